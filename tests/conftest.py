@@ -4,6 +4,7 @@ import os
 import pytest
 from hypothesis import settings
 
+import placement as pl
 from experiments.cases import DATA, is_available, load_case
 
 # Tests run side by side, and idle threads would spin on the cores of the others.
@@ -31,3 +32,19 @@ def case():
         return load_case(name)
 
     return load
+
+
+@pytest.fixture
+def on_hill(tmp_path):
+    # These import NumPy, which must not be loaded before the thread settings above are made.
+    import oracle
+    from hill_site import hill
+
+    oracle.write_grid(tmp_path / "hill.asc", hill)
+    return pl.Problem(
+        region=pl.Box(x=(-350, 350), y=(-300, 300), altitude=8),
+        beacons=pl.Beacons(count=6, height=3, min_separation=40),
+        ranging=pl.Ranging(max_range=900, min_heard=3, depth_known=True),
+        objective={"metric": "hdop"},
+        site=pl.Site(bathymetry=tmp_path / "hill.asc"),
+    )

@@ -8,10 +8,10 @@ from experiments.benchmarks._publish import publish
 from experiments.cases import DATA
 from placement._readers.casts.read import read_cast
 from placement._readers.grids.read import open_grid
-from placement._site.paths import Paths
-from placement._site.profile import thin
-from placement._site.sampling import nearby_order
-from placement._site.seabed import Grid, surface_at
+from placement._site.acoustics.paths import Paths
+from placement._site.acoustics.profile import thin
+from placement._site.geometry.sampling import nearby_order
+from placement._site.terrain.seabed import Grid, surface_at
 
 # The grid, the corners of the work, the heights of beacons and of points, and the range.
 SITES = {

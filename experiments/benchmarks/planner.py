@@ -8,10 +8,11 @@ import statistics
 import tempfile
 from pathlib import Path
 
-import placement as pl
-from experiments.benchmarks._publish import DOCS, publish
 from tests.browser import Browser
 from tests.planner_page import Page, Planner
+
+import placement as pl
+from experiments.benchmarks._publish import DOCS, publish
 
 MOVES, STEP = 12, (24, -18)  # Each is 30 m, of another beacon.
 # Sixty beacons on a grid, calibrated, over a 5 km by 3 km field.

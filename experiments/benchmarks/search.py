@@ -9,8 +9,8 @@ import placement as pl
 from experiments.benchmarks._publish import publish
 from experiments.cases import BEST, OPEN_WATER, PARTIAL, is_available, load_case
 from placement._problem.array import BeaconArray
-from placement._problem.build import scene_of
-from placement._search.bound import bound_for
+from placement._problem.build.builder import scene_of
+from placement._search.bounds.lower_bound import bound_for
 
 
 def fresh_points(scene, size):
@@ -23,7 +23,7 @@ def fresh_points(scene, size):
     xy = rng.uniform(lo, hi, (int(size * np.prod(hi - lo) / polygon.area), 2))
     xy = xy[shapely.contains_xy(polygon, *xy.T)]
     points = region.at(xy, rng.random(len(xy)))
-    if scene.objective.reduce == "mean" or not scene.hears_all:
+    if scene.objective.reduce == "mean" or not scene.hears_every_beacon:
         return points
     edge = shapely.get_coordinates(polygon.boundary.segmentize(polygon.length / 4000))
     walls = [region.at(edge, level) for level in np.linspace(0, 1, 41)]
@@ -33,7 +33,7 @@ def fresh_points(scene, size):
 def runs(problem, seeds):
     """For each seed: the result, the metric on fresh points, and the bound with its seconds."""
     scene = scene_of(problem)
-    points = fresh_points(scene, 2_000_000 if scene.hears_all else 400_000)
+    points = fresh_points(scene, 2_000_000 if scene.hears_every_beacon else 400_000)
     pl.optimize(problem, starts=1)  # to compile
     for seed in range(seeds):
         result = pl.optimize(problem, seed=seed, bound=False)

@@ -7,7 +7,7 @@ from experiments.benchmarks._publish import publish
 from experiments.benchmarks.search import fresh_points
 from experiments.cases import PARTIAL, against_best, is_available, load_case
 from placement._problem.array import BeaconArray
-from placement._problem.build import scene_of
+from placement._problem.build.builder import scene_of
 
 RANDOM_PROBLEMS = 6
 

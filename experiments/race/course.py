@@ -12,10 +12,10 @@ import placement as pl
 from placement._constraints.baselines import lacking_baselines
 from placement._problem.array import BeaconArray
 from placement._problem.box_in import with_box_in
-from placement._problem.build import scene_of
-from placement._site.seabed import corners_of, surface_at
+from placement._problem.build.builder import scene_of
+from placement._site.terrain.seabed import corners_of, surface_at
 
-GAP_PRICE = 10.0  # what a point costs for each beacon that it lacks; also the cap on its metric
+GAP_PENALTY = 10.0  # what a point costs for each beacon that it lacks; also the cap on its metric
 BREACH_PRICE = 5.0  # per unit of the scaled coordinates
 BASELINE_PRICE = 0.3  # for each that is lacking, where the mean costs about 1
 _CACHE = 2**15  # beacon-point pairs to a pass, so that NumPy's temporaries stay in the cache
@@ -39,7 +39,7 @@ class Course:
     def __init__(self, problem: pl.Problem) -> None:
         scene = scene_of(problem)
         self.scene, self.count = scene, scene.count()
-        self.worst, self.partial = scene.objective.reduce == "worst", not scene.hears_all
+        self.worst, self.partial = scene.objective.reduce == "worst", not scene.hears_every_beacon
         self.keep_out = [(np.array(zone.core.coords[0]), zone.radius) for zone in scene.keep_out]
         self.pairs = np.triu_indices(self.count, 1)
         self.points, self.weights = self._sample()
@@ -202,8 +202,8 @@ class Course:
         # Boundary points have no weight in the mean, but they warn of gaps.
         lacking = (self.scene.ranges_needed - heard).clip(min=0)
         weights = self.weights.astype(np.float32)
-        gap_weights = _like(metric, GAP_PRICE * weights.clip(min=weights.max() / 3))
-        return metric.clip(max=GAP_PRICE) * _like(metric, weights) + lacking * gap_weights
+        gap_weights = _like(metric, GAP_PENALTY * weights.clip(min=weights.max() / 3))
+        return metric.clip(max=GAP_PENALTY) * _like(metric, weights) + lacking * gap_weights
 
     def field(self, beacons, fade=0.0):
         """(layouts, cases): the cost at each point, and with `lose`, for each dead beacon."""

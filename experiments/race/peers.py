@@ -9,8 +9,8 @@ from scipy.optimize import Bounds, differential_evolution, minimize
 
 from experiments.race.course import Course
 from experiments.race.timing import FEASIBLE, Log
-from placement._search.find import built_in_strategy
-from placement._search.pattern import best_pattern
+from placement._search.patterns.pattern import best_pattern
+from placement._search.solve import built_in_strategy
 from placement._search.space import Space
 
 

@@ -13,7 +13,7 @@ from placement._assessment.dense import DenseCheck
 from placement._constraints import base, catalogue
 from placement._problem.array import BeaconArray
 from placement._problem.box_in import with_box_in
-from placement._problem.build import scene_of
+from placement._problem.build.builder import scene_of
 from placement._problem.terms import objective_term
 
 FEASIBLE = 0.01  # metres
@@ -31,7 +31,7 @@ class Judge:
     def __init__(self, problem: pl.Problem, best: float) -> None:
         self.scene = scene_of(problem)
         self.in_metres = self.scene.frame.to_metres
-        self.target = best * (1 + (MARGIN if self.scene.hears_all else PARTIAL_MARGIN))
+        self.target = best * (1 + (MARGIN if self.scene.hears_every_beacon else PARTIAL_MARGIN))
 
     def value(self, beacons: ndarray) -> float:
         """The dense value of a layout in ground metres; inf if infeasible, or too gappy."""

@@ -7,8 +7,8 @@ be too small for any scan to land in, but it still has corners.
 import numpy as np
 from numpy import ndarray
 
-from placement._site.outline import edges_of
-from placement._site.region import Prism, Region
+from placement._site.geometry.outline import edges_of
+from placement._site.geometry.region import Prism, Region
 
 # Corners are taken this share out of range. No `max_range` is known well enough for less to count.
 _BEYOND = 1e-4

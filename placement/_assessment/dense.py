@@ -6,14 +6,14 @@ from dataclasses import replace
 from numpy import ndarray
 
 from placement._assessment.drift import over_draws
-from placement._assessment.field import extreme, mean_of
+from placement._assessment.extrema import extreme, mean_of
 from placement._assessment.results import Check
 from placement._problem.array import BeaconArray
 from placement._problem.scene import Scene, Zone
-from placement._problem.terms import Term, limits_of, objective_term, parts_of
-from placement._site.region import Region
+from placement._problem.terms import Term, limits_of, objective_term, region_and_zones
+from placement._site.geometry.region import Region
 
-Figures = tuple[float, float]  # the share without a fix, and the mean or the worst over the rest
+TermResult = tuple[float, float]  # the share without a fix, and the mean or the worst over the rest
 
 
 class DenseCheck:
@@ -27,7 +27,7 @@ class DenseCheck:
         self,
         array: BeaconArray,
         terms: Iterable[Term] | None = None,
-        known: Iterable[tuple[Term, Figures]] = (),
+        known: Iterable[tuple[Term, TermResult]] = (),
     ) -> None:
         self.array = array
         self._known = {_plain(term): figures for term, figures in known}
@@ -66,7 +66,7 @@ class DenseCheck:
             self._draws |= zip(terms, over_draws(self.array, terms), strict=True)
         return self._draws[term]
 
-    def measure(self, term: Term) -> Figures:
+    def measure(self, term: Term) -> TermResult:
         """Under drift a value is the mean of the draws, but a limit must hold at the marks too."""
         if known := self._known.get(_plain(term)):
             return known
@@ -86,7 +86,7 @@ class DenseCheck:
 
     def missed(self) -> list[str]:
         """The limits that fail, the zones' included."""
-        zones = parts_of(self.array.scene)
+        zones = region_and_zones(self.array.scene)
         return [name for zone in zones for name in failed(zone, self.checks(zone))]
 
 
@@ -111,7 +111,10 @@ def _terms_of(scene: Scene, zone: Zone) -> list[Term]:
 
 
 def _judged_terms(scene: Scene) -> list[Term]:
-    return [objective_term(scene), *(t for zone in parts_of(scene) for t in _terms_of(scene, zone))]
+    return [
+        objective_term(scene),
+        *(t for zone in region_and_zones(scene) for t in _terms_of(scene, zone)),
+    ]
 
 
 def _plain(term: Term) -> Term:

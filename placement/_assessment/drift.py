@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 from numpy import ndarray
 
-from placement._assessment.field import mean_of
+from placement._assessment.extrema import mean_of
 from placement._assessment.results import Drift
 from placement._compiled import in_parallel
 from placement._problem.array import BeaconArray
 from placement._problem.terms import Term
-from placement._site.region import CHECK_SHIFT
+from placement._site.geometry.region import CHECK_SHIFT
 
 # Few draws can be afforded where paths are traced, a network is adjusted, or beacons are many.
 _DRAWS, _FEW_DRAWS, _MANY_BEACONS = 512, 64, 32

@@ -9,10 +9,10 @@ from placement._constraints.base import metres
 from placement._constraints.ranges import range_text
 from placement._constraints.spacing import separations
 from placement._problem.array import BeaconArray
-from placement._problem.problem import unknowns
 from placement._problem.scene import Scene
-from placement._site.region import Track
-from placement._site.seabed import surface_at
+from placement._problem.schema.problem import unknowns
+from placement._site.geometry.region import Track
+from placement._site.terrain.seabed import surface_at
 
 _POINTS = 1024  # of the region, which give a share to a percent or so
 _LEAST_SAG = 0.01  # metres

@@ -10,8 +10,8 @@ from placement._assessment.dense import DenseCheck
 from placement._constraints.baselines import least_redundancy
 from placement._constraints.catalogue import constraints_of, find_breaches
 from placement._problem.array import BeaconArray
-from placement._problem.problem import Margins
 from placement._problem.scene import NO_MARGINS
+from placement._problem.schema.problem import Margins
 from placement._problem.terms import objective_term
 
 MARGINS = tuple(Margins.model_fields)
@@ -45,7 +45,7 @@ def margins_to_blame(check: DenseCheck) -> list[str]:
     ]
 
 
-def thin_baselines(array: BeaconArray, margins: Margins) -> ndarray:
+def low_redundancy_baselines(array: BeaconArray, margins: Margins) -> ndarray:
     """(n, n): the calibration's baselines that lack any of these margins."""
     if array.scene.calibration is None:
         return np.zeros_like(array.baselines)
@@ -97,6 +97,8 @@ def _under(check: DenseCheck, margins: Margins) -> tuple[BeaconArray, DenseCheck
     if margins == scene.margins:
         return array, check
     other = replace(array, scene=scene.changed(margins=margins))
-    by_range = margins.range != scene.margins.range and (scene.range_silences or scene.calibration)
+    by_range = margins.range != scene.margins.range and (
+        scene.range_limits_hearing or scene.calibration
+    )
     by_paths = margins.clearance != scene.margins.clearance and (scene.paths or other.scene.paths)
     return other, DenseCheck(other) if by_range or by_paths else check

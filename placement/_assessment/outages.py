@@ -3,15 +3,15 @@
 import numpy as np
 
 from placement._assessment.dense import DenseCheck, checks_of, failed
-from placement._assessment.field import extreme, mean_of
+from placement._assessment.extrema import extreme, mean_of
 from placement._assessment.results import Outage
 from placement._compiled import in_parallel
 from placement._model.block import in_blocks
 from placement._problem.array import BeaconArray
-from placement._problem.problem import error_limits, error_metric
 from placement._problem.scene import Zone
-from placement._problem.terms import parts_of
-from placement._site.region import CHECK_SHIFT, DENSE
+from placement._problem.schema.problem import error_limits, error_metric
+from placement._problem.terms import region_and_zones
+from placement._site.geometry.region import CHECK_SHIFT, DENSE
 
 # The work grows as the square of the count, so larger arrays are checked on fewer points.
 _FULLY_CHECKED, _FEWEST_POINTS, _ZONE_POINTS = 24, 1024, 4096
@@ -22,7 +22,7 @@ def outages(check: DenseCheck, names: tuple[str, ...]) -> tuple[Outage, ...]:
     """Each loss is judged at the marks, and with no second loss."""
     scene = check.array.scene
     metric = error_metric(scene.objective, scene.ranging)
-    parts = [_Losses(check, zone, metric) for zone in parts_of(scene)]
+    parts = [_Losses(check, zone, metric) for zone in region_and_zones(scene)]
     # What drift alone breaks stays broken. With `lose`, the verdict is that of the worst loss.
     already = [] if scene.objective.lose or not scene.beacons.drift else check.missed()
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from placement._problem.array import BeaconArray
-from placement._problem.build import scene_of
-from placement._problem.problem import Problem
+from placement._problem.build.builder import scene_of
 from placement._problem.scene import Scene, set_specs
+from placement._problem.schema.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -136,14 +136,14 @@ class Assessment:
 
     @cached_property
     def _array(self) -> BeaconArray:
-        scene = scene_behind(self)
+        scene = scene_of_result(self)
         hardware = scene.stock(len(self.names))
         set_specs(hardware, self.specs)
         boxed = np.array([name in self.box_in for name in self.names])
         return BeaconArray(scene, scene.frame.to_metres(self.beacons), hardware, boxed)
 
 
-def scene_behind(result: Assessment) -> Scene:
+def scene_of_result(result: Assessment) -> Scene:
     """The scene in which it was judged."""
     return result._scene or scene_of(result.problem)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from placement._assessment.dense import DenseCheck, Figures
+from placement._assessment.dense import DenseCheck, TermResult
 from placement._constraints.baselines import network_faults
 from placement._problem.array import BeaconArray
 from placement._problem.terms import Term, Terms
@@ -17,11 +17,11 @@ class Score(NamedTuple):
     excess: float = 0.0  # the share by which an enforced limit is passed
     faults: float = 0  # the baselines that are lacking, or short of redundancy
     loose: bool = False  # whether a calibration leaves the array's shape unfixed
-    terms: tuple[Figures, ...] = ()
+    terms: tuple[TermResult, ...] = ()
 
 
 def score_of(
-    array: BeaconArray, terms: Terms, measure: Callable[[Term], Figures] | None = None
+    array: BeaconArray, terms: Terms, measure: Callable[[Term], TermResult] | None = None
 ) -> Score:
     """By the dense check, unless another way to `measure` a term is given."""
     measure = measure or DenseCheck(array, terms.all).measure

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 
 from placement._problem.array import BeaconArray
-from placement._problem.problem import ERROR_METRICS
+from placement._problem.schema.problem import ERROR_METRICS
 
 _RANGES_AT_ONCE = 2**16  # Bounds the memory, whatever the number of trials.
 _AXES = {"g": slice(0, 3), "h": slice(0, 2), "v": slice(2, 3)}

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import placement as pl
-from placement._cli.process import brief_life, compiling_ahead, drafter
+from placement._cli.process import compiling_ahead, drafter, short_lived_process
 from placement._cli.terminal import Exit, explaining_errors, say, tolerate_any_letter, write
 from placement._limits import MAX_TRIALS
 
@@ -55,7 +55,7 @@ Json = Annotated[
 
 def main() -> None:
     tolerate_any_letter()
-    with brief_life():
+    with short_lived_process():
         app(prog_name="placement")
 
 
@@ -220,7 +220,7 @@ def _job(
 
         from placement._cli.activity import compilation_notice
         from placement._output.save import plan_files
-        from placement._problem.build import scene_of
+        from placement._problem.build.builder import scene_of
 
         with compilation_notice():
             plan_files(scene_of(problem), out.expanduser(), layout, sizing=sizing)

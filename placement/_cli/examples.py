@@ -7,7 +7,7 @@ from placement._errors import InputError
 from placement._output.folder import check_writable, write_together
 from placement._output.text.names import printable
 from placement._problem.load import example_files
-from placement._problem.table import suggest
+from placement._problem.schema.table import suggest
 
 
 def example_list() -> str:

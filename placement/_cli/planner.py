@@ -12,7 +12,7 @@ from placement._errors import InputError
 from placement._output.text.names import printable
 
 if TYPE_CHECKING:
-    from placement._problem.problem import Problem
+    from placement._problem.schema.problem import Problem
 
 # New objects between searches for garbage. Each answer leaves few objects, but with large arrays.
 _COLLECT_AFTER = 2_000

@@ -11,14 +11,14 @@ from placement._cli.fork import in_second_process
 
 if TYPE_CHECKING:
     from placement._output.figures.drafter import Drafter
-    from placement._problem.problem import Problem
+    from placement._problem.schema.problem import Problem
 
 # New objects between two searches for garbage. Imports make half a million, and none is garbage.
 _COLLECT_AFTER = 1_000_000
 
 
 @contextmanager
-def brief_life() -> Iterator[None]:
+def short_lived_process() -> Iterator[None]:
     """Spend no time on garbage at the start, nor at the exit, when the system frees it all."""
     gc.set_threshold(_COLLECT_AFTER)
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # It would read every package's list.
@@ -47,7 +47,7 @@ def drafter() -> AbstractContextManager["Drafter"]:
 def compiling_ahead(problem: "Problem") -> AbstractContextManager[None]:
     """In a first run a second process compiles some of the kernels, if it may."""
     from placement._compiled import can_cache
-    from placement._jobs.ahead import compile_ahead, is_first_run
+    from placement._jobs.precompile import compile_ahead, is_first_run
 
     def quietly() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # The command says that it is compiling.

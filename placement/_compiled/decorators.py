@@ -30,7 +30,7 @@ def compiled(function: _Function) -> _Function:
     return _cached_kernel(function, _KERNEL_OPTIONS)
 
 
-def compiled_in_team(function: _Function) -> _Function:
+def compiled_parallel(function: _Function) -> _Function:
     """Make a kernel whose `numba.prange` loops are shared among numba's own team of threads."""
     return _cached_kernel(function, {"nogil": True, "parallel": True})
 

@@ -20,12 +20,12 @@ from placement._problem.box_in import with_box_in
 _FREE_MOTION = 1e-6
 # An unchecked baseline counts as this share of a lacking one. At 1, a search would as soon strand a
 # beacon as check its baselines.
-THIN_WEIGHT = 0.3
+LOW_REDUNDANCY_WEIGHT = 0.3
 
 
 @dataclass(frozen=True)
 class MinBaselines(Constraint):
-    """Its remedy takes whole searches to find: see `_search/shortfalls.py`."""
+    """Its remedy takes whole searches to find: see `_search/infeasibility.py`."""
 
     key = "min_baselines"
     binds_fixed = True
@@ -61,14 +61,14 @@ class Redundancy(Constraint):
 
 def least_redundancy(array: BeaconArray) -> ndarray:
     """(n, n): each baseline's redundancy number, or what drift may leave of it; else NaN."""
-    return np.fmin.reduce([each.redundancy for each in array.as_marked_and_landed])
+    return np.fmin.reduce([each.redundancy for each in array.planned_and_landed])
 
 
 def rounded_down(redundancy: float) -> float:
     return math.floor(1000 * redundancy) / 1000
 
 
-def tethers_of(array: BeaconArray) -> ndarray:
+def baseline_range_limits(array: BeaconArray) -> ndarray:
     """For each baseline: its later beacon, its earlier one, its range limit and their drift."""
     later, earlier = np.nonzero(np.tril(array.baselines))
     ranges, drift = array.max_range, array.drift
@@ -78,21 +78,23 @@ def tethers_of(array: BeaconArray) -> ndarray:
 
 
 @inlined
-def tether_penalty(
+def baseline_range_penalty(
     rules: Rules, layout: ndarray, margin: float, weight: float, gradient: ndarray
 ) -> float:
-    tethers, squares = rules.tethers, 0.0
-    for k in range(len(tethers)):
-        i, j = int(tethers[k, 0]), int(tethers[k, 1])
+    baseline_limits, squares = rules.baseline_limits, 0.0
+    for k in range(len(baseline_limits)):
+        i, j = int(baseline_limits[k, 0]), int(baseline_limits[k, 1])
         dx, dy = layout[i, 0] - layout[j, 0], layout[i, 1] - layout[j, 1]
-        length, ux, uy, uz = span(dx, dy, layout[i, 2] - layout[j, 2], tethers[k, 3])
-        squares += penalise(gradient, i, weight, length - tethers[k, 2] + margin, ux, uy, uz)
-        penalise(gradient, j, -weight, length - tethers[k, 2] + margin, ux, uy, uz)
+        length, ux, uy, uz = span(dx, dy, layout[i, 2] - layout[j, 2], baseline_limits[k, 3])
+        squares += penalise(
+            gradient, i, weight, length - baseline_limits[k, 2] + margin, ux, uy, uz
+        )
+        penalise(gradient, j, -weight, length - baseline_limits[k, 2] + margin, ux, uy, uz)
     return squares
 
 
 def _sure(array: BeaconArray) -> ndarray:
-    return array.as_marked_and_landed[-1].baselines
+    return array.planned_and_landed[-1].baselines
 
 
 def lacking_baselines(array: BeaconArray) -> int:
@@ -105,7 +107,7 @@ def network_shortfall(array: BeaconArray) -> float:
     if not (least := array.scene.least_redundancy):
         return lacking_baselines(array)
     thin = np.nansum((1 - least_redundancy(with_box_in(array)) / least).clip(min=0)) / 2
-    return lacking_baselines(array) + THIN_WEIGHT * float(thin)
+    return lacking_baselines(array) + LOW_REDUNDANCY_WEIGHT * float(thin)
 
 
 def network_misses(array: BeaconArray) -> list[str]:

@@ -30,7 +30,7 @@ def constraints_of(scene: Scene) -> tuple[Constraint, ...]:
     )
     found: list[Constraint] = [Depths(*beacons.depth)] if beacons.depth else []
     # With no max_range of the scenario's, a beacon's table may still give it one.
-    found += [limits[0]] if not scene.range_silences else []
+    found += [limits[0]] if not scene.range_limits_hearing else []
     found += [limit for limit in limits[1:] if limit.value]
     found += [Fence(zone, -1, f"beacons.keep_out[{k}]") for k, zone in enumerate(scene.keep_out)]
     deepest = np.inf if beacons.depth is None else beacons.depth[1]

@@ -20,7 +20,7 @@ from placement._constraints.base import (
 from placement._constraints.rules import Rules, penalise
 from placement._problem.array import BeaconArray
 from placement._problem.scene import Scene
-from placement._site.seabed import interpolate, surface_at
+from placement._site.terrain.seabed import interpolate, surface_at
 
 _HEIGHT_TOLERANCE = 0.05  # metres: charts and depth sensors disagree by more than rounding does
 _RESEAT = (

@@ -10,8 +10,8 @@ from placement._compiled import inlined
 from placement._constraints.base import Limit, Names, Violations, broken, distance_verb, metres
 from placement._constraints.rules import Rules, edge_of, penalise, span
 from placement._problem.array import BeaconArray
-from placement._site.region import Drape, Region, Track
-from placement._site.seabed import interpolate
+from placement._site.geometry.region import Drape, Region, Track
+from placement._site.terrain.seabed import interpolate
 
 _RUN = 256  # points of a track, passed over together if the ball round them is out of the way
 

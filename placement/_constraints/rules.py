@@ -11,8 +11,8 @@ import numpy as np
 from numpy import ndarray
 
 from placement._compiled import inlined
-from placement._site.outline import Outline, nearest_edge
-from placement._site.seabed import NO_GRID, Grid
+from placement._site.geometry.outline import Outline, nearest_edge
+from placement._site.terrain.seabed import NO_GRID, Grid
 
 LIMITS = np.dtype(
     [
@@ -49,7 +49,7 @@ class Rules(NamedTuple):
     extremes: ndarray = np.zeros((0, 4))  # of the region
     track: ndarray = np.zeros((0, 3))  # the region's points, if it is no prism
     track_runs: ndarray = np.zeros((0, 4))  # a ball round each run of them: x, y, z, radius
-    tethers: ndarray = np.zeros((0, 4))  # the baselines to keep in range
+    baseline_limits: ndarray = np.zeros((0, 4))  # the baselines to keep in range
 
 
 def with_fence(rules: Rules, outline: Outline | None, side: int) -> Rules:

@@ -18,7 +18,7 @@ from placement._constraints.base import (
 )
 from placement._constraints.rules import Rules, edge_of, penalise, with_fence
 from placement._problem.array import BeaconArray
-from placement._site.outline import Outline
+from placement._site.geometry.outline import Outline
 
 
 @dataclass(frozen=True)

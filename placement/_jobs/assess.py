@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING, Any
 
-from placement._jobs.compare import assessed, finished, has_stock_equipment, strategy_for
-from placement._jobs.given import given_layout
+from placement._jobs.given_layout import given_layout
+from placement._jobs.result_fields import assessed, finished, has_stock_equipment, strategy_for
 from placement._jobs.results import Assessment
 from placement._problem.arguments import name_beacons
-from placement._problem.problem import Problem
-from placement._search.find import yardsticks_of
+from placement._problem.schema.problem import Problem
+from placement._search.solve import reference_layouts
 from placement._search.space import Space
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ def assess(
     strategy = strategy_for(Space.of(array.scene, count), loss)
     # A laid array has no rival, and is held to none of the rules that a bound relies on.
     has_rivals = compare and not as_laid and has_stock_equipment(array)
-    yardsticks = yardsticks_of(strategy) if has_rivals else () if compare else None
+    references = reference_layouts(strategy) if has_rivals else () if compare else None
     names = names or name_beacons((), count)
-    fields = assessed(problem, strategy, array, names, yardsticks, bound and not as_laid)
+    fields = assessed(problem, strategy, array, names, references, bound and not as_laid)
     return Assessment(source=source, **finished(fields, notes))

@@ -10,13 +10,13 @@ from placement._errors import InfeasibleError, InputError
 from placement._limits import MAX_BEACONS
 from placement._model import closed_forms
 from placement._model.bounds import least_at_a_point
-from placement._model.model import model_of
+from placement._model.parameters import metric_params
 from placement._problem.arguments import as_layout, as_number, as_point, positive, whole
 from placement._problem.array import BeaconArray
-from placement._problem.build import scene_of
-from placement._problem.problem import Problem, Ranging, check_metric, unknowns
-from placement._search import pattern, ring
-from placement._search.find import built_in_strategy
+from placement._problem.build.builder import scene_of
+from placement._problem.schema.problem import Problem, Ranging, check_metric, unknowns
+from placement._search.patterns import pattern, ring
+from placement._search.solve import built_in_strategy
 from placement._search.space import Space
 
 _DEFAULT_RANGING = Ranging()
@@ -92,7 +92,7 @@ def best_ring(problem: Problem) -> ndarray:
     """
     scene = scene_of(problem)
     space = Space.of(scene, scene.count())
-    if "ring" not in scene.accuracy.rules_of_thumb:
+    if "ring" not in scene.accuracy.reference_patterns:
         raise InputError("Nobody lays a ring for this kind of job. Use best_pattern.")
     if not space.free:
         raise InputError(
@@ -147,7 +147,7 @@ def point_bound(count: int, metric: str = "gdop", ranging: Ranging = _DEFAULT_RA
     check_metric(metric, _ranging(ranging))
     if whole(count, "count", 1) < max(unknowns(ranging), ranging.min_heard or 0):
         return math.inf
-    return least_at_a_point(model_of(metric, ranging), int(count), ranging.min_range)
+    return least_at_a_point(metric_params(metric, ranging), int(count), ranging.min_range)
 
 
 def ring_dop(count: int, radius: float, height: float, metric: str = "gdop") -> float:
@@ -180,7 +180,7 @@ def is_optimal(
     True
     """
     offsets = as_layout(beacons) - as_point(point, "point")
-    miss = closed_forms.distance_from_optimal(offsets, model_of("gdop", _ranging(ranging)))
+    miss = closed_forms.distance_from_optimal(offsets, metric_params("gdop", _ranging(ranging)))
     return miss <= positive(tolerance, "tolerance") and len(offsets) >= (ranging.min_heard or 0)
 
 

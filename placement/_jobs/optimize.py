@@ -9,20 +9,20 @@ import numpy as np
 
 from placement._assessment.results import Check, Progress
 from placement._errors import InputError
-from placement._jobs.compare import finished, searched, strategy_for
-from placement._jobs.given import initial_layouts
+from placement._jobs.given_layout import initial_layouts
 from placement._jobs.pins import Pins
+from placement._jobs.result_fields import finished, searched, strategy_for
 from placement._jobs.results import Result
 from placement._problem.arguments import as_event, positive, whole
-from placement._problem.build import scene_of
-from placement._problem.problem import Problem
+from placement._problem.build.builder import scene_of
 from placement._problem.scene import Scene
+from placement._problem.schema.problem import Problem
 from placement._problem.terms import is_enforced
-from placement._search.find import Found, check_observable, find
-from placement._search.shortfalls import check_enough_for_baselines, no_baselines, within_limits
+from placement._search.deadline import Deadline
+from placement._search.infeasibility import check_enough_for_baselines, no_baselines, within_limits
+from placement._search.solve import Solution, check_observable, find
 from placement._search.space import Space
-from placement._search.stopwatch import Stopwatch
-from placement._search.strategy import Strategy
+from placement._search.strategies.base import Strategy
 
 if TYPE_CHECKING:
     from placement._torch.user_code import ConstraintFunction, LossFunction
@@ -91,9 +91,9 @@ def optimize(
     starts = None if starts is None else whole(starts, "starts", 1)
     layouts = [pins.start] if pins else () if initial is None else initial_layouts(problem, initial)
     time_limit = None if time_limit is None else positive(time_limit, "time_limit")
-    with Stopwatch(time_limit, as_event(stop)) as watch:
+    with Deadline(time_limit, as_event(stop)) as watch:
 
-        def search(strategy: Strategy, **changes: Any) -> Found:
+        def search(strategy: Strategy, **changes: Any) -> Solution:
             options: dict[str, Any] = {
                 "starts": starts,
                 "initial": layouts,
@@ -149,7 +149,7 @@ def _advice(scene: Scene, requirements: Sequence[Check]) -> tuple[str, ...]:
         return ()
     aimed_at = {"coverage", objective.metric if objective.reduce == "worst" else ""}
     if is_enforced(scene, scene.require) or set(missed) <= aimed_at:
-        can_size = not scene.hears_all and "coverage" in missed
+        can_size = not scene.hears_every_beacon and "coverage" in missed
         return (
             "`size` finds the count that meets the requirement, or why none will do.",
         ) * can_size

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from placement._errors import InputError
-from placement._jobs.given import given_layout, holds_several, initial_layouts
+from placement._jobs.given_layout import given_layout, holds_several, initial_layouts
 from placement._problem.arguments import name_beacons, named_rows
 from placement._problem.array import BeaconArray
-from placement._problem.box_in import already_boxed
-from placement._problem.problem import Problem
+from placement._problem.box_in import already_boxed_in
+from placement._problem.schema.problem import Problem
 
 
 class Pins:
@@ -46,7 +46,7 @@ class Pins:
         held = self.rows[: len(scene.fixed) + is_pinned.sum()]
         hardware = self.given.hardware[held]
         specs = {key: hardware[key] for key in hardware.dtype.names or ()}
-        boxed = self.given.box_in if given.has_box_ins else already_boxed(self.given)
+        boxed = self.given.box_in if given.has_box_ins else already_boxed_in(self.given)
         specs |= {} if boxed is None else {"box_in": boxed[held].astype(float)}
         self.scene = scene.changed(
             fixed=self.given.beacons[held],

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from placement._assessment.field import extreme
+from placement._assessment.extrema import extreme
 from placement._assessment.results import Assessment
 from placement._assessment.simulation import Simulated, simulate_at
 from placement._errors import InputError
-from placement._jobs.given import given_layout
+from placement._jobs.given_layout import given_layout
 from placement._limits import MAX_TRIALS
 from placement._problem.arguments import as_points, whole
 from placement._problem.array import BeaconArray
-from placement._problem.problem import Problem, error_metric
+from placement._problem.schema.problem import Problem, error_metric
 
 
 def simulate(

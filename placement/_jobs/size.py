@@ -6,16 +6,16 @@ from dataclasses import replace
 
 from placement._assessment.results import Progress
 from placement._errors import InputError
-from placement._jobs.compare import finished, searched
+from placement._jobs.result_fields import finished, searched
 from placement._jobs.results import Sizing
 from placement._problem.arguments import as_event, positive, whole
-from placement._problem.build import scene_of
-from placement._problem.problem import ERROR_METRICS, Problem
+from placement._problem.build.builder import scene_of
+from placement._problem.schema.problem import ERROR_METRICS, Problem
 from placement._problem.terms import limit_terms
-from placement._search.find import built_in_strategy, yardsticks_of
-from placement._search.sizing import Sizer
+from placement._search.deadline import Deadline
+from placement._search.sizing.search import Sizer
+from placement._search.solve import built_in_strategy, reference_layouts
 from placement._search.space import Space
-from placement._search.stopwatch import Stopwatch
 
 
 def size(
@@ -42,20 +42,20 @@ def size(
     """
     scene, seed = scene_of(problem), whole(seed, "seed", 0)
     time_limit = None if time_limit is None else positive(time_limit, "time_limit")
-    if (scene.hears_all or not scene.ranges_needed) and not limit_terms(scene):
+    if (scene.hears_every_beacon or not scene.ranges_needed) and not limit_terms(scene):
         raise InputError(
             "There is nothing to size for. Add a limit on the worst error in metres under "
             f"[require], in one of: {', '.join(m for m in ERROR_METRICS if m in scene.metrics)}."
         )
 
-    with Stopwatch(time_limit, as_event(stop)) as watch:
+    with Deadline(time_limit, as_event(stop)) as watch:
         sizer = Sizer(scene, seed, watch, progress)
         count = sizer.run()
         strategy = built_in_strategy(Space.of(scene, count))
-        is_late = sizer.stopped and not scene.hears_all
-        yardsticks = () if is_late else yardsticks_of(strategy)
+        is_late = sizer.stopped and not scene.hears_every_beacon
+        references = () if is_late else reference_layouts(strategy)
         found = replace(
-            sizer.found[count], yardsticks=yardsticks, stopped=sizer.stopped, seconds=watch.read()
+            sizer.found[count], references=references, stopped=sizer.stopped, seconds=watch.read()
         )
         fields = searched(problem, strategy, found, seed, True, watch.is_past)
     return Sizing(

@@ -19,7 +19,7 @@ from placement._model.lanes import (
     where,
     write,
 )
-from placement._model.model import RADIUS_95, SINGULAR, Model
+from placement._model.parameters import RADIUS_95, SINGULAR, MetricParams
 
 NO_LINKS = np.zeros((0, 0), np.float32)
 
@@ -92,7 +92,7 @@ def offsets(layout: ndarray, i: int, points: ndarray, block: int) -> tuple[Lanes
 
 @inlined
 def look(
-    layout: ndarray, i: int, points: ndarray, block: int, links: ndarray, model: Model
+    layout: ndarray, i: int, points: ndarray, block: int, links: ndarray, model: MetricParams
 ) -> Sight:
     """Beacon `i` from a block of `points` (3, p).
 
@@ -128,7 +128,7 @@ def look(
 
 
 @inlined
-def in_reach(layout: ndarray, i: int, points: ndarray, block: int, model: Model) -> bool:
+def in_reach(layout: ndarray, i: int, points: ndarray, block: int, model: MetricParams) -> bool:
     """Whether beacon `i` is in range of any point of the block. On a large site, few are."""
     dx, dy, _ = offsets(layout, i, points, block)
     return any_lane(dx * dx + dy * dy <= model.reach[min(i, MAX_BEACONS)] ** 2)
@@ -192,7 +192,7 @@ def add(information: Matrix, sight: Sight, times: Lanes) -> Matrix:
 
 
 @inlined
-def solve(information: Matrix, heard: Lanes, model: Model) -> tuple[Lanes, Matrix]:
+def solve(information: Matrix, heard: Lanes, model: MetricParams) -> tuple[Lanes, Matrix]:
     """The metric, inf without a fix, and the covariance, for points that hear `heard` beacons.
 
     The clock is eliminated first, and a known depth stands in as a 1 on the diagonal, so every
@@ -232,7 +232,7 @@ def solve(information: Matrix, heard: Lanes, model: Model) -> tuple[Lanes, Matri
 
 
 @inlined
-def error_of(c: Matrix, model: Model) -> Lanes:
+def error_of(c: Matrix, model: MetricParams) -> Lanes:
     """The metric from a covariance."""
     level = c.xx + c.yy
     if model.radius_95:
@@ -250,14 +250,19 @@ def radius_factor(c: Matrix) -> tuple[Lanes, Lanes]:
 
 
 @inlined
-def lacking(heard: Lanes, model: Model) -> Lanes:
+def lacking(heard: Lanes, model: MetricParams) -> Lanes:
     """How many more beacons a fix needs."""
     return where(heard < model.min_heard, model.min_heard - heard, 0)
 
 
 @inlined
 def gather(
-    sights: ndarray, layout: ndarray, points: ndarray, block: int, links: ndarray, model: Model
+    sights: ndarray,
+    layout: ndarray,
+    points: ndarray,
+    block: int,
+    links: ndarray,
+    model: MetricParams,
 ) -> tuple[Matrix, Lanes]:
     """A layout's Fisher information, and the count heard. Each beacon's sight goes in `sights`."""
     information, heard = zero_matrix(), broadcast(0)
@@ -272,7 +277,7 @@ def gather(
 
 
 @inlined
-def most_harmful(information: Matrix, heard: Lanes, sights: ndarray, model: Model) -> Lanes:
+def most_harmful(information: Matrix, heard: Lanes, sights: ndarray, model: MetricParams) -> Lanes:
     """At each point, the index of the beacon whose loss does most harm."""
     worst, lost = broadcast(-1), broadcast(-1)
     for i in range(len(sights)):

@@ -2,10 +2,10 @@
 
 import math
 
-from placement._model.model import RADIUS_95, Model
+from placement._model.parameters import RADIUS_95, MetricParams
 
 
-def least_at_a_point(model: Model, count: int, nearest: float = 0.0) -> float:
+def least_at_a_point(model: MetricParams, count: int, nearest: float = 0.0) -> float:
     """The bound for `count` beacons, none of them closer than `nearest`.
 
     The rows of H are unit vectors, so the diagonal of HᵀH sums to at most n, and k variances sum
@@ -17,7 +17,7 @@ def least_at_a_point(model: Model, count: int, nearest: float = 0.0) -> float:
     return float(noise * math.sqrt((axes**2 + model["time"]) / count))
 
 
-def loss_factor(model: Model, count: int) -> float:
+def loss_factor(model: MetricParams, count: int) -> float:
     """The least by which losing the most harmful of `count` beacons multiplies a variance.
 
     Losing beacon i adds aᵢ / (1 − hᵢ), where the aᵢ sum to the variance and the leverages hᵢ to the

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from numpy import ndarray
 
-from placement._model.model import Model
+from placement._model.parameters import MetricParams
 
 _GOLDEN = (1 + math.sqrt(5)) / 2
 
@@ -45,7 +45,7 @@ def on_ring_axis(count: int, radius: float, height: float) -> dict[str, float]:
     return {"gdop": math.hypot(hdop, vdop), "hdop": hdop, "vdop": vdop}
 
 
-def distance_from_optimal(offsets: ndarray, model: Model) -> float:
+def distance_from_optimal(offsets: ndarray, model: MetricParams) -> float:
     """How far HᵀH / n is from the one matrix that reaches the bound: its largest entry's miss.
 
     That matrix is I / k over the k axes solved for. A clock adds a 1, uncoupled from the rest.

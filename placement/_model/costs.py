@@ -12,7 +12,7 @@ from placement._model.lanes import Lanes, read, where
 # Ground without a fix costs this many times as much typical ground: more than giving up the hardest
 # points could gain. Each beacon that it is short of adds a share, which leads the way into a gap
 # that no one move could close.
-GAP_PRICE, PER_BEACON_SHORT = 25.0, 0.25
+GAP_PENALTY, PER_BEACON_SHORT = 25.0, 0.25
 # An enforced term is held this far below its limit, since a penalty always gives a little.
 LIMIT_MARGIN = 3e-4
 # A point over an enforced limit costs this share of a gap, and more by the slope times its excess.

@@ -17,11 +17,11 @@ from placement._model.block import (
 )
 from placement._model.gradient import metric_gradient, sensitivity
 from placement._model.lanes import LANES, broadcast, read, total, write
-from placement._model.model import Model
+from placement._model.parameters import MetricParams
 
 
 def values_of_design(
-    sites: ndarray, design: ndarray, columns: ndarray, links: ndarray, model: Model
+    sites: ndarray, design: ndarray, columns: ndarray, links: ndarray, model: MetricParams
 ) -> tuple[ndarray, ndarray]:
     """The metric at `columns` (3, p) under the `design` weights, and its G at each point."""
     sites, blocks = as_compiled(sites), columns.shape[1] // LANES
@@ -37,7 +37,7 @@ def sensitivity_of_sites(
     sites: ndarray,
     columns: ndarray,
     links: ndarray,
-    model: Model,
+    model: MetricParams,
     slopes: ndarray,
     weights: ndarray,
 ) -> ndarray:
@@ -58,7 +58,7 @@ def _solve_each(
     design: ndarray,
     points: ndarray,
     links: ndarray,
-    model: Model,
+    model: MetricParams,
     start: int,
     stop: int,
     values: ndarray,
@@ -81,7 +81,7 @@ def _sum_sensitivity(
     sites: ndarray,
     points: ndarray,
     links: ndarray,
-    model: Model,
+    model: MetricParams,
     slopes: ndarray,
     weights: ndarray,
     start: int,

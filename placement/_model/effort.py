@@ -7,7 +7,7 @@ a tank and an ocean alike and a seed gives the same layout on any machine.
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from placement._model.costs import GAP_PRICE
+from placement._model.costs import GAP_PENALTY
 
 # A small network that has set round a shadow can seldom close it. So its gaps are dear from the
 # first, and it has more starts. A large one needs its gaps cheap, to take shape.
@@ -34,7 +34,7 @@ class Effort:
     points: tuple[int, int] = (1024, 8192)
     far_share: float = 0.3  # of moves, which go anywhere: they carry a beacon across a ridge
     # A gap starts cheap, or the first layout to cover the region could never be rearranged.
-    gap_price: tuple[float, float] = (3, GAP_PRICE)
+    gap_price: tuple[float, float] = (3, GAP_PENALTY)
     doublings: tuple[int, ...] = (2, 3, 4, 4, 5, 5)  # of the p-norm's order by phase, for `worst`
     temperatures: tuple[float, float] = (0.04, 0.002)  # as shares of one beacon's part of the cost
     moves_per_beacon: int = 1200  # in each phase

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from placement._model.model import RADIUS_95, SINGULAR, Model
+from placement._model.parameters import RADIUS_95, SINGULAR, MetricParams
 
 
 class Ranges(NamedTuple):
@@ -25,7 +25,7 @@ class Ranges(NamedTuple):
 
 
 def ranges_between(
-    beacons: Tensor, points: Tensor, model: Model, lift: Tensor | None = None
+    beacons: Tensor, points: Tensor, model: MetricParams, lift: Tensor | None = None
 ) -> Ranges:
     """The ranges from points (p, 3) to beacons (..., n, 3).
 
@@ -53,7 +53,7 @@ def information(ranges: Ranges) -> Tensor:
     return ranges.H.mT @ (ranges.W[..., None] * ranges.H)
 
 
-def covariance(ranges: Ranges, model: Model, of_coordinates: Tensor | None = None) -> Tensor:
+def covariance(ranges: Ranges, model: MetricParams, of_coordinates: Tensor | None = None) -> Tensor:
     """The covariance of a fix, (..., p, k, k). Without a fix it is inf, with zero gradient.
 
     The tracker takes the beacons' coordinates, the sound speed and the depth as exact, so their
@@ -80,7 +80,9 @@ def covariance(ranges: Ranges, model: Model, of_coordinates: Tensor | None = Non
     return torch.where(fix, C, torch.inf)
 
 
-def metric(ranges: Ranges, model: Model, covariance_of: Callable[[Ranges], Tensor]) -> Tensor:
+def metric(
+    ranges: Ranges, model: MetricParams, covariance_of: Callable[[Ranges], Tensor]
+) -> Tensor:
     """The model's metric, (..., p). With `lose`, it is that after the most harmful loss."""
     cases = [ranges]
     if model["lose"]:
@@ -90,7 +92,7 @@ def metric(ranges: Ranges, model: Model, covariance_of: Callable[[Ranges], Tenso
     return torch.stack(errors).amax(0)
 
 
-def _error(C: Tensor, model: Model) -> Tensor:
+def _error(C: Tensor, model: MetricParams) -> Tensor:
     """The root of the variances that the metric counts: equations 19 and 21."""
     fix = C[..., 0, 0].isfinite()
     C = torch.where(fix[..., None, None], C, 1.0)
@@ -104,10 +106,10 @@ def _error(C: Tensor, model: Model) -> Tensor:
     return torch.where(fix, variance.sqrt(), torch.inf)
 
 
-def of_beacons(model: Model, field: str, beacons: Tensor) -> Tensor:
+def of_beacons(model: MetricParams, field: str, beacons: Tensor) -> Tensor:
     """A field of the model that has an entry for each beacon, as (n,)."""
     return beacons.new_tensor(model[field].take(range(beacons.shape[-2]), mode="clip"))
 
 
-def _axes(model: Model) -> int:
+def _axes(model: MetricParams) -> int:
     return 2 + int(model["solves_depth"])

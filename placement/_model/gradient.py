@@ -11,11 +11,11 @@ from numpy import ndarray
 from placement._compiled import inlined
 from placement._model.block import Matrix, Sight, is_heard, radius_factor, recall, zero_matrix
 from placement._model.lanes import Lanes, broadcast, read, where, write
-from placement._model.model import RADIUS_95, Model
+from placement._model.parameters import RADIUS_95, MetricParams
 
 
 @inlined
-def variance_slopes(c: Matrix, model: Model) -> tuple[Lanes, Lanes, Lanes]:
+def variance_slopes(c: Matrix, model: MetricParams) -> tuple[Lanes, Lanes, Lanes]:
     """The horizontal part of S, as xx, xy and yy: the slopes of the metric's square along C."""
     if not model.radius_95:
         return broadcast(model.horizontal), broadcast(0), broadcast(model.horizontal)
@@ -26,7 +26,9 @@ def variance_slopes(c: Matrix, model: Model) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @inlined
-def metric_gradient(d: Matrix, c: Matrix, value: Lanes, cotangent: Lanes, model: Model) -> Matrix:
+def metric_gradient(
+    d: Matrix, c: Matrix, value: Lanes, cotangent: Lanes, model: MetricParams
+) -> Matrix:
     """G times the `cotangent`, ∂loss/∂value. `d` is the inverse of the information, and `c` the
     covariance that the metric reads, which is the same but for the whole error."""
     scale, (sxx, sxy, syy) = 0.5 * cotangent / value, variance_slopes(c, model)
@@ -55,7 +57,9 @@ def masked(m: Matrix, value: Lanes) -> Matrix:
 
 
 @inlined
-def _add_outer(m: Matrix, w: Lanes, x: Lanes, y: Lanes, z: Lanes, t: Lanes, model: Model) -> Matrix:
+def _add_outer(
+    m: Matrix, w: Lanes, x: Lanes, y: Lanes, z: Lanes, t: Lanes, model: MetricParams
+) -> Matrix:
     wx, wy, wz = w * x, w * y, w * z
     xt, yt, zt, tt = m.xt, m.yt, m.zt, m.tt
     if model.solves_clock:
@@ -87,7 +91,7 @@ def accumulate(array: ndarray, row: int, block: int, lanes: Lanes) -> None:
 
 @inlined
 def backward(
-    g: Matrix, gap_slope: Lanes, sights: ndarray, gradients: ndarray, model: Model
+    g: Matrix, gap_slope: Lanes, sights: ndarray, gradients: ndarray, model: MetricParams
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Add each beacon's gradient to its three blocks of `gradients`. Returns the points' gradient.
 

@@ -55,11 +55,11 @@ def end_gradient(slopes: Any, layout: ndarray, gradient: ndarray) -> None:
     """Add to `gradient` (n, 3) whatever goes through what the sweeps shared."""
 
 
-def price_layout(prices: Any, run: Annealing) -> Any:
+def layout_cost(prices: Any, run: Annealing) -> Any:
     """The cost of the chosen sites."""
 
 
-def price_move(prices: Any, run: Annealing, beacon: int, old: int, allowed: float) -> Any:
+def move_cost(prices: Any, run: Annealing, beacon: int, old: int, allowed: float) -> Any:
     """The change in cost, now that `beacon` has left site `old` or the calibration has changed.
 
     If that is more than `allowed` it returns inf, and keeps the prices of the layout before.

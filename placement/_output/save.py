@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from placement._assessment.results import Assessment, Sizing, scene_behind
+from placement._assessment.results import Assessment, Sizing, scene_of_result
 from placement._assessment.simulation import Simulated
 from placement._output.exports.deployment import baselines_csv, baselines_of, beacons_csv
 from placement._output.exports.dxf import beacons_dxf
@@ -57,11 +57,11 @@ def write_files(
 ) -> list[Path]:
     folder = folder.expanduser()
     names = plan_files(
-        scene_behind(result), folder, result.source, sizing=isinstance(result, Sizing)
+        scene_of_result(result), folder, result.source, sizing=isinstance(result, Sizing)
     )
     contents = _contents(result, atlas, simulated, drafter)
     written = write_together(folder, {name: contents[name] for name in names if name in contents})
-    inputs = [*scene_behind(result).files, *filter(None, [result.source])]
+    inputs = [*scene_of_result(result).files, *filter(None, [result.source])]
     remove_stale((folder / name for name in _OCCASIONAL if folder / name not in written), inputs)
     return written
 
@@ -71,7 +71,7 @@ def plan_files(
 ) -> list[str]:
     """The names that `save` may write. Raises what it would, so call it before a long search."""
     names = ["report.html", "beacons.csv", "baselines.csv", "beacons.dxf", _RECORD, "map.png"]
-    if not scene.hears_all:
+    if not scene.hears_every_beacon:
         names.append("heard.png")
     if scene.route:
         names.append("route.png")
@@ -92,7 +92,7 @@ def _contents(
     result: Assessment, atlas: Atlas, simulated: Sequence[Simulated], drafter: Drafter
 ) -> dict[str, bytes]:
     charts: dict[str, object] = {}
-    if scene_behind(result).route:
+    if scene_of_result(result).route:
         charts["route.png"] = route_of(result)
     if isinstance(result, Sizing):
         charts["sizing.png"] = result.attempts, result.problem.require, result.count
@@ -108,7 +108,7 @@ def _contents(
         "beacons.csv": beacons_csv(result),
         "baselines.csv": baselines_csv(result, baselines),
         "beacons.dxf": beacons_dxf(
-            result.names, result.beacons, baselines.pairs, scene_behind(result).frame.crs
+            result.names, result.beacons, baselines.pairs, scene_of_result(result).frame.crs
         ),
         **dict.fromkeys((_RECORD, _SECOND_RECORD), result_json(result, simulated)),
     }

@@ -7,10 +7,10 @@ import numpy as np
 import shapely
 from numpy import ndarray
 
-from placement._assessment.results import Assessment, scene_behind
+from placement._assessment.results import Assessment, scene_of_result
 from placement._problem.scene import Scene
-from placement._site.crs import parse_crs
-from placement._site.frame import Frame, near_meridian
+from placement._site.geodesy.crs import parse_crs
+from placement._site.geodesy.frame import Frame, near_meridian
 
 _SYMBOLS = {"metre": "m", "degree": "°", "foot": "ft", "US survey foot": "US ft"}
 
@@ -28,7 +28,7 @@ class Sheet:
 
     @classmethod
     def of(cls, result: Assessment) -> Self:
-        return cls.of_scene(scene_behind(result))
+        return cls.of_scene(scene_of_result(result))
 
     @classmethod
     def of_scene(cls, scene: Scene) -> Self:

@@ -10,14 +10,14 @@ import numpy as np
 from numpy import ndarray
 
 from placement._errors import InputError
-from placement._jobs.given import Columns, given_layout
+from placement._jobs.given_layout import Columns, given_layout
 from placement._limits import MAX_PROJECTED_RADIUS
 from placement._output.exports.deployment import METRE_DECIMALS
 from placement._planner.setting import Setting
 from placement._problem.arguments import as_layout, name_beacons
-from placement._problem.build import read_layout
+from placement._problem.build.builder import read_layout
 from placement._readers.text import excerpt
-from placement._site.seabed import surface_at
+from placement._site.terrain.seabed import surface_at
 
 _SEATED_WITHIN = 1e-5  # metres: what `beacons.csv` may lose to rounding
 _FARTHEST = 2 * MAX_PROJECTED_RADIUS  # from the region, as for a layout's file

@@ -7,17 +7,17 @@ import numpy as np
 from numpy import ndarray
 
 from placement._assessment.dense import checks_of
-from placement._assessment.field import mean_of
-from placement._assessment.figures import zone_fields
+from placement._assessment.extrema import mean_of
 from placement._assessment.results import Assessment, Check
+from placement._assessment.summary_fields import zone_fields
 from placement._constraints.catalogue import Breaches, constraints_of, find_breaches
-from placement._jobs.compare import assessed, finished, strategy_for
-from placement._model.model import Model
+from placement._jobs.result_fields import assessed, finished, strategy_for
+from placement._model.parameters import MetricParams
 from placement._output.text.findings import findings, leading
 from placement._planner.setting import Setting
 from placement._problem.array import BeaconArray
-from placement._problem.problem import error_limits, error_metric
-from placement._problem.terms import parts_of
+from placement._problem.schema.problem import error_limits, error_metric
+from placement._problem.terms import region_and_zones
 from placement._search.space import Space
 
 # Points for a rough answer, and the traced paths that fit in a few hundredths of a second.
@@ -68,7 +68,7 @@ class _Interruptible(BeaconArray):
         self._go_on()
         return super().links(points)
 
-    def values(self, points: ndarray, model: Model, links: ndarray) -> ndarray:
+    def values(self, points: ndarray, model: MetricParams, links: ndarray) -> ndarray:
         self._go_on()
         return super().values(points, model, links)
 
@@ -93,7 +93,7 @@ def rough_size(array: BeaconArray) -> int:
 def rough_figures(setting: Setting, array: BeaconArray, names: tuple[str, ...]) -> Rough:
     scene, size, objective = setting.scene, rough_size(array), setting.scene.objective
     points, weights = setting.sample(scene.region, size)
-    limited = [metric for zone in parts_of(scene) for metric in error_limits(zone.require)]
+    limited = [metric for zone in region_and_zones(scene) for metric in error_limits(zone.require)]
     wanted = {objective.metric, error_metric(objective, scene.ranging), *limited}
     links = array.links(points)
     values = {metric: array.values(points, array.model(metric), links) for metric in wanted}
@@ -119,7 +119,7 @@ def rough_figures(setting: Setting, array: BeaconArray, names: tuple[str, ...]) 
         heard_min=int(heard.sum(axis=0).min()),
         metrics=metrics,
         worst_points={m: _worst_place(setting, points, v) for m, v in values.items()},
-        requirements=tuple(checks_of(parts_of(scene)[0], worst, gap)),
+        requirements=tuple(checks_of(region_and_zones(scene)[0], worst, gap)),
         violations=tuple(breaches.violations),
         warnings=(),
         zones=[zone_fields(zone, zone_checks(k)) for k, zone in enumerate(scene.zones)],

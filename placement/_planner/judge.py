@@ -10,7 +10,7 @@ from typing import NamedTuple
 from numpy import ndarray
 
 from placement._errors import InfeasibleError, InputError
-from placement._jobs.given import given_layout
+from placement._jobs.given_layout import given_layout
 from placement._output.figures.route import Route, route_of
 from placement._output.text.reserves import thin_pairs
 from placement._planner.draft import Draft, check_near, columns_of

@@ -21,7 +21,7 @@ from placement._planner.search import search
 from placement._planner.setting import ScenarioFile, Setting
 from placement._planner.state import SAVING, SEARCHING, Job, Notice, Option, State
 from placement._problem.load import example_files
-from placement._problem.problem import Problem
+from placement._problem.schema.problem import Problem
 
 _ROUND = 0.25  # seconds between looks at the scenario's files, and between writes of the work
 

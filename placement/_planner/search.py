@@ -9,7 +9,7 @@ import numpy as np
 from numpy import ndarray
 
 from placement._assessment.results import Progress
-from placement._jobs.given import Columns
+from placement._jobs.given_layout import Columns
 from placement._jobs.optimize import optimize
 from placement._jobs.results import Result
 from placement._jobs.size import size

@@ -13,10 +13,10 @@ from placement._output.figures.shading import Canvas, canvas_of
 from placement._output.figures.views import View
 from placement._output.sheet import Sheet
 from placement._output.text.wording import HEARD
-from placement._problem.build import scene_of
+from placement._problem.build.builder import scene_of
 from placement._problem.load import find_scenario, load
-from placement._problem.problem import Problem
-from placement._site.region import CHECK_SHIFT, Region, Track
+from placement._problem.schema.problem import Problem
+from placement._site.geometry.region import CHECK_SHIFT, Region, Track
 
 # A mistake may lie in a file that only the mistaken scenario names, so it is read again now and
 # then: after this many seconds, and this many times as long as the last try took.

@@ -10,7 +10,7 @@ from numpy import ndarray
 
 from placement._errors import InputError
 from placement._limits import MAX_BEACONS
-from placement._problem.table import LARGEST_NUMBER, suggest
+from placement._problem.schema.table import LARGEST_NUMBER, suggest
 
 
 def whole(value: Any, name: str, least: int) -> int:

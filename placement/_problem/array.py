@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from numpy import ndarray
 
-from placement._model.accuracy import Accuracy
+from placement._model.accuracy import AccuracyModel
 from placement._model.block import NO_LINKS, as_compiled, in_blocks
 from placement._model.calibration.adjustment import Network, adjust, new_network, redundancy_numbers
-from placement._model.model import Model
+from placement._model.parameters import MetricParams
 from placement._problem import landing
 from placement._problem.scene import Scene
 
@@ -31,7 +31,7 @@ class BeaconArray:
     own_hardware: ndarray | None = None
     box_in: ndarray | None = None
     dead: int | None = None
-    sure_paths: bool = False
+    guaranteed_paths: bool = False
 
     @cached_property
     def hardware(self) -> ndarray:
@@ -43,9 +43,9 @@ class BeaconArray:
         """(n,) each beacon's, less the margin."""
         return self.hardware["max_range"] * self.scene.range_share
 
-    def model(self, metric: str) -> Model:
+    def model(self, metric: str) -> MetricParams:
         model = self.scene.model(metric, self.hardware)
-        if self.sure_paths:
+        if self.guaranteed_paths:
             model["reach"][: len(self.beacons)] = self.reach
             model["reach"][len(self.beacons) :] -= landing.SHARE_TRIED * self.scene.beacons.drift
         if self.dead is not None:
@@ -56,11 +56,13 @@ class BeaconArray:
     @cached_property
     def reach(self) -> ndarray:
         """(n,) the range past which each beacon is not heard."""
-        if not self.scene.range_silences:
+        if not self.scene.range_limits_hearing:
             return np.full(len(self.beacons), np.inf)
         reach = self.max_range
         return (
-            (reach - landing.SHARE_TRIED * self.drift).clip(min=1e-9) if self.sure_paths else reach
+            (reach - landing.SHARE_TRIED * self.drift).clip(min=1e-9)
+            if self.guaranteed_paths
+            else reach
         )
 
     @cached_property
@@ -74,12 +76,12 @@ class BeaconArray:
         return self.scene.drift_of(len(self.scene.fixed) + 1)[which]
 
     @cached_property
-    def as_marked_and_landed(self) -> tuple["BeaconArray", ...]:
+    def planned_and_landed(self) -> tuple["BeaconArray", ...]:
         """The array with the paths of its marks; and last, with those that hold after any drift."""
         if not self.drift.any():
             return (self,)
-        other = replace(self, sure_paths=not self.sure_paths)
-        return (other, self) if self.sure_paths else (self, other)
+        other = replace(self, guaranteed_paths=not self.guaranteed_paths)
+        return (other, self) if self.guaranteed_paths else (self, other)
 
     def without(self, dead: int) -> "BeaconArray":
         """The same array, calibrated as before, once one beacon has failed."""
@@ -102,7 +104,7 @@ class BeaconArray:
         """The paths to `points`, as the kernel takes them. Range it can check by itself."""
         if not self.scene.paths:
             return NO_LINKS
-        drift = self.drift if self.sure_paths else np.zeros(len(self.beacons))
+        drift = self.drift if self.guaranteed_paths else np.zeros(len(self.beacons))
         return in_blocks(landing.links(self.scene, self.beacons, drift, points, self.reach.max()))
 
     def hears(self, beacon: int, points: ndarray, links: ndarray) -> ndarray:
@@ -113,7 +115,7 @@ class BeaconArray:
 
     def heard_at(self, points: ndarray, links: ndarray | None = None) -> ndarray:
         """How many beacons each point hears. Its `links` need not be traced again."""
-        if self.scene.hears_all:
+        if self.scene.hears_every_beacon:
             return np.full(len(points), len(self.beacons))
         links, count = self.links(points) if links is None else links, np.zeros(len(points), int)
         for beacon in range(len(self.beacons)):
@@ -123,17 +125,17 @@ class BeaconArray:
     @cached_property
     def in_range(self) -> ndarray:
         """(n, n): whether two beacons are within the `max_range` of both."""
-        return landing.in_range(self.beacons, self.drift * self.sure_paths, self.max_range)
+        return landing.in_range(self.beacons, self.drift * self.guaranteed_paths, self.max_range)
 
     @cached_property
     def baselines(self) -> ndarray:
         """(n, n): whether two beacons are in range, with a clear path between them."""
         return landing.clear_between(
-            self.scene, self.beacons, self.drift * self.sure_paths, self.in_range
+            self.scene, self.beacons, self.drift * self.guaranteed_paths, self.in_range
         )
 
     @cached_property
-    def accuracy(self) -> Accuracy:
+    def accuracy(self) -> AccuracyModel:
         """The scene's model of the error, unless a table gives these beacons their own errors."""
         scene, own = self.scene, self.own_hardware
         return scene.accuracy if own is None else scene.accuracy_for(own)
@@ -172,7 +174,7 @@ class BeaconArray:
         along = np.stack([np.cos(np.arctan2(dy, dx)), np.sin(np.arctan2(dy, dx))], axis=-1)
         return np.sqrt(np.einsum("ija,ijab,ijb->ij", along, of_offset, along).clip(min=0))
 
-    def values(self, points: ndarray, model: Model, links: ndarray) -> ndarray:
+    def values(self, points: ndarray, model: MetricParams, links: ndarray) -> ndarray:
         """A model's metric at points (p, 3) whose `links` are known; inf without a fix."""
         return self.accuracy.values(self, points, model, links)
 

@@ -11,7 +11,7 @@ from numpy import ndarray
 from placement._model.block import as_compiled
 from placement._model.calibration.adjustment import box_in, redundancy_shortfall
 from placement._problem.array import BeaconArray
-from placement._problem.problem import ERROR_METRICS, error_metric
+from placement._problem.schema.problem import ERROR_METRICS, error_metric
 from placement._problem.terms import Term, Terms, objective_terms
 
 # Up to this many sets are all tried, on few points: the error from box-ins varies smoothly. Past
@@ -35,7 +35,7 @@ def with_box_in(
     scene, count = array.scene, len(array.beacons)
     if scene.calibration is None or array.box_in is not None:
         return array
-    boxed = already_boxed(array)
+    boxed = already_boxed_in(array)
     free = np.flatnonzero(~boxed).tolist()
     wanted = max(min(scene.calibration.box_in, count) - int(boxed.sum()), 0)
     if by_spacing or wanted in (0, len(free)):
@@ -65,7 +65,7 @@ def with_box_in(
     return replace(array, box_in=boxed | np.isin(range(count), min(found, key=found.__getitem__)))
 
 
-def already_boxed(array: BeaconArray) -> ndarray:
+def already_boxed_in(array: BeaconArray) -> ndarray:
     """(n,) whether each is a fixed beacon that its table says is boxed in."""
     boxed = array.scene.fixed_specs.get("box_in", np.zeros(len(array.scene.fixed))) == 1
     return np.append(boxed, False)[array.scene.find_fixed(array.beacons)]
@@ -89,7 +89,7 @@ def _pricer(
     boxed, layout = array.with_network(network), as_compiled(array.beacons)
     models = [array.model(metric) for metric in terms.metrics]
     least = array.scene.least_redundancy
-    checked = [each.new_network() for each in array.as_marked_and_landed] if least else []
+    checked = [each.new_network() for each in array.planned_and_landed] if least else []
     unboxed = [each.covariance.copy() for each in checked]
 
     def shortfall(chosen: _Set) -> float:

@@ -6,8 +6,8 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from placement._errors import InputError
-from placement._problem.problem import Problem
-from placement._problem.table import explain, suggest
+from placement._problem.schema.problem import Problem
+from placement._problem.schema.table import explain, suggest
 from placement._readers.toml import read_toml
 
 
@@ -32,7 +32,7 @@ def load(scenario: str | os.PathLike[str]) -> Problem:
         raise InputError(f"{path}: {explain(error)}") from None
 
     # Imported late, so that a misspelt key is reported before the heavy libraries load.
-    from placement._problem.build import scene_of
+    from placement._problem.build.builder import scene_of
 
     scene_of(problem)
     return problem

@@ -10,13 +10,13 @@ import shapely
 from numpy import ndarray
 
 from placement._errors import InputError
-from placement._model.accuracy import Accuracy
+from placement._model.accuracy import AccuracyModel
 from placement._model.block import NO_LINKS, in_blocks
 from placement._model.calibration.adjustment import SURVEY
-from placement._model.model import HARDWARE, NOMINAL_SPEED, Model, model_of
+from placement._model.parameters import HARDWARE, NOMINAL_SPEED, MetricParams, metric_params
 from placement._model.range_noise.accuracy import RangeNoise
 from placement._model.whole_error.accuracy import WholeError
-from placement._problem.problem import (
+from placement._problem.schema.problem import (
     Beacons,
     Calibration,
     Limits,
@@ -26,15 +26,15 @@ from placement._problem.problem import (
     Require,
     metrics_of,
 )
-from placement._site.frame import Frame
-from placement._site.ground import bad_ground
-from placement._site.obstacles import Obstacle
-from placement._site.outline import Outline
-from placement._site.paths import Paths
-from placement._site.profile import Profile
-from placement._site.region import Region
-from placement._site.seabed import NO_GRID, Grid, surface_at
-from placement._site.sight import GRAZE
+from placement._site.acoustics.paths import Paths
+from placement._site.acoustics.profile import Profile
+from placement._site.geodesy.frame import Frame
+from placement._site.geometry.obstacles import Obstacle
+from placement._site.geometry.outline import Outline
+from placement._site.geometry.region import Region
+from placement._site.terrain.allowed_ground import bad_ground
+from placement._site.terrain.line_of_sight import GRAZE
+from placement._site.terrain.seabed import NO_GRID, Grid, surface_at
 
 # A beacon within this many metres of a fixed one is that one: tables round to the centimetre.
 _SAME_BEACON = 0.01
@@ -83,7 +83,7 @@ class Scene:
     fixed_specs: dict[str, ndarray] = field(default_factory=dict)  # their table's further columns
     margins: Margins = NO_MARGINS
     seabed_depth: float | None = None  # if the seabed is a level one
-    named_accuracy: Accuracy | None = None  # a model that the scenario asks for by a table
+    named_accuracy: AccuracyModel | None = None  # a model that the scenario asks for by a table
     pinned: int = 0  # how many of the fixed beacons, the last ones, are yet to be laid and so drift
     as_laid: bool = False  # whether a layout's positions are measured, and not planned
 
@@ -97,7 +97,7 @@ class Scene:
         """(count,) how far each may be from its mark, for a layout with the fixed beacons first."""
         return self.beacons.drift * (np.arange(count) >= len(self.fixed) - self.pinned)
 
-    def accuracy_for(self, hardware: ndarray) -> Accuracy:
+    def accuracy_for(self, hardware: ndarray) -> AccuracyModel:
         """The model of the error, for beacons with this hardware."""
         if self.named_accuracy:
             return self.named_accuracy
@@ -108,7 +108,7 @@ class Scene:
         return WholeError(ranging, bool(self.calibration))
 
     @cached_property
-    def accuracy(self) -> Accuracy:
+    def accuracy(self) -> AccuracyModel:
         return self.accuracy_for(self.hardware(len(self.fixed) + 1))
 
     @property
@@ -116,7 +116,7 @@ class Scene:
         return tuple(filter(self.accuracy.has, metrics_of(self.ranging)))
 
     @property
-    def range_silences(self) -> bool:
+    def range_limits_hearing(self) -> bool:
         """Whether a beacon out of range is simply not heard. If not, it breaks a constraint."""
         return bool(self.ranging.min_heard) or not self.accuracy.is_pointwise
 
@@ -170,15 +170,15 @@ class Scene:
         usual = min(_MIN_BASELINES, count - 1) if self.accuracy.is_pointwise else 0
         return usual if wanted is None else wanted
 
-    def model(self, metric: str | None = None, hardware: ndarray | None = None) -> Model:
+    def model(self, metric: str | None = None, hardware: ndarray | None = None) -> MetricParams:
         """The model of a metric, by default the objective's, for beacons with this `hardware`."""
         hardware = self.hardware(len(self.fixed)) if hardware is None else hardware
-        return model_of(
+        return metric_params(
             metric or self.objective.metric,
             self.ranging,
             self.objective.lose,
             hardware,
-            self.range_share if self.range_silences else np.inf,
+            self.range_share if self.range_limits_hearing else np.inf,
         )
 
     @cached_property
@@ -224,9 +224,9 @@ class Scene:
         return bad_ground(self.seabed, highest, beacons.max_slope, beacons.drift)
 
     @property
-    def hears_all(self) -> bool:
+    def hears_every_beacon(self) -> bool:
         """Whether every point hears every beacon of any allowed layout."""
-        return self.paths is None and not self.range_silences
+        return self.paths is None and not self.range_limits_hearing
 
     @cached_property
     def route_line(self) -> shapely.LineString | None:
@@ -242,7 +242,9 @@ class Scene:
     def allows_proof(self) -> bool:
         """Whether a site's worth varies smoothly, so that a scan cannot miss the best of them."""
         regions = self.region, *(zone.region for zone in self.zones)
-        return self.hears_all or not (self.paths or any(each.is_discrete for each in regions))
+        return self.hears_every_beacon or not (
+            self.paths or any(each.is_discrete for each in regions)
+        )
 
     @property
     def ranges_needed(self) -> int:
@@ -257,7 +259,7 @@ class Scene:
     @property
     def range_limit(self) -> float:
         """The `max_range` that binds every beacon to the whole region; inf if none does."""
-        return np.inf if self.range_silences else self.ranging.max_range or np.inf
+        return np.inf if self.range_limits_hearing else self.ranging.max_range or np.inf
 
     def links(self, beacons: ndarray, points: ndarray, reach: float | None = None) -> ndarray:
         """(n, p): NaN where a path is blocked or longer than `reach`, by default any beacon's.

@@ -8,9 +8,9 @@ import numpy as np
 from numpy import ndarray
 
 from placement._problem.array import BeaconArray
-from placement._problem.problem import Limits, error_limits
 from placement._problem.scene import Scene, Zone
-from placement._site.region import Region
+from placement._problem.schema.problem import Limits, error_limits
+from placement._site.geometry.region import Region
 
 _ZONE_THINNING = 8  # A zone gets this many times fewer points than the region, and less weight.
 
@@ -62,7 +62,9 @@ class Terms:
     minimised term, and into its enforced one; they are 0 where there is no such term.
     """
 
-    excess_price = 5  # Passing an enforced limit by 1% ranks as this many percent on the objective.
+    excess_penalty = (
+        5  # Passing an enforced limit by 1% ranks as this many percent on the objective.
+    )
 
     def __init__(self, terms: Iterable[Term]) -> None:
         self.all = tuple(terms)
@@ -110,7 +112,7 @@ class Terms:
         fix, weights = np.isfinite(values), sample.weights * (sample.parts == 0)
         values, loads = np.where(fix, values, 0), np.where(fix, loads, 0)
         means = (values * weights).sum(axis=-1) / (fix * weights).sum(axis=-1).clip(min=1e-30)
-        factors = 1 + self.excess_price * (loads.max(axis=-1) - 1).clip(min=0)
+        factors = 1 + self.excess_penalty * (loads.max(axis=-1) - 1).clip(min=0)
         gaps = (~fix * sample.weights).sum(axis=-1)
         return gaps, factors * (values.max(axis=-1) if self.worst else means)
 
@@ -119,7 +121,7 @@ def objective_term(scene: Scene) -> Term:
     return Term(scene.region, scene.objective.metric, scene.objective.reduce)
 
 
-def parts_of(scene: Scene) -> list[Zone]:
+def region_and_zones(scene: Scene) -> list[Zone]:
     """The whole region as a zone without a name, and then the zones."""
     return [Zone("", scene.region, scene.require), *scene.zones]
 
@@ -137,7 +139,7 @@ def is_enforced(scene: Scene, require: Limits) -> bool:
 def objective_terms(scene: Scene) -> Terms:
     """What `optimize` aims at: the objective, under the limits that are enforced."""
     terms = [objective_term(scene)]
-    for zone in parts_of(scene):
+    for zone in region_and_zones(scene):
         if is_enforced(scene, zone.require):
             covered = [Term(zone.region, terms[0].metric, limit=np.inf, enforced=True)]
             terms += limits_of(zone, enforced=True) or covered * bool(zone.name)
@@ -146,7 +148,9 @@ def objective_terms(scene: Scene) -> Terms:
 
 def limit_terms(scene: Scene, enforced_only: bool = False) -> Terms | None:
     """What `size` aims at: the largest of the required errors, each over its limit."""
-    zones = [z for z in parts_of(scene) if is_enforced(scene, z.require) or not enforced_only]
+    zones = [
+        z for z in region_and_zones(scene) if is_enforced(scene, z.require) or not enforced_only
+    ]
     if not (limits := [term for zone in zones for term in limits_of(zone)]):
         return None
     unlimited = [

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from numpy import ndarray
 
 from placement._compiled import inlined
-from placement._constraints.baselines import THIN_WEIGHT
+from placement._constraints.baselines import LOW_REDUNDANCY_WEIGHT
 from placement._model.calibration.adjustment import (
     Network,
     adjust,
@@ -19,7 +19,7 @@ from placement._model.calibration.adjustment import (
     take_box_in,
 )
 from placement._model.costs import Annealing
-from placement._model.steps import price_move
+from placement._model.steps import move_cost
 
 _REFRESH = 64  # accepted moves after which Σ is worked out afresh, before rounding builds up
 # A move that harms the network is not even priced unless this share of the whole cost would pay.
@@ -72,7 +72,7 @@ def try_in_network(
     allowed: float,
     cost: float,
 ) -> float:
-    """As `price_move`, with the network changed too, and put back if the move is refused."""
+    """As `move_cost`, with the network changed too, and put back if the move is refused."""
     network, tally, price = calibrating.network, calibrating.tally, calibrating.baseline_price
     lacking, hope = _lacking(run, calibrating), allowed + _GREATEST_GAIN * cost
     if price * (lacking - tally[_LACKING] - tally[_THIN]) > hope:
@@ -83,7 +83,7 @@ def try_in_network(
     thin, change = _thinness(calibrating), math.inf
     owed = price * (lacking - tally[_LACKING] + thin - tally[_THIN])
     if not owed > hope:
-        change = price_move(prices, run, beacon, old, allowed - owed)
+        change = move_cost(prices, run, beacon, old, allowed - owed)
     if change == math.inf:
         copy_covariance(calibrating.saved, network.covariance)
         run.chosen[beacon] = old
@@ -120,7 +120,7 @@ def _seat(run: Annealing, calibrating: Calibrating, i: int) -> None:
 
 @inlined
 def _thinness(calibrating: Calibrating) -> float:
-    return THIN_WEIGHT * redundancy_shortfall(
+    return LOW_REDUNDANCY_WEIGHT * redundancy_shortfall(
         calibrating.network, calibrating.layout, calibrating.least_redundancy
     )
 

@@ -10,7 +10,7 @@ from numpy import ndarray
 from placement._constraints.base import TOLERANCE, Constraint, Limit, metres, rounded
 from placement._constraints.ranges import range_text
 from placement._errors import InfeasibleError
-from placement._search.descent import settle
+from placement._search.local.penalty_method import settle
 from placement._search.space import Space
 
 # Random starts are tried until this many beacons have been drawn: for the search, and in the many
@@ -36,7 +36,7 @@ def _check_fixed(space: Space) -> None:
     scene = space.scene
     farthest = scene.region.farthest(scene.fixed, scene.drift_of(len(scene.fixed)))
     limits = scene.hardware(len(scene.fixed))["max_range"]
-    if not scene.range_silences and (farthest > scene.range_share * limits + TOLERANCE).any():
+    if not scene.range_limits_hearing and (farthest > scene.range_share * limits + TOLERANCE).any():
         k = int((farthest - scene.range_share * limits).argmax())
         raise InfeasibleError(
             f"The {'fixed' if k < len(scene.fixed) - scene.pinned else 'pinned'} beacon "

@@ -44,7 +44,7 @@ class Loss(NamedTuple):
 
     costs: Costs
     worst: bool
-    excess_price: int
+    excess_penalty: int
     offsets: ndarray  # (draws, n, 3) of drift, to average over
     followers: int
     values: ndarray
@@ -69,7 +69,7 @@ def new_loss(
     for_points = np.zeros((3, costs.points.shape[1] if followers else 0))
     sweep = Sweep(layouts, costs.points, links, costs.models, for_layouts, for_points)
     scratch = values, cotangents, sweep, space.accuracy.slopes(array, costs)
-    return Loss(costs, worst, space.terms.excess_price, offsets, followers, *scratch)
+    return Loss(costs, worst, space.terms.excess_penalty, offsets, followers, *scratch)
 
 
 @compiled
@@ -101,7 +101,7 @@ def loss_at(
                 flat[j] += found[j]
         _add_followers(loss, rules, gradient)
         softened += smooth * factor
-        reported += exact * (1 + loss.excess_price * excess)
+        reported += exact * (1 + loss.excess_penalty * excess)
     end_gradient(loss.slopes, layout, gradient)
     if not 0 < softened < math.inf:
         return math.inf, math.inf

@@ -9,8 +9,8 @@ from numpy import ndarray
 
 from placement._assessment.results import Progress, Start, Status
 from placement._compiled import in_parallel
-from placement._search.descent import Descent
-from placement._search.strategy import Strategy
+from placement._search.local.penalty_method import Descent
+from placement._search.strategies.base import Strategy
 
 
 @dataclass(frozen=True)

@@ -7,19 +7,19 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy import ndarray
 
-from placement._assessment.field import extreme, mean_of, summits
+from placement._assessment.extrema import extreme, mean_of, summits
 from placement._assessment.score import Score, score_of
 from placement._constraints.baselines import network_shortfall
 from placement._model.costs import Annealing, Costs
 from placement._problem.array import BeaconArray
-from placement._problem.box_in import already_boxed
+from placement._problem.box_in import already_boxed_in
 from placement._problem.scene import Scene
 from placement._problem.terms import Sample, Term, Terms
-from placement._search.anneal import anneal
 from placement._search.anneal_network import Calibrating
+from placement._search.annealing.metropolis import anneal
 from placement._search.loss import costs_of
 from placement._search.space import Space
-from placement._site.sampling import drawn_by_need, nearby_order
+from placement._site.geometry.sampling import importance_sample, nearby_order
 
 SOFT_CEILING = 30  # times a typical value: the most that a softened point can cost
 _REDUNDANCY_TO_SPARE = 1.02  # times the least, since the box-ins are chosen again later
@@ -84,7 +84,7 @@ class Scan:
         worst, poor = values >= np.quantile(values, [[top], [high]], method="lower")
         kinds = [worst | (loads > top), poor | (loads > high) | (spare <= 0), spare == 1]
         need = sample.weights * np.select(kinds, [top_times, high_times, FOCUS.one_spare], 1)
-        kept, chance = drawn_by_need(need, size, shift)
+        kept, chance = importance_sample(need, size, shift)
         return sample._replace(weights=sample.weights / chance).only(kept)
 
     def hidden_peaks(self, weight: float) -> list[Sample]:
@@ -111,11 +111,14 @@ class TracedSites(NamedTuple):
     def traced(cls, scene: Scene, places: ndarray, neighbours: ndarray, sample: Sample) -> Self:
         """Only those paths count that hold wherever a beacon lands."""
         places = np.ascontiguousarray(places)
-        array = BeaconArray(scene, places, sure_paths=scene.beacons.drift > 0)
+        array = BeaconArray(scene, places, guaranteed_paths=scene.beacons.drift > 0)
         baselines = array.baselines if scene.calibration else np.zeros((0, 0), bool)
         neighbours = np.ascontiguousarray(neighbours, np.int64)
         return cls(
-            places, neighbours, array.links(scene.accuracy.ranged_from(sample.places)), baselines
+            places,
+            neighbours,
+            array.links(scene.accuracy.receiver_positions(sample.places)),
+            baselines,
         )
 
 
@@ -189,7 +192,7 @@ class Pricing:
             min_baselines=scene.min_baselines(count),
             least_redundancy=scene.least_redundancy * _REDUNDANCY_TO_SPARE,
             baseline_price=self.cap * self.space.effort.baseline_prices[is_urgent],
-            may_swap=~already_boxed(array),
+            may_swap=~already_boxed_in(array),
             layout=np.zeros((count, 3)),
             saved=network.covariance.copy(),
             tally=np.zeros(3),

@@ -10,22 +10,22 @@ import shapely
 from numpy import ndarray
 
 from placement._constraints.base import TOLERANCE, Constraint, Uncompiled
-from placement._constraints.baselines import tethers_of
+from placement._constraints.baselines import baseline_range_limits
 from placement._constraints.catalogue import constraints_of
 from placement._constraints.ranges import MaxRange
 from placement._constraints.rules import LIMITS, Rules, with_fence
 from placement._constraints.siting import Fence
-from placement._model.accuracy import Accuracy
+from placement._model.accuracy import AccuracyModel
 from placement._model.effort import Effort
 from placement._problem.array import BeaconArray
 from placement._problem.scene import Scene
 from placement._problem.terms import Terms, objective_terms
-from placement._search.variables import penalty, place, restore, step_inside
-from placement._site.ground import summits
-from placement._site.outline import Outline
-from placement._site.region import Drape, Prism
-from placement._site.sampling import fill, lattice
-from placement._site.seabed import NO_GRID, corners_of, surface_at
+from placement._search.parametrization import penalty, place, restore, step_inside
+from placement._site.geometry.outline import Outline
+from placement._site.geometry.region import Drape, Prism
+from placement._site.geometry.sampling import fill, lattice
+from placement._site.terrain.allowed_ground import summits
+from placement._site.terrain.seabed import NO_GRID, corners_of, surface_at
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Space:
         return cls(scene, count, constraints_of(scene), terms or objective_terms(scene))
 
     @cached_property
-    def accuracy(self) -> Accuracy:
+    def accuracy(self) -> AccuracyModel:
         """The model of the error that its terms need."""
         return self.scene.accuracy.serving(self.terms.metrics)
 
@@ -158,7 +158,9 @@ class Space:
         if not self.scene.calibration:
             return self
         held = copy(self)  # It keeps all that has been worked out.
-        vars(held)["rules"] = self.rules._replace(tethers=np.array(tethers_of(array), order="C"))
+        vars(held)["rules"] = self.rules._replace(
+            baseline_limits=np.array(baseline_range_limits(array), order="C")
+        )
         return held
 
     @cached_property
@@ -169,7 +171,9 @@ class Space:
         reach = scene.range_share * max(limits, default=scene.ranging.max_range or np.inf)
         corners = np.vstack([region.bounds[:, :2] for region in self.terms.regions])
         bounds = np.array([corners.min(axis=0), corners.max(axis=0)])
-        box = (bounds if scene.range_silences else bounds[::-1]) + np.array([[-reach], [reach]])
+        box = (bounds if scene.range_limits_hearing else bounds[::-1]) + np.array(
+            [[-reach], [reach]]
+        )
         if self.area:
             box = box.clip(*np.reshape(self.area.polygon.bounds, (2, 2)))
         return box if scene.seabed is None else box.clip(*corners_of(scene.seabed))
@@ -274,7 +278,9 @@ class Space:
             choices = (shape.buffer(0) for shape in (near & allowed, allowed, frame))
             return fill(next(shape for shape in choices if shape.area > 0), unit)
 
-        near = self.scale * (SITING.near_if_partly_heard if scene.range_silences else SITING.near)
+        near = self.scale * (
+            SITING.near_if_partly_heard if scene.range_limits_hearing else SITING.near
+        )
         far = min(scene.reach, SITING.far * (self._extent.max() + self.scale))
         sites = self.at(np.vstack([within(near), within(far)]), np.tile(unit[:, 2], 2))
         good = self.allows(self.with_fixed(sites[:, None]))

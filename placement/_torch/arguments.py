@@ -7,13 +7,13 @@ import torch
 from torch import Tensor
 
 from placement._errors import InputError
-from placement._model.accuracy import Accuracy
-from placement._model.model import Model, model_of
+from placement._model.accuracy import AccuracyModel
+from placement._model.parameters import MetricParams, metric_params
 from placement._model.range_noise.accuracy import RangeNoise
 from placement._problem.arguments import name_beacons, named_rows
-from placement._problem.build import scene_of
-from placement._problem.problem import Problem, Ranging, check_metric
+from placement._problem.build.builder import scene_of
 from placement._problem.scene import Scene
+from placement._problem.schema.problem import Problem, Ranging, check_metric
 from placement._torch.bridge import is_plain
 
 _DEFAULT_RANGING = Ranging()
@@ -24,11 +24,11 @@ class Inputs(NamedTuple):
 
     beacons: Tensor  # (..., n, 3)
     points: Tensor  # (p, 3)
-    model: Model
+    model: MetricParams
     scene: Scene | None
     dtype: torch.dtype  # of the answer
     boxed: Tensor | None  # (..., n): 1 for the beacons boxed in; None to choose the best
-    accuracy: Accuracy
+    accuracy: AccuracyModel
 
 
 def checked(
@@ -65,7 +65,7 @@ def checked(
     if is_plain(beacons, points):
         _finite(beacons.numpy(force=True), "beacons")
         _finite(points.numpy(force=True), "points")
-    model = scene.model(metric) if scene else model_of(metric, ranging)
+    model = scene.model(metric) if scene else metric_params(metric, ranging)
     model["lose"] = 0
     accuracy = scene.accuracy if scene else RangeNoise(ranging)
     return Inputs(beacons, points, model, scene, dtype, _boxed(box_in, scene, beacons), accuracy)

@@ -16,7 +16,7 @@ import torch
 from numpy import ndarray
 from torch import Tensor
 
-from placement._compiled import CORES, compiled_in_team, spans
+from placement._compiled import CORES, compiled_parallel, spans
 from placement._model import fisher
 from placement._model.block import (
     NO_LINKS,
@@ -27,7 +27,7 @@ from placement._model.block import (
     new_scratch,
 )
 from placement._model.lanes import LANES
-from placement._model.model import Model
+from placement._model.parameters import MetricParams
 from placement._model.range_noise.kernel import sweep_gradients, sweep_values
 from placement._torch.bridge import is_plain, untraced
 
@@ -41,7 +41,7 @@ class Kernel(torch.autograd.Function):
     """`Kernel.apply(beacons, points, model)`: the metric, for float64 tensors on the CPU."""
 
     @staticmethod
-    def forward(ctx: Any, beacons: Tensor, points: Tensor, model: Model) -> Tensor:
+    def forward(ctx: Any, beacons: Tensor, points: Tensor, model: MetricParams) -> Tensor:
         ctx.save_for_backward(beacons, points)
         ctx.model, ctx.job = model, _Job.of(beacons, points, model)
         cuts, layouts, columns, *_ = ctx.job
@@ -74,7 +74,9 @@ class FusedMean(torch.autograd.Function):
     """
 
     @staticmethod
-    def forward(ctx: Any, beacons: Tensor, points: Tensor, weights: Tensor, model: Model) -> Tensor:
+    def forward(
+        ctx: Any, beacons: Tensor, points: Tensor, weights: Tensor, model: MetricParams
+    ) -> Tensor:
         ctx.save_for_backward(beacons, points, weights)
         job = _Job.of(beacons, points, model)
         sums, for_layouts, _ = _weighted_sums(job, weights.numpy(force=True)[None], False)
@@ -101,7 +103,7 @@ class _Job(NamedTuple):
     models: ndarray
 
     @classmethod
-    def of(cls, beacons: Tensor, points: Tensor, model: Model) -> Self:
+    def of(cls, beacons: Tensor, points: Tensor, model: MetricParams) -> Self:
         layouts = as_compiled(beacons.numpy(force=True).reshape(-1, *beacons.shape[-2:]))
         columns = as_columns(points.numpy(force=True))
         blocks = len(layouts) * columns.shape[1] // LANES
@@ -129,7 +131,9 @@ def _needs_plain_torch(outer: Tensor) -> bool:
     return torch.is_grad_enabled() or not is_plain(outer)
 
 
-def _plain_gradients(beacons: Tensor, points: Tensor, model: Model, outer: Tensor) -> list[Any]:
+def _plain_gradients(
+    beacons: Tensor, points: Tensor, model: MetricParams, outer: Tensor
+) -> list[Any]:
     """The gradients by beacons and by points, or None for one that needs none."""
     again = torch.is_grad_enabled()
     with torch.enable_grad():
@@ -163,7 +167,7 @@ def _run(sweep: Callable[..., None], cuts: ndarray, *arguments: ndarray) -> None
         _team.release()
 
 
-@compiled_in_team
+@compiled_parallel
 def _values(
     cuts: ndarray,
     layouts: ndarray,
@@ -178,7 +182,7 @@ def _values(
         sweep_values(own, layouts, points, links, models[0], cuts[t, 0], cuts[t, 1], found)
 
 
-@compiled_in_team
+@compiled_parallel
 def _gradients(
     cuts: ndarray,
     layouts: ndarray,

@@ -12,12 +12,12 @@ from placement._assessment.score import Score, score_of
 from placement._constraints.baselines import network_shortfall
 from placement._errors import InputError
 from placement._problem.array import BeaconArray
-from placement._search.covering import Covering
-from placement._search.descending import DESCENDING, SLOW_EVALUATIONS
-from placement._search.descent import Descent, Stage, descend, runner_of
+from placement._search.local.penalty_method import Descent, Stage, descend, runner_of
 from placement._search.loss import costs_of, loss_at, new_loss
 from placement._search.space import Space
-from placement._search.strategy import Strategy
+from placement._search.strategies.annealing import AnnealingStrategy
+from placement._search.strategies.base import Strategy
+from placement._search.strategies.gradient import DESCENDING, SLOW_EVALUATIONS
 from placement._torch.arguments import Inputs
 from placement._torch.gaps import gap_penalty
 from placement._torch.user_code import PROBES, LossFunction, call, gradient_of
@@ -64,7 +64,9 @@ class CustomLoss(Strategy):
         self.starts, self.shortlists, self.stages = CUSTOM.starts, CUSTOM.shortlists, CUSTOM.stages
         self.size = int(np.clip(DESCENDING.points_per_beacon * space.count, *DESCENDING.points))
         self.covering = (
-            None if space.scene.hears_all and not space.scene.calibration else Covering(space)
+            None
+            if space.scene.hears_every_beacon and not space.scene.calibration
+            else AnnealingStrategy(space)
         )
         if self.covering:
             self.starts, self.shortlists = CUSTOM.covering_starts, CUSTOM.covering_shortlists
@@ -161,7 +163,7 @@ class CustomLoss(Strategy):
         models["ridge"], models["min_heard"] = DESCENDING.ridge, models["min_heard"].clip(max=1)
         sample, without = terms.sample(self.size * CUSTOM.points[level]), np.zeros(layout.shape)
         costs, still = costs_of(terms, models, sample), np.zeros((1, *layout.shape))
-        links = array.links(self.scene.accuracy.ranged_from(sample.places))
+        links = array.links(self.scene.accuracy.receiver_positions(sample.places))
         loss, rules = new_loss(self.space, array, costs, still, links), self.space.rules
         weight = float(self.stages[level][-1].penalty_weight)
         found = loss_at(loss, rules, layout, 2, weight, gradient)[0]
@@ -199,7 +201,9 @@ class CustomLoss(Strategy):
             return value / self._unit, value
 
         stages = self.stages[level]
-        held = self.space.holding(start := self.array(layout, sure_paths=True, by_spacing=True))
+        held = self.space.holding(
+            start := self.array(layout, guaranteed_paths=True, by_spacing=True)
+        )
         descent = descend(held, layout, stages, runner_of(held, evaluate), self.halt)
         if descent.layout is not None and self.scene.calibration:  # A descent is blind to shadows.
             ended = BeaconArray(self.scene, descent.layout)

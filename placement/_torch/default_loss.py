@@ -9,9 +9,9 @@ from torch import Tensor
 
 from placement._assessment.drift import draw_offsets
 from placement._errors import InputError
-from placement._problem.build import scene_of
-from placement._problem.problem import Problem
+from placement._problem.build.builder import scene_of
 from placement._problem.scene import Scene
+from placement._problem.schema.problem import Problem
 from placement._torch.arguments import Inputs, as_tensor, checked
 from placement._torch.autograd import FusedMean
 from placement._torch.bridge import is_plain, untraced

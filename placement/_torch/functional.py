@@ -7,8 +7,8 @@ from torch import Tensor
 
 from placement._errors import InputError
 from placement._model import fisher
-from placement._problem.build import scene_of
-from placement._problem.problem import Problem, Ranging
+from placement._problem.build.builder import scene_of
+from placement._problem.schema.problem import Problem, Ranging
 from placement._torch.arguments import Inputs, as_tensor, checked
 from placement._torch.autograd import Kernel
 from placement._torch.bridge import is_plain, untraced

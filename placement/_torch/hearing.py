@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from placement._problem.scene import Scene
-from placement._site.paths import Paths
-from placement._site.seabed import surface_at
+from placement._site.acoustics.paths import Paths
+from placement._site.terrain.seabed import surface_at
 from placement._torch.bridge import from_numpy, is_plain, with_slope
 
 

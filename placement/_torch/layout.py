@@ -10,12 +10,12 @@ from placement._constraints.baselines import network_shortfall
 from placement._errors import InputError
 from placement._problem.arguments import as_layout, whole
 from placement._problem.array import BeaconArray
-from placement._problem.build import scene_of
-from placement._problem.problem import Problem
-from placement._search.covering import Covering
-from placement._search.descent import settle
+from placement._problem.build.builder import scene_of
+from placement._problem.schema.problem import Problem
 from placement._search.feasibility import feasible_layout
+from placement._search.local.penalty_method import settle
 from placement._search.space import Space
+from placement._search.strategies.annealing import AnnealingStrategy
 from placement._torch.bridge import untraced
 from placement._torch.hearing import seabed_under
 
@@ -48,7 +48,7 @@ class Layout(torch.nn.Module):
         self._feasible = feasible_layout(self._space, rng)
         start = self._feasible if beacons is None else scene.frame.to_metres(as_layout(beacons))
         if beacons is None and self._lacking(start):  # Chance seldom gives enough baselines.
-            annealed = next(Covering(self._space).sketches(rng))[1].layout
+            annealed = next(AnnealingStrategy(self._space).sketches(rng))[1].layout
             start = start if annealed is None else annealed
         if len(start) != self._space.count:
             raise InputError(

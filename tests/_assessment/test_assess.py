@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 import placement as pl
-from placement._site.outline import Outline
+from placement._site.geometry.outline import Outline
 
 assess = partial(pl.assess, bound=False)
 

@@ -6,42 +6,17 @@ import json
 import numpy as np
 import pytest
 import torch
+from braced_square import LAYOUT, PROBLEM, SQUARE, judged, with_grid
 from budget_oracle import coordinates
 
 import placement as pl
 from placement._output.exports.deployment import baselines_csv, baselines_of
 from placement._output.exports.record import result_json
 
-# A braced square of 600 m round a fifth beacon. Its diagonals are 849 m long.
-SQUARE = np.array([[-300, -300], [300, -300], [300, 300], [-300, 300], [20, 40]])
-LAYOUT = np.column_stack([SQUARE, [-497] * 5])
-PROBLEM = pl.Problem(
-    region=pl.Box(x=(-100, 100), y=(-100, 100), depth=480),
-    beacons=pl.Beacons(count=5, depth=497, position_sigma=5, depth_sigma=0.1),
-    ranging=pl.Ranging(
-        max_range=900, min_heard=3, sigma=0.05, sound_speed_sigma=0.2, depth_known=True
-    ),
-    calibration={},
-    require={"hpa": 0.3},
-)
-
-
-def judged(problem, layout=LAYOUT, **options):
-    return pl.assess(problem, layout, bound=False, **{"box_in": [0, 2]} | options)
-
 
 def pairs_of(result):
     rows = csv.DictReader(baselines_csv(result, baselines_of(result)).splitlines())
     return {(int(row["from"][1:]) - 1, int(row["to"][1:]) - 1): row for row in rows}
-
-
-def with_grid(folder, z, problem=PROBLEM, **beacons):
-    """The problem over a grid of 100 m cells about the origin, its first row to the north."""
-    corner = -50 * len(z)
-    head = f"ncols {len(z)}\nnrows {len(z)}\nxllcorner {corner}\nyllcorner {corner}\ncellsize 100"
-    np.savetxt(folder / "seabed.asc", z, header=head, comments="")
-    site = {"bathymetry": folder / "seabed.asc", "bathymetry_positive": "up", "crs": "local"}
-    return problem.replace(site=site, beacons={"depth": None, "height": 3} | beacons)
 
 
 def deep_cast(folder):

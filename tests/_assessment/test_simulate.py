@@ -12,12 +12,12 @@ from scipy.optimize import least_squares
 
 import placement as pl
 from placement._assessment.simulation import simulate_at
-from placement._jobs.given import given_layout
+from placement._jobs.given_layout import given_layout
 from placement._model.calibration import simulation as simulated_calibration
 from placement._model.range_noise.simulation import solve_fixes
 from placement._problem.array import BeaconArray
-from placement._problem.build import scene_of
-from placement._site.profile import Profile
+from placement._problem.build.builder import scene_of
+from placement._site.acoustics.profile import Profile
 
 SQUARE = pl.load("square")
 CORNERS = [[x, y, 0] for x in (-2000, 2000) for y in (-2000, 2000)]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from test_margins import LAYOUT, PROBLEM, judged, with_grid
+from braced_square import LAYOUT, PROBLEM, judged, with_grid
 
 import placement as pl
 from placement._cli.summary import summary

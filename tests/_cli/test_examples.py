@@ -5,7 +5,7 @@ import pytest
 import placement as pl
 from experiments.cases import make_terrain
 from placement._cli.examples import copy_example
-from placement._problem.build import scene_of
+from placement._problem.build.builder import scene_of
 from placement._problem.load import example_files
 
 

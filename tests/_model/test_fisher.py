@@ -8,7 +8,7 @@ from torch.autograd import forward_ad
 
 import placement as pl
 from placement._assessment.dense import DenseCheck
-from placement._jobs.given import given_layout
+from placement._jobs.given_layout import given_layout
 from placement._problem.terms import objective_term
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")

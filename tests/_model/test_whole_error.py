@@ -8,9 +8,9 @@ import torch
 
 import placement as pl
 from placement._assessment.dense import DenseCheck
-from placement._jobs.given import given_layout
+from placement._jobs.given_layout import given_layout
 from placement._model.calibration.definition import adjusted
-from placement._problem.build import scene_of
+from placement._problem.build.builder import scene_of
 from placement._problem.terms import objective_term
 
 # GNU Gama 2.24's standard errors in x, y and depth for this hexagon, with T1 and T4 boxed in.

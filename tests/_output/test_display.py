@@ -7,7 +7,7 @@ from html.parser import HTMLParser
 import pytest
 
 import placement as pl
-from placement._problem.table import Table
+from placement._problem.schema.table import Table
 
 CORNERS = [[x, y, 0] for x in (-2000, 2000) for y in (-2000, 2000)]
 TABLES = [kind for name in pl.__all__ if isinstance(kind := getattr(pl, name), type(Table))]

@@ -18,7 +18,7 @@ from placement._output.report.cast import cast_plot
 from placement._output.report.inputs import scenario_toml
 from placement._output.text import tables
 from placement._output.text.findings import leading
-from placement._site.profile import Profile
+from placement._site.acoustics.profile import Profile
 
 # A square of 600 m, whose diagonals are out of range, and a beacon in the middle.
 LAYOUT = """name,x,y,depth,box_in,sigma

@@ -13,7 +13,7 @@ import sys, threading, warnings
 from concurrent.futures import ThreadPoolExecutor
 import netCDF4, pyogrio, pyproj, scipy.interpolate, scipy.ndimage
 import placement as pl
-from placement._problem.build import scene_of
+from placement._problem.build.builder import scene_of
 
 def load(path):
     together.wait()

@@ -3,7 +3,7 @@
 import numpy as np
 import oracle
 import pytest
-from test_search import disc_job, random_problem
+from open_water import disc_job, random_problem
 
 import placement as pl
 from experiments.cases import BEST, OPEN_WATER

@@ -3,19 +3,12 @@ from functools import partial
 import numpy as np
 import oracle
 import pytest
+from open_water import disc_job, random_problem
 
 import placement as pl
 from experiments.cases import BEST, OPEN_WATER
 
 optimize = partial(pl.optimize, bound=False)
-
-
-def disc_job(scale=1.0, origin=(0, 0), **beacons):
-    return pl.Problem(
-        region=pl.Disc(center=origin, radius=500 * scale, depth=400 * scale),
-        beacons={"count": 5, "depth": 0} | beacons,
-        ranging=pl.Ranging(max_range=2000 * scale),
-    )
 
 
 @pytest.mark.parametrize("count", [3, 4, 5, 7, 11, 16])
@@ -169,44 +162,6 @@ def test_an_unobservable_set_up_names_the_remedy(beacons, remedy):
         optimize(disc_job(**beacons))
 
 
-def random_problem(seed):
-    rng = np.random.default_rng(seed)
-    size, origin = 10 ** rng.uniform(1, 4), rng.choice([0, 5e6]) * np.ones(2)
-
-    def places(count):
-        return origin + size * rng.uniform(-1, 1, (count, 2))
-
-    def outline(grown=1, **depth):
-        angles, reach = (np.arange(7) + rng.random(7) / 2) * 2 * np.pi / 7, size * grown
-        star = rng.uniform(0.3, 1, (7, 1)) * np.column_stack([np.cos(angles), np.sin(angles)])
-        spans = places(1).T + reach * np.array([-0.7, 0.7])
-        return [
-            pl.Box(x=spans[0], y=spans[1], **depth),
-            pl.Disc(center=places(1)[0], radius=reach, **depth),
-            pl.Polygon(vertices=origin + reach * star, **depth),
-            pl.Corridor(path=places(3), width=reach / 3, **depth),
-        ][rng.integers(4)]
-
-    def maybe(**keys):
-        return {key: value for key, value in keys.items() if rng.random() < 0.35}
-
-    top, count = size * rng.uniform(0.3, 1), int(rng.integers(4, 10))
-    track = pl.Points(points=np.column_stack([places(9), top * rng.uniform(1, 1.2, 9)]))
-    region = outline(depth=(top, top * rng.choice([1, 1.5]))) if rng.random() < 0.85 else track
-    ranging = maybe(depth_known=True, clock_bias=True, sigma_per_metre=1 / size, min_range=size)
-    return pl.Problem(
-        region=region,
-        beacons={"count": count, "depth": (0, top * rng.choice([0, 0.5]))}
-        | maybe(area=outline(3), keep_out=[outline(0.6), outline(0.6)], fixed=[[*places(1)[0], 0]])
-        | maybe(min_separation=size / 2, max_separation=size * 3),
-        ranging=ranging | {"max_range": size * rng.uniform(2.5, 6)},
-        objective={
-            "metric": str(rng.choice(["gdop", "hdop", "gpa", "hpa"])),
-            "reduce": str(rng.choice(["mean", "worst"])),
-        },
-    )
-
-
 def solved(problems, **options):
     """Each problem that is not refused, with its result. Most must be solved."""
     results = []
@@ -268,7 +223,7 @@ def test_the_result_never_loses_to_an_initial_layout(case, tmp_path):
 def test_a_time_limit_that_runs_out_after_the_search_gives_up_the_bound(monkeypatch):
     # The search asks about its own share of the limit, and the bound about the whole.
     monkeypatch.setattr(
-        "placement._search.stopwatch.Stopwatch.is_past", lambda _, share=1: share == 1
+        "placement._search.deadline.Deadline.is_past", lambda _, share=1: share == 1
     )
     result = pl.optimize(pl.load("square"), starts=2, time_limit=1000)
     assert (result.bound, result.stopped) == (None, False)

@@ -6,7 +6,7 @@ import numpy as np
 import oracle
 import pytest
 import shapely
-from test_hearing import heard_values, hill, on_hill  # noqa: F401
+from hill_site import heard_values, hill
 
 import placement as pl
 from experiments.cases import BEST
@@ -100,7 +100,7 @@ def test_a_harbour_is_planned_round_its_pier(case):
     assert "inside site.obstacles[0]" in inside.violations[0]
 
 
-def test_a_layout_for_landings_keeps_its_coverage_where_the_beacons_land(on_hill):  # noqa: F811
+def test_a_layout_for_landings_keeps_its_coverage_where_the_beacons_land(on_hill):
     result = pl.optimize(on_hill.replace(beacons={"drift": 15}), starts=1, bound=False)
     rng, shares = np.random.default_rng(3), []
     for _ in range(8):
@@ -112,7 +112,7 @@ def test_a_layout_for_landings_keeps_its_coverage_where_the_beacons_land(on_hill
     assert np.mean(shares) <= 0.002
 
 
-def test_a_moved_beacon_is_told_how_to_be_seated_again(on_hill):  # noqa: F811
+def test_a_moved_beacon_is_told_how_to_be_seated_again(on_hill):
     moved = [[100, 0, hill(-300, 0) + 3], [0, 300, hill(0, 300) + 3], [0, -300, hill(0, -300) + 3]]
     assert "leave its depth blank" in pl.assess(on_hill, moved, bound=False).violations[0]
 

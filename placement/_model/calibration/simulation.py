@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import ndarray
 
-from placement._model.accuracy import Array
+from placement._model.accuracy import ArrayInScene
 from placement._model.calibration.adjustment import priors_of
 from placement._model.least_squares import levenberg_marquardt, stretch
 
@@ -12,7 +12,7 @@ _CHORD_STEPS = 8  # A network that needs more is so loose that it bends.
 _SLOPES_AT_ONCE = 2**21  # Bounds the memory of the full solver.
 
 
-def coordinate_errors(array: Array, trials: int, rng: np.random.Generator) -> ndarray:
+def coordinate_errors(array: ArrayInScene, trials: int, rng: np.random.Generator) -> ndarray:
     """(trials, n, 3): the coordinates that the tracker is given, less the true ones.
 
     They are NaN for a trial whose adjustment does not settle.
@@ -31,7 +31,7 @@ class _Calibrations:
     the baselines' scale, so the truth is 0. `as_laid` (trials, 3n + 1) is each trial's prior."""
 
     def __init__(
-        self, array: Array, priors: ndarray, as_laid: ndarray, rng: np.random.Generator
+        self, array: ArrayInScene, priors: ndarray, as_laid: ndarray, rng: np.random.Generator
     ) -> None:
         survey, network = array.network.survey, array.network
         first, second = np.nonzero(np.triu(network.baselines))

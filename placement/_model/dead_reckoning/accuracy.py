@@ -1,4 +1,4 @@
-"""The `Accuracy` of a dead-reckoned track: what the search, the check and the outputs ask."""
+"""The `AccuracyModel` of a dead-reckoned track: what the search, the check and the outputs ask."""
 
 import math
 from dataclasses import dataclass
@@ -9,10 +9,10 @@ import numpy as np
 from numpy import ndarray
 
 from placement._errors import InputError
-from placement._model.accuracy import Accuracy, Array
+from placement._model.accuracy import AccuracyModel, ArrayInScene
 from placement._model.block import as_columns, as_compiled, in_blocks
 from placement._model.calibration.adjustment import Network
-from placement._model.costs import GAP_PRICE, Costs
+from placement._model.costs import GAP_PENALTY, Costs
 from placement._model.dead_reckoning import hazards
 from placement._model.dead_reckoning.kalman import VEHICLE
 from placement._model.dead_reckoning.kernel import new_tracker, sweep_errors
@@ -20,7 +20,7 @@ from placement._model.dead_reckoning.simulation import run_errors
 from placement._model.dead_reckoning.steps import Reckoning
 from placement._model.effort import Effort, Round
 from placement._model.lanes import LANES
-from placement._model.model import Model
+from placement._model.parameters import MetricParams
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -33,14 +33,14 @@ _MEMORY, _WORTH_WINDOWS = 2.5, 8
 
 
 @dataclass(frozen=True, eq=False)
-class AlongTrack(Accuracy):
+class AlongTrack(AccuracyModel):
     """The error at each station of a track. Any other point takes that of the nearest station."""
 
     table: Any  # the scenario's `[dead_reckoning]`
     stations: ndarray  # (m, 3), in order, and no two alike
     distances: ndarray  # (m,) along the track
 
-    work, is_pointwise, rules_of_thumb = 30, False, ("row",)
+    work, is_pointwise, reference_patterns = 30, False, ("row",)
     # The basins are few and wide, and differ in which beacons pair up: so many short runs.
     effort = Effort(
         starts=((8, 16), (14, 9), (30, 6), (math.inf, 4)),
@@ -48,7 +48,7 @@ class AlongTrack(Accuracy):
         fades=False,
         points=(4096, 8192),
         far_share=0.2,
-        gap_price=(GAP_PRICE, GAP_PRICE),
+        gap_price=(GAP_PENALTY, GAP_PENALTY),
         doublings=(2, 3, 4, 5),
         temperatures=(0.1, 0.004),
         moves_per_beacon=200,
@@ -67,24 +67,26 @@ class AlongTrack(Accuracy):
     def ranges_needed(self) -> int:
         return self.ranging.min_heard or 0
 
-    def ranged_from(self, points: ndarray) -> ndarray:
+    def receiver_positions(self, points: ndarray) -> ndarray:
         return self.stations
 
-    def values(self, array: Array, points: ndarray, model: Model, links: ndarray) -> ndarray:
+    def values(
+        self, array: ArrayInScene, points: ndarray, model: MetricParams, links: ndarray
+    ) -> ndarray:
         links = links if points is self.stations else array.links(self.stations)
         return self._errors(array, model, links, self._vehicle)[self._nearest(points)]
 
     def covariance(
-        self, ranges: "Ranges", points: "Tensor", model: Model, of_beacons: "Tensor | None"
+        self, ranges: "Ranges", points: "Tensor", model: MetricParams, of_beacons: "Tensor | None"
     ) -> "Tensor":
         from placement._model.dead_reckoning import definition  # It loads torch.
 
         return definition.covariance(ranges, points, model, of_beacons, self.table)
 
-    def slopes(self, array: Array, costs: Costs) -> Reckoning:
+    def slopes(self, array: ArrayInScene, costs: Costs) -> Reckoning:
         return self.prices(array, costs, None)
 
-    def prices(self, array: Array, costs: Costs, network: Network | None) -> Reckoning:
+    def prices(self, array: ArrayInScene, costs: Costs, network: Network | None) -> Reckoning:
         network, count, metrics = (
             network or array.new_network(),
             len(array.beacons),
@@ -97,12 +99,12 @@ class AlongTrack(Accuracy):
         return Reckoning(tracker, self._nearest(costs.points.T), memory, *scratch)
 
     def simulate(
-        self, array: Array, point: ndarray, trials: int, rng: np.random.Generator
+        self, array: ArrayInScene, point: ndarray, trials: int, rng: np.random.Generator
     ) -> ndarray:
         target = int(self._nearest(point[None])[0])
         return run_errors(array, self._vehicle, self.stations, self._track[1], target, trials, rng)
 
-    def hazards(self, array: Array, names: tuple[str, ...]) -> list[str]:
+    def hazards(self, array: ArrayInScene, names: tuple[str, ...]) -> list[str]:
         model, filtering, heard = array.model("hpa"), self._vehicle.copy(), self._heard(array)
         model["lose"] = model["min_heard"] = filtering["smoothed"] = 0
         after = self._errors(array, model, array.links(self.stations), filtering)
@@ -123,7 +125,7 @@ class AlongTrack(Accuracy):
             )
         return found
 
-    def findings(self, array: Array) -> list[str]:
+    def findings(self, array: ArrayInScene) -> list[str]:
         begins, ends = hazards.longest_unheard(self._heard(array), self.distances)
         stage = "The errors are those after post-processing. " * self.table.smoothed
         if begins == ends:
@@ -131,7 +133,7 @@ class AlongTrack(Accuracy):
         where = f"from {begins / 1000:.3f} to {ends / 1000:.3f} km along the track"
         return [f"{stage}The longest run without a range is {ends - begins:,.0f} m, {where}."]
 
-    def figures(self, array: Array) -> dict[str, Any]:
+    def figures(self, array: ArrayInScene) -> dict[str, Any]:
         begins, ends = hazards.longest_unheard(self._heard(array), self.distances)
         length, count = float(self.distances[-1]), len(self.stations)
         return {
@@ -141,11 +143,13 @@ class AlongTrack(Accuracy):
     def _place(self, station: int) -> str:
         return f"{self.distances[station] / 1000:.3f} km along the track"
 
-    def _heard(self, array: Array) -> ndarray:
+    def _heard(self, array: ArrayInScene) -> ndarray:
         links = array.links(self.stations)
         return np.array([array.hears(i, self.stations, links) for i in range(len(array.beacons))])
 
-    def _errors(self, array: Array, model: Model, links: ndarray, vehicle: Any) -> ndarray:
+    def _errors(
+        self, array: ArrayInScene, model: MetricParams, links: ndarray, vehicle: Any
+    ) -> ndarray:
         tracker, count = new_tracker(vehicle, *self._track, array.network, 1), len(array.beacons)
         blocks = tracker.stations.shape[1] // LANES
         if not sweep_errors(

@@ -7,11 +7,11 @@ import torch
 from torch import Tensor
 
 from placement._model.fisher import Ranges
-from placement._model.model import Model
+from placement._model.parameters import MetricParams
 
 
 def covariance(
-    ranges: Ranges, points: Tensor, model: Model, of_beacons: Tensor | None, vehicle: Any
+    ranges: Ranges, points: Tensor, model: MetricParams, of_beacons: Tensor | None, vehicle: Any
 ) -> Tensor:
     """(..., p, 2, 2): the covariance of x and y at each station, for points (p, 3) in order.
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy import ndarray
 
 from placement._compiled import compiled, inlined
-from placement._model.accuracy import Array
+from placement._model.accuracy import ArrayInScene
 from placement._model.calibration.simulation import coordinate_errors
 from placement._model.dead_reckoning import kalman
 from placement._model.dead_reckoning.kalman import (
@@ -45,7 +45,7 @@ class _Run(NamedTuple):
 
 
 def run_errors(
-    array: Array,
+    array: ArrayInScene,
     vehicle: Any,
     stations: ndarray,
     steps: ndarray,

@@ -136,14 +136,14 @@ def _cost(state: Reckoning, run: Annealing, window: Window) -> float:
     return cost
 
 
-@implements(steps.price_layout, Reckoning)
+@implements(steps.layout_cost, Reckoning)
 def _price_layout(state: Reckoning, run: Annealing) -> float:
     blocks = state.tracker.stations.shape[1] // LANES
     state.cost[0] = _cost(state, run, Window(0, blocks, 0, blocks * LANES))
     return state.cost[0]
 
 
-@implements(steps.price_move, Reckoning)
+@implements(steps.move_cost, Reckoning)
 def _price_move(state: Reckoning, run: Annealing, beacon: int, old: int, allowed: float) -> float:
     new, model, change = run.chosen[beacon], run.costs.models[0], 0.0
     (a, b), (c, d) = _span(state, run.sites, old, model), _span(state, run.sites, new, model)

@@ -21,11 +21,13 @@ from placement._model.block import (
 )
 from placement._model.gradient import accumulate, backward, metric_gradient
 from placement._model.lanes import LANES, Lanes, any_lane, broadcast, read, total, where, write
-from placement._model.model import Model
+from placement._model.parameters import MetricParams
 from placement._model.range_noise.open_water import backward_open, gather_open, is_open
 
 
-def values(layouts: ndarray, points: ndarray, model: Model, links: ndarray = NO_LINKS) -> ndarray:
+def values(
+    layouts: ndarray, points: ndarray, model: MetricParams, links: ndarray = NO_LINKS
+) -> ndarray:
     """The metric for layouts (L, n, 3) at points (p, 3), as (L, p). Links are in blocks."""
     layouts, columns = as_compiled(layouts), as_columns(points)
     found = np.empty((len(layouts), columns.shape[1]))
@@ -39,7 +41,12 @@ def values(layouts: ndarray, points: ndarray, model: Model, links: ndarray = NO_
 
 @inlined
 def _gather(
-    sights: ndarray, layout: ndarray, points: ndarray, block: int, links: ndarray, model: Model
+    sights: ndarray,
+    layout: ndarray,
+    points: ndarray,
+    block: int,
+    links: ndarray,
+    model: MetricParams,
 ) -> tuple[Matrix, Lanes]:
     """`gather`, by the quicker loop where that applies, and after any loss."""
     if is_open(links, model):
@@ -56,7 +63,7 @@ def sweep_values(
     layouts: ndarray,
     points: ndarray,
     links: ndarray,
-    model: Model,
+    model: MetricParams,
     start: int,
     stop: int,
     found: ndarray,
@@ -78,7 +85,7 @@ def sweep_gradients(
     layouts: ndarray,
     points: ndarray,
     links: ndarray,
-    model: Model,
+    model: MetricParams,
     start: int,
     stop: int,
     cotangents: ndarray,

@@ -10,20 +10,20 @@ from placement._compiled import inlined
 from placement._model.block import Matrix, offsets, zero_matrix
 from placement._model.gradient import accumulate
 from placement._model.lanes import Lanes, broadcast, inverse_root, read, where, write
-from placement._model.model import Model
+from placement._model.parameters import MetricParams
 
 # What is kept of each beacon. `_GROWTH` is the share of its noise that grows with range.
 _X, _Y, _Z, _RANGE, _PER_SQUARE, _WEIGHT_PER_SQUARE, _GROWTH = range(7)
 
 
 @inlined
-def is_open(links: ndarray, model: Model) -> bool:
+def is_open(links: ndarray, model: MetricParams) -> bool:
     return not model.min_heard and not len(links) and not model.lose
 
 
 @inlined
 def gather_open(
-    kept: ndarray, layout: ndarray, points: ndarray, block: int, model: Model
+    kept: ndarray, layout: ndarray, points: ndarray, block: int, model: MetricParams
 ) -> Matrix:
     """A layout's Fisher information. What `backward_open` needs of each beacon goes in `kept`."""
     depth, clock, growth = model.solves_depth > 0, model.solves_clock > 0, model.sigma_per_metre
@@ -59,7 +59,7 @@ def gather_open(
 
 @inlined
 def backward_open(
-    g: Matrix, kept: ndarray, gradients: ndarray, model: Model
+    g: Matrix, kept: ndarray, gradients: ndarray, model: MetricParams
 ) -> tuple[Lanes, Lanes, Lanes]:
     """As `backward`, from what `gather_open` kept."""
     depth, clock, noisy = model.solves_depth > 0, model.solves_clock > 0, model.sigma_per_metre > 0

@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from placement._model.accuracy import Array
+from placement._model.accuracy import ArrayInScene
 from placement._model.calibration.simulation import coordinate_errors
 from placement._model.least_squares import levenberg_marquardt, stretch
-from placement._model.model import NOMINAL_SPEED
+from placement._model.parameters import NOMINAL_SPEED
 
 _SETTLED = 1e-4  # a step this small, in units of the least noise, or of the beacons' errors
 _LOST = 100  # a fix this many times further off than the farthest beacon
 
 
 def fix_errors(
-    array: Array, ranging: Any, point: ndarray, trials: int, rng: np.random.Generator
+    array: ArrayInScene, ranging: Any, point: ndarray, trials: int, rng: np.random.Generator
 ) -> ndarray:
     """The errors (t, 3) of those trials that settle."""
     links, offsets = array.links(point[None]), array.beacons - point

@@ -99,7 +99,7 @@ def _price(run: Annealing, information: Matrix, heard: Lanes, block: int, into: 
     return cost
 
 
-@implements(steps.price_layout, NoisePrices)
+@implements(steps.layout_cost, NoisePrices)
 def _price_layout(prices: NoisePrices, run: Annealing) -> float:
     cost = 0.0
     for block in range(len(prices.state)):
@@ -111,7 +111,7 @@ def _price_layout(prices: NoisePrices, run: Annealing) -> float:
     return cost
 
 
-@implements(steps.price_move, NoisePrices)
+@implements(steps.move_cost, NoisePrices)
 def _price_move(
     prices: NoisePrices, run: Annealing, beacon: int, old: int, allowed: float
 ) -> float:

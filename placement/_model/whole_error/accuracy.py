@@ -1,4 +1,4 @@
-"""The `Accuracy` of the whole error: what the search, the check and the outputs ask."""
+"""The `AccuracyModel` of the whole error: what the search, the check and the outputs ask."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from placement._model.accuracy import Accuracy, Array
+from placement._model.accuracy import AccuracyModel, ArrayInScene
 from placement._model.calibration.adjustment import Network
-from placement._model.costs import GAP_PRICE, Costs
+from placement._model.costs import GAP_PENALTY, Costs
 from placement._model.effort import Effort, Round
-from placement._model.model import Model
+from placement._model.parameters import MetricParams
 from placement._model.range_noise.accuracy import RangeNoise
 from placement._model.whole_error import kernel
 from placement._model.whole_error.steps import WholeSlopes, new_prices
@@ -43,30 +43,32 @@ class WholeError(RangeNoise):
         ),
         far_share=0.15,
         doublings=(1, 1, 2, 2, 3, 3),
-        gap_price=(2, 0.48 * GAP_PRICE),  # It varies little over a region, so less is enough.
+        gap_price=(2, 0.48 * GAP_PENALTY),  # It varies little over a region, so less is enough.
         finishing_moves_per_beacon=60,
     )
 
-    def serving(self, metrics: Iterable[str]) -> Accuracy:
+    def serving(self, metrics: Iterable[str]) -> AccuracyModel:
         is_geometry = all(metric.endswith("dop") for metric in metrics)
         return RangeNoise(self.ranging) if is_geometry and not self.is_calibrated else self
 
-    def values(self, array: Array, points: ndarray, model: Model, links: ndarray) -> ndarray:
+    def values(
+        self, array: ArrayInScene, points: ndarray, model: MetricParams, links: ndarray
+    ) -> ndarray:
         if not model["in_metres"]:
             return super().values(array, points, model, links)
         return kernel.values(array.beacons, points, model, links, array.network)
 
-    def values_of_many(self, layouts: ndarray, points: ndarray, model: Model) -> None:
+    def values_of_many(self, layouts: ndarray, points: ndarray, model: MetricParams) -> None:
         return None
 
-    def slopes(self, array: Array, costs: Costs) -> Any:
+    def slopes(self, array: ArrayInScene, costs: Costs) -> Any:
         sights, gradients = super().slopes(array, costs)
         return WholeSlopes(sights, gradients, array.new_network())
 
-    def prices(self, array: Array, costs: Costs, network: Network | None) -> Any:
+    def prices(self, array: ArrayInScene, costs: Costs, network: Network | None) -> Any:
         return new_prices(array, costs, network)
 
-    def budget(self, array: Array, points: ndarray) -> dict[str, ndarray]:
+    def budget(self, array: ArrayInScene, points: ndarray) -> dict[str, ndarray]:
         links, surveyed, found = array.links(points), array.network, {}
         exact = surveyed._replace(covariance=np.zeros(surveyed.covariance.shape))
         for source in ("ranging", "beacons", "sound_speed", "depth"):

@@ -19,14 +19,14 @@ from placement._model.block import (
 from placement._model.calibration.adjustment import Network
 from placement._model.gradient import accumulate, backward, masked, metric_gradient
 from placement._model.lanes import LANES, any_lane, broadcast, read, total, where, write
-from placement._model.model import Model
+from placement._model.parameters import MetricParams
 from placement._model.whole_error.propagation import backward_budget, whole_error
 
 _NANOSECONDS = 10  # roughly, for each pair of a beacon and a point
 
 
 def values(
-    layout: ndarray, points: ndarray, model: Model, links: ndarray, network: Network
+    layout: ndarray, points: ndarray, model: MetricParams, links: ndarray, network: Network
 ) -> ndarray:
     """The metric for a layout (n, 3) at points (p, 3). Links are in blocks."""
     layout, columns = as_compiled(layout), as_columns(points)
@@ -46,7 +46,7 @@ def sweep_values(
     layout: ndarray,
     points: ndarray,
     links: ndarray,
-    model: Model,
+    model: MetricParams,
     network: Network,
     start: int,
     stop: int,
@@ -73,7 +73,7 @@ def sweep_gradients(
     layout: ndarray,
     points: ndarray,
     links: ndarray,
-    model: Model,
+    model: MetricParams,
     network: Network,
     cotangents: ndarray,
     for_layout: ndarray,

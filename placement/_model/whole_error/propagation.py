@@ -24,7 +24,7 @@ from placement._model.block import (
 from placement._model.calibration.adjustment import Network
 from placement._model.gradient import accumulate, variance_slopes
 from placement._model.lanes import Lanes, broadcast, read, total, where, write
-from placement._model.model import Model
+from placement._model.parameters import MetricParams
 
 Vector = tuple[Lanes, Lanes, Lanes]
 # Where a row of `network.gains` keeps three blocks each: u, K, Σⱼ Mᵢⱼ·Kⱼ and the gradient for u.
@@ -69,7 +69,7 @@ def _between(sigma: ndarray, i: int, j: int, u: Vector) -> Vector:
 
 
 @inlined
-def _surviving(sights: ndarray, i: int, lost: int, model: Model) -> Sight:
+def _surviving(sights: ndarray, i: int, lost: int, model: MetricParams) -> Sight:
     """Sights are kept with the weights of an error in metres. A DOP weighs all ranges alike."""
     u = recall(sights, i)
     weight = u.weight if model.in_metres else where(u.weight > 0, u.hearing, 0)
@@ -89,7 +89,7 @@ def _surviving(sights: ndarray, i: int, lost: int, model: Model) -> Sight:
 
 @inlined
 def _propagate(
-    sights: ndarray, lost: int, d: Matrix, network: Network, model: Model
+    sights: ndarray, lost: int, d: Matrix, network: Network, model: MetricParams
 ) -> tuple[Matrix, Vector, Vector, int]:
     """The entries of C that metrics read; Σ Kᵢ·rᵢ; Σ Kᵢ·uᵢz; and how many beacons are heard."""
     gains, sigma, order, count = network.gains, network.covariance, network.heard, 0
@@ -124,7 +124,9 @@ def _propagate(
 
 
 @inlined
-def whole_error(sights: ndarray, network: Network, model: Model) -> tuple[Lanes, Lanes, Lanes]:
+def whole_error(
+    sights: ndarray, network: Network, model: MetricParams
+) -> tuple[Lanes, Lanes, Lanes]:
     """The metric with any gap's cost; the beacons that a fix lacks; and the one lost, or −1.
 
     With `lose`, each beacon fails in turn after the calibration, and the worst case counts.
@@ -151,7 +153,12 @@ def whole_error(sights: ndarray, network: Network, model: Model) -> tuple[Lanes,
 
 @inlined
 def backward_budget(
-    sights: ndarray, d: Matrix, cotangent: Lanes, network: Network, model: Model, gradients: ndarray
+    sights: ndarray,
+    d: Matrix,
+    cotangent: Lanes,
+    network: Network,
+    model: MetricParams,
+    gradients: ndarray,
 ) -> tuple[Lanes, Matrix, Matrix, Vector]:
     """The part of the backward pass that goes through the gains K and through M.
 

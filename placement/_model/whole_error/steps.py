@@ -9,7 +9,7 @@ from numpy import ndarray
 
 from placement._compiled import inlined
 from placement._model import steps
-from placement._model.accuracy import Array
+from placement._model.accuracy import ArrayInScene
 from placement._model.block import look, new_scratch, remember
 from placement._model.calibration.adjustment import Network, adjust, backward_adjustment
 from placement._model.costs import (
@@ -42,7 +42,7 @@ class WholePrices(NamedTuple):
     touched: ndarray  # the blocks whose sights the move changes
 
 
-def new_prices(array: Array, costs: Costs, network: Network | None) -> WholePrices:
+def new_prices(array: ArrayInScene, costs: Costs, network: Network | None) -> WholePrices:
     blocks, count = costs.points.shape[1] // LANES, len(array.beacons)
     sights = new_scratch(blocks * count).reshape(blocks, count, -1)
     scratch = sights, np.zeros((2, blocks)), np.zeros(blocks, np.int64)
@@ -99,7 +99,7 @@ def _look(run: Annealing, prices: WholePrices, beacon: int, site: int, block: in
     remember(prices.sights[block], beacon, sight)
 
 
-@implements(steps.price_layout, WholePrices)
+@implements(steps.layout_cost, WholePrices)
 def _price_layout(prices: WholePrices, run: Annealing) -> float:
     cost = 0.0
     for block in range(len(prices.sights)):
@@ -110,7 +110,7 @@ def _price_layout(prices: WholePrices, run: Annealing) -> float:
     return cost
 
 
-@implements(steps.price_move, WholePrices)
+@implements(steps.move_cost, WholePrices)
 def _price_move(
     prices: WholePrices, run: Annealing, beacon: int, old: int, allowed: float
 ) -> float:

@@ -8,7 +8,7 @@ from numpy import ndarray
 
 from placement._output.folder import SIGNATURE
 from placement._output.text.names import printable
-from placement._site.crs import map_unit
+from placement._site.geodesy.crs import map_unit
 
 _COLOURS = {"BEACONS": 1, "BEACON_NAMES": 7, "BASELINES": 4}  # AutoCAD's red, white and cyan.
 # A name's height, as a share of the array's size.

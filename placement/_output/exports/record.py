@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from placement import __version__
-from placement._assessment.results import Assessment, Result, Sizing, array_of, scene_behind
+from placement._assessment.results import Assessment, Result, Sizing, array_of, scene_of_result
 from placement._assessment.simulation import Simulated
 from placement._output.folder import SIGNATURE
 from placement._output.text.wording import above_bound
@@ -20,7 +20,7 @@ FORMAT = 1
 def result_json(result: Assessment, simulated: Sequence[Simulated] = ()) -> str:
     """The result as strict JSON. It is pure ASCII, so that it survives any pipe or code page."""
     search = sizing = None
-    datum = scene_behind(result).frame.datum
+    datum = scene_of_result(result).frame.datum
     if isinstance(result, Result):
         search = _some(result, "seed", "stopped", "custom_loss") | {"starts": len(result.starts)}
     if isinstance(result, Sizing):

@@ -19,7 +19,7 @@ from placement._output.text.reserves import thin_pairs
 from placement._output.text.wording import HEARD
 from placement._problem.array import BeaconArray
 from placement._problem.scene import Scene, Zone
-from placement._site.region import Region, Stations
+from placement._site.geometry.region import Region, Stations
 
 Shapes = list[tuple[Style, shapely.Geometry]]
 

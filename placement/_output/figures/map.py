@@ -19,7 +19,7 @@ from placement._output.figures.views import View, round_values
 from placement._output.sheet import Sheet
 from placement._output.text.wording import HEARD
 from placement._problem.arguments import as_span
-from placement._problem.problem import check_metric
+from placement._problem.schema.problem import check_metric
 
 # In inches: a square map, the least width that holds a legend, and room for the things round a map.
 _PANEL, _NARROWEST = 6.2, 7.4

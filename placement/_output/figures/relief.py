@@ -11,7 +11,7 @@ from numpy import ndarray
 from placement._output.figures.colours import LAND, NO_DATA, Style
 from placement._output.figures.views import View, round_values
 from placement._output.sheet import Sheet
-from placement._site.seabed import Grid, surface_at
+from placement._site.terrain.seabed import Grid, surface_at
 
 _CELLS_ACROSS = 200
 _MOST_CONTOURS = 12

@@ -10,9 +10,9 @@ from placement._assessment.results import Assessment, array_of
 from placement._output.figures.labels import shortened
 from placement._output.figures.shading import LEVELS, layers_at
 from placement._output.text.wording import HEARD, heard_needed, lead_metrics, scope
-from placement._problem.problem import error_limits
-from placement._problem.terms import parts_of
-from placement._site.region import Prism, Stations
+from placement._problem.schema.problem import error_limits
+from placement._problem.terms import region_and_zones
+from placement._site.geometry.region import Prism, Stations
 
 _STATIONS = 700  # About two pixels each.
 _BRUSH = 9  # Stations by which the line of a zone's limit is widened, to close it and be seen.
@@ -108,7 +108,7 @@ def _along_track(result: Assessment, track: Stations) -> Route:
     array, metrics, stations = array_of(result), lead_metrics(result), track.distances
     found = layers_at(array, track.points, [*metrics, HEARD])
     limits: dict[str, list[tuple[float, ndarray, str]]] = {metric: [] for metric in metrics}
-    for zone in parts_of(array.scene):
+    for zone in region_and_zones(array.scene):
         assert isinstance(zone.region, Stations)
         brush = np.ones(min(3 + len(stations) // 100, len(stations)))
         holds = np.convolve(np.isin(stations, zone.region.distances), brush, "same") > 0

@@ -11,7 +11,7 @@ from placement._output.figures.views import View
 from placement._output.sheet import Sheet
 from placement._output.text.wording import HEARD
 from placement._problem.array import BeaconArray
-from placement._site.region import Prism, Region, Track
+from placement._site.geometry.region import Prism, Region, Track
 
 LEVELS = 6
 _MOST_CELLS_ACROSS = 720

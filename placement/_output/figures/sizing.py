@@ -12,7 +12,7 @@ from placement._output.figures.charts import new_chart, write_legend
 from placement._output.figures.colours import BLUE, INK, ORANGE, VERMILION
 from placement._output.figures.labels import shortened
 from placement._output.text.wording import counted, metric_label, missed_text
-from placement._problem.problem import Require, error_limits
+from placement._problem.schema.problem import Require, error_limits
 
 # Too few beacons can be far worse than the limit, and would flatten the part that matters.
 _HIGHEST = 3

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from placement._output.figures.views import round_values
-from placement._site.profile import Profile, thin
+from placement._site.acoustics.profile import Profile, thin
 
 _MARGIN, _LEAST_MARGIN = 0.08, 0.5  # Beside the speeds: a share of their span, and in m/s.
 _TICKS = 5

@@ -7,7 +7,7 @@ from typing import Any
 
 from placement._assessment.results import Assessment, Result, Sizing
 from placement._assessment.simulation import Simulated
-from placement._problem.problem import Problem
+from placement._problem.schema.problem import Problem
 
 _LONGEST_VALUE = 4000
 

@@ -26,7 +26,7 @@ from placement._output.sheet import Sheet
 from placement._output.text import tables, wording
 from placement._output.text.findings import findings, leading
 from placement._output.text.names import printable
-from placement._site.region import Drape, Prism, Region
+from placement._site.geometry.region import Drape, Prism, Region
 
 _FINGERPRINT_DIGITS = 12
 

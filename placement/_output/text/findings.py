@@ -15,12 +15,12 @@ from placement._output.text.wording import (
     metric_text,
     missed_text,
     objective_name,
+    references,
     rounded_up,
     share_text,
     tight_bound,
-    yardsticks,
 )
-from placement._problem.problem import Problem
+from placement._problem.schema.problem import Problem
 
 
 def leading(result: Assessment) -> list[str]:
@@ -61,7 +61,7 @@ def _standing(result: Assessment) -> str:
         why = ": the search put the limits first" if aims_elsewhere else ""
         change = change_text(gain[1])
         return f"Its {objective_name(result)} is {change} than that of the best {gain[0]}{why}."
-    for name, _, missed in yardsticks(result)[:1] if result.meets_requirement else ():
+    for name, _, missed in references(result)[:1] if result.meets_requirement else ():
         if missed:
             return f"The best {name} found would miss {listed([*map(missed_text, missed)])}."
     return ""

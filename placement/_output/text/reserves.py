@@ -2,7 +2,11 @@
 
 from numpy import ndarray
 
-from placement._assessment.margins import costliest_loss, thin_baselines, unchecked_baselines
+from placement._assessment.margins import (
+    costliest_loss,
+    low_redundancy_baselines,
+    unchecked_baselines,
+)
 from placement._assessment.results import Assessment, array_of
 from placement._errors import InputError
 from placement._output.text.names import printable
@@ -16,7 +20,7 @@ from placement._output.text.wording import (
     objective_name,
     share_text,
 )
-from placement._problem.problem import Margins
+from placement._problem.schema.problem import Margins
 
 
 def margins_of(result: Assessment) -> Margins:
@@ -36,7 +40,7 @@ def margin_text(result: Assessment, margin: str) -> str:
 
 def thin_pairs(result: Assessment) -> ndarray:
     """(n, n): the baselines that lack a margin."""
-    return thin_baselines(array_of(result), margins_of(result))
+    return low_redundancy_baselines(array_of(result), margins_of(result))
 
 
 def cautions(result: Assessment) -> list[str]:

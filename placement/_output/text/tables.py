@@ -8,7 +8,14 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from placement._assessment.results import Assessment, Attempt, Check, Sizing, array_of, scene_behind
+from placement._assessment.results import (
+    Assessment,
+    Attempt,
+    Check,
+    Sizing,
+    array_of,
+    scene_of_result,
+)
 from placement._assessment.simulation import Simulated
 from placement._output.exports.deployment import CLEAR, Baselines
 from placement._output.sheet import Sheet
@@ -26,13 +33,13 @@ from placement._output.text.wording import (
     metric_text,
     missed_text,
     objective_label,
+    references,
     rounded_up,
     scope,
     share_text,
     value_text,
-    yardsticks,
 )
-from placement._problem.problem import error_limits
+from placement._problem.schema.problem import error_limits
 
 PASS, FAIL = "pass", "FAIL"
 _NEAR_THE_PAPER = 1.25  # Further above it, a one-point bound only shows that a region is no point.
@@ -64,7 +71,7 @@ def comparison(result: Assessment) -> Listing:
         (f"best {name} (misses {missed_list(missed)})", "", "")
         if missed
         else _compared(result, f"best {name}", value)
-        for name, value, missed in yardsticks(result)
+        for name, value, missed in references(result)
     ]
     if result.bound is not None:
         title = "bound for this region" if result.bound_proven else "estimated floor, not a proof"
@@ -121,7 +128,7 @@ def calibrated_errors(result: Assessment) -> Listing:
 
 def specs(result: Assessment) -> Listing:
     """Empty unless some beacon has a noise or a range of its own."""
-    stock = scene_behind(result).stock(1)[0]
+    stock = scene_of_result(result).stock(1)[0]
     cells = [
         (", ".join(f"{key} {v[k]:g}" for key, v in result.specs.items() if v[k] != stock[key]),)
         for k in range(len(result.names) if result.specs else 0)
@@ -131,7 +138,7 @@ def specs(result: Assessment) -> Listing:
 
 def chainages(result: Assessment) -> Listing:
     """Empty unless the region is a route. That is taken to run straight on past its ends."""
-    if (line := scene_behind(result).route_line) is None:
+    if (line := scene_of_result(result).route_line) is None:
         return Listing(())
     xy = array_of(result).beacons[:, :2]
     along = shapely.line_locate_point(line, shapely.points(xy))
@@ -332,7 +339,7 @@ def degrees_and_minutes(degrees: float, hemispheres: str) -> str:
 
 def metre_decimals(result: Assessment) -> int:
     """Decimetres at sea, millimetres in a tank."""
-    scene = scene_behind(result)
+    scene = scene_of_result(result)
     places = np.vstack([scene.region.bounds, scene.frame.to_metres(result.beacons)])
     return 1 if np.ptp(places, axis=0).max() > 100 else 3
 

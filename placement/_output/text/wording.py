@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from placement._assessment.results import Assessment, scene_behind
+from placement._assessment.results import Assessment, scene_of_result
 from placement._output.text.names import printable
-from placement._problem.problem import ERROR_METRICS, error_limits, error_metric
-from placement._problem.terms import parts_of
+from placement._problem.schema.problem import ERROR_METRICS, error_limits, error_metric
+from placement._problem.terms import region_and_zones
 
 NO_FIX = "no fix"
 HEARD = "heard"
@@ -165,7 +165,7 @@ def limit_of(result: Assessment, metric: str) -> float | None:
 
 def limits_by_name(result: Assessment) -> dict[str, float]:
     """Every limit on an error, under a name such as "hpa" or "Manifold A: hpa"."""
-    zones = parts_of(scene_behind(result))
+    zones = region_and_zones(scene_of_result(result))
     return {z.label(m): limit for z in zones for m, limit in error_limits(z.require).items()}
 
 
@@ -178,7 +178,7 @@ def lead_metrics(result: Assessment) -> list[str]:
 
 def heard_needed(result: Assessment) -> int:
     """How many beacons a point must hear, with any that it may lose."""
-    return scene_behind(result).ranges_needed + result.problem.objective.lose
+    return scene_of_result(result).ranges_needed + result.problem.objective.lose
 
 
 def is_covered(result: Assessment) -> bool:
@@ -202,7 +202,7 @@ def tight_bound(result: Assessment) -> float | None:
     return share if share is not None and share <= _TIGHT else None
 
 
-def yardsticks(result: Assessment) -> list[tuple[str, float, tuple[str, ...]]]:
+def references(result: Assessment) -> list[tuple[str, float, tuple[str, ...]]]:
     """The best pattern and the best ring: each one's name, its value and the limits it misses."""
     values = {result.pattern["name"]: result.pattern["value"]} if result.pattern else {}
     values |= {} if result.ring_value is None else {"ring": result.ring_value}
@@ -211,7 +211,7 @@ def yardsticks(result: Assessment) -> list[tuple[str, float, tuple[str, ...]]]:
 
 def gain_on_pattern(result: Assessment) -> tuple[str, float] | None:
     """The best rule of thumb that meets the limits, and the share by which the layout beats it."""
-    rivals = [(value, name) for name, value, missed in yardsticks(result) if not missed]
+    rivals = [(value, name) for name, value, missed in references(result) if not missed]
     if not rivals or result.custom_loss or not result.meets_requirement:
         return None
     value, name = min(rivals)

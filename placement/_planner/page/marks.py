@@ -13,7 +13,7 @@ from placement._output.figures.colours import Marker, Style
 from placement._output.figures.labels import shortened
 from placement._planner.setting import Setting
 from placement._planner.state import State
-from placement._site.region import Stations
+from placement._site.geometry.region import Stations
 
 PINNED = Marker("pinned", "^", colours.BLUE)
 BREAKS_A_RULE = Marker("breaks a rule", "o", colours.GAP_EDGE + "40", colours.GAP_EDGE, 1.65)

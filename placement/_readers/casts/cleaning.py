@@ -5,7 +5,7 @@ from numpy import ndarray
 from numpy.lib.stride_tricks import sliding_window_view
 
 from placement._readers.source import Source
-from placement._site.profile import PRESSURE_GRADIENT, Profile
+from placement._site.acoustics.profile import PRESSURE_GRADIENT, Profile
 
 DEEPEST_OCEAN = 11_500  # Echo sounders' files are padded to 12,000 m.
 _DEEPEST_SOAK = 30

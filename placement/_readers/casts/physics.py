@@ -4,7 +4,7 @@ import numpy as np
 from numpy import ndarray
 
 from placement._readers.source import Source
-from placement._site.profile import PRESSURE_GRADIENT, Profile
+from placement._site.acoustics.profile import PRESSURE_GRADIENT, Profile
 
 # Limits at these depths, in metres. Above the first, rivers, ice and sun may do almost anything.
 _DEPTHS = (10, 30, 100, 300)

@@ -18,7 +18,13 @@ from placement._readers.formats import naming_the_format
 from placement._readers.source import Source
 from placement._readers.tables.workbook import read_table_text
 from placement._readers.text import excerpt
-from placement._site.profile import MAX_LAYERS, PRESSURE_GRADIENT, TOLERANCE, Profile, thin
+from placement._site.acoustics.profile import (
+    MAX_LAYERS,
+    PRESSURE_GRADIENT,
+    TOLERANCE,
+    Profile,
+    thin,
+)
 
 # A wiggle of this many m/s, and m/s per metre between rows, outweighs the gradient of pressure
 # and turns flat rays back. A cast is noisy if this many rows, and this share of them, are wiggles.

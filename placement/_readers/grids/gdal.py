@@ -9,8 +9,8 @@ from numpy import ndarray
 
 from placement._readers.grids.raster import Raster, direction_in, names_seabed, patches, unit_in
 from placement._readers.source import Source
-from placement._site.crs import vertical_axis
-from placement._site.libraries import geo_library, using_map_libraries
+from placement._site.geodesy.crs import vertical_axis
+from placement._site.geodesy.libraries import geo_library, using_map_libraries
 
 # Only these drivers are tried: others can point at further files, or at the network.
 _DRIVERS = {

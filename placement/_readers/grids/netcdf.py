@@ -15,8 +15,8 @@ from numpy import ndarray
 from placement._readers.grids.raster import Raster, direction_in, patches, seabed_among, unit_in
 from placement._readers.source import Source
 from placement._readers.tables.headings import length_unit
-from placement._site.crs import map_unit
-from placement._site.libraries import geo_library, using_map_libraries
+from placement._site.geodesy.crs import map_unit
+from placement._site.geodesy.libraries import geo_library, using_map_libraries
 
 SIGNATURES = (b"CDF\1", b"CDF\2", b"CDF\5", b"\x89HDF")
 _EAST = re.compile(r"\b(?:x|lon|longitude|easting|projection_x_\w+|degrees?_?e(?:ast)?)\b", re.I)

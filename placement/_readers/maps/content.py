@@ -16,8 +16,8 @@ from placement._readers.maps.markup import parse_kmz, parse_markup
 from placement._readers.source import Source
 from placement._readers.tables.workbook import read_sheets
 from placement._readers.text import decode, read_bytes
-from placement._site.crs import same_crs
-from placement._site.datum import locate, transform
+from placement._site.geodesy.crs import same_crs
+from placement._site.geodesy.datum import locate, transform
 
 _GEOJSON = re.compile(r'"(?:coordinates|features|geometry)"\s*:')
 # Comments and code fences come along with pasted JSON.

@@ -14,9 +14,15 @@ from numpy import ndarray
 
 from placement._limits import MAX_FEATURES
 from placement._readers.maps.dxf_units import metres_per, settle_unit
-from placement._readers.maps.features import Feature, fault_in, name_among, parts_of, too_many
+from placement._readers.maps.features import (
+    Feature,
+    fault_in,
+    name_among,
+    region_and_zones,
+    too_many,
+)
 from placement._readers.source import Source
-from placement._site.crs import is_geographic, map_unit
+from placement._site.geodesy.crs import is_geographic, map_unit
 
 DXF = re.compile(
     rb"(?:\xef\xbb\xbf)?(?:\s*999\s*\n.*\n)*\s*0\s*[\r\n]\s*SECTION|AutoCAD Binary DXF"
@@ -113,7 +119,7 @@ def _read(entities: list[Any], unit: float, source: Source) -> list[Feature]:
                 by_layer[_layer(each, layer)].append(each)
             for inner, members in by_layer.items():
                 shapes = shapely.GeometryCollection(_shapes(members, unit, inner, source))
-                for kind, parts in parts_of(shapes).items():
+                for kind, parts in region_and_zones(shapes).items():
                     features.append(replace(own, kind=kind, parts=parts, groups=(*groups, inner)))
             continue
         loose[groups].append(entity)
@@ -124,7 +130,7 @@ def _read(entities: list[Any], unit: float, source: Source) -> list[Feature]:
             features.append(Feature("", kind, [[_place(entity)]], {}, groups, layer=layer))
     for groups, members in loose.items():
         for shape in _shapes(members, unit, groups[0], source):
-            for kind, parts in parts_of(shape).items():
+            for kind, parts in region_and_zones(shape).items():
                 features.append(Feature("", kind, parts, {}, groups, layer=groups[0]))
     return _labelled([replace(f, fault=fault_in(f.parts)) for f in features], texts)
 

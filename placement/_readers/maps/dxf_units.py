@@ -5,7 +5,7 @@ from numpy import ndarray
 
 from placement._readers.maps.features import Feature
 from placement._readers.source import Source
-from placement._site.crs import bounds_of, map_unit
+from placement._site.geodesy.crs import bounds_of, map_unit
 
 _US_FOOT = 1200 / 3937
 # Metres per unit, for the codes of $INSUNITS that ezdxf does not convert.

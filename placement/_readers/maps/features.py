@@ -18,7 +18,7 @@ from placement._readers.source import Source
 from placement._readers.tables.cells import NOT_GIVEN, read_number, read_yes_no, tidy
 from placement._readers.tables.headings import LOOSE, VERTICALS, read_heading
 from placement._readers.text import excerpt, listed
-from placement._site.crs import WGS84
+from placement._site.geodesy.crs import WGS84
 
 _LONGEST_LABEL = 40  # A longer value is a description.
 _NAME_KEYS = ("name", "title", "label", "id")
@@ -204,7 +204,7 @@ def name_among(properties: dict[str, object], otherwise: object) -> str:
     return next(filter(None, names), str(otherwise))
 
 
-def parts_of(geometry: shapely.Geometry | None) -> dict[str, list[list[ndarray]]]:
+def region_and_zones(geometry: shapely.Geometry | None) -> dict[str, list[list[ndarray]]]:
     """A geometry's parts, as a feature holds them, by their kind."""
     parts: dict[str, list[list[ndarray]]] = {}
     for part in shapely.get_parts(shapely.get_parts(geometry)):

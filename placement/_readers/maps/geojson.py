@@ -8,7 +8,7 @@ from typing import Any
 from placement._readers.maps.features import Feature, chains_of, name_among
 from placement._readers.source import Source
 from placement._readers.text import excerpt
-from placement._site.crs import WGS84
+from placement._site.geodesy.crs import WGS84
 
 # The kind of each geometry, and its coordinates nested as a MultiPolygon's are.
 _GEOMETRIES = {

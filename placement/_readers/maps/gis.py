@@ -8,10 +8,16 @@ import numpy as np
 import shapely
 
 from placement._limits import MAX_FEATURES
-from placement._readers.maps.features import Feature, fault_in, name_among, parts_of, too_many
+from placement._readers.maps.features import (
+    Feature,
+    fault_in,
+    name_among,
+    region_and_zones,
+    too_many,
+)
 from placement._readers.source import Source
 from placement._readers.text import code_page_of, listed
-from placement._site.libraries import geo_library, using_map_libraries
+from placement._site.geodesy.libraries import geo_library, using_map_libraries
 
 SHAPEFILE, SQLITE = b"\0\0\x27\x0a", b"SQLite format 3"
 SIDE_FILES = (".shx", ".dbf", ".prj", ".cpg", ".gpkg-wal")
@@ -59,7 +65,7 @@ def _features(layer: str, found: tuple, source: Source) -> Iterator[Feature]:
     for number, (shape, *values) in enumerate(rows, 1):
         properties = dict(zip(about["fields"], values, strict=True))
         name = name_among(properties, number)
-        for kind, parts in parts_of(shape).items():
+        for kind, parts in region_and_zones(shape).items():
             yield Feature(
                 name, kind, parts, properties, (layer,), None, crs, layer, fault_in(parts)
             )

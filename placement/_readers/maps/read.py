@@ -41,8 +41,8 @@ from placement._readers.tables.places import (
 )
 from placement._readers.tables.table import require_table
 from placement._readers.tables.workbook import choose_sheet
-from placement._site.crs import is_geographic, map_unit, vertical_axis
-from placement._site.datum import locate, transform
+from placement._site.geodesy.crs import is_geographic, map_unit, vertical_axis
+from placement._site.geodesy.datum import locate, transform
 
 # What can serve as each shape, the best first. GPX has no polygons, and tables only rows.
 _KINDS = {

@@ -13,7 +13,7 @@ from placement._readers.tables.headings import LENGTHS, SPECS, VERTICALS
 from placement._readers.tables.result_json import parse_result
 from placement._readers.tables.table import Table, parse_table
 from placement._readers.text import excerpt
-from placement._site.crs import WGS84
+from placement._site.geodesy.crs import WGS84
 
 TRACK = Kind((("x", "y"), ("lon", "lat")), ("x", "y", "depth"), "name,x,y,depth")
 PLAN = replace(TRACK, unused=(*VERTICALS, *SPECS))

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import placement as pl
 from placement._errors import Doubt, InputError
-from placement._problem.build import scene_of
+from placement._problem.build.builder import scene_of
 from placement._readers.casts.read import read_cast
 from placement._readers.casts.seawater import depth_at, salinity_of, speed_in
 

@@ -17,11 +17,11 @@ from rasterio.transform import Affine
 from scipy.io import netcdf_file
 
 import placement as pl
-from placement._problem import window
-from placement._problem.build import scene_of
+from placement._problem.build import window
+from placement._problem.build.builder import scene_of
 from placement._readers.grids import esri
-from placement._site.crs import WGS84
-from placement._site.seabed import surface_at
+from placement._site.geodesy.crs import WGS84
+from placement._site.terrain.seabed import surface_at
 
 EAST, NORTH, UTM = 500_000.0, 4_000_000.0, "EPSG:32610"
 X, Y = EAST + np.arange(-500, 501, 50.0), NORTH + np.arange(-400, 401, 50.0)

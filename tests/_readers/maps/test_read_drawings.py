@@ -15,7 +15,7 @@ from ezdxf.render import R12Spline
 import placement as pl
 from placement._errors import Doubt
 from placement._output.exports.dxf import beacons_dxf
-from placement._problem.build import read_layout, scene_of
+from placement._problem.build.builder import read_layout, scene_of
 from placement._readers import archive
 from placement._readers.maps import gis
 

@@ -1,0 +1,1 @@
+"""Simulated annealing over a finite set of candidate sites."""

@@ -1,0 +1,1 @@
+"""Local optimization: BFGS, the penalty method and the exchange method."""

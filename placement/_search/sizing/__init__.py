@@ -1,0 +1,1 @@
+"""The search for the smallest number of beacons that meets a scenario's limits."""

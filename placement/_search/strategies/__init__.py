@@ -1,0 +1,1 @@
+"""The strategies that turn a starting layout into a locally optimal layout."""

@@ -1,0 +1,1 @@
+"""Coordinate reference systems, datum shifts, and the local frame in ground metres."""

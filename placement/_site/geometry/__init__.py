@@ -1,0 +1,1 @@
+"""Outlines, regions, obstacles and survey lines, and the points that sample them."""

@@ -97,7 +97,7 @@ def optimize(
             options: dict[str, Any] = {
                 "starts": starts,
                 "initial": layouts,
-                "yardsticks": not pins,
+                "references": not pins,
             } | changes
             return find(strategy, seed, watch, ring_start=ring_start, progress=progress, **options)
 

@@ -222,7 +222,7 @@ class Course:
         """By the package's own compiled model. The last column is the price of the baselines."""
         array = with_box_in(BeaconArray(self.scene, layout), by_spacing=True)
         links, unit = array.links(self.points), self.scene.calibration.box_in_sigma
-        metric = array.values(self.points, array.model(self.scene.objective.metric), links)
+        metric = array.values(self.points, array.params(self.scene.objective.metric), links)
         costs = self._priced(metric / unit, array.heard_at(self.points, links))
         return np.r_[costs, BASELINE_PRICE * lacking_baselines(array)]
 

@@ -8,6 +8,7 @@ from numpy import ndarray
 from placement._assessment.drift import over_draws
 from placement._assessment.extrema import extreme, mean_of
 from placement._assessment.results import Check
+from placement._model.limits.catalogue import LIMIT_KINDS
 from placement._problem.array import BeaconArray
 from placement._problem.scene import Scene, Zone
 from placement._problem.terms import Term, limits_of, objective_term, region_and_zones
@@ -47,8 +48,8 @@ class DenseCheck:
     def values(self, region: Region, metric: str) -> ndarray:
         """The metric at those points, with every beacon at its mark."""
         if (region, metric) not in self._values:
-            points, model = region.dense_with_boundary, self.array.model(metric)
-            self._values[region, metric] = self.array.values(points, model, self.links(region))
+            points, links = region.dense_with_boundary, self.links(region)
+            self._values[region, metric] = self.array.metric_at(points, metric, links)
         return self._values[region, metric]
 
     def worst(self, region: Region, metric: str) -> tuple[float, ndarray]:
@@ -92,10 +93,11 @@ class DenseCheck:
 
 def checks_of(zone: Zone, worst: dict[str, float], no_fix_share: float) -> list[Check]:
     """The zone's limits, given the `worst` of each metric."""
-    checks = [
-        Check(term.metric, term.limit, worst[term.metric], worst[term.metric] <= term.limit)
-        for term in limits_of(zone)
-    ]
+    checks = []
+    for term in limits_of(zone):
+        key, severity = term.metric, worst[term.metric]
+        achieved = LIMIT_KINDS[key].value_of(severity)
+        checks.append(Check(key, getattr(zone.require, key), achieved, severity <= term.limit))
     coverage, least = 1 - no_fix_share, zone.require.coverage
     return [*checks, Check("coverage", least, coverage, coverage >= least - 1e-12)]
 

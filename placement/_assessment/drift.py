@@ -34,7 +34,7 @@ def draw_offsets(radii: ndarray, draws: int, seed: int) -> ndarray:
 def over_draws(array: BeaconArray, terms: Sequence[Term]) -> ndarray:
     """(terms, 2, draws): the share without a fix and the mean or worst, for terms of one region."""
     scene, region, beacons = array.scene, terms[0].region, array.beacons
-    is_slow = scene.paths or array.accuracy.work > 1 or len(beacons) > _MANY_BEACONS
+    is_slow = scene.paths or array.accuracy.relative_cost > 1 or len(beacons) > _MANY_BEACONS
     draws = _FEW_DRAWS if is_slow else _DRAWS
     size = _POINTS if region is scene.region else _ZONE_POINTS
     points, weights = region.sample(size, CHECK_SHIFT)

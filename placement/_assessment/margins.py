@@ -62,10 +62,10 @@ def costliest_loss(array: BeaconArray, pairs: ndarray, metric: str) -> tuple[int
     """The ends of the most needed of these baselines (k, 2), and the worst error without it."""
     region = array.scene.region
     points = np.vstack([region.sample(_POINTS)[0], region.boundary(_POINTS)])
-    links, model = array.links(points), array.model(metric)
+    links, params = array.links(points), array.params(metric)
 
     def worst(pair: ndarray) -> float:
-        values = array.without_baseline(*pair).values(points, model, links)
+        values = array.without_baseline(*pair).values(points, params, links)
         return float(values[values < np.inf].max(initial=0))
 
     pairs = pairs[np.argsort(array.redundancy[tuple(pairs.T)])[:_MOST_TRIED]]

@@ -10,7 +10,7 @@ from placement._model.block import in_blocks
 from placement._problem.array import BeaconArray
 from placement._problem.scene import Zone
 from placement._problem.schema.problem import error_limits, error_metric
-from placement._problem.terms import region_and_zones
+from placement._problem.terms import limits_of, region_and_zones
 from placement._site.geometry.region import CHECK_SHIFT, DENSE
 
 # The work grows as the square of the count, so larger arrays are checked on fewer points.
@@ -49,7 +49,8 @@ class _Losses:
 
     def __init__(self, check: DenseCheck, zone: Zone, lead: str) -> None:
         array, region, count = check.array, zone.region, len(check.array.beacons)
-        self.array, self.zone, self.limits = array, zone, error_limits(zone.require)
+        self.array, self.zone = array, zone
+        self.limits = {term.metric: term.limit for term in limits_of(zone)}
         metrics = {*self.limits} | ({lead} if not zone.name or not self.limits else set())
         size = max(_FEWEST_POINTS, int(DENSE * min(_FULLY_CHECKED / count, 1) ** 2))
         size = (
@@ -68,7 +69,8 @@ class _Losses:
             peaks = [check.worst(region, metric)[1] for metric in metrics]
             self.points = np.vstack([points, region.boundary(size), *peaks])
             self.links = array.links(self.points)
-        self.intact = {m: array.values(self.points, _alive(array, m), self.links) for m in metrics}
+        alive = array.without_losses()
+        self.intact = {m: alive.metric_at(self.points, m, self.links) for m in metrics}
         self.worst_before = {
             m: values[values < np.inf].max(initial=0)
             if array.scene.objective.lose
@@ -85,7 +87,7 @@ class _Losses:
         for metric, intact in self.intact.items():
             values = intact.copy()
             if heard.any():
-                values[heard] = others.values(self.points[heard], others.model(metric), links)
+                values[heard] = others.metric_at(self.points[heard], metric, links)
             gap = max(gap, mean_of(values, self.weights)[0])
             worst[metric] = self._worst(others, metric, values)
         return worst, gap
@@ -100,9 +102,3 @@ class _Losses:
         if (~fix & (intact < np.inf)).any():
             worst = max(worst, self.worst_before[metric])
         return float(worst)
-
-
-def _alive(array: BeaconArray, metric: str) -> np.ndarray:
-    model = array.model(metric)
-    model["lose"] = 0
-    return model

@@ -42,9 +42,9 @@ def simulate_at(
     scene, links = array.scene, array.links(point[None])
     predicted = {}
     for metric in (name for name in ERROR_METRICS if name in scene.metrics):
-        model = array.model(metric)
-        model["lose"] = 0
-        predicted[metric] = array.values(point[None], model, links).item()
+        params = array.params(metric)
+        params["lose"] = 0
+        predicted[metric] = array.values(point[None], params, links).item()
 
     squares, solved = np.zeros(3), 0
     counts = {metric: np.zeros(len(_BINS) - 1) for metric in _AT_95 if metric in predicted}

@@ -79,7 +79,7 @@ def summary_fields(
         "as_laid": scene.as_laid,
         "bound_proven": scene.allows_proof,
         "_scene": scene,
-        **array.accuracy.figures(array),
+        **array.accuracy.result_fields(array),
     }
 
 

@@ -16,8 +16,8 @@ from placement._problem.array import BeaconArray
 from placement._problem.build.builder import scene_of
 from placement._problem.schema.problem import Problem, Ranging, check_metric, unknowns
 from placement._search.patterns import pattern, ring
-from placement._search.solve import built_in_strategy
 from placement._search.space import Space
+from placement._search.strategies.choice import built_in_strategy
 
 _DEFAULT_RANGING = Ranging()
 _ORIGIN = (0.0, 0.0, 0.0)

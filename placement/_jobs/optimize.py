@@ -19,8 +19,12 @@ from placement._problem.scene import Scene
 from placement._problem.schema.problem import Problem
 from placement._problem.terms import is_enforced
 from placement._search.deadline import Deadline
-from placement._search.infeasibility import check_enough_for_baselines, no_baselines, within_limits
-from placement._search.solve import Solution, check_observable, find
+from placement._search.infeasibility import (
+    check_enough_for_baselines,
+    missing_baselines_error,
+    solve_within_limits,
+)
+from placement._search.solve import Solution, check_observable, solve
 from placement._search.space import Space
 from placement._search.strategies.base import Strategy
 
@@ -91,7 +95,7 @@ def optimize(
     starts = None if starts is None else whole(starts, "starts", 1)
     layouts = [pins.start] if pins else () if initial is None else initial_layouts(problem, initial)
     time_limit = None if time_limit is None else positive(time_limit, "time_limit")
-    with Deadline(time_limit, as_event(stop)) as watch:
+    with Deadline(time_limit, as_event(stop)) as deadline:
 
         def search(strategy: Strategy, **changes: Any) -> Solution:
             options: dict[str, Any] = {
@@ -99,11 +103,13 @@ def optimize(
                 "initial": layouts,
                 "references": not pins,
             } | changes
-            return find(strategy, seed, watch, ring_start=ring_start, progress=progress, **options)
+            return solve(
+                strategy, seed, deadline, ring_start=ring_start, progress=progress, **options
+            )
 
-        found = within_limits(strategy, search)
+        found = solve_within_limits(strategy, search)
         if found.score.faults and space.free and not found.stopped:
-            raise no_baselines(space, found)
+            raise missing_baselines_error(space, found)
         if loss is not None and found.score.value == np.inf:
             check_observable(space)  # It is the likeliest cause.
             raise InputError(
@@ -111,9 +117,9 @@ def optimize(
                 "fix: pass it `problem=problem`, or cap it with `.clamp(max=...)`."
             )
         if pins:
-            found = replace(found, array=pins.restored(found.array, not judge.keeps_rows))
+            found = replace(found, array=pins.restored(found.array, not judge.runs_user_code))
         names = pins.names if pins else None
-        fields = searched(problem, judge, found, seed, bound, watch.is_past, names)
+        fields = searched(problem, judge, found, seed, bound, deadline.is_past, names)
     if found.score.excess:
         fields["warnings"] += (_nearest(fields),)
     elif loss is None:

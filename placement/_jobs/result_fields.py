@@ -15,21 +15,22 @@ from placement._assessment.score import Score
 from placement._assessment.summary_fields import summary_fields
 from placement._errors import Doubt
 from placement._model.bounds import least_at_a_point
+from placement._model.parameters import MetricParams
+from placement._objective.tangent import OutOfTimeError
 from placement._problem.arguments import name_beacons
 from placement._problem.array import BeaconArray
 from placement._problem.box_in import with_box_in
 from placement._problem.scene import Scene
 from placement._problem.schema.problem import Problem
 from placement._search.bounds.lower_bound import bound_for
-from placement._search.bounds.relaxation import OutOfTimeError
 from placement._search.solve import (
     ReferenceLayouts,
     Solution,
-    built_in_strategy,
     retry_after_interrupt,
 )
 from placement._search.space import Space
 from placement._search.strategies.base import Strategy
+from placement._search.strategies.choice import built_in_strategy
 
 if TYPE_CHECKING:
     from placement._torch.user_code import LossFunction
@@ -41,9 +42,9 @@ _THIN = 3  # An array this many times longer than wide is numbered along its len
 def strategy_for(space: Space, loss: "LossFunction | None") -> Strategy:
     if loss is None:
         return built_in_strategy(space)
-    from placement._torch.custom_loss import CustomLoss  # Only a custom loss needs torch.
+    from placement._torch.custom_loss import custom_loss_strategy  # Only it needs torch.
 
-    return CustomLoss(space, loss)
+    return custom_loss_strategy(space, loss)
 
 
 def assessed(
@@ -66,14 +67,15 @@ def assessed(
         fields |= retry_after_interrupt(_beside)(strategy, references)
         fields["outages"] = retry_after_interrupt(outages)(check, names) if by_ranges else ()
     if strategy.is_custom:
-        return fields | {"value": strategy.evaluate(layout).value, "custom_loss": True}
+        return fields | {"value": strategy.score(layout).value, "custom_loss": True}
     fields["warnings"] += (*filter(None, [hazards.mirror(array)]),)
     if references is not None:
         fields["margins"] = retry_after_interrupt(try_margins)(check, problem.margins is not None)
         fields["warnings"] += retry_after_interrupt(_blame)(check)
-    if not array.accuracy.is_pointwise:
+    bounding = array.accuracy.bounding_params(array.params(array.scene.objective.metric))
+    if bounding is None:
         return fields
-    fields["point_bound"] = _point_bound(array)
+    fields["point_bound"] = _point_bound(array, bounding)
     if with_bound and fields["no_fix_share"] < 1 and len(layout) >= len(array.scene.fixed):
         try:
             fields["bound"] = _bound(array, fields, is_late)
@@ -96,7 +98,7 @@ def searched(
     """The fields of a `Result`. Without `names`, the beacons are put in order and named."""
     array, scene = found.array, strategy.scene
     if names is None:
-        array = array if strategy.keeps_rows else _in_walking_order(array)
+        array = array if strategy.runs_user_code else _in_walking_order(array)
         names = name_beacons(scene.fixed_names, len(array.beacons))
     with_bound = with_bound and not found.stopped
     fields = assessed(problem, strategy, array, names, found.references, with_bound, is_late)
@@ -141,7 +143,7 @@ def _misses(strategy: Strategy, layout: np.ndarray, score: Score) -> tuple[str, 
     if 1 - score.terms[0][0] < strategy.scene.require.coverage:
         return ("coverage",)  # Errors over a part of the region are not worth working out.
     known = zip(strategy.terms.all, score.terms, strict=True)
-    return tuple(DenseCheck(strategy.array(layout), known=known).missed())
+    return tuple(DenseCheck(strategy.objective.array(layout), known=known).missed())
 
 
 def _blame(check: DenseCheck) -> tuple[str, ...]:
@@ -154,14 +156,13 @@ def _blame(check: DenseCheck) -> tuple[str, ...]:
     )
 
 
-def _point_bound(array: BeaconArray) -> float | None:
+def _point_bound(array: BeaconArray, params: MetricParams) -> float | None:
     scene, count = array.scene, len(array.beacons)
     if (
         nearest := scene.ranging.min_range
     ):  # It binds no fixed beacon, and a given layout may break it.
         nearest = min(nearest, scene.region.nearest(array.beacons, array.drift).min())
-    model = array.model(scene.objective.metric)
-    return least_at_a_point(model, max(count - scene.objective.lose, 1), nearest) or None
+    return least_at_a_point(params, max(count - scene.objective.lose, 1), nearest) or None
 
 
 def _bound(array: BeaconArray, fields: dict[str, Any], is_late: Callable[[], bool]) -> float | None:

@@ -14,8 +14,9 @@ from placement._problem.schema.problem import ERROR_METRICS, Problem
 from placement._problem.terms import limit_terms
 from placement._search.deadline import Deadline
 from placement._search.sizing.search import Sizer
-from placement._search.solve import built_in_strategy, reference_layouts
+from placement._search.solve import reference_layouts
 from placement._search.space import Space
+from placement._search.strategies.choice import built_in_strategy
 
 
 def size(
@@ -48,16 +49,19 @@ def size(
             f"[require], in one of: {', '.join(m for m in ERROR_METRICS if m in scene.metrics)}."
         )
 
-    with Deadline(time_limit, as_event(stop)) as watch:
-        sizer = Sizer(scene, seed, watch, progress)
+    with Deadline(time_limit, as_event(stop)) as deadline:
+        sizer = Sizer(scene, seed, deadline, progress)
         count = sizer.run()
         strategy = built_in_strategy(Space.of(scene, count))
         is_late = sizer.stopped and not scene.hears_every_beacon
         references = () if is_late else reference_layouts(strategy)
         found = replace(
-            sizer.found[count], references=references, stopped=sizer.stopped, seconds=watch.read()
+            sizer.found[count],
+            references=references,
+            stopped=sizer.stopped,
+            seconds=deadline.elapsed(),
         )
-        fields = searched(problem, strategy, found, seed, True, watch.is_past)
+        fields = searched(problem, strategy, found, seed, True, deadline.is_past)
     return Sizing(
         **finished(fields),
         attempts=sizer.attempts(count),

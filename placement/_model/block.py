@@ -8,6 +8,7 @@ from numpy import ndarray
 
 from placement._compiled import inlined
 from placement._limits import MAX_BEACONS
+from placement._model.hearing import within_range_compiled
 from placement._model.lanes import (
     LANES,
     Lanes,
@@ -92,7 +93,7 @@ def offsets(layout: ndarray, i: int, points: ndarray, block: int) -> tuple[Lanes
 
 @inlined
 def look(
-    layout: ndarray, i: int, points: ndarray, block: int, links: ndarray, model: MetricParams
+    layout: ndarray, i: int, points: ndarray, block: int, links: ndarray, params: MetricParams
 ) -> Sight:
     """Beacon `i` from a block of `points` (3, p).
 
@@ -103,18 +104,18 @@ def look(
     square, zero = dx * dx + dy * dy + dz * dz, broadcast(0)
     nearness, own = where(square > 0, inverse_root(square), 0), min(i, MAX_BEACONS)
     distance = square * nearness
-    weight, weight_slope = where(square > 0, model.precision[own], 0), zero
-    if model.sigma_per_metre:
-        noise = model.sigma[own] + model.sigma_per_metre * distance
+    weight, weight_slope = where(square > 0, params.precision[own], 0), zero
+    if params.sigma_per_metre:
+        noise = params.sigma[own] + params.sigma_per_metre * distance
         precision = where(square > 0, 1 / noise, 0)
         weight = precision * precision
-        weight_slope = weight * precision * (-2 * model.sigma_per_metre)
-    hearing, hearing_slope = where(square <= model.reach[own] ** 2, 1, 0), zero
-    if model.fade:
-        within = (model.reach[own] - distance) * (1 / model.fade)
+        weight_slope = weight * precision * (-2 * params.sigma_per_metre)
+    hearing, hearing_slope = where(within_range_compiled(square, params.reach[own]), 1, 0), zero
+    if params.fade:
+        within = (params.reach[own] - distance) * (1 / params.fade)
         within = where(within < 1, within, 1) * hearing
         hearing = within * within * (3 - 2 * within)
-        hearing_slope = within * (within - 1) * (6 / model.fade)
+        hearing_slope = within * (within - 1) * (6 / params.fade)
     if len(links):
         lift = read(links, i, block)
         clear = lift == lift
@@ -128,10 +129,10 @@ def look(
 
 
 @inlined
-def in_reach(layout: ndarray, i: int, points: ndarray, block: int, model: MetricParams) -> bool:
+def in_reach(layout: ndarray, i: int, points: ndarray, block: int, params: MetricParams) -> bool:
     """Whether beacon `i` is in range of any point of the block. On a large site, few are."""
     dx, dy, _ = offsets(layout, i, points, block)
-    return any_lane(dx * dx + dy * dy <= model.reach[min(i, MAX_BEACONS)] ** 2)
+    return any_lane(within_range_compiled(dx * dx + dy * dy, params.reach[min(i, MAX_BEACONS)]))
 
 
 @inlined
@@ -192,22 +193,22 @@ def add(information: Matrix, sight: Sight, times: Lanes) -> Matrix:
 
 
 @inlined
-def solve(information: Matrix, heard: Lanes, model: MetricParams) -> tuple[Lanes, Matrix]:
+def solve(information: Matrix, heard: Lanes, params: MetricParams) -> tuple[Lanes, Matrix]:
     """The metric, inf without a fix, and the covariance, for points that hear `heard` beacons.
 
     The clock is eliminated first, and a known depth stands in as a 1 on the diagonal, so every
     model is one 3 x 3 inverse by cofactors.
     """
-    ridge = model.ridge
+    ridge = params.ridge
     xx, xy, xz, xt, yy, yz, yt, zz, zt, weight = information
     xx, yy, zz, weight = xx + ridge, yy + ridge, zz + ridge, weight + ridge
     mx = my = mz = per_weight = zero = broadcast(0)
-    if model.solves_clock:
+    if params.solves_clock:
         per_weight = 1 / weight
         mx, my, mz = xt * per_weight, yt * per_weight, zt * per_weight
         xx, xy, xz = xx - mx * xt, xy - mx * yt, xz - mx * zt
         yy, yz, zz = yy - my * yt, yz - my * zt, zz - mz * zt
-    if not model.solves_depth:
+    if not params.solves_depth:
         xz, yz, zz, mz = zero, zero, broadcast(1), zero
 
     cxx, cxy, cxz = yy * zz - yz * yz, xz * yz - xy * zz, xy * yz - xz * yy
@@ -217,28 +218,30 @@ def solve(information: Matrix, heard: Lanes, model: MetricParams) -> tuple[Lanes
     fix = (xx > 0) & (cxx > 0) & (czz > 0) & (pivot > 0)
     scale = xx / pivot
     cxx, cxy, cxz, cyy, cyz = cxx * scale, cxy * scale, cxz * scale, cyy * scale, cyz * scale
-    czz = czz * model.solves_depth * scale
+    czz = czz * params.solves_depth * scale
     cxt = cyt = czt = ctt = zero
-    if model.solves_clock:
+    if params.solves_clock:
         cxt = 0 - (cxx * mx + cxy * my + cxz * mz)
         cyt = 0 - (cxy * mx + cyy * my + cyz * mz)
         czt = 0 - (cxz * mx + cyz * my + czz * mz)
         ctt = per_weight - (cxt * mx + cyt * my + czt * mz)
 
     if not ridge:
-        fix = fix & ((cxx + cyy + czz) * weight < SINGULAR) & (lacking(heard, model) < 0.5)
+        fix = fix & ((cxx + cyy + czz) * weight < SINGULAR) & (lacking(heard, params) < 0.5)
     covariance = Matrix(cxx, cxy, cxz, cxt, cyy, cyz, cyt, czz, czt, ctt)
-    return where(fix, error_of(covariance, model), math.inf), covariance
+    return where(fix, error_of(covariance, params), math.inf), covariance
 
 
 @inlined
-def error_of(c: Matrix, model: MetricParams) -> Lanes:
+def error_of(c: Matrix, params: MetricParams) -> Lanes:
     """The metric from a covariance."""
     level = c.xx + c.yy
-    if model.radius_95:
+    if params.radius_95:
         factor = radius_factor(c)[1]
         level = level * factor * factor
-    return root(model.horizontal * level + model.vertical * c.zz + model.time * c.tt + model.floor)
+    return root(
+        params.horizontal * level + params.vertical * c.zz + params.time * c.tt + params.floor
+    )
 
 
 @inlined
@@ -250,9 +253,9 @@ def radius_factor(c: Matrix) -> tuple[Lanes, Lanes]:
 
 
 @inlined
-def lacking(heard: Lanes, model: MetricParams) -> Lanes:
+def lacking(heard: Lanes, params: MetricParams) -> Lanes:
     """How many more beacons a fix needs."""
-    return where(heard < model.min_heard, model.min_heard - heard, 0)
+    return where(heard < params.min_heard, params.min_heard - heard, 0)
 
 
 @inlined
@@ -262,29 +265,29 @@ def gather(
     points: ndarray,
     block: int,
     links: ndarray,
-    model: MetricParams,
+    params: MetricParams,
 ) -> tuple[Matrix, Lanes]:
     """A layout's Fisher information, and the count heard. Each beacon's sight goes in `sights`."""
     information, heard = zero_matrix(), broadcast(0)
     for i in range(len(layout)):
-        if not in_reach(layout, i, points, block, model):
+        if not in_reach(layout, i, points, block, params):
             write(sights, i, _HEARING, broadcast(0))
             continue
-        sight = look(layout, i, points, block, links, model)
+        sight = look(layout, i, points, block, links, params)
         remember(sights, i, sight)
         information, heard = add(information, sight, 1.0), heard + sight.hearing
     return information, heard
 
 
 @inlined
-def most_harmful(information: Matrix, heard: Lanes, sights: ndarray, model: MetricParams) -> Lanes:
+def most_harmful(information: Matrix, heard: Lanes, sights: ndarray, params: MetricParams) -> Lanes:
     """At each point, the index of the beacon whose loss does most harm."""
     worst, lost = broadcast(-1), broadcast(-1)
     for i in range(len(sights)):
         if is_heard(sights, i):
             sight = recall(sights, i)
-            value = solve(add(information, sight, -1.0), heard - sight.hearing, model)[0]
-            value = value + model.gap_cost * lacking(heard - sight.hearing, model)
+            value = solve(add(information, sight, -1.0), heard - sight.hearing, params)[0]
+            value = value + params.gap_cost * lacking(heard - sight.hearing, params)
             worst, lost = where(value > worst, value, worst), where(value > worst, i, lost)
     return lost
 

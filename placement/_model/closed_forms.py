@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 from numpy import ndarray
 
+from placement._model.hearing import within_range
 from placement._model.parameters import MetricParams
 
 _GOLDEN = (1 + math.sqrt(5)) / 2
@@ -45,14 +46,14 @@ def on_ring_axis(count: int, radius: float, height: float) -> dict[str, float]:
     return {"gdop": math.hypot(hdop, vdop), "hdop": hdop, "vdop": vdop}
 
 
-def distance_from_optimal(offsets: ndarray, model: MetricParams) -> float:
+def distance_from_optimal(offsets: ndarray, params: MetricParams) -> float:
     """How far HᵀH / n is from the one matrix that reaches the bound: its largest entry's miss.
 
     That matrix is I / k over the k axes solved for. A clock adds a 1, uncoupled from the rest.
     """
     ranges = np.linalg.norm(offsets, axis=1)
-    used = (ranges > 0) & (ranges <= model["reach"][-1])
-    axes, clocks = 2 + int(model["solves_depth"]), int(model["solves_clock"])
+    used = (ranges > 0) & within_range(np.square(offsets).sum(axis=1), params["reach"][-1])
+    axes, clocks = 2 + int(params["solves_depth"]), int(params["solves_clock"])
     H = np.hstack([offsets[used, :axes] / ranges[used, None], np.ones((used.sum(), clocks))])
     ideal = np.diag([1 / axes] * axes + [1] * clocks)
     return float(abs(H.T @ H / len(offsets) - ideal).max())

@@ -1,7 +1,7 @@
 """What the points of a sample cost a search, in the form that every model's kernel takes."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from numpy import ndarray
 
@@ -25,25 +25,23 @@ PASSES, _HOPELESS = (0, 4, 2, 6, 1, 5, 3, 7), 1.5
 class Costs(NamedTuple):
     """Terms on a sample, as compiled code takes them. The last axis is the points, in blocks."""
 
-    models: ndarray  # one for each metric
+    param_rows: ndarray  # one for each metric
     points: ndarray  # (3, p)
     weights: ndarray  # (1, p)
     scales: ndarray  # (metrics, p), as in `Terms`
     per_limit: ndarray  # likewise; it has no rows if no limit is enforced
 
 
-class Annealing(NamedTuple):
+class AnnealingRun(NamedTuple):
     """The sites, the points, and the layout of one run.
 
     A point costs its value to the power `order`, up to `cap`. With no fix it costs more.
     """
 
     costs: Costs
-    limits: Any  # one record of the constraints' LIMITS
     order: int
     cap: float
     sites: ndarray
-    neighbours: ndarray  # (sites, k) indices
     links: ndarray  # (sites, places ranged from), or NO_LINKS
     chosen: ndarray  # the site of each beacon
 
@@ -57,9 +55,9 @@ def raised(value: Lanes, order: int) -> Lanes:
 
 
 @inlined
-def reaches(run: Annealing, site: int, block: int) -> bool:
+def reaches(run: AnnealingRun, site: int, block: int) -> bool:
     """Whether a site is in range of any point of the block."""
-    return in_reach(run.sites, site, run.costs.points, block, run.costs.models[0])
+    return in_reach(run.sites, site, run.costs.points, block, run.costs.param_rows[0])
 
 
 @inlined
@@ -76,12 +74,21 @@ def larger_terms(
 
 
 @inlined
+def limit_penalty(excess: Lanes, cap: float) -> Lanes:
+    """Return the cost of points that exceed a limit by the share `excess`, or 0 where they do not.
+
+    `cap` is the cost of a point without a fix.
+    """
+    return where(excess > 0, cap * (_OVER_LIMIT + _OVER_LIMIT_SLOPE * excess), 0)
+
+
+@inlined
 def point_cost(
     costs: Costs, block: int, order: int, cap: float, value: Lanes, load: Lanes, short: Lanes
 ) -> Lanes:
     """The weighted cost of points with those terms, that are `short` of so many beacons."""
     cost, excess = raised(value, order), load - (1 - LIMIT_MARGIN)
-    cost = cost + where(excess > 0, cap * (_OVER_LIMIT + _OVER_LIMIT_SLOPE * excess), 0)
+    cost = cost + limit_penalty(excess, cap)
     cost = where(cost < cap, cost, cap * (1 + PER_BEACON_SHORT * short))
     return cost * read(costs.weights, 0, block)
 

@@ -21,13 +21,13 @@ from placement._model.parameters import MetricParams
 
 
 def values_of_design(
-    sites: ndarray, design: ndarray, columns: ndarray, links: ndarray, model: MetricParams
+    sites: ndarray, design: ndarray, columns: ndarray, links: ndarray, params: MetricParams
 ) -> tuple[ndarray, ndarray]:
     """The metric at `columns` (3, p) under the `design` weights, and its G at each point."""
     sites, blocks = as_compiled(sites), columns.shape[1] // LANES
     values, slopes = np.empty((1, blocks * LANES)), np.empty((blocks, len(Matrix._fields) * LANES))
     in_parallel(
-        lambda span: _solve_each(sites, design, columns, links, model, *span, values, slopes),
+        lambda span: _solve_each(sites, design, columns, links, params, *span, values, slopes),
         spans(blocks, cost=len(sites) * columns.shape[1]),
     )
     return values[0], slopes
@@ -37,7 +37,7 @@ def sensitivity_of_sites(
     sites: ndarray,
     columns: ndarray,
     links: ndarray,
-    model: MetricParams,
+    params: MetricParams,
     slopes: ndarray,
     weights: ndarray,
 ) -> ndarray:
@@ -45,7 +45,7 @@ def sensitivity_of_sites(
     sites, found = as_compiled(sites), np.empty(len(sites))
     in_parallel(
         lambda span: _sum_sensitivity(
-            sites, columns, links, model, slopes, weights[None], *span, found
+            sites, columns, links, params, slopes, weights[None], *span, found
         ),
         spans(len(sites), cost=len(sites) * columns.shape[1]),
     )
@@ -58,7 +58,7 @@ def _solve_each(
     design: ndarray,
     points: ndarray,
     links: ndarray,
-    model: MetricParams,
+    params: MetricParams,
     start: int,
     stop: int,
     values: ndarray,
@@ -67,13 +67,13 @@ def _solve_each(
     for block in range(start, stop):
         information = zero_matrix()
         for i in range(len(sites)):
-            if in_reach(sites, i, points, block, model):
+            if in_reach(sites, i, points, block, params):
                 information = add(
-                    information, look(sites, i, points, block, links, model), design[i]
+                    information, look(sites, i, points, block, links, params), design[i]
                 )
-        value, covariance = solve(information, broadcast(0), model)
+        value, covariance = solve(information, broadcast(0), params)
         write(values, 0, block, value)
-        store(slopes, block, metric_gradient(covariance, covariance, value, broadcast(1), model))
+        store(slopes, block, metric_gradient(covariance, covariance, value, broadcast(1), params))
 
 
 @compiled
@@ -81,7 +81,7 @@ def _sum_sensitivity(
     sites: ndarray,
     points: ndarray,
     links: ndarray,
-    model: MetricParams,
+    params: MetricParams,
     slopes: ndarray,
     weights: ndarray,
     start: int,
@@ -91,7 +91,7 @@ def _sum_sensitivity(
     for i in range(start, stop):
         summed = broadcast(0)
         for block in range(len(slopes)):
-            if in_reach(sites, i, points, block, model):
-                sight = look(sites, i, points, block, links, model)
+            if in_reach(sites, i, points, block, params):
+                sight = look(sites, i, points, block, links, params)
                 summed = summed + read(weights, 0, block) * sensitivity(load(slopes, block), sight)
         found[i] = total(summed)

@@ -15,10 +15,10 @@ from placement._model.parameters import RADIUS_95, MetricParams
 
 
 @inlined
-def variance_slopes(c: Matrix, model: MetricParams) -> tuple[Lanes, Lanes, Lanes]:
+def variance_slopes(c: Matrix, params: MetricParams) -> tuple[Lanes, Lanes, Lanes]:
     """The horizontal part of S, as xx, xy and yy: the slopes of the metric's square along C."""
-    if not model.radius_95:
-        return broadcast(model.horizontal), broadcast(0), broadcast(model.horizontal)
+    if not params.radius_95:
+        return broadcast(params.horizontal), broadcast(0), broadcast(params.horizontal)
     e, factor = radius_factor(c)
     growth = 4 * factor * (RADIUS_95[1] + 2 * RADIUS_95[2] * e)
     even, skew = factor * factor - growth * e, growth / (c.xx + c.yy)
@@ -27,22 +27,22 @@ def variance_slopes(c: Matrix, model: MetricParams) -> tuple[Lanes, Lanes, Lanes
 
 @inlined
 def metric_gradient(
-    d: Matrix, c: Matrix, value: Lanes, cotangent: Lanes, model: MetricParams
+    d: Matrix, c: Matrix, value: Lanes, cotangent: Lanes, params: MetricParams
 ) -> Matrix:
     """G times the `cotangent`, ∂loss/∂value. `d` is the inverse of the information, and `c` the
     covariance that the metric reads, which is the same but for the whole error."""
-    scale, (sxx, sxy, syy) = 0.5 * cotangent / value, variance_slopes(c, model)
+    scale, (sxx, sxy, syy) = 0.5 * cotangent / value, variance_slopes(c, params)
     x, y, z, t = d.xx, d.xy, d.xz, d.xt
-    if model.radius_95:  # Completing the square leaves two outer products, as without it.
+    if params.radius_95:  # Completing the square leaves two outer products, as without it.
         mix = sxy / sxx
         x, y, z, t = x + mix * d.xy, y + mix * d.yy, z + mix * d.yz, t + mix * d.yt
         syy = syy - mix * sxy
-    g = _add_outer(zero_matrix(), scale * sxx, x, y, z, t, model)
-    g = _add_outer(g, scale * syy, d.xy, d.yy, d.yz, d.yt, model)
-    if model.vertical:
-        g = _add_outer(g, scale * model.vertical, d.xz, d.yz, d.zz, d.zt, model)
-    if model.time:
-        g = _add_outer(g, scale * model.time, d.xt, d.yt, d.zt, d.tt, model)
+    g = _add_outer(zero_matrix(), scale * sxx, x, y, z, t, params)
+    g = _add_outer(g, scale * syy, d.xy, d.yy, d.yz, d.yt, params)
+    if params.vertical:
+        g = _add_outer(g, scale * params.vertical, d.xz, d.yz, d.zz, d.zt, params)
+    if params.time:
+        g = _add_outer(g, scale * params.time, d.xt, d.yt, d.zt, d.tt, params)
     return masked(g, value)
 
 
@@ -58,11 +58,11 @@ def masked(m: Matrix, value: Lanes) -> Matrix:
 
 @inlined
 def _add_outer(
-    m: Matrix, w: Lanes, x: Lanes, y: Lanes, z: Lanes, t: Lanes, model: MetricParams
+    m: Matrix, w: Lanes, x: Lanes, y: Lanes, z: Lanes, t: Lanes, params: MetricParams
 ) -> Matrix:
     wx, wy, wz = w * x, w * y, w * z
     xt, yt, zt, tt = m.xt, m.yt, m.zt, m.tt
-    if model.solves_clock:
+    if params.solves_clock:
         xt, yt, zt, tt = xt + wx * t, yt + wy * t, zt + wz * t, tt + w * t * t
     xx, xy, xz = m.xx + wx * x, m.xy + wx * y, m.xz + wx * z
     return Matrix(xx, xy, xz, xt, m.yy + wy * y, m.yz + wy * z, yt, m.zz + wz * z, zt, tt)
@@ -91,15 +91,15 @@ def accumulate(array: ndarray, row: int, block: int, lanes: Lanes) -> None:
 
 @inlined
 def backward(
-    g: Matrix, gap_slope: Lanes, sights: ndarray, gradients: ndarray, model: MetricParams
+    g: Matrix, gap_slope: Lanes, sights: ndarray, gradients: ndarray, params: MetricParams
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Add each beacon's gradient to its three blocks of `gradients`. Returns the points' gradient.
 
     `gap_slope` is how fast the loss falls as a point hears more beacons.
     """
     px = py = pz = broadcast(0)
-    some_unheard = model.min_heard > 0
-    sloped = model.sigma_per_metre > 0 or model.fade > 0
+    some_unheard = params.min_heard > 0
+    sloped = params.sigma_per_metre > 0 or params.fade > 0
     for i in range(len(sights)):
         if some_unheard and not is_heard(sights, i):
             continue

@@ -72,26 +72,26 @@ def metric_params(
     """The model of a metric under a `Ranging`. The first beacons have their own `hardware`, and
     each is heard within `range_share` of its `max_range`: by default all of it under `min_heard`,
     and otherwise anywhere."""
-    model = np.zeros(1, METRIC_PARAMS)[0]
+    params = np.zeros(1, METRIC_PARAMS)[0]
     horizontal, vertical, time = _PARTS[metric]
-    model["in_metres"] = in_metres = not metric.endswith("dop")
-    model["radius_95"], model["ranging"] = metric == "thu", 1
-    model["sound_speed_sigma"] = in_metres * ranging.sound_speed_sigma / NOMINAL_SPEED
-    model["depth_sigma"] = in_metres * ranging.depth_sigma
-    model["floor"] = ranging.depth_sigma**2 if metric == "gpa" else 0
-    model["horizontal"] = horizontal
-    model["vertical"] = 0 if ranging.depth_known else vertical
-    model["time"] = time and ranging.clock_bias
-    model["solves_depth"] = not ranging.depth_known
-    model["solves_clock"] = ranging.clock_bias
-    model["sigma_per_metre"] = ranging.sigma_per_metre if in_metres else 0
-    model["min_heard"], model["lose"] = ranging.min_heard or 0, lose
+    params["in_metres"] = in_metres = not metric.endswith("dop")
+    params["radius_95"], params["ranging"] = metric == "thu", 1
+    params["sound_speed_sigma"] = in_metres * ranging.sound_speed_sigma / NOMINAL_SPEED
+    params["depth_sigma"] = in_metres * ranging.depth_sigma
+    params["floor"] = ranging.depth_sigma**2 if metric == "gpa" else 0
+    params["horizontal"] = horizontal
+    params["vertical"] = 0 if ranging.depth_known else vertical
+    params["time"] = time and ranging.clock_bias
+    params["solves_depth"] = not ranging.depth_known
+    params["solves_clock"] = ranging.clock_bias
+    params["sigma_per_metre"] = ranging.sigma_per_metre if in_metres else 0
+    params["min_heard"], params["lose"] = ranging.min_heard or 0, lose
     own = np.full(
         MAX_BEACONS + 1, np.array((ranging.sigma, ranging.max_range or np.inf, 0, 0), HARDWARE)
     )
     if hardware is not None:
         own[: len(hardware)] = hardware
-    model["sigma"] = own["sigma"] if in_metres else 1
-    model["precision"] = 0 if model["sigma_per_metre"] else model["sigma"] ** -2
-    model["reach"] = (range_share or (1 if ranging.min_heard else np.inf)) * own["max_range"]
-    return model
+    params["sigma"] = own["sigma"] if in_metres else 1
+    params["precision"] = 0 if params["sigma_per_metre"] else params["sigma"] ** -2
+    params["reach"] = (range_share or (1 if ranging.min_heard else np.inf)) * own["max_range"]
+    return params

@@ -11,7 +11,7 @@ from numba.extending import overload
 from numpy import ndarray
 
 from placement._compiled import JIT_OPTIONS, inlined
-from placement._model.costs import Annealing
+from placement._model.costs import AnnealingRun
 
 
 class Sweep(NamedTuple):
@@ -20,7 +20,7 @@ class Sweep(NamedTuple):
     layouts: ndarray  # (1, n, 3)
     points: ndarray  # (3, p), in blocks
     links: ndarray  # to the places that the model ranges from
-    models: ndarray  # one for each metric
+    param_rows: ndarray  # one for each metric
     for_layouts: ndarray  # (1, n, 3)
     for_points: ndarray  # (3, p); or (3, 0) if no point moves
 
@@ -39,27 +39,27 @@ def implements(step: Callable[..., Any], kind: type) -> Callable[[Callable[..., 
     return register
 
 
-def begin_gradient(slopes: Any, layout: ndarray) -> None:
+def begin_gradient(workspace: Any, layout: ndarray) -> None:
     """Work out what all the sweeps of a layout (n, 3) share, whatever the drift."""
 
 
-def metric_values(slopes: Any, sweep: Sweep, k: int, found: ndarray) -> None:
+def metric_values(workspace: Any, sweep: Sweep, k: int, found: ndarray) -> None:
     """Fill `found` (1, p) with metric `k`."""
 
 
-def metric_gradients(slopes: Any, sweep: Sweep, k: int, cotangents: ndarray) -> Any:
+def metric_gradients(workspace: Any, sweep: Sweep, k: int, cotangents: ndarray) -> Any:
     """Returns `sum(cotangents * values)` of metric `k`, and puts its gradients in the sweep."""
 
 
-def end_gradient(slopes: Any, layout: ndarray, gradient: ndarray) -> None:
+def end_gradient(workspace: Any, layout: ndarray, gradient: ndarray) -> None:
     """Add to `gradient` (n, 3) whatever goes through what the sweeps shared."""
 
 
-def layout_cost(prices: Any, run: Annealing) -> Any:
+def layout_cost(workspace: Any, run: AnnealingRun) -> Any:
     """The cost of the chosen sites."""
 
 
-def move_cost(prices: Any, run: Annealing, beacon: int, old: int, allowed: float) -> Any:
+def move_cost(workspace: Any, run: AnnealingRun, beacon: int, old: int, allowed: float) -> Any:
     """The change in cost, now that `beacon` has left site `old` or the calibration has changed.
 
     If that is more than `allowed` it returns inf, and keeps the prices of the layout before.

@@ -96,7 +96,7 @@ def rough_figures(setting: Setting, array: BeaconArray, names: tuple[str, ...]) 
     limited = [metric for zone in region_and_zones(scene) for metric in error_limits(zone.require)]
     wanted = {objective.metric, error_metric(objective, scene.ranging), *limited}
     links = array.links(points)
-    values = {metric: array.values(points, array.model(metric), links) for metric in wanted}
+    values = {metric: array.values(points, array.params(metric), links) for metric in wanted}
     gap = mean_of(values[objective.metric], weights)[0]
     metrics = {m: {"mean": mean_of(v, weights)[1], "max": _worst(v)} for m, v in values.items()}
     worst = {metric: figures["max"] for metric, figures in metrics.items()}

@@ -68,7 +68,7 @@ def picture_of(
         traced = zip(canvas.levels, links, strict=True)
         if name == HEARD:
             return canvas.paint(np.min([array.heard_at(*each) for each in traced], axis=0), name)
-        found = [array.values(points, array.model(name), paths) for points, paths in traced]
+        found = [array.values(points, array.params(name), paths) for points, paths in traced]
         return canvas.paint(np.max(found, axis=0), name)
 
     rasters = {name: raster(name) for name in {layer, metric}}

@@ -10,6 +10,8 @@ from numpy import ndarray
 from placement._model.accuracy import AccuracyModel
 from placement._model.block import NO_LINKS, as_compiled, in_blocks
 from placement._model.calibration.adjustment import Network, adjust, new_network, redundancy_numbers
+from placement._model.hearing import within_range
+from placement._model.limits.catalogue import LIMIT_KINDS
 from placement._model.parameters import MetricParams
 from placement._problem import landing
 from placement._problem.scene import Scene
@@ -23,7 +25,8 @@ class BeaconArray:
         own_hardware: (n,) of HARDWARE. Without it, the scene's, with the fixed beacons first.
         box_in: (n,) whether each is boxed in. Without it none is: `with_box_in` chooses.
         dead: The index of a beacon that has failed since calibration. No second one is then lost.
-        sure_paths: Whether to count only the paths that hold wherever the beacons land.
+        guaranteed_paths: Whether to count only the paths that hold wherever the beacons land.
+        counts_losses: Whether metrics are those after the worst loss, if the objective has `lose`.
     """
 
     scene: Scene
@@ -32,6 +35,7 @@ class BeaconArray:
     box_in: ndarray | None = None
     dead: int | None = None
     guaranteed_paths: bool = False
+    counts_losses: bool = True
 
     @cached_property
     def hardware(self) -> ndarray:
@@ -43,15 +47,17 @@ class BeaconArray:
         """(n,) each beacon's, less the margin."""
         return self.hardware["max_range"] * self.scene.range_share
 
-    def model(self, metric: str) -> MetricParams:
-        model = self.scene.model(metric, self.hardware)
+    def params(self, metric: str) -> MetricParams:
+        params = self.scene.params(metric, self.hardware)
         if self.guaranteed_paths:
-            model["reach"][: len(self.beacons)] = self.reach
-            model["reach"][len(self.beacons) :] -= landing.SHARE_TRIED * self.scene.beacons.drift
+            params["reach"][: len(self.beacons)] = self.reach
+            params["reach"][len(self.beacons) :] -= landing.SHARE_TRIED * self.scene.beacons.drift
+        if not self.counts_losses:
+            params["lose"] = 0
         if self.dead is not None:
-            model["lose"], model["reach"][self.dead] = 0, np.nan  # No range is within it.
-            model["min_heard"] = self.scene.ranges_needed
-        return model
+            params["lose"], params["reach"][self.dead] = 0, np.nan  # No range is within it.
+            params["min_heard"] = self.scene.ranges_needed
+        return params
 
     @cached_property
     def reach(self) -> ndarray:
@@ -87,6 +93,10 @@ class BeaconArray:
         """The same array, calibrated as before, once one beacon has failed."""
         return replace(self, dead=dead).with_network(self.network)
 
+    def without_losses(self) -> "BeaconArray":
+        """Return this array with every beacon working, even if the objective has `lose = 1`."""
+        return replace(self, counts_losses=False).with_network(self.network)
+
     def with_network(self, network: Network) -> "BeaconArray":
         """The same array under this adjustment, which its owner may go on changing."""
         other = replace(self)
@@ -110,7 +120,7 @@ class BeaconArray:
     def hears(self, beacon: int, points: ndarray, links: ndarray) -> ndarray:
         """Whether each point hears this beacon."""
         offsets = points - self.beacons[beacon]
-        heard = np.einsum("pi,pi->p", offsets, offsets) <= self.reach[beacon] ** 2
+        heard = within_range(np.einsum("pi,pi->p", offsets, offsets), self.reach[beacon])
         return heard & ~np.isnan(links[beacon, : len(points)]) if len(links) else heard
 
     def heard_at(self, points: ndarray, links: ndarray | None = None) -> ndarray:
@@ -174,13 +184,22 @@ class BeaconArray:
         along = np.stack([np.cos(np.arctan2(dy, dx)), np.sin(np.arctan2(dy, dx))], axis=-1)
         return np.sqrt(np.einsum("ija,ijab,ijb->ij", along, of_offset, along).clip(min=0))
 
-    def values(self, points: ndarray, model: MetricParams, links: ndarray) -> ndarray:
+    def values(self, points: ndarray, params: MetricParams, links: ndarray) -> ndarray:
         """A model's metric at points (p, 3) whose `links` are known; inf without a fix."""
-        return self.accuracy.values(self, points, model, links)
+        return self.accuracy.values(self, points, params, links)
 
     def metrics_at(self, points: ndarray, metrics: Iterable[str]) -> dict[str, ndarray]:
+        """Compute several metrics (p,) at `points` (p, 3), tracing the paths only once."""
         links = self.links(points)
-        return {metric: self.values(points, self.model(metric), links) for metric in metrics}
+        return {metric: self.metric_at(points, metric, links) for metric in metrics}
 
-    def metric_at(self, points: ndarray, metric: str) -> ndarray:
-        return self.values(points, self.model(metric), self.links(points))
+    def metric_at(self, points: ndarray, metric: str, links: ndarray | None = None) -> ndarray:
+        """Compute a metric (p,) at `points` (p, 3), with inf where there is no fix.
+
+        `metric` may also be the key of any kind of limit, whose severity is then returned. Pass
+        `links` if the paths to the points are already traced.
+        """
+        links = self.links(points) if links is None else links
+        if metric in LIMIT_KINDS:
+            return LIMIT_KINDS[metric].severities(self, points, links)
+        return self.values(points, self.params(metric), links)

@@ -87,7 +87,7 @@ def _pricer(
     sample, network = terms.sample(size), array.new_network()
     links, before = array.links(sample.places), network.covariance.copy()
     boxed, layout = array.with_network(network), as_compiled(array.beacons)
-    models = [array.model(metric) for metric in terms.metrics]
+    param_rows = [array.params(metric) for metric in terms.model_metrics]
     least = array.scene.least_redundancy
     checked = [each.new_network() for each in array.planned_and_landed] if least else []
     unboxed = [each.covariance.copy() for each in checked]
@@ -99,7 +99,8 @@ def _pricer(
 
     def metrics(chosen: _Set) -> list[ndarray]:
         box_in(network, before, np.array(chosen))
-        return [boxed.values(sample.places, model, links) for model in models]
+        found = [boxed.values(sample.places, params, links) for params in param_rows]
+        return found + [boxed.metric_at(sample.places, key, links) for key in terms.geometric_keys]
 
     def price(sets: Iterable[_Set]) -> dict[_Set, float]:
         sets = list(sets)

@@ -13,9 +13,9 @@ from placement._errors import InputError
 from placement._model.accuracy import AccuracyModel
 from placement._model.block import NO_LINKS, in_blocks
 from placement._model.calibration.adjustment import SURVEY
+from placement._model.choice import pointwise_model
+from placement._model.hearing import within_range
 from placement._model.parameters import HARDWARE, NOMINAL_SPEED, MetricParams, metric_params
-from placement._model.range_noise.accuracy import RangeNoise
-from placement._model.whole_error.accuracy import WholeError
 from placement._problem.schema.problem import (
     Beacons,
     Calibration,
@@ -101,11 +101,10 @@ class Scene:
         """The model of the error, for beacons with this hardware."""
         if self.named_accuracy:
             return self.named_accuracy
-        is_exact = not (hardware["position_sigma"].any() or hardware["depth_sigma"].any())
-        ranging = self.ranging
-        if is_exact and not (self.calibration or ranging.sound_speed_sigma or ranging.depth_sigma):
-            return RangeNoise(ranging)
-        return WholeError(ranging, bool(self.calibration))
+        is_uncertain = bool(hardware["position_sigma"].any() or hardware["depth_sigma"].any())
+        return pointwise_model(
+            self.ranging, has_uncertain_beacons=is_uncertain, is_calibrated=bool(self.calibration)
+        )
 
     @cached_property
     def accuracy(self) -> AccuracyModel:
@@ -170,7 +169,7 @@ class Scene:
         usual = min(_MIN_BASELINES, count - 1) if self.accuracy.is_pointwise else 0
         return usual if wanted is None else wanted
 
-    def model(self, metric: str | None = None, hardware: ndarray | None = None) -> MetricParams:
+    def params(self, metric: str | None = None, hardware: ndarray | None = None) -> MetricParams:
         """The model of a metric, by default the objective's, for beacons with this `hardware`."""
         hardware = self.hardware(len(self.fixed)) if hardware is None else hardware
         return metric_params(
@@ -254,7 +253,7 @@ class Scene:
     @cached_property
     def reach(self) -> float:
         """The range past which no beacon is heard."""
-        return float(self.model()["reach"].max())
+        return float(self.params()["reach"].max())
 
     @property
     def range_limit(self) -> float:
@@ -268,8 +267,9 @@ class Scene:
         if self.paths:
             return self.paths.links(beacons, points, reach)
         links, columns = np.zeros((len(beacons), len(points)), np.float32), points.T.copy()
-        for row, beacon in zip(links, beacons, strict=True) if reach < np.inf else ():
-            row[np.square(columns - beacon[:, None]).sum(axis=0) > reach**2] = np.nan
+        if reach < np.inf:
+            for row, beacon in zip(links, beacons, strict=True):
+                row[~within_range(np.square(columns - beacon[:, None]).sum(axis=0), reach)] = np.nan
         return links
 
     def kernel_links(

@@ -1,15 +1,16 @@
 """An objective as a list of terms, and the points on which a search looks at them."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy import ndarray
 
+from placement._model.limits.catalogue import LIMIT_KINDS, geometric_kinds
 from placement._problem.array import BeaconArray
 from placement._problem.scene import Scene, Zone
-from placement._problem.schema.problem import Limits, error_limits
+from placement._problem.schema.problem import Limits
 from placement._site.geometry.region import Region
 
 _ZONE_THINNING = 8  # A zone gets this many times fewer points than the region, and less weight.
@@ -71,7 +72,11 @@ class Terms:
         self.worst = self.all[0].reduce == "worst"
         self.enforces = any(term.enforced for term in self.all)
         self.regions = list(dict.fromkeys(term.region for term in self.all))
-        self.metrics = list(dict.fromkeys(term.metric for term in self.all))
+        # The accuracy model computes the first metrics. The keys of geometric limits follow them.
+        keys = dict.fromkeys(term.metric for term in self.all)
+        self.geometric_keys = [kind.key for kind in geometric_kinds() if kind.key in keys]
+        self.model_metrics = [key for key in keys if key not in self.geometric_keys]
+        self.metrics = self.model_metrics + self.geometric_keys
         self.scales, self.per_limit = np.zeros((2, len(self.metrics), len(self.regions)))
         for term in self.all:
             table = self.per_limit if term.enforced else self.scales
@@ -127,8 +132,12 @@ def region_and_zones(scene: Scene) -> list[Zone]:
 
 
 def limits_of(zone: Zone, enforced: bool = False) -> list[Term]:
-    limits = error_limits(zone.require).items()
-    return [Term(zone.region, m, "worst", limit, enforced, zone.name, True) for m, limit in limits]
+    """Return one worst-case term for each limit that `zone` sets, other than its coverage."""
+    return [
+        Term(zone.region, key, "worst", kind.severity_of(limit), enforced, zone.name, is_limit=True)
+        for key, kind in LIMIT_KINDS.items()
+        if (limit := getattr(zone.require, key)) is not None
+    ]
 
 
 def is_enforced(scene: Scene, require: Limits) -> bool:
@@ -147,16 +156,24 @@ def objective_terms(scene: Scene) -> Terms:
 
 
 def limit_terms(scene: Scene, enforced_only: bool = False) -> Terms | None:
-    """What `size` aims at: the largest of the required errors, each over its limit."""
+    """Return the terms that `size` minimises: the largest required error, divided by its limit.
+
+    Geometric limits are enforced, not minimised. If they are the only limits, the scenario's own
+    objective is minimised under them. The result is None if no limit is set.
+    """
     zones = [
         z for z in region_and_zones(scene) if is_enforced(scene, z.require) or not enforced_only
     ]
     if not (limits := [term for zone in zones for term in limits_of(zone)]):
         return None
+    geometric_keys = [kind.key for kind in geometric_kinds()]
+    enforced = [replace(term, enforced=True) for term in limits if term.metric in geometric_keys]
+    errors = [term for term in limits if term.metric not in geometric_keys]
+    errors = errors or [objective_term(scene)]
     unlimited = [
         region
         for region in (scene.region, *(zone.region for zone in zones))
-        if all(term.region is not region for term in limits)
+        if all(term.region is not region for term in errors)
     ]
-    terms = limits + [Term(region, limits[0].metric, limit=np.inf) for region in unlimited]
-    return Terms(sorted(terms, key=lambda term: term.region is not scene.region))
+    terms = errors + [Term(region, errors[0].metric, limit=np.inf) for region in unlimited]
+    return Terms([*sorted(terms, key=lambda term: term.region is not scene.region), *enforced])

@@ -1,4 +1,4 @@
-"""A search's own time, and what ends it early: a time limit, or another thread."""
+"""A search's clock, and the two things that end a search early: a time limit, or the user."""
 
 import threading
 import time
@@ -9,12 +9,17 @@ from typing import Self
 from numba.core.event import Event, Listener, register, unregister
 from numpy import ndarray
 
-_SEARCHING = 0.9  # of a time limit: the rest is kept for the dense check
-_TICK = 0.005  # seconds between looks at the clock
+_SEARCHING = 0.9  # The search may use this share of a time limit. The dense check needs the rest.
+_TICK = 0.005  # The clock is read at intervals of this many seconds.
 
 
 class Deadline(Listener):
-    """Seconds of real work: it stands still while code is compiled, or loaded from the cache."""
+    """A clock with an optional time limit. Inside a `with` block, it ignores compilation time.
+
+    Attributes:
+        limit: The time limit in seconds, or None.
+        stop: An event that another thread may set to end the search, or None.
+    """
 
     def __init__(self, limit: float | None = None, stop: threading.Event | None = None) -> None:
         self.limit, self.stop = limit, stop
@@ -29,29 +34,33 @@ class Deadline(Listener):
         unregister("numba:compiler_lock", self)
 
     def on_start(self, _: Event) -> None:
+        """Pause the clock. Numba calls this when it starts to compile or load a kernel."""
         with self._lock:
             if not self._compilers:
                 self._paused = time.perf_counter()
             self._compilers += 1
 
     def on_end(self, _: Event) -> None:
+        """Restart the clock once no thread is compiling. Numba calls this after each kernel."""
         with self._lock:
             if self._compilers == 1:
                 self._began += time.perf_counter() - self._paused
-            self._compilers = max(self._compilers - 1, 0)  # One may have begun before the watch.
+            # A compilation may have begun before this object was listening.
+            self._compilers = max(self._compilers - 1, 0)
 
-    def read(self) -> float:
+    def elapsed(self) -> float:
+        """Return the seconds since this object was created, without the time spent compiling."""
         with self._lock:
             return (self._paused if self._compilers else time.perf_counter()) - self._began
 
     def is_past(self, share: float = 1.0) -> bool:
-        """Whether that share of the limit is used up, or the user has asked for a stop."""
-        is_late = self.limit is not None and self.read() > share * self.limit
+        """Return whether this `share` of the time limit is used up, or the user asked to stop."""
+        is_late = self.limit is not None and self.elapsed() > share * self.limit
         return is_late or (self.stop is not None and self.stop.is_set())
 
     @contextmanager
     def alarm(self, halt: ndarray) -> Iterator[None]:
-        """Set `halt` once the search's time is up, within this block. Compiled code reads it."""
+        """Within this context, set the flag `halt[0]` as soon as the search's time is up."""
         over = threading.Event()
 
         def watch() -> None:

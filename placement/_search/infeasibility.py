@@ -1,7 +1,7 @@
-"""What to do when the best layout found misses an enforced limit, or lacks baselines."""
+"""What to do when the best layout found violates an enforced limit, or lacks baselines."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,53 +16,48 @@ from placement._constraints.baselines import (
 )
 from placement._errors import InfeasibleError
 from placement._limits import MAX_BEACONS
+from placement._objective.function import ObjectiveFunction
 from placement._problem.scene import Scene
 from placement._problem.terms import limit_terms
 from placement._search.deadline import Deadline
-from placement._search.solve import Solution, built_in_strategy, first_answer
+from placement._search.solve import Solution, quick_solve
 from placement._search.space import Space
-from placement._search.strategies.annealing import AnnealingStrategy
 from placement._search.strategies.base import Strategy
+from placement._search.strategies.choice import annealing_strategy, built_in_strategy
+
+# The changes that are tried when the baselines cannot be met. Each takes a quick search, so there
+# are few: factors on max_range; extra metres of height (a tripod, a stand and a short mooring); and
+# extra beacons, as shares of the count.
+_RANGE_FACTORS = 1.25, 1.5, 2, 4
+_EXTRA_HEIGHTS = 3, 10, 30
+_EXTRA_BEACON_SHARES = 0.25, 1, 2
+_SEEDS_PER_CHANGE = 3  # One quick search can get stuck in a network that no single move repairs.
 
 
-@dataclass(frozen=True)
-class _RemediesSettings:
-    """The changes that are tried when baselines cannot be kept. Each takes a quick search."""
+def solve_within_limits(strategy: Strategy, search: Callable[..., Solution]) -> Solution:
+    """Run `search(strategy)`, and search again if its layout violates an enforced limit.
 
-    ranges: tuple[float, ...] = (1.25, 1.5, 2, 4)  # times max_range
-    heights: tuple[float, ...] = (3, 10, 30)  # metres more: a tripod, a stand, a short mooring
-    beacons: tuple[float, ...] = (0.25, 1, 2)  # more, as shares of the count
-    tries: int = 3  # of each, as one quick search can stick in a chain that no single move closes
-
-
-REMEDIES = _RemediesSettings()
-
-
-def within_limits(strategy: Strategy, search: Callable[..., Solution]) -> Solution:
-    """`search(strategy)`, made to meet the enforced limits if any layout found does.
-
-    If it misses them, a second search aims at the limits alone. Its layout is the nearest, or else
-    the start of a third.
+    The second search minimises the violation alone. If that search meets the limits, a third one
+    starts from its layout and minimises the objective. The best of all the layouts is returned.
     """
     found, space = search(strategy), strategy.space
     limits = limit_terms(strategy.scene, enforced_only=True)
-    if not (limits and found.score.excess) or found.stopped:
+    if not (limits and found.score.excess) or found.stopped or not limits.all[0].is_limit:
         return found
-    nearest = search(built_in_strategy(replace(space, terms=limits)), references=False)
-    others = [nearest]
+    limits_alone = replace(space, objective=ObjectiveFunction(space.scene, limits))
+    nearest = search(built_in_strategy(limits_alone), references=False)
+    layout, later = nearest.array.beacons, [nearest]
+    options = [(found.score, found.array), (strategy.score(layout), space.objective.array(layout))]
     if nearest.score.value <= 1 and not nearest.stopped:
-        others.append(search(strategy, initial=[nearest.array.beacons], starts=1, references=False))
-    options = [
-        (found.score, found.array),
-        (strategy.evaluate(nearest.array.beacons), strategy.array(nearest.array.beacons)),
-    ]
-    options += [(other.score, other.array) for other in others[1:]]
+        later.append(third := search(strategy, initial=[layout], starts=1, references=False))
+        options.append((third.score, third.array))
     score, array = min(options, key=lambda option: strategy.rank(option[0]))
-    seconds = found.seconds + sum(other.seconds for other in others)
-    return replace(found, array=array, score=score, seconds=seconds, stopped=others[-1].stopped)
+    seconds = found.seconds + sum(each.seconds for each in later)
+    return replace(found, array=array, score=score, seconds=seconds, stopped=later[-1].stopped)
 
 
 def check_enough_for_baselines(space: Space) -> None:
+    """Raise an InfeasibleError if there are too few beacons for each to have `min_baselines`."""
     if (least := space.scene.min_baselines(space.count)) >= space.count:
         raise InfeasibleError(
             f"min_baselines = {least} cannot be met: each of {space.count} beacons has only "
@@ -70,38 +65,46 @@ def check_enough_for_baselines(space: Space) -> None:
         )
 
 
-def no_baselines(space: Space, found: Solution) -> InfeasibleError:
-    """The refusal, with each change under which a quick search does keep the baselines."""
+def missing_baselines_error(space: Space, found: Solution) -> InfeasibleError:
+    """Build the error for a search whose best layout, `found`, lacks baselines or redundancy.
+
+    The message names each change to the scenario with which a quick search does succeed.
+    """
     scene, count, array = space.scene, space.count, found.array
     remedies = [
-        next((advice for advice, eased in tries if _works(eased)), None)
-        for tries in _eased(scene, count)
+        next((advice for advice, eased in changes if _has_enough_baselines(eased)), None)
+        for changes in _possible_changes(scene, count)
     ]
-    wanted, lowered = [], []  # The layout found shows that the second is enough.
+    wanted, lowered = [], []  # The layout that was found shows that the lowered values can be met.
     if lacking_baselines(array):
         fewest = int(array.planned_and_landed[-1].baselines.sum(axis=1).min())
-        wanted += [
-            f"each has min_baselines = {scene.min_baselines(count)}, in range and with a clear path"
-        ]
-        lowered += [f"min_baselines to {fewest}"]
+        wanted.append(
+            f"every beacon has min_baselines = {scene.min_baselines(count)} baselines that are in "
+            "range and have a clear path"
+        )
+        lowered.append(f"min_baselines to {fewest}")
     if Redundancy.key in network_misses(array):
-        wanted += [f"every baseline has margins.redundancy = {scene.least_redundancy:g}"]
-        lowered += [f"margins.redundancy to {rounded_down(np.nanmin(least_redundancy(array))):g}"]
+        reached = rounded_down(np.nanmin(least_redundancy(array)))
+        wanted.append(f"every baseline has margins.redundancy = {scene.least_redundancy:g}")
+        lowered.append(f"margins.redundancy to {reached:g}")
     remedies.append(f"lower {' and '.join(lowered)}")
     return InfeasibleError(
         f"No layout of {count} beacons was found in which {', and '.join(wanted)}. Any one of "
-        f"these is enough: {'; '.join(filter(None, remedies))}."
+        f"these changes is enough: {'; '.join(filter(None, remedies))}."
     )
 
 
-def _eased(scene: Scene, count: int) -> Iterator[list[tuple[str, Space]]]:
-    """For more range, taller stands, less margin and more beacons in turn: ever larger changes."""
+def _possible_changes(scene: Scene, count: int) -> Iterator[list[tuple[str, Space]]]:
+    """Yield one list of changes for each remedy: range, height, margins and the number of beacons.
+
+    Each list holds pairs of the advice to print and the changed space, smallest change first.
+    """
 
     def space(**changes: Any) -> Space:
         return Space.of(scene.changed(**changes), count)
 
     if reach := scene.ranging.max_range:
-        values = [rounded(reach * factor, up=True) for factor in REMEDIES.ranges]
+        values = [rounded(reach * factor, up=True) for factor in _RANGE_FACTORS]
         yield [
             (f"raise max_range to {v:.10g}", space(ranging=scene.ranging.replace(max_range=v)))
             for v in values
@@ -109,25 +112,24 @@ def _eased(scene: Scene, count: int) -> Iterator[list[tuple[str, Space]]]:
     if (height := scene.beacons.height) is not None:
         yield [
             (f"use taller stands, height = {v:g}", space(beacons=scene.beacons.replace(height=v)))
-            for v in (height + more for more in REMEDIES.heights)
+            for v in (height + extra for extra in _EXTRA_HEIGHTS)
         ]
-    for margin, applies in (("range", reach), ("clearance", scene.casts_shadows)):
-        if applies and getattr(scene.margins, margin):
-            yield [
-                (f"set margins.{margin} = 0", space(margins=scene.margins.replace(**{margin: 0})))
-            ]
-    counts = [count + max(round(count * share), 1) for share in REMEDIES.beacons]
+    if reach and scene.margins.range:
+        yield [("set margins.range = 0", space(margins=scene.margins.replace(range=0)))]
+    if scene.casts_shadows and scene.margins.clearance:
+        yield [("set margins.clearance = 0", space(margins=scene.margins.replace(clearance=0)))]
+    counts = [count + max(round(count * share), 1) for share in _EXTRA_BEACON_SHARES]
     yield [
         (f"use more beacons, count = {n}", Space.of(scene, n)) for n in counts if n <= MAX_BEACONS
     ]
 
 
-def _works(space: Space) -> bool:
+def _has_enough_baselines(space: Space) -> bool:
+    """Return whether a quick search of `space` finds a layout with all the baselines it needs."""
     try:
-        seeds = range(REMEDIES.tries)
         return any(
-            not first_answer(AnnealingStrategy(space), seed, Deadline()).score.faults
-            for seed in seeds
+            not quick_solve(annealing_strategy(space), seed, Deadline()).score.faults
+            for seed in range(_SEEDS_PER_CHANGE)
         )
     except InfeasibleError:
         return False

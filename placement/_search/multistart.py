@@ -1,184 +1,217 @@
-"""The search: explore from many starts, refine the best few, and keep the record."""
+"""The multistart search: explore from many starts, refine the best few, and record each start."""
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 from numpy import ndarray
 
 from placement._assessment.results import Progress, Start, Status
 from placement._compiled import in_parallel
-from placement._search.local.penalty_method import Descent
+from placement._search.local.penalty_method import LocalResult
 from placement._search.strategies.base import Strategy
 
-
-@dataclass(frozen=True)
-class _StartsSettings:
-    largest_batch: int = 16  # drawn at once; later ones learn from these
-    random_first: float = 0.35  # of the exploring, before there is anything good to relocate from
-    random_later: float = 0.25  # of the later starts, so that new basins are still found
-    leaders: int = 6  # that relocated starts come from
-    same_optimum: float = 2e-5  # values this close are one optimum, which is refined once
-    annealed_batch: int = 4  # starts of annealing, before a consensus is first looked for
-    exploring: float = 0.7  # of the progress bar
-
-
-STARTS = _StartsSettings()
+_EXPLORING_SHARE = 0.7  # Exploring fills this share of the progress bar, and refining the rest.
 
 
 @dataclass(eq=False)
 class Trial:
-    """One start, as far as it has got."""
+    """One start, with its best layout so far.
+
+    Attributes:
+        kind: Where the start came from, as in `Start.kind`.
+        first: The starting layout.
+        level: −1 before exploring, 0 after it, and one more for each refinement.
+        budget_share: The share of the budget for exploring that this start used.
+    """
 
     kind: str
     first: ndarray
     layout: ndarray | None = None
     value: float = np.inf
-    level: int = -1  # 0 once explored, and one more for each refinement
+    level: int = -1
     status: Status = Status.STOPPED
     history: list[ndarray] = field(default_factory=list)
     path: list[ndarray] = field(default_factory=list)
-    work: float = 0.0  # its share of all the exploring that is allowed
+    budget_share: float = 0.0
 
-    def extend(self, descent: Descent, halted: bool) -> None:
-        if descent.layout is None and self.layout is not None:
-            return  # A failed refinement loses nothing.
-        self.history += descent.history
-        self.path += descent.path
-        self.layout, self.value, self.level = descent.layout, descent.value, self.level + 1
-        if descent.layout is None:
+    def extend(self, result: LocalResult, halted: bool) -> None:
+        """Move this start on to the `result` of a local search, which may have been `halted`."""
+        if result.layout is None and self.layout is not None:
+            return  # A refinement that fails leaves the start as it was.
+        self.history += result.history
+        self.path += result.path
+        self.layout, self.value, self.level = result.layout, result.value, self.level + 1
+        if result.layout is None:
             self.status = Status.INFEASIBLE
-        elif descent.value == np.inf:
+        elif result.value == np.inf:
             self.status = Status.NO_FIX
-        elif descent.converged:
+        elif result.converged:
             self.status = Status.CONVERGED
         else:
             self.status = Status.STOPPED if halted else Status.STEP_LIMIT
 
     def record(self) -> Start:
+        """Return the public record of this start, for `Result.starts`."""
         last = self.first if self.layout is None else self.layout
         history = np.concatenate([*self.history, [self.value]])
         return Start(self.kind, self.value, self.status, history, np.vstack([*self.path, [last]]))
 
 
+@dataclass(eq=False)
 class Multistart:
-    """One run. Each round's starts are drawn before any runs, so threads cannot change them."""
+    """One run of a strategy from many starts.
 
-    def __init__(
-        self,
-        strategy: Strategy,
-        rng: np.random.Generator,
-        report: Callable[[Progress], object] | None,
-    ) -> None:
-        self.strategy, self.rng, self.report = strategy, rng, report
+    All the starts of a batch are drawn before any of them runs, so threads cannot change the
+    result.
+
+    Attributes:
+        strategy: Explores and refines each start.
+        rng: Draws the starts.
+        report: Receives the progress, always on the thread that created this object.
+        max_batch: The most starts in a batch. Later batches build on the results of earlier ones.
+        first_consensus_batch: The size of the first batch for a strategy that does not relocate,
+            after which a consensus is first looked for.
+        random_phase: For this share of exploring, all starts are random, because no layout is yet
+            good enough to relocate beacons from.
+        random_share: This share of the later starts is still random, so new optima can be found.
+        leaders: Relocated starts come from this many of the best layouts.
+        same_optimum: Values within this share of each other are one optimum, which is refined once.
+    """
+
+    strategy: Strategy
+    rng: np.random.Generator
+    report: Callable[[Progress], object] | None
+    _: KW_ONLY
+    max_batch: int = 16
+    first_consensus_batch: int = 4
+    random_phase: float = 0.35
+    random_share: float = 0.25
+    leaders: int = 6
+    same_optimum: float = 2e-5
+
+    def __post_init__(self) -> None:
         self.trials: list[Trial] = []
-        self._share, self._caller = 0.0, threading.get_ident()
+        self._share_done, self._calling_thread = 0.0, threading.get_ident()
 
-    def sketch(self) -> None:
-        """First answers, in less time than it takes to prepare the search proper."""
-        for first, descent in self.strategy.sketches(self.rng):
+    def run_quick_starts(self) -> None:
+        """Run the strategy's quick starts, so that an early stop still has a good layout."""
+        for first, result in self.strategy.quick_starts(self.rng):
             self.trials.append(trial := Trial("random", first))
-            trial.extend(descent, self.strategy.halt[0])
-            self._tell()
+            trial.extend(result, self.strategy.halt[0])
+            self._report()
 
-    def run(self, given: list[Trial], later: list[Trial], starts: int | None) -> None:
-        """Search from the `given` starts, one of its own, the `later` ones, and more of its own."""
-        self._explore(given, later, starts)
+    def run(self, given: list[Trial], optional: list[Trial], starts: int | None) -> None:
+        """Explore from the given starts and from random ones, and then refine the best.
+
+        Args:
+            given: Starts that are always made.
+            optional: Starts that are made only if there is room for a random start before them.
+            starts: The number of starts to make, or None to let the strategy's budget decide.
+        """
+        self._explore(given, optional, starts)
         self._refine()
 
     def best(self, most: int) -> list[Trial]:
-        """The leading trials, of which no two reached the same optimum."""
+        """Return at most `most` of the best starts, no two of which reached the same optimum."""
         reached = [t for t in self.trials if t.layout is not None and t.value < np.inf]
         leaders: list[Trial] = []
         for trial in sorted(reached, key=lambda trial: (-trial.level, trial.value)):
             if len(leaders) == most:
                 break
-            same = STARTS.same_optimum * abs(trial.value)
-            if not leaders or abs(trial.value - leaders[-1].value) > same:
+            tolerance = self.same_optimum * abs(trial.value)
+            if not leaders or abs(trial.value - leaders[-1].value) > tolerance:
                 leaders.append(trial)
         return leaders
 
-    def _explore(self, given: list[Trial], later: list[Trial], starts: int | None) -> None:
+    def _explore(self, given: list[Trial], optional: list[Trial], starts: int | None) -> None:
         strategy, done = self.strategy, 0.0
         most, batch = starts or strategy.starts, given
         if len(self.trials) + len(batch) + 1 < most:
-            batch += [self._draw(done), *later]
-        while done < 1 and not strategy.halt[0] and (starts or batch or not self._is_settled()):
-            # Rounds start small, in case starts are slow; and even, so that two cores share them.
-            size = min(max(2, len(self.trials) // 2 * 2), STARTS.largest_batch)
-            if not strategy.relocates and strategy.target is None:  # No start waits on another.
-                may_settle = strategy.consensus and len(self.trials) < STARTS.annealed_batch
-                size = STARTS.annealed_batch if may_settle else STARTS.largest_batch
-            batch += [
-                self._draw(done) for _ in range(min(size, most - len(self.trials)) - len(batch))
-            ]
+            batch += [self._draw(done), *optional]
+        while done < 1 and not strategy.halt[0] and (starts or batch or not self._may_stop()):
+            size = min(self._batch_size(), most - len(self.trials))
+            batch += [self._draw(done) for _ in range(size - len(batch))]
             self.trials += batch
             strategy.prepare()
-            self._each(self._explore_one, batch)
-            work = 0 if starts else sum(trial.work for trial in self.trials)
-            done, batch = max(len(self.trials) / most, work), []
-            self._tell(STARTS.exploring * min(done, 1))
+            self._run_each(self._explore_one, batch)
+            spent = 0 if starts else sum(trial.budget_share for trial in self.trials)
+            done, batch = max(len(self.trials) / most, spent), []
+            self._report(_EXPLORING_SHARE * min(done, 1))
 
-    def _is_settled(self) -> bool:
-        """Whether a start is good enough, or so many agree that more would find nothing new."""
-        values = np.array([trial.value for trial in self.trials])
-        if self.strategy.target is not None and values.min() <= self.strategy.target:
+    def _batch_size(self) -> int:
+        """Return the number of starts to draw and run together next."""
+        strategy, made = self.strategy, len(self.trials)
+        if strategy.gains_from_relocation or strategy.target is not None:
+            # Batches start small, in case starts are slow. They are even, so two cores share them.
+            return min(max(2, made // 2 * 2), self.max_batch)
+        if strategy.consensus and made < self.first_consensus_batch:
+            return self.first_consensus_batch
+        return self.max_batch
+
+    def _may_stop(self) -> bool:
+        """Return whether a start has reached the target, or so many agree that more are useless."""
+        values, strategy = np.array([trial.value for trial in self.trials]), self.strategy
+        if strategy.target is not None and values.min() <= strategy.target:
             return True
-        if self.strategy.consensus is None or values.min() == np.inf:
-            return False
-        quorum, majority, agreement = self.strategy.consensus
-        agreeing = (values <= values.min() + agreement * abs(values.min())).sum()
-        return bool(agreeing >= max(quorum, majority * len(values)))
+        return strategy.consensus is not None and strategy.consensus.is_reached(values)
 
     def _draw(self, done: float) -> Trial:
-        """A random layout; or, later on, a good one with a beacon or two moved elsewhere."""
-        space, rng = self.strategy.space, self.rng
-        early = not self.strategy.relocates or done < STARTS.random_first
-        fresh = early or rng.random() < STARTS.random_later
-        if fresh or not (leaders := self.best(STARTS.leaders)):
-            return Trial("random", space.draw(rng))
-        leader = leaders[int(len(leaders) * rng.random() ** 2)]
+        """Draw a random start, or a good layout with one or two beacons moved.
+
+        `done` is the share of exploring that is finished.
+        """
+        sampler, rng = self.strategy.sampler, self.rng
+        is_early = not self.strategy.gains_from_relocation or done < self.random_phase
+        is_random = is_early or rng.random() < self.random_share
+        if is_random or not (leaders := self.best(self.leaders)):
+            return Trial("random", sampler.scattered(rng))
+        leader = leaders[int(len(leaders) * rng.random() ** 2)]  # Squaring favours the best.
         assert leader.layout is not None
-        return Trial("relocated", space.relocated(rng, leader.layout))
+        return Trial("relocated", sampler.relocated(rng, leader.layout))
 
     def _explore_one(self, trial: Trial) -> None:
-        is_sound = trial.kind in ("initial", "pattern")
-        descent = (self.strategy.improve if is_sound else self.strategy.explore)(trial.first)
-        trial.extend(descent, self.strategy.halt[0])
-        trial.work = self.strategy.share_of_work(descent)
+        is_already_good = trial.kind in ("initial", "pattern")
+        result = (self.strategy.improve if is_already_good else self.strategy.explore)(trial.first)
+        trial.extend(result, self.strategy.halt[0])
+        trial.budget_share = self.strategy.budget_share(result)
 
     def _refine(self) -> None:
         shortlists = self.strategy.shortlists
         for level, most in enumerate(shortlists):
-            self._each(self._refine_one, [t for t in self.best(most) if t.level == level])
-            self._tell(STARTS.exploring + (1 - STARTS.exploring) * (level + 1) / len(shortlists))
+            self._run_each(self._refine_one, [t for t in self.best(most) if t.level == level])
+            self._report(_EXPLORING_SHARE + (1 - _EXPLORING_SHARE) * (level + 1) / len(shortlists))
 
     def _refine_one(self, trial: Trial) -> None:
         assert trial.layout is not None
         trial.extend(self.strategy.refine(trial.layout, trial.level + 1), self.strategy.halt[0])
 
-    def _each(self, work: Callable[[Trial], None], trials: list[Trial]) -> None:
+    def _run_each(self, work: Callable[[Trial], None], trials: list[Trial]) -> None:
+        """Apply `work` to each of the `trials`, in parallel unless a user's code is involved."""
+
         def unless_halted(trial: Trial) -> None:
             try:
                 if not self.strategy.halt[0]:
                     work(trial)
-                    if threading.get_ident() == self._caller:  # The user's code stays there.
-                        self._tell()
-            except KeyboardInterrupt:  # Caught here, so that the other threads wind down first.
+                    if threading.get_ident() == self._calling_thread:
+                        self._report()
+            except KeyboardInterrupt:  # It is caught here so that the other threads can finish.
                 self.strategy.halt[0] = True
 
-        if self.strategy.threadsafe:
-            in_parallel(unless_halted, trials)
-        else:
+        if self.strategy.runs_user_code:
             for trial in trials:
                 unless_halted(trial)
+        else:
+            in_parallel(unless_halted, trials)
 
-    def _tell(self, share: float = 0.0) -> None:
-        self._share = max(self._share, share)
+    def _report(self, share_done: float = 0.0) -> None:
+        """Pass the best layout so far to the `report` callback, with the share of the work done."""
+        self._share_done = max(self._share_done, share_done)
         if self.report:
             best = self.best(1)
             value, layout = (best[0].value, best[0].layout) if best else (np.inf, None)
-            frame = self.strategy.space.scene.frame
-            beacons = None if layout is None else frame.from_metres(layout.copy())
-            self.report(Progress(self._share, value, beacons))
+            beacons = (
+                None if layout is None else self.strategy.scene.frame.from_metres(layout.copy())
+            )
+            self.report(Progress(self._share_done, value, beacons))

@@ -1,7 +1,8 @@
-"""The search's variables, the constraints' penalty on them, and the way back inside.
+"""The search's variables, the constraints' penalty, and the projection onto the constraints.
 
-The variables are (n, 3): x and y in metres, and an angle whose sine picks the depth, so that no
-step can leave the allowed depths. The angle is in units of the job's scale, to match x and y.
+The variables are an array (n, 3). Each beacon has its x and y in metres, and an angle whose sine
+selects its depth, so that no step can leave the allowed depths. The angle is multiplied by the
+job's scale, to match x and y.
 """
 
 import math
@@ -17,54 +18,58 @@ from placement._constraints.siting import fence_penalty
 from placement._constraints.spacing import separation_penalty
 from placement._site.terrain.seabed import interpolate
 
-_LONGEST_STEP = 10  # times the job's scale: where penalties cancel, Polyak's step has no limit
+# The longest step, in units of the job's scale. Where gradients cancel, Polyak's step is unbounded.
+_LONGEST_STEP = 10
 
 
 @inlined
-def _level(rules: Rules, x: float, y: float, angle: float) -> tuple[float, float, float, float]:
-    """A free beacon's z, and its slopes along the three variables."""
+def _free_z(rules: Rules, x: float, y: float, angle: float) -> tuple[float, float, float, float]:
+    """Return a free beacon's z, and the derivatives of z with respect to x, y and `angle`."""
     limits = rules.limits
-    floor, east, north = -math.inf, 0.0, 0.0
+    floor, by_x, by_y = -math.inf, 0.0, 0.0
     if rules.seabed.z.size:
-        floor, east, north = interpolate(rules.seabed, x, y)
+        floor, by_x, by_y = interpolate(rules.seabed, x, y)
         if math.isnan(floor):
-            floor, east, north = 0.0, 0.0, 0.0
+            floor, by_x, by_y = 0.0, 0.0, 0.0
     if not math.isnan(limits.height):
-        return floor + limits.height, east, north, 0.0
+        return floor + limits.height, by_x, by_y, 0.0
     floor += limits.clearance
-    sunk = (1 - math.sin(angle / limits.scale)) / 2
+    depth_share = (1 - math.sin(angle / limits.scale)) / 2
     bottom = min(max(limits.bottom, floor), limits.top)
-    follows = sunk if bottom == floor else 0.0
-    turn = (limits.top - bottom) * math.cos(angle / limits.scale) / (2 * limits.scale)
-    z = max(limits.top + sunk * (bottom - limits.top), bottom)
-    return z, follows * east, follows * north, turn
+    seabed_share = depth_share if bottom == floor else 0.0
+    by_angle = (limits.top - bottom) * math.cos(angle / limits.scale) / (2 * limits.scale)
+    z = max(limits.top + depth_share * (bottom - limits.top), bottom)
+    return z, seabed_share * by_x, seabed_share * by_y, by_angle
 
 
 @compiled
-def place(rules: Rules, variables: ndarray, layout: ndarray) -> None:
-    """Set `layout` from its variables."""
+def to_layout(rules: Rules, variables: ndarray, layout: ndarray) -> None:
+    """Convert `variables` (n, 3) to beacon positions, and write them into `layout` (n, 3)."""
     for i in range(len(layout)):
         x, y, z = variables[i, 0], variables[i, 1], variables[i, 2]
         layout[i, 0], layout[i, 1] = x, y
-        layout[i, 2] = z if i < rules.limits.fixed else _level(rules, x, y, z)[0]
+        layout[i, 2] = z if i < rules.limits.fixed else _free_z(rules, x, y, z)[0]
 
 
 @compiled
-def to_variables(rules: Rules, variables: ndarray, gradient: ndarray) -> None:
-    """Turn a gradient for the layout into one for the variables, in place."""
+def chain_rule(rules: Rules, variables: ndarray, gradient: ndarray) -> None:
+    """Convert a `gradient` (n, 3) by beacon positions into one by `variables`, in place."""
     for i in range(len(gradient)):
-        _, east, north, turn = _level(rules, variables[i, 0], variables[i, 1], variables[i, 2])
-        free, up = 1.0 if i >= rules.limits.fixed else 0.0, gradient[i, 2]
-        gradient[i, 0] = free * (gradient[i, 0] + up * east)
-        gradient[i, 1] = free * (gradient[i, 1] + up * north)
-        gradient[i, 2] = free * up * turn
+        _, by_x, by_y, by_angle = _free_z(rules, variables[i, 0], variables[i, 1], variables[i, 2])
+        free, by_z = 1.0 if i >= rules.limits.fixed else 0.0, gradient[i, 2]
+        gradient[i, 0] = free * (gradient[i, 0] + by_z * by_x)
+        gradient[i, 1] = free * (gradient[i, 1] + by_z * by_y)
+        gradient[i, 2] = free * by_z * by_angle
 
 
 @compiled
 def penalty(
     rules: Rules, layout: ndarray, margin: float, weight: float, gradient: ndarray
 ) -> float:
-    """`weight` times the sum of all the constraints' penalties. Adds its gradient to `gradient`."""
+    """Return `weight` times the sum of the constraints' squared violations, in metres.
+
+    Every constraint is tightened by `margin` metres. The penalty's gradient is added to `gradient`.
+    """
     squares = baseline_range_penalty(rules, layout, margin, weight, gradient)
     for i in range(rules.limits.fixed, len(layout)):
         squares += fence_penalty(rules, layout, i, margin, weight, gradient)
@@ -76,40 +81,54 @@ def penalty(
 
 
 @compiled
-def restore(
+def project(
     rules: Rules,
     variables: ndarray,
     margin: float,
     steps: int,
     layouts: ndarray,
     gradient: ndarray,
-    cleared: ndarray,
+    is_feasible: ndarray,
 ) -> None:
-    """Move each layout's variables a short way, until it clears every constraint by `margin`.
+    """Move each of several layouts a short way, until it meets every constraint by `margin` metres.
 
-    Polyak's step is the exact projection for constraints that do not interact. Aiming at twice
-    the margin ends the approach in finitely many steps.
+    The method is Polyak's subgradient step, which is the exact projection if the constraints do not
+    interact. Each step aims at twice the margin, so the iteration ends in finitely many steps.
+
+    Args:
+        rules: The constraints.
+        variables: The variables (L, n, 3) of the layouts. They are changed in place.
+        margin: The clearance to reach, in metres.
+        steps: The most steps for each layout. With 0, the layouts are only tested.
+        layouts: Receives the resulting layouts (L, n, 3).
+        gradient: Scratch space (n, 3).
+        is_feasible: Receives whether each layout (L,) meets the constraints.
     """
     for index in range(len(layouts)):
-        layout, slopes = layouts[index], gradient.reshape(-1)
+        layout, flat_gradient = layouts[index], gradient.reshape(-1)
         for taken in range(steps + 1):
-            place(rules, variables[index], layout)
-            cleared[index] = penalty(rules, layout, margin, 1.0, gradient) == 0
-            if cleared[index] or taken == steps:
+            to_layout(rules, variables[index], layout)
+            is_feasible[index] = penalty(rules, layout, margin, 1.0, gradient) == 0
+            if is_feasible[index] or taken == steps:
                 break
-            for k in range(len(slopes)):
-                slopes[k] = 0.0
+            for k in range(len(flat_gradient)):
+                flat_gradient[k] = 0.0
             squares = penalty(rules, layout, margin + abs(margin), 1.0, gradient)
-            step_inside(rules, variables[index], squares, gradient)
+            polyak_step(rules, variables[index], squares, gradient)
 
 
 @compiled
-def step_inside(rules: Rules, variables: ndarray, squares: float, gradient: ndarray) -> None:
-    """Polyak's step on a penalty of `squares`, whose `gradient` is for the layout."""
-    to_variables(rules, variables, gradient)
-    flat, slopes, steepness = variables.reshape(-1), gradient.reshape(-1), 1e-300
-    for k in range(len(slopes)):
-        steepness += slopes[k] ** 2
-    step = min(2 * squares / steepness, _LONGEST_STEP * rules.limits.scale / math.sqrt(steepness))
-    for k in range(len(slopes)):
-        flat[k] -= step * slopes[k]
+def polyak_step(rules: Rules, variables: ndarray, squares: float, gradient: ndarray) -> None:
+    """Take one Polyak step on `variables` (n, 3), aiming to bring the penalty down to zero.
+
+    `squares` is the penalty's current value, and `gradient` its gradient by the beacons' positions.
+    """
+    chain_rule(rules, variables, gradient)
+    flat, flat_gradient, squared_norm = variables.reshape(-1), gradient.reshape(-1), 1e-300
+    for k in range(len(flat_gradient)):
+        squared_norm += flat_gradient[k] ** 2
+    step = min(
+        2 * squares / squared_norm, _LONGEST_STEP * rules.limits.scale / math.sqrt(squared_norm)
+    )
+    for k in range(len(flat_gradient)):
+        flat[k] -= step * flat_gradient[k]

@@ -1,4 +1,4 @@
-"""A whole search: a feasible layout, the ring, the starts, and the choice among the finalists."""
+"""A whole search: a feasible layout, the reference layouts, the starts, and the final choice."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,23 +15,20 @@ from placement._errors import InputError
 from placement._problem.array import BeaconArray
 from placement._search.deadline import Deadline
 from placement._search.feasibility import feasible_layout
-from placement._search.local.penalty_method import Descent, settle
+from placement._search.local.penalty_method import LocalResult, make_feasible
 from placement._search.multistart import Multistart, Trial
 from placement._search.patterns.pattern import best_pattern
 from placement._search.patterns.ring import best_ring
 from placement._search.space import Space
-from placement._search.strategies.annealing import AnnealingStrategy
 from placement._search.strategies.base import Strategy
-from placement._search.strategies.continuation import ContinuationStrategy
-from placement._search.strategies.gradient import GradientStrategy
 
 _Outcome = TypeVar("_Outcome")
 
 
 class ReferenceLayout(NamedTuple):
-    """A rule of thumb, and how it does."""
+    """A regular layout that a surveyor might draw, with its score, to compare a result with."""
 
-    name: str  # "ring", or the pattern's
+    name: str  # "ring", or the name of a pattern, such as "paired ladder".
     layout: ndarray
     score: Score
 
@@ -41,7 +38,16 @@ ReferenceLayouts = tuple[ReferenceLayout, ...]
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The best layout, in ground metres."""
+    """The best layout that a search found.
+
+    Attributes:
+        array: The layout, in ground metres, with its box-ins.
+        score: Its score by the dense check.
+        references: The best ring and the best pattern, where the constraints allow them.
+        starts: The record of every start.
+        stopped: Whether a time limit or the user ended the search early.
+        seconds: The search's duration, without compilation.
+    """
 
     array: BeaconArray
     score: Score
@@ -51,28 +57,18 @@ class Solution:
     seconds: float
 
 
-def built_in_strategy(space: Space) -> Strategy:
-    if space.scene.hears_every_beacon and not space.scene.calibration:
-        return GradientStrategy(space)
-    return (
-        ContinuationStrategy(space)
-        if ContinuationStrategy.suits(space)
-        else AnnealingStrategy(space)
-    )
-
-
 def check_observable(space: Space) -> None:
-    """Refuse a job in which ranges could give no fix anywhere."""
+    """Raise an InputError if no layout of this space could give a fix anywhere."""
     scene = space.scene
     depths = np.tile(scene.beacons.depth or np.nan, max(space.free, 0))
     if reason := why_unobservable(scene, space.count, np.r_[scene.fixed[:, 2], 0.0 - depths]):
         raise InputError(reason)
 
 
-def find(
+def solve(
     strategy: Strategy,
     seed: int,
-    watch: Deadline,
+    deadline: Deadline,
     *,
     starts: int | None = None,
     initial: Sequence[ndarray] = (),
@@ -80,98 +76,118 @@ def find(
     references: bool = True,
     progress: Callable[[Progress], object] | None = None,
 ) -> Solution:
-    """Arguments are as for `pl.optimize`. The result never loses to a start that it was given.
+    """Search for the best layout. The result is never worse than a feasible initial layout.
 
-    Without `references`, the best pattern is still a start, but no ring is sought.
+    Args:
+        strategy: The strategy, which holds the constraints and the objective.
+        seed: Selects the random starts.
+        deadline: Ends the search early. Ctrl-C does so too.
+        starts: The number of starts, or None to let the strategy's budget decide.
+        initial: Layouts (n, 3) in ground metres to start from.
+        ring_start: Whether the best ring and the best pattern are among the starts.
+        references: Whether to score those two layouts for comparison. If not, no ring is sought.
+        progress: Called now and then with the best layout so far.
+
+    Raises:
+        InfeasibleError: No layout was found that meets the constraints.
     """
     space, rng = strategy.space, np.random.default_rng(seed)
 
-    def is_late() -> bool:
-        """Whether time is up, in a job so slow that the rules of thumb must be given up too."""
-        return bool(strategy.halt[0]) and isinstance(strategy, AnnealingStrategy)
+    def must_hurry() -> bool:
+        """Return whether time is up in a job so slow that the reference layouts must be skipped."""
+        return bool(strategy.halt[0]) and strategy.is_slow
 
-    began = watch.read()
+    began = deadline.elapsed()
     search = Multistart(strategy, rng, progress)
     fallback = ring = pattern = None
     try:
-        with watch.alarm(strategy.halt):
+        with deadline.alarm(strategy.halt):
             if space.free and starts is None:
-                search.sketch()
-            settled = [settle(space, layout) for layout in initial]
-            initial = [layout for layout in settled if layout is not None]
-            fallback = feasible_layout(space, rng) if not initial else initial[0]
-            ring = best_ring(strategy) if references and not is_late() else None
-            pattern = None if is_late() else best_pattern(strategy)
+                search.run_quick_starts()
+            feasible = [make_feasible(space, layout) for layout in initial]
+            initial = [layout for layout in feasible if layout is not None]
+            fallback = initial[0] if initial else feasible_layout(strategy.sampler, rng)
+            ring = best_ring(strategy) if references and not must_hurry() else None
+            pattern = None if must_hurry() else best_pattern(strategy)
             if space.free:
                 given = [Trial("initial", layout) for layout in initial]
-                given += [Trial("ring", ring)] if ring_start and ring is not None else []
-                later = [Trial("pattern", pattern[1])] if ring_start and pattern else []
-                search.run(given, later, starts)
+                if ring_start and ring is not None:
+                    given.append(Trial("ring", ring))
+                optional = [Trial("pattern", pattern[1])] if ring_start and pattern else []
+                search.run(given, optional, starts)
     except KeyboardInterrupt:
         if fallback is None and not search.best(1):
             raise
         strategy.halt[0] = True
 
-    leaders = [trial.layout for trial in search.best(1 if is_late() else strategy.shortlists[-1])]
+    leaders = [t.layout for t in search.best(1 if must_hurry() else strategy.shortlists[-1])]
     layouts = [*leaders, *initial] or [fallback]
-    rules = [] if is_late() and leaders else [("ring", ring), pattern if references else None]
-    scores = retry_after_interrupt(_evaluate)(strategy, layouts)
-    others = retry_after_interrupt(_measured)(strategy, rules)
+    regular = [] if must_hurry() and leaders else [("ring", ring), pattern if references else None]
+    scores = retry_after_interrupt(_scores)(strategy, layouts)
+    compared = retry_after_interrupt(_scored_references)(strategy, regular)
     finalists = [*zip(scores, layouts, strict=True)]
-    finalists += [(each.score, each.layout) for each in others if ring_start]
+    if ring_start:
+        finalists += [(each.score, each.layout) for each in compared]
     score, layout = min(finalists, key=lambda finalist: strategy.rank(finalist[0]))
     assert layout is not None
-    records = tuple(trial.record() for trial in search.trials if trial.level >= 0)
     return Solution(
-        strategy.array(layout), score, others, records, bool(strategy.halt[0]), watch.read() - began
+        array=strategy.objective.array(layout),
+        score=score,
+        references=compared,
+        starts=tuple(trial.record() for trial in search.trials if trial.level >= 0),
+        stopped=bool(strategy.halt[0]),
+        seconds=deadline.elapsed() - began,
     )
 
 
-def first_answer(strategy: Strategy, seed: int, watch: Deadline) -> Solution:
-    """The better of a sketch and the best pattern improved, in a tenth of a whole search's time."""
+def quick_solve(strategy: Strategy, seed: int, deadline: Deadline) -> Solution:
+    """Find a good layout in about a tenth of the time that `solve` takes.
+
+    The result is the better of one quick start and the best regular pattern after a local search.
+    """
     rng = np.random.default_rng(seed)
-    fallback = feasible_layout(strategy.space, rng)
+    fallback = feasible_layout(strategy.sampler, rng)
 
-    def sketched() -> Descent:
-        return next(strategy.sketches(rng), (None, Descent(None)))[1]
+    def from_quick_start() -> LocalResult:
+        return next(strategy.quick_starts(rng), (None, LocalResult(None)))[1]
 
-    def patterned() -> Descent:
+    def from_pattern() -> LocalResult:
         pattern = best_pattern(strategy)
-        return strategy.improve(pattern[1]) if pattern else Descent(None)
+        return strategy.improve(pattern[1]) if pattern else LocalResult(None)
 
-    with watch.alarm(strategy.halt):
-        descents = in_parallel(
-            lambda job: job(), [sketched, patterned] if strategy.space.free else []
-        )
-        best = min(descents, key=lambda descent: descent.value, default=Descent(None))
+    with deadline.alarm(strategy.halt):
+        jobs = [from_quick_start, from_pattern] if strategy.space.free else []
+        results = in_parallel(lambda job: job(), jobs)
+        best = min(results, key=lambda result: result.value, default=LocalResult(None))
         layout = fallback if best.layout is None else best.layout
-        score = strategy.evaluate(layout)
-        return Solution(strategy.array(layout), score, (), (), bool(strategy.halt[0]), watch.read())
+        score, array = strategy.score(layout), strategy.objective.array(layout)
+        return Solution(array, score, (), (), bool(strategy.halt[0]), deadline.elapsed())
 
 
 def reference_layouts(strategy: Strategy) -> ReferenceLayouts:
-    return _measured(strategy, [("ring", best_ring(strategy)), best_pattern(strategy)])
+    """Tune and score the best ring and the best pattern, where the constraints allow them."""
+    return _scored_references(strategy, [("ring", best_ring(strategy)), best_pattern(strategy)])
 
 
-def _measured(
-    strategy: Strategy, rules: Sequence[tuple[str, ndarray | None] | None]
+def _scored_references(
+    strategy: Strategy, named: Sequence[tuple[str, ndarray | None] | None]
 ) -> ReferenceLayouts:
-    """Those rules of thumb for which a layout is allowed."""
+    """Score each pair of a name and a layout in `named`, skipping any that is or holds None."""
     return tuple(
-        ReferenceLayout(name, layout, strategy.evaluate(layout))
-        for name, layout in filter(None, rules)
+        ReferenceLayout(name, layout, strategy.score(layout))
+        for name, layout in filter(None, named)
         if layout is not None
     )
 
 
-def _evaluate(strategy: Strategy, layouts: Sequence[ndarray]) -> list[Score]:
-    return [strategy.evaluate(layout) for layout in layouts]
+def _scores(strategy: Strategy, layouts: Sequence[ndarray]) -> list[Score]:
+    return [strategy.score(layout) for layout in layouts]
 
 
 def retry_after_interrupt(work: Callable[..., _Outcome]) -> Callable[..., _Outcome]:
-    """For the short steps after a search, which must finish if its layout is to be kept.
+    """Wrap a function so that a first Ctrl-C restarts it, and only a second one ends it.
 
-    The first Ctrl-C only restarts the step. A second one gets through.
+    This protects the short steps after a search, which must finish if its layout is to be kept.
     """
 
     def finish(*arguments: object) -> _Outcome:

@@ -8,8 +8,8 @@ from torch import Tensor
 
 from placement._errors import InputError
 from placement._model.accuracy import AccuracyModel
+from placement._model.choice import pointwise_model
 from placement._model.parameters import MetricParams, metric_params
-from placement._model.range_noise.accuracy import RangeNoise
 from placement._problem.arguments import name_beacons, named_rows
 from placement._problem.build.builder import scene_of
 from placement._problem.scene import Scene
@@ -24,7 +24,7 @@ class Inputs(NamedTuple):
 
     beacons: Tensor  # (..., n, 3)
     points: Tensor  # (p, 3)
-    model: MetricParams
+    params: MetricParams
     scene: Scene | None
     dtype: torch.dtype  # of the answer
     boxed: Tensor | None  # (..., n): 1 for the beacons boxed in; None to choose the best
@@ -65,10 +65,10 @@ def checked(
     if is_plain(beacons, points):
         _finite(beacons.numpy(force=True), "beacons")
         _finite(points.numpy(force=True), "points")
-    model = scene.model(metric) if scene else metric_params(metric, ranging)
-    model["lose"] = 0
-    accuracy = scene.accuracy if scene else RangeNoise(ranging)
-    return Inputs(beacons, points, model, scene, dtype, _boxed(box_in, scene, beacons), accuracy)
+    params = scene.params(metric) if scene else metric_params(metric, ranging)
+    params["lose"] = 0
+    accuracy = scene.accuracy if scene else pointwise_model(ranging)
+    return Inputs(beacons, points, params, scene, dtype, _boxed(box_in, scene, beacons), accuracy)
 
 
 def _boxed(box_in: Any, scene: Scene | None, beacons: Tensor) -> Tensor | None:

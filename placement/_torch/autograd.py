@@ -38,12 +38,12 @@ if hasattr(os, "register_at_fork"):
 
 
 class Kernel(torch.autograd.Function):
-    """`Kernel.apply(beacons, points, model)`: the metric, for float64 tensors on the CPU."""
+    """`Kernel.apply(beacons, points, params)`: the metric, for float64 tensors on the CPU."""
 
     @staticmethod
-    def forward(ctx: Any, beacons: Tensor, points: Tensor, model: MetricParams) -> Tensor:
+    def forward(ctx: Any, beacons: Tensor, points: Tensor, params: MetricParams) -> Tensor:
         ctx.save_for_backward(beacons, points)
-        ctx.model, ctx.job = model, _Job.of(beacons, points, model)
+        ctx.params, ctx.job = params, _Job.of(beacons, points, params)
         cuts, layouts, columns, *_ = ctx.job
         found = np.empty((len(layouts), columns.shape[1]))
         _run(_values, *ctx.job, _scratch(len(cuts), layouts.shape[1], SIGHT_BLOCKS), found)
@@ -55,7 +55,7 @@ class Kernel(torch.autograd.Function):
     def backward(ctx: Any, *outer: Tensor) -> tuple[Tensor | None, ...]:
         beacons, points = ctx.saved_tensors
         if _needs_plain_torch(outer[0]):
-            return *_plain_gradients(beacons, points, ctx.model, outer[0]), None
+            return *_plain_gradients(beacons, points, ctx.params, outer[0]), None
         cotangents = outer[0].numpy(force=True).reshape(len(ctx.job.layouts), len(points))
         of_points = ctx.needs_input_grad[1]
         _, for_layouts, for_points = _weighted_sums(ctx.job, cotangents, of_points)
@@ -67,7 +67,7 @@ class Kernel(torch.autograd.Function):
 
 
 class FusedMean(torch.autograd.Function):
-    """`FusedMean.apply(beacons, points, weights, model)`: the metric's weighted sum.
+    """`FusedMean.apply(beacons, points, weights, params)`: the metric's weighted sum.
 
     The weights are the cotangents of the points' values, so one pass gives the sum and its gradient
     by the beacons. It is inf or NaN if any point has no fix.
@@ -75,12 +75,12 @@ class FusedMean(torch.autograd.Function):
 
     @staticmethod
     def forward(
-        ctx: Any, beacons: Tensor, points: Tensor, weights: Tensor, model: MetricParams
+        ctx: Any, beacons: Tensor, points: Tensor, weights: Tensor, params: MetricParams
     ) -> Tensor:
         ctx.save_for_backward(beacons, points, weights)
-        job = _Job.of(beacons, points, model)
+        job = _Job.of(beacons, points, params)
         sums, for_layouts, _ = _weighted_sums(job, weights.numpy(force=True)[None], False)
-        ctx.model, ctx.gradient = model, torch.from_numpy(for_layouts.reshape(beacons.shape))
+        ctx.params, ctx.gradient = params, torch.from_numpy(for_layouts.reshape(beacons.shape))
         return torch.from_numpy(sums.reshape(beacons.shape[:-2]))
 
     @staticmethod
@@ -89,7 +89,7 @@ class FusedMean(torch.autograd.Function):
         beacons, points, weights = ctx.saved_tensors
         if _needs_plain_torch(outer[0]):
             cotangents = outer[0][..., None] * weights
-            return *_plain_gradients(beacons, points, ctx.model, cotangents), None, None
+            return *_plain_gradients(beacons, points, ctx.params, cotangents), None, None
         return outer[0][..., None, None] * ctx.gradient, None, None, None
 
 
@@ -100,16 +100,16 @@ class _Job(NamedTuple):
     layouts: ndarray
     columns: ndarray
     links: ndarray
-    models: ndarray
+    param_rows: ndarray
 
     @classmethod
-    def of(cls, beacons: Tensor, points: Tensor, model: MetricParams) -> Self:
+    def of(cls, beacons: Tensor, points: Tensor, params: MetricParams) -> Self:
         layouts = as_compiled(beacons.numpy(force=True).reshape(-1, *beacons.shape[-2:]))
         columns = as_columns(points.numpy(force=True))
         blocks = len(layouts) * columns.shape[1] // LANES
         cores = min(CORES, torch.get_num_threads())
         cuts = np.array(spans(blocks, blocks * LANES * layouts.shape[1], cores))
-        return cls(cuts, layouts, columns, NO_LINKS, np.array([model]))
+        return cls(cuts, layouts, columns, NO_LINKS, np.array([params]))
 
 
 def _weighted_sums(job: _Job, cotangents: ndarray, of_points: bool) -> list[ndarray]:
@@ -132,16 +132,16 @@ def _needs_plain_torch(outer: Tensor) -> bool:
 
 
 def _plain_gradients(
-    beacons: Tensor, points: Tensor, model: MetricParams, outer: Tensor
+    beacons: Tensor, points: Tensor, params: MetricParams, outer: Tensor
 ) -> list[Any]:
     """The gradients by beacons and by points, or None for one that needs none."""
     again = torch.is_grad_enabled()
     with torch.enable_grad():
         ends = [end.view_as(end) for end in (beacons, points)]  # One may derive from the other.
         values = fisher.metric(
-            fisher.ranges_between(ends[0], ends[1], model),
-            model,
-            partial(fisher.covariance, model=model),
+            fisher.ranges_between(ends[0], ends[1], params),
+            params,
+            partial(fisher.covariance, params=params),
         )
     wanted = [end for end in ends if end.requires_grad]
     found = iter(torch.autograd.grad(values, wanted, outer, create_graph=again))
@@ -173,13 +173,13 @@ def _values(
     layouts: ndarray,
     points: ndarray,
     links: ndarray,
-    models: ndarray,
+    param_rows: ndarray,
     sights: ndarray,
     found: ndarray,
 ) -> None:
     for t in numba.prange(len(cuts)):
         own = sights[t, : layouts.shape[1]]
-        sweep_values(own, layouts, points, links, models[0], cuts[t, 0], cuts[t, 1], found)
+        sweep_values(own, layouts, points, links, param_rows[0], cuts[t, 0], cuts[t, 1], found)
 
 
 @compiled_parallel
@@ -188,7 +188,7 @@ def _gradients(
     layouts: ndarray,
     points: ndarray,
     links: ndarray,
-    models: ndarray,
+    param_rows: ndarray,
     sights: ndarray,
     gradients: ndarray,
     cotangents: ndarray,
@@ -206,7 +206,7 @@ def _gradients(
                 layouts[k : k + 1],
                 points,
                 links,
-                models[0],
+                param_rows[0],
                 cuts[t, 0] - k * blocks,
                 cuts[t, 1] - k * blocks,
                 cotangents[row : row + 1],

@@ -16,7 +16,7 @@ from placement._torch.bridge import from_numpy
 
 def has_uncertain_beacons(inputs: Inputs) -> bool:
     """Whether errors in the beacons' coordinates enter the metric. None enters a DOP."""
-    if inputs.scene is None or not inputs.model["in_metres"]:
+    if inputs.scene is None or not inputs.params["in_metres"]:
         return False
     hardware = inputs.scene.hardware(inputs.beacons.shape[-2])
     return bool(hardware["position_sigma"].any() or hardware["depth_sigma"].any())

@@ -2,76 +2,96 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import torch
 from numpy import ndarray
 from torch import Tensor
 
-from placement._assessment.score import Score, score_of
+from placement._assessment.score import Score
 from placement._constraints.baselines import network_shortfall
 from placement._errors import InputError
+from placement._objective.samples import costs_of
+from placement._objective.smooth_loss import loss_at
 from placement._problem.array import BeaconArray
-from placement._search.local.penalty_method import Descent, Stage, descend, runner_of
-from placement._search.loss import costs_of, loss_at, new_loss
+from placement._search.local.penalty_method import LocalResult, Stage, penalty_method, python_runner
 from placement._search.space import Space
-from placement._search.strategies.annealing import AnnealingStrategy
 from placement._search.strategies.base import Strategy
-from placement._search.strategies.gradient import DESCENDING, SLOW_EVALUATIONS
+from placement._search.strategies.choice import EXPENSIVE_MODEL, annealing_strategy
+from placement._search.strategies.gradient import GradientStrategy
 from placement._torch.arguments import Inputs
 from placement._torch.gaps import gap_penalty
 from placement._torch.user_code import PROBES, LossFunction, call, gradient_of
 
 
-@dataclass(frozen=True)
-class _CustomSettings:
-    """For a user's loss, each evaluation of which costs a hundred of the kernel's."""
-
-    starts: int = 32
-    covering_starts: int = 4  # each is annealed first
-    shortlists: tuple[int, int] = (4, 2)
-    covering_shortlists: tuple[int, int] = (2, 1)
-    points: tuple[int, ...] = (1, 4, 16)  # times the first sample, at each level
-    stages: tuple[tuple[Stage, ...], ...] = (
-        (Stage(3, 3e-5, 80), Stage(300, 3e-6, 80)),
-        (Stage(1e3, 1e-7, 100),),
-        (Stage(1e5, 1e-9, 100),),
-    )
-    # The loss jumps as beacons drop out, so there are no last digits to gain.
-    covering_stages: tuple[tuple[Stage, ...], ...] = (
-        (Stage(1e3, 1e-5, 25),),
-        (Stage(1e3, 1e-5, 8),),
-        (Stage(1e3, 1e-5, 8),),
-    )
-    # Where a value takes more work than this, the built-in objective picks a few patterns to try.
-    slow_model: float = 10
-    screened: int = 3
-    pairs: float = 5e4  # of a beacon and a point: an evaluation counts once more for this many
+def custom_loss_strategy(space: Space, loss: LossFunction) -> "CustomLoss":
+    """Create the strategy that minimises a user's `loss`, with settings that suit the space."""
+    if space.objective.is_smooth:
+        return CustomLoss(space, loss=loss, sample_size=GradientStrategy(space).sample_size)
+    settings: dict[str, Any] = {
+        "starts": 4,  # Each start is annealed first, so few are affordable.
+        "shortlists": (2, 1),
+        "sample_size": GradientStrategy.max_points,
+        # The loss jumps as beacons drop out, so long runs would gain no further digits.
+        "stages": (
+            (Stage(penalty_weight=1e3, tolerance=1e-5, max_steps=25),),
+            (Stage(penalty_weight=1e3, tolerance=1e-5, max_steps=8),),
+            (Stage(penalty_weight=1e3, tolerance=1e-5, max_steps=8),),
+        ),
+    }
+    return CustomLoss(space, loss=loss, **settings)
 
 
-CUSTOM = _CustomSettings()
-
-
+@dataclass(eq=False, kw_only=True)
 class CustomLoss(Strategy):
-    """Where hearing is partial, a loss knows nothing of coverage. So each start is first made to
-    cover the region, the loss is given only the points that have a fix, and gaps are priced."""
+    """Minimises a user's torch loss by the penalty method, from many starts.
+
+    Where each point hears only some beacons, a user's loss knows nothing of coverage. So each start
+    is first annealed on the built-in objective, the loss gets only the points that have a fix, and
+    the other points add a penalty.
+
+    Attributes:
+        loss: The user's function `loss(beacons, points, weights)`.
+        sample_size: The number of points for exploring.
+        point_factors: Multiplies `sample_size`, for exploring and each level of refinement.
+        stages: The stages of the penalty method, for exploring and each level of refinement.
+        screened: Under an expensive model, the loss is evaluated on only this many of the reference
+            layouts on each grid. The built-in objective chooses them.
+        budget: The evaluations that exploring may make. Each costs about a hundred of the kernel's.
+        pairs_per_evaluation: An evaluation counts once more for every this many pairs of a beacon
+            and a point.
+    """
+
+    loss: LossFunction
+    sample_size: int
+    starts: int = 32
+    shortlists: tuple[int, ...] = (4, 2)
+    point_factors: tuple[int, ...] = (1, 4, 16)
+    stages: tuple[tuple[Stage, ...], ...] = (
+        (
+            Stage(penalty_weight=3, tolerance=3e-5, max_steps=80),
+            Stage(penalty_weight=300, tolerance=3e-6, max_steps=80),
+        ),
+        (Stage(penalty_weight=1e3, tolerance=1e-7, max_steps=100),),
+        (Stage(penalty_weight=1e5, tolerance=1e-9, max_steps=100),),
+    )
+    screened: int = 3
+    budget: int = GradientStrategy.user_code_budget
+    pairs_per_evaluation: float = 5e4
 
     is_custom = True
 
-    def __init__(self, space: Space, loss: LossFunction) -> None:
-        super().__init__(space)
-        self.loss, self.threadsafe = loss, False
-        self.starts, self.shortlists, self.stages = CUSTOM.starts, CUSTOM.shortlists, CUSTOM.stages
-        self.size = int(np.clip(DESCENDING.points_per_beacon * space.count, *DESCENDING.points))
-        self.covering = (
-            None
-            if space.scene.hears_every_beacon and not space.scene.calibration
-            else AnnealingStrategy(space)
-        )
-        if self.covering:
-            self.starts, self.shortlists = CUSTOM.covering_starts, CUSTOM.covering_shortlists
-            self.stages, self.size = CUSTOM.covering_stages, DESCENDING.points[1]
-            self.covering.halt, self.relocates = self.halt, False
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.annealer = None if self.objective.is_smooth else annealing_strategy(self.space)
+        if self.annealer:
+            self.annealer.halt = self.halt
+
+    @property
+    def gains_from_relocation(self) -> bool:
+        """Whether relocated starts help. They do not if every start is annealed first."""
+        return self.annealer is None
 
     def _points(self, size: int) -> tuple[ndarray, ndarray]:
         sample = self.terms.sample(size)
@@ -97,12 +117,12 @@ class CustomLoss(Strategy):
     @cached_property
     def _probes(self) -> list[ndarray]:
         rng = np.random.default_rng(0)
-        return [self.space.draw(rng) for _ in range(PROBES if self.space.free > 0 else 0)]
+        return [self.sampler.scattered(rng) for _ in range(PROBES if self.space.free > 0 else 0)]
 
     def _has_own_model(self, layout: ndarray) -> bool:
         """Whether the loss tells apart points at which ranges give no fix, as bearings or a prior
         would. One built on `pl.dop` is inf at them all, or capped alike."""
-        array, points = BeaconArray(self.scene, layout), self._points(self.size)[0]
+        array, points = BeaconArray(self.scene, layout), self._points(self.sample_size)[0]
         unfixed = points[self._has_fix(array, points, False) & ~self._has_fix(array, points, True)]
         beacons, ends = torch.tensor(layout, requires_grad=True), (unfixed[:1], unfixed[-1:])
         first, last = (self._call(beacons, point, np.ones(len(point))) for point in ends)
@@ -124,7 +144,7 @@ class CustomLoss(Strategy):
         self, beacons: Tensor, points: ndarray, weights: ndarray
     ) -> tuple[float, Tensor | None]:
         """The share without a fix, and the loss over the rest."""
-        if not self.covering:
+        if not self.annealer:
             return 0.0, self._call(beacons, points, weights)
         array = BeaconArray(self.scene, beacons.numpy(force=True))
         fix = self._has_fix(array, points, self._covers_by_ranges)
@@ -138,7 +158,7 @@ class CustomLoss(Strategy):
     @torch.enable_grad()
     def _differentiate(self, layout: ndarray, level: int, unit: float) -> tuple[float, ndarray]:
         beacons = torch.tensor(layout, requires_grad=True)
-        points, weights = self._points(self.size * CUSTOM.points[level])
+        points, weights = self._points(self.sample_size * self.point_factors[level])
         gap, value = self._covered(beacons, points, weights)
         if value is None:
             return np.inf, np.zeros(layout.shape)
@@ -158,13 +178,19 @@ class CustomLoss(Strategy):
 
     def _limits(self, layout: ndarray, level: int, gradient: ndarray) -> float:
         """The enforced limits' penalty and its gradient: the built-in loss, less that without."""
-        array, terms = self.array(layout, by_spacing=level == 0), self.terms
-        models = np.array([array.model(metric) for metric in terms.metrics])
-        models["ridge"], models["min_heard"] = DESCENDING.ridge, models["min_heard"].clip(max=1)
-        sample, without = terms.sample(self.size * CUSTOM.points[level]), np.zeros(layout.shape)
-        costs, still = costs_of(terms, models, sample), np.zeros((1, *layout.shape))
+        array, terms = self.objective.array(layout, quick=level == 0), self.terms
+        param_rows = np.array([array.params(metric) for metric in terms.model_metrics])
+        param_rows["ridge"], param_rows["min_heard"] = (
+            GradientStrategy.ridge,
+            param_rows["min_heard"].clip(max=1),
+        )
+        sample, without = (
+            terms.sample(self.sample_size * self.point_factors[level]),
+            np.zeros(layout.shape),
+        )
+        costs = costs_of(terms, param_rows, sample)
         links = array.links(self.scene.accuracy.receiver_positions(sample.places))
-        loss, rules = new_loss(self.space, array, costs, still, links), self.space.rules
+        loss, rules = self.objective.smooth_loss(array, costs, links=links), self.space.rules
         weight = float(self.stages[level][-1].penalty_weight)
         found = loss_at(loss, rules, layout, 2, weight, gradient)[0]
         found -= loss_at(loss, rules, layout, 2, 0.0, without)[0]
@@ -174,8 +200,8 @@ class CustomLoss(Strategy):
     def _gap_penalty(self, beacons: Tensor, points: ndarray, weights: ndarray) -> Tensor:
         scene, array = self.scene, BeaconArray(self.scene, beacons.numpy(force=True))
         gaps = ~self._has_fix(array, points, self._covers_by_ranges)
-        places, model = torch.tensor(points[gaps]), scene.model()
-        inputs = Inputs(beacons, places, model, scene, beacons.dtype, None, scene.accuracy)
+        places, params = torch.tensor(points[gaps]), scene.params()
+        inputs = Inputs(beacons, places, params, scene, beacons.dtype, None, scene.accuracy)
         needed = scene.ranges_needed if self._covers_by_ranges else scene.ranging.min_heard or 1
         return gap_penalty(scene, inputs, torch.tensor(weights[gaps]), needed)
 
@@ -187,50 +213,51 @@ class CustomLoss(Strategy):
         # The lower quartile, since nearly singular layouts are far steeper than the rest.
         return float(np.quantile(slopes or [0], 0.25) * self.space.scale) or 1.0
 
-    def explore(self, layout: ndarray) -> Descent:
-        covered = self.covering.explore(layout).layout if self.covering else None
+    def explore(self, layout: ndarray) -> LocalResult:
+        covered = self.annealer.explore(layout).layout if self.annealer else None
         return self.improve(layout if covered is None else covered)
 
-    def improve(self, layout: ndarray) -> Descent:
+    def improve(self, layout: ndarray) -> LocalResult:
         return self.refine(layout, 0)
 
-    def refine(self, layout: ndarray, level: int) -> Descent:
+    def refine(self, layout: ndarray, level: int) -> LocalResult:
         def evaluate(layout: ndarray, _: Stage, gradient: ndarray) -> tuple[float, float]:
             value, slopes = self._differentiate(layout, level, self._unit)
             gradient[:] = slopes / self._unit
             return value / self._unit, value
 
         stages = self.stages[level]
-        held = self.space.holding(
-            start := self.array(layout, guaranteed_paths=True, by_spacing=True)
-        )
-        descent = descend(held, layout, stages, runner_of(held, evaluate), self.halt)
+        start = self.objective.array(layout, cautious=True, quick=True)
+        held = self.space.holding(start)
+        descent = penalty_method(held, layout, stages, python_runner(held, evaluate), self.halt)
         if descent.layout is not None and self.scene.calibration:  # A descent is blind to shadows.
             ended = BeaconArray(self.scene, descent.layout)
             descent = (
-                Descent(layout) if network_shortfall(ended) > network_shortfall(start) else descent
+                LocalResult(layout)
+                if network_shortfall(ended) > network_shortfall(start)
+                else descent
             )
         if descent.layout is not None:
             descent.value = evaluate(descent.layout, stages[-1], np.zeros(layout.shape))[1]
         return descent
 
-    def evaluate(self, layout: ndarray) -> Score:
+    def score(self, layout: ndarray) -> Score:
         region, weights = self.scene.region, self.scene.region.dense[1]
         points = region.dense_with_boundary if self.terms.worst else region.dense[0]
         score = self._score(layout, points, np.pad(weights, (0, len(points) - len(weights))))
         if self.terms.enforces:
-            return score._replace(excess=score_of(self.array(layout), self.terms).excess)
+            return score._replace(excess=self.objective.score(layout).excess)
         return score
 
     def screen(self, layouts: ndarray, size: int) -> tuple[ndarray, ndarray]:
         tried, (gaps, values) = np.arange(len(layouts)), np.full((2, len(layouts)), np.inf)
-        if self.covering and self.space.accuracy.work > CUSTOM.slow_model:
-            tried = np.lexsort(self.covering.screen(layouts, size)[::-1])[: CUSTOM.screened]
+        if self.annealer and self.objective.expense.per_value > EXPENSIVE_MODEL:
+            tried = np.lexsort(self.annealer.screen(layouts, size)[::-1])[: self.screened]
         for k in tried:
             score = self._score(layouts[k], *self._points(size))
             gaps[k], values[k] = score.gap + score.faults, score.value
         return gaps, values
 
-    def share_of_work(self, descent: Descent) -> float:
-        cost = 1 + self.space.count * self.size / CUSTOM.pairs
-        return descent.evaluations * cost / SLOW_EVALUATIONS
+    def budget_share(self, descent: LocalResult) -> float:
+        cost = 1 + self.space.count * self.sample_size / self.pairs_per_evaluation
+        return descent.evaluations * cost / self.budget

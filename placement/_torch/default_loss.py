@@ -43,7 +43,7 @@ def default_loss(problem: Problem) -> Callable[..., Tensor]:
     @untraced
     def loss(beacons: Any, points: Any, weights: Any, *, box_in: Any = None) -> Tensor:
         inputs = checked(beacons, points, scene.objective.metric, None, problem, box_in)
-        inputs.model["lose"] = scene.objective.lose
+        inputs.params["lose"] = scene.objective.lose
         weights = as_tensor(weights, "weights").to(inputs.points)
         if weights.shape != inputs.points.shape[:1] or not len(weights):
             raise InputError(
@@ -51,7 +51,7 @@ def default_loss(problem: Problem) -> Callable[..., Tensor]:
                 "Give one point or more, and a weight for each."
             )
         if scene.beacons.drift:
-            if scene.calibration and inputs.model["in_metres"]:  # They are chosen before landing.
+            if scene.calibration and inputs.params["in_metres"]:  # They are chosen before landing.
                 inputs = inputs._replace(boxed=boxed_in(inputs)[..., None, :])
             inputs = inputs._replace(beacons=_drifted(scene, inputs.beacons))
         losses = _objective(scene, inputs, weights / weights.sum())
@@ -75,7 +75,7 @@ def _objective(scene: Scene, inputs: Inputs, shares: Tensor) -> Tensor:
     """The mean or the worst over the points with a fix, raised for those without."""
     others_vary = inputs.points.requires_grad or shares.requires_grad or not is_plain(shares)
     if scene.objective.reduce == "mean" and not others_vary and suits_kernel(inputs):
-        means = FusedMean.apply(inputs.beacons, inputs.points, shares, inputs.model)
+        means = FusedMean.apply(inputs.beacons, inputs.points, shares, inputs.params)
         if np.isfinite(means.numpy(force=True)).all():
             return means
     values = metric_of(inputs)

@@ -12,7 +12,7 @@ from placement._problem.schema.problem import Problem, Ranging
 from placement._torch.arguments import Inputs, as_tensor, checked
 from placement._torch.autograd import Kernel
 from placement._torch.bridge import is_plain, untraced
-from placement._torch.calibration import coordinate_covariance, has_uncertain_beacons
+from placement._torch.calibration import coordinate_covariance
 from placement._torch.hearing import lift_at
 
 
@@ -127,31 +127,33 @@ def heard(
 
 def ranges_of(inputs: Inputs) -> fisher.Ranges:
     """What the points measure, along the scene's paths if it has any."""
-    beacons, points, model, scene = inputs[:4]
+    beacons, points, params, scene = inputs[:4]
     paths = scene and scene.paths
-    lift = lift_at(paths, beacons, points, model["reach"].max()) if paths else None
-    return fisher.ranges_between(beacons, points, model, lift)
+    lift = lift_at(paths, beacons, points, params["reach"].max()) if paths else None
+    return fisher.ranges_between(beacons, points, params, lift)
 
 
 def metric_of(inputs: Inputs, may_compile: bool = True) -> Tensor:
     """The model's metric, (..., p), by the compiled kernel if that covers the case."""
     if may_compile and suits_kernel(inputs):
-        return Kernel.apply(inputs.beacons, inputs.points, inputs.model)
-    return fisher.metric(ranges_of(inputs), inputs.model, _covariance_of(inputs))
+        return Kernel.apply(inputs.beacons, inputs.points, inputs.params)
+    return fisher.metric(ranges_of(inputs), inputs.params, _covariance_of(inputs))
 
 
 def _covariance_of(inputs: Inputs) -> Callable[[fisher.Ranges], Tensor]:
     of_beacons = coordinate_covariance(inputs)
     return lambda ranges: inputs.accuracy.covariance(
-        ranges, inputs.points, inputs.model, of_beacons
+        ranges, inputs.points, inputs.params, of_beacons
     )
 
 
 def suits_kernel(inputs: Inputs) -> bool:
-    """Whether paths are straight and open, only the ranges' noise counts, and tensors are plain."""
-    beacons, points, model, scene = inputs[:4]
-    if model["sound_speed_sigma"] or model["depth_sigma"] or (scene and scene.paths):
+    """Return whether the compiled range-noise kernel can compute the metric for these inputs.
+
+    The accuracy model must opt in, all paths must be straight and clear, and the tensors must be
+    ordinary CPU tensors.
+    """
+    has_traced_paths = inputs.scene is not None and inputs.scene.paths is not None
+    if has_traced_paths or not inputs.accuracy.uses_fast_kernel(inputs.params):
         return False
-    if not inputs.accuracy.is_pointwise:
-        return False
-    return not has_uncertain_beacons(inputs) and is_plain(beacons, points)
+    return is_plain(inputs.beacons, inputs.points)

@@ -24,7 +24,7 @@ def gap_penalty(scene: Scene, inputs: Inputs, gaps: Tensor, needed: int) -> Tens
         return GAP_PENALTY * gaps.sum(-1)
     heard = ranges_of(inputs._replace(beacons=inputs.beacons.detach())).heard
     distances = (inputs.beacons[..., None, :, :] - inputs.points[:, None]).norm(dim=-1)
-    reach = fisher.of_beacons(inputs.model, "reach", inputs.beacons)
+    reach = fisher.of_beacons(inputs.params, "reach", inputs.beacons)
     length = min(scene.reach, 2 * scene.region.radius) or 1.0
     prices = GAP_PENALTY * PER_BEACON_SHORT * distances / length
     prices = prices + _EXCESS_PRICE * (distances / reach - 1).relu()

@@ -13,9 +13,10 @@ from placement._problem.array import BeaconArray
 from placement._problem.build.builder import scene_of
 from placement._problem.schema.problem import Problem
 from placement._search.feasibility import feasible_layout
-from placement._search.local.penalty_method import settle
+from placement._search.local.penalty_method import make_feasible
+from placement._search.sampling import LayoutSampler
 from placement._search.space import Space
-from placement._search.strategies.annealing import AnnealingStrategy
+from placement._search.strategies.choice import annealing_strategy
 from placement._torch.bridge import untraced
 from placement._torch.hearing import seabed_under
 
@@ -45,10 +46,10 @@ class Layout(torch.nn.Module):
         scene = scene_of(problem)
         self._space = Space.of(scene, scene.count())
         rng = np.random.default_rng(whole(seed, "seed", 0))
-        self._feasible = feasible_layout(self._space, rng)
+        self._feasible = feasible_layout(LayoutSampler(self._space), rng)
         start = self._feasible if beacons is None else scene.frame.to_metres(as_layout(beacons))
         if beacons is None and self._lacking(start):  # Chance seldom gives enough baselines.
-            annealed = next(AnnealingStrategy(self._space).sketches(rng))[1].layout
+            annealed = next(annealing_strategy(self._space).quick_starts(rng))[1].layout
             start = start if annealed is None else annealed
         if len(start) != self._space.count:
             raise InputError(
@@ -57,7 +58,7 @@ class Layout(torch.nn.Module):
             )
         self.register_buffer("fixed", torch.tensor(scene.fixed))
         self.coordinates = torch.nn.Parameter(torch.tensor(start[len(scene.fixed) :]))
-        settled = settle(self._space, start)
+        settled = make_feasible(self._space, start)
         self._move_to(self._feasible if settled is None else settled)
 
     @property
@@ -99,9 +100,11 @@ class Layout(torch.nn.Module):
         No small move makes a baseline, so a start that lacks some is only kept from losing more.
         """
         layout, last = self().double().numpy(force=True), self._feasible
-        settled = settle(self._space, layout) if np.isfinite(layout).all() else None
+        settled = make_feasible(self._space, layout) if np.isfinite(layout).all() else None
         if settled is not None and self._lacking(settled) > self._lacking(last):
-            settled = settle(self._space.holding(BeaconArray(self._space.scene, last)), layout)
+            settled = make_feasible(
+                self._space.holding(BeaconArray(self._space.scene, last)), layout
+            )
         if settled is None or self._lacking(settled) > self._lacking(last):
             settled = last
         self._move_to(settled)

@@ -11,6 +11,7 @@ from torch import Tensor
 from placement._constraints.base import Names, Uncompiled, Violations, Works
 from placement._errors import InputError
 from placement._problem.array import BeaconArray
+from placement._search.sampling import LayoutSampler
 from placement._search.space import Space
 
 PROBES = 9  # random layouts that show how fast a user's function changes
@@ -48,9 +49,9 @@ class UserConstraint(Uncompiled):
     def __init__(self, function: ConstraintFunction, index: int, space: Space) -> None:
         self.function, self.name = function, f"function in constraints[{index}]"
         # Its unit is not known, so it is turned into metres by how fast it changes.
-        rng, slopes = np.random.default_rng(0), []
+        rng, sampler, slopes = np.random.default_rng(0), LayoutSampler(space), []
         for _ in range(PROBES):
-            beacons = torch.tensor(space.draw(rng), requires_grad=True)
+            beacons = torch.tensor(sampler.scattered(rng), requires_grad=True)
             if (values := self._values(beacons)).numel():
                 slopes.append(float(np.linalg.norm(gradient_of(values.max(), beacons, self.name))))
         self.slope = float(np.median([slope for slope in slopes if 0 < slope < np.inf] or [1]))

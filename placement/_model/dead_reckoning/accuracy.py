@@ -12,13 +12,12 @@ from placement._errors import InputError
 from placement._model.accuracy import AccuracyModel, ArrayInScene
 from placement._model.block import as_columns, as_compiled, in_blocks
 from placement._model.calibration.adjustment import Network
-from placement._model.costs import GAP_PENALTY, Costs
+from placement._model.costs import Costs
 from placement._model.dead_reckoning import hazards
 from placement._model.dead_reckoning.kalman import VEHICLE
 from placement._model.dead_reckoning.kernel import new_tracker, sweep_errors
 from placement._model.dead_reckoning.simulation import run_errors
-from placement._model.dead_reckoning.steps import Reckoning
-from placement._model.effort import Effort, Round
+from placement._model.dead_reckoning.steps import TrackWorkspace
 from placement._model.lanes import LANES
 from placement._model.parameters import MetricParams
 
@@ -40,25 +39,9 @@ class AlongTrack(AccuracyModel):
     stations: ndarray  # (m, 3), in order, and no two alike
     distances: ndarray  # (m,) along the track
 
-    work, is_pointwise, reference_patterns = 30, False, ("row",)
-    # The basins are few and wide, and differ in which beacons pair up: so many short runs.
-    effort = Effort(
-        starts=((8, 16), (14, 9), (30, 6), (math.inf, 4)),
-        may_agree=False,
-        fades=False,
-        points=(4096, 8192),
-        far_share=0.2,
-        gap_price=(GAP_PENALTY, GAP_PENALTY),
-        doublings=(2, 3, 4, 5),
-        temperatures=(0.1, 0.004),
-        moves_per_beacon=200,
-        levels=(
-            (1, (Round(0.05, 32),)),
-            (1, (Round(0.1, 32), Round(0.03, 64))),
-            (1, (Round(0.015, 128), Round(0.005, 256))),
-        ),
-        finishing_moves_per_beacon=60,
-    )
+    relative_cost = 30
+    is_pointwise = False
+    reference_patterns = ("row",)
 
     def has(self, metric: str) -> bool:
         return metric in ("gpa", "hpa", "thu")
@@ -71,32 +54,34 @@ class AlongTrack(AccuracyModel):
         return self.stations
 
     def values(
-        self, array: ArrayInScene, points: ndarray, model: MetricParams, links: ndarray
+        self, array: ArrayInScene, points: ndarray, params: MetricParams, links: ndarray
     ) -> ndarray:
         links = links if points is self.stations else array.links(self.stations)
-        return self._errors(array, model, links, self._vehicle)[self._nearest(points)]
+        return self._errors(array, params, links, self._vehicle)[self._nearest(points)]
 
     def covariance(
-        self, ranges: "Ranges", points: "Tensor", model: MetricParams, of_beacons: "Tensor | None"
+        self, ranges: "Ranges", points: "Tensor", params: MetricParams, of_beacons: "Tensor | None"
     ) -> "Tensor":
         from placement._model.dead_reckoning import definition  # It loads torch.
 
-        return definition.covariance(ranges, points, model, of_beacons, self.table)
+        return definition.covariance(ranges, points, params, of_beacons, self.table)
 
-    def slopes(self, array: ArrayInScene, costs: Costs) -> Reckoning:
-        return self.prices(array, costs, None)
+    def gradient_workspace(self, array: ArrayInScene, costs: Costs) -> TrackWorkspace:
+        return self.annealing_workspace(array, costs, None)
 
-    def prices(self, array: ArrayInScene, costs: Costs, network: Network | None) -> Reckoning:
+    def annealing_workspace(
+        self, array: ArrayInScene, costs: Costs, network: Network | None
+    ) -> TrackWorkspace:
         network, count, metrics = (
             network or array.new_network(),
             len(array.beacons),
-            len(costs.models),
+            len(costs.param_rows),
         )
         tracker = new_tracker(self._vehicle, *self._track, network, metrics)
         is_local = count >= _MEMORY * _WORTH_WINDOWS and not network.survey["calibrates"]
         memory = math.ceil(_MEMORY * len(self.stations) / count / LANES) * is_local
         scratch = np.arange(count), np.zeros((metrics, LANES)), np.zeros(1)
-        return Reckoning(tracker, self._nearest(costs.points.T), memory, *scratch)
+        return TrackWorkspace(tracker, self._nearest(costs.points.T), memory, *scratch)
 
     def simulate(
         self, array: ArrayInScene, point: ndarray, trials: int, rng: np.random.Generator
@@ -105,9 +90,9 @@ class AlongTrack(AccuracyModel):
         return run_errors(array, self._vehicle, self.stations, self._track[1], target, trials, rng)
 
     def hazards(self, array: ArrayInScene, names: tuple[str, ...]) -> list[str]:
-        model, filtering, heard = array.model("hpa"), self._vehicle.copy(), self._heard(array)
-        model["lose"] = model["min_heard"] = filtering["smoothed"] = 0
-        after = self._errors(array, model, array.links(self.stations), filtering)
+        params, filtering, heard = array.params("hpa"), self._vehicle.copy(), self._heard(array)
+        params["lose"] = params["min_heard"] = filtering["smoothed"] = 0
+        after = self._errors(array, params, array.links(self.stations), filtering)
         before, found = np.r_[math.sqrt(2) * self.table.start_sigma, after[:-1]], []
         if side := hazards.unknown_side(heard, self.stations, array.beacons, before):
             found.append(
@@ -116,7 +101,7 @@ class AlongTrack(AccuracyModel):
                 "track fits them too. Add a beacon there, or bend the track."
             )
         ranges = np.linalg.norm(array.beacons[:, None] - self.stations, axis=2)
-        noise = array.hardware["sigma"][:, None] + model["sigma_per_metre"] * ranges
+        noise = array.hardware["sigma"][:, None] + params["sigma_per_metre"] * ranges
         if bent := hazards.beyond_linear(heard, ranges, noise, before):
             found.append(
                 f"At {self._place(bent[1])} the error is {before[bent[1]]:.2g} m when "
@@ -133,7 +118,7 @@ class AlongTrack(AccuracyModel):
         where = f"from {begins / 1000:.3f} to {ends / 1000:.3f} km along the track"
         return [f"{stage}The longest run without a range is {ends - begins:,.0f} m, {where}."]
 
-    def figures(self, array: ArrayInScene) -> dict[str, Any]:
+    def result_fields(self, array: ArrayInScene) -> dict[str, Any]:
         begins, ends = hazards.longest_unheard(self._heard(array), self.distances)
         length, count = float(self.distances[-1]), len(self.stations)
         return {
@@ -148,7 +133,7 @@ class AlongTrack(AccuracyModel):
         return np.array([array.hears(i, self.stations, links) for i in range(len(array.beacons))])
 
     def _errors(
-        self, array: ArrayInScene, model: MetricParams, links: ndarray, vehicle: Any
+        self, array: ArrayInScene, params: MetricParams, links: ndarray, vehicle: Any
     ) -> ndarray:
         tracker, count = new_tracker(vehicle, *self._track, array.network, 1), len(array.beacons)
         blocks = tracker.stations.shape[1] // LANES
@@ -157,7 +142,7 @@ class AlongTrack(AccuracyModel):
             as_compiled(array.beacons),
             np.arange(count),
             links,
-            np.array([model]),
+            np.array([params]),
             0,
             blocks,
         ):

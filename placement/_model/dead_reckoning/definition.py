@@ -11,7 +11,7 @@ from placement._model.parameters import MetricParams
 
 
 def covariance(
-    ranges: Ranges, points: Tensor, model: MetricParams, of_beacons: Tensor | None, vehicle: Any
+    ranges: Ranges, points: Tensor, params: MetricParams, of_beacons: Tensor | None, vehicle: Any
 ) -> Tensor:
     """(..., p, 2, 2): the covariance of x and y at each station, for points (p, 3) in order.
 
@@ -22,8 +22,8 @@ def covariance(
     steady = [
         vehicle.scale_sigma,
         math.radians(vehicle.heading_sigma),
-        model["sound_speed_sigma"],
-        model["depth_sigma"],
+        params["sound_speed_sigma"],
+        params["depth_sigma"],
     ]
     variances = u.new_tensor([vehicle.start_sigma] * 2 + steady + [0] * 3 * count) ** 2
     P = variances.diag() + (
@@ -50,7 +50,7 @@ def covariance(
     plans = _smoothed(passed) if vehicle.smoothed else [each[0][..., :2] for each in passed]
     found = torch.stack(plans, dim=-3) if plans else u.new_zeros(*u.shape[:-2], 2, 2)
     return torch.where(
-        (ranges.heard.sum(-1) >= model["min_heard"])[..., None, None], found, torch.inf
+        (ranges.heard.sum(-1) >= params["min_heard"])[..., None, None], found, torch.inf
     )
 
 

@@ -46,9 +46,14 @@ def blocks_of(size: int) -> int:
 
 
 @inlined
-def steady_sigma(vehicle: Any, model: Any, index: int) -> float:
+def steady_sigma(vehicle: Any, params: Any, index: int) -> float:
     """That of the scale, the heading, the sound speed or the depth sensor."""
-    sigmas = vehicle.scale_sigma, vehicle.heading_sigma, model.sound_speed_sigma, model.depth_sigma
+    sigmas = (
+        vehicle.scale_sigma,
+        vehicle.heading_sigma,
+        params.sound_speed_sigma,
+        params.depth_sigma,
+    )
     return sigmas[index - SCALE]
 
 
@@ -63,17 +68,17 @@ def forget(matrix: ndarray, first: int, last: int, size: int) -> None:
 
 
 @inlined
-def start(P: ndarray, vehicle: Any, model: Any) -> None:
+def start(P: ndarray, vehicle: Any, params: Any) -> None:
     """Set the vehicle's part, before the first range."""
     forget(P, 0, FIRST_BEACON, FIRST_BEACON)
     P[X, X] = P[Y, Y] = vehicle.start_sigma**2
     for index in range(SCALE, FIRST_BEACON):
-        P[index, index] = steady_sigma(vehicle, model, index) ** 2
+        P[index, index] = steady_sigma(vehicle, params, index) ** 2
 
 
 @inlined
 def advance(
-    P: ndarray, size: int, dx: float, dy: float, kept: float, vehicle: Any, model: Any
+    P: ndarray, size: int, dx: float, dy: float, kept: float, vehicle: Any, params: Any
 ) -> None:
     """P ← F·P·Fᵀ + Q, for a step over which the share `kept` of each steady error persists."""
     for block in range(blocks_of(size)):
@@ -91,7 +96,7 @@ def advance(
     walked = vehicle.random_walk**2 * math.sqrt(dx * dx + dy * dy)
     P[X, X], P[Y, Y] = P[X, X] + walked, P[Y, Y] + walked
     for index in range(SCALE, FIRST_BEACON):
-        P[index, index] += steady_sigma(vehicle, model, index) ** 2 * (1 - kept * kept)
+        P[index, index] += steady_sigma(vehicle, params, index) ** 2 * (1 - kept * kept)
 
 
 @inlined

@@ -66,12 +66,12 @@ def new_tracker(
 
 @inlined
 def span_of(
-    tracker: Tracker, sites: ndarray, site: int, model: Any, first: int, last: int
+    tracker: Tracker, sites: ndarray, site: int, params: Any, first: int, last: int
 ) -> tuple[int, int]:
     """The least stretch of these blocks that holds all those in a site's range."""
-    while first < last and not in_reach(sites, site, tracker.stations, first, model):
+    while first < last and not in_reach(sites, site, tracker.stations, first, params):
         first += 1
-    while first < last and not in_reach(sites, site, tracker.stations, last - 1, model):
+    while first < last and not in_reach(sites, site, tracker.stations, last - 1, params):
         last -= 1
     return first, last
 
@@ -82,7 +82,7 @@ def sweep_errors(
     sites: ndarray,
     chosen: ndarray,
     links: ndarray,
-    models: ndarray,
+    param_rows: ndarray,
     first: int,
     last: int,
 ) -> bool:
@@ -92,23 +92,24 @@ def sweep_errors(
     """
     spans, plan, zero = tracker.spans, tracker.plan, broadcast(0)
     for i in range(len(chosen)):
-        spans[i, 0], spans[i, 1] = span_of(tracker, sites, chosen[i], models[0], first, last)
-    for dead in range(-1, len(chosen) if models[0].lose else 0):
+        spans[i, 0], spans[i, 1] = span_of(tracker, sites, chosen[i], param_rows[0], first, last)
+    for dead in range(-1, len(chosen) if param_rows[0].lose else 0):
         if dead >= 0 and spans[dead, 0] == spans[dead, 1]:
             continue
-        entries = _filter(tracker, sites, chosen, links, models[0], dead, first, last)
+        entries = _filter(tracker, sites, chosen, links, param_rows[0], dead, first, last)
         if entries < 0:
             return False
         _smooth(tracker, entries)
         for block in range(first, last):
             xx, xy, yy = read(plan, _XX, block), read(plan, _XY, block), read(plan, _YY, block)
-            short = lacking(read(plan, _HEARD, block), models[0])
-            for k in range(len(models)):
+            short = lacking(read(plan, _HEARD, block), param_rows[0])
+            for k in range(len(param_rows)):
                 value = error_of(
-                    Matrix(xx + 1e-30, xy, zero, zero, yy, zero, zero, zero, zero, zero), models[k]
+                    Matrix(xx + 1e-30, xy, zero, zero, yy, zero, zero, zero, zero, zero),
+                    param_rows[k],
                 )
-                if models[k].ridge:  # The search has softened it.
-                    value = value + models[k].gap_cost * short
+                if param_rows[k].ridge:  # The search has softened it.
+                    value = value + param_rows[k].gap_cost * short
                 else:
                     value = where(short > 0.5, math.inf, value)
                 worst = read(tracker.errors, k, block) if dead >= 0 else zero
@@ -122,7 +123,7 @@ def _filter(
     sites: ndarray,
     chosen: ndarray,
     links: ndarray,
-    model: Any,
+    params: Any,
     dead: int,
     first: int,
     last: int,
@@ -135,7 +136,7 @@ def _filter(
         tracker.steps,
         tracker.plan,
     )
-    kalman.start(P, tracker.vehicle, model)
+    kalman.start(P, tracker.vehicle, params)
     size, entry, keeps = FIRST_BEACON, 0, int(tracker.vehicle.smoothed)
     for i in range(len(chosen)):
         tracker.owners[i] = tracker.places[i] = -1
@@ -155,9 +156,9 @@ def _filter(
                 _note(tracker, entry, _BIRTH, size, tracker.places[i])
                 entry += keeps
             if begins <= block < ends and in_reach(
-                sites, chosen[i], tracker.stations, block, model
+                sites, chosen[i], tracker.stations, block, params
             ):
-                sight = look(sites, chosen[i], tracker.stations, block, links, model)
+                sight = look(sites, chosen[i], tracker.stations, block, links, params)
                 fields = sight.x, sight.y, sight.z, sight.range, sight.weight
                 for k in range(len(fields)):
                     write(sights, near, k, fields[k])
@@ -167,7 +168,7 @@ def _filter(
             t = block * LANES + lane
             if t > first * LANES:
                 kalman.advance(
-                    P, size, steps[0, t], steps[1, t], steps[2, t], tracker.vehicle, model
+                    P, size, steps[0, t], steps[1, t], steps[2, t], tracker.vehicle, params
                 )
             # The last block is filled out with copies of the last station, which measure nothing.
             for j in range(near if steps[3, t] else 0):

@@ -34,7 +34,7 @@ class _Run(NamedTuple):
     """What every trial shares."""
 
     vehicle: Any
-    model: Any
+    params: Any
     steps: ndarray
     target: int  # the station asked for
     ranges: ndarray  # (k, 4): the station, the beacon, its place in the state, and 1 on its first
@@ -54,12 +54,13 @@ def run_errors(
     rng: np.random.Generator,
 ) -> ndarray:
     """(t, 3): the error at one station, in those runs whose calibration settles."""
-    model, last = array.model("hpa"), len(stations) if vehicle["smoothed"] else target + 1
+    params, last = array.params("hpa"), len(stations) if vehicle["smoothed"] else target + 1
     chords, links = array.beacons - stations[:last, None], array.links(stations[:last])
     lengths = np.linalg.norm(chords, axis=2)
     chords[..., 2] += links[:, :last].T if len(links) else 0
-    at, of = np.nonzero((lengths <= array.reach) & (lengths > 0) & ~np.isnan(chords[..., 2]))
-    noise = array.hardware["sigma"][of] + model["sigma_per_metre"] * lengths[at, of]
+    heard = [array.hears(i, stations[:last], links) for i in range(len(array.beacons))]
+    at, of = np.nonzero(np.transpose(heard) & (lengths > 0))
+    noise = array.hardware["sigma"][of] + params["sigma_per_metre"] * lengths[at, of]
     is_linked = bool(array.network.survey["calibrates"])
     slots = (
         np.arange(len(array.beacons)) if is_linked else _shared_slots(at, of, len(array.beacons))
@@ -70,7 +71,7 @@ def run_errors(
     chords = np.column_stack([chords[at, of], noise])
     run = _Run(
         vehicle,
-        model,
+        params,
         np.ascontiguousarray(steps[:, :last]),
         target,
         ranges,
@@ -109,7 +110,7 @@ def _play(
     for trial in range(len(errors)):
         normal, k, linked = draws[trial], 0, size - _COPY - 2 if run.is_linked else 0
         kalman.forget(P, 0, size, size)
-        kalman.start(P, run.vehicle, run.model)
+        kalman.start(P, run.vehicle, run.params)
         for index in range(size):
             estimate[index] = run.vehicle.start_sigma * normal[index] if index <= Y else 0.0
         for index in range(linked):
@@ -151,9 +152,9 @@ def _move(
         ex = stretch * (dx * math.cos(turn) - dy * math.sin(turn)) + walk * normal[X]
         ey = stretch * (dy * math.cos(turn) + dx * math.sin(turn)) + walk * normal[Y]
         estimate[X], estimate[Y] = estimate[X] + ex - dx, estimate[Y] + ey - dy
-        kalman.advance(P, run.size, ex, ey, kept, run.vehicle, run.model)
+        kalman.advance(P, run.size, ex, ey, kept, run.vehicle, run.params)
     for index in range(SCALE, FIRST_BEACON):
-        fresh = kalman.steady_sigma(run.vehicle, run.model, index) * math.sqrt(1 - kept * kept)
+        fresh = kalman.steady_sigma(run.vehicle, run.params, index) * math.sqrt(1 - kept * kept)
         truth[index] = (kept * truth[index] if t else 0.0) + fresh * normal[index]
         estimate[index] *= kept
 

@@ -12,7 +12,7 @@ from numpy import ndarray
 from placement._compiled import inlined
 from placement._model import steps
 from placement._model.calibration.adjustment import adjust
-from placement._model.costs import Annealing, larger_terms, point_cost
+from placement._model.costs import AnnealingRun, larger_terms, point_cost
 from placement._model.dead_reckoning.kernel import Tracker, span_of, sweep_errors
 from placement._model.lanes import LANES, broadcast, read, total
 from placement._model.steps import Sweep, implements
@@ -20,7 +20,7 @@ from placement._model.steps import Sweep, implements
 _NUDGE = 1e-3  # metres, for finite differences
 
 
-class Reckoning(NamedTuple):
+class TrackWorkspace(NamedTuple):
     """What both a descent and annealing work on."""
 
     tracker: Tracker
@@ -41,7 +41,7 @@ class Window(NamedTuple):
 
 
 @inlined
-def _window(state: Reckoning, first: int, last: int) -> Window:
+def _window(state: TrackWorkspace, first: int, last: int) -> Window:
     """For a change in what these blocks hear. Its ends do not count: the filter settles there."""
     blocks, memory = state.tracker.stations.shape[1] // LANES, state.memory
     if not memory:
@@ -52,20 +52,22 @@ def _window(state: Reckoning, first: int, last: int) -> Window:
 
 
 @inlined
-def _span(state: Reckoning, sites: ndarray, site: int, model: Any) -> tuple[int, int]:
+def _span(state: TrackWorkspace, sites: ndarray, site: int, params: Any) -> tuple[int, int]:
     blocks = state.tracker.stations.shape[1] // LANES
-    return span_of(state.tracker, sites, site, model, 0 * blocks, blocks)
+    return span_of(state.tracker, sites, site, params, 0 * blocks, blocks)
 
 
 @inlined
-def _weighted(state: Reckoning, sweep: Sweep, k: int, cotangents: ndarray, window: Window) -> float:
+def _weighted(
+    state: TrackWorkspace, sweep: Sweep, k: int, cotangents: ndarray, window: Window
+) -> float:
     """The sum of cotangents × metric `k`, over the points in the window."""
     tracker, summed = state.tracker, 0.0
     if tracker.network.survey.calibrates:
         adjust(tracker.network, sweep.layouts[0])
-    models = sweep.models[k : k + 1]
+    param_rows = sweep.param_rows[k : k + 1]
     if not sweep_errors(
-        tracker, sweep.layouts[0], state.own, sweep.links, models, window.first, window.last
+        tracker, sweep.layouts[0], state.own, sweep.links, param_rows, window.first, window.last
     ):
         return math.inf
     for point, row in enumerate(state.rows):
@@ -74,29 +76,29 @@ def _weighted(state: Reckoning, sweep: Sweep, k: int, cotangents: ndarray, windo
     return summed
 
 
-@implements(steps.begin_gradient, Reckoning)
-def _begin(state: Reckoning, layout: ndarray) -> None:
+@implements(steps.begin_gradient, TrackWorkspace)
+def _begin(state: TrackWorkspace, layout: ndarray) -> None:
     adjust(state.tracker.network, layout)
 
 
-@implements(steps.metric_values, Reckoning)
-def _values(state: Reckoning, sweep: Sweep, k: int, found: ndarray) -> None:
-    tracker, models = state.tracker, sweep.models[k : k + 1]
+@implements(steps.metric_values, TrackWorkspace)
+def _values(state: TrackWorkspace, sweep: Sweep, k: int, found: ndarray) -> None:
+    tracker, param_rows = state.tracker, sweep.param_rows[k : k + 1]
     blocks = tracker.stations.shape[1] // LANES
     fits = sweep_errors(
-        tracker, sweep.layouts[0], state.own, sweep.links, models, 0 * blocks, blocks
+        tracker, sweep.layouts[0], state.own, sweep.links, param_rows, 0 * blocks, blocks
     )
     for point, row in enumerate(state.rows):
         found[0, point] = tracker.errors[0, row] if fits else math.inf
 
 
-@implements(steps.metric_gradients, Reckoning)
-def _gradients(state: Reckoning, sweep: Sweep, k: int, cotangents: ndarray) -> float:
+@implements(steps.metric_gradients, TrackWorkspace)
+def _gradients(state: TrackWorkspace, sweep: Sweep, k: int, cotangents: ndarray) -> float:
     """By finite differences, which serve the smoother, a loss and a calibration alike."""
     layout, blocks = sweep.layouts[0], state.tracker.stations.shape[1] // LANES
     whole = before = _weighted(state, sweep, k, cotangents, Window(0, blocks, 0, blocks * LANES))
     for i in range(len(layout)):
-        first, last = _span(state, layout, i, sweep.models[k])
+        first, last = _span(state, layout, i, sweep.param_rows[k])
         window = _window(state, first, last)
         if state.memory:
             before = _weighted(state, sweep, k, cotangents, window)
@@ -108,16 +110,16 @@ def _gradients(state: Reckoning, sweep: Sweep, k: int, cotangents: ndarray) -> f
     return whole
 
 
-@implements(steps.end_gradient, Reckoning)
-def _end(state: Reckoning, layout: ndarray, gradient: ndarray) -> None:
+@implements(steps.end_gradient, TrackWorkspace)
+def _end(state: TrackWorkspace, layout: ndarray, gradient: ndarray) -> None:
     """The differences went through Σ already."""
 
 
 @inlined
-def _cost(state: Reckoning, run: Annealing, window: Window) -> float:
+def _cost(state: TrackWorkspace, run: AnnealingRun, window: Window) -> float:
     tracker, costs, cost = state.tracker, run.costs, 0.0
     if not sweep_errors(
-        tracker, run.sites, run.chosen, run.links, costs.models, window.first, window.last
+        tracker, run.sites, run.chosen, run.links, costs.param_rows, window.first, window.last
     ):
         return math.inf
     for block in range(len(state.rows) // LANES):
@@ -126,27 +128,29 @@ def _cost(state: Reckoning, run: Annealing, window: Window) -> float:
             row = state.rows[block * LANES + lane]
             counts = window.begins <= row < window.ends
             counted += counts
-            for k in range(len(costs.models)):
+            for k in range(len(costs.param_rows)):
                 state.found[k, lane] = tracker.errors[k, row] if counts else 0.0
         value = load = broadcast(0)
-        for k in range(len(costs.models) if counted else 0):
+        for k in range(len(costs.param_rows) if counted else 0):
             value, load = larger_terms(costs, k, block, read(state.found, k, 0), value, load)
         if counted:
             cost += total(point_cost(costs, block, run.order, run.cap, value, load, broadcast(0)))
     return cost
 
 
-@implements(steps.layout_cost, Reckoning)
-def _price_layout(state: Reckoning, run: Annealing) -> float:
+@implements(steps.layout_cost, TrackWorkspace)
+def _layout_cost(state: TrackWorkspace, run: AnnealingRun) -> float:
     blocks = state.tracker.stations.shape[1] // LANES
     state.cost[0] = _cost(state, run, Window(0, blocks, 0, blocks * LANES))
     return state.cost[0]
 
 
-@implements(steps.move_cost, Reckoning)
-def _price_move(state: Reckoning, run: Annealing, beacon: int, old: int, allowed: float) -> float:
-    new, model, change = run.chosen[beacon], run.costs.models[0], 0.0
-    (a, b), (c, d) = _span(state, run.sites, old, model), _span(state, run.sites, new, model)
+@implements(steps.move_cost, TrackWorkspace)
+def _move_cost(
+    state: TrackWorkspace, run: AnnealingRun, beacon: int, old: int, allowed: float
+) -> float:
+    new, params, change = run.chosen[beacon], run.costs.param_rows[0], 0.0
+    (a, b), (c, d) = _span(state, run.sites, old, params), _span(state, run.sites, new, params)
     windows = _window(state, a, b), _window(state, c, d)
     are_apart = windows[0].ends < windows[1].begins or windows[1].ends < windows[0].begins
     for k in range(2 if are_apart else 1):

@@ -1,66 +1,64 @@
-"""The `AccuracyModel` of range noise alone: what the search, the check and the outputs ask."""
+"""The accuracy model in which the noise of the ranges is the only error."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any, final
 
 import numpy as np
 from numpy import ndarray
 
-from placement._model.accuracy import AccuracyModel, ArrayInScene
+from placement._model.accuracy import ArrayInScene
 from placement._model.block import new_scratch
 from placement._model.calibration.adjustment import Network
 from placement._model.costs import Costs
-from placement._model.effort import Effort
 from placement._model.lanes import LANES
 from placement._model.parameters import MetricParams
+from placement._model.pointwise import PointwiseFix
 from placement._model.range_noise import kernel
-from placement._model.range_noise.simulation import fix_errors
-from placement._model.range_noise.steps import FIELDS, NoisePrices, NoiseSlopes
-from placement._model.whole_error.steps import new_prices
-
-if TYPE_CHECKING:
-    from torch import Tensor
-
-    from placement._model.fisher import Ranges
+from placement._model.range_noise.steps import (
+    FIELDS,
+    NoiseAnnealingWorkspace,
+    NoiseGradientWorkspace,
+)
+from placement._model.whole_error.steps import new_annealing_workspace
 
 
-class RangeNoise(AccuracyModel):
-    """The paper's model: a weighted least-squares fix from each point's own ranges."""
+@final  # A subclass with other errors would wrongly inherit the fast kernel and the bound.
+class RangeNoise(PointwiseFix):
+    """The paper's model: a weighted least-squares fix from noisy ranges to exactly known beacons."""
 
-    effort, work, counts_noise_alone = Effort(), 1, True
-
-    @property
-    def ranges_needed(self) -> int:
-        unknowns = 3 - self.ranging.depth_known + self.ranging.clock_bias
-        return max(unknowns, self.ranging.min_heard or 0)
+    relative_cost = 1
+    counts_noise_alone = True
 
     def values(
-        self, array: ArrayInScene, points: ndarray, model: MetricParams, links: ndarray
+        self, array: ArrayInScene, points: ndarray, params: MetricParams, links: ndarray
     ) -> ndarray:
-        return kernel.values(array.beacons[None], points, model, links)[0]
+        """Compute a metric (p,) at `points` (p, 3) from the Fisher information of the ranges."""
+        return kernel.values(array.beacons[None], points, params, links)[0]
 
-    def values_of_many(
-        self, layouts: ndarray, points: ndarray, model: MetricParams
-    ) -> ndarray | None:
-        return kernel.values(layouts, points, model)
+    def values_of_many(self, layouts: ndarray, points: ndarray, params: MetricParams) -> ndarray:
+        """Compute a metric (L, p) for many layouts (L, n, 3) in one call of the kernel."""
+        return kernel.values(layouts, points, params)
 
-    def covariance(
-        self, ranges: "Ranges", points: "Tensor", model: MetricParams, of_beacons: "Tensor | None"
-    ) -> "Tensor":
-        from placement._model import fisher  # It loads torch.
+    def uses_fast_kernel(self, params: MetricParams) -> bool:
+        """Return True, because torch's fast kernel computes exactly this model."""
+        return True
 
-        return fisher.covariance(ranges, model, of_beacons)
+    def bounding_params(self, params: MetricParams) -> MetricParams:
+        """Return `params` unchanged, because the lower bound is proved for this model."""
+        return params
 
-    def slopes(self, array: ArrayInScene, costs: Costs) -> Any:
-        return NoiseSlopes(new_scratch(len(array.beacons)), new_scratch(len(array.beacons), 3))
+    def gradient_workspace(self, array: ArrayInScene, costs: Costs) -> Any:
+        """Allocate room for each beacon's direction and gradient at one block of points."""
+        count = len(array.beacons)
+        return NoiseGradientWorkspace(new_scratch(count), new_scratch(count, 3))
 
-    def prices(self, array: ArrayInScene, costs: Costs, network: Network | None) -> Any:
-        if np.ptp(costs.models["in_metres"]):  # One Fisher information cannot serve a DOP too.
-            return new_prices(array, costs, network)
+    def annealing_workspace(
+        self, array: ArrayInScene, costs: Costs, network: Network | None
+    ) -> Any:
+        """Allocate room for every point's Fisher information, which each move then updates."""
+        # A DOP and an error in metres weight the ranges differently, so they cannot share one
+        # information matrix. The whole-error workspace keeps each range separately.
+        if np.ptp(costs.param_rows["in_metres"]):
+            return new_annealing_workspace(array, costs, network)
         blocks = costs.points.shape[1] // LANES
         state, pending = np.zeros((2, blocks, FIELDS * LANES))
-        return NoisePrices(state, pending, np.zeros(blocks, np.int64))
-
-    def simulate(
-        self, array: ArrayInScene, point: ndarray, trials: int, rng: np.random.Generator
-    ) -> ndarray:
-        return fix_errors(array, self.ranging, point, trials, rng)
+        return NoiseAnnealingWorkspace(state, pending, np.zeros(blocks, np.int64))

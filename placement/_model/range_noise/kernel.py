@@ -26,14 +26,14 @@ from placement._model.range_noise.open_water import backward_open, gather_open, 
 
 
 def values(
-    layouts: ndarray, points: ndarray, model: MetricParams, links: ndarray = NO_LINKS
+    layouts: ndarray, points: ndarray, params: MetricParams, links: ndarray = NO_LINKS
 ) -> ndarray:
     """The metric for layouts (L, n, 3) at points (p, 3), as (L, p). Links are in blocks."""
     layouts, columns = as_compiled(layouts), as_columns(points)
     found = np.empty((len(layouts), columns.shape[1]))
 
     def sweep(span: tuple[int, int]) -> None:
-        sweep_values(new_scratch(layouts.shape[1]), layouts, columns, links, model, *span, found)
+        sweep_values(new_scratch(layouts.shape[1]), layouts, columns, links, params, *span, found)
 
     in_parallel(sweep, spans(found.size // LANES, cost=found.size * layouts.shape[1]))
     return np.ascontiguousarray(found[:, : len(points)])
@@ -46,14 +46,14 @@ def _gather(
     points: ndarray,
     block: int,
     links: ndarray,
-    model: MetricParams,
+    params: MetricParams,
 ) -> tuple[Matrix, Lanes]:
     """`gather`, by the quicker loop where that applies, and after any loss."""
-    if is_open(links, model):
-        return gather_open(sights, layout, points, block, model), broadcast(len(layout))
-    information, heard = gather(sights, layout, points, block, links, model)
-    if model.lose:
-        return silence(sights, most_harmful(information, heard, sights, model))
+    if is_open(links, params):
+        return gather_open(sights, layout, points, block, params), broadcast(len(layout))
+    information, heard = gather(sights, layout, points, block, links, params)
+    if params.lose:
+        return silence(sights, most_harmful(information, heard, sights, params))
     return information, heard
 
 
@@ -63,7 +63,7 @@ def sweep_values(
     layouts: ndarray,
     points: ndarray,
     links: ndarray,
-    model: MetricParams,
+    params: MetricParams,
     start: int,
     stop: int,
     found: ndarray,
@@ -73,9 +73,9 @@ def sweep_values(
     for k in range(len(layouts)):
         layout = layouts[k]
         for block in range(max(start - k * blocks, 0), min(stop - k * blocks, blocks)):
-            information, heard = _gather(sights, layout, points, block, links, model)
-            value = solve(information, heard, model)[0]
-            write(found, k, block, value + model.gap_cost * lacking(heard, model))
+            information, heard = _gather(sights, layout, points, block, links, params)
+            value = solve(information, heard, params)[0]
+            write(found, k, block, value + params.gap_cost * lacking(heard, params))
 
 
 @compiled
@@ -85,7 +85,7 @@ def sweep_gradients(
     layouts: ndarray,
     points: ndarray,
     links: ndarray,
-    model: MetricParams,
+    params: MetricParams,
     start: int,
     stop: int,
     cotangents: ndarray,
@@ -100,16 +100,16 @@ def sweep_gradients(
             cotangent = read(cotangents, k, block)
             if not any_lane(cotangent != 0):
                 continue
-            information, heard = _gather(sights, layout, points, block, links, model)
-            value, covariance = solve(information, heard, model)
-            gap = lacking(heard, model)
-            summed = summed + cotangent * (value + model.gap_cost * gap)
-            g = metric_gradient(covariance, covariance, value, cotangent, model)
-            if is_open(links, model):
-                on_points = backward_open(g, sights, gradients, model)
+            information, heard = _gather(sights, layout, points, block, links, params)
+            value, covariance = solve(information, heard, params)
+            gap = lacking(heard, params)
+            summed = summed + cotangent * (value + params.gap_cost * gap)
+            g = metric_gradient(covariance, covariance, value, cotangent, params)
+            if is_open(links, params):
+                on_points = backward_open(g, sights, gradients, params)
             else:
-                gap_slope = where(gap > 0, cotangent * model.gap_cost, 0)
-                on_points = backward(g, gap_slope, sights, gradients, model)
+                gap_slope = where(gap > 0, cotangent * params.gap_cost, 0)
+                on_points = backward(g, gap_slope, sights, gradients, params)
             for axis in range(3 if for_points.size else 0):
                 accumulate(for_points, axis, block, on_points[axis])
         for i in range(len(layout)):

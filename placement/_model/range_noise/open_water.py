@@ -17,21 +17,21 @@ _X, _Y, _Z, _RANGE, _PER_SQUARE, _WEIGHT_PER_SQUARE, _GROWTH = range(7)
 
 
 @inlined
-def is_open(links: ndarray, model: MetricParams) -> bool:
-    return not model.min_heard and not len(links) and not model.lose
+def is_open(links: ndarray, params: MetricParams) -> bool:
+    return not params.min_heard and not len(links) and not params.lose
 
 
 @inlined
 def gather_open(
-    kept: ndarray, layout: ndarray, points: ndarray, block: int, model: MetricParams
+    kept: ndarray, layout: ndarray, points: ndarray, block: int, params: MetricParams
 ) -> Matrix:
     """A layout's Fisher information. What `backward_open` needs of each beacon goes in `kept`."""
-    depth, clock, growth = model.solves_depth > 0, model.solves_clock > 0, model.sigma_per_metre
+    depth, clock, growth = params.solves_depth > 0, params.solves_clock > 0, params.sigma_per_metre
     xx, xy, xz, xt, yy, yz, yt, zz, zt, tt = zero_matrix()
     for i in range(len(layout)):
         x, y, z = offsets(layout, i, points, block)
         square = x * x + y * y + z * z
-        weight = where(square > 0, model.precision[i], 0)
+        weight = where(square > 0, params.precision[i], 0)
         if clock or growth > 0:
             nearness = where(square > 0, inverse_root(square), 0)
             r, per_square = square * nearness, nearness * nearness
@@ -39,7 +39,7 @@ def gather_open(
         else:
             r, per_square = broadcast(0), where(square > 0, 1 / square, 0)
         if growth > 0:
-            per_noise = where(square > 0, 1 / (model.sigma[i] + growth * r), 0)
+            per_noise = where(square > 0, 1 / (params.sigma[i] + growth * r), 0)
             weight = per_noise * per_noise
             write(kept, i, _GROWTH, growth * r * per_noise)
         w = weight * per_square
@@ -59,10 +59,14 @@ def gather_open(
 
 @inlined
 def backward_open(
-    g: Matrix, kept: ndarray, gradients: ndarray, model: MetricParams
+    g: Matrix, kept: ndarray, gradients: ndarray, params: MetricParams
 ) -> tuple[Lanes, Lanes, Lanes]:
     """As `backward`, from what `gather_open` kept."""
-    depth, clock, noisy = model.solves_depth > 0, model.solves_clock > 0, model.sigma_per_metre > 0
+    depth, clock, noisy = (
+        params.solves_depth > 0,
+        params.solves_clock > 0,
+        params.sigma_per_metre > 0,
+    )
     px = py = pz = broadcast(0)
     for i in range(len(kept)):
         x, y, z = read(kept, i, _X), read(kept, i, _Y), read(kept, i, _Z)

@@ -21,7 +21,8 @@ def fix_errors(
     links, offsets = array.links(point[None]), array.beacons - point
     lift = links[:, 0] if len(links) else np.zeros(len(offsets))
     ranges = np.linalg.norm(offsets, axis=1)
-    used = ~np.isnan(lift) & (ranges > 0) & (ranges <= array.reach)
+    heard = [array.hears(i, point[None], links)[0] for i in range(len(offsets))]
+    used = np.array(heard) & (ranges > 0)
     offsets, ranges = (offsets + lift[:, None] * [0, 0, 1])[used], ranges[used]
     noise = array.hardware["sigma"][used] + ranging.sigma_per_metre * ranges
 

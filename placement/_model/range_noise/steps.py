@@ -9,7 +9,14 @@ from numpy import ndarray
 from placement._compiled import inlined
 from placement._model import steps
 from placement._model.block import Matrix, add, lacking, load, look, solve, store, zero_matrix
-from placement._model.costs import PASSES, Annealing, is_hopeless, larger_terms, point_cost, reaches
+from placement._model.costs import (
+    PASSES,
+    AnnealingRun,
+    is_hopeless,
+    larger_terms,
+    point_cost,
+    reaches,
+)
 from placement._model.lanes import LANES, Lanes, broadcast, read, total, where, write
 from placement._model.range_noise.kernel import sweep_gradients, sweep_values
 from placement._model.steps import Sweep, implements
@@ -18,12 +25,12 @@ from placement._model.steps import Sweep, implements
 _HEARD, _COST, FIELDS = range(len(Matrix._fields), len(Matrix._fields) + 3)
 
 
-class NoiseSlopes(NamedTuple):
+class NoiseGradientWorkspace(NamedTuple):
     sights: ndarray
     gradients: ndarray
 
 
-class NoisePrices(NamedTuple):
+class NoiseAnnealingWorkspace(NamedTuple):
     state: ndarray  # (blocks, FIELDS)
     pending: ndarray  # the state under the move being tried
     touched: ndarray  # the blocks that the move changes
@@ -34,7 +41,7 @@ def values_of(sights: ndarray, sweep: Sweep, k: int, found: ndarray) -> None:
     stop = sweep.points.shape[1] // LANES
     start = 0 * stop  # A literal 0 has a type of its own, and would compile the sweep again.
     sweep_values(
-        sights, sweep.layouts, sweep.points, sweep.links, sweep.models[k], start, stop, found
+        sights, sweep.layouts, sweep.points, sweep.links, sweep.param_rows[k], start, stop, found
     )
 
 
@@ -42,56 +49,60 @@ def values_of(sights: ndarray, sweep: Sweep, k: int, found: ndarray) -> None:
 def gradients_of(
     sights: ndarray, gradients: ndarray, sweep: Sweep, k: int, cotangents: ndarray
 ) -> float:
-    layouts, points, links, models, for_layouts, for_points = sweep
+    layouts, points, links, param_rows, for_layouts, for_points = sweep
     stop = points.shape[1] // LANES
     return sweep_gradients(
-        sights, gradients, layouts, points, links, models[k], 0 * stop, stop, cotangents,
+        sights, gradients, layouts, points, links, param_rows[k], 0 * stop, stop, cotangents,
         for_layouts, for_points,
     )  # fmt: skip
 
 
-@implements(steps.begin_gradient, NoiseSlopes)
-def _begin(slopes: NoiseSlopes, layout: ndarray) -> None:
+@implements(steps.begin_gradient, NoiseGradientWorkspace)
+def _begin(workspace: NoiseGradientWorkspace, layout: ndarray) -> None:
     """The sweeps share nothing."""
 
 
-@implements(steps.metric_values, NoiseSlopes)
-def _values(slopes: NoiseSlopes, sweep: Sweep, k: int, found: ndarray) -> None:
-    values_of(slopes.sights, sweep, k, found)
+@implements(steps.metric_values, NoiseGradientWorkspace)
+def _values(workspace: NoiseGradientWorkspace, sweep: Sweep, k: int, found: ndarray) -> None:
+    values_of(workspace.sights, sweep, k, found)
 
 
-@implements(steps.metric_gradients, NoiseSlopes)
-def _gradients(slopes: NoiseSlopes, sweep: Sweep, k: int, cotangents: ndarray) -> float:
-    return gradients_of(slopes.sights, slopes.gradients, sweep, k, cotangents)
+@implements(steps.metric_gradients, NoiseGradientWorkspace)
+def _gradients(
+    workspace: NoiseGradientWorkspace, sweep: Sweep, k: int, cotangents: ndarray
+) -> float:
+    return gradients_of(workspace.sights, workspace.gradients, sweep, k, cotangents)
 
 
-@implements(steps.end_gradient, NoiseSlopes)
-def _end(slopes: NoiseSlopes, layout: ndarray, gradient: ndarray) -> None:
+@implements(steps.end_gradient, NoiseGradientWorkspace)
+def _end(workspace: NoiseGradientWorkspace, layout: ndarray, gradient: ndarray) -> None:
     """Nor is anything left."""
 
 
 @inlined
 def _with(
-    run: Annealing, information: Matrix, heard: Lanes, site: int, block: int, times: float
+    run: AnnealingRun, information: Matrix, heard: Lanes, site: int, block: int, times: float
 ) -> tuple[Matrix, Lanes]:
     """The information and the count heard, with a beacon at `site` counted `times` more."""
-    sight = look(run.sites, site, run.costs.points, block, run.links, run.costs.models[0])
+    sight = look(run.sites, site, run.costs.points, block, run.links, run.costs.param_rows[0])
     return add(information, sight, times), heard + times * sight.hearing
 
 
 @inlined
-def _price(run: Annealing, information: Matrix, heard: Lanes, block: int, into: ndarray) -> Lanes:
+def _block_cost(
+    run: AnnealingRun, information: Matrix, heard: Lanes, block: int, into: ndarray
+) -> Lanes:
     """A block's weighted cost. Stores it, and what it came from."""
-    costs, model = run.costs, run.costs.models[0]
+    costs, params = run.costs, run.costs.param_rows[0]
     value = ratio = short = broadcast(0)
-    for lost in range(len(run.chosen) if model.lose else 1):
+    for lost in range(len(run.chosen) if params.lose else 1):
         left, still_heard = information, heard
-        if model.lose:
+        if params.lose:
             left, still_heard = _with(run, left, heard, run.chosen[lost], block, -1.0)
-        for k in range(len(costs.models)):
-            found = solve(left, still_heard, costs.models[k])[0]
+        for k in range(len(costs.param_rows)):
+            found = solve(left, still_heard, costs.param_rows[k])[0]
             value, ratio = larger_terms(costs, k, block, found, value, ratio)
-        short = where(lacking(still_heard, model) > short, lacking(still_heard, model), short)
+        short = where(lacking(still_heard, params) > short, lacking(still_heard, params), short)
     cost = point_cost(costs, block, run.order, run.cap, value, ratio, short)
     store(into, block, information)
     write(into, block, _HEARD, heard)
@@ -99,23 +110,23 @@ def _price(run: Annealing, information: Matrix, heard: Lanes, block: int, into: 
     return cost
 
 
-@implements(steps.layout_cost, NoisePrices)
-def _price_layout(prices: NoisePrices, run: Annealing) -> float:
+@implements(steps.layout_cost, NoiseAnnealingWorkspace)
+def _layout_cost(workspace: NoiseAnnealingWorkspace, run: AnnealingRun) -> float:
     cost = 0.0
-    for block in range(len(prices.state)):
+    for block in range(len(workspace.state)):
         information, heard = zero_matrix(), broadcast(0)
         for site in run.chosen:
             if reaches(run, site, block):
                 information, heard = _with(run, information, heard, site, block, 1.0)
-        cost += total(_price(run, information, heard, block, prices.state))
+        cost += total(_block_cost(run, information, heard, block, workspace.state))
     return cost
 
 
-@implements(steps.move_cost, NoisePrices)
-def _price_move(
-    prices: NoisePrices, run: Annealing, beacon: int, old: int, allowed: float
+@implements(steps.move_cost, NoiseAnnealingWorkspace)
+def _move_cost(
+    workspace: NoiseAnnealingWorkspace, run: AnnealingRun, beacon: int, old: int, allowed: float
 ) -> float:
-    (state, pending, touched), new = prices, run.chosen[beacon]
+    (state, pending, touched), new = workspace, run.chosen[beacon]
     change, squares, count = 0.0, 0.0, 0
     for done in range(len(PASSES)):
         for block in range(PASSES[done], len(state), len(PASSES)):
@@ -126,7 +137,7 @@ def _price_move(
                     information, heard = _with(run, information, heard, old, block, -1.0)
                 if arrives:
                     information, heard = _with(run, information, heard, new, block, 1.0)
-                cost = _price(run, information, heard, block, pending)
+                cost = _block_cost(run, information, heard, block, pending)
                 step = total(cost - read(state, block, _COST))
                 change, squares = change + step, squares + step * step
                 touched[count] = block

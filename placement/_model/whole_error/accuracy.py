@@ -1,79 +1,84 @@
-"""The `AccuracyModel` of the whole error: what the search, the check and the outputs ask."""
+"""The accuracy model that counts every source of error in a single fix."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, final
 
 import numpy as np
 from numpy import ndarray
 
 from placement._model.accuracy import AccuracyModel, ArrayInScene
+from placement._model.block import new_scratch
 from placement._model.calibration.adjustment import Network
-from placement._model.costs import GAP_PENALTY, Costs
-from placement._model.effort import Effort, Round
+from placement._model.costs import Costs
 from placement._model.parameters import MetricParams
+from placement._model.pointwise import PointwiseFix
 from placement._model.range_noise.accuracy import RangeNoise
 from placement._model.whole_error import kernel
-from placement._model.whole_error.steps import WholeSlopes, new_prices
+from placement._model.whole_error.steps import WholeGradientWorkspace, new_annealing_workspace
 
-# The field of a model that switches each source off. The beacons' is the network's covariance.
+# For each source of error, the parameter that switches the source off when set to 0. The fourth
+# source, the beacons' coordinates, is switched off by zeroing the network's covariance.
 _SWITCHES = {"ranging": "ranging", "sound_speed": "sound_speed_sigma", "depth": "depth_sigma"}
 
 
+@final  # A subclass with other errors would wrongly inherit the fast kernel and the bound.
 @dataclass(frozen=True, eq=False)
-class WholeError(RangeNoise):
-    """The same fix, by a tracker that takes the beacons, the sound speed and the depth as exact."""
+class WholeError(PointwiseFix):
+    """A least-squares fix with errors in the ranges, the beacons, the sound speed and the depth.
+
+    The tracker treats the beacons' coordinates, the sound speed and the depth sensor as exact, so
+    their errors pass into the fix.
+
+    Attributes:
+        is_calibrated: Whether a baseline calibration determines the beacons' coordinates.
+    """
 
     is_calibrated: bool
 
-    work, counts_noise_alone = 3, False
-    # A move costs several times as much, and the field is smoother. So there are fewer, longer runs
-    # on fewer points, and finishing leans on the descent.
-    effort = Effort(
-        may_agree=False,
-        starts=((14, 9), (24, 6), (float("inf"), 4)),
-        points_per_beacon=40,
-        points=(512, 4096),
-        moves_per_beacon=750,
-        # Few sites can be paired for baselines, so they lie far apart: one round is wide.
-        levels=(
-            (2, (Round(0.05, 16),)),
-            (2, (Round(0.15, 16, more_sites=5, more_moves=15), Round(0.05, 32))),
-            (5, (Round(0.03, 32), Round(0.012, 32), Round(0.005, 64))),
-        ),
-        far_share=0.15,
-        doublings=(1, 1, 2, 2, 3, 3),
-        gap_price=(2, 0.48 * GAP_PENALTY),  # It varies little over a region, so less is enough.
-        finishing_moves_per_beacon=60,
-    )
-
-    def serving(self, metrics: Iterable[str]) -> AccuracyModel:
-        is_geometry = all(metric.endswith("dop") for metric in metrics)
-        return RangeNoise(self.ranging) if is_geometry and not self.is_calibrated else self
+    relative_cost = 3
 
     def values(
-        self, array: ArrayInScene, points: ndarray, model: MetricParams, links: ndarray
+        self, array: ArrayInScene, points: ndarray, params: MetricParams, links: ndarray
     ) -> ndarray:
-        if not model["in_metres"]:
-            return super().values(array, points, model, links)
-        return kernel.values(array.beacons, points, model, links, array.network)
+        """Compute a metric (p,) at `points` (p, 3). A DOP depends on the geometry alone."""
+        if not params["in_metres"]:
+            return RangeNoise(self.ranging).values(array, points, params, links)
+        return kernel.values(array.beacons, points, params, links, array.network)
 
-    def values_of_many(self, layouts: ndarray, points: ndarray, model: MetricParams) -> None:
-        return None
+    def uses_fast_kernel(self, params: MetricParams) -> bool:
+        """Return whether the metric is a DOP, which the other sources of error do not affect."""
+        return not params["in_metres"]
 
-    def slopes(self, array: ArrayInScene, costs: Costs) -> Any:
-        sights, gradients = super().slopes(array, costs)
-        return WholeSlopes(sights, gradients, array.new_network())
+    def bounding_params(self, params: MetricParams) -> MetricParams:
+        """Return `params` unchanged, because the other sources only add to the range noise."""
+        return params
 
-    def prices(self, array: ArrayInScene, costs: Costs, network: Network | None) -> Any:
-        return new_prices(array, costs, network)
+    def simplest_for(self, metrics: Iterable[str]) -> AccuracyModel:
+        """Return the range-noise model if all `metrics` are DOPs and there is no calibration."""
+        are_dops = all(metric.endswith("dop") for metric in metrics)
+        return RangeNoise(self.ranging) if are_dops and not self.is_calibrated else self
+
+    def gradient_workspace(self, array: ArrayInScene, costs: Costs) -> Any:
+        """Allocate room for each beacon's direction and gradient, and a network to adjust."""
+        count = len(array.beacons)
+        return WholeGradientWorkspace(
+            new_scratch(count), new_scratch(count, 3), array.new_network()
+        )
+
+    def annealing_workspace(
+        self, array: ArrayInScene, costs: Costs, network: Network | None
+    ) -> Any:
+        """Allocate room for the direction and weight of every range at every point."""
+        return new_annealing_workspace(array, costs, network)
 
     def budget(self, array: ArrayInScene, points: ndarray) -> dict[str, ndarray]:
-        links, surveyed, found = array.links(points), array.network, {}
+        """Return the HPA (p,) at `points` from each of the four sources of error alone."""
+        links, surveyed, by_source = array.links(points), array.network, {}
         exact = surveyed._replace(covariance=np.zeros(surveyed.covariance.shape))
         for source in ("ranging", "beacons", "sound_speed", "depth"):
-            model, network = array.model("hpa"), surveyed if source == "beacons" else exact
+            params, network = array.params("hpa"), surveyed if source == "beacons" else exact
             for other in _SWITCHES.keys() - {source}:
-                model[_SWITCHES[other]] = 0
-            found[source] = kernel.values(array.beacons, points, model, links, network)
-        return found
+                params[_SWITCHES[other]] = 0
+            by_source[source] = kernel.values(array.beacons, points, params, links, network)
+        return by_source

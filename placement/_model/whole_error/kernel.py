@@ -26,7 +26,7 @@ _NANOSECONDS = 10  # roughly, for each pair of a beacon and a point
 
 
 def values(
-    layout: ndarray, points: ndarray, model: MetricParams, links: ndarray, network: Network
+    layout: ndarray, points: ndarray, params: MetricParams, links: ndarray, network: Network
 ) -> ndarray:
     """The metric for a layout (n, 3) at points (p, 3). Links are in blocks."""
     layout, columns = as_compiled(layout), as_columns(points)
@@ -34,7 +34,7 @@ def values(
 
     def sweep(span: tuple[int, int]) -> None:
         own = network._replace(gains=network.gains.copy(), heard=network.heard.copy())
-        sweep_values(new_scratch(len(layout)), layout, columns, links, model, own, *span, found)
+        sweep_values(new_scratch(len(layout)), layout, columns, links, params, own, *span, found)
 
     in_parallel(sweep, spans(found.size // LANES, _NANOSECONDS * found.size * len(layout)))
     return found[0, : len(points)]
@@ -46,7 +46,7 @@ def sweep_values(
     layout: ndarray,
     points: ndarray,
     links: ndarray,
-    model: MetricParams,
+    params: MetricParams,
     network: Network,
     start: int,
     stop: int,
@@ -54,8 +54,8 @@ def sweep_values(
 ) -> None:
     """Fill `found` (1, p) for the blocks from `start` to `stop`."""
     for block in range(start, stop):
-        gather(sights, layout, points, block, links, model)
-        write(found, 0, block, whole_error(sights, network, model)[0])
+        gather(sights, layout, points, block, links, params)
+        write(found, 0, block, whole_error(sights, network, params)[0])
 
 
 @inlined
@@ -73,7 +73,7 @@ def sweep_gradients(
     layout: ndarray,
     points: ndarray,
     links: ndarray,
-    model: MetricParams,
+    params: MetricParams,
     network: Network,
     cotangents: ndarray,
     for_layout: ndarray,
@@ -85,16 +85,20 @@ def sweep_gradients(
         cotangent = read(cotangents, 0, block)
         if not any_lane(cotangent != 0):
             continue
-        information, heard = gather(sights, layout, points, block, links, model)
-        if model.lose:
-            information, heard = silence(sights, whole_error(sights, network, model)[2])
-        ranging, d = solve(information, heard, model)
-        d, gap = masked(d, ranging), lacking(heard, model)
-        value, c, more, on_points = backward_budget(sights, d, cotangent, network, model, gradients)
+        information, heard = gather(sights, layout, points, block, links, params)
+        if params.lose:
+            information, heard = silence(sights, whole_error(sights, network, params)[2])
+        ranging, d = solve(information, heard, params)
+        d, gap = masked(d, ranging), lacking(heard, params)
+        value, c, more, on_points = backward_budget(
+            sights, d, cotangent, network, params, gradients
+        )
         value = where(ranging < math.inf, value, math.inf)
-        summed = summed + cotangent * (value + model.gap_cost * gap)
-        g = _sum(metric_gradient(d, c, value, cotangent, model), more)
-        rest = backward(g, where(gap > 0, cotangent * model.gap_cost, 0), sights, gradients, model)
+        summed = summed + cotangent * (value + params.gap_cost * gap)
+        g = _sum(metric_gradient(d, c, value, cotangent, params), more)
+        rest = backward(
+            g, where(gap > 0, cotangent * params.gap_cost, 0), sights, gradients, params
+        )
         for axis in range(3 if for_points.size else 0):
             accumulate(for_points, axis, block, on_points[axis] + rest[axis])
     for i in range(len(layout)):

@@ -69,10 +69,10 @@ def _between(sigma: ndarray, i: int, j: int, u: Vector) -> Vector:
 
 
 @inlined
-def _surviving(sights: ndarray, i: int, lost: int, model: MetricParams) -> Sight:
+def _surviving(sights: ndarray, i: int, lost: int, params: MetricParams) -> Sight:
     """Sights are kept with the weights of an error in metres. A DOP weighs all ranges alike."""
     u = recall(sights, i)
-    weight = u.weight if model.in_metres else where(u.weight > 0, u.hearing, 0)
+    weight = u.weight if params.in_metres else where(u.weight > 0, u.hearing, 0)
     alive = 0.0 if i == lost else 1.0
     return Sight(
         u.x,
@@ -89,7 +89,7 @@ def _surviving(sights: ndarray, i: int, lost: int, model: MetricParams) -> Sight
 
 @inlined
 def _propagate(
-    sights: ndarray, lost: int, d: Matrix, network: Network, model: MetricParams
+    sights: ndarray, lost: int, d: Matrix, network: Network, params: MetricParams
 ) -> tuple[Matrix, Vector, Vector, int]:
     """The entries of C that metrics read; Σ Kᵢ·rᵢ; Σ Kᵢ·uᵢz; and how many beacons are heard."""
     gains, sigma, order, count = network.gains, network.covariance, network.heard, 0
@@ -114,7 +114,7 @@ def _propagate(
         _put(gains, count, _GAIN, k)
         order[count] = i
         count += 1
-    own, s, z = model.ranging, model.sound_speed_sigma**2, model.depth_sigma**2
+    own, s, z = params.ranging, params.sound_speed_sigma**2, params.depth_sigma**2
     v, b = by_speed, by_depth
     xx = own * d.xx + 2 * xx + s * v[0] * v[0] + z * b[0] * b[0]
     xy = own * d.xy + xy + s * v[0] * v[1] + z * b[0] * b[1]
@@ -125,27 +125,27 @@ def _propagate(
 
 @inlined
 def whole_error(
-    sights: ndarray, network: Network, model: MetricParams
+    sights: ndarray, network: Network, params: MetricParams
 ) -> tuple[Lanes, Lanes, Lanes]:
     """The metric with any gap's cost; the beacons that a fix lacks; and the one lost, or −1.
 
     With `lose`, each beacon fails in turn after the calibration, and the worst case counts.
     """
     worst, short, most_harmful = broadcast(-1), broadcast(0), broadcast(-1)
-    for lost in range(-1, len(sights) if model.lose else 0):
+    for lost in range(-1, len(sights) if params.lose else 0):
         if lost >= 0 and not is_heard(sights, lost):
             continue
         information, heard = zero_matrix(), broadcast(0)
         for i in range(len(sights)):
             if is_heard(sights, i):
-                sight = _surviving(sights, i, lost, model)
+                sight = _surviving(sights, i, lost, params)
                 information, heard = add(information, sight, 1.0), heard + sight.hearing
-        value, d = solve(information, heard, model)
-        if model.in_metres:
-            whole = error_of(_propagate(sights, lost, d, network, model)[0], model)
+        value, d = solve(information, heard, params)
+        if params.in_metres:
+            whole = error_of(_propagate(sights, lost, d, network, params)[0], params)
             value = where(value < math.inf, whole, math.inf)
-        gap = lacking(heard, model)
-        value, short = value + model.gap_cost * gap, where(gap > short, gap, short)
+        gap = lacking(heard, params)
+        value, short = value + params.gap_cost * gap, where(gap > short, gap, short)
         most_harmful = where(value > worst, lost, most_harmful)
         worst = where(value > worst, value, worst)
     return worst, short, most_harmful
@@ -157,7 +157,7 @@ def backward_budget(
     d: Matrix,
     cotangent: Lanes,
     network: Network,
-    model: MetricParams,
+    params: MetricParams,
     gradients: ndarray,
 ) -> tuple[Lanes, Matrix, Matrix, Vector]:
     """The part of the backward pass that goes through the gains K and through M.
@@ -166,10 +166,10 @@ def backward_budget(
     what to add to G (see `gradient.py`), and the points' gradient.
     """
     gains, order, zero = network.gains, network.heard, broadcast(0)
-    c, by_speed, by_depth, count = _propagate(sights, -1, d, network, model)
-    value = error_of(c, model)
+    c, by_speed, by_depth, count = _propagate(sights, -1, d, network, params)
+    value = error_of(c, params)
     scale = where(value > 0, 0.5 * cotangent / value, 0)
-    sxx, sxy, syy = variance_slopes(c, model)
+    sxx, sxy, syy = variance_slopes(c, params)
     sxx, sxy, syy = where(value > 0, sxx, 0), where(value > 0, sxy, 0), where(value > 0, syy, 0)
     s = Matrix(
         scale * sxx,
@@ -179,7 +179,7 @@ def backward_budget(
         scale * syy,
         zero,
         zero,
-        scale * model.vertical,
+        scale * params.vertical,
         zero,
         zero,
     )
@@ -193,7 +193,7 @@ def backward_budget(
 
     xx, xy, xz, xt, yy, yz, yt, zz, zt, tt = zero_matrix()
     for_points = zero, zero, zero
-    speed_variance, depth_variance = model.sound_speed_sigma**2, model.depth_sigma**2
+    speed_variance, depth_variance = params.sound_speed_sigma**2, params.depth_sigma**2
     for row in range(count):
         sight, k = recall(sights, order[row]), _get(gains, row, _GAIN)
         u, w, sk = _get(gains, row, _DIRECTION), sight.weight, _times(s, k)

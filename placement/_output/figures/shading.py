@@ -84,7 +84,7 @@ def canvas_of(region: Region, sheet: Sheet, view_size: float, places: float) -> 
 def layers_at(array: BeaconArray, points: ndarray, layers: Sequence[str]) -> dict[str, ndarray]:
     """Each layer at the points, from one tracing of the paths."""
     links = array.links(points)
-    found = {m: array.values(points, array.model(m), links) for m in set(layers) - {HEARD}}
+    found = {m: array.values(points, array.params(m), links) for m in set(layers) - {HEARD}}
     return found | ({HEARD: array.heard_at(points, links)} if HEARD in layers else {})
 
 

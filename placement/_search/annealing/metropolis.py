@@ -1,99 +1,135 @@
-"""Annealing over candidate sites, one beacon at a time.
+"""Simulated annealing over candidate sites, moving one beacon at a time.
 
-Where hearing is partial, the objective jumps as a beacon drops out, and a gradient sees neither
-the jumps nor the far side of a ridge. What each site can hear is worked out beforehand, and the
-accuracy model prices each move.
+Where each point hears only some beacons, the objective jumps as a beacon drops out. A gradient sees
+neither those jumps nor the far side of a ridge, but random moves do. The objective supplies the
+cost of each move.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from numpy import ndarray
 
 from placement._compiled import compiled, inlined
 from placement._constraints.spacing import bad_spacing
-from placement._model.costs import Annealing
+from placement._model.costs import AnnealingRun
 from placement._model.steps import layout_cost, move_cost
-from placement._search.anneal_network import (
-    Calibrating,
-    begin_network,
-    propose_swap,
-    try_in_network,
-)
-
-_SWAPS = 0.05  # of the moves under a calibration, which hand a box-in to another beacon
+from placement._objective.calibration_moves import RELOCATE, SKIP_MOVE, propose_reassignment
+from placement._objective.energy import Energy, TracedSites
+from placement._problem.array import BeaconArray
+from placement._search.space import Space
 
 
-@inlined
-def _crowding(run: Annealing, beacon: int, site: int) -> float:
-    """The metres by which `beacon` would break the separations at `site`."""
-    sites, worst = run.sites, 0.0
-    for other in range(len(run.chosen)):
-        there = run.chosen[other]
-        dx, dy = sites[site, 0] - sites[there, 0], sites[site, 1] - sites[there, 1]
-        excess = bad_spacing(run.limits, other, dx, dy, sites[site, 2] - sites[there, 2], 0.0)[0]
-        worst += excess if other != beacon else 0.0
-    return worst
+class Moves(NamedTuple):
+    """The moves that one annealing run tries, and its cooling schedule.
+
+    Attributes:
+        draws: Four uniform random numbers (moves, 4) for each move.
+        neighbours: For each site, the indices (sites, k) of the sites that count as nearby.
+        far_share: The share of moves that go to any site. The others go to a neighbour.
+        first_temperature: The temperature of the first move, in units of the energy.
+        last_temperature: The temperature of the last move. The cooling is geometric.
+    """
+
+    draws: ndarray
+    neighbours: ndarray
+    far_share: float
+    first_temperature: float
+    last_temperature: float
 
 
-@inlined
-def _propose(run: Annealing, draw: ndarray, far: float) -> tuple[int, int]:
-    """A free beacon, and a site for it."""
-    beacon = run.limits.fixed + int(draw[0] * (len(run.chosen) - run.limits.fixed))
-    if draw[1] < far:
-        return beacon, int(draw[2] * len(run.sites))
-    return beacon, run.neighbours[run.chosen[beacon], int(draw[2] ** 2 * run.neighbours.shape[1])]
+def anneal(
+    space: Space, energy: Energy, sites: TracedSites, chosen: ndarray, moves: Moves, halt: ndarray
+) -> tuple[float, BeaconArray]:
+    """Minimise `energy` by simulated annealing over the candidate `sites`.
+
+    Args:
+        space: Gives the limits on the beacons' separation, which no move makes worse.
+        energy: The cost to minimise.
+        sites: The candidate sites.
+        chosen: The index (n,) of each beacon's site. It is changed in place.
+        moves: The moves to try.
+        halt: A flag (1,) that another thread sets to end the run.
+
+    Returns:
+        The final energy, and the final layout.
+    """
+    state = energy.begin(sites, chosen)
+    # Any other type of argument would make numba compile the kernel again.
+    neighbours = np.ascontiguousarray(moves.neighbours, np.int64)
+    moves = Moves(moves.draws, neighbours, *map(float, moves[2:]))
+    cost = metropolis(state.run, state.workspace, space.rules.limits, moves, halt)
+    return cost, energy.array_at(state)
 
 
-@inlined
-def _threshold(draws: ndarray, move: int, hot: float, cold: float) -> float:
-    """The greatest rise in cost at which this move is taken, by Metropolis's rule."""
-    return -hot * (cold / hot) ** (move / len(draws)) * math.log(draws[move, 3] + 1e-300)
+def energy_of(space: Space, energy: Energy, sites: TracedSites, chosen: ndarray) -> float:
+    """Evaluate `energy` for the layout in which beacon i is at site `chosen[i]`."""
+    # A run of no moves gives this value without another kernel to compile.
+    no_moves = Moves(np.zeros((0, 4)), np.zeros((0, 0)), 0, 1, 1)
+    return anneal(space, energy, sites, chosen, no_moves, halt=np.zeros(1, bool))[0]
 
 
 @compiled
-def anneal(
-    run: Annealing,
-    prices: Any,
-    calibrating: Calibrating | None,
-    draws: ndarray,
-    far: float,
-    hot: float,
-    cold: float,
-    halt: ndarray,
+def metropolis(
+    run: AnnealingRun, workspace: Any, limits: Any, moves: Moves, halt: ndarray
 ) -> float:
-    """Try one move for each row of four uniform `draws`. Returns the cost at the end.
+    """Try each of the `moves` by the Metropolis rule, and return the energy of the final layout.
 
-    A share `far` of moves go to any site, and the rest to a neighbour. The temperature falls from
-    `hot` to `cold`, as a share of the cost of a point of value 1. Without `calibrating`, the code
-    for it is not even compiled.
+    `workspace` is the objective's scratch space, and `limits` is one record of `rules.LIMITS`.
     """
-    chosen, cost = run.chosen, 0.0
-    if calibrating is not None:
-        cost = begin_network(run, calibrating)
-    cost += layout_cost(prices, run)
-    for move in range(len(draws)):
+    chosen, cost = run.chosen, layout_cost(workspace, run)
+    for move in range(len(moves.draws)):
         if halt[0]:
             break
-        beacon, new = _propose(run, draws[move], far)
-        allowed, heir = _threshold(draws, move, hot, cold), -1
-        if calibrating is not None:  # noqa: SIM102 (numba prunes only a bare test for None)
-            if draws[move, 1] > 1 - _SWAPS:
-                beacon, heir = propose_swap(calibrating, draws[move])
-                if heir < 0:
-                    continue
-        old = chosen[beacon]
-        if heir < 0:
-            relief = _crowding(run, beacon, old) - _crowding(run, beacon, new)
-            if new == old or new < run.limits.fixed or relief < 0:
+        allowed = _largest_accepted_rise(moves, move)
+        beacon = propose_reassignment(workspace, moves.draws[move])
+        if beacon == SKIP_MOVE:
+            continue
+        if beacon == RELOCATE:
+            beacon, new = _propose_relocation(run, limits, moves, move)
+            old = chosen[beacon]
+            relief = _crowding(run, limits, beacon, old) - _crowding(run, limits, beacon, new)
+            if new == old or new < limits.fixed or relief < 0:
                 continue
-            chosen[beacon], allowed = new, math.inf if relief > 0 else allowed
-        if calibrating is None:
-            change = move_cost(prices, run, beacon, old, allowed)
+            chosen[beacon] = new
+            if relief > 0:  # A move that reduces a violation of the separations is always taken.
+                allowed = math.inf
         else:
-            change = try_in_network(run, prices, calibrating, beacon, old, heir, allowed, cost)
+            old = chosen[beacon]
+        change = move_cost(workspace, run, beacon, old, allowed)
         if change == math.inf:
             chosen[beacon] = old
         else:
             cost += change
     return cost
+
+
+@inlined
+def _crowding(run: AnnealingRun, limits: Any, beacon: int, site: int) -> float:
+    """Sum the metres by which `beacon`, at `site`, would violate its separation from each other."""
+    sites, summed = run.sites, 0.0
+    for other in range(len(run.chosen)):
+        there = run.chosen[other]
+        dx, dy = sites[site, 0] - sites[there, 0], sites[site, 1] - sites[there, 1]
+        excess = bad_spacing(limits, other, dx, dy, sites[site, 2] - sites[there, 2], 0.0)[0]
+        summed += excess if other != beacon else 0.0
+    return summed
+
+
+@inlined
+def _propose_relocation(run: AnnealingRun, limits: Any, moves: Moves, move: int) -> tuple[int, int]:
+    """Pick a free beacon and a new site for it, from the random numbers of move number `move`."""
+    draw, neighbours = moves.draws[move], moves.neighbours
+    beacon = limits.fixed + int(draw[0] * (len(run.chosen) - limits.fixed))
+    if draw[1] < moves.far_share:
+        return beacon, int(draw[2] * len(run.sites))
+    # Squaring the draw favours the first neighbours, which are the nearest.
+    return beacon, neighbours[run.chosen[beacon], int(draw[2] ** 2 * neighbours.shape[1])]
+
+
+@inlined
+def _largest_accepted_rise(moves: Moves, move: int) -> float:
+    """Return −T·ln(u), the largest rise in energy at which move number `move` is accepted."""
+    hot, cold, draws = moves.first_temperature, moves.last_temperature, moves.draws
+    return -hot * (cold / hot) ** (move / len(draws)) * math.log(draws[move, 3] + 1e-300)

@@ -1,9 +1,9 @@
-"""BFGS with a weak Wolfe line search, driven one evaluation at a time.
+"""BFGS with a weak Wolfe line search, driven by the caller one evaluation at a time.
 
-The caller evaluates the loss, so compiled objectives and users' torch losses share this one
-optimizer. SciPy's would spend ten times longer between evaluations than the kernel does in them,
-hold the interpreter's lock, and give up at the first `inf`. The weak Wolfe search also copes with
-the kinks of a maximum (Lewis and Overton, 2013).
+Because the caller evaluates the loss, compiled objectives and users' torch losses share this one
+optimizer. SciPy's optimizer would spend ten times longer between evaluations than the kernel spends
+in them. It would also hold the interpreter's lock, and stop at the first `inf`. The weak Wolfe
+conditions cope with the kinks of a maximum too (Lewis and Overton, 2013).
 """
 
 import math
@@ -14,17 +14,22 @@ from numpy import ndarray
 
 from placement._compiled import compiled, inlined
 
+# What `advance` returns: the line search goes on, or it has taken a step, or the run has ended.
 SEARCHING, ACCEPTED, FINISHED = range(3)
 
-# The Wolfe conditions' usual constants: sufficient decrease, and curvature.
+# The usual constants of the Wolfe conditions, for sufficient decrease and for curvature.
 _DECREASE, _CURVATURE = 1e-4, 0.9
-# After so many trials a line search takes any sufficient decrease, and after so many it gives up.
-_PATIENT_TRIES, _MOST_TRIES = 10, 24
-_GROWTH = 3  # of a step that was too short
-_SHRINKAGE = (0.1, 0.5)  # the limits for one that was too long
-_LONGEST_STEP = 20  # strides: early curvature can be far too low
-# Gains are averaged with this much memory, from a start of so many tolerances, so that one small
-# step does not end the descent.
+_PATIENT_TRIES = 10  # After this many trials, a line search accepts any sufficient decrease.
+_MOST_TRIES = 24  # After this many trials, it gives up.
+_GROWTH = 3  # A step that was too short is multiplied by this.
+_MIN_SHRINKAGE, _MAX_SHRINKAGE = (
+    0.1,
+    0.5,
+)  # One that was too long is multiplied by a factor in here.
+# Early estimates of the curvature can be far too low, so no step exceeds this many first steps.
+_LONGEST_STEP = 20
+# The stopping test uses a moving average of the gains, so that one small step does not end the run.
+# The average has this decay factor, and starts at this multiple of the tolerance.
 _MEMORY, _HEAD_START = 0.7, 8
 
 _STATE = np.dtype(
@@ -34,16 +39,18 @@ _STATE = np.dtype(
 
 
 class Bfgs(NamedTuple):
-    state: Any
-    position: ndarray  # the best point so far
+    """The state of one BFGS run."""
+
+    state: Any  # One record of _STATE, which holds the line search's numbers.
+    position: ndarray  # The best point so far.
     gradient: ndarray
     direction: ndarray
-    inverse: ndarray  # of the Hessian
-    product: ndarray
+    inverse: ndarray  # The estimate of the inverse Hessian.
+    product: ndarray  # Scratch space.
 
 
 def new_bfgs(size: int, stride: float) -> Bfgs:
-    """An optimizer for `size` variables, whose first step moves one of them by `stride`."""
+    """Create a BFGS state for `size` variables. Its first step moves none by more than `stride`."""
     state = np.zeros(1, _STATE)[0]
     state["stride"] = stride
     position, gradient, direction, product = np.zeros((4, size))
@@ -51,13 +58,20 @@ def new_bfgs(size: int, stride: float) -> Bfgs:
 
 
 def begin(bfgs: Bfgs, tolerance: float) -> None:
-    """Start on a new loss, keeping the curvature learnt so far. Stop at gains below `tolerance`."""
+    """Restart `bfgs` on a new loss, and keep its estimate of the curvature.
+
+    The run ends once the loss falls by less than `tolerance` per step, on average.
+    """
     bfgs.state["tolerance"], bfgs.state["tries"] = tolerance, -1
 
 
 @compiled
 def advance(bfgs: Bfgs, trial: ndarray, value: float, gradient: ndarray) -> int:
-    """Take the loss and its gradient at `trial`, and put the next point to try in `trial`."""
+    """Take the loss's `value` and `gradient` at `trial`, and overwrite `trial` with the next point.
+
+    Returns:
+        SEARCHING, ACCEPTED or FINISHED.
+    """
     state, slope = bfgs.state, _dot(gradient, bfgs.direction)
     if not abs(slope) < math.inf:
         value = math.inf
@@ -74,21 +88,21 @@ def advance(bfgs: Bfgs, trial: ndarray, value: float, gradient: ndarray) -> int:
     elif slope < _CURVATURE * state.slope and state.tries < _PATIENT_TRIES:
         state.short = state.length
     else:
-        _learn(bfgs, gradient, slope)
+        _update_inverse_hessian(bfgs, gradient, slope)
         state.recent_gain = _MEMORY * state.recent_gain - (1 - _MEMORY) * rise
         return _accept(bfgs, trial, value, gradient)
 
     if state.tries > _MOST_TRIES:
         for k in range(len(trial)):
             trial[k] = bfgs.position[k]
-        state.updates = 0  # The curvature led nowhere.
+        state.updates = 0  # The curvature estimate has failed, so discard it.
         return FINISHED
     if state.long == math.inf:
         state.length *= _GROWTH
     elif state.short == 0 and rise < math.inf:
         drop = -state.length * state.slope
-        foot = drop / (2 * (rise + drop))  # of the parabola through what is known
-        state.length *= min(max(foot, _SHRINKAGE[0]), _SHRINKAGE[1])
+        fraction = drop / (2 * (rise + drop))  # The minimum of the interpolating parabola.
+        state.length *= min(max(fraction, _MIN_SHRINKAGE), _MAX_SHRINKAGE)
     else:
         state.length = (state.short + state.long) / 2
     for k in range(len(trial)):
@@ -106,7 +120,7 @@ def _dot(first: ndarray, second: ndarray) -> float:
 
 @inlined
 def _accept(bfgs: Bfgs, trial: ndarray, value: float, gradient: ndarray) -> int:
-    """Move to `trial`, and begin the next line search."""
+    """Accept the point `trial`, and start the next line search from it."""
     state, direction = bfgs.state, bfgs.direction
     state.value, longest = value, 1e-300
     for k in range(len(trial)):
@@ -125,8 +139,12 @@ def _accept(bfgs: Bfgs, trial: ndarray, value: float, gradient: ndarray) -> int:
 
 
 @inlined
-def _learn(bfgs: Bfgs, gradient: ndarray, slope: float) -> None:
-    """The BFGS update of the inverse Hessian, from the step just taken."""
+def _update_inverse_hessian(bfgs: Bfgs, gradient: ndarray, slope: float) -> None:
+    """Apply the BFGS update for the step just taken.
+
+    `gradient` is the gradient at the new point, and `slope` its component along the search
+    direction.
+    """
     state, direction, product, change = bfgs.state, bfgs.direction, bfgs.product, bfgs.gradient
     curvature, size = state.length * (slope - state.slope), len(gradient)
     if not curvature > 0:

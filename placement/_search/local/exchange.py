@@ -1,4 +1,8 @@
-"""The exchange method: improve a layout on some points, add those that it missed, and repeat."""
+"""The exchange method for a worst case over infinitely many points.
+
+The method minimises over a finite sample, adds the worst points that the sample missed, and
+repeats.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
@@ -20,15 +24,17 @@ def exchanges(
     tolerance: float,
     halt: ndarray,
 ) -> Iterator[_Layout]:
-    """The layout after each round.
+    """Run the exchange method, and yield the layout after each round.
 
     Args:
-        layout: In whatever form the two functions take it.
-        rounds: What sets each round apart.
-        critical: The points that decide a layout's value, and that value.
-        improve: A better layout on all the points added so far, and its value on them; or None.
-        tolerance: It ends once no new point is worse than those by more than this share.
-        halt: Set from another thread, to end it.
+        layout: The starting layout, in whatever form `critical` and `improve` take.
+        rounds: One item for each round. The item is passed to `improve`.
+        critical: Given a layout, returns its worst points and its true value.
+        improve: Given a layout and all the points added so far, returns a better layout and its
+            value on those points. It returns None to end the method.
+        tolerance: The method ends once the true value exceeds the sampled one by at most this
+            share.
+        halt: A flag (1,) that another thread sets to end the method.
     """
     added: list[Sample] = []
     reached = -np.inf

@@ -1,4 +1,8 @@
-"""One descent: stages of BFGS under an ever heavier penalty, then back inside the constraints."""
+"""The local search: a quadratic penalty method that uses BFGS, followed by a projection.
+
+The penalty's weight rises from stage to stage. A light penalty lets beacons pass each other and go
+round obstacles. A heavy penalty leaves only a small violation for the projection to remove.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -9,44 +13,61 @@ from numpy import ndarray
 
 from placement._compiled import compiled
 from placement._constraints.rules import Rules
+from placement._objective.smooth_loss import SmoothLoss, loss_at
 from placement._search.local.bfgs import FINISHED, SEARCHING, Bfgs, advance, begin, new_bfgs
-from placement._search.loss import Loss, loss_at
-from placement._search.parametrization import penalty, place, to_variables
+from placement._search.parametrization import chain_rule, penalty, to_layout
 from placement._search.space import Space
 
 
-class Stage(NamedTuple):
-    """One run of BFGS. The penalty's weight rises from stage to stage: a light one lets beacons
-    slip past each other and round obstacles, and a heavy one leaves little to project away."""
+@dataclass(frozen=True, kw_only=True)
+class Stage:
+    """The settings of one BFGS run within the penalty method.
+
+    Attributes:
+        penalty_weight: The weight of the constraints' penalty, relative to the objective.
+        tolerance: The run ends once the objective's relative gain per step is below this.
+        max_steps: The run ends after this many steps.
+        order: The order of the p-norm that approximates a worst case. It is a power of two.
+    """
 
     penalty_weight: float
-    tolerance: float  # stop at relative gains per step below this
-    steps: int
-    order: int = 0  # of the p-norm that stands in for a worst case: a power of two
+    tolerance: float
+    max_steps: int
+    order: int = 0
 
 
-_FIRST_STEP = 0.1  # of the length by which violations are measured
-_INSET = 1e-4  # of the depth range: on its very limit a depth has no gradient
-_KEPT_STEPS = 100  # of each stage, for the record
-_SETTLING = Stage(penalty_weight=1e6, tolerance=1e-9, steps=300)
+_FIRST_STEP = 0.1  # The length of the first step, as a share of the space's penalty length.
+_DEPTH_INSET = 1e-4  # A depth exactly on its limit has no gradient, so it starts this share inside.
+_RECORDED_STEPS = 100  # A stage's history is thinned to about this many steps.
+# A search for a feasible layout has no objective to trade against, so its penalty is heavy at once.
+_FEASIBILITY_STAGE = Stage(penalty_weight=1e6, tolerance=1e-9, max_steps=300)
 
 
-class Walk(NamedTuple):
-    """A descent's state, in the form that compiled code takes."""
+class StageState(NamedTuple):
+    """The state of one stage, in the form that compiled code takes."""
 
     bfgs: Bfgs
-    variables: ndarray
-    layout: ndarray
-    gradient: ndarray
-    history: ndarray
-    path: ndarray
-    counts: ndarray  # steps, and evaluations
-    halt: ndarray  # set from another thread, to end the descent at once
+    variables: ndarray  # (n, 3): the point to evaluate next.
+    layout: ndarray  # (n, 3): the beacons' positions at that point.
+    gradient: ndarray  # (n, 3)
+    history: ndarray  # (max_steps,): the objective after each step.
+    path: ndarray  # (max_steps, n, 3): the layout after each step.
+    counts: ndarray  # (2,): the numbers of steps and of evaluations so far.
+    halt: ndarray  # (1,): a flag that another thread sets to end the stage at once.
 
 
 @dataclass(eq=False)
-class Descent:
-    """Where a descent ended, or None if outside the constraints, and how it got there."""
+class LocalResult:
+    """The outcome of one local search.
+
+    Attributes:
+        layout: The final layout, or None if it could not be made to meet the constraints.
+        value: The objective there, on the search's own points.
+        converged: Whether the last stage met its tolerance.
+        evaluations: The number of times that the objective was evaluated.
+        history: For each stage, the objective along the way.
+        path: For each stage, the layouts along the way.
+    """
 
     layout: ndarray | None
     value: float = np.inf
@@ -56,113 +77,149 @@ class Descent:
     path: list[ndarray] = field(default_factory=list)
 
 
-# Runs one stage with the penalty's weight per square metre. Returns whether it converged.
-Runner = Callable[[Walk, Stage, float], bool]
+# Runs one stage, given the penalty's weight per square metre, and returns whether it converged.
+StageRunner = Callable[[StageState, Stage, float], bool]
+# Given a layout and a stage, writes the loss's gradient and returns what `loss_at` returns.
+Evaluator = Callable[[ndarray, Stage, ndarray], tuple[float, float]]
 
 
-def descend(
-    space: Space, layout: ndarray, stages: Sequence[Stage], run: Runner, halt: ndarray
-) -> Descent:
-    """The penalty method from `layout`. The caller fills in the value."""
+def penalty_method(
+    space: Space, layout: ndarray, stages: Sequence[Stage], run: StageRunner, halt: ndarray
+) -> LocalResult:
+    """Run the `stages` in turn from `layout`, and project the outcome onto the constraints.
+
+    `run` performs one stage. The caller must fill in the result's `value`.
+    """
     bfgs = new_bfgs(layout.size, stride=_FIRST_STEP * space.penalty_length)
-    variables = space.variables(layout, _INSET)
-    descent = Descent(None)
+    variables = space.variables(layout, _DEPTH_INSET)
+    result = LocalResult(None)
     for stage in stages:
-        history, path = np.empty(stage.steps), np.empty((stage.steps, *layout.shape))
+        history, path = np.empty(stage.max_steps), np.empty((stage.max_steps, *layout.shape))
         counts = np.zeros(2, np.int64)
-        placed, gradient = np.zeros((2, *layout.shape))
-        walk = Walk(bfgs, variables, placed, gradient, history, path, counts, halt)
+        positions, gradient = np.zeros((2, *layout.shape))
+        state = StageState(bfgs, variables, positions, gradient, history, path, counts, halt)
         begin(bfgs, stage.tolerance)
-        descent.converged = run(walk, stage, stage.penalty_weight / space.penalty_length**2)
+        result.converged = run(state, stage, stage.penalty_weight / space.penalty_length**2)
         if counts[0]:
             variables[:] = bfgs.position.reshape(-1, 3)
-        kept = slice(0, counts[0], 1 + counts[0] // _KEPT_STEPS)
-        descent.history.append(history[kept].copy())
-        descent.path.append(path[kept].copy())
-        descent.evaluations += int(counts[1])
-    descent.layout = space.restored(space.layout(variables))
-    return descent
+        kept = slice(0, counts[0], 1 + counts[0] // _RECORDED_STEPS)
+        result.history.append(history[kept].copy())
+        result.path.append(path[kept].copy())
+        result.evaluations += int(counts[1])
+    result.layout = space.projected(space.layout(variables))
+    return result
 
 
 @compiled
-def step(walk: Walk, rules: Rules, weight: float, loss: float, reported: float) -> int:
-    """Take the loss at `walk.layout`, its gradient in `walk.gradient`, and move the layout on."""
-    loss += penalty(rules, walk.layout, 0.0, weight, walk.gradient)
-    to_variables(rules, walk.variables, walk.gradient)
-    outcome = advance(walk.bfgs, walk.variables.reshape(-1), loss, walk.gradient.reshape(-1))
-    walk.counts[1] += 1
-    if outcome != SEARCHING and loss == walk.bfgs.state.value:
-        walk.history[walk.counts[0]] = reported
-        for i in range(len(walk.layout)):
+def step(state: StageState, rules: Rules, weight: float, loss: float, reported: float) -> int:
+    """Add the constraints' penalty to one evaluation, and let BFGS choose the next layout.
+
+    Args:
+        state: Holds the layout that was evaluated, and the loss's gradient there.
+        rules: The constraints.
+        weight: The penalty's weight per square metre.
+        loss: The smoothed loss at that layout.
+        reported: The objective at that layout, for the history.
+
+    Returns:
+        What `bfgs.advance` returns.
+    """
+    loss += penalty(rules, state.layout, 0.0, weight, state.gradient)
+    chain_rule(rules, state.variables, state.gradient)
+    outcome = advance(state.bfgs, state.variables.reshape(-1), loss, state.gradient.reshape(-1))
+    state.counts[1] += 1
+    if outcome != SEARCHING and loss == state.bfgs.state.value:
+        state.history[state.counts[0]] = reported
+        for i in range(len(state.layout)):
             for axis in range(3):
-                walk.path[walk.counts[0], i, axis] = walk.layout[i, axis]
-        walk.counts[0] += 1
-    place(rules, walk.variables, walk.layout)
+                state.path[state.counts[0], i, axis] = state.layout[i, axis]
+        state.counts[0] += 1
+    to_layout(rules, state.variables, state.layout)
     return outcome
 
 
 @compiled
-def _run_compiled(walk: Walk, rules: Rules, weight: float, loss: Loss, stage: Stage) -> bool:
-    place(rules, walk.variables, walk.layout)
-    while walk.counts[0] < len(walk.history) and not walk.halt[0]:
-        found = loss_at(loss, rules, walk.layout, stage.order, stage.penalty_weight, walk.gradient)
-        if step(walk, rules, weight, found[0], found[1]) == FINISHED:
+def _run_compiled(
+    state: StageState, rules: Rules, weight: float, loss: SmoothLoss, order: int, limits: float
+) -> bool:
+    """Run all the BFGS steps of one stage in compiled code, and return whether they converged.
+
+    `weight` is that of the constraints' penalty. `order` and `limits` are passed to `loss_at`, as
+    the order of the p-norm and the weight of the enforced limits.
+    """
+    to_layout(rules, state.variables, state.layout)
+    while state.counts[0] < len(state.history) and not state.halt[0]:
+        smoothed, reported = loss_at(loss, rules, state.layout, order, limits, state.gradient)
+        if step(state, rules, weight, smoothed, reported) == FINISHED:
             return True
     return False
 
 
-def descend_on(
-    loss: Loss,
-    space: Space,
-    layout: ndarray,
-    stages: Sequence[Stage],
-    halt: ndarray,
-) -> Descent:
-    """Descend on a built-in objective."""
-    stages = [Stage(float(stage.penalty_weight), *stage[1:]) for stage in stages]  # one type
+def python_runner(space: Space, evaluate: Evaluator) -> StageRunner:
+    """Return a function that runs a stage in Python, and so can call a user's code."""
 
-    def evaluate(layout: ndarray, stage: Stage, gradient: ndarray) -> tuple[float, float]:
-        return loss_at(loss, space.rules, layout, stage.order, stage.penalty_weight, gradient)
-
-    def run(walk: Walk, stage: Stage, weight: float) -> bool:
-        return _run_compiled(walk, space.rules, weight, loss, stage)
-
-    runner = runner_of(space, evaluate) if space.uncompiled else run
-    descent = descend(space, layout, stages, runner, halt)
-    if descent.layout is not None:
-        descent.value = evaluate(descent.layout, stages[-1], np.zeros(layout.shape))[1]
-    return descent
-
-
-def runner_of(
-    space: Space, evaluate: Callable[[ndarray, Stage, ndarray], tuple[float, float]]
-) -> Runner:
-    """The same loop in Python. `evaluate(layout, stage, gradient)` does what `loss_at` does."""
-
-    def run(walk: Walk, stage: Stage, weight: float) -> bool:
-        place(space.rules, walk.variables, walk.layout)
-        while walk.counts[0] < len(walk.history) and not walk.halt[0]:
-            loss, reported = evaluate(walk.layout, stage, walk.gradient)
+    def run(state: StageState, stage: Stage, weight: float) -> bool:
+        to_layout(space.rules, state.variables, state.layout)
+        while state.counts[0] < len(state.history) and not state.halt[0]:
+            loss, reported = evaluate(state.layout, stage, state.gradient)
             for constraint in space.uncompiled:
-                loss += constraint.penalty(walk.layout, 0.0, weight, walk.gradient)
-            if step(walk, space.rules, weight, loss, reported) == FINISHED:
+                loss += constraint.penalty(state.layout, 0.0, weight, state.gradient)
+            if step(state, space.rules, weight, loss, reported) == FINISHED:
                 return True
         return False
 
     return run
 
 
-def settle(space: Space, layout: ndarray) -> ndarray | None:
-    """A layout that meets the constraints, as near to this one as is easily found."""
-    restored = space.restored(layout)
-    return into_constraints(space, layout) if restored is None else restored
+def minimise(
+    loss: SmoothLoss,
+    space: Space,
+    layout: ndarray,
+    stages: Sequence[Stage],
+    halt: ndarray,
+    *,
+    compile_loop: bool,
+) -> LocalResult:
+    """Minimise a built-in loss from `layout`, by the penalty method.
+
+    Args:
+        loss: The loss, from `ObjectiveFunction.smooth_loss`.
+        space: Gives the constraints.
+        layout: The starting layout (n, 3).
+        stages: The BFGS runs to make.
+        halt: A flag (1,) that another thread sets to end the search.
+        compile_loop: Whether to compile the loop over the steps too. That takes seconds on a first
+            run, so it is worthwhile only for a strategy that makes very many cheap evaluations.
+    """
+
+    def evaluate(layout: ndarray, stage: Stage, gradient: ndarray) -> tuple[float, float]:
+        return loss_at(
+            loss, space.rules, layout, stage.order, float(stage.penalty_weight), gradient
+        )
+
+    def run_compiled(state: StageState, stage: Stage, weight: float) -> bool:
+        limit_weight = float(stage.penalty_weight)
+        return _run_compiled(state, space.rules, weight, loss, stage.order, limit_weight)
+
+    can_compile = compile_loop and not space.uncompiled
+    runner = run_compiled if can_compile else python_runner(space, evaluate)
+    result = penalty_method(space, layout, stages, runner, halt)
+    if result.layout is not None:
+        result.value = evaluate(result.layout, stages[-1], np.zeros(layout.shape))[1]
+    return result
 
 
-def into_constraints(space: Space, layout: ndarray) -> ndarray | None:
-    """Where a descent on the penalty alone ends, if that is inside the constraints."""
+def make_feasible(space: Space, layout: ndarray) -> ndarray | None:
+    """Return a layout near `layout` that meets every constraint, or None if none is found.
 
-    def nothing(layout: ndarray, stage: Stage, gradient: ndarray) -> tuple[float, float]:
+    If a direct projection fails, BFGS minimises the constraints' penalty alone.
+    """
+    if (projected := space.projected(layout)) is not None:
+        return projected
+
+    def no_objective(layout: ndarray, stage: Stage, gradient: ndarray) -> tuple[float, float]:
         gradient[:] = 0
         return 0.0, 0.0
 
-    return descend(space, layout, [_SETTLING], runner_of(space, nothing), np.zeros(1, bool)).layout
+    runner, never_halt = python_runner(space, no_objective), np.zeros(1, bool)
+    return penalty_method(space, layout, [_FEASIBILITY_STAGE], runner, never_halt).layout

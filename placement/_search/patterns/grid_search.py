@@ -1,4 +1,4 @@
-"""Tuning a rule-of-thumb layout: a grid search over its parameters, then over ever finer grids."""
+"""Tuning a regular layout's few parameters by a grid search, followed by ever finer grids."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,47 +8,64 @@ from numpy import ndarray
 
 from placement._search.strategies.base import Strategy
 
-Family = Callable[[ndarray], ndarray]  # from rows of parameters to layouts
-Rank = tuple[float, float]  # the share without a fix, and the value
+Family = Callable[[ndarray], ndarray]  # Turns rows of parameters (L, k) into layouts (L, n, 3).
+Rank = tuple[float, float]  # The share of the region without a fix, and then the objective.
 
 
-@dataclass(frozen=True)
-class Tuning:
-    """The scan and the zooms that tune the ring."""
+@dataclass(frozen=True, kw_only=True)
+class GridSearch:
+    """A coarse-to-fine grid search over the parameters of a family of layouts.
 
-    sizes: int = 60
-    turns: int = 6
-    smallest: float = 1 / 30  # of the scale
-    zooms: int = 6
-    zoom: float = 3  # by which each step is shorter than the last
-    first_step: float = 1  # of the scan's
-    stencil: int = 5
-    points: tuple[int, int] = (256, 1024)  # for the scan, and for the zooms
+    Attributes:
+        refinements: The number of finer grids after the first one.
+        first_step: The half-width of the first finer grid, in steps of the coarse grid.
+        shrinkage: Each finer grid is this many times smaller than the one before.
+        nodes: The number of nodes along each axis of a finer grid.
+        coarse_points: The sample size on which the coarse grid's layouts are evaluated.
+        fine_points: The sample size for the finer grids.
+    """
+
+    refinements: int
+    first_step: float
+    shrinkage: float
+    nodes: int
+    coarse_points: int = 256
+    fine_points: int
+
+    def coarse(
+        self, strategy: Strategy, family: Family, axes: Sequence[ndarray]
+    ) -> tuple[Rank, ndarray] | None:
+        """Search the grid whose `axes` list each parameter's values.
+
+        Returns:
+            The rank and the parameters of the best allowed layout, or None if none is allowed.
+        """
+        return _best_on_grid(strategy, family, axes, self.coarse_points)
+
+    def refine(
+        self, strategy: Strategy, family: Family, axes: Sequence[ndarray], best: ndarray
+    ) -> tuple[Rank, ndarray]:
+        """Search finer grids around the parameters `best`, which `coarse` found on even `axes`.
+
+        Returns:
+            The rank of the best layout, and that layout (n, 3).
+        """
+        rank, steps = (np.inf, np.inf), self.first_step * np.array([np.ptp(a[:2]) for a in axes])
+        for _ in range(self.refinements):
+            grid = best[:, None] + steps[:, None] * np.linspace(-1, 1, self.nodes)
+            finer = _best_on_grid(strategy, family, [np.unique(a) for a in grid], self.fine_points)
+            (rank, best), steps = finer or (rank, best), steps / self.shrinkage
+        return rank, family(best[None])[0]
 
 
-TUNING = Tuning()
-
-
-def scanned(
+def _best_on_grid(
     strategy: Strategy, family: Family, axes: Sequence[ndarray], points: int
 ) -> tuple[Rank, ndarray] | None:
-    """The parameters of the best allowed layout on the grid that the `axes` span."""
-    shapes = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
-    layouts = family(shapes)
+    """Return the rank and parameters of the best allowed layout on a grid, if there is one."""
+    parameters = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
+    layouts = family(parameters)
     if not (allowed := strategy.space.allows(layouts)).any():
         return None
     gaps, values = strategy.screen(layouts[allowed], points)
     best = np.lexsort((values, gaps.round(9)))[0]
-    return (gaps[best].round(9), values[best]), shapes[allowed][best]
-
-
-def zoomed(
-    strategy: Strategy, family: Family, axes: Sequence[ndarray], best: ndarray, tuning: Tuning
-) -> tuple[Rank, ndarray]:
-    """The best layout near `best`, which a scan of the evenly spaced `axes` found."""
-    rank, steps = (np.inf, np.inf), tuning.first_step * np.array([np.ptp(a[:2]) for a in axes])
-    for _ in range(tuning.zooms):
-        grid = best[:, None] + steps[:, None] * np.linspace(-1, 1, tuning.stencil)
-        closer = scanned(strategy, family, [np.unique(axis) for axis in grid], tuning.points[1])
-        (rank, best), steps = closer or (rank, best), steps / tuning.zoom
-    return rank, family(best[None])[0]
+    return (gaps[best].round(9), values[best]), parameters[allowed][best]

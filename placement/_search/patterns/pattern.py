@@ -1,117 +1,130 @@
-"""The layouts that a surveyor would draw: a ladder along a corridor, a lattice over an area."""
+"""Regular layouts that a surveyor would draw: a ladder along a corridor, or a lattice elsewhere."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import shapely
 from numpy import ndarray
 
-from placement._search.patterns.grid_search import Tuning, scanned, zoomed
+from placement._search.patterns.grid_search import GridSearch
 from placement._search.space import Space
 from placement._search.strategies.base import Strategy
 from placement._site.geometry.survey_lines import distances_along
 
-Plan = Callable[[ndarray], ndarray]  # from rows of parameters to the free beacons' x and y
-Families = tuple[list[tuple[str, Plan]], list[ndarray]]  # by name; and the axes of their parameters
+Plan = Callable[[ndarray], ndarray]  # Turns rows of parameters into the free beacons' x and y.
+# The named variants of one kind of pattern, and the values of each parameter on the coarse grid.
+Families = tuple[list[tuple[str, Plan]], list[ndarray]]
 
-
-@dataclass(frozen=True)
-class _PatternsSettings(Tuning):
-    """Ladders and lattices have more parameters and families, so each gets fewer trials."""
-
-    sizes: int = 12
-    zooms: int = 4
-    zoom: float = 2
-    first_step: float = 0.5
-    stencil: int = 3
-    points: tuple[int, int] = (256, 512)
-    tuned_families: int = 2
-    offsets: tuple[float, float] = (0.04, 1.5)  # of a ladder's rails from the route
-    overhangs: tuple[float, float] = (-1, 1)  # of its ends, in rungs
-    row_offsets: tuple[float, float] = (0.08, 0.8)  # A row has its own: it keeps in range, and
-    row_overhangs: tuple[float, float] = (-0.9, 0.1)  # its ends lie inside those of the track.
-    spacings: tuple[float, float] = (0.3, 2.5)  # times that of a lattice that just fills the job
-
-
-PATTERNS = _PatternsSettings()
+# Patterns have more parameters and variants than the ring, so each gets a smaller search.
+_SEARCH = GridSearch(refinements=4, first_step=0.5, shrinkage=2, nodes=3, fine_points=512)
+_SIZES = 12  # The coarse grid has this many offsets or spacings.
+_REFINED_VARIANTS = 2  # Variants that are close on the coarse grid may change places once refined.
+# The range of a ladder's offset from the route, in scales, and of its overhang, in rung spacings.
+_MIN_OFFSET, _MAX_OFFSET = 0.04, 1.5
+_MIN_OVERHANG, _MAX_OVERHANG = -1, 1
+# A row must stay in range of the track, and its ends lie inside those of the track.
+_MIN_ROW_OFFSET, _MAX_ROW_OFFSET = 0.08, 0.8
+_MIN_ROW_OVERHANG, _MAX_ROW_OVERHANG = -0.9, 0.1
+# The range of a lattice's spacing, as multiples of the spacing that would just fill the region.
+_MIN_SPACING, _MAX_SPACING = 0.3, 2.5
 
 
 def best_pattern(strategy: Strategy) -> tuple[str, ndarray] | None:
-    """The best pattern's name and layout, its spacing and offset tuned. None if none is allowed.
+    """Find the best ladder, row or lattice, with its spacing and offset tuned to the objective.
 
-    A beacon whose place is not allowed moves to the nearest that is, as it would on a chart.
+    A beacon whose position is forbidden moves to the nearest allowed one, as a surveyor would move
+    it.
+
+    Returns:
+        The pattern's name and its layout (n, 3), or None if the constraints allow no pattern.
     """
     space = strategy.space
     if space.free < 1:
         return None
 
-    def layouts(plan: Plan, shapes: ndarray) -> ndarray:
-        sites = space.at(plan(shapes[:, :-1]), shapes[:, -1:].clip(0, 1))
-        return space.with_fixed(space.snapped(sites.reshape(-1, 3))[0].reshape(sites.shape))
+    def layouts(plan: Plan, parameters: ndarray) -> ndarray:
+        sites = space.sites_at(plan(parameters[:, :-1]), parameters[:, -1:].clip(0, 1))
+        return space.with_fixed(space.projected_sites(sites.reshape(-1, 3))[0].reshape(sites.shape))
 
     line = space.scene.route_line
-    along = _rows if "row" in space.accuracy.reference_patterns else _ladders
+    along = _rows if "row" in space.objective.accuracy.reference_patterns else _ladders
     plans, axes = _lattices(space) if line is None else along(space, line)
     axes.append(np.linspace(0, 1, 3 if space.has_depth_range else 1))
     found = []
     for name, plan in plans:
         family = partial(layouts, plan)
-        if best := scanned(strategy, family, axes, PATTERNS.points[0]):
+        if best := _SEARCH.coarse(strategy, family, axes):
             found.append((best[0], name, family, best[1]))
     if not found:
         return None
-    # Families that are close after the scan may change places once tuned.
-    found = sorted(found, key=lambda each: each[0])[: PATTERNS.tuned_families]
-    tuned = [(zoomed(strategy, family, axes, at, PATTERNS), name) for _, name, family, at in found]
+    found = sorted(found, key=lambda each: each[0])[:_REFINED_VARIANTS]
+    tuned = [(_SEARCH.refine(strategy, family, axes, at), name) for _, name, family, at in found]
     (_, layout), name = min(tuned, key=lambda each: each[0][0])
     return name, layout
 
 
 def _ladders(space: Space, line: shapely.LineString) -> Families:
-    """Their parameters are the log of the offset to each side, and the overhang at both ends."""
+    """Describe the paired and staggered ladders along `line`.
+
+    Their parameters are the logarithm of the offset to each side, and the overhang at both ends.
+    """
     index = np.arange(space.free)
     sides = 1 - 2 * (index % 2)
     plans: list[tuple[str, Plan]] = [("paired ladder", partial(_rungs, line, index // 2, sides))]
     plans += [("staggered ladder", partial(_rungs, line, index, way * sides)) for way in (1, -1)]
-    offsets = np.log(space.scale * np.geomspace(*PATTERNS.offsets, PATTERNS.sizes))
-    return plans, [offsets, np.linspace(*PATTERNS.overhangs, 5)]
+    offsets = np.log(space.scale * np.geomspace(_MIN_OFFSET, _MAX_OFFSET, _SIZES))
+    return plans, [offsets, np.linspace(_MIN_OVERHANG, _MAX_OVERHANG, 5)]
 
 
 def _rows(space: Space, line: shapely.LineString) -> Families:
-    """Likewise, with an overhang for each end. A row may start with two beacons abreast."""
+    """Describe the staggered rows along `line`. A row may start with two beacons side by side.
+
+    Their parameters are the logarithm of the offset to each side, and the overhang at each end.
+    """
     index = np.arange(space.free)
     plans: list[tuple[str, Plan]] = [
         ("staggered row", partial(_rungs, line, rungs, way * (1 - 2 * (index % 2))))
         for rungs in (index, (index - 1).clip(min=0))
         for way in (1, -1)
     ]
-    offsets = np.log(space.scale * np.geomspace(*PATTERNS.row_offsets, PATTERNS.sizes // 2))
-    return plans, [offsets, *[np.linspace(*PATTERNS.row_overhangs, 5)] * 2]
+    offsets = np.log(space.scale * np.geomspace(_MIN_ROW_OFFSET, _MAX_ROW_OFFSET, _SIZES // 2))
+    return plans, [offsets, *[np.linspace(_MIN_ROW_OVERHANG, _MAX_ROW_OVERHANG, 5)] * 2]
 
 
-def _rungs(line: shapely.LineString, rungs: ndarray, sides: ndarray, shapes: ndarray) -> ndarray:
-    """Beacons to these `sides` of a line, abreast of evenly spaced `rungs`."""
+def _rungs(
+    line: shapely.LineString, rungs: ndarray, sides: ndarray, parameters: ndarray
+) -> ndarray:
+    """Compute the x and y (L, n, 2) of beacons beside evenly spaced points (rungs) on `line`.
+
+    Args:
+        line: The centre line.
+        rungs: The number (n,) of each beacon's rung.
+        sides: 1 for each beacon (n,) on the left of the line, and −1 for one on the right.
+        parameters: One row for each layout: the logarithm of the offset, then the overhangs.
+    """
     vertices, length = shapely.get_coordinates(line), line.length
     chainage, spacing = distances_along(vertices), length / (rungs.max() + 1)
 
     def on_line(along: ndarray) -> ndarray:
         return np.stack([np.interp(along, chainage, axis) for axis in vertices.T], axis=-1)
 
-    before, after = shapes[:, 1:2] * spacing, shapes[:, -1:] * spacing
+    before, after = parameters[:, 1:2] * spacing, parameters[:, -1:] * spacing
     along = (rungs / max(rungs.max(), 1)) * (length + before + after) - before
     within = along.clip(0, length)
-    # The heading is that of a chord, so that rungs fan out smoothly round a bend.
+    # The heading is that of a chord, so that rungs turn smoothly around a bend.
     heading = on_line(within + spacing / 2) - on_line(within - spacing / 2)
     heading /= np.linalg.norm(heading, axis=-1, keepdims=True) + 1e-30
-    across = (np.exp(shapes[:, :1]) * sides)[..., None] * heading[..., ::-1] * [-1, 1]
+    across = (np.exp(parameters[:, :1]) * sides)[..., None] * heading[..., ::-1] * [-1, 1]
     return on_line(within) + (along - within)[..., None] * heading + across
 
 
 def _lattices(space: Space) -> Families:
-    """Their parameters are the log of the spacing, and the shift along and across the region."""
+    """Describe the square and triangular lattices that are aligned with the region.
+
+    Their parameters are the logarithm of the spacing, and the shifts along and across the region.
+    """
     region, count = space.scene.region, space.free
     points = region.extremes[:, :2] if region.outline is None else None
     shape = region.outline.polygon if region.outline else shapely.MultiPoint(points)
@@ -124,9 +137,9 @@ def _lattices(space: Space) -> Families:
     along, across = (math.ceil(math.sqrt(count * stretch)) + 1 for stretch in (aspect, 1))
     square = np.mgrid[-along : along + 1, -across : across + 1].reshape(2, -1).T.astype(float)
 
-    def lattice(nodes: ndarray, shapes: ndarray) -> ndarray:
-        """The nodes nearest to the region, and of those inside it, nearest to its middle."""
-        offsets = np.exp(shapes[:, :1, None]) * (nodes + shapes[:, None, 1:]) @ frame
+    def lattice(nodes: ndarray, parameters: ndarray) -> ndarray:
+        """Scale and shift the `nodes`, and keep those nearest to the region and its middle."""
+        offsets = np.exp(parameters[:, :1, None]) * (nodes + parameters[:, None, 1:]) @ frame
         xy, keys = corners[:4].mean(axis=0) + offsets, np.linalg.norm(offsets, axis=2)
         if region.outline:
             outside = region.outline.signed_distance(xy.reshape(-1, 2)).reshape(keys.shape)
@@ -140,5 +153,5 @@ def _lattices(space: Space) -> Families:
         nodes[:, rows] *= math.sqrt(3) / 2
         plans.append(("triangular lattice", partial(lattice, nodes)))
     typical = 2 * max(space.scale, region.radius) / math.sqrt(count)
-    spacings = np.log(typical * np.geomspace(*PATTERNS.spacings, PATTERNS.sizes))
+    spacings = np.log(typical * np.geomspace(_MIN_SPACING, _MAX_SPACING, _SIZES))
     return plans, [spacings, np.array([0, 0.5]), np.array([0, 0.5])]

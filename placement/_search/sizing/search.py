@@ -1,9 +1,10 @@
-"""The fewest beacons that meet the requirement."""
+"""The search for the fewest beacons that meet a scenario's limits."""
 
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,83 +13,119 @@ from placement._assessment.score import Score
 from placement._constraints.baselines import network_misses
 from placement._errors import InfeasibleError
 from placement._limits import MAX_BEACONS
+from placement._model.limits.catalogue import LIMIT_KINDS
+from placement._objective.coverage import count_to_cover
+from placement._objective.function import ObjectiveFunction
 from placement._problem.scene import NO_MARGINS, Scene
 from placement._problem.terms import limit_terms, objective_terms, region_and_zones
 from placement._search.deadline import Deadline
 from placement._search.feasibility import feasible_layout
-from placement._search.sizing.count_bounds import SIZING, CountBounds, count_to_cover
-from placement._search.solve import (
-    Solution,
-    built_in_strategy,
-    check_observable,
-    find,
-    first_answer,
-)
+from placement._search.sampling import LayoutSampler, scatter_sites
+from placement._search.sizing.count_bounds import CountBounds
+from placement._search.solve import Solution, check_observable, quick_solve, solve
 from placement._search.space import Space
 from placement._search.strategies.base import Strategy
+from placement._search.strategies.choice import built_in_strategy
+
+_PROGRESS_DECAY = 0.6  # Each search leaves this share of what remained of the progress bar.
 
 
+@dataclass(eq=False)
 class Sizer:
-    """The bound skips the counts that cannot work. Where a search is slow, quick answers then find
-    a count that does. Whole searches close in on the least.
+    """Searches over the number of beacons, for the smallest number that meets the limits.
 
-    Each search minimises the largest of the required errors, each over its limit.
+    Lower bounds first exclude the counts that cannot work. Where a full search is slow, quick
+    searches then find a count that does work. Full searches finally narrow down the smallest count.
+    Each search minimises the largest of the required errors, each divided by its limit.
     """
 
-    def __init__(
-        self,
-        scene: Scene,
-        seed: int,
-        watch: Deadline,
-        progress: Callable[[Progress], object] | None,
-    ) -> None:
-        self.scene, self.terms = scene, limit_terms(scene) or objective_terms(scene)
-        self.seed, self.watch, self.progress = seed, watch, progress
-        self.bounds = CountBounds(scene, lambda: watch.is_past(SIZING.certifying))
-        self.is_quick = scene.hears_every_beacon and not scene.calibration
-        self.found: dict[int, Solution] = {}
-        self.sketched: dict[int, Solution] = {}  # first answers, which prove nothing if they fail
+    scene: Scene
+    seed: int
+    deadline: Deadline
+    progress: Callable[[Progress], object] | None
+    _: KW_ONLY
+    target: float = 0.9  # A slow search stops exploring once it is at this share of the limits.
+    loose_penalty: float = 0.5  # The array must be rigid, so a loose one must not reach the target.
+    bound_time_share: float = 0.5  # After this share of a time limit, no bound is tightened.
+    coverage_sites: int = 8192  # The sites from which the first guess of the count is made.
+    # This many counts below the answer are listed. If searches are quick and the answer is at most
+    # `cheap_count`, then `searched_below` of them are searched too.
+    listed_below: int = 4
+    searched_below: int = 2
+    cheap_count: int = 16
+    # A gap g needs more than its own share of beacons. The next guess multiplies the count by
+    # (1 − gap_share · g) ** gap_power, but by at most `max_gap_growth`, because a quick search
+    # overstates the gap.
+    gap_share: float = 0.9
+    gap_power: float = -1.5
+    max_gap_growth: float = 1.5
+    max_error_ratio: float = (
+        2  # Errors are trusted to fall as 1/√n only up to this ratio to a limit.
+    )
+    max_growth: int = 3  # No step multiplies the count by more than this.
+    min_slow_growth: float = 1.15  # After a slow search, the count grows by at least this factor.
+    # If `max_growth` times as many beacons leave this share of a gap, more beacons will not help.
+    stalled_share: float = 0.7
+    # A full search needs about this share fewer beacons than a quick one.
+    full_search_saving: float = 0.06
+
+    def __post_init__(self) -> None:
+        self.terms = limit_terms(self.scene) or objective_terms(self.scene)
+        objective = ObjectiveFunction(self.scene, self.terms)
+        self.bounds = CountBounds(objective, lambda: self.deadline.is_past(self.bound_time_share))
+        self.is_quick = objective.is_smooth
+        self.found: dict[int, Solution] = {}  # The results of full searches, by count.
+        self.quickly_found: dict[int, Solution] = {}  # If a quick search fails, it proves nothing.
         self.stopped = False
 
     def run(self) -> int:
-        """The least count found to work. If stopped before any does, the largest one tried."""
+        """Search, and return the smallest count that was found to meet the limits.
+
+        If the search is stopped before any count does, the largest count tried is returned.
+        """
         try:
-            self._close_in()
-            self._show_neighbours(self._answer())
+            self._find_smallest()
+            self._examine_below(self._answer())
         except KeyboardInterrupt:
-            if not (self.found or self.sketched):
+            if not (self.found or self.quickly_found):
                 raise
             self.stopped = True
-        working = {count: found for count, found in self.sketched.items() if self._works(found)}
-        self.found = (working if self.found else self.sketched) | self.found
+        working = {
+            count: found for count, found in self.quickly_found.items() if self._meets_limits(found)
+        }
+        self.found = (working if self.found else self.quickly_found) | self.found
         return self._answer()
 
     def attempts(self, answer: int) -> tuple[Attempt, ...]:
-        """The counts searched, and a few just below the answer."""
-        below = range(max(self.bounds.fewest, answer - SIZING.shown_below), answer)
+        """Report on every count that was searched, and on a few counts just below `answer`."""
+        below = range(max(self.bounds.fewest, answer - self.listed_below), answer)
         return tuple(self._attempt(count) for count in sorted({*self.found, *below}))
 
     def _answer(self) -> int:
-        tried = self.sketched | self.found
-        working = [count for count, found in tried.items() if self._works(found)]
+        """Return the smallest count that meets the limits so far, or else the largest one tried."""
+        tried = self.quickly_found | self.found
+        working = [count for count, found in tried.items() if self._meets_limits(found)]
         return min(working, default=max(self.found or tried))
 
-    def _close_in(self) -> None:
+    def _find_smallest(self) -> None:
+        """Run the bounds, the quick searches and the full searches, and store their results."""
         scene, fewest = self.scene, self.bounds.fewest
         check_observable(Space.of(scene, max(fewest, len(scene.fixed) + 1)))
-        feasible_layout(Space.of(scene, fewest), np.random.default_rng(self.seed))
-        to_cover = count_to_cover(scene)
+        feasible_layout(LayoutSampler(Space.of(scene, fewest)), np.random.default_rng(self.seed))
+        one_free = Space.of(scene, len(scene.fixed) + 1, limit_terms(scene))
+        to_cover = count_to_cover(scene, lambda: scatter_sites(one_free, self.coverage_sites))
         failing = self.bounds.first_not_ruled_out() - 1
         count, working = max(failing + 1, to_cover), None
         if not self.is_quick:
-            with suppress(InfeasibleError):  # Only whole searches may give up.
-                working = self._narrow(self._sketch, self.sketched, count, failing)
-        count = working - _step_down(working) if working else count
-        working = self._narrow(self._search, self.found, count, failing, working)
+            with suppress(InfeasibleError):  # Only a full search may declare failure.
+                working = self._bisect(self._quick_search, self.quickly_found, count, failing)
+        if working:
+            count = working - math.ceil(self.full_search_saving * working)
+        working = self._bisect(self._full_search, self.found, count, failing, working)
         if working and working not in self.found and not self.stopped:
-            self.found[working] = self._search(working, self.sketched[working])
+            self.found[working] = self._full_search(working, self.quickly_found[working])
 
-    def _narrow(
+    def _bisect(
         self,
         search: Callable[[int], Solution],
         tried: dict[int, Solution],
@@ -96,51 +133,64 @@ class Sizer:
         failing: int,
         working: int | None = None,
     ) -> int | None:
-        """The least count above `failing` for which `search` works, from a first try at `count`.
+        """Find the smallest count that meets the limits, by extrapolation and then bisection.
 
-        What it finds goes in `tried`. It is None only if time ran out.
+        Args:
+            search: Finds a layout for a given count.
+            tried: Receives each result, by count.
+            count: The first count to try.
+            failing: A count that is known to fail.
+            working: A count that is known to work, if any.
+
+        Returns:
+            The smallest count that works, or None if time ran out before one was found.
         """
-        too_many, crowded = MAX_BEACONS + 1, f"{MAX_BEACONS} is the most that can be placed."
+        too_many, why_no_more = MAX_BEACONS + 1, f"At most {MAX_BEACONS} beacons can be placed."
         while failing + 1 < (above := working or too_many) and not self.stopped:
             count = min(max(count, failing + 1), above - 1)
             try:
                 found = search(count)
             except InfeasibleError as error:
-                too_many, crowded = count, str(error)
+                too_many, why_no_more = count, str(error)
                 failing = count if working else failing
                 count = (failing + above + 1) // 2 if working else (failing + count + 1) // 2
                 continue
-            if found.stopped and not self._works(found) and self._had_hardly_begun(found):
+            if (
+                found.stopped
+                and not self._meets_limits(found)
+                and self._is_worse_than_earlier(found)
+            ):
                 break
             tried[count] = found
-            if self._works(found):
+            if self._meets_limits(found):
                 # Slow searches step down gently, but twice as far after each success.
-                step, middle = (
-                    2 * (working - count) if working else count,
-                    (failing + count + 1) // 2,
-                )
-                is_cheap = self.is_quick or tried is self.sketched
+                step = 2 * (working - count) if working else count
+                middle = (failing + count + 1) // 2
+                is_cheap = self.is_quick or tried is self.quickly_found
                 working, count = count, middle if is_cheap else max(middle, count - step)
             else:
                 if not working:
-                    self._check_progress(tried, count)
+                    self._give_up_if_stalled(tried, count)
                 failing = count
                 count = (count + working + 1) // 2 if working else self._next_guess(found)
-        if working is None and not (self.stopped and (tried or self.sketched)):
-            raise InfeasibleError(f"{self._shortfall(tried.get(failing), failing)} {crowded}")
+        if working is None and not (self.stopped and (tried or self.quickly_found)):
+            raise InfeasibleError(
+                f"{self._describe_failure(tried.get(failing), failing)} {why_no_more}"
+            )
         return working
 
-    def _had_hardly_begun(self, found: Solution) -> bool:
-        """Whether a search that was cut short is worse than one with fewer beacons."""
-        others = (self.sketched | self.found).values()
+    def _is_worse_than_earlier(self, found: Solution) -> bool:
+        """Return whether an interrupted search's result is worse than an earlier result."""
+        others = (self.quickly_found | self.found).values()
         return any(
             (o.score.gap, o.score.value) < (found.score.gap, found.score.value) for o in others
         )
 
-    def _works(self, found: Solution) -> bool:
+    def _meets_limits(self, found: Solution) -> bool:
         return not self._missed(found)
 
     def _missed(self, found: Solution) -> tuple[str, ...]:
+        """List the limits that a layout misses, such as "coverage" or "Manifold A: hpa"."""
         score, missed = found.score, []
         zones = {zone.region: zone for zone in region_and_zones(self.scene)}
         for term, (gap, worst) in zip(self.terms.all, score.terms, strict=True):
@@ -149,20 +199,28 @@ class Sizer:
                 missed.append(zone.label("coverage"))
             if term.is_limit and worst > term.limit:
                 missed.append(term.label)
-        missed += network_misses(found.array) if score.faults else []
-        return tuple(dict.fromkeys(missed + ["rigid"] * score.loose))
+        if score.faults:
+            missed += network_misses(found.array)
+        if score.loose:
+            missed.append("rigid")
+        return tuple(dict.fromkeys(missed))
 
-    def _show_neighbours(self, answer: int) -> None:
-        """Tighten the bound just below the answer. Where it is cheap, search there too."""
+    def _examine_below(self, answer: int) -> None:
+        """Tighten the bounds just below `answer`, and search those counts too if that is quick."""
         if self.stopped or answer == self.bounds.fewest:
             return
-        self.bounds.tighten(answer - 1)
-        if self.is_quick and answer <= SIZING.cheap_count:
-            below = range(max(self.bounds.fewest, answer - SIZING.searched_below), answer)
-            self.found |= {count: self._search(count) for count in below if count not in self.found}
+        self.bounds.tighten_if_useful(answer - 1)
+        if self.is_quick and answer <= self.cheap_count:
+            below = range(max(self.bounds.fewest, answer - self.searched_below), answer)
+            self.found |= {
+                count: self._full_search(count) for count in below if count not in self.found
+            }
 
     def _attempt(self, count: int) -> Attempt:
-        """Its figures are for the whole region. A zone shows only among what is missed."""
+        """Report on one count. The errors and bounds are those of the whole region.
+
+        A zone appears only in the list of missed limits.
+        """
         bounds = {t.metric: bound for t, bound in self.bounds.at(count).items() if not t.zone}
         outcome = "not found" if count in self.found else "not searched"
         outcome = "ruled out" if self.bounds.rules_out(count) else outcome
@@ -173,96 +231,102 @@ class Sizer:
         return Attempt(count, self._worst(found), bounds, outcome if missed else "met", gap, missed)
 
     def _worst(self, found: Solution) -> dict[str, float]:
+        """Return the layout's worst value under each limit of the whole region, by key."""
         reached = zip(self.terms.all, found.score.terms, strict=True)
-        return {t.metric: value for t, (_, value) in reached if t.is_limit and not t.zone}
+        return {
+            term.metric: LIMIT_KINDS[term.metric].value_of(severity)
+            for term, (_, severity) in reached
+            if term.is_limit and not term.zone
+        }
 
     def _strategy(self, count: int) -> Strategy:
-        strategy = built_in_strategy(Space.of(self.scene, count, self.terms))
-        strategy.loose_price = SIZING.loose_price
+        settings: dict[str, Any] = {"loose_penalty": self.loose_penalty}
         if self.terms.all[0].is_limit and not self.is_quick:
-            strategy.target = SIZING.enough
-        return strategy
+            settings["target"] = self.target
+        return built_in_strategy(Space.of(self.scene, count, self.terms), **settings)
 
-    def _sketch(self, count: int) -> Solution:
-        found = first_answer(self._strategy(count), self.seed, self.watch)
+    def _quick_search(self, count: int) -> Solution:
+        found = quick_solve(self._strategy(count), self.seed, self.deadline)
         self.stopped |= found.stopped
         return found
 
-    def _search(self, count: int, sketch: Solution | None = None) -> Solution:
-        """With a `sketch`, it only improves that."""
+    def _full_search(self, count: int, quick: Solution | None = None) -> Solution:
+        """Run a full search for `count` beacons, or only improve a given `quick` result."""
 
-        def tell(news: Progress) -> None:
+        def report(update: Progress) -> None:
             assert self.progress
-            left = SIZING.progress_left ** (len(self.found) + news.share)
-            self.progress(replace(news, share=1 - left))
+            left = _PROGRESS_DECAY ** (len(self.found) + update.share)
+            self.progress(replace(update, share=1 - left))
 
-        found = find(
+        found = solve(
             self._strategy(count),
             self.seed,
-            self.watch,
-            starts=1 if sketch else None,
-            initial=[sketch.array.beacons] if sketch else (),
+            self.deadline,
+            starts=1 if quick else None,
+            initial=[quick.array.beacons] if quick else (),
             references=False,
-            progress=tell if self.progress else None,
+            progress=report if self.progress else None,
         )
         self.stopped |= found.stopped
-        return sketch if sketch and not self._works(found) else found
+        return quick if quick and not self._meets_limits(found) else found
 
     def _next_guess(self, found: Solution) -> int:
-        """Errors fall as 1/√n. A gap takes rather more than its own share of beacons to close."""
+        """Estimate the count that would meet the limits, from a layout that misses them.
+
+        Errors fall as 1/√n. A gap in coverage takes somewhat more than its own share of beacons.
+        """
         gap, ratio, *_ = found.score
         if not self._is_covered(found.score):
             uncovered = max(gap - 1 + self.scene.require.coverage, 0)
-            growth = min((1 - SIZING.gap_share * uncovered) ** SIZING.gap_power, SIZING.gap_growth)
+            growth = min((1 - self.gap_share * uncovered) ** self.gap_power, self.max_gap_growth)
         else:
-            growth = min(ratio, SIZING.largest_ratio) ** 2 if self.terms.all[0].is_limit else 1
-        # A loose network's error falls far faster than that.
-        growth = 1 if found.score.faults or found.score.loose else min(growth, SIZING.growth)
+            growth = min(ratio, self.max_error_ratio) ** 2 if self.terms.all[0].is_limit else 1
+        # The error of a faulty or loose network falls far faster than 1/√n.
+        growth = 1 if found.score.faults or found.score.loose else min(growth, self.max_growth)
         return math.ceil(
-            len(found.array.beacons) * max(growth, 1 if self.is_quick else SIZING.least_growth)
+            len(found.array.beacons) * max(growth, 1 if self.is_quick else self.min_slow_growth)
         )
 
     def _is_covered(self, score: Score) -> bool:
+        """Return whether a `score` meets the required coverage of the region and of every zone."""
         allowed = {zone.region: 1 - zone.require.coverage for zone in region_and_zones(self.scene)}
         gaps = zip(self.terms.all, score.terms, strict=True)
         return all(gap <= allowed[term.region] + 1e-12 for term, (gap, _) in gaps)
 
-    def _check_progress(self, tried: dict[int, Solution], count: int) -> None:
-        """Give up if many more beacons have helped so little that even the most would not do."""
-        earlier = max((n for n in tried if SIZING.growth * n <= count), default=0)
+    def _give_up_if_stalled(self, tried: dict[int, Solution], count: int) -> None:
+        """Raise an InfeasibleError if growing the array to `count` beacons gained too little."""
+        earlier = max((n for n in tried if self.max_growth * n <= count), default=0)
         if not earlier or self.stopped:
             return
         now, then = tried[count].score, tried[earlier].score
         if not self._is_covered(now):
-            helps = now.gap < SIZING.stalled * then.gap
+            helps = now.gap < self.stalled_share * then.gap
         elif now.faults or now.loose:
             helps = (
                 not self._is_covered(then)
-                or now.faults / count < SIZING.stalled * then.faults / earlier
+                or now.faults / count < self.stalled_share * then.faults / earlier
             )
         elif then.faults or then.loose or not self._is_covered(then):
             helps = True
-        else:  # Errors level off, so to carry on at the same rate is to hope for the best.
+        else:  # Errors level off, so extrapolating the same rate of gain is optimistic.
             steps_left = math.log(MAX_BEACONS / count) / math.log(count / earlier)
             helps = now.value * min(now.value / then.value, 1) ** steps_left <= 1
         if not helps:
-            margins = ", lower [margins]" * (self.scene.margins != NO_MARGINS)
+            margins = ", lower [margins]" if self.scene.margins != NO_MARGINS else ""
             raise InfeasibleError(
-                f"{self._shortfall(tried[count], count)} At the rate of gain from {earlier}, not "
-                f"even {MAX_BEACONS} would do, so more are unlikely to help. Ease "
+                f"{self._describe_failure(tried[count], count)} "
+                f"At the rate of gain from {earlier} to {count} beacons, not even {MAX_BEACONS} "
+                "would be enough, so more beacons are unlikely to help. Ease "
                 f"[require]{margins}, or give the beacons more range or room."
             )
 
-    def _shortfall(self, found: Solution | None, count: int) -> str:
+    def _describe_failure(self, found: Solution | None, count: int) -> str:
+        """Write a sentence on how `count` beacons miss the limits, given any layout `found`."""
         if found is None:
             needs = "needs at least" if self.bounds.rules_out(count) else "seems to need"
             return f"[require] {needs} {count + 1} beacons."
         reached = [f"a worst {metric} of {v:.4g} m" for metric, v in self._worst(found).items()]
         reached.append(f"coverage {1 - found.score.gap:.4g}")
         missed = ", ".join(self._missed(found))
-        outcome = f"{count} beacons reach {' and '.join(reached)}, and miss {missed}"
-        return f"[require] was not met: {outcome}."
-
-
-def _step_down(count: int) -> int:
-    return math.ceil(SIZING.step_down * count)
+        outcome = f"The best layout of {count} beacons has {' and '.join(reached)}."
+        return f"[require] was not met. {outcome} It misses these limits: {missed}."

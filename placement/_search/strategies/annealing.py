@@ -1,310 +1,326 @@
-"""The search where each point hears only some beacons: cover the region, then minimise.
+"""The strategy for an objective with jumps: simulated annealing, followed by local refinement.
 
-Annealing among sites spread over the whole site finds the pattern. Rounds of finishing follow, on
-more points: a gradient descent with hearing softened, then annealing among sites close by.
+Annealing among sites spread over the whole allowed area finds the overall pattern. Each round of
+refinement then uses more points. It runs BFGS on a softened objective, and then anneals among sites
+close to the result.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy import ndarray
 
-from placement._model.block import NO_LINKS, in_blocks
-from placement._model.costs import Costs
-from placement._model.effort import Round
-from placement._problem import landing
-from placement._problem.array import BeaconArray
+from placement._assessment.score import Score
+from placement._model.costs import GAP_PENALTY
+from placement._objective.energy import Energy
+from placement._objective.sampled_layout import SampledLayout
 from placement._problem.terms import Sample
+from placement._search.annealing.candidates import Candidates, SiteBudget, candidates_near
+from placement._search.annealing.metropolis import Moves, anneal, energy_of
 from placement._search.feasibility import feasible_layout
 from placement._search.local.exchange import exchanges
-from placement._search.local.penalty_method import Descent, Stage, descend_on, settle
-from placement._search.loss import new_loss
-from placement._search.pricing import Pricing, Scan, TracedSites, weighted_sample
-from placement._search.space import Space
-from placement._search.strategies.base import RANKING, Strategy
-from placement._site.terrain.seabed import surface_at
+from placement._search.local.penalty_method import LocalResult, Stage, make_feasible, minimise
+from placement._search.sampling import rng_of
+from placement._search.strategies.base import Consensus, Strategy
 
 
-@dataclass(frozen=True)
-class _CoveringSettings:
-    """Those that hold for any accuracy model. Each has its own `Effort` beside them."""
+@dataclass(frozen=True, kw_only=True)
+class Round:
+    """The settings for one round of refinement.
 
-    shortlists: tuple[int, int] = (4, 2)
-    # Annealing forgets its start, so few need agree: how many, what share, and how closely.
-    consensus: tuple[int, float, float] = (3, 0.5, 2.5e-3)
-    sites_per_beacon: int = 600
-    sites: tuple[int, int] = (2048, 100_000)
-    # Paths take time to trace and room to keep, and bent ones more time: how many are affordable,
-    # the fewest sites for each beacon all the same, and the limits of both.
-    straight_paths: float = 1.2e7
-    bent_paths: float = 4e6
-    traced_sites_per_beacon: int = 60
-    traced_sites: tuple[int, int] = (10_000, 16_000)
-    neighbours: int = 96  # sites that count as a short move away
-    # Over a seabed a worst case's points are lowered by a share of their spacing, but by no more
-    # than a share of their altitude.
-    lowered: tuple[float, float] = (0.04, 0.25)
-    more_moves: int = 500  # in each phase, for small arrays
-    # The first answer takes these shares of the sites and of the moves; where sites are slow to
-    # trace, more moves among them add little to the wait.
-    sketch_sites: float = 0.25
-    sketch_moves: float = 0.1
-    traced_sketch_moves: float = 0.3
-    # Under a calibration the paths between every two sites are traced too: straight, and bent.
-    paired_sites: tuple[int, int] = (3000, 1200)
-    paired_sites_per_beacon: int = 12
-    # A move's cost grows faster than the count. Past this many beacons, each gets fewer moves.
-    large_network: int = 18
-    landing_cost: float = 2.5  # times as many paths are traced to allow for drift
+    Attributes:
+        radius: The distance within which each beacon looks for a better site, in scales.
+        order: The order of the p-norm that approximates a worst case.
+        site_factor: Multiplies the usual number of nearby sites.
+        move_factor: Multiplies the usual number of moves.
+    """
+
+    radius: float
+    order: int
+    site_factor: int = 1
+    move_factor: int = 1
 
 
-COVERING = _CoveringSettings()
+@dataclass(frozen=True, kw_only=True)
+class Refinement:
+    """One level of refinement: its `rounds`, on `point_factor` times the points of exploring."""
+
+    point_factor: int
+    rounds: tuple[Round, ...]
 
 
-@dataclass(frozen=True)
-class _FinishingSettings:
-    """The rounds that follow annealing: a softened descent, then annealing among sites close by."""
-
-    scan: int = 4  # times as many points are scanned for the poor places to search on
-    # A gap past this share of what the scenario allows must close, so its price is multiplied.
-    urgent_gap: float = 0.6
-    urgency: float = 8
-    descent: Stage = Stage(300, 1e-6, 60, 4)  # noqa: RUF009 (its order multiplies the round's)
-    fade: float = 0.5  # of the stride: the stretch over which hearing dies away
-    lookout: float = 4  # strides beyond max_range to which paths are traced, for beacons that near
-    nearby_sites: tuple[int, int] = (20, 10)  # for each beacon; where each needs more paths traced
-    fault_price: float = 0.2  # of the value, for any shortfall of baselines, on top of its size
-    temperatures: tuple[float, float] = (0.05, 0.002)  # times the stride
-
-
-FINISHING = _FinishingSettings()
+_REFINEMENTS = (
+    Refinement(point_factor=2, rounds=(Round(radius=0.05, order=16),)),
+    Refinement(
+        point_factor=3, rounds=(Round(radius=0.05, order=16), Round(radius=0.025, order=32))
+    ),
+    Refinement(
+        point_factor=6,
+        rounds=(
+            Round(radius=0.03, order=32),
+            Round(radius=0.015, order=32),
+            Round(radius=0.008, order=64),
+            Round(radius=0.004, order=64),
+        ),
+    ),
+)
 
 
+@dataclass(eq=False, kw_only=True)
 class AnnealingStrategy(Strategy):
-    """It serves any calibration too, since baselines come and go as hearing does."""
+    """Simulated annealing from a few starts. The defaults suit the cheapest accuracy model.
 
-    relocates = False  # Annealing would forget the layout that it was given.
+    `choice.py` adapts the settings to the objective. Each setting's reason stands beside it.
+    """
 
-    def __init__(self, space: Space) -> None:
-        super().__init__(space)
-        scene, count = self.scene, space.count
-        self.effort = effort = space.effort
-        self.size = int(np.clip(effort.points_per_beacon * count, *effort.points))
-        self.starts = next(starts for most, starts in effort.starts if count <= most)
-        self.shortlists = COVERING.shortlists
-        # For a worst case, a few starts can agree on the second best.
-        may_agree = effort.may_agree and not (self.terms.worst or self.terms.enforces)
-        self.consensus = COVERING.consensus if may_agree else None
-        # With `lose`, every move prices the loss of every beacon, so fewer can be afforded.
-        self.movers = space.free / (1 + scene.objective.lose * count / 4)
-        if scene.calibration:
-            self.movers *= min(1, COVERING.large_network / count) ** 1.5
-        self._samples: dict[int, Sample] = {}
+    starts: int = 9
+    shortlists: tuple[int, ...] = (4, 2)
+    # Annealing forgets its start, so it is enough that a few starts agree.
+    consensus: Consensus | None = Consensus(min_starts=3, min_share=0.5, tolerance=2.5e-3)
 
-    def _sample(self, size: int) -> Sample:
-        if size not in self._samples:
-            sample = weighted_sample(self.terms, size)
-            self._samples[size] = sample._replace(places=self._in_shade(sample.places, size))
-        return self._samples[size]
+    # The sample is dense enough that the gap left by one beacon contains a few points.
+    points_per_beacon: int = 100
+    min_points: int = 1024
+    max_points: int = 8192
+    site_budget: SiteBudget = SiteBudget()
 
-    def _in_shade(self, places: ndarray, size: int) -> ndarray:
-        """For a worst case the points are set a little lower, which widens every shadow. Otherwise
-        the search would leave slivers between its points, where shadows overlap."""
-        seabed, outline = self.scene.seabed, self.scene.region.outline
-        if seabed is None or outline is None or not self.terms.worst:
-            return places
-        altitudes = np.nan_to_num(places[:, 2] - surface_at(seabed, places)[:, 0]).clip(min=0)
-        of_spacing, of_altitude = COVERING.lowered
-        drop = np.minimum(
-            of_spacing * np.sqrt(outline.polygon.area / size), of_altitude * altitudes
-        )
-        return places - drop[:, None] * [0, 0, 1]
+    # The global run has one phase for each entry here. For a worst case, the entry is the base-2
+    # logarithm of the order of the phase's p-norm.
+    log_orders: tuple[int, ...] = (2, 3, 4, 4, 5, 5)
+    moves_per_beacon: int = 1200  # The moves in each phase, for each free beacon.
+    extra_moves: int = 500  # Each phase gets these too, which matters for small arrays.
+    # Where sites are paired, a move's cost grows faster than the count. Above this count, each
+    # beacon gets fewer moves.
+    large_network: int = 18
+    far_share: float = 0.3  # This share of moves go to any site, which carries beacons over ridges.
+    # The temperatures are shares of one beacon's part of the energy.
+    first_temperature: float = 0.04
+    last_temperature: float = 0.002
+    # The penalty for no fix starts low. Otherwise the first layout that covered the region could
+    # never be rearranged.
+    first_gap_penalty: float = 3
+    last_gap_penalty: float = GAP_PENALTY
+    # A missing baseline costs this share of the gap penalty, so that networks can be rearranged
+    # too.
+    fault_penalty: float = 0.004
+    # If one is still missing in the second half of the run, it costs more than any gap.
+    urgent_fault_penalty: float = 2
 
-    @cached_property
-    def _candidates(self) -> TracedSites:
-        return self._scatter(1)
+    # The quick start uses these shares of the sites and the moves. Where tracing the sites is slow
+    # anyway, more moves add little to the wait.
+    quick_site_share: float = 0.25
+    quick_move_share: float = 0.1
+    quick_traced_move_share: float = 0.3
 
-    def _scatter(self, share: float) -> TracedSites:
-        """A `share` of as many sites as a full search takes, all over."""
-        from scipy.spatial import KDTree
+    refinements: tuple[Refinement, ...] = _REFINEMENTS  # The first one ends every start.
+    scan_factor: int = 4  # A round's points are chosen from a sample this many times as large.
+    # A gap above this share of what the scenario allows must be closed, so its penalty is raised.
+    urgent_gap_share: float = 0.6
+    urgent_gap_factor: float = 8
+    # The BFGS run of each round. Its order multiplies the order of the round.
+    softened_stage: Stage = Stage(penalty_weight=300, tolerance=1e-6, max_steps=60, order=4)
+    fade: float = 0.5  # In that run, signals fade out over this share of the round's radius.
+    extra_range: float = 4  # Paths are traced this many radii past the range limit.
+    nearby_sites: int = 20  # The sites for each beacon in a round.
+    expensive_nearby_sites: int = 10  # The same number, where each site needs more paths traced.
+    nearby_moves_per_beacon: int = 200
+    # The temperatures of a round, which are also multiplied by its radius.
+    first_nearby_temperature: float = 0.05
+    last_nearby_temperature: float = 0.002
 
-        scene, count = self.scene, self.space.count
-        sample, size = (
-            self._sample(self.size),
-            min(COVERING.sites_per_beacon * count, COVERING.sites[1]),
-        )
-        if scene.paths:
-            paths = COVERING.bent_paths if scene.profile else COVERING.straight_paths
-            paths /= COVERING.landing_cost if scene.beacons.drift else 1
-            fewest = min(COVERING.traced_sites_per_beacon * count, COVERING.traced_sites[0])
-            size = int(
-                np.clip(
-                    paths / len(scene.accuracy.receiver_positions(sample.places)),
-                    fewest,
-                    COVERING.traced_sites[1],
-                )
-            )
-        size = max(size, COVERING.sites[0])
-        if scene.calibration:
-            paired = COVERING.paired_sites[scene.profile is not None]
-            size = min(size, max(paired, COVERING.paired_sites_per_beacon * count))
-        sites = np.vstack([scene.fixed, self.space.scatter(int(share * size))])
-        nearest = range(1, min(COVERING.neighbours, len(sites)) + 1)
-        return TracedSites.traced(scene, sites, KDTree(sites).query(sites, nearest)[1], sample)
+    # Starts are compared by one number, to which these add shares of the value. The first applies
+    # to the part of a gap that is not tolerated, and the second to any missing baseline.
+    excess_gap_penalty: float = 60
+    any_fault_penalty: float = 0.2
+
+    is_slow = True
+
+    @property
+    def gains_from_relocation(self) -> bool:
+        """False, because annealing would forget the layout that it was given."""
+        return False
+
+    @property
+    def sample_size(self) -> int:
+        """The number of points on which starts are explored."""
+        return min(max(self.points_per_beacon * self.space.count, self.min_points), self.max_points)
 
     def prepare(self) -> None:
-        """Trace the candidates on every core, before the starts share them out."""
+        """Trace the candidate sites on every core, before the starts take one core each."""
         _ = self._candidates
 
-    def sketches(self, rng: np.random.Generator) -> Iterator[tuple[ndarray, Descent]]:
-        layout = feasible_layout(self.space, rng)
-        share = COVERING.traced_sketch_moves if self.scene.paths else COVERING.sketch_moves
-        yield layout, self._anneal_far(layout, self._scatter(COVERING.sketch_sites), share)
+    def quick_starts(self, rng: np.random.Generator) -> Iterator[tuple[ndarray, LocalResult]]:
+        """Yield one short annealing run among few sites, with its starting layout."""
+        layout, is_traced = feasible_layout(self.sampler, rng), self.objective.expense.traces_paths
+        candidates = self.site_budget.candidates(self.space, self._sample, self.quick_site_share)
+        move_share = self.quick_traced_move_share if is_traced else self.quick_move_share
+        yield layout, self._anneal_globally(layout, candidates, move_share)
 
-    def explore(self, layout: ndarray) -> Descent:
-        return self._anneal_far(layout, self._candidates, 1)
+    def explore(self, layout: ndarray) -> LocalResult:
+        """Anneal from `layout` (n, 3) among all the candidate sites, and refine the result once."""
+        return self._anneal_globally(layout, self._candidates, 1)
 
-    def improve(self, layout: ndarray) -> Descent:
-        settled = settle(self.space, layout)
-        return Descent(None) if settled is None else self.refine(settled, 0)
+    def improve(self, layout: ndarray) -> LocalResult:
+        """Make `layout` (n, 3) feasible and refine it once, without annealing among all sites."""
+        feasible = make_feasible(self.space, layout)
+        return LocalResult(None) if feasible is None else self.refine(feasible, 0)
 
-    def _anneal_far(self, layout: ndarray, sites: TracedSites, share: float) -> Descent:
-        """Anneal among all the sites, with a `share` of the usual moves; then finish."""
-        fixed, rng, effort = len(self.scene.fixed), rng_of(layout), self.effort
-        nearest = [
-            np.square(sites.places[fixed:] - at).sum(axis=1).argmin() for at in layout[fixed:]
-        ]
-        chosen, sample = np.r_[np.arange(fixed), fixed + np.array(nearest)], self._sample(self.size)
-        array = self.array(sites.places[chosen], guaranteed_paths=True, by_spacing=True)
-        temperatures = (
-            np.geomspace(*effort.temperatures, len(effort.doublings) + 1) / self.space.count
+    def refine(self, layout: ndarray, level: int) -> LocalResult:
+        """Run the rounds of refinement for `level` from `layout` (n, 3), and keep the best round.
+
+        The result's value includes penalties for gaps, violated limits and missing baselines.
+        """
+        large = self.objective.annealing_sample(self.scan_factor * self._round_size(level))
+        first = self._evaluated(layout, large)
+        rounds = [first, *self._rounds(first, level)]
+        best = min(range(len(rounds)), key=lambda k: self.rank(rounds[k].score))
+        values = np.array([self._penalized(each.score) for each in rounds[: best + 1]])
+        path = np.array([each.array.beacons for each in rounds[: best + 1]])
+        return LocalResult(path[-1], float(values[-1]), not self.halt[0], 0, [values], [path])
+
+    @property
+    def _sample(self) -> Sample:
+        return self.objective.annealing_sample(self.sample_size)
+
+    @cached_property
+    def _candidates(self) -> Candidates:
+        return self.site_budget.candidates(self.space, self._sample)
+
+    @property
+    def _effective_beacons(self) -> float:
+        """The number of free beacons, reduced where each move is expensive. It scales the moves."""
+        count = self.space.count
+        # With `lose`, every move evaluates the loss of every beacon.
+        beacons = self.space.free / (1 + self.scene.objective.lose * count / 4)
+        if self.objective.expense.pairs_sites:
+            beacons *= min(1, self.large_network / count) ** 1.5
+        return beacons
+
+    def _evaluated(self, layout: ndarray, sample: Sample) -> SampledLayout:
+        return SampledLayout(self.objective.array(layout, cautious=True), self.terms, sample)
+
+    def _penalized(self, score: Score) -> float:
+        """Combine a score into one number, by adding a share of the value for each shortcoming."""
+        penalty = (
+            self.last_gap_penalty * score.gap
+            + self.terms.excess_penalty * score.excess
+            + self.excess_gap_penalty * max(score.gap - self.tolerated_gap, 0)
+            + score.faults
+            + self.any_fault_penalty * bool(score.faults)
+            + self.loose_penalty * score.loose
         )
-        moves = int(effort.moves_per_beacon * self.movers * share) + COVERING.more_moves
-        for phase, price in enumerate(np.geomspace(*effort.gap_price, len(effort.doublings))):
-            # A gap's price triples for each doubling of the order.
-            doublings = effort.doublings[phase] * self.terms.worst
-            prices = 2**doublings, price * 3**doublings
-            pricing = Pricing(
-                self.space,
-                sample,
+        return score.value * (1 + penalty)
+
+    def _anneal_globally(
+        self, layout: ndarray, candidates: Candidates, share: float
+    ) -> LocalResult:
+        """Anneal among all `candidates` with this `share` of the usual moves, then refine once."""
+        (sites, neighbours), fixed, rng = candidates, len(self.scene.fixed), rng_of(layout)
+        free_sites, phases = sites.positions[fixed:], len(self.log_orders)
+        nearest = [np.square(free_sites - beacon).sum(axis=1).argmin() for beacon in layout[fixed:]]
+        chosen = np.r_[np.arange(fixed), fixed + np.array(nearest)]
+        array = self.objective.array(sites.positions[chosen], cautious=True, quick=True)
+        temperatures = np.geomspace(self.first_temperature, self.last_temperature, phases + 1)
+        temperatures /= self.space.count
+        gap_penalties = np.geomspace(self.first_gap_penalty, self.last_gap_penalty, phases)
+        move_count = int(self.moves_per_beacon * self._effective_beacons * share) + self.extra_moves
+        for phase in range(phases):
+            log_order = self.log_orders[phase] if self.terms.worst else 0
+            is_urgent = 2 * phase >= phases and self.objective.has_faults(array)
+            energy = self.objective.energy(
                 array,
-                *prices,
-                insists=2 * phase >= len(effort.doublings),
+                self._sample,
+                order=2**log_order,
+                # Doubling the order spreads the points' costs, so the gap penalty triples with it.
+                gap_penalty=gap_penalties[phase] * 3**log_order,
+                fault_penalty=self.urgent_fault_penalty if is_urgent else self.fault_penalty,
             )
-            hot, cold = temperatures[phase : phase + 2] * pricing.order
-            schedule = effort.far_share, hot, cold
-            _, array = pricing.anneal(
-                sites, chosen, rng.random((moves, 4)), schedule, halt=self.halt
-            )
+            hot, cold = temperatures[phase : phase + 2] * energy.order
+            moves = Moves(rng.random((move_count, 4)), neighbours, self.far_share, hot, cold)
+            _, array = anneal(self.space, energy, sites, chosen, moves, self.halt)
         return self.improve(array.beacons)
 
-    def refine(self, layout: ndarray, level: int) -> Descent:
-        """The value has any gap, excess over a limit or fault of the network priced in."""
-        terms, gap_price = self.terms, self.effort.gap_price[1]
-        large = self._sample(FINISHING.scan * self._finishing_size(level))
-        first = Scan(self.array(layout, guaranteed_paths=True), terms, large)
-        scans = [first, *self._finish(first, level)]
-        scores = [scan.score for scan in scans]
-        kept = 1 + min(range(len(scans)), key=lambda k: self.rank(scores[k]))
-        prices = [
-            gap_price * s.gap
-            + terms.excess_penalty * s.excess
-            + RANKING.excess_gap_price * max(s.gap - self.tolerated_gap, 0)
-            + s.faults
-            + FINISHING.fault_price * bool(s.faults)
-            + self.loose_price * s.loose
-            for s in scores
-        ]
-        values = (np.array([score.value for score in scores]) * np.add(1, prices))[:kept]
-        path = np.array([scan.array.beacons for scan in scans[:kept]])
-        return Descent(path[-1], float(values[-1]), not self.halt[0], 0, [values], [path])
+    def _round_size(self, level: int) -> int:
+        """Return the number of points for a round of `level`, halved where tracing is slowest."""
+        expense = self.objective.expense
+        is_slow = expense.bends_rays or (expense.traces_paths and expense.tries_landings)
+        return int(self.refinements[level].point_factor * self.sample_size / (2 if is_slow else 1))
 
-    def _finishing_size(self, level: int) -> int:
-        # Bent rays are slow, and so is tracing each path again from round the mark.
-        is_slow = self.scene.profile or (self.scene.paths and self.scene.beacons.drift)
-        return int(self.effort.levels[level][0] * self.size / (2 if is_slow else 1))
+    def _rounds(self, start: SampledLayout, level: int) -> Iterator[SampledLayout]:
+        """Run the rounds of refinement for `level` from `start`, and yield each round's layout."""
+        size = self._round_size(level)
 
-    def _finish(self, scan: Scan, level: int) -> Iterator[Scan]:
-        """The layout after each round."""
-        space, scene, terms = self.space, self.scene, self.terms
-        size = self._finishing_size(level)
-
-        def improve(scan: Scan, maxima: list[Sample], each: Round) -> tuple[Scan, float]:
-            sample = Sample.joined(scan.focused(size, rng_of(scan.array.beacons).random()), *maxima)
-            is_urgent = scan.score.gap > FINISHING.urgent_gap * (1 - scene.require.coverage)
-            cap = self.effort.gap_price[1] * (
-                FINISHING.urgency if is_urgent or scan.score.excess else 1
+        def improve(
+            current: SampledLayout, maxima: list[Sample], settings: Round
+        ) -> tuple[SampledLayout, float]:
+            shift = rng_of(current.array.beacons).random()
+            sample = Sample.joined(current.importance_sample(size, shift), *maxima)
+            is_faulty = self.objective.has_faults(current.array)
+            energy = self.objective.energy(
+                current.array,
+                sample,
+                order=settings.order if self.terms.worst else 1,
+                gap_penalty=self._round_gap_penalty(current.score, size),
+                fault_penalty=self.urgent_fault_penalty if is_faulty else self.fault_penalty,
             )
-            if terms.worst:  # One point in the scan without a fix costs as much as all the rest.
-                cap = FINISHING.scan * size
-            pricing = Pricing(space, sample, scan.array, each.order if terms.worst else 1, cap)
-            softened = self._soften(pricing, each.stride * space.scale)
-            layout = self._anneal_near(pricing, softened, each)
-            return Scan(self.array(layout, guaranteed_paths=True), terms, scan.sample), -np.inf
+            softened = self._minimise_softened(energy, settings.radius * self.space.scale)
+            layout = self._anneal_nearby(energy, softened, settings)
+            return self._evaluated(layout, current.sample), -np.inf
 
-        def critical(scan: Scan) -> tuple[list[Sample], float]:
-            return scan.hidden_peaks(1 / size), np.inf  # Each round has a finer stride, so all run.
+        def critical(current: SampledLayout) -> tuple[list[Sample], float]:
+            # Each round has a smaller radius than the last, so inf keeps any from being skipped.
+            return current.local_maxima(1 / size), np.inf
 
-        return exchanges(scan, self.effort.levels[level][1], critical, improve, 0, self.halt)
+        return exchanges(start, self.refinements[level].rounds, critical, improve, 0, self.halt)
 
-    def _soften(self, pricing: Pricing, stride: float) -> ndarray:
-        """Where a descent leads if hearing fades gradually, and no path opens or closes."""
-        scene, array, stage, links = self.scene, pricing.array, FINISHING.descent, NO_LINKS
-        if scene.paths:
-            reach = scene.reach + FINISHING.lookout * stride
-            links = in_blocks(
-                landing.links(
-                    scene,
-                    array.beacons,
-                    array.drift,
-                    scene.accuracy.receiver_positions(pricing.sample.places),
-                    reach,
-                )
-            )
-        stage = stage._replace(order=stage.order * pricing.order)
-        descended = self._descend(array, pricing.softened(FINISHING.fade * stride), stage, links)
-        return array.beacons if descended.layout is None else descended.layout
+    def _round_gap_penalty(self, score: Score, size: int) -> float:
+        """Return the gap penalty for a round on `size` points, given the layout's `score`."""
+        if self.terms.worst:  # One point of the large sample without a fix outweighs all the rest.
+            return self.scan_factor * size
+        is_urgent = score.gap > self.urgent_gap_share * (1 - self.scene.require.coverage)
+        return self.last_gap_penalty * (self.urgent_gap_factor if is_urgent or score.excess else 1)
 
-    def _descend(
-        self, array: BeaconArray, costs: Costs, stage: Stage, links: ndarray = NO_LINKS
-    ) -> Descent:
-        """On softened costs, holding the array's baselines in range."""
-        loss = new_loss(self.space, array, costs, np.zeros((1, *array.beacons.shape)), links)
-        return descend_on(loss, self.space.holding(array), array.beacons, [stage], self.halt)
+    def _minimise_softened(self, energy: Energy, radius: float) -> ndarray:
+        """Run BFGS from the energy's layout, with signals that fade and paths that are held fixed.
 
-    def _anneal_near(self, pricing: Pricing, softened: ndarray, each: Round) -> ndarray:
-        """The best mix of the layout, the softened one, and sites within a stride of the better."""
+        `radius` is the round's radius in metres. If the run fails, the layout is returned
+        unchanged.
+        """
+        array, objective = energy.array, self.objective
+        links = objective.paths_to_hold(array, energy.sample, self.extra_range * radius)
+        loss = objective.smooth_loss(array, energy.softened(self.fade * radius), links=links)
+        stage = replace(self.softened_stage, order=self.softened_stage.order * energy.order)
+        space = self.space.holding(array)
+        layout = minimise(loss, space, array.beacons, [stage], self.halt, compile_loop=False).layout
+        return array.beacons if layout is None else layout
+
+    def _anneal_nearby(self, energy: Energy, softened: ndarray, settings: Round) -> ndarray:
+        """Anneal among sites near the better of two layouts: the energy's own, and `softened`.
+
+        The sites include the other layout's, and points on the way to them.
+        """
         space, count, rng = self.space, self.space.count, rng_of(softened)
-        own, priced, stride = np.arange(count), [], each.stride * space.scale
-        for layout in (pricing.array.beacons, softened):
-            sites = TracedSites.traced(self.scene, layout, own[:, None], pricing.sample)
-            priced.append((pricing.cost(sites, own), layout))
-        (least, best), (_, other) = sorted(priced, key=lambda pair: pair[0])
+        own_sites, radius, scored = np.arange(count), settings.radius * space.scale, []
+        for layout in (energy.array.beacons, softened):
+            sites = self.objective.trace_sites(layout, energy.sample)
+            scored.append((energy_of(space, energy, sites, own_sites), layout))
+        (least, best), (_, other) = sorted(scored, key=lambda pair: pair[0])
+
+        expense = self.objective.expense
+        is_expensive = expense.pairs_sites or expense.tries_landings
+        per_beacon = self.expensive_nearby_sites if is_expensive else self.nearby_sites
         between = best + np.array([1, 0.5, 0.25])[:, None, None] * (other - best)
-        is_dear = bool(self.scene.calibration or self.scene.beacons.drift)
-        steps = rng.normal(size=(FINISHING.nearby_sites[is_dear] * each.more_sites, count, 3))
-        around = best + steps * rng.uniform(0.1, 1, (len(steps), count, 1)) * stride
-        nearby, allowed = space.snapped(np.concatenate([between, around]).reshape(-1, 3))
+        steps = rng.normal(size=(per_beacon * settings.site_factor, count, 3))
+        around = best + steps * rng.uniform(0.1, 1, (len(steps), count, 1)) * radius
+        options = np.concatenate([between, around])
+        sites, neighbours = candidates_near(space, best, options, energy.sample, rng)
 
-        # Row k * count + i is beacon i's k-th site, and all of them are each other's neighbours.
-        places = np.vstack([best, nearby])
-        index = np.arange(len(places))
-        rows = np.where(np.r_[[True] * count, allowed], index, index % count).reshape(-1, count)
-        neighbours = rng.permuted(np.tile(rows.T, (len(rows), 1)), axis=1)
-        sites = TracedSites.traced(self.scene, places, neighbours, pricing.sample)
-        hot, cold = np.multiply(
-            FINISHING.temperatures, stride / space.scale / count * pricing.order
-        )
-        draws = rng.random(
-            (int(self.effort.finishing_moves_per_beacon * self.movers * each.more_moves) + 1, 4)
-        )
-        reached, array = pricing.anneal(sites, own, draws, (0.0, hot, cold), halt=self.halt)
-        moved = space.restored(array.beacons) if reached < least else None
+        unit = radius / space.scale / count * energy.order
+        hot, cold = self.first_nearby_temperature * unit, self.last_nearby_temperature * unit
+        move_count = self.nearby_moves_per_beacon * self._effective_beacons * settings.move_factor
+        moves = Moves(rng.random((int(move_count) + 1, 4)), neighbours, 0, hot, cold)
+        reached, array = anneal(space, energy, sites, own_sites, moves, self.halt)
+        moved = space.projected(array.beacons) if reached < least else None
         return best if moved is None else moved
-
-
-def rng_of(layout: ndarray) -> np.random.Generator:
-    """A generator seeded by the layout, and so by the search's seed, on whichever thread."""
-    return np.random.default_rng(np.ascontiguousarray(layout).view(np.uint64).ravel())

@@ -1,137 +1,134 @@
-"""What a search strategy provides."""
+"""The interface that every search strategy implements."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy import ndarray
 
-from placement._assessment.drift import draw_offsets
-from placement._assessment.score import Score, score_of
-from placement._compiled import in_parallel
-from placement._constraints.baselines import network_shortfall
-from placement._problem.array import BeaconArray
-from placement._problem.box_in import with_box_in
-from placement._search.local.penalty_method import Descent
+from placement._assessment.score import Score
+from placement._search.local.penalty_method import LocalResult
+from placement._search.sampling import LayoutSampler
 from placement._search.space import Space
 
 
-@dataclass(frozen=True)
-class _RankingSettings:
-    # Gaps below this share of what the scenario allows (at most `widest_gap`) tie, which leaves
-    # a margin for the user's own check. Among ties a gap still costs `gap_price` times its share.
-    tolerated: float = 0.75
-    widest_gap: float = 0.002
-    gap_price: float = 5
-    loose_price: float = 0.05  # of the value, for an array whose baselines do not fix its shape
-    excess_gap_price: float = 60  # among starts, for the part of a gap that is not tolerated
+@dataclass(frozen=True, kw_only=True)
+class Consensus:
+    """A rule that ends exploring once many starts have reached the same best value.
+
+    A better optimum would then have to have a very small basin of attraction.
+
+    Attributes:
+        min_starts: At least this many starts must agree with the best value.
+        min_share: At least this share of all starts must agree.
+        tolerance: A start agrees if its value is within this share of the best.
+    """
+
+    min_starts: int
+    min_share: float
+    tolerance: float
+
+    def is_reached(self, values: ndarray) -> bool:
+        """Return whether enough of the starts' `values` agree with the lowest of them."""
+        if (best := values.min()) == np.inf:
+            return False
+        agreeing = (values <= best + self.tolerance * abs(best)).sum()
+        return bool(agreeing >= max(self.min_starts, self.min_share * len(values)))
 
 
-RANKING = _RankingSettings()
-# Draws of the drift at each level. Many beacons average out their own, and keep the fewest.
-_DRAWS, MANY_BEACONS = (8, 32, 128), 32
-
-
+@dataclass(eq=False)
 class Strategy(ABC):
-    """Every start is explored cheaply; the best are refined, level by level, then evaluated."""
+    """A way to improve layouts. Every start is explored cheaply, and the best are then refined.
 
-    starts: int  # the most that are worth making
-    shortlists: tuple[int, ...]  # how many layouts go on to each level of refinement
-    relocates = True  # whether a good layout with a beacon moved makes a good start
-    # Exploring stops once so many starts, and such a share of them all, agree so closely. A better
-    # basin would then have to be a very small one.
-    consensus: tuple[int, float, float] | None = (32, 0.7, 1e-3)
-    is_custom = False
-    loose_price = RANKING.loose_price
-    target: float | None = None  # a value that is good enough to stop exploring at
+    Attributes:
+        space: The constraints and the objective.
+        starts: The most starts that are worth making.
+        shortlists: The number of layouts that go on to each level of refinement.
+        consensus: The rule that may end exploring early, or None to make every start.
+        target: A value that is good enough to end exploring, or None.
+        tolerated_gap_share: Layouts tie on coverage if they use less than this share of the gap
+            that the scenario allows. The rest is a margin for the user's own check.
+        max_allowed_gap: For that purpose, no scenario is taken to allow a larger gap than this.
+        tied_gap_penalty: Among layouts that tie, a gap adds this many times its share to the value.
+        loose_penalty: The share that is added to a start's value if its array is not rigid.
+        halt: A flag (1,) that another thread sets to end the search.
+    """
 
-    def __init__(self, space: Space) -> None:
-        self.space, self.scene, self.terms = space, space.scene, space.terms
-        self.threadsafe = not space.uncompiled  # The user's code need not be.
-        allowed = min(1 - self.scene.require.coverage, RANKING.widest_gap)
-        self.tolerated_gap = RANKING.tolerated * allowed
+    space: Space
+    _: KW_ONLY
+    starts: int
+    shortlists: tuple[int, ...]
+    consensus: Consensus | None = Consensus(min_starts=32, min_share=0.7, tolerance=1e-3)
+    target: float | None = None
+    tolerated_gap_share: float = 0.75
+    max_allowed_gap: float = 0.002
+    tied_gap_penalty: float = 5
+    loose_penalty: float = 0.05
+
+    is_custom: ClassVar[bool] = False  # Whether the strategy minimises a user's loss.
+    # Whether evaluating a layout is so slow that reference layouts are skipped when time is up.
+    is_slow: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        self.objective, self.sampler = self.space.objective, LayoutSampler(self.space)
+        self.scene, self.terms = self.space.scene, self.objective.terms
+        allowed_gap = min(1 - self.scene.require.coverage, self.max_allowed_gap)
+        self.tolerated_gap = self.tolerated_gap_share * allowed_gap
         self.halt = np.zeros(1, bool)
 
     @property
-    def keeps_rows(self) -> bool:
-        """Whether a user's own function may tell the beacons apart by their order."""
+    def gains_from_relocation(self) -> bool:
+        """Whether a good layout with one or two beacons moved elsewhere makes a good start."""
+        return True
+
+    @property
+    def runs_user_code(self) -> bool:
+        """Whether a user's function is called, which rules out threads and reordering beacons."""
         return self.is_custom or bool(self.space.uncompiled)
 
-    def sketches(self, rng: np.random.Generator) -> Iterator[tuple[ndarray, Descent]]:
-        """Descents that need little preparation, each with the layout where it began."""
+    def quick_starts(self, rng: np.random.Generator) -> Iterator[tuple[ndarray, LocalResult]]:
+        """Yield local searches that need little preparation, each with its starting layout."""
         return iter(())
 
-    def prepare(self) -> None:  # noqa: B027 (most need nothing)
-        """Do what all the starts share."""
+    def prepare(self) -> None:  # noqa: B027 (most strategies have nothing to prepare)
+        """Do the work that all starts share, before the starts are divided among threads."""
 
     @abstractmethod
-    def explore(self, layout: ndarray) -> Descent:
-        """Descend from anywhere."""
+    def explore(self, layout: ndarray) -> LocalResult:
+        """Run a cheap search from an arbitrary `layout` (n, 3)."""
 
-    def improve(self, layout: ndarray) -> Descent:
-        """Descend from a layout that is worth keeping close to."""
+    def improve(self, layout: ndarray) -> LocalResult:
+        """Run a cheap search from a good `layout` (n, 3), staying close to that layout."""
         return self.explore(layout)
 
     @abstractmethod
-    def refine(self, layout: ndarray, level: int) -> Descent:
-        """Descend further, on more points. `level` counts from 1."""
+    def refine(self, layout: ndarray, level: int) -> LocalResult:
+        """Run a more precise search from `layout` (n, 3). Levels count up from 1."""
 
-    def share_of_work(self, descent: Descent) -> float:
-        """The share of all the exploring that is allowed which this descent took."""
+    def budget_share(self, result: LocalResult) -> float:
+        """Return the share of the budget for exploring that one local search used."""
         return 0.0
 
     def fixes_by_ranges(self, layout: ndarray) -> bool:
-        """Whether the objective, like the built-in ones, needs enough ranges for a fix."""
+        """Return whether the objective needs enough ranges for a fix, as the built-in ones do."""
         return True
 
-    def array(
-        self, layout: ndarray, *, guaranteed_paths: bool = False, by_spacing: bool = False
-    ) -> BeaconArray:
-        """A layout in its scene, with the box-ins that serve the objective."""
-        array = BeaconArray(
-            self.scene, layout, guaranteed_paths=guaranteed_paths and self.scene.beacons.drift > 0
-        )
-        return with_box_in(array, self.terms, by_spacing)
-
-    def evaluate(self, layout: ndarray) -> Score:
-        """By the dense check."""
-        return score_of(self.array(layout), self.terms)
-
-    def rank(self, score: Score) -> tuple[float, ...]:
-        """The least is the best. Baselines come first, then coverage, then enforced limits, then
-        an array whose shape is fixed, and then the value."""
-        gap, value = score.gap, score.value
-        priced = value + RANKING.gap_price * gap * abs(value) if gap else value
-        return score.faults, max(gap, self.tolerated_gap), score.excess, score.loose, priced
+    def score(self, layout: ndarray) -> Score:
+        """Evaluate `layout` (n, 3) by the dense check."""
+        return self.objective.score(layout)
 
     def screen(self, layouts: ndarray, size: int) -> tuple[ndarray, ndarray]:
-        """For many layouts (L, n, 3), roughly, the share without a fix and the value.
+        """Estimate each layout's share without a fix and its value, on about `size` points."""
+        return self.objective.screen(layouts, size)
 
-        Each baseline that is lacking counts as a whole region without a fix."""
-        scene, terms, sample = self.scene, self.terms, self.terms.sample(size)
-        at_once = self.space.accuracy.values_of_many
-        metrics = (
-            []
-            if scene.paths
-            else [at_once(layouts, sample.places, scene.model(m)) for m in terms.metrics]
-        )
-        if metrics and metrics[0] is not None:
-            return terms.reduce(*terms.combine(np.array(metrics).swapaxes(0, 1), sample), sample)
+    def rank(self, score: Score) -> tuple[float, ...]:
+        """Return a sort key for a layout's score, on which the best layout is the lowest.
 
-        def one(layout: ndarray) -> tuple[float, float]:
-            array = self.array(layout, by_spacing=True)
-            gap, value = terms.reduce(*terms.at(array, sample), sample)
-            return float(gap) + network_shortfall(array), float(value)
-
-        gaps, values = np.transpose(in_parallel(one, list(layouts)))
-        return gaps, values
-
-    def offsets(self, level: int) -> ndarray:
-        """(draws, n, 3) of the drift. The dense check draws others."""
-        scene, count = self.scene, self.space.count
-        if not scene.beacons.drift:
-            return np.zeros((1, count, 3))
-        radii = scene.drift_of(count)
-        draws = _DRAWS[level if count <= MANY_BEACONS else 0]
-        return draw_offsets(radii, draws, seed=1)
+        Layouts are compared by missing baselines, then by coverage, then by enforced limits, then
+        by whether the array is rigid, and last by value.
+        """
+        gap, value = score.gap, score.value
+        penalized = value + self.tied_gap_penalty * gap * abs(value) if gap else value
+        return score.faults, max(gap, self.tolerated_gap), score.excess, score.loose, penalized

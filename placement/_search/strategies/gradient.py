@@ -1,4 +1,4 @@
-"""The search where every point hears every beacon: gradient descent from many starts."""
+"""The strategy for a smooth objective: BFGS from many starts."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -11,143 +11,226 @@ from placement._assessment.peaks import peaks
 from placement._problem.array import BeaconArray
 from placement._problem.terms import Sample
 from placement._search.local.exchange import exchanges
-from placement._search.local.penalty_method import Descent, Stage, descend_on
-from placement._search.loss import costs_of, new_loss
-from placement._search.space import Space
+from placement._search.local.penalty_method import LocalResult, Stage, minimise
 from placement._search.strategies.base import Strategy
 
-# A variance above this share of what the ridge alone would leave is that of a singular geometry.
+# A layout is singular if its variance exceeds this share of what the regularization alone gives.
 _SINGULAR_SHARE = 0.1
-SLOW_EVALUATIONS = 8000  # that exploring may make, if each runs a user's code
 
 
-@dataclass(frozen=True)
-class _DescendingSettings:
-    """Where every point hears every beacon."""
+@dataclass(frozen=True, kw_only=True)
+class Level:
+    """The settings for exploring, or for one level of refinement.
+
+    Attributes:
+        mean_stages: The stages of the penalty method for a mean.
+        worst_stages: The stages for a worst case.
+        drift_stages: The stages for refining under drift. The draws multiply the work, but they
+            also smooth the peaks away, so one stage is enough.
+        mean_points: A mean uses this many times the points of exploring.
+        drift_points: Under drift, any objective uses this many times those points.
+        drift_draws: The number of draws of the drift.
+        exchange_rounds: The most rounds of the exchange method.
+        exchange_tolerance: The method ends once no peak exceeds the sample's by this share.
+    """
+
+    mean_stages: tuple[Stage, ...]
+    worst_stages: tuple[Stage, ...]
+    drift_stages: tuple[Stage, ...] = ()
+    mean_points: int = 1
+    drift_points: int = 1
+    drift_draws: int
+    exchange_rounds: int = 0
+    exchange_tolerance: float = 0
+
+
+_LEVELS = (
+    Level(
+        mean_stages=(
+            Stage(penalty_weight=3, tolerance=1e-5, max_steps=150),
+            Stage(penalty_weight=300, tolerance=1e-6, max_steps=150),
+        ),
+        worst_stages=(
+            Stage(penalty_weight=3, tolerance=1e-4, max_steps=100, order=16),
+            Stage(penalty_weight=30, tolerance=1e-5, max_steps=100, order=128),
+            Stage(penalty_weight=1e3, tolerance=3e-6, max_steps=150, order=512),
+        ),
+        drift_draws=8,
+    ),
+    Level(
+        mean_stages=(Stage(penalty_weight=1e3, tolerance=1e-7, max_steps=200),),
+        worst_stages=(Stage(penalty_weight=1e3, tolerance=1e-6, max_steps=150, order=1024),),
+        drift_stages=(Stage(penalty_weight=1e3, tolerance=1e-6, max_steps=100, order=512),),
+        mean_points=6,
+        drift_points=2,
+        drift_draws=32,
+        exchange_rounds=2,
+        exchange_tolerance=5e-4,
+    ),
+    Level(
+        mean_stages=(
+            Stage(penalty_weight=1e3, tolerance=1e-8, max_steps=200),
+            Stage(penalty_weight=1e5, tolerance=1e-10, max_steps=100),
+        ),
+        worst_stages=(
+            Stage(penalty_weight=1e3, tolerance=1e-7, max_steps=200, order=2048),
+            Stage(penalty_weight=1e5, tolerance=1e-8, max_steps=200, order=16_384),
+        ),
+        drift_stages=(Stage(penalty_weight=1e4, tolerance=1e-6, max_steps=100, order=512),),
+        mean_points=24,
+        drift_points=4,
+        drift_draws=128,
+        exchange_rounds=12,
+        exchange_tolerance=5e-5,
+    ),
+)
+
+
+@dataclass(eq=False, kw_only=True)
+class GradientStrategy(Strategy):
+    """Multistart BFGS with exact gradients. A worst case is refined by the exchange method.
+
+    Attributes:
+        quick_start_count: The number of starts that are made before any other preparation.
+        budget: The pairs of a beacon and a point that exploring may evaluate. The default takes
+            about a second.
+        user_code_budget: The evaluations that exploring may make if each calls a user's code.
+        points_per_beacon: The size of the sample for exploring, which need only rank the optima.
+        min_points: The least size of that sample.
+        max_points: The greatest size of that sample.
+        ridge: The regularization, as a share of one range's information. It gives a singular
+            layout a gradient, and is too small to bias any other layout.
+        levels: The settings for exploring, followed by those for each level of refinement.
+        many_beacons: Above this count the beacons' drifts average out, so refinement needs no
+            more draws than exploring.
+        peak_scan_points: The size of the sample from which local maxima are sought.
+        peak_precision: A maximum is located to this share of the region's radius. A peak is flat,
+            so its height is far more precise than that.
+        peak_threshold: Maxima below this share of the highest cannot overtake it in one round.
+        peak_spacing: Maxima closer than this many scales count as one.
+    """
 
     starts: int = 320
-    work: float = 5e8  # pairs of a beacon and a point that exploring may evaluate: about a second
-    points_per_beacon: int = 24  # enough to rank the basins, between these limits:
-    points: tuple[int, int] = (256, 1024)
-    ridge: float = 1e-9  # of one range's information: singular starts get a slope, others no bias
-    # By the work of one evaluation, in beacons: quick first starts, and the counts refined at
-    # each level. Large jobs have many optima of nearly one value, so few are worth refining.
-    by_burden: tuple[tuple[float, int, tuple[int, int]], ...] = (
-        (12, 12, (24, 4)),
-        (32, 2, (24, 4)),
-        (100, 0, (8, 2)),
-        (float("inf"), 0, (2, 1)),
-    )
-    # Each of the rest has an entry for exploring, and one for each level of refinement.
-    mean_points: tuple[int, ...] = (1, 6, 24)  # times the first sample
-    mean: tuple[tuple[Stage, ...], ...] = (
-        (Stage(3, 1e-5, 150), Stage(300, 1e-6, 150)),
-        (Stage(1e3, 1e-7, 200),),
-        (Stage(1e3, 1e-8, 200), Stage(1e5, 1e-10, 100)),
-    )
-    worst: tuple[tuple[Stage, ...], ...] = (
-        (Stage(3, 1e-4, 100, 16), Stage(30, 1e-5, 100, 128), Stage(1e3, 3e-6, 150, 512)),
-        (Stage(1e3, 1e-6, 150, 1024),),
-        (Stage(1e3, 1e-7, 200, 2048), Stage(1e5, 1e-8, 200, 16_384)),
-    )
-    # Draws of the drift multiply the points and smooth the peaks away, so refining is simpler.
-    drift_points: tuple[int, ...] = (1, 2, 4)
-    drift: tuple[Stage, ...] = (Stage(1e3, 1e-6, 100, 512), Stage(1e4, 1e-6, 100, 512))
+    shortlists: tuple[int, ...] = (24, 4)
+    quick_start_count: int = 12
+    budget: float = 5e8
+    user_code_budget: int = 8000
+    points_per_beacon: int = 24
+    min_points: int = 256
+    max_points: int = 1024
+    ridge: float = 1e-9
+    levels: tuple[Level, ...] = _LEVELS
+    many_beacons: int = 32
+    peak_scan_points: int = 8192
+    peak_precision: float = 1e-3
+    peak_threshold: float = 0.97
+    peak_spacing: float = 2e-3
 
+    @property
+    def sample_size(self) -> int:
+        """The number of points on which starts are explored."""
+        return min(max(self.points_per_beacon * self.space.count, self.min_points), self.max_points)
 
-DESCENDING = _DescendingSettings()
-
-
-@dataclass(frozen=True)
-class _ExchangeSettings:
-    """The exchange method, by which refinement adds the peaks that its points missed."""
-
-    rounds: tuple[int, int] = (2, 12)  # at each level of refinement
-    missed: tuple[float, float] = (5e-4, 5e-5)  # stop once no peak is higher by this share
-    scan: int = 8192  # points from which the climbs start
-    precision: float = 1e-3  # of a climb: a peak is flat, so its height is far better
-    contending: float = 0.97  # of the highest peak: lower ones cannot take over in one round
-    spacing: float = 2e-3  # peaks closer than this are one
-
-
-EXCHANGE = _ExchangeSettings()
-
-
-class GradientStrategy(Strategy):
-    starts = DESCENDING.starts
-
-    def __init__(self, space: Space) -> None:
-        super().__init__(space)
-        self.size = int(np.clip(DESCENDING.points_per_beacon * space.count, *DESCENDING.points))
-        self.models = models = np.array([self.scene.model(m) for m in self.terms.metrics])
-        typical_noise = models["sigma"][:, -1] + models["sigma_per_metre"] * space.scale
-        models["ridge"] = DESCENDING.ridge / typical_noise**2
-        # With `lose`, each beacon's loss is solved for at each point.
-        burden = space.count * (1 + 3 * self.scene.objective.lose) * len(self.offsets(0))
-        _, self._sketches, self.shortlists = next(r for r in DESCENDING.by_burden if burden <= r[0])
-
-    def sketches(self, rng: np.random.Generator) -> Iterator[tuple[ndarray, Descent]]:
-        for _ in range(self._sketches):
-            layout = self.space.sketch(rng)
+    def quick_starts(self, rng: np.random.Generator) -> Iterator[tuple[ndarray, LocalResult]]:
+        """Explore from a few layouts that surround the region, and yield each with its result."""
+        for _ in range(self.quick_start_count):
+            layout = self.sampler.surrounding(rng)
             yield layout, self.explore(layout)
 
-    def explore(self, layout: ndarray) -> Descent:
-        stages = (DESCENDING.worst if self.terms.worst else DESCENDING.mean)[0]
-        return self._descend(layout, self.terms.sample(self.size), stages)
+    def explore(self, layout: ndarray) -> LocalResult:
+        """Run the penalty method from `layout` (n, 3), on a small sample."""
+        first = self.levels[0]
+        stages = first.worst_stages if self.terms.worst else first.mean_stages
+        return self._minimise(layout, self.terms.sample(self.sample_size), stages)
 
-    def refine(self, layout: ndarray, level: int) -> Descent:
-        terms = self.terms
+    def refine(self, layout: ndarray, level: int) -> LocalResult:
+        """Run the penalty method from `layout` (n, 3), with the points and stages of `level`."""
+        terms, settings = self.terms, self.levels[level]
         if self.scene.beacons.drift:
-            sample = terms.sample(self.size * DESCENDING.drift_points[level])
-            return self._descend(layout, sample, [DESCENDING.drift[level - 1]], level)
+            sample = terms.sample(self.sample_size * settings.drift_points)
+            return self._minimise(layout, sample, settings.drift_stages, level)
         if terms.worst:
-            return self._exchange(layout, terms.sample(self.size), DESCENDING.worst[level], level)
-        sample = terms.sample(self.size * DESCENDING.mean_points[level])
+            sample = terms.sample(self.sample_size)
+            return self._exchange(layout, sample, settings.worst_stages, level)
+        sample = terms.sample(self.sample_size * settings.mean_points)
         if terms.enforces:
-            return self._exchange(layout, sample, DESCENDING.mean[level], level)
-        return self._descend(layout, sample, DESCENDING.mean[level])
+            return self._exchange(layout, sample, settings.mean_stages, level)
+        return self._minimise(layout, sample, settings.mean_stages)
+
+    def budget_share(self, result: LocalResult) -> float:
+        """Return the share of `budget`, or of `user_code_budget`, that one local search used."""
+        space, rules = self.space, self.space.rules
+        points = len(self.terms.sample(self.sample_size).places)
+        values = points * len(self._drift_offsets(0)) * len(self.terms.metrics)
+        # The work of one beacon's constraints is counted as an equivalent number of points.
+        checks = 5 * len(rules.fences) + len(rules.segments) / 8 + len(rules.extremes)
+        checks += 2 * space.count + 2 * len(rules.track_runs)
+        pairs = values * self.objective.expense.per_value * (1 + self.scene.objective.lose)
+        work = space.count * (pairs + checks)
+        allowed = self.user_code_budget * work if self.runs_user_code else self.budget
+        return result.evaluations * work / allowed
+
+    def _drift_offsets(self, level: int) -> ndarray:
+        count = self.space.count
+        draws = self.levels[level if count <= self.many_beacons else 0].drift_draws
+        return self.objective.drift_offsets(count, draws)
+
+    def _minimise(
+        self, layout: ndarray, sample: Sample, stages: Sequence[Stage], level: int = 0
+    ) -> LocalResult:
+        """Run the penalty method on `sample`. The value is inf if the result is singular."""
+        objective = self.objective
+        costs = objective.regularized_costs(sample, self.ridge, self.space.scale)
+        loss = objective.smooth_loss(objective.array(layout), costs, self._drift_offsets(level))
+        result = minimise(loss, self.space, layout, stages, self.halt, compile_loop=True)
+        ridges = costs.param_rows["ridge"] / self.terms.scales.max(axis=1).clip(min=1e-30) ** 2
+        is_singular = result.value**2 * ridges.min() >= _SINGULAR_SHARE
+        return replace(result, value=np.inf) if is_singular else result
 
     def _exchange(
         self, layout: ndarray, sample: Sample, stages: Sequence[Stage], level: int
-    ) -> Descent:
-        """Descend, add the peaks that the points missed, and repeat until none was missed."""
+    ) -> LocalResult:
+        """Minimise on `sample`, add the maxima that it missed, and repeat until it misses none."""
 
         @cache
-        def critical(descent: Descent) -> tuple[list[Sample], float]:
-            assert descent.layout is not None
-            maxima, value = self._maxima(descent.layout, sample, level)
+        def critical(result: LocalResult) -> tuple[list[Sample], float]:
+            assert result.layout is not None
+            maxima, value = self._maxima(result.layout, sample, level)
             return [maxima], value
 
-        def improve(last: Descent, maxima: list[Sample], _: int) -> tuple[Descent, float] | None:
+        def improve(
+            last: LocalResult, maxima: list[Sample], _: int
+        ) -> tuple[LocalResult, float] | None:
             assert last.layout is not None
-            descent = self._descend(last.layout, Sample.joined(sample, *maxima), stages)
-            return None if descent.layout is None or self.halt[0] else (descent, descent.value)
+            result = self._minimise(last.layout, Sample.joined(sample, *maxima), stages)
+            return None if result.layout is None or self.halt[0] else (result, result.value)
 
-        start, rounds = Descent(layout), range(EXCHANGE.rounds[level - 1])
+        start, settings = LocalResult(layout), self.levels[level]
         best = replace(start, value=critical(start)[1])
-        for descent in exchanges(
-            start, rounds, critical, improve, EXCHANGE.missed[level - 1], self.halt
-        ):
-            if (value := max(critical(descent)[1], descent.value)) < best.value:
-                history, path = best.history + descent.history, best.path + descent.path
-                best = replace(descent, value=value, history=history, path=path)
+        rounds, tolerance = range(settings.exchange_rounds), settings.exchange_tolerance
+        for result in exchanges(start, rounds, critical, improve, tolerance, self.halt):
+            if (value := max(critical(result)[1], result.value)) < best.value:
+                history, path = best.history + result.history, best.path + result.path
+                best = replace(result, value=value, history=history, path=path)
         return best
 
     def _maxima(self, layout: ndarray, sample: Sample, level: int) -> tuple[Sample, float]:
-        """The high local maxima of each worst case, and the objective with those counted."""
+        """Find the high local maxima of every worst-case term of `layout`.
+
+        Returns:
+            The maxima, and the objective when they are counted together with `sample`.
+        """
         array, terms, found = BeaconArray(self.scene, layout), self.terms, []
         for term in (term for term in terms.all if term.reduce == "worst" and term.limit < np.inf):
             region, part = term.region, terms.regions.index(term.region)
-            scan = terms.sample(EXCHANGE.scan)
+            scan = terms.sample(self.peak_scan_points)
             points = scan.places[scan.parts == part]
             if region.is_discrete and level == len(self.shortlists):
                 points = region.dense[0]
             field = partial(array.metric_at, metric=term.metric)
-            places, heights = peaks(
-                field, region, layout, points, field(points), EXCHANGE.precision
-            )
-            high = places[heights >= EXCHANGE.contending * heights.max()]
-            cells = (high / (EXCHANGE.spacing * self.space.scale)).round()
+            tops, heights = peaks(field, region, layout, points, field(points), self.peak_precision)
+            high = tops[heights >= self.peak_threshold * heights.max()]
+            cells = (high / (self.peak_spacing * self.space.scale)).round()
             found.append(Sample.of(high[np.unique(cells, axis=0, return_index=True)[1]], 0, part))
         maxima = Sample.joined(sample.only(np.zeros(0, int)), *found)
         sample = maxima if terms.worst else Sample.joined(sample, maxima)
@@ -156,24 +239,3 @@ class GradientStrategy(Strategy):
             return maxima, np.inf
         value = values.max() if terms.worst else (values * sample.weights).sum()
         return maxima, value * (1 + terms.excess_penalty * max(loads.max() - 1, 0))
-
-    def _descend(
-        self, layout: ndarray, sample: Sample, stages: Sequence[Stage], level: int = 0
-    ) -> Descent:
-        costs = costs_of(self.terms, self.models, sample)
-        loss = new_loss(self.space, self.array(layout), costs, self.offsets(level))
-        descent = descend_on(loss, self.space, layout, stages, self.halt)
-        ridges = self.models["ridge"] / self.terms.scales.max(axis=1).clip(min=1e-30) ** 2
-        is_singular = descent.value**2 * ridges.min() >= _SINGULAR_SHARE
-        return replace(descent, value=np.inf) if is_singular else descent
-
-    def share_of_work(self, descent: Descent) -> float:
-        space, rules = self.space, self.space.rules
-        points = len(self.terms.sample(self.size).places) * len(self.offsets(0)) * len(self.models)
-        # The penalty's steps for one beacon, each as so many pairs.
-        checks = 5 * len(rules.fences) + len(rules.segments) / 8 + len(rules.extremes)
-        checks += 2 * space.count + 2 * len(rules.track_runs)
-        pairs = points * space.accuracy.work * (1 + self.scene.objective.lose)
-        work = space.count * (pairs + checks)
-        allowed = DESCENDING.work if self.threadsafe else SLOW_EVALUATIONS * work
-        return descent.evaluations * work / allowed

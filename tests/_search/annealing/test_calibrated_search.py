@@ -76,7 +76,7 @@ def test_the_compiled_gradient_of_the_whole_error_is_the_finite_difference(objec
     layout = np.random.default_rng(0).uniform((-300, -900, -1000), (2000, 900, 0), (6, 3))
     array = with_box_in(BeaconArray(space.scene, layout))
     costs = costs_of(
-        space.terms, np.array([array.model(objective["metric"])]), space.terms.sample(32)
+        space.terms, np.array([array.params(objective["metric"])]), space.terms.sample(32)
     )
     loss, gradient = new_loss(space, array, costs, np.zeros((1, 6, 3))), np.zeros((6, 3))
 

@@ -1,62 +1,38 @@
-"""The parts of the convex relaxation: the sites that a design may use, and the tangent there."""
+"""The convex relaxation of the objective, linearized at one design measure.
+
+A design measure gives every site a non-negative weight, in place of a whole number of beacons.
+`docs/bound.md` shows why the tangent at any such measure gives a lower bound.
+"""
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import replace
 
 import numpy as np
 from numpy import ndarray
 
-from placement._constraints.ground import Ground
-from placement._constraints.ranges import MaxRange, MinRange
-from placement._constraints.siting import Depths, Fence
 from placement._model.block import as_columns, in_blocks
 from placement._model.design import sensitivity_of_sites, values_of_design
 from placement._problem.scene import Scene
-from placement._search.space import Space
 from placement._site.geometry.sampling import importance_sample
 
-_MOST_PAIRS = 2e7  # of sites and points, whose paths are held at once
-_FARTHEST = 8  # times the scale: climbs take their steps from no larger a domain
+_MAX_PAIRS = 2e7  # At most this many paths between sites and points are held in memory at once.
 
 
 class OutOfTimeError(Exception):
-    """The time limit has left none for the bound."""
-
-
-class AllowedSites:
-    """Every site that one beacon may take, as a domain to climb in."""
-
-    is_discrete = False
-
-    def __init__(self, scene: Scene) -> None:
-        # Leaving rules out only lowers the bound. The ground's are checked exactly, by `allowed`.
-        space = Space.of(scene, len(scene.fixed) + 1)
-        kept = (c for c in space.constraints if isinstance(c, Depths | Fence | MaxRange | MinRange))
-        self.space = replace(space, constraints=tuple(kept))
-        still = scene.beacons.replace(drift=0)
-        self.ground = scene.seabed and Ground(
-            scene.changed(beacons=still) if scene.beacons.drift else scene
-        )
-        diagonal = float(np.linalg.norm(np.ptp(self.space.box, axis=0)))
-        self.radius = min(diagonal / 2, _FARTHEST * self.space.scale)
-        self.is_volume = self.space.has_depth_range
-
-    def clamp(self, points: ndarray) -> ndarray:
-        return self.space.snapped(points)[0]
-
-    def allowed(self, sites: ndarray) -> ndarray:
-        faults = list(self.ground.faults(sites).values()) if self.ground else []
-        return self.space.allows(self.space.with_fixed(sites[:, None])) & ~np.any(faults, axis=0)
-
-    def scatter(self, size: int) -> ndarray:
-        constraints = tuple(filter(None, [*self.space.constraints, self.ground]))
-        sites = replace(self.space, constraints=constraints).scatter(size)
-        return sites[self.allowed(sites)]
+    """The time limit ran out before the lower bound was computed."""
 
 
 class Tangent:
-    """The relaxed objective on some points, at one design measure."""
+    """One metric on a set of points under a design measure, with its derivatives by the weights.
+
+    Call `move_to` before anything else. In every design, the first sites are the fixed beacons.
+
+    Attributes:
+        points: The points (p, 3) at which the metric is evaluated.
+        areas: Each point's share of the region.
+        weights: Each point's weight in the bound. The weights begin as the `areas`.
+        values: The metric at each point under the current design, with 0 where there is no fix.
+    """
 
     def __init__(
         self,
@@ -70,18 +46,25 @@ class Tangent:
         self.columns, self.areas = as_columns(points), in_blocks(areas[None], 0)[0]
         self.weights = self.areas
         self._traced: dict[bytes, ndarray] = {}
-        self.models = np.array([scene.model(metric), scene.model(metric, scene.stock(0))])
-        # `Certificate.bound` allows for the rest.
+        # The first row has the fixed beacons' own hardware, and the second the standard hardware.
+        rows = scene.params(metric), scene.params(metric, scene.stock(0))
+        self.param_rows = np.array([scene.accuracy.bounding_params(row) for row in rows])
+        # These settings would make the relaxation non-convex. `LowerBound.at` accounts for them.
         for switch in ("lose", "min_heard", "radius_95", "floor"):
-            self.models[switch] = 0
+            self.param_rows[switch] = 0
 
     def links(self, sites: ndarray) -> ndarray:
+        """Trace the paths from `sites` (s, 3) to the points.
+
+        Raises:
+            OutOfTimeError: The time for the bound has run out.
+        """
         if self.is_late():
             raise OutOfTimeError
         return self.scene.kernel_links(sites, self.points)
 
     def design_links(self, sites: ndarray) -> ndarray:
-        """The same for sites that are, or may become, the design's. Each is traced once."""
+        """Trace the paths from `sites` (s, 3) to the points, and cache them for each site."""
         if not self.scene.paths:
             return self.links(sites)
         keys = [site.tobytes() for site in sites]
@@ -90,11 +73,18 @@ class Tangent:
         return np.array([self._traced[key] for key in keys])
 
     def move_to(self, sites: ndarray, design: ndarray, links: ndarray) -> None:
-        values, self._slopes = values_of_design(sites, design, self.columns, links, self.models[0])
+        """Linearize at the design that puts the weights `design` (s,) on `sites` (s, 3)."""
+        values, self._gradients = values_of_design(
+            sites, design, self.columns, links, self.param_rows[0]
+        )
         self.values, self._design = np.where(values < np.inf, values, 0), (sites, design, links)
 
     def thinned(self, size: int, by_weight: bool) -> "Tangent":
-        """Much the same tangent on about `size` points: every so many, or the heaviest mostly."""
+        """Approximate this tangent on about `size` of its points, chosen by importance sampling.
+
+        Points are chosen in proportion to their weights if `by_weight`, and otherwise to their
+        areas.
+        """
         need = (self.weights if by_weight else self.areas)[: len(self.points)]
         is_kept, chance = importance_sample(need, size, 0.5)
         kept = np.flatnonzero(is_kept)
@@ -107,33 +97,44 @@ class Tangent:
     def sensitivity(
         self, sites: ndarray, links: ndarray | None = None, fixed_first: bool = False
     ) -> ndarray:
-        """How fast the objective falls as weight is added at each site.
+        """Compute how fast the weighted metric falls as design weight is added at each site.
 
-        With `fixed_first`, the first sites are the fixed beacons, with their own hardware."""
+        Args:
+            sites: The sites (s, 3).
+            links: The paths from the sites to the points, if they are already traced.
+            fixed_first: Whether the first sites are the fixed beacons, with their own hardware.
+        """
         if (
             links is None
-            and len(sites) * len(self.points) > _MOST_PAIRS
+            and len(sites) * len(self.points) > _MAX_PAIRS
             and len(sites) > 2 * self.fixed + 1
         ):
             first, second = np.array_split(sites, 2)
             return np.r_[self.sensitivity(first, None, fixed_first), self.sensitivity(second)]
         links = self.links(sites) if links is None else links
-        model = self.models[0 if fixed_first else 1]
-        return sensitivity_of_sites(sites, self.columns, links, model, self._slopes, self.weights)
+        params = self.param_rows[0 if fixed_first else 1]
+        return sensitivity_of_sites(
+            sites, self.columns, links, params, self._gradients, self.weights
+        )
 
     def design_sensitivity(self, sites: ndarray) -> ndarray:
-        """The same for a design's sites, of which the first are the fixed beacons."""
+        """Compute `sensitivity` for a design's own sites, which start with the fixed beacons."""
         return self.sensitivity(sites, self.design_links(sites), fixed_first=True)
 
     @property
     def value(self) -> float:
+        """The weighted sum of the metric over the points."""
         return float((self.weights * self.values).sum())
 
     def after_dropping(self, share: float, cap: float) -> tuple[float, float]:
-        """The weighted sum of the metric, and of the weights, less the `share` that adds most.
+        """Leave out the `share` of the region that contributes most to the weighted metric.
 
-        A point that the design serves badly would swamp the sensitivity of sites that hear it. Its
-        tangent is moved to where its value is `cap`, which scales its sensitivities by the cube.
+        This allows for layouts that give that share no fix. The method also changes `weights`: a
+        point whose value exceeds `cap` would dominate the sensitivities, so it is linearized where
+        its value equals `cap`. That scales its sensitivities by (cap / value)³.
+
+        Returns:
+            The weighted sum of the metric over the rest, and the sum of the weights there.
         """
         capped, weights = np.minimum(self.values, cap), self.weights
         parts = weights * capped

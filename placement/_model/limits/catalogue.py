@@ -1,0 +1,15 @@
+"""Every kind of limit, by its key under `[require]`."""
+
+from placement._model.limits.base import LimitKind
+from placement._model.limits.geometric import GeometricLimit
+from placement._model.limits.position_error import PositionErrorLimit
+
+# Results list their limits in this order.
+LIMIT_KINDS: dict[str, LimitKind] = {
+    kind.key: kind for kind in map(PositionErrorLimit, ("gpa", "hpa", "vpa", "thu", "tvu"))
+}
+
+
+def geometric_kinds() -> list[GeometricLimit]:
+    """Return the kinds of limit whose quantity is not a metric of the accuracy model."""
+    return [kind for kind in LIMIT_KINDS.values() if isinstance(kind, GeometricLimit)]

@@ -1,0 +1,157 @@
+"""The cost that simulated annealing minimises: each point's value, with a penalty for no fix."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import ndarray
+
+from placement._model.accuracy import AccuracyModel
+from placement._model.block import NO_LINKS
+from placement._model.calibration.adjustment import Network
+from placement._model.costs import AnnealingRun, Costs
+from placement._objective.calibration_moves import with_calibration
+from placement._objective.limit_moves import with_geometric_limits
+from placement._objective.samples import costs_of
+from placement._problem.array import BeaconArray
+from placement._problem.terms import Sample, Terms
+
+# In a softened cost, a point without a fix costs at most this many times a typical point.
+MAX_SOFT_GAP_PENALTY = 30
+# Values above this many times the median are clipped when the typical value is estimated.
+_OUTLIER = 3
+
+
+class TracedSites(NamedTuple):
+    """Candidate sites for beacons, with all their sound paths traced.
+
+    Attributes:
+        positions: The sites (s, 3) in metres. The fixed beacons come first.
+        links: The paths from each site to the points of one sample.
+        baselines: Whether each pair of sites (s, s) has a baseline. Empty without a calibration.
+    """
+
+    positions: ndarray
+    links: ndarray
+    baselines: ndarray
+
+
+class AnnealingState(NamedTuple):
+    """The arguments of the compiled steps `layout_cost` and `move_cost`, for one run.
+
+    Attributes:
+        run: The sites, the points, and the site of each beacon.
+        workspace: The steps' scratch space. Its class selects the code that is compiled.
+        network: The calibration network that the steps keep adjusted, or None without one.
+    """
+
+    run: AnnealingRun
+    workspace: Any
+    network: Network | None
+
+
+@dataclass(frozen=True, eq=False)
+class Energy:
+    """The objective as a weighted sum over points, which one beacon's move changes only in part.
+
+    A point costs its value to the power `order`, up to `gap_penalty`. A point without a fix costs
+    more than that, so giving up a difficult point never lowers the cost.
+
+    Attributes:
+        accuracy: The accuracy model.
+        terms: The objective and the enforced limits.
+        array: The starting layout. Values are scaled so that this layout costs about 1.
+        sample: The points.
+        order: The order of the p-norm that approximates a worst case, or 1 for a mean. It must be
+            a power of two.
+        gap_penalty: The cost of a point without a fix, as a multiple of a typical point's cost.
+        fault_penalty: The cost of each missing baseline, as a multiple of `gap_penalty`.
+    """
+
+    accuracy: AccuracyModel
+    terms: Terms
+    array: BeaconArray
+    sample: Sample
+    order: int
+    gap_penalty: float
+    fault_penalty: float
+
+    @cached_property
+    def costs(self) -> Costs:
+        """The terms on the sample, scaled so that a typical point of `array` costs 1."""
+        values, typical = self.terms.at(self.array, self.sample)[0], 1.0
+        if (counted := (values > 0) & (values < np.inf)).any():
+            median = np.median(values[counted])
+            powers = np.minimum(values[counted] / median, _OUTLIER) ** self.order
+            mean = np.average(powers, weights=self.sample.weights[counted] + 1e-30)
+            typical = median * mean ** (1 / self.order)
+        param_rows = np.array([self.array.params(metric) for metric in self.terms.model_metrics])
+        param_rows["min_heard"] = self.array.scene.ranges_needed
+        return costs_of(self.terms, param_rows, self.sample, typical)
+
+    def begin(self, sites: TracedSites, chosen: ndarray) -> AnnealingState:
+        """Set up one annealing run in which beacon i starts at site `chosen[i]`.
+
+        The run changes `chosen` in place.
+        """
+        array, gap_penalty = self.array, float(self.gap_penalty)
+        run = AnnealingRun(
+            self.costs, self.order, gap_penalty, sites.positions, sites.links, chosen
+        )
+        network = array.new_network() if array.scene.calibration else None
+        workspace = self.accuracy.annealing_workspace(array, self.costs, network)
+        if self.terms.geometric_keys:
+            workspace = with_geometric_limits(workspace, self.terms, array, self.sample, network)
+        if network:
+            penalty = self.gap_penalty * self.fault_penalty
+            workspace = with_calibration(workspace, array, network, sites.baselines, penalty)
+        return AnnealingState(run, workspace, network)
+
+    def array_at(self, state: AnnealingState) -> BeaconArray:
+        """Return the layout that an annealing run has reached, with that run's box-ins."""
+        box_in = state.network.boxed if state.network else None
+        return replace(self.array, beacons=state.run.sites[state.run.chosen], box_in=box_in)
+
+    def softened(self, fade: float, *, centred: bool = False) -> Costs:
+        """Return a version of `costs` that is finite and differentiable everywhere.
+
+        Args:
+            fade: Each beacon's signal fades out over this many metres, and is not cut off.
+            centred: Centre the fade on the range limit. Otherwise the fade ends at the limit.
+        """
+        costs, param_rows = self.costs, self.costs.param_rows.copy()
+        tables = [table for table in (costs.scales, costs.per_limit) if len(table)]
+        scales = np.max([table.max(axis=1) for table in tables], 0)
+        ceilings = min(self.gap_penalty, MAX_SOFT_GAP_PENALTY) / scales
+        param_rows["ridge"], param_rows["gap_cost"] = ceilings**-2, ceilings
+        param_rows["fade"] = fade if self.array.scene.reach < np.inf else 0
+        if centred:
+            param_rows["reach"] += fade / 2
+        return costs._replace(param_rows=param_rows)
+
+
+def softened_values(terms: Terms, array: BeaconArray, sample: Sample, costs: Costs) -> ndarray:
+    """Evaluate the objective (p,) at each point of `sample`, with the parameters of softened costs.
+
+    A point that violates an enforced limit gets a value above that of every other point.
+    """
+    metrics = [array.values(sample.places, params, NO_LINKS) for params in costs.param_rows]
+    values, loads = terms.combine(np.array(metrics), sample)
+    return np.maximum(values, np.where(loads > 1, loads * values.max(), 0))
+
+
+def fewest_ranges(array: BeaconArray, sample: Sample) -> int:
+    """Count the ranges that every point of `sample` has, after the loss of any `lose` beacons."""
+    return int(array.heard_at(sample.places).min()) - array.scene.objective.lose
+
+
+def asking_for_ranges(costs: Costs, ranges: int, penalty: float) -> Costs:
+    """Return softened `costs` in which each point is penalized unless it has this many `ranges`.
+
+    `penalty` is the cost of each missing range, as a multiple of a typical point's value.
+    """
+    param_rows = costs.param_rows.copy()
+    param_rows["min_heard"] = ranges
+    param_rows["gap_cost"] *= penalty / MAX_SOFT_GAP_PENALTY
+    return costs._replace(param_rows=param_rows)

@@ -1,0 +1,276 @@
+"""The one object through which the search sees the objective."""
+
+from enum import Enum, auto
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy import ndarray
+
+from placement._assessment.corners import range_corners
+from placement._assessment.drift import draw_offsets
+from placement._assessment.score import Score, score_of
+from placement._compiled import in_parallel
+from placement._constraints.baselines import baseline_range_limits, network_shortfall
+from placement._model.block import NO_LINKS, in_blocks
+from placement._model.costs import Costs
+from placement._objective.energy import Energy, TracedSites
+from placement._objective.lower_bound import LowerBound
+from placement._objective.samples import annealing_sample, costs_of
+from placement._objective.smooth_loss import SmoothLoss, new_smooth_loss
+from placement._problem import landing
+from placement._problem.array import BeaconArray
+from placement._problem.box_in import with_box_in
+from placement._problem.scene import Scene
+from placement._problem.terms import Sample, Term, Terms, objective_term
+
+
+class Smoothness(Enum):
+    """The kinds of jump that the objective makes as a beacon moves. They decide the strategy."""
+
+    SMOOTH = auto()  # There are no jumps.
+    FADING_SMOOTHS_ALL = auto()  # It jumps only at range limits, so fading the signal smooths it.
+    FADING_SMOOTHS_SOME = auto()  # It jumps at range limits, and also as baselines come and go.
+    ROUGH = auto()  # It jumps in ways that fading cannot smooth, as at the edge of a shadow.
+
+
+class Expense(NamedTuple):
+    """What makes the objective expensive to evaluate, so that a strategy can budget its work.
+
+    Attributes:
+        per_value: The time for one value, as a multiple of the range-noise model's.
+        traces_paths: Whether each path from a site to a point must be traced and stored.
+        bends_rays: Whether those paths are refracted rays, which are slower to trace.
+        tries_landings: Whether beacons may land off their planned positions, so that each path
+            is traced from several positions.
+        pairs_sites: Whether the paths between every two candidate sites are needed too.
+    """
+
+    per_value: float
+    traces_paths: bool
+    bends_rays: bool
+    tries_landings: bool
+    pairs_sites: bool
+
+
+class ObjectiveFunction:
+    """A scene's objective and enforced limits, as a function of the beacons' positions.
+
+    The search gets five things from this class:
+
+    - the value of a layout, from `score`, or roughly from `screen`;
+    - a gradient, from `smooth_loss`;
+    - the cost of moving one beacon, from `energy`;
+    - whether the function is smooth, from `smoothness`;
+    - a lower bound if there is one, from `lower_bound`.
+
+    A layout is an array (n, 3) in ground metres, with the fixed beacons first.
+
+    Attributes:
+        terms: What is minimised, and which limits are enforced.
+        accuracy: The cheapest accuracy model that gives the values of those terms.
+    """
+
+    def __init__(self, scene: Scene, terms: Terms) -> None:
+        self.scene, self.terms = scene, terms
+        self.accuracy = scene.accuracy.simplest_for(terms.metrics)
+        self._annealing_samples: dict[int, Sample] = {}
+
+    @cached_property
+    def smoothness(self) -> Smoothness:
+        """The kinds of jump that the function makes as a beacon moves."""
+        scene = self.scene
+        if scene.paths or self.terms.geometric_keys:
+            return Smoothness.ROUGH
+        if scene.hears_every_beacon:
+            return Smoothness.ROUGH if scene.calibration else Smoothness.SMOOTH
+        return (
+            Smoothness.FADING_SMOOTHS_SOME if scene.calibration else Smoothness.FADING_SMOOTHS_ALL
+        )
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the function has no jumps, so that gradient descent alone can minimise it."""
+        return self.smoothness is Smoothness.SMOOTH
+
+    @property
+    def has_range_cutoff(self) -> bool:
+        """Whether a distant beacon is just not heard, so that only nearby sites are of any use."""
+        return self.scene.range_limits_hearing
+
+    @property
+    def has_tight_network(self) -> bool:
+        """Whether every baseline needs redundancy, which gives the function many local minima."""
+        return bool(self.scene.least_redundancy)
+
+    @cached_property
+    def expense(self) -> Expense:
+        """What makes this function expensive to evaluate."""
+        scene = self.scene
+        return Expense(
+            per_value=self.accuracy.relative_cost,
+            traces_paths=scene.paths is not None,
+            bends_rays=scene.profile is not None,
+            tries_landings=scene.beacons.drift > 0,
+            pairs_sites=scene.calibration is not None,
+        )
+
+    def array(self, layout: ndarray, *, cautious: bool = False, quick: bool = False) -> BeaconArray:
+        """Place a layout in the scene, and choose the box-ins that serve the objective best.
+
+        Args:
+            layout: The beacons' positions (n, 3).
+            cautious: Count only the paths that stay clear wherever the beacons land.
+            quick: Box in the beacons that lie farthest apart, without comparing other choices.
+        """
+        is_guaranteed = cautious and self.scene.beacons.drift > 0
+        array = BeaconArray(self.scene, layout, guaranteed_paths=is_guaranteed)
+        return with_box_in(array, self.terms, by_spacing=quick)
+
+    def score(self, layout: ndarray) -> Score:
+        """Evaluate a layout by the dense check, from which every reported value comes."""
+        return score_of(self.array(layout), self.terms)
+
+    def screen(self, layouts: ndarray, size: int) -> tuple[ndarray, ndarray]:
+        """Evaluate many layouts (L, n, 3) roughly, on about `size` points.
+
+        Returns:
+            Each layout's share of the region without a fix, and its value over the rest. A missing
+            baseline adds 1 to the share, as if the whole region had no fix.
+        """
+        terms, sample = self.terms, self.terms.sample(size)
+        if not (self.scene.paths or terms.geometric_keys):
+            at_once = self.accuracy.values_of_many
+            metrics = [at_once(layouts, sample.places, self.scene.params(m)) for m in terms.metrics]
+            if metrics[0] is not None:
+                values, loads = terms.combine(np.array(metrics).swapaxes(0, 1), sample)
+                return terms.reduce(values, loads, sample)
+
+        def screen_one(layout: ndarray) -> tuple[float, float]:
+            array = self.array(layout, quick=True)
+            gap, value = terms.reduce(*terms.at(array, sample), sample)
+            return float(gap) + network_shortfall(array), float(value)
+
+        gaps, values = np.transpose(in_parallel(screen_one, list(layouts)))
+        return gaps, values
+
+    def regularized_costs(self, sample: Sample, ridge: float, distance: float) -> Costs:
+        """Tabulate the terms on `sample`, regularized so that a singular layout has a gradient.
+
+        `ridge` times the information of one range of length `distance` (in metres) is added to the
+        diagonal of each point's Fisher information.
+        """
+        param_rows = np.array([self.scene.params(metric) for metric in self.terms.model_metrics])
+        typical_noise = param_rows["sigma"][:, -1] + param_rows["sigma_per_metre"] * distance
+        param_rows["ridge"] = ridge / typical_noise**2
+        return costs_of(self.terms, param_rows, sample)
+
+    def smooth_loss(
+        self,
+        array: BeaconArray,
+        costs: Costs,
+        offsets: ndarray | None = None,
+        links: ndarray = NO_LINKS,
+    ) -> SmoothLoss:
+        """Build a differentiable version of the function, for `loss_at` to evaluate.
+
+        Args:
+            array: The starting layout. Its baselines and box-ins are held fixed.
+            costs: The terms on a sample, from `regularized_costs` or `Energy.softened`.
+            offsets: Draws of the drift (draws, n, 3) to average over, from `drift_offsets`.
+            links: The sound paths to hold fixed, from `paths_to_hold`.
+        """
+        offsets = np.zeros((1, *array.beacons.shape)) if offsets is None else offsets
+        return new_smooth_loss(self.accuracy, self.terms, array, costs, offsets, links)
+
+    def drift_offsets(self, count: int, draws: int) -> ndarray:
+        """Draw offsets (draws, count, 3) from the planned positions; one zero draw without drift.
+
+        The dense check uses other draws, so the search cannot tune a layout to the check.
+        """
+        if not self.scene.beacons.drift:
+            return np.zeros((1, count, 3))
+        return draw_offsets(self.scene.drift_of(count), draws, seed=1)
+
+    def paths_to_hold(self, array: BeaconArray, sample: Sample, extra_range: float) -> ndarray:
+        """Trace the paths from `array` to `sample`, for a local search that cannot retrace them.
+
+        Paths are traced `extra_range` metres past the range limit, because a beacon may move
+        closer.
+        """
+        if not self.scene.paths:
+            return NO_LINKS
+        receivers, reach = self.accuracy.receiver_positions(sample.places), self.scene.reach
+        return in_blocks(
+            landing.links(self.scene, array.beacons, array.drift, receivers, reach + extra_range)
+        )
+
+    def pairs_to_hold(self, array: BeaconArray) -> ndarray | None:
+        """Return the pairs of beacons that must stay in range for `smooth_loss` to stay valid.
+
+        The rows are those of `Rules.baseline_limits`. The result is None if no pair matters.
+        """
+        if not self.scene.calibration:
+            return None
+        return np.array(baseline_range_limits(array), order="C")
+
+    def annealing_sample(self, size: int) -> Sample:
+        """Return about `size` weighted points of the regions, in the order that `energy` needs."""
+        if size not in self._annealing_samples:
+            self._annealing_samples[size] = annealing_sample(self.scene, self.terms, size)
+        return self._annealing_samples[size]
+
+    def paths_per_site(self, sample: Sample) -> int:
+        """Count the paths that `trace_sites` follows from each site to serve `sample`."""
+        return len(self.accuracy.receiver_positions(sample.places))
+
+    def trace_sites(self, positions: ndarray, sample: Sample) -> TracedSites:
+        """Trace every path that `energy` needs from candidate sites (s, 3) to `sample`.
+
+        The fixed beacons must be the first sites. A path counts only if it stays clear wherever
+        the beacon lands.
+        """
+        positions = np.ascontiguousarray(positions)
+        array = BeaconArray(self.scene, positions, guaranteed_paths=self.scene.beacons.drift > 0)
+        baselines = array.baselines if self.scene.calibration else np.zeros((0, 0), bool)
+        links = array.links(self.accuracy.receiver_positions(sample.places))
+        return TracedSites(positions, links, baselines)
+
+    def energy(
+        self,
+        array: BeaconArray,
+        sample: Sample,
+        *,
+        order: int,
+        gap_penalty: float,
+        fault_penalty: float = 0.0,
+    ) -> Energy:
+        """Build the cost that simulated annealing minimises. `Energy` explains the arguments."""
+        return Energy(self.accuracy, self.terms, array, sample, order, gap_penalty, fault_penalty)
+
+    def has_faults(self, array: BeaconArray) -> bool:
+        """Return whether `array` lacks baselines, or redundancy, that its calibration needs."""
+        return network_shortfall(array) > 0
+
+    def jump_points(self, array: BeaconArray, inset: float) -> list[Sample]:
+        """Find, for each region, the points at which the range limits of two beacons cross.
+
+        The worst case often lies at such a point. Every range is first shortened by `inset` metres.
+        """
+        return [
+            Sample.of(range_corners(region, array.beacons, array.reach - inset), 0.0, part)
+            for part, region in enumerate(self.terms.regions)
+        ]
+
+    def lower_bound(self, term: Term | None = None) -> LowerBound | None:
+        """Return a closed-form lower bound on `term`, by default on the scenario's objective.
+
+        The search can tighten the bound. The result is None if the accuracy model has no bound, or
+        if the term is a geometric limit.
+        """
+        term = term or objective_term(self.scene)
+        if term.metric in self.terms.geometric_keys:
+            return None
+        if self.scene.accuracy.bounding_params(self.scene.params(term.metric)) is None:
+            return None
+        return LowerBound(self.scene, term)

@@ -1,0 +1,118 @@
+"""The penalty that simulated annealing adds for violating a geometric limit.
+
+The workspace here wraps the accuracy model's workspace, so the penalty works with any model.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import literal_unroll
+from numpy import ndarray
+
+from placement._compiled import inlined
+from placement._model import steps
+from placement._model.block import in_blocks, look, new_scratch, remember
+from placement._model.calibration.adjustment import Network
+from placement._model.costs import AnnealingRun, limit_penalty, reaches
+from placement._model.lanes import LANES, any_lane, broadcast, read, total, where
+from placement._model.limits.catalogue import geometric_kinds
+from placement._model.limits.geometric import block_severity
+from placement._model.steps import implements, layout_cost, move_cost
+from placement._problem.array import BeaconArray
+from placement._problem.terms import Sample, Terms
+
+
+class LimitWorkspace(NamedTuple):
+    """The scratch space for the penalty of the geometric limits."""
+
+    inner: Any  # The accuracy model's workspace.
+    kinds: Any  # A tuple with the workspace of each kind of geometric limit.
+    per_limit: ndarray  # (kinds, p): 1 / the limit at each point, or 0 where there is no limit.
+    network: Network
+    params: ndarray  # (1,): the parameters of the horizontal error.
+    sights: ndarray  # (blocks, n, ...): every beacon as each block of points sees it.
+    penalties: ndarray  # (2, blocks): the current penalty, and that after the move being tried.
+    touched: ndarray  # (blocks,): the indices of the blocks that the move affects.
+
+
+def with_geometric_limits(
+    inner: Any, terms: Terms, array: BeaconArray, sample: Sample, network: Network | None
+) -> LimitWorkspace:
+    """Wrap a model's annealing workspace, `inner`, so that it enforces the terms' geometric limits.
+
+    `network` is the calibration network that the run keeps adjusted, or None without one.
+    """
+    # Every kind is passed, used or not, so that one compiled kernel serves every scenario.
+    kinds, count = geometric_kinds(), len(array.beacons)
+    per_limit = np.zeros((len(kinds), len(sample.places)))
+    for row, kind in enumerate(kinds):
+        if kind.key in terms.geometric_keys:
+            per_limit[row] = terms.per_limit[terms.metrics.index(kind.key), sample.parts]
+    per_limit = in_blocks(per_limit, 0)
+    blocks = per_limit.shape[1] // LANES
+    return LimitWorkspace(
+        inner=inner,
+        kinds=tuple(kind.new_workspace(count) for kind in kinds),
+        per_limit=per_limit,
+        network=network or array.new_network(),
+        params=np.array([array.params("hpa")]),
+        sights=new_scratch(blocks * count).reshape(blocks, count, -1),
+        penalties=np.zeros((2, blocks)),
+        touched=np.zeros(blocks, np.int64),
+    )
+
+
+@inlined
+def _place(
+    run: AnnealingRun, workspace: LimitWorkspace, beacon: int, site: int, block: int
+) -> None:
+    """Record how one block of points sees `beacon` when the beacon is at `site`."""
+    sight = look(run.sites, site, run.costs.points, block, run.links, workspace.params[0])
+    remember(workspace.sights[block], beacon, sight)
+
+
+@inlined
+def _block_penalty(run: AnnealingRun, workspace: LimitWorkspace, block: int) -> float:
+    """Sum the weighted penalties of every geometric limit over one block of points."""
+    kinds, sights, penalty, row = workspace.kinds, workspace.sights[block], broadcast(0), 0
+    for kind in literal_unroll(kinds):
+        per_limit = read(workspace.per_limit, row, block)
+        if any_lane(per_limit > 0):
+            severity = block_severity(kind, sights, workspace.network, workspace.params[0])
+            excess = severity * per_limit - 1
+            penalty = penalty + limit_penalty(where(excess < 1, excess, 1), run.cap)
+        row += 1  # noqa: SIM113 (numba cannot enumerate an unrolled loop)
+    return total(penalty * read(run.costs.weights, 0, block))
+
+
+@implements(steps.layout_cost, LimitWorkspace)
+def _layout_cost(workspace: LimitWorkspace, run: AnnealingRun) -> float:
+    cost = layout_cost(workspace.inner, run)
+    for block in range(len(workspace.sights)):
+        for beacon in range(len(run.chosen)):
+            _place(run, workspace, beacon, run.chosen[beacon], block)
+        workspace.penalties[0, block] = _block_penalty(run, workspace, block)
+        cost += workspace.penalties[0, block]
+    return cost
+
+
+@implements(steps.move_cost, LimitWorkspace)
+def _move_cost(
+    workspace: LimitWorkspace, run: AnnealingRun, beacon: int, old: int, allowed: float
+) -> float:
+    new, penalties, added, count = run.chosen[beacon], workspace.penalties, 0.0, 0
+    for block in range(len(workspace.sights)):
+        if new != old and (reaches(run, old, block) or reaches(run, new, block)):
+            _place(run, workspace, beacon, new, block)
+            penalties[1, block] = _block_penalty(run, workspace, block)
+            added += penalties[1, block] - penalties[0, block]
+            workspace.touched[count] = block
+            count += 1
+    change = move_cost(workspace.inner, run, beacon, old, allowed - added)
+    for block in workspace.touched[:count]:
+        if change == math.inf:
+            _place(run, workspace, beacon, old, block)
+        else:
+            penalties[0, block] = penalties[1, block]
+    return change + added

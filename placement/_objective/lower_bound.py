@@ -1,0 +1,105 @@
+"""A value of one term that no layout can beat. `docs/bound.md` has the proof."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import ndarray
+
+from placement._model.bounds import least_at_a_point, loss_factor
+from placement._model.parameters import RADIUS_95, MetricParams
+from placement._objective.tangent import Tangent
+from placement._problem.scene import Scene
+from placement._problem.schema.problem import Require
+from placement._problem.terms import Term, region_and_zones
+
+
+@dataclass(frozen=True)
+class LowerBound:
+    """A lower bound on `term`, for every number of beacons.
+
+    With the default zeros, the bound comes from closed forms alone. The search tightens it by
+    filling in a tangent to the convex relaxation, which is tightest near one number of beacons.
+
+    Attributes:
+        scene: The job.
+        term: The mean or worst case that is bounded.
+        value: The weighted mean of the metric at the point of tangency.
+        fixed_sensitivity: The sum of the fixed beacons' sensitivities there.
+        site_sensitivity: The greatest sensitivity of any allowed site there.
+    """
+
+    scene: Scene
+    term: Term
+    value: float = 0.0
+    fixed_sensitivity: float = 0.0
+    site_sensitivity: float = 0.0
+
+    def at(self, count: int) -> float:
+        """Return the value that no layout of `count` beacons, fixed ones included, can beat."""
+        scene = self.scene
+        params = scene.accuracy.bounding_params(scene.params(self.term.metric))
+        assert params is not None
+        free = max(count - len(scene.fixed), 0)
+        sensitivity = self.fixed_sensitivity + free * self.site_sensitivity
+        relaxed = self.value * np.sqrt(self.value / (2 * sensitivity)) if sensitivity else 0
+        if params["radius_95"]:
+            relaxed *= RADIUS_95[0]
+        # `min_range` does not apply to fixed beacons, and keeps no beacon away from a zone.
+        keeps_distance = not len(scene.fixed) and self.term.region is scene.region
+        nearest = scene.ranging.min_range if keeps_distance else 0.0
+        from_ranging = max(relaxed, least_at_a_point(params, count, nearest))
+        if scene.objective.lose:
+            from_ranging *= np.sqrt(loss_factor(params, count))
+        return float(np.sqrt(from_ranging**2 + _shift_variance(scene, params, count)))
+
+    def tangent(self, points: ndarray, areas: ndarray, is_late: Callable[[], bool]) -> Tangent:
+        """Set up the convex relaxation on `points` (p, 3), whose shares of the region are `areas`.
+
+        Once `is_late()` is true, the tangent raises `OutOfTimeError`.
+        """
+        return Tangent(self.scene, self.term.metric, points, areas, is_late)
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether every site serves every point, so that a site's sensitivity has no jumps."""
+        return self.scene.hears_every_beacon
+
+    @property
+    def is_expensive(self) -> bool:
+        """Whether a site's sensitivity needs the paths from that site to be traced."""
+        return self.scene.paths is not None
+
+    @property
+    def tolerated_gap(self) -> float:
+        """The share of the term's region that a layout can leave without a fix and still pass."""
+        zone = next(z for z in region_and_zones(self.scene) if z.region is self.term.region)
+        share = 1 - zone.require.coverage
+        if not self.scene.hears_every_beacon:
+            return share
+        # Only a singular geometry then has no fix. It covers no area, but can cover whole points.
+        return share if zone.region.is_discrete and share > 1 - Require().coverage else 0.0
+
+    @property
+    def remedies(self) -> str:
+        """The changes to the scenario that would lower this bound, as a phrase for a message."""
+        more_box_ins = " or more box-ins" if self.scene.calibration else ""
+        return f"lower the sigmas, or give the beacons more room{more_box_ins}"
+
+
+def _shift_variance(scene: Scene, params: MetricParams, count: int) -> float:
+    """Return the variance, in m², that a shift of the whole array adds to the error of every fix.
+
+    Baselines cannot observe such a shift, so only the priors and the box-ins limit it.
+    """
+    if not params["in_metres"]:
+        return 0.0
+    hardware, calibration = scene.hardware(count), scene.calibration
+    with np.errstate(divide="ignore"):
+        in_plan = (hardware["position_sigma"] ** -2.0).sum()
+        in_depth = (hardware["depth_sigma"] ** -2.0).sum()
+    if calibration:
+        already = int((scene.fixed_specs.get("box_in", np.zeros(0)) == 1).sum())
+        in_plan += min(max(calibration.box_in, already), count) / calibration.box_in_sigma**2
+    horizontal = params["horizontal"] * (RADIUS_95[0] ** 2 if params["radius_95"] else 1)
+    return float(2 * horizontal / in_plan + params["vertical"] / in_depth + params["floor"])

@@ -1,0 +1,86 @@
+"""A layout evaluated on a large sample, which shows the search where the layout is weakest."""
+
+import numpy as np
+
+from placement._assessment.extrema import extreme, mean_of, summits
+from placement._assessment.score import Score, score_of
+from placement._problem.array import BeaconArray
+from placement._problem.terms import Sample, Term, Terms
+from placement._site.geometry.sampling import importance_sample
+
+# Importance sampling draws more points from where they decide the result. A point is "worst" or
+# "poor" if its value is above this quantile, or if it has used up this share of a limit.
+_WORST_QUANTILE, _POOR_QUANTILE = 0.995, 0.9
+# How many times more densely those points are drawn. A point with no spare beacon counts as poor.
+_WORST_DENSITY, _POOR_DENSITY, _ONE_SPARE_DENSITY = 24, 6, 2
+# A local maximum is located to this share of the region's radius, because it may lie at a jump.
+_PEAK_PRECISION = 1e-5
+
+
+class SampledLayout:
+    """A layout's values on a sample that is larger than the search's, but smaller than the check's.
+
+    Attributes:
+        score: The layout's score on that sample.
+    """
+
+    def __init__(self, array: BeaconArray, terms: Terms, sample: Sample) -> None:
+        self.array, self.terms, self.sample = array, terms, sample
+        self._links = array.links(sample.places)
+        self._values = {m: array.metric_at(sample.places, m, self._links) for m in terms.metrics}
+        self.score: Score = score_of(array, terms, self._measure)
+
+    def importance_sample(self, size: int, shift: float) -> Sample:
+        """Choose about `size` of the points, most densely where a fix is poor or could be lost.
+
+        The weights are corrected for the uneven density. `shift`, from 0 to 1, varies the choice.
+        """
+        sample, scene = self.sample, self.array.scene
+        if len(sample.places) <= size:
+            return sample
+        heard = self.array.heard_at(sample.places, self._links)
+        spare = heard - scene.ranges_needed - scene.objective.lose
+        values, loads = self.terms.combine(np.array(list(self._values.values())), sample)
+        quantiles = np.quantile(values, [[_WORST_QUANTILE], [_POOR_QUANTILE]], method="lower")
+        is_worst, is_poor = values >= quantiles
+        density = np.select(
+            [
+                is_worst | (loads > _WORST_QUANTILE),
+                is_poor | (loads > _POOR_QUANTILE) | (spare <= 0),
+                spare == 1,
+            ],
+            [_WORST_DENSITY, _POOR_DENSITY, _ONE_SPARE_DENSITY],
+            default=1,
+        )
+        kept, chance = importance_sample(sample.weights * density, size, shift)
+        return sample._replace(weights=sample.weights / chance).only(kept)
+
+    def local_maxima(self, weight: float) -> list[Sample]:
+        """Find the local maxima between the points, for each worst-case term, with this `weight`.
+
+        None is sought where terrain or obstacles cast shadows, which can be arbitrarily thin.
+        """
+        if self.array.scene.casts_shadows:
+            return []
+        maxima = []
+        for term in self.terms.all:
+            if term.reduce == "worst" and term.limit < np.inf:
+                (points, _, parts), values = self._points_of(term)
+                peaks, _ = summits(
+                    self.array, term.metric, term.region, points, values, precision=_PEAK_PRECISION
+                )
+                maxima.append(Sample.of(peaks, weight, parts[0]))
+        return maxima
+
+    def _points_of(self, term: Term) -> tuple[Sample, np.ndarray]:
+        """Return the points that lie in the term's region, and the term's metric at them."""
+        inside = self.sample.parts == self.terms.regions.index(term.region)
+        return self.sample.only(inside), self._values[term.metric][inside]
+
+    def _measure(self, term: Term) -> tuple[float, float]:
+        """Return the share of the term's region without a fix, and its mean or worst value."""
+        (points, weights, _), values = self._points_of(term)
+        gap, value = mean_of(values, weights / weights.sum())
+        if term.reduce == "worst":
+            value = extreme(self.array, term.metric, term.region, points, values)[0]
+        return gap, value

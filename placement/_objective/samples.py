@@ -1,0 +1,50 @@
+"""The sample points on which the search evaluates the objective."""
+
+import numpy as np
+from numpy import ndarray
+
+from placement._model.block import as_columns, in_blocks
+from placement._model.costs import Costs
+from placement._problem.scene import Scene
+from placement._problem.terms import Sample, Terms
+from placement._site.geometry.sampling import nearby_order
+from placement._site.terrain.seabed import surface_at
+
+# For a worst case over a seabed, each point is lowered by this share of the points' spacing, which
+# widens every shadow. Otherwise the search would leave thin shadows between its points.
+_LOWERING_PER_SPACING = 0.04
+_MAX_LOWERING_PER_ALTITUDE = 0.25  # This keeps a low point well above the seabed.
+
+
+def costs_of(terms: Terms, param_rows: ndarray, sample: Sample, unit: float = 1.0) -> Costs:
+    """Tabulate `terms` on `sample`, in the form that compiled code takes.
+
+    Args:
+        terms: The objective and the enforced limits. Geometric limits are left out.
+        param_rows: The parameters of each of `terms.model_metrics`.
+        sample: The points.
+        unit: The minimised terms are divided by this value.
+    """
+    metrics = len(param_rows)
+    tables = terms.scales[:metrics] / unit, terms.per_limit[: metrics if terms.enforces else 0]
+    scales, per_limit = (in_blocks(table[:, sample.parts]) for table in tables)
+    weights = in_blocks(sample.weights[None], 0)
+    return Costs(param_rows, as_columns(sample.places), weights, scales, per_limit)
+
+
+def annealing_sample(scene: Scene, terms: Terms, size: int) -> Sample:
+    """Sample about `size` points of the terms' regions, for simulated annealing.
+
+    Boundary points get a weight too. Neighbouring points are stored together, so that a moved
+    beacon affects few blocks of points.
+    """
+    places, weights, parts = terms.sample(size)
+    weights = np.where(weights > 0, weights, 1 / np.count_nonzero(weights))
+    weights = weights / weights[parts == 0].sum()
+    sample = Sample(places, weights, parts).only(nearby_order(places))
+    if scene.seabed is None or scene.region.outline is None or not terms.worst:
+        return sample
+    places, spacing = sample.places, np.sqrt(scene.region.outline.polygon.area / size)
+    altitudes = np.nan_to_num(places[:, 2] - surface_at(scene.seabed, places)[:, 0]).clip(min=0)
+    drop = np.minimum(_LOWERING_PER_SPACING * spacing, _MAX_LOWERING_PER_ALTITUDE * altitudes)
+    return sample._replace(places=places - drop[:, None] * [0, 0, 1])

@@ -1,0 +1,104 @@
+"""The candidate sites among which simulated annealing moves beacons."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy import ndarray
+
+from placement._objective.energy import TracedSites
+from placement._problem.terms import Sample
+from placement._search.sampling import scatter_sites
+from placement._search.space import Space
+
+
+class Candidates(NamedTuple):
+    """Traced sites, and for each site the indices (sites, k) of the sites that count as nearby."""
+
+    sites: TracedSites
+    neighbours: ndarray
+
+
+@dataclass(frozen=True, kw_only=True)
+class SiteBudget:
+    """How many candidate sites a search can afford to spread over the whole allowed area.
+
+    Attributes:
+        per_beacon: The number of sites for each beacon, where no path has to be traced.
+        minimum: The fewest sites in any search.
+        maximum: The most sites in any search.
+        straight_paths: The number of straight paths that can be traced and stored.
+        bent_paths: The number of refracted paths that can be traced in the same time.
+        landing_cost: Drift multiplies the paths to trace by this factor.
+        min_traced_per_beacon: However slow tracing is, each beacon gets this many sites.
+        min_traced_cap: That minimum never asks for more sites than this.
+        max_traced: The most sites whose paths are traced.
+        max_paired: The most sites if the straight path between every two of them is needed.
+        max_paired_bent: The same limit for refracted paths.
+        min_paired_per_beacon: Despite those two limits, each beacon gets this many sites.
+        neighbours: The number of nearest sites that count as a short move away.
+    """
+
+    per_beacon: int = 600
+    minimum: int = 2048
+    maximum: int = 100_000
+    straight_paths: float = 1.2e7
+    bent_paths: float = 4e6
+    landing_cost: float = 2.5
+    min_traced_per_beacon: int = 60
+    min_traced_cap: int = 10_000
+    max_traced: int = 16_000
+    max_paired: int = 3000
+    max_paired_bent: int = 1200
+    min_paired_per_beacon: int = 12
+    neighbours: int = 96
+
+    def site_count(self, space: Space, sample: Sample) -> int:
+        """Return the number of sites that a full search on `sample` can afford."""
+        expense, count = space.objective.expense, space.count
+        size = min(self.per_beacon * count, self.maximum)
+        if expense.traces_paths:
+            paths = self.bent_paths if expense.bends_rays else self.straight_paths
+            if expense.tries_landings:
+                paths /= self.landing_cost
+            affordable = paths / space.objective.paths_per_site(sample)
+            fewest = min(self.min_traced_per_beacon * count, self.min_traced_cap)
+            size = int(np.clip(affordable, fewest, self.max_traced))
+        size = max(size, self.minimum)
+        if expense.pairs_sites:
+            paired = self.max_paired_bent if expense.bends_rays else self.max_paired
+            size = min(size, max(paired, self.min_paired_per_beacon * count))
+        return size
+
+    def candidates(self, space: Space, sample: Sample, share: float = 1) -> Candidates:
+        """Scatter a `share` of the affordable sites, and trace their paths to `sample`."""
+        from scipy.spatial import KDTree  # Importing it is slow, and only annealing needs it.
+
+        size = int(share * self.site_count(space, sample))
+        positions = np.vstack([space.scene.fixed, scatter_sites(space, size)])
+        ranks = range(1, min(self.neighbours, len(positions)) + 1)
+        neighbours = KDTree(positions).query(positions, ranks)[1]
+        return Candidates(space.objective.trace_sites(positions, sample), neighbours)
+
+
+def candidates_near(
+    space: Space, layout: ndarray, options: ndarray, sample: Sample, rng: np.random.Generator
+) -> Candidates:
+    """Build candidates in which each beacon can move only among its own nearby sites.
+
+    Args:
+        space: Its constraints are applied to the options, and forbidden ones are dropped.
+        layout: The current positions (n, 3). They become the first n sites.
+        options: The other positions (k, n, 3) that each beacon may take.
+        sample: The points to which paths are traced.
+        rng: Shuffles each beacon's options.
+    """
+    count = len(layout)
+    nearby, is_allowed = space.projected_sites(options.reshape(-1, 3))
+    positions = np.vstack([layout, nearby])
+    # Row k * count + i is option k of beacon i. A forbidden option points back at the beacon's
+    # site.
+    index = np.arange(len(positions))
+    rows = np.where(np.r_[[True] * count, is_allowed], index, index % count).reshape(-1, count)
+    neighbours = rng.permuted(np.tile(rows.T, (len(rows), 1)), axis=1)
+    return Candidates(space.objective.trace_sites(positions, sample), neighbours)

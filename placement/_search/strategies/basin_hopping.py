@@ -1,0 +1,166 @@
+"""The strategy for a worst case that fading makes fully smooth: basin hopping with continuation."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy import ndarray
+
+from placement._model.costs import Costs
+from placement._objective.energy import asking_for_ranges, fewest_ranges
+from placement._search.local.penalty_method import LocalResult, Stage
+from placement._search.sampling import rng_of
+from placement._search.strategies.continuation import ContinuationStrategy
+
+
+@dataclass(frozen=True, kw_only=True)
+class FadeStep:
+    """One BFGS run within a hop.
+
+    Attributes:
+        fade: The distance over which signals fade out, in scales.
+        point_share: The share of the exploring sample's size that the run uses.
+        centred: Whether the fade is centred on the range limit. A long fade that ended at the
+            limit would crowd the beacons together.
+        penalty_weight: The weight of the constraints' penalty.
+        order: The order of the p-norm that approximates the worst case.
+    """
+
+    fade: float
+    point_share: float
+    centred: bool
+    penalty_weight: float
+    order: int
+
+
+# Few beacons have few optima, and their values are so close that only a short fade separates them.
+FINE_STEPS = (
+    FadeStep(fade=0.3, point_share=0.25, centred=True, penalty_weight=100, order=16),
+    FadeStep(fade=0.1, point_share=0.25, centred=True, penalty_weight=100, order=32),
+    FadeStep(fade=0.04, point_share=0.75, centred=True, penalty_weight=100, order=128),
+    FadeStep(fade=0.025, point_share=1.0, centred=False, penalty_weight=300, order=256),
+)
+# With more beacons the best optimum is rare, so hops must be many and rough. The last fade is
+# longer than the points' spacing. Otherwise hops would favour layouts with thin gaps between the
+# points.
+ROUGH_STEPS = (
+    FadeStep(fade=0.3, point_share=0.25, centred=True, penalty_weight=100, order=16),
+    FadeStep(fade=0.1, point_share=0.35, centred=True, penalty_weight=100, order=64),
+    FadeStep(fade=0.1, point_share=0.6, centred=False, penalty_weight=300, order=128),
+)
+
+
+@dataclass(eq=False, kw_only=True)
+class BasinHoppingStrategy(ContinuationStrategy):
+    """Explores by a chain of hops, each of which runs BFGS with ever shorter fades.
+
+    The first hops start from fresh layouts. The others start from the best layout so far, with one
+    or two beacons relocated. If no fresh layout covers the region, the start is annealed.
+
+    Attributes:
+        hop_steps: The BFGS runs of one hop.
+        hop_tolerance: Each run ends once its relative gain per step is below this.
+        hop_max_steps: Each run ends after this many steps.
+        hop_budget: A start's hops × beacons × points. The default takes about half a second.
+        min_hops: The fewest hops of a start.
+        max_hops: The most hops of a start.
+        fresh_share: The share of the hops that start from a fresh layout.
+        missing_range_penalty: The worst case steps down whenever every point gains one more range,
+            and is nearly flat in between. So two of every three hops add this penalty, in typical
+            values, for each point that has no more ranges than the fewest in the best layout.
+        annealed_share: The share of starts that are annealed, which among many beacons finds
+            optima that hops miss.
+        annealed_move_share: Those starts get this share of the usual moves, because BFGS then
+            does the fine work.
+    """
+
+    shortlists: tuple[int, ...] = (3, 2)
+    always_anneals: bool = False
+    hop_steps: tuple[FadeStep, ...] = FINE_STEPS
+    hop_tolerance: float = 1e-4
+    hop_max_steps: int = 80
+    hop_budget: float = 4.5e5
+    min_hops: int = 2
+    max_hops: int = 56
+    fresh_share: float = 0.4
+    missing_range_penalty: float = 0.7
+    annealed_share: float = 0
+    annealed_move_share: float = 0.5
+
+    def explore(self, layout: ndarray) -> LocalResult:
+        """Hop between local minima from `layout` (n, 3), or else anneal from that layout."""
+        if rng_of(layout).random() < self.annealed_share:
+            return self._anneal_globally(layout, self._candidates, self.annealed_move_share)
+        best = self._hop(layout)
+        return super().explore(layout) if best is None else self.improve(best)
+
+    def _hop(self, layout: ndarray) -> ndarray | None:
+        """Run one chain of hops, and return its best layout, or None if that has a gap."""
+        rng, array = rng_of(layout), self.objective.array(layout, cautious=True)
+        hops = self._hop_count()
+        fresh_hops, best = math.ceil(self.fresh_share * hops), LocalResult(None)
+        plain_costs = [
+            self._faded_costs(
+                array,
+                self.objective.annealing_sample(int(step.point_share * self.sample_size)),
+                step.fade,
+                centred=step.centred,
+            )
+            for step in self.hop_steps
+        ]
+        for hop in range(hops):
+            all_costs = self._asking_for_one_more(plain_costs, best) if hop % 3 else plain_costs
+            runs = list(zip(all_costs, self.hop_steps, strict=True))
+            if hop >= fresh_hops:  # The longest fade would erase what the best layout has gained.
+                runs = runs[1:]
+            result = LocalResult(layout)
+            for costs, step in runs:
+                if result.layout is not None:
+                    start = replace(array, beacons=result.layout)
+                    result = self._minimise(start, costs, self._stage_of(step))
+            if result.value < best.value:
+                best = result
+            if self.halt[0] or (hop + 1 == fresh_hops and not self._covers(best.layout)):
+                break
+            if hop + 1 >= fresh_hops and best.layout is not None:
+                layout = self.sampler.relocated(rng, best.layout)
+            elif hop % 6 == 5:  # An occasional uneven start keeps the fresh layouts varied.
+                layout = self.sampler.scattered(rng)
+            else:
+                layout = self.sampler.evenly_spread(rng)
+        return best.layout if self._covers(best.layout) else None
+
+    def _hop_count(self) -> int:
+        """Return the number of hops that one start can afford."""
+        count = self.space.count
+        pairs = count * self.sample_size * (1 + self.scene.objective.lose * count / 2)
+        affordable = self.hop_budget / (pairs * self.objective.expense.per_value)
+        return int(np.clip(affordable, self.min_hops, self.max_hops))
+
+    def _stage_of(self, step: FadeStep) -> Stage:
+        return Stage(
+            penalty_weight=step.penalty_weight,
+            tolerance=self.hop_tolerance,
+            max_steps=self.hop_max_steps,
+            order=step.order,
+        )
+
+    def _asking_for_one_more(self, all_costs: list[Costs], best: LocalResult) -> list[Costs]:
+        """Penalize points that have no more ranges than the fewest in the `best` layout so far.
+
+        The penalty is added to every run of a hop but the last, so that the hop's final value is
+        comparable with the values of other hops.
+        """
+        ranges = self.scene.ranges_needed
+        if best.layout is not None:
+            ranges = max(ranges, fewest_ranges(self.objective.array(best.layout), self._sample))
+        penalty = self.missing_range_penalty
+        asking = [asking_for_ranges(costs, ranges + 1, penalty) for costs in all_costs[:-1]]
+        return [*asking, all_costs[-1]]
+
+    def _covers(self, layout: ndarray | None) -> bool:
+        """Return whether `layout` exists and gives every point of the exploring sample a fix."""
+        if layout is None:
+            return False
+        values, _ = self.terms.at(self.objective.array(layout, cautious=True), self._sample)
+        return bool(np.isfinite(values).all())

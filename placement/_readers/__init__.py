@@ -1,1 +1,1 @@
-"""Readers of the files that a scenario or a command names."""
+"""Readers for the input files that a scenario or a command refers to."""

@@ -1,4 +1,4 @@
-"""Zip archives: a KMZ, a zipped shapefile or a workbook. Nothing is unpacked past a limit."""
+"""Reading of zip archives (KMZ files, zipped shapefiles and workbooks), with a size limit."""
 
 import io
 import zipfile
@@ -12,15 +12,27 @@ ZIP = b"PK\x03\x04"
 
 
 def unpack(data: bytes, is_wanted: Callable[[str], object], source: Source) -> dict[str, bytes]:
-    """The members whose names, in lower case, are wanted."""
+    """Return the contents of the wanted files in a zip archive, by file name.
+
+    Args:
+        data: The bytes of the archive.
+        is_wanted: Takes the lower-case name of a file in the archive, and returns whether to unpack
+            that file.
+        source: The archive's file, for error messages.
+
+    Raises:
+        InputError: If the archive is damaged, or the wanted files together exceed `MAX_MAP_BYTES`.
+    """
     with source.decoding("zip archive or workbook"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = {member.filename.replace("\\", "/"): member for member in archive.infolist()}
-        # A Mac adds a hidden twin of each file.
+        # macOS adds a hidden metadata file, named "._NAME", for each file in an archive.
         names = [name for name in members if not PurePosixPath(name).name.startswith("._")]
         names = [name for name in names if is_wanted(name.lower())]
         if sum(members[name].file_size for name in names) > MAX_MAP_BYTES:
             raise source.error(
-                f"it unpacks to more than the limit of {MAX_MAP_BYTES / 1e6:g} MB. Export less."
+                f"the archive unpacks to more than the limit of {MAX_MAP_BYTES / 1e6:g} MB. "
+                "Export less data."
             )
-        # Reading a stated size stops a member that is larger than it says.
+        # Read only the declared size, so that a member cannot pass the limit by understating its
+        # size.
         return {name: archive.open(members[name]).read(members[name].file_size) for name in names}

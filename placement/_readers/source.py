@@ -1,4 +1,4 @@
-"""A file being read: where its errors point, and what was inferred on the way."""
+"""The file being read, which gives errors their location and collects notes for the user."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,42 +10,70 @@ from placement._errors import Doubt, InputError
 
 @dataclass(frozen=True)
 class Source:
+    """An input file being read, with methods that create errors and notes about the file.
+
+    Attributes:
+        path: The path of the file.
+        notes: Sentences that tell the user what the reader assumed or changed. `note` appends to
+            this list.
+        what: The file's role, as error messages call it. An example is "layout".
+        encoding: The code page to use if the text is not Unicode, or None to detect the code page.
+        sheet: The name of the sheet being read, if the file is a workbook.
+    """
+
     path: Path
     notes: list[str]
     what: str = "input"
-    """What errors call the file, as in "layout"."""
     encoding: str | None = None
-    """The code page that the scenario names for text that is not Unicode."""
     sheet: str | None = None
-    """The workbook's sheet that is being read."""
 
     def error(self, message: str, line: int | None = None) -> InputError:
-        return InputError(self._at(str(self.path), line) + message)
+        """Return an InputError with `message`, prefixed by the file's path, sheet and `line`."""
+        return InputError(self._location_prefix(str(self.path), line) + message)
 
     def unusable(self, problem: str) -> InputError:
-        """An error about the file as a whole. `problem` is a predicate, as in "is a folder"."""
+        """Return an InputError about the file as a whole.
+
+        Args:
+            problem: The rest of the sentence "The layout file PATH ...", such as "is a folder."
+        """
         return InputError(f"The {self.what} file {self.path} {problem}")
 
     @contextmanager
     def decoding(self, kind: str) -> Iterator[None]:
-        """Blame the file for whatever a format's library raises: their errors share no class."""
+        """Convert any exception from a file format library into an InputError about this file.
+
+        Use this context manager around calls to such a library. It catches nearly everything,
+        because the libraries' exceptions have no common base class.
+
+        Args:
+            kind: What the message calls the file's content, such as "grid" or "workbook".
+        """
         try:
             yield
         except (InputError, KeyboardInterrupt, SystemExit):
             raise
-        except BaseException as error:  # A panic in a Rust library is not even an Exception.
+        except BaseException as error:  # A panic in a Rust library is not an Exception.
             raise self.error(
-                f"the {kind} cannot be read ({str(error.__cause__ or error)[:200]}). It may be "
-                "damaged or cut short: fetch or export it again."
+                f"the {kind} cannot be read ({str(error.__cause__ or error)[:200]}). The file may "
+                "be damaged or cut short. Download or export it again."
             ) from None
 
     def note(self, message: str, line: int | None = None, *, is_doubt: bool = False) -> None:
-        """One that `is_doubt` may change the answer, and is shown beside the verdict."""
-        # A note goes into the report, whose reader has no use for this machine's folders.
-        sentence = self._at(self.path.name, line) + message
+        """Record a note about this file for the user, unless the same note already exists.
+
+        Args:
+            message: The text, which follows a prefix such as "cast.csv, line 3: ".
+            line: The number of the line that the note is about, counted from 1.
+            is_doubt: Whether the matter may change the result. Such a note is shown as a warning
+                beside the verdict.
+        """
+        # Notes go into the report, whose reader does not need local paths, so omit the folder.
+        sentence = self._location_prefix(self.path.name, line) + message
         if sentence not in self.notes:
             self.notes.append(Doubt(sentence) if is_doubt else sentence)
 
-    def _at(self, file: str, line: int | None) -> str:
-        place = file if self.sheet is None else f"{file}, sheet '{self.sheet}'"
-        return f"{place}: " if line is None else f"{place}, line {line}: "
+    def _location_prefix(self, file: str, line: int | None) -> str:
+        """Return the start of a message, such as "a.xlsx, sheet 'Casts', line 3: "."""
+        location = file if self.sheet is None else f"{file}, sheet '{self.sheet}'"
+        return f"{location}: " if line is None else f"{location}, line {line}: "

@@ -1,4 +1,4 @@
-"""Scenario text: TOML, with its syntax errors put in the words of whoever typed it."""
+"""Reading of a scenario's TOML text, with plain advice for common syntax errors."""
 
 import re
 import tomllib
@@ -15,14 +15,15 @@ _BACKSLASH_FIX = (
     'as in "data/track.csv", or between single quotes.'
 )
 _STRING_OR_COMMENT = re.compile(r""""(?:[^"\\]|\\.)*"|'[^']*'|#.*""")
-# Each is tried on the faulty line without its comment and with its strings emptied.
+# Common mistakes, as pairs of a pattern and advice. The first pattern that matches the faulty line
+# gives the advice. The line's comment and strings are removed first.
 _FIXES = (
     (r"^```", "Delete this line, which was copied along with the text of a web page."),
     (r"[“”„‘’«»]", 'Replace the curly quotes with straight ones (").'),
     (
         r"[\u00a0\u2000-\u200d\u202f\u2060\u3000]",
-        "It holds a no-break or invisible space, as text pasted from a document does. "
-        "Retype its spaces.",
+        "The line has a no-break or invisible space, which is common in text pasted from a "
+        "document. Retype the spaces.",
     ),
     (r"[−–—‐‑]", "Replace the typographic minus or dash with a plain one (-)."),
     (r"[\"']", "Close the quotes on the same line."),
@@ -49,21 +50,28 @@ _FIXES = (
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """The tables of a scenario file."""
+    """Parse a scenario file, and return its tables as a dictionary.
+
+    Raises:
+        InputError: If the file cannot be read or is not valid TOML. For a syntax error, the message
+            quotes the line and suggests a fix.
+    """
     source = Source(path, [], "scenario")
     text = read_text(source)
     try:
         tables = tomllib.loads(text)
-        mangled = any(re.search(r"[\b\t\n\f\r]", string) for string in _strings(tables))
+        has_control_character = any(
+            re.search(r"[\b\t\n\f\r]", string) for string in _strings(tables)
+        )
     except tomllib.TOMLDecodeError as error:
         raise _syntax_error(source, text, str(error)) from None
     except (RecursionError, ValueError):
         raise InputError(
-            f"{path} has a number too long, or lists nested too deep, for a scenario. "
-            "Check that it is the right file."
+            f"{path} cannot be read as a scenario, because a number is too long or lists are "
+            "nested too deeply. Check that it is the right file."
         ) from None
-    if mangled:
-        # "data\track.csv" is valid TOML, for a name with a tab in it.
+    if has_control_character:
+        # "data\track.csv" is valid TOML, but "\t" becomes a tab, which the user did not intend.
         for number, line in enumerate(text.split("\n"), 1):
             if _has_lone_backslash(line):
                 raise source.error(f"{excerpt(line)}. {_BACKSLASH_FIX}", number)
@@ -71,6 +79,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _strings(value: object) -> Iterator[str]:
+    """Yield every string value in nested dictionaries and lists."""
     if isinstance(value, str):
         yield value
     elif isinstance(value, dict | list):
@@ -79,6 +88,7 @@ def _strings(value: object) -> Iterator[str]:
 
 
 def _has_lone_backslash(line: str) -> bool:
+    """Return whether a double-quoted string in `line` has a backslash that is not doubled."""
     return any(
         piece.startswith('"') and "\\" in piece.replace("\\\\", "")
         for piece in _STRING_OR_COMMENT.findall(line)
@@ -86,6 +96,7 @@ def _has_lone_backslash(line: str) -> bool:
 
 
 def _syntax_error(source: Source, text: str, message: str) -> InputError:
+    """Turn tomllib's error `message` about `text` into an InputError with a line and a fix."""
     lines = text.rstrip().split("\n")
     # Before Python 3.14 the position is only in the message.
     reason, _, position = message.rpartition(" (at ")
@@ -94,30 +105,37 @@ def _syntax_error(source: Source, text: str, message: str) -> InputError:
     if reason == "Unclosed array" or not found:
         number = _line_of_open_list(lines, number)
     line = lines[number - 1]
-    return source.error(f"{excerpt(line)} is not valid TOML. {_fix(line, reason)}", number)
+    return source.error(f"{excerpt(line)} is not valid TOML. {_advice_for(line, reason)}", number)
 
 
 def _line_of_open_list(lines: list[str], number: int) -> int:
-    """A missing bracket is noticed only at the next setting; step back to the list itself."""
-    earlier = [_code(line) for line in lines[: number - 1]]
+    """Return the number of the line to blame for a list that has no closing bracket.
+
+    The parser notices the missing bracket only at the next setting, on line `number` (counted from
+    1). If a list is still open there, return the last line before it that is not blank or a
+    comment. Otherwise return `number`.
+    """
+    earlier = [_strip_strings_and_comment(line) for line in lines[: number - 1]]
     if sum(line.count("[") - line.count("]") for line in earlier) <= 0:
         return number
     return max(index for index, line in enumerate(earlier, 1) if line.strip())
 
 
-def _code(line: str) -> str:
+def _strip_strings_and_comment(line: str) -> str:
+    """Return a line of TOML without its comment, and with each string replaced by "<>"."""
     return _STRING_OR_COMMENT.sub(lambda piece: "" if piece[0][0] == "#" else "<>", line)
 
 
-def _fix(line: str, reason: str) -> str:
+def _advice_for(line: str, reason: str) -> str:
+    """Return advice on how to correct a `line` of TOML that tomllib rejected for `reason`."""
     if reason.startswith(("Cannot overwrite", "Cannot declare", "Duplicate")):
         return "This key or table is given twice. Keep one of them."
     if _has_lone_backslash(line) or re.search(r'\\"\s*$', line):
         return _BACKSLASH_FIX
-    code = _code(line[:1000])
+    code = _strip_strings_and_comment(line[:1000])
     for pattern, fix in _FIXES:
         if re.search(pattern, code):
             return fix
     if reason == "Unclosed array":
         return "Put a comma between the items of a list, and close it with ]."
-    return f"{reason}. Compare it with a scenario from `placement example`."
+    return f"{reason}. Compare the line with a scenario from `placement example`."

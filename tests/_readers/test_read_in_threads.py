@@ -1,4 +1,7 @@
-"""Scenarios loaded by several threads at once. A crash would end pytest, so they run apart."""
+"""Loading scenarios in several threads at once.
+
+The threads run in a subprocess, because a crash in a map library would otherwise end pytest.
+"""
 
 import subprocess
 import sys
@@ -39,7 +42,7 @@ ranging = {{ max_range = 500 }}
 """
 
 
-def test_threads_load_the_same_scene_and_leave_the_process_as_it_was(tmp_path):
+def test_threads_load_the_same_scene_and_leave_global_settings_unchanged(tmp_path):
     with netCDF4.Dataset(tmp_path / "seabed.nc", "w") as data:
         for name, middle in (("y", 6_100_000), ("x", 480_000)):
             data.createDimension(name, 101)
@@ -48,7 +51,7 @@ def test_threads_load_the_same_scene_and_leave_the_process_as_it_was(tmp_path):
     zone = shapely.to_wkb([shapely.box(480_200, 6_100_000, 480_220, 6_100_020)])
     layer = tmp_path / "zones.gpkg"
     pyogrio.raw.write(layer, zone, [], [], crs="EPSG:32631", geometry_type="Polygon")
-    # GDAL warns of a GeoPackage without its application's mark.
+    # Erase the GeoPackage's application ID, so that GDAL emits a warning when it opens the file.
     content = layer.read_bytes()
     (tmp_path / "zones.db").write_bytes(content[:68] + bytes(4) + content[72:])
     paths = [tmp_path / f"{k}.toml" for k in range(16)]

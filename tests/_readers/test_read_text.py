@@ -1,4 +1,4 @@
-"""Bytes to text, and scenario text to tables."""
+"""Decoding files as text, and parsing a scenario's TOML."""
 
 import subprocess
 import sys
@@ -24,7 +24,7 @@ def path(tmp_path):
 @pytest.mark.parametrize("mark", ["", "\ufeff"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r", "\r\r\n"])
-def test_unicode_forms(path, mark, encoding, newline):
+def test_every_unicode_encoding_and_line_ending_gives_the_same_text(path, mark, encoding, newline):
     path.write_bytes(f"{mark}# Bjørn 海{newline}count = 4{newline}".encode(encoding))
     assert read_text_with_notes(path, "scenario") == ("# Bjørn 海\ncount = 4\n", [])
     assert read_toml(path) == {"count": 4}
@@ -54,7 +54,7 @@ def test_a_code_page_is_detected(path, names, page):
     assert read_text_with_notes(path, "layout")[0] == text
 
 
-def test_one_stray_byte_leaves_other_letters_whole(path):
+def test_one_invalid_byte_does_not_damage_the_other_utf8_letters(path):
     path.write_bytes("Bjørn Åsa Léa ".encode() + b"\xeb")
     text, (note,) = read_text_with_notes(path, "layout")
     assert text.startswith("Bjørn Åsa Léa")
@@ -70,13 +70,13 @@ def test_one_stray_byte_leaves_other_letters_whole(path):
         (b"AC1032\0\0", "DWG.*Save it as DXF"),
     ],
 )
-def test_what_is_not_text(path, data, cause):
+def test_a_file_that_is_not_text_is_refused_with_the_cause(path, data, cause):
     path.write_bytes(data)
     with pytest.raises(InputError, match=cause):
         read_text_with_notes(path, "layout")
 
 
-def test_missing_folder_and_too_large(path, monkeypatch):
+def test_a_missing_file_a_folder_and_an_oversized_file_are_refused(path, monkeypatch):
     path.write_text("count = 4")
     with pytest.raises(InputError, match=r"layout file .* not exist. Did you mean site.toml"):
         read_text_with_notes(path.with_name("sit.toml"), "layout")
@@ -127,6 +127,6 @@ def test_syntax_errors_name_line_and_fix(path, line, fix):
         read_toml(path)
 
 
-def test_backslashes_written_correctly(path):
+def test_correctly_written_backslashes_are_accepted(path):
     path.write_text(r"a = 'data\track.csv'" + "\n" + r'b = "data\\track.csv"  # not "c\t"')
     assert read_toml(path) == {"a": r"data\track.csv", "b": r"data\track.csv"}

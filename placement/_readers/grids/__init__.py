@@ -1,1 +1,1 @@
-"""Bathymetry: grids, and soundings to be gridded."""
+"""Readers for bathymetry files, which hold either a grid or scattered soundings."""

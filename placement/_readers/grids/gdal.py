@@ -1,4 +1,4 @@
-"""GeoTIFF, BAG and Surfer grids, through rasterio."""
+"""A reader for GeoTIFF, BAG and Surfer grids, which uses GDAL through rasterio."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -7,90 +7,134 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from placement._readers.grids.raster import Raster, direction_in, names_seabed, patches, unit_in
+from placement._readers.grids.raster import (
+    Raster,
+    is_seabed_name,
+    parse_direction,
+    parse_unit,
+    sample_patches,
+)
 from placement._readers.source import Source
 from placement._site.geodesy.crs import vertical_axis
 from placement._site.geodesy.libraries import geo_library, using_map_libraries
 
-# Only these drivers are tried: others can point at further files, or at the network.
+# GDAL's drivers, by the first bytes of their files. Only these and BAG are tried, because files for
+# other drivers can refer to further files or to the network.
 _DRIVERS = {
     (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): "GTiff",
     (b"DSAA",): "GSAG",
     (b"DSBB",): "GSBG",
     (b"DSRB",): "GS7BG",
 }
-# A variable-resolution BAG opens as its coarse overview. Interpolating its refinements fills the
-# finest grid where they are coarser, but leaves out their outer nodes, which resampling keeps.
-_REFINEMENTS = ({"MODE": "INTERPOLATED"}, {"MODE": "RESAMPLED_GRID", "VALUE_POPULATION": "MEAN"})
+# A variable-resolution BAG opens by default as its coarse overview, so its refined cells are read
+# in two modes. Interpolation fills the finest grid where the refinements are coarser, but omits
+# their outer nodes. Resampling supplies those nodes.
+_REFINEMENT_MODES = (
+    {"MODE": "INTERPOLATED"},
+    {"MODE": "RESAMPLED_GRID", "VALUE_POPULATION": "MEAN"},
+)
+# A band with one of these colour interpretations belongs to a picture.
 _COLOURS = {"palette", "red", "green", "blue", "cyan", "hue", "Y"}
+# This caps the memory that GDAL uses to cache blocks of the file.
 _CACHE_BYTES = 128_000_000
 
 
 def driver_of(start: bytes, source: Source) -> str | None:
+    """Return the name of the GDAL driver for a file whose first bytes are `start`, or None."""
     if start.startswith(b"\x89HDF") and (source.path.suffix.lower() == ".bag" or b"BAG_" in start):
         return "BAG"
-    return next((name for marks, name in _DRIVERS.items() if start.startswith(marks)), None)
+    return next(
+        (name for signatures, name in _DRIVERS.items() if start.startswith(signatures)), None
+    )
 
 
 def open_with_gdal(source: Source, driver: str) -> Raster:
-    with _views(source, driver, ({},)) as (data,):
-        modes = _REFINEMENTS if data.tags().get("HAS_SUPERGRIDS") == "TRUE" else ({},)
-    with _views(source, driver, modes) as (data, *_):
+    """Open a grid with the named GDAL `driver`, and return a Raster that reads it on demand.
+
+    The seabed is the first band whose description names a depth or an elevation, or else the first
+    band.
+
+    Raises:
+        InputError: If the file is damaged, is a picture or has no map coordinates.
+    """
+    with _open_datasets(source, driver, ({},)) as (data,):
+        modes = _REFINEMENT_MODES if data.tags().get("HAS_SUPERGRIDS") == "TRUE" else ({},)
+    with _open_datasets(source, driver, modes) as (data, *_):
         is_bytes = data.dtypes[0] == "uint8"
         if data.colorinterp[0].name in _COLOURS or (is_bytes and data.count >= 3):
-            raise source.error("this is a picture, without depths. Export the grid's values.")
-        if (grid := data.transform).is_identity:
-            raise source.error("the grid does not say where it lies. Export it as a GeoTIFF.")
-        band = next((k for k, name in enumerate(data.descriptions) if names_seabed(name or "")), 0)
-        alphas = [
+            raise source.error(
+                "the file is a picture and holds no depths. Export the grid's values."
+            )
+        if (transform := data.transform).is_identity:
+            raise source.error("the grid has no map coordinates. Export it as a GeoTIFF with them.")
+        band = next(
+            (k for k, name in enumerate(data.descriptions) if is_seabed_name(name or "")), 0
+        )
+        alpha_bands = [
             k for k, each in enumerate(data.colorinterp) if each.name == "alpha" and k != band
         ]
         tags = {key.lower(): value for key, value in data.tags(band + 1).items()}
-        words = " ".join(tags.get(key, "") for key in ("standard_name", "long_name"))
-        words += f" {tags.get('netcdf_varname', '')} {data.descriptions[band] or ''}"
+        description = " ".join(tags.get(key, "") for key in ("standard_name", "long_name"))
+        description += f" {tags.get('netcdf_varname', '')} {data.descriptions[band] or ''}"
         wkt = data.crs.to_wkt() if data.crs else "LOCAL_CS"
-        unit = unit_in(data.units[band] or tags.get("units", ""), source)
+        unit = parse_unit(data.units[band] or tags.get("units", ""), source)
         shape, scale, offset = data.shape, data.scales[band], data.offsets[band]
     if len(modes) > 1:
-        source.note(f"its refinements were read, on cells of {abs(grid.a):.3g} map units.")
+        source.note(
+            "the grid has variable resolution. Its refinements were resampled to cells of "
+            f"{abs(transform.a):.3g} map units."
+        )
     if is_bytes and scale == 1 and not unit:
-        source.note("its cells hold 0 to 255, as a grey picture's do, and were read as metres.")
+        source.note(
+            "the cells hold whole numbers from 0 to 255, as in a greyscale picture. "
+            "They were read as lengths, which are in metres unless a unit is given."
+        )
 
-    def cells(views: list[Any], rows: range, columns: range) -> ndarray:
+    def read_window(datasets: list[Any], rows: range, columns: range) -> ndarray:
+        """Read consecutive `rows`, taking each cell from the first dataset that has a value."""
         window = (rows[0], rows[-1] + 1), (columns[0], columns[-1] + 1)
-        found = np.full(np.diff(window).ravel(), np.nan)
-        for data in views:
+        merged = np.full(np.diff(window).ravel(), np.nan)
+        for data in datasets:
             values = data.read(band + 1, window=window, masked=True, out_dtype="float64")
-            # GDAL's mask heeds only one of a file's marks, and no alpha band of floats.
+            # GDAL's mask uses only one of a file's ways to mark missing data, and ignores an alpha
+            # band of floats. So check the no-data value and the alpha bands too.
             missing = values.mask | (values.data == data.nodatavals[band])
-            for alpha in alphas:
+            for alpha in alpha_bands:
                 missing |= ~(data.read(alpha + 1, window=window) > 0)
-            np.copyto(found, values.data, where=np.isnan(found) & ~missing)
-        return found[:, :: columns.step] * scale + offset
+            np.copyto(merged, values.data, where=np.isnan(merged) & ~missing)
+        return merged[:, :: columns.step] * scale + offset
 
     def read(rows: range, columns: range) -> ndarray:
         strips = [rows] if rows.step == 1 else [range(row, row + 1) for row in rows]
-        with _views(source, driver, modes) as views:
-            return np.vstack([cells(views, strip, columns) for strip in strips])
+        with _open_datasets(source, driver, modes) as datasets:
+            return np.vstack([read_window(datasets, strip, columns) for strip in strips])
 
     def overview() -> ndarray:
-        with _views(source, driver, modes) as views:
-            return np.concatenate([cells(views, *patch).ravel() for patch in patches(shape)])
+        with _open_datasets(source, driver, modes) as datasets:
+            return np.concatenate(
+                [read_window(datasets, *patch).ravel() for patch in sample_patches(shape)]
+            )
 
     crs = None if wkt.startswith(("LOCAL_CS", "ENGCRS")) else wkt
     crs_unit, points_down = vertical_axis(crs) if "VERT" in wkt else (None, False)
-    positive = direction_in(tags.get("positive", "")) or direction_in(words)
-    positive = positive or (("down" if points_down else "up") if crs_unit else None)
-    # A BAG holds elevations by its specification, whatever its vertical CRS says.
-    positive = "up" if driver == "BAG" else positive
-    axes = np.array([[grid.a, grid.b], [grid.d, grid.e]])
-    origin = np.array([grid.c, grid.f]) + axes.sum(axis=1) / 2  # GDAL gives the cell's corner.
+    positive = parse_direction(tags.get("positive", "")) or parse_direction(description)
+    if not positive and crs_unit:
+        positive = "down" if points_down else "up"
+    if driver == "BAG":
+        # A BAG holds elevations by its specification, whatever its vertical CRS says.
+        positive = "up"
+    axes = np.array([[transform.a, transform.b], [transform.d, transform.e]])
+    origin = (
+        np.array([transform.c, transform.f]) + axes.sum(axis=1) / 2
+    )  # GDAL gives the cell's corner.
     return Raster(shape, origin, axes, read, overview, crs, positive, unit or crs_unit)
 
 
 @contextmanager
-def _views(source: Source, driver: str, modes: tuple[dict[str, str], ...]) -> Iterator[list[Any]]:
-    """The file, opened once with each set of GDAL's options."""
+def _open_datasets(
+    source: Source, driver: str, modes: tuple[dict[str, str], ...]
+) -> Iterator[list[Any]]:
+    """Open the file once for each set of GDAL options in `modes`, and yield the datasets."""
     rasterio = geo_library("rasterio", f"The grid {source.path}")
     settings = rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, GTIFF_REPORT_COMPD_CS="YES")
     with using_map_libraries(), source.decoding("grid"), settings, ExitStack() as stack:

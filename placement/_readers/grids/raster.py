@@ -1,4 +1,4 @@
-"""What every grid format is read into: where its cells lie, and a way to fetch some of them."""
+"""The `Raster` that every bathymetry reader returns, and helpers that the readers share."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -12,85 +12,119 @@ from placement._readers.source import Source
 from placement._readers.tables.headings import length_unit
 from placement._readers.text import excerpt
 
-OVERVIEW = 200
-"""About this many rows and columns, spread over the file, settle the sign of its depths."""
-_PATCHES, _PATCH = 12, 16
+OVERVIEW_SIDE = 200
+"""Soundings are thinned to at most this number squared for `Raster.overview`."""
+# A grid file is sampled in about this many square patches along each axis, of this many cells a
+# side.
+_PATCHES_PER_AXIS, _PATCH_CELLS = 12, 16
 _SEABED_NAME = re.compile(r"z|band1|(?:sea_?floor_|water_)?(?:elev|depth|dept|bath|topo|height).*")
-_SIDE_NAME = re.compile(r".*(?:min|max|std|stdev|err|error|uncertainty|smoothed|count)")
+# Names such as "depth_error" and "elevation_max" are statistics of the seabed, not the seabed.
+_STATISTIC_NAME = re.compile(r".*(?:min|max|std|stdev|err|error|uncertainty|smoothed|count)")
 
 
 @dataclass(frozen=True, eq=False)
 class Raster:
-    """The centre of a cell is at `origin + axes @ (column, row)`, in the file's coordinates."""
+    """A bathymetry grid whose position is known and whose cells are read on demand.
+
+    The centre of a cell is at `origin + axes @ (column, row)`, in the file's coordinates.
+
+    Attributes:
+        shape: The numbers of rows and of columns.
+        origin: The x, y of the centre of the first cell, shape (2,).
+        axes: The steps in x, y from one column to the next and from one row to the next, as the two
+            columns of a (2, 2) matrix.
+        read: Takes ascending ranges of rows and of columns, and returns those cells' values, shape
+            (rows, columns). The values keep the file's sign and unit, and are NaN where unknown.
+        overview: Returns a flat sample of values from all over the file. The sample is used to
+            decide whether the values are depths or elevations.
+        crs: The coordinate reference system, or None if the file gives none.
+        positive: "up" for elevations, "down" for depths, or None if the file does not say.
+        unit: Metres per unit of the values, or None if the file does not say.
+        in_degrees: Whether the file says that its coordinates are longitude and latitude.
+    """
 
     shape: tuple[int, int]
     origin: ndarray
     axes: ndarray
     read: Callable[[range, range], ndarray]
-    """The values at ascending rows and columns, with the file's own sign; NaN where unknown."""
     overview: Callable[[], ndarray]
-    """Values from all over the file."""
     crs: str | None = None
     positive: str | None = None
-    """Which way the file says that its values point: up or down."""
     unit: float | None = None
-    """Metres per unit of the values, if the file says."""
     in_degrees: bool = False
-    """Whether the file says that its coordinates are longitude and latitude."""
 
     def places(self, cells: ndarray) -> ndarray:
-        """Rows of x, y from rows of column, row."""
+        """Convert (n, 2) indices of column, row to (n, 2) x, y in the file's coordinates."""
         return self.origin + cells @ self.axes.T
 
-    def cells(self, places: ndarray) -> ndarray:
-        return (places - self.origin) @ np.linalg.inv(self.axes).T
+    def cells(self, positions: ndarray) -> ndarray:
+        """Convert (n, 2) x, y in the file's coordinates to fractional indices of column, row."""
+        return (positions - self.origin) @ np.linalg.inv(self.axes).T
 
     @property
     def bounds(self) -> ndarray:
-        """The least and the greatest x and y of the cells' centres."""
+        """The extent of the cell centres, as [[min x, min y], [max x, max y]]."""
         rows, columns = self.shape
         corners = self.places(np.array([[0, 0], [0, 1], [1, 0], [1, 1]]) * [columns - 1, rows - 1])
         return np.array([corners.min(axis=0), corners.max(axis=0)])
 
 
-def patches(shape: tuple[int, int]) -> Iterator[tuple[range, ...]]:
-    """Small windows all over a file, for its overview: a stride would unpack every block."""
+def sample_patches(shape: tuple[int, int]) -> Iterator[tuple[range, ...]]:
+    """Return small windows spread over a grid of `shape`, each as ranges of rows and columns.
+
+    The windows give a cheap sample of a large file. Reading every n-th cell instead would
+    decompress every block of the file.
+    """
     spans = [
-        [range(k, min(k + _PATCH, size)) for k in range(0, size, max(size // _PATCHES, _PATCH))]
+        [
+            range(k, min(k + _PATCH_CELLS, size))
+            for k in range(0, size, max(size // _PATCHES_PER_AXIS, _PATCH_CELLS))
+        ]
         for size in shape
     ]
     return product(*spans)
 
 
-def names_seabed(name: str) -> bool:
-    """Whether a variable's or a band's name is that of the seabed itself."""
+def is_seabed_name(name: str) -> bool:
+    """Return whether a variable or band with this name holds the seabed's depth or elevation."""
     name = name.rpartition("/")[2].lower()
-    return bool(_SEABED_NAME.fullmatch(name) and not _SIDE_NAME.fullmatch(name))
+    return bool(_SEABED_NAME.fullmatch(name) and not _STATISTIC_NAME.fullmatch(name))
 
 
-def seabed_among(names: list[str], source: Source) -> str:
-    likely = list(filter(names_seabed, names)) or names
+def choose_seabed_variable(names: list[str], source: Source) -> str:
+    """Return the name of the variable that holds the seabed, among a file's gridded variables.
+
+    Raises:
+        InputError: If `names` is empty, or has several names of which none or more than one
+            suggests the seabed.
+    """
+    likely = list(filter(is_seabed_name, names)) or names
     if len(likely) != 1:
         raise source.error(
-            f"it is not plain which grid is the seabed, among: {', '.join(names) or 'none'}. "
-            "Export that one alone, or name it elevation or depth."
+            f"the seabed cannot be identified among the file's grids: {', '.join(names) or 'none'}."
+            " Export the seabed's grid alone, or name it elevation or depth."
         )
     if len(names) > 1:
         source.note(f"the variable '{likely[0]}' was read as the seabed.")
     return likely[0]
 
 
-def unit_in(text: str, source: Source) -> float | None:
-    """Metres per unit, from a grid's own word for it."""
+def parse_unit(text: str, source: Source) -> float | None:
+    """Return the metres per unit for a unit name such as "feet", or None if it is unknown.
+
+    An unknown unit is recorded as a note, unless `text` is empty or a placeholder such as "none".
+    """
     words = set(re.findall(r"[a-z]+", text.lower()))
     unit = length_unit(words)
     if unit is None and words - {"z", "user", "unit", "unknown", "unspecified", "none"}:
-        source.note(f"its values are in {excerpt(text)}, which is no known length.")
+        source.note(f"the grid's unit is {excerpt(text)}, which is not a known unit of length.")
     return unit
 
 
-def direction_in(text: str) -> str | None:
-    """Which way values point that a grid describes in these words, if they say."""
+def parse_direction(text: str) -> str | None:
+    """Return "up" if `text` describes elevations, "down" if it describes depths, else None."""
     words = set(re.findall(r"[a-z]+", text.lower()))
     up, down = words & {"up", "elevation", "height", "altitude"}, words & {"down", "depth"}
-    return None if bool(up) == bool(down) else "up" if up else "down"
+    if bool(up) == bool(down):
+        return None
+    return "up" if up else "down"

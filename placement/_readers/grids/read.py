@@ -1,4 +1,4 @@
-"""A bathymetry file of any format, told by its first bytes and not by its name."""
+"""Opening of a bathymetry file in any supported format, detected from its first bytes."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +14,17 @@ from placement._readers.text import read_start, read_text
 
 
 def open_grid(path: Path, notes: list[str]) -> Raster:
-    """Find where the grid lies. Its cells are read later; `notes` grows then too."""
+    """Open a bathymetry file, and return a Raster that reads its cells on demand.
+
+    If the file gives no coordinate reference system (CRS), a .prj file beside it supplies one.
+
+    Args:
+        path: An ESRI ASCII, GeoTIFF, BAG, Surfer or NetCDF grid, or a table of soundings.
+        notes: The list to which notes for the user are appended.
+
+    Raises:
+        InputError: If the file cannot be read, or the grid's size or position is impossible.
+    """
     source = Source(path, notes, "bathymetry")
     start = read_start(source)
     if driver := driver_of(start, source):
@@ -27,16 +37,18 @@ def open_grid(path: Path, notes: list[str]) -> Raster:
     if min(rows, columns) < 2 or rows * columns > MAX_GRID_CELLS:
         raise source.error(
             f"the grid is {columns:,} by {rows:,} cells. It must be at least 2 by 2, and at most "
-            f"{MAX_GRID_CELLS:,} cells in all. Export another part of it."
+            f"{MAX_GRID_CELLS:,} cells in all. Export an area within these limits."
         )
     (a, b), (c, d) = raster.axes.tolist()
     if not (1e-20 < abs(a * d - b * c) < 1e18 and abs(raster.bounds).max() < 1e10):
-        raise source.error("its cell size or its corner is impossible. Export the grid again.")
+        raise source.error(
+            "the grid's cell size or corner coordinates are impossible. Export the grid again."
+        )
     if raster.crs is None and (prj := sidecar(path)):
         return replace(raster, crs=read_text(Source(prj, [], "projection")).strip() or None)
     return raster
 
 
 def sidecar(path: Path) -> Path | None:
-    """The .prj file that lies beside a grid, if there is one."""
+    """Return the path of the .prj file beside the grid file `path`, or None if there is none."""
     return next((p for p in map(path.with_suffix, (".prj", ".PRJ")) if p.is_file()), None)

@@ -1,4 +1,7 @@
-"""Bathymetry files. A tilted plane shows any slip in row order, registration, sign or unit."""
+"""Reading bathymetry files.
+
+Most tests use a tilted plane, which exposes any mistake in row order, registration, sign or unit.
+"""
 
 import sys
 import tracemalloc
@@ -36,7 +39,7 @@ Z = plane(*np.meshgrid(X, Y))
 SOUNDINGS = np.column_stack([part.ravel() for part in (*np.meshgrid(X, Y), Z)])
 
 
-def job(path, center=(EAST, NORTH), radius=100, reach=500, region=None, **site):
+def make_problem(path, center=(EAST, NORTH), radius=100, reach=500, region=None, **site):
     return pl.Problem(
         region=region or pl.Disc(center=center, radius=radius, altitude=5),
         beacons=pl.Beacons(count=4, height=2),
@@ -45,7 +48,7 @@ def job(path, center=(EAST, NORTH), radius=100, reach=500, region=None, **site):
     )
 
 
-def floor(problem, places=PROBES, crs=None):
+def seabed_z(problem, places=PROBES, crs=None):
     scene = scene_of(problem)
     return surface_at(scene.seabed, scene.frame.from_crs(np.array(places, float), crs))[:, 0]
 
@@ -55,7 +58,7 @@ def notes(problem):
 
 
 def assert_plane(problem, tolerance=1e-3):
-    assert floor(problem) == pytest.approx(plane(*PROBES.T), abs=tolerance)
+    assert seabed_z(problem) == pytest.approx(plane(*PROBES.T), abs=tolerance)
 
 
 def ascii_grid(z=Z, corner=True):
@@ -105,7 +108,7 @@ def netcdf(path, axes, name, z, **attributes):
 
 
 HEAD, BODY = ascii_grid().split("-9999\n")
-TEXT_FORMS = {
+TEXT_FORMATS = {
     "corner": ascii_grid(),
     "centre": ascii_grid(corner=False),
     "depths": ascii_grid(-Z),
@@ -120,10 +123,10 @@ TEXT_FORMS = {
 }
 
 
-@pytest.mark.parametrize("form", TEXT_FORMS)
-def test_text_grids_are_used_as_they_are(write, form, monkeypatch):
+@pytest.mark.parametrize("form", TEXT_FORMATS)
+def test_text_grids_are_read_without_resampling(write, form, monkeypatch):
     monkeypatch.setattr(esri, "_CHUNK", 500)
-    problem = job(write(TEXT_FORMS[form]))
+    problem = make_problem(write(TEXT_FORMATS[form]))
     assert_plane(problem)
     assert scene_of(problem).seabed[1:] == (X[0], Y[0], 50, 50)
 
@@ -159,25 +162,27 @@ TIFFS = {
 
 
 @pytest.mark.parametrize("form", TIFFS)
-def test_geotiffs(tmp_path, form):
-    assert_plane(job(geotiff(tmp_path / "a.tif", **TIFFS[form]), crs=UTM), 0.01)
+def test_every_kind_of_geotiff_gives_the_same_plane(tmp_path, form):
+    assert_plane(make_problem(geotiff(tmp_path / "a.tif", **TIFFS[form]), crs=UTM), 0.01)
 
 
 @pytest.mark.parametrize("north_first", [False, True])
 def test_netcdf_as_gmt_and_others_write_it(tmp_path, north_first):
     rows = slice(None, None, -1 if north_first else 1)
     axes = {"y": Y[rows], "x": X}
-    assert_plane(job(netcdf(tmp_path / "a.grd", axes, "z", Z[rows])))
-    assert_plane(job(netcdf(tmp_path / "b.nc", axes, "depth", -Z[rows], positive="down")))
+    assert_plane(make_problem(netcdf(tmp_path / "a.grd", axes, "z", Z[rows])))
+    assert_plane(make_problem(netcdf(tmp_path / "b.nc", axes, "depth", -Z[rows], positive="down")))
     rasterio.shutil.copy(geotiff(tmp_path / "c.tif", NORTH_UP), tmp_path / "c.nc", FORMAT="NC4")
-    assert_plane(job(tmp_path / "c.nc"))
+    assert_plane(make_problem(tmp_path / "c.nc"))
 
 
 def test_netcdf_with_longitude_as_its_rows(tmp_path):
     lon, lat = np.linspace(10, 10.1, 11), np.linspace(50, 50.2, 21)
     z = -500 + 1000 * (lon[:, None] - 10) + 100 * (lat - 50)
-    problem = job(netcdf(tmp_path / "a.nc", {"lon": lon, "lat": lat}, "z", z), (10.03, 50.15))
-    assert floor(problem, [[10.03, 50.15]]) == pytest.approx([-455], abs=0.01)
+    problem = make_problem(
+        netcdf(tmp_path / "a.nc", {"lon": lon, "lat": lat}, "z", z), (10.03, 50.15)
+    )
+    assert seabed_z(problem, [[10.03, 50.15]]) == pytest.approx([-455], abs=0.01)
 
 
 def cf_grid(path, z=Z, kind="f4", form="NETCDF4", metres=1, fill=None, **attributes):
@@ -186,7 +191,7 @@ def cf_grid(path, z=Z, kind="f4", form="NETCDF4", metres=1, fill=None, **attribu
             file.createDimension(name, len(values))
             axis = file.createVariable(name, "f8", (name,))
             axis[:], axis.units = values / metres, {1: "m", 1000: "km"}[metres]
-            axis.actual_range = [0.0, 9e6]  # As a crop leaves it.
+            axis.actual_range = [0.0, 9e6]  # Out of date, as after cropping.
         mapping = pyproj.CRS(UTM).to_cf()
         if metres > 1:
             del mapping["crs_wkt"]
@@ -198,8 +203,8 @@ def cf_grid(path, z=Z, kind="f4", form="NETCDF4", metres=1, fill=None, **attribu
 
 
 @pytest.mark.parametrize("keys", [{}, {"form": "NETCDF3_64BIT_DATA"}, {"metres": 1000}])
-def test_the_coordinate_variables_place_a_netcdf_grid(tmp_path, keys):
-    assert_plane(job(cf_grid(tmp_path / "a.nc", **keys), crs=UTM))
+def test_a_netcdf_grid_is_positioned_by_its_coordinate_variables(tmp_path, keys):
+    assert_plane(make_problem(cf_grid(tmp_path / "a.nc", **keys), crs=UTM))
 
 
 @pytest.mark.parametrize(
@@ -212,45 +217,45 @@ def test_the_coordinate_variables_place_a_netcdf_grid(tmp_path, keys):
         ("i2", -5000, {"scale_factor": 0.1, "valid_range": np.array([-400.0, 0])}),
     ],
 )
-def test_what_cf_calls_missing_is_no_seabed(tmp_path, kind, stored, attributes):
+def test_cf_missing_values_give_an_unknown_seabed(tmp_path, kind, stored, attributes):
     z = np.round(Z / attributes.get("scale_factor", 1))
     z[8, 14] = stored
-    problem = job(cf_grid(tmp_path / "a.nc", z, kind, **attributes))
-    found = floor(problem, [[EAST + 190, NORTH], [EAST, NORTH]])
+    problem = make_problem(cf_grid(tmp_path / "a.nc", z, kind, **attributes))
+    found = seabed_z(problem, [[EAST + 190, NORTH], [EAST, NORTH]])
     assert found == pytest.approx([np.nan, -300], nan_ok=True)
 
 
 def test_a_netcdf_grid_that_is_cut_short_is_refused(tmp_path, write):
     whole = cf_grid(tmp_path / "a.nc", np.float32(Z), "f8", "NETCDF3_CLASSIC").read_bytes()
     with pytest.raises(pl.InputError, match="cut short"):
-        scene_of(job(write(whole[:3500])))
+        scene_of(make_problem(write(whole[:3500])))
 
 
 def test_heights_are_in_the_unit_of_their_crs(write, monkeypatch):
     path, compound = write(ascii_grid(Z * 3937 / 1200)), f"{UTM}+6360"
-    assert_plane(job(path, crs=UTM, bathymetry_crs=compound), 0.01)
-    assert_plane(job(path, crs="+proj=utm +zone=10 +datum=WGS84 +vunits=us-ft"), 0.01)
+    assert_plane(make_problem(path, crs=UTM, bathymetry_crs=compound), 0.01)
+    assert_plane(make_problem(path, crs="+proj=utm +zone=10 +datum=WGS84 +vunits=us-ft"), 0.01)
     write(pyproj.CRS(compound).to_wkt("WKT1_ESRI"), "seabed.prj")
-    assert "converted to metres" in notes(job(path, crs=UTM))
+    assert "converted to metres" in notes(make_problem(path, crs=UTM))
     monkeypatch.setitem(sys.modules, "pyproj", None)
-    assert_plane(job(path, crs=UTM), 0.01)
+    assert_plane(make_problem(path, crs=UTM), 0.01)
 
 
-def test_a_code_beside_those_of_utm_may_be_in_feet(write):
+def test_an_epsg_code_in_feet_next_to_the_utm_codes_needs_a_bathymetry_unit(write):
     with pytest.raises(pl.InputError, match="bathymetry_unit"):
-        scene_of(job(write(ascii_grid()), crs=32665))
+        scene_of(make_problem(write(ascii_grid()), crs=32665))
 
 
-def test_a_palette_is_a_picture(tmp_path):
+def test_a_geotiff_with_a_palette_is_refused_as_a_picture(tmp_path):
     path = geotiff(tmp_path / "a.tif", NORTH_UP, pack=lambda z: -z / 2, dtype="uint8")
     with rasterio.open(path, "r+") as file:
         file.write_colormap(1, {k: (0, 0, k, 255) for k in range(256)})
     with pytest.raises(pl.InputError, match="picture"):
-        scene_of(job(path))
+        scene_of(make_problem(path))
 
 
 def test_a_bag_is_read_from_its_refinements(tmp_path):
-    """Its cells of 200 m say 20 m of water. They are refined to 50 m and 20 m by turns."""
+    """The coarse 200 m cells hold a wrong depth. Refinements of 50 m and 20 m hold the plane."""
     cells = Affine(200, 0, EAST - 400, 0, -200, NORTH + 400)
     tiff = geotiff(tmp_path / "a.tif", cells, (4, 4), pack=lambda z: 0 * z - 20)
     rasterio.shutil.copy(tiff, tmp_path / "a.bag", driver="BAG")
@@ -271,13 +276,13 @@ def test_a_bag_is_read_from_its_refinements(tmp_path):
         for axis in "xy":
             for end, step in (("min", 20), ("max", 50)):
                 root["varres_metadata"].attrs[f"{end}_resolution_{axis}"] = np.float32(step)
-    assert_plane(job(tmp_path / "a.bag"), 0.5)
+    assert_plane(make_problem(tmp_path / "a.bag"), 0.5)
 
 
 def test_uneven_rows_are_refused(tmp_path):
     axes = {"lat": 50 + np.linspace(0, 0.3, 9) ** 2, "lon": np.linspace(10, 10.1, 9)}
     with pytest.raises(pl.InputError, match="not evenly spaced"):
-        scene_of(job(netcdf(tmp_path / "a.nc", axes, "z", -100), (10.03, 50.05)))
+        scene_of(make_problem(netcdf(tmp_path / "a.nc", axes, "z", -100), (10.03, 50.05)))
 
 
 @pytest.mark.parametrize("pixel", [0, 1])
@@ -291,7 +296,7 @@ def test_old_gmt_grids(tmp_path, pixel):
             file.createVariable(name, "d", ("side",))[:] = values
         z = file.createVariable("z", "f", ("xysize",))
         z[:], z.node_offset, z.scale_factor = 2 * Z[::-1].ravel(), pixel, 0.5
-    assert_plane(job(tmp_path / "a.grd"))
+    assert_plane(make_problem(tmp_path / "a.grd"))
 
 
 @pytest.mark.parametrize(("west", "site"), [(-180, 179.99), (-180, -179.99), (0, -0.01), (0, -70)])
@@ -299,42 +304,46 @@ def test_a_world_grid_has_no_seam(tmp_path, west, site):
     lon, lat = west + np.arange(0.25, 360, 0.5), np.arange(-4.75, 5, 0.5)
     z = -3000 + 1000 * np.sin(np.radians(lon - site)) + 0 * lat[:, None]
     path = netcdf(tmp_path / "a.nc", {"lat": lat, "lon": lon}, "elevation", z)
-    found = floor(job(path, (site, 1), reach=60_000), [[site - 0.4, 1], [site + 0.4, 1]])
+    found = seabed_z(
+        make_problem(path, (site, 1), reach=60_000), [[site - 0.4, 1], [site + 0.4, 1]]
+    )
     assert found == pytest.approx(-3000 + 1000 * np.sin(np.radians([-0.4, 0.4])), abs=0.02)
 
 
-def test_scattered_soundings_invent_no_seabed(write):
+def test_the_seabed_is_unknown_far_from_scattered_soundings(write):
     xy = np.random.default_rng(1).uniform(-500, 500, (3000, 2)).round()
     xy = xy[np.hypot(*(xy - [-300, -300]).T) > 150] + [EAST, NORTH]
-    problem = job(write(xyz(np.column_stack([xy, -plane(*xy.T)])) + f"{EAST} {NORTH} nan\n"))
+    problem = make_problem(
+        write(xyz(np.column_stack([xy, -plane(*xy.T)])) + f"{EAST} {NORTH} nan\n")
+    )
     assert_plane(problem)
-    assert np.isnan(floor(problem, [[EAST - 300, NORTH - 300], [EAST + 520, NORTH]])).all()
+    assert np.isnan(seabed_z(problem, [[EAST - 300, NORTH - 300], [EAST + 520, NORTH]])).all()
 
 
 def test_the_gaps_between_survey_lines_are_filled(write):
     x, y = np.meshgrid(np.arange(-500, 500, 3.0), np.arange(-400, 401, 100.0))
     xy = np.column_stack([x.ravel(), y.ravel()]) + np.array([EAST, NORTH])
     xy += np.random.default_rng(2).normal(0, 2, xy.shape)
-    assert_plane(job(write(xyz(np.column_stack([xy, plane(*xy.T)])))))
+    assert_plane(make_problem(write(xyz(np.column_stack([xy, plane(*xy.T)])))))
 
 
 def test_rounded_degrees_still_make_a_lattice(write):
     lon, lat = np.meshgrid(10 + np.arange(30) / 1200, 50 + np.arange(30) / 1200)
     rows = np.column_stack([lon.ravel(), lat.ravel(), 100 + 1000 * (lat.ravel() - 50)]).round(5)
-    problem = job(write(xyz(rows)), (10.01, 50.01), crs=4326)
-    assert floor(problem, [[10.01, 50.011]]) == pytest.approx([-111], abs=0.02)
+    problem = make_problem(write(xyz(rows)), (10.01, 50.01), crs=4326)
+    assert seabed_z(problem, [[10.01, 50.011]]) == pytest.approx([-111], abs=0.02)
     assert "scattered" not in notes(problem)
 
 
 def test_the_sign_is_inferred_from_the_whole_file(write):
     coast = write(ascii_grid(Z + 320))  # Land to the east of -200 m.
     with pytest.raises(pl.InputError, match=r"100% of the region is on land.*bathymetry_positive"):
-        scene_of(job(coast, (EAST + 350, NORTH), 20, reach=50))
-    flipped = job(coast, (EAST + 350, NORTH), 20, reach=50, bathymetry_positive=" Down")
-    assert floor(flipped, [[EAST + 350, NORTH]]) == pytest.approx([-55])
+        scene_of(make_problem(coast, (EAST + 350, NORTH), 20, reach=50))
+    flipped = make_problem(coast, (EAST + 350, NORTH), 20, reach=50, bathymetry_positive=" Down")
+    assert seabed_z(flipped, [[EAST + 350, NORTH]]) == pytest.approx([-55])
     assert not notes(flipped)
-    drying = job(write(ascii_grid(np.maximum(-Z - 250, -2))))
-    assert floor(drying, [[EAST, NORTH]]) == pytest.approx([-50])
+    drying = make_problem(write(ascii_grid(np.maximum(-Z - 250, -2))))
+    assert seabed_z(drying, [[EAST, NORTH]]) == pytest.approx([-50])
     assert "mostly positive, so they were read as depths" in notes(drying)
 
 
@@ -343,15 +352,15 @@ def test_no_data_is_never_a_depth(write, mark):
     z = Z.copy()
     z[8, 14] = mark  # 200 m east of the middle.
     path = write(ascii_grid(z))
-    assert np.isnan(floor(job(path), [[EAST + 190, NORTH]])).all()
+    assert np.isnan(seabed_z(make_problem(path), [[EAST + 190, NORTH]])).all()
     with pytest.raises(pl.InputError, match="no-data"):
-        scene_of(job(path, radius=150.5))
+        scene_of(make_problem(path, radius=150.5))
 
 
 def test_a_region_out_of_the_water_is_refused_or_noted(write):
     def at(depth, east=0):
         region = pl.Box(x=(EAST + east - 200, EAST + east + 200), y=(NORTH, NORTH + 1), depth=depth)
-        return job(write(ascii_grid()), region=region)
+        return make_problem(write(ascii_grid()), region=region)
 
     assert "25% of the region is under the seabed, as at (5001" in notes(at(289.98))
     assert "25% of the region is off the grid" in notes(at(100, 400))
@@ -360,25 +369,25 @@ def test_a_region_out_of_the_water_is_refused_or_noted(write):
     with pytest.raises(pl.InputError, match="off the grid, which spans x = 499500 to 500500"):
         scene_of(at(100, 9000))
     with pytest.raises(pl.InputError, match="x and y look swapped"):
-        scene_of(job(write(ascii_grid()), (NORTH, EAST)))
+        scene_of(make_problem(write(ascii_grid()), (NORTH, EAST)))
 
 
-def test_only_the_window_is_held_and_a_huge_one_is_coarsened(write, monkeypatch):
+def test_only_the_needed_window_is_loaded_and_a_huge_window_is_coarsened(write, monkeypatch):
     row = " ".join(f"{-100 - k / 10:.1f}" for k in range(1500)) + "\n"
     path = write("ncols 1500\nnrows 1500\nxllcenter 0\nyllcenter 0\ncellsize 2\n" + row * 1500)
     monkeypatch.setattr(esri, "_CHUNK", 200_000)
     monkeypatch.setattr(esri, "_SAMPLES_PER_CHUNK", 100)
-    floor(job(write(ascii_grid(), "warm-up.asc")))
+    seabed_z(make_problem(write(ascii_grid(), "warm-up.asc")))
     tracemalloc.start()
-    near = floor(job(path, (1000, 1000), 20, reach=100), [[1120, 1000]])
+    near = seabed_z(make_problem(path, (1000, 1000), 20, reach=100), [[1120, 1000]])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert near == pytest.approx([-156])
     assert peak < 8 * 1500**2 / 3
     monkeypatch.setattr(window, "MAX_WINDOW_CELLS", 50_000)
-    wide = job(path, (1000, 1000), reach=5000)
+    wide = make_problem(path, (1000, 1000), reach=5000)
     assert scene_of(wide).seabed.z.size <= 50_000
-    assert floor(wide, [[2501, 77]]) == pytest.approx([-225.05])
+    assert seabed_z(wide, [[2501, 77]]) == pytest.approx([-225.05])
     assert "coarsened to 14 m" in notes(wide)
 
 
@@ -388,11 +397,11 @@ def test_text_grids_need_no_map_libraries(write, tmp_path, monkeypatch):
     for name in ("pyproj", "rasterio"):
         monkeypatch.setitem(sys.modules, name, None)
     for text in (ascii_grid(), xyz()):
-        problem = job(write(text), crs=UTM)
+        problem = make_problem(write(text), crs=UTM)
         assert_plane(problem)
         assert scene_of(problem).frame.lonlat(PROBES) is None
         assert "no longitude and latitude" in notes(problem)
-    for problem in (job(tiff), job(write(xyz()), crs="EPSG:3395")):
+    for problem in (make_problem(tiff), make_problem(write(xyz()), crs="EPSG:3395")):
         with pytest.raises(pl.InputError, match=r"pip install .beacon-placement\[geo\]"):
             scene_of(problem)
 
@@ -400,12 +409,15 @@ def test_text_grids_need_no_map_libraries(write, tmp_path, monkeypatch):
 def test_a_grid_without_a_crs_takes_one_from_the_key_or_its_prj(write):
     path = write(ascii_grid())
     with pytest.raises(pl.InputError, match="bathymetry_crs"):
-        scene_of(job(path, (LON, LAT), crs=4326))
+        scene_of(make_problem(path, (LON, LAT), crs=4326))
     expected = pytest.approx(plane(*PROBES.T), abs=0.01)
-    assert floor(job(path, (LON, LAT), crs=4326, bathymetry_crs=32610), crs=UTM) == expected
+    assert (
+        seabed_z(make_problem(path, (LON, LAT), crs=4326, bathymetry_crs=32610), crs=UTM)
+        == expected
+    )
     prj = write(pyproj.CRS(UTM).to_wkt("WKT1_ESRI"), "seabed.prj")
-    problem = job(path, (LON, LAT), crs=4326)
-    assert floor(problem, crs=UTM) == expected
+    problem = make_problem(path, (LON, LAT), crs=4326)
+    assert seabed_z(problem, crs=UTM) == expected
     assert scene_of(problem).files == (path, prj)
 
 
@@ -424,8 +436,8 @@ MONTEREY = {(-121.821959, 36.795192): 206.4, (-121.816965, 36.791988): 43.0}
 )
 def test_real_grids_have_their_known_depths(data, name, site, depths):
     region = pl.Points(points=list(depths), altitude=1)
-    problem = job(data / "bathymetry" / name, region=region, crs=4326, **site)
-    assert -floor(problem, list(depths)) == pytest.approx(list(depths.values()), abs=0.5)
+    problem = make_problem(data / "bathymetry" / name, region=region, crs=4326, **site)
+    assert -seabed_z(problem, list(depths)) == pytest.approx(list(depths.values()), abs=0.5)
 
 
 @pytest.mark.parametrize(
@@ -436,8 +448,8 @@ def test_real_grids_match_gdal_at_their_extremes(data, name, sign):
     with rasterio.open(path) as file:
         z = file.read(1)
         place = file.xy(*np.unravel_index(np.nanargmax(z), z.shape))
-    problem = job(path, place, radius=10, reach=3000)
-    assert floor(problem, [place]) == pytest.approx([sign * np.nanmax(z)], abs=0.01)
+    problem = make_problem(path, place, radius=10, reach=3000)
+    assert seabed_z(problem, [place]) == pytest.approx([sign * np.nanmax(z)], abs=0.01)
 
 
 def test_a_layout_scores_alike_on_web_mercator_and_on_its_utm_copy(case, data):
@@ -447,7 +459,7 @@ def test_a_layout_scores_alike_on_web_mercator_and_on_its_utm_copy(case, data):
     )
     xy = [[x, y] for x in (604950, 605250, 605550) for y in (4072450, 4072700, 4072950, 4073200)]
     one, other = (
-        pl.assess(problem, np.column_stack([xy, floor(problem, xy) + 2]), bound=False)
+        pl.assess(problem, np.column_stack([xy, seabed_z(problem, xy) + 2]), bound=False)
         for problem in (utm, mercator)
     )
     assert other.value == pytest.approx(one.value, rel=0.02)
@@ -481,24 +493,26 @@ def test_a_damaged_grid_gives_a_seabed_or_an_input_error(samples, kind, start, l
         contents[kind][:start] + patch + contents[kind][start + length :]
     )
     try:
-        scene = scene_of(job(folder / "damaged"))
+        scene = scene_of(make_problem(folder / "damaged"))
     except pl.InputError:
         return
     assert np.isfinite(scene.region.bounds).all()
 
 
-def test_a_plain_sign_gets_one_short_note(write):
-    assert notes(job(write(ascii_grid()))) == (
+def test_an_unambiguous_sign_gets_one_short_note(write):
+    assert notes(make_problem(write(ascii_grid()))) == (
         "seabed.txt: its negative values were read as elevations."
     )
 
 
-def test_the_third_of_three_columns_is_the_sounding(write):
-    assert_plane(job(write(xyz(header="X,Y,VALUE\n", gap=",") + "500600,4000000,-1.#IND00\n")))
+def test_the_third_of_three_columns_is_read_as_z_whatever_its_heading(write):
+    assert_plane(
+        make_problem(write(xyz(header="X,Y,VALUE\n", gap=",") + "500600,4000000,-1.#IND00\n"))
+    )
 
 
 @pytest.mark.parametrize("marks", ["alpha", "alpha and value", "mask and value"])
-def test_every_mark_of_a_geotiff_for_no_data_counts(tmp_path, marks):
+def test_every_no_data_marker_in_a_geotiff_is_respected(tmp_path, marks):
     z, shown = Z.astype("f4"), np.full(Z.shape, 255, "u1")
     z[:, :2], shown[:, :2] = 0, 0
     z[:, -2:] = -7 if "value" in marks else z[:, -2:]
@@ -515,7 +529,7 @@ def test_every_mark_of_a_geotiff_for_no_data_counts(tmp_path, marks):
         else:
             file.write_mask(shown)
         file.write(z, 1)
-    problem = job(tmp_path / "a.tif")
+    problem = make_problem(tmp_path / "a.tif")
     assert_plane(problem)
-    edges = floor(problem, [[X[1], NORTH], [X[-2], NORTH]])
+    edges = seabed_z(problem, [[X[1], NORTH], [X[-2], NORTH]])
     assert np.isnan(edges).tolist() == [True, "value" in marks]

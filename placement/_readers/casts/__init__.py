@@ -1,1 +1,1 @@
-"""Sound speed casts, from plain tables and from what instruments write."""
+"""Readers for sound speed casts, from plain tables and from instruments' text exports."""

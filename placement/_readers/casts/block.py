@@ -1,8 +1,13 @@
-"""The block of numbers in a cast's file, whatever an instrument wrote above and below it."""
+"""Detection of the table of numbers in a cast's file, between any header and any footer.
+
+Two terms are used throughout. A line's *pattern* is its text with every digit replaced by 1. A *row
+format* has one letter for the type of each cell, such as "dnn" for a date and two numbers.
+"""
 
 import re
 from bisect import bisect
 from collections import Counter, defaultdict
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import pairwise, zip_longest
@@ -28,64 +33,99 @@ from placement._readers.tables.rows import (
 )
 from placement._readers.text import excerpt
 
+# To save time, the row format is detected from this many of the commonest line patterns, and the
+# columns are identified from at most this many rows.
 _LINES_SAMPLED, _ROWS_SAMPLED = 400, 2000
-_LONGEST_LINE = 2000
-# A logger garbles a row now and then. More than this share is a fault of the file.
-_MOST_GARBLED = 0.02
-# A form of row that this share of the rows have is no accident.
-_LEAST_USUAL = 0.02
-_DIGITS_ALIKE = str.maketrans("023456789", "111111111")
+# Longer lines are cut to this many characters. The number also serves as the allowance for header
+# lines when the rows are counted.
+_MAX_LINE_LENGTH = 2000
+# A logger garbles an occasional row. If more than this share is garbled, the file is refused.
+_MAX_GARBLED_SHARE = 0.02
+# A row format that at least this share of the rows have is taken as intended.
+_MIN_USUAL_SHARE = 0.02
+_DIGITS_TO_ONES = str.maketrans("023456789", "111111111")
+# A header setting starts with a letter, as in "Cast 7", or has a colon.
 _SETTING = re.compile(r"\W*[^\W\d]|.*:")
 _WORD = re.compile(r"[^\W\d_]{3}")
-# An editor strikes a row out with a mark before or behind it, or with a word.
+# A row is marked as rejected by a symbol before or after it, or by a word.
 _REJECTED = re.compile(
     r"^\s*(?:[!*?#%xX]|//)[ ,;\t]*(?=[-+]?\d)|(?<=\d)[ ,;\t]?[!*]\s*$"
     r'|(?<=[,;\t"]) *! *(?=[-+]?\d)|(?i:\b(?:rejected|deleted)\b)'
 )
 _BAD_WORDS = ("bad", "invalid", "reject", "fail", "failed")
 _NO_VALUE = re.compile(r"[-+]?(?:nan|inf|1\.#[a-z]+0*)|#n/a")
+# A header line such as "bad_flag = -9.990e-29" gives the number that stands for a missing value.
 _BAD_FLAG = re.compile(
     r"(?:bad|missing|fill)[_ ]?(?:flag|value) *[=:] *(-?\d+\.?\d*(?:e[-+]?\d+)?)", re.I
 )
-# Kongsberg's datagram has its first row behind its own fields, and a position after its last.
+# In a Kongsberg datagram, the first row shares a line with the datagram's header fields, and a
+# position follows the last row.
 _DATAGRAM = re.compile(r"\A\s*\$\w\wS\d\d(?:,\d+){5,7}?,(?:19|20)\d\d\b,?")
 _DATAGRAM_END = re.compile(r"^[\d.]*,[NS],[\d.]*,[EW],.*|^.*\\ *$", re.M)
 
 
 @dataclass(frozen=True)
 class Block:
+    """The rows of numbers in a cast's file, split into cells that are still text.
+
+    Attributes:
+        source: The cast's file, for notes and errors.
+        above: The lines before the first row, which make up the file's header.
+        rows: The rows of data, each with its line number and its cells.
+        delimiter: The text that separates the cells of a row.
+        breaks: Lines of text between the rows, keyed by the index of the next row. Of several
+            consecutive lines, only the first is kept.
+    """
+
     source: Source
     above: list[str]
-    """The lines before the first row."""
     rows: list[Row]
     delimiter: str
     breaks: dict[int, Row]
-    """Lines of words among the rows, by the index of the row that follows each."""
 
     @property
     def width(self) -> int:
+        """The number of columns."""
         return len(self.rows[0].cells)
 
     @cached_property
     def sample(self) -> ndarray:
-        """Some rows from all along the cast, to tell the columns by. NaN for what is no number."""
+        """Evenly spaced rows as numbers, shape (rows, columns), for identifying the columns.
+
+        A cell that is not a number, or is flagged as bad, is NaN.
+        """
         rows = self.rows[:: len(self.rows) // _ROWS_SAMPLED + 1]
         cells = [[read_number(cell) or (None, None) for cell in row.cells] for row in rows]
         point, comma = (np.array([[c[k] for c in row] for row in cells], float) for k in (0, 1))
+        # If any cell is a number only with a decimal comma, prefer that reading for every cell.
         if (np.isnan(point) & ~np.isnan(comma)).any():
             point, comma = comma, point
-        return self._unflagged(np.where(np.isnan(point), comma, point))
+        return self._mask_bad_values(np.where(np.isnan(point), comma, point))
 
     def read(self, headings: dict[int, Heading]) -> list[ndarray]:
-        """These columns in full, each times its heading's scale, with NaN for gaps."""
+        """Parse the given columns in every row, and return one array for each column.
+
+        Args:
+            headings: The heading of each wanted column, by the column's index. The values are
+                multiplied by the heading's scale.
+
+        Returns:
+            Arrays of shape (rows,) in the order of `headings`, with NaN for missing values.
+
+        Raises:
+            InputError: If more than a small share of the rows have text in place of a number.
+        """
         rows = [Row(row.line, [row.cells[index] for index in headings]) for row in self.rows]
         scales = [heading.scale or 1.0 for heading in headings.values()]
-        try:
-            # Between semicolons a point may mark thousands, which only the table reader settles.
-            values = np.array([row.cells for row in rows] if self.delimiter != ";" else "", float)
-        except ValueError:
+        values = None
+        # Plain numbers convert directly, which is fast. In a file with semicolons a point may
+        # separate thousands, which only the general table reader can decide.
+        if self.delimiter != ";":
+            with suppress(ValueError):
+                values = np.array([row.cells for row in rows], float)
+        if values is None:
             garbled = [row for row in rows if not all(map(_is_number_or_gap, row.cells))]
-            if 0 < len(garbled) <= _MOST_GARBLED * len(rows):
+            if 0 < len(garbled) <= _MAX_GARBLED_SHARE * len(rows):
                 self.source.note(f"{len(garbled):,} garbled row(s) were skipped.", garbled[0].line)
                 for row in garbled:
                     row.cells[:] = [""] * len(headings)
@@ -95,96 +135,148 @@ class Block:
             roles = tuple(str(heading.role) for heading in header.headings)
             columns = read_columns(rows, header, list(range(len(headings))), roles)
             values = np.column_stack([columns[k] for k in range(len(headings))]) / scales
-        return list((self._unflagged(values) * scales).T)
+        return list((self._mask_bad_values(values) * scales).T)
 
     def flagged(self, columns: list[int]) -> ndarray:
-        """Whether each row is called bad in one of these columns of flags."""
+        """Return a mask of the rows that are marked as bad in any of the quality flag `columns`."""
         flag = _BAD_FLAG.search("\n".join(self.above))
-        marks = {*_BAD_WORDS, *([flag[1].lower()] if flag else ())}
-        found = np.zeros(len(self.rows), bool)
+        bad_values = set(_BAD_WORDS)
+        if flag:
+            bad_values.add(flag[1].lower())
+        is_flagged = np.zeros(len(self.rows), bool)
         for index in columns:
-            found |= [row.cells[index].lower() in marks for row in self.rows]
-        return found
+            is_flagged |= [row.cells[index].lower() in bad_values for row in self.rows]
+        return is_flagged
 
-    def _unflagged(self, values: ndarray) -> ndarray:
+    def _mask_bad_values(self, values: ndarray) -> ndarray:
+        """Replace the header's bad-value flag, and any absurdly large value, with NaN."""
         flag = _BAD_FLAG.search("\n".join(self.above))
         is_bad = np.isclose(values, float(flag[1]) if flag else np.nan, rtol=1e-12, atol=0)
         return np.where(is_bad | ~(abs(values) < 1e9), np.nan, values)
 
 
 def find_block(text: str, source: Source) -> Block:
-    """The rows that are in the form that most of the file's numbers have."""
-    if found := _DATAGRAM.match(text):
-        text = f"{found[0]}\n{_DATAGRAM_END.sub('', text[found.end() :])}"
-    if text.count("\n") > MAX_CAST_ROWS + _LONGEST_LINE:
-        raise source.error(f"there are more rows than the limit of {MAX_CAST_ROWS:,}. Bin them.")
-    lines = [line[:_LONGEST_LINE] for line in text.split("\n")]
-    # With all digits alike, a file of any length has only a few different lines.
-    looks = [line.translate(_DIGITS_ALIKE) for line in lines]
-    counts = Counter(looks)
-    struck = {look for look in counts if _REJECTED.search(look) and _has_numbers(_unmarked(look))}
-    unmarked = Counter({look: times for look, times in counts.items() if look not in struck})
-    if struck:
-        sound = sum(n for look, n in unmarked.most_common(_LINES_SAMPLED) if _has_numbers(look))
-        if sound < _LEAST_USUAL * sum(counts[look] for look in struck):
-            struck, unmarked = set(), counts  # A mark on every row is no rejection.
-    delimiter, form = _usual_form(unmarked, source)
-    length = Counter(map(len, lines)).most_common(1)[0][0]
+    """Find the rows of numbers in the text of a cast's file.
 
-    def cells_of(line: str) -> list[str]:
+    The delimiter and the row format are those that account for the most numbers in the file. Rows
+    marked as rejected and a few garbled rows are skipped, with a note on `source`.
+
+    Raises:
+        InputError: If the text has no rows of numbers, too many rows, or too many garbled rows.
+    """
+    if datagram := _DATAGRAM.match(text):
+        text = f"{datagram[0]}\n{_DATAGRAM_END.sub('', text[datagram.end() :])}"
+    if text.count("\n") > MAX_CAST_ROWS + _MAX_LINE_LENGTH:
+        raise source.error(
+            f"the cast has more rows than the limit of {MAX_CAST_ROWS:,}. "
+            "Average the rows in depth bins."
+        )
+    lines = [line[:_MAX_LINE_LENGTH] for line in text.split("\n")]
+    # Even a long file has few distinct line patterns, so classifying patterns is fast.
+    patterns = [line.translate(_DIGITS_TO_ONES) for line in lines]
+    counts = Counter(patterns)
+    rejected_patterns = {
+        pattern
+        for pattern in counts
+        if _REJECTED.search(pattern) and _has_numbers(_strip_rejection(pattern))
+    }
+    accepted_counts = Counter(
+        {pattern: times for pattern, times in counts.items() if pattern not in rejected_patterns}
+    )
+    if rejected_patterns:
+        accepted_rows = sum(
+            n for pattern, n in accepted_counts.most_common(_LINES_SAMPLED) if _has_numbers(pattern)
+        )
+        if accepted_rows < _MIN_USUAL_SHARE * sum(counts[pattern] for pattern in rejected_patterns):
+            # A symbol on nearly every row is part of the format, and does not mean rejection.
+            rejected_patterns, accepted_counts = set(), counts
+    delimiter, row_format = _detect_row_format(accepted_counts, source)
+    usual_length = Counter(map(len, lines)).most_common(1)[0][0]
+
+    def split_row(line: str) -> list[str]:
+        """Split a line into cells, and pad a short row with empty cells where that is safe."""
         cells = _split(line, delimiter)
-        if delimiter in GAPS and len(cells) < len(form) and len(line) == length:
-            # In columns of one width, a value that fills its own touches the one before.
-            size = max(length // len(form), 1)
-            return [line[start : start + size].strip() for start in range(0, length, size)]
-        return cells if delimiter in GAPS else cells + [""] * (len(form) - len(cells))
+        if delimiter in GAPS and len(cells) < len(row_format) and len(line) == usual_length:
+            # In fixed-width columns, a value that fills its column touches the previous value, so
+            # split the line by position.
+            size = max(usual_length // len(row_format), 1)
+            return [line[start : start + size].strip() for start in range(0, usual_length, size)]
+        return cells if delimiter in GAPS else cells + [""] * (len(row_format) - len(cells))
 
     @cache
-    def class_of(look: str) -> str:
-        if look in struck and class_of(_unmarked(look)) == "usual":
-            return "rejected"
-        if is_blank(look) or is_comment(look):
-            return "blank"
-        cells = cells_of(look)
-        own = _form(cells).ljust(len(form), "e")
-        own, rest = own[: len(form)], own[len(form) :]
-        # Between spaces only a remark may follow: any other cell could have pushed the rest along.
-        is_in_place = delimiter not in GAPS or (len(cells) >= len(form) and rest[:1] in ("", "w"))
-        shared = sum(a == b == "n" for a, b in zip(own, form, strict=True))
-        is_whole = all(a in "ne" for a, b in zip(own, form, strict=True) if b == "n")
-        if is_in_place and shared >= 2 and is_whole:
-            return "usual"
-        is_status = SUMMARY.fullmatch(cells[0]) or (shared < 2 and own[0] == "w" != form[0])
-        words = (own + rest).count("w") - form.count("w")
-        if is_in_place and not is_status and (shared > max(words - 1, 0) or shared >= 2):
-            return "odd"
-        return "words" if _WORD.search(look) or "1" not in look else "garbled"
+    def classify(pattern: str) -> str:
+        """Classify a line's pattern by comparing it with the file's usual row format.
 
-    classes = ["words" if found else class_of(looks[0]), *map(class_of, looks[1:])]
-    span = _extent(classes, lines)
-    # A line beside the rows may be one of them, damaged.
-    for index in (k for k in (span.start - 1, span.stop) if bool(found) <= k < len(lines)):
-        own = _form(cells_of(lines[index]))
-        is_like = len(own) == len(form) and own.count("n") >= form.count("n") - 1
-        if classes[index] in ("odd", "garbled") or (classes[index] == "words" and is_like):
+        The classes are:
+        - "usual": a row with a number or a gap in every numeric column.
+        - "odd": a row with other text in some numeric columns.
+        - "rejected": a usual row that is marked as rejected.
+        - "blank": an empty line or a comment.
+        - "words": a line of text.
+        - "garbled": any other line.
+        """
+        if pattern in rejected_patterns and classify(_strip_rejection(pattern)) == "usual":
+            return "rejected"
+        if is_blank(pattern) or is_comment(pattern):
+            return "blank"
+        cells = split_row(pattern)
+        line_format = _row_format(cells).ljust(len(row_format), "e")
+        line_format, extra = line_format[: len(row_format)], line_format[len(row_format) :]
+        # If spaces separate the cells, only a remark may follow the row. Any other extra cell could
+        # mean that the values have shifted to the wrong columns.
+        is_aligned = delimiter not in GAPS or (
+            len(cells) >= len(row_format) and extra[:1] in ("", "w")
+        )
+        shared_numbers = sum(a == b == "n" for a, b in zip(line_format, row_format, strict=True))
+        is_complete = all(
+            a in "ne" for a, b in zip(line_format, row_format, strict=True) if b == "n"
+        )
+        if is_aligned and shared_numbers >= 2 and is_complete:
+            return "usual"
+        is_status = SUMMARY.fullmatch(cells[0]) or (
+            shared_numbers < 2 and line_format[0] == "w" != row_format[0]
+        )
+        words = (line_format + extra).count("w") - row_format.count("w")
+        if (
+            is_aligned
+            and not is_status
+            and (shared_numbers > max(words - 1, 0) or shared_numbers >= 2)
+        ):
+            return "odd"
+        return "words" if _WORD.search(pattern) or "1" not in pattern else "garbled"
+
+    classes = ["words" if datagram else classify(patterns[0]), *map(classify, patterns[1:])]
+    span = _data_lines(classes, lines)
+    # The line just above or below the rows may be a damaged row, so report that it was skipped.
+    first_candidate = 1 if datagram else 0  # A datagram's header is never a row.
+    for index in (span.start - 1, span.stop):
+        if not first_candidate <= index < len(lines):
+            continue
+        line_format = _row_format(split_row(lines[index]))
+        resembles_row = (
+            len(line_format) == len(row_format)
+            and line_format.count("n") >= row_format.count("n") - 1
+        )
+        if classes[index] in ("odd", "garbled") or (classes[index] == "words" and resembles_row):
             source.note(
-                f"{excerpt(lines[index])} is not like the rows, and was skipped.", index + 1
+                f"{excerpt(lines[index])} is not like the other rows, and was skipped.", index + 1
             )
     kept, garbled, rejected, words = (
         [index for index in span if classes[index] in kinds]
         for kinds in (("usual", "odd"), ("garbled",), ("rejected",), ("words",))
     )
-    if len(garbled) > _MOST_GARBLED * len(kept):
+    if len(garbled) > _MAX_GARBLED_SHARE * len(kept):
         raise source.error(
-            f"{excerpt(lines[garbled[0]])} is not the {len(form)} values that the other rows have. "
-            "Correct or delete the row.",
+            f"the row {excerpt(lines[garbled[0]])} does not have the {len(row_format)} values "
+            "that the other rows have. Correct or delete the row.",
             garbled[0] + 1,
         )
     for skipped, kind in ((garbled, "garbled row(s)"), (rejected, "row(s) marked as rejected")):
         if skipped:
             source.note(f"{len(skipped):,} {kind} were skipped.", skipped[0] + 1)
-    first_line = 0 if found else 1  # A datagram's first line was cut in two.
-    rows = [Row(index + first_line, cells_of(lines[index])[: len(form)]) for index in kept]
+    # Line numbers count from 1, but a datagram's first line was split in two above.
+    first_line = 0 if datagram else 1
+    rows = [Row(index + first_line, split_row(lines[index])[: len(row_format)]) for index in kept]
     breaks = {bisect(kept, k): Row(k + first_line, [lines[k]]) for k in reversed(words)}
     above = [
         line for line, kind in zip(lines[: kept[0]], classes, strict=False) if kind != "rejected"
@@ -193,17 +285,24 @@ def find_block(text: str, source: Source) -> Block:
 
 
 def _split(line: str, delimiter: str) -> list[str]:
+    """Split a line into cells at `delimiter`, ignoring a comment at the end of the line."""
     comment = ("#" in line or "//" in line) and END_COMMENT.search(line)
     return split_line(line[: comment.start()] if comment else line, delimiter)
 
 
-def _form(cells: list[str]) -> str:
-    """A letter for each cell: number, empty, word, or date and the like."""
+def _row_format(cells: list[str]) -> str:
+    """Return a string with one letter for the type of each cell, omitting trailing empty cells.
+
+    The letters are "n" for a number, "e" for an empty or missing value, "w" for a word, and "d" for
+    anything else, such as a date or a time.
+    """
 
     def letter(cell: str) -> str:
         if read_number(cell) and not cell.endswith((",", ";")):
             return "n"
-        return "e" if _is_number_or_gap(cell) else "w" if cell[:1].isalpha() else "d"
+        if _is_number_or_gap(cell):
+            return "e"
+        return "w" if cell[:1].isalpha() else "d"
 
     return "".join(map(letter, cells)).rstrip("e")
 
@@ -213,63 +312,94 @@ def _is_number_or_gap(cell: str) -> bool:
     return bool(is_gap or read_number(cell))
 
 
-def _unmarked(look: str) -> str:
-    return _REJECTED.sub("", look)
+def _strip_rejection(pattern: str) -> str:
+    return _REJECTED.sub("", pattern)
 
 
-def _has_numbers(look: str) -> bool:
-    """Whether a line could be a row, whatever its delimiter."""
-    forms = (_form(_split(look, delimiter)) for delimiter in DELIMITERS)
-    return not is_comment(look) and any(f.count("n") >= max(2, f.count("w")) for f in forms)
+def _has_numbers(pattern: str) -> bool:
+    """Return whether some delimiter splits a line into two or more numbers, and no more words."""
+    formats = (_row_format(_split(pattern, delimiter)) for delimiter in DELIMITERS)
+    return not is_comment(pattern) and any(f.count("n") >= max(2, f.count("w")) for f in formats)
 
 
-def _usual_form(looks: Counter[str], source: Source) -> tuple[str, str]:
-    """The delimiter and the form of row that account for the most numbers."""
-    numbers: Counter[tuple[str, int]] = Counter()
-    forms: dict[tuple[str, int], Counter[str]] = defaultdict(Counter)
+def _detect_row_format(patterns: Counter[str], source: Source) -> tuple[str, str]:
+    """Return the delimiter and the row format that account for the most numbers in a file.
+
+    Args:
+        patterns: How often each line pattern occurs in the file.
+        source: The file, for errors.
+
+    Raises:
+        InputError: If no line has two or more numbers.
+    """
+    scores: Counter[tuple[str, int]] = Counter()
+    formats: dict[tuple[str, int], Counter[str]] = defaultdict(Counter)
     with_digits = [
-        item for item in looks.most_common() if "1" in item[0] and not is_comment(item[0])
+        item for item in patterns.most_common() if "1" in item[0] and not is_comment(item[0])
     ]
-    for look, times in with_digits[:_LINES_SAMPLED]:
-        cuts = {delimiter: _split(look, delimiter) for delimiter in DELIMITERS}
-        found = {d: form for d, cells in cuts.items() if (form := _form(cells)).count("n") >= 2}
-        # Where a delimiter that no number holds parts the cells, spaces lie inside them.
-        has_points = any("." in cell and read_number(cell) for cell in cuts[","])
-        if found.keys() & {"\t", ";", "|", *[","] * has_points}:
+    for pattern, times in with_digits[:_LINES_SAMPLED]:
+        splits = {delimiter: _split(pattern, delimiter) for delimiter in DELIMITERS}
+        found = {
+            d: row_format
+            for d, cells in splits.items()
+            if (row_format := _row_format(cells)).count("n") >= 2
+        }
+        # If a delimiter that cannot be part of a number splits the line, any spaces are inside
+        # cells. A comma is such a delimiter only if the numbers have decimal points.
+        sure_delimiters = {"\t", ";", "|"}
+        if any("." in cell and read_number(cell) for cell in splits[","]):
+            sure_delimiters.add(",")
+        if found.keys() & sure_delimiters:
             found.pop(SPACES, None)
-        for delimiter, form in found.items():
-            # A decimal comma cuts a row into as many numbers, but leaves scraps between them.
-            scraps = form.count("d") / 100 + form.count("w") / 2
-            cut = delimiter, len(cuts[delimiter])
-            numbers[cut] += round(100 * times * max(form.count("n") - scraps, 0.5))
-            forms[cut][form] += times
-    if not numbers:
+        for delimiter, row_format in found.items():
+            # Splitting at decimal commas can give as many numbers as the right delimiter does, but
+            # leaves other fragments between them. So penalize cells that are not numbers.
+            penalty = row_format.count("d") / 100 + row_format.count("w") / 2
+            split_key = delimiter, len(splits[delimiter])
+            scores[split_key] += round(100 * times * max(row_format.count("n") - penalty, 0.5))
+            formats[split_key][row_format] += times
+    if not scores:
         raise source.error(
-            "there are no rows of two or more numbers. A cast needs depths and speeds, as under "
-            "the header depth,speed."
+            "the file has no rows of two or more numbers. Give the cast as a column of depths and "
+            "a column of speeds, under a header such as depth,speed."
         )
-    cut = max(numbers, key=lambda cut: (numbers[cut], -DELIMITERS.index(cut[0])))
-    # A column may be empty in most rows, as the speed is while the probe waits on deck.
-    usual = [form for form, n in forms[cut].most_common() if n >= forms[cut].total() * _LEAST_USUAL]
-    usual = usual or [forms[cut].most_common(1)[0][0]]
+    split_key = max(
+        scores, key=lambda split_key: (scores[split_key], -DELIMITERS.index(split_key[0]))
+    )
+    # Merge the common formats, because a column may be empty in most rows. For example, the speed
+    # is empty while the probe waits on deck.
+    usual = [
+        row_format
+        for row_format, n in formats[split_key].most_common()
+        if n >= formats[split_key].total() * _MIN_USUAL_SHARE
+    ]
+    usual = usual or [formats[split_key].most_common(1)[0][0]]
     letters = zip_longest(*usual, fillvalue="e")
-    return cut[0], "".join(next((c for c in column if c != "e"), "e") for column in letters)
+    return split_key[0], "".join(next((c for c in column if c != "e"), "e") for column in letters)
 
 
-def _extent(classes: list[str], lines: list[str]) -> range:
-    """The lines from the first row to the last. Lines of words may stand among them."""
+def _data_lines(classes: list[str], lines: list[str]) -> range:
+    """Return the range of line indices from the first row of data to the last.
+
+    The range may include lines of text between the rows.
+
+    Args:
+        classes: The class of each line, as `classify` in `find_block` returns it.
+        lines: The text of each line.
+    """
     breaks = [-1, *(k for k, kind in enumerate(classes) if kind == "words"), len(classes)]
     spans = [range(start + 1, end) for start, end in pairwise(breaks)]
     tallies = [Counter(classes[span.start : span.stop]) for span in spans]
-    # A lone row of numbers above the others is part of the header.
-    least = min(max(tally["usual"] for tally in tallies), 2)
-    first = last = next(k for k, tally in enumerate(tallies) if tally["usual"] >= least)
+    # A single row of numbers that text separates from the rows below is part of the header.
+    min_rows = min(max(tally["usual"] for tally in tallies), 2)
+    first = last = next(k for k, tally in enumerate(tallies) if tally["usual"] >= min_rows)
     for k, tally in enumerate(tallies[first + 1 :], first + 1):
         if tally["garbled"] > max(tally["usual"], 1):
-            break  # A table of something else.
-        last = k if tally["usual"] else last
+            break  # A different table starts here.
+        if tally["usual"]:
+            last = k
     span = range(spans[first].start, spans[last].stop)
     rows = [k for k in span if classes[k] in ("usual", "odd", "rejected")]
-    # Above the first whole row, a line such as "Cast 7" is a setting.
+    # Above the first complete row, a line such as "Cast 7" belongs to the header.
     start = next(k for k in rows if classes[k] != "odd" or not _SETTING.match(lines[k]))
     return range(start, rows[-1] + 1)

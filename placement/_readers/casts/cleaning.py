@@ -1,4 +1,4 @@
-"""From the rows that an instrument logged to one speed at each depth. Every cut is noted."""
+"""Cleaning of the rows that an instrument logged, to leave one sound speed at each depth."""
 
 import numpy as np
 from numpy import ndarray
@@ -7,32 +7,54 @@ from numpy.lib.stride_tricks import sliding_window_view
 from placement._readers.source import Source
 from placement._site.acoustics.profile import PRESSURE_GRADIENT, Profile
 
-DEEPEST_OCEAN = 11_500  # Echo sounders' files are padded to 12,000 m.
-_DEEPEST_SOAK = 30
-_LEAST_CAST = 1.0  # In metres. Waves and a sensor's noise move the depth by less.
-_MOST_SUMMARIES = 12
-# A spike stands out by both this many m/s, and this many m/s per metre to its neighbours.
-_SPIKE, _SPIKE_AT_AN_END = (2.0, 0.5), (10.0, 2.0)
+# In metres. Deeper rows are padding: files for echo sounders are extended to 12,000 m.
+DEEPEST_OCEAN = 11_500
+# In metres. A first descent to a greater depth counts as part of the cast, and not as a soak.
+_MAX_SOAK_DEPTH = 30
+# In metres. Waves and sensor noise change the depth by less, so a smaller movement is not a cast.
+_MIN_CAST_SPAN = 1.0
+# A summary of minima, maxima and means above a cast has at most this many rows.
+_MAX_SUMMARY_ROWS = 12
+# A spike in speed must exceed both limits of a pair: a difference in m/s, and a gradient in m/s per
+# metre to the neighbouring rows. The second pair is for the first and last rows.
+_SPIKE_LIMITS, _END_SPIKE_LIMITS = (2.0, 0.5), (10.0, 2.0)
 
 
 def is_plausible(speeds: ndarray, depths: ndarray | float) -> ndarray:
-    """From fresh water at freezing point to warm brine, with a margin."""
+    """Return whether each speed, in m/s, is possible in water at its depth in metres.
+
+    The limits run from fresh water at freezing point to warm brine, with a margin.
+    """
     return (speeds > 1380) & (speeds < 1700 + PRESSURE_GRADIENT * depths)
 
 
 def clean(depths: ndarray, speeds: ndarray, source: Source) -> Profile:
-    """Rows in the order logged, as a profile that need not start at the surface."""
+    """Turn the raw rows of a cast into a profile with strictly ascending depths.
+
+    Invalid rows, spikes, the initial soak, heave and the return journey are dropped, and closely
+    spaced rows are averaged. Notes on `source` report these changes. The profile need not start at
+    the surface.
+
+    Args:
+        depths: Depths in metres in the order logged, shape (n,), with NaN where missing.
+        speeds: Sound speeds in m/s, shape (n,), with NaN where missing.
+        source: The cast's file, for notes and errors.
+
+    Raises:
+        InputError: If fewer than two different depths remain.
+    """
     rows, dropped = np.column_stack([depths, speeds]), []
 
-    def drop(wrong: ndarray, why: str) -> None:
+    def drop(unwanted: ndarray, reason: str) -> None:
+        """Remove the `unwanted` rows, record the `reason`, and raise if too few rows remain."""
         nonlocal rows
-        if wrong.any():
-            dropped.append(f"{wrong.sum():,} {why}")
-            rows = rows[~wrong]
+        if unwanted.any():
+            dropped.append(f"{unwanted.sum():,} {reason}")
+            rows = rows[~unwanted]
         if len(rows) < 2 or rows[:, 0].min() == rows[:, 0].max():
-            after = f" once rows are dropped ({', '.join(dropped)})" if dropped else ""
+            after = f" after dropping rows ({', '.join(dropped)})" if dropped else ""
             raise source.error(
-                f"a cast needs speeds at two depths or more, and this has fewer{after}. "
+                f"a cast needs speeds at two depths or more, but this cast has fewer{after}. "
                 "Give depths in metres and speeds in m/s."
             )
 
@@ -41,7 +63,7 @@ def clean(depths: ndarray, speeds: ndarray, source: Source) -> Profile:
     drop(rows[:, 0] > DEEPEST_OCEAN, "deeper than any ocean")
     drop(~is_plausible(rows[:, 1], rows[:, 0]), "with an impossible speed")
     if _is_unordered(rows[:, 0]):
-        source.note("the rows are in no order, and were sorted by depth.")
+        source.note("the rows are not in order of depth, so they were sorted.")
         rows = rows[np.argsort(rows[:, 0], kind="stable")]
     drop(_depth_spikes(rows[:, 0]), "with a spike in depth")
     if _is_up_cast(rows[:, 0]):
@@ -49,80 +71,110 @@ def clean(depths: ndarray, speeds: ndarray, source: Source) -> Profile:
             source.note("there is no full down cast, so the up cast was used.")
         rows = rows[::-1]
     bottom = np.flatnonzero(rows[:, 0] == rows[:, 0].max())[-1]
-    drop(np.arange(len(rows)) > bottom, "on the way back")
-    drop(np.arange(len(rows)) < _end_of_soak(rows[:, 0]), "in the soak")
+    drop(np.arange(len(rows)) > bottom, "on the way back from the deepest point")
+    drop(np.arange(len(rows)) < _end_of_soak(rows[:, 0]), "in the soak before the descent")
     drop(rows[:, 0] < np.maximum.accumulate(rows[:, 0]), "where the probe rose")
     drop(_speed_spikes(*rows.T), "with a spike in speed")
     if dropped:
-        source.note(f"of {len(depths):,} rows, these were dropped: {', '.join(dropped)}.")
+        source.note(f"of the {len(depths):,} rows, these were dropped: {', '.join(dropped)}.")
     return _average(rows[:, 0], rows[:, 1], source)
 
 
 def running_median(speeds: ndarray) -> ndarray:
-    """Of five rows."""
+    """Return the running median of `speeds` over five rows, repeating the values at the ends."""
     return np.median(sliding_window_view(np.pad(speeds, 2, "edge"), 5), axis=1)
 
 
 def end_of_summaries(depths: ndarray, lines: ndarray, source: Source) -> int:
-    """The cast's first row. Above it, a few rows set apart may give its extremes and means."""
+    """Return the index of a cast's first measured row, skipping any summary rows above it.
+
+    Some files start with a few rows of minima, maxima and means. They are recognized because other
+    lines separate them from the cast, and their depths are out of order and reach far down the
+    cast.
+
+    Args:
+        depths: The depth of each row in metres, shape (n,).
+        lines: The line number of each row in the file, shape (n,).
+        source: The cast's file, which gets a note if rows are skipped.
+    """
     starts = np.flatnonzero(np.diff(lines) > 1) + 1
-    start = int(max(starts[starts <= _MOST_SUMMARIES], default=0))
+    start = int(max(starts[starts <= _MAX_SUMMARY_ROWS], default=0))
     top, rest = np.nan_to_num(depths[:start]), np.nan_to_num(depths[start:])
     spans_cast = start and top.max() > max(rest.max() / 2, 2 * rest[0])
     if not (spans_cast and len(rest) > start and (np.diff(top) < 0).any()):
         return 0
-    source.note(f"the {start} rows above the cast were skipped as a summary of it.", lines[0])
+    source.note(
+        f"the first {start} rows look like a summary of the cast, and were skipped.", lines[0]
+    )
     return start
 
 
 def end_of_first_cast(depths: ndarray, breaks: list[int]) -> int:
-    """The first of the `breaks` at which the probe starts over. At the others it goes on."""
+    """Return the index of the row at which a second cast starts, or else `len(depths)`.
+
+    A second cast starts at a line of text after which the depth has jumped back, or has returned
+    towards the first depth. At other lines of text the same cast continues.
+
+    Args:
+        depths: The depth of each row in metres, in the order logged, shape (n,).
+        breaks: The ascending indices of the rows that follow a line of text.
+    """
     rows = np.flatnonzero(np.isfinite(depths))
     if not breaks or len(rows) < 2:
         return len(depths)
     moved = depths[rows] - depths[rows[0]]
     farthest = np.maximum.accumulate(abs(moved))
     for end, after in zip(breaks, np.searchsorted(rows, breaks), strict=True):
-        if 0 < after < len(rows) and (reach := farthest[after - 1]) > _LEAST_CAST:
-            back = (moved[after - 1] - moved[after]) * np.sign(moved[after - 1])
+        if 0 < after < len(rows) and (reach := farthest[after - 1]) > _MIN_CAST_SPAN:
+            jump_back = (moved[after - 1] - moved[after]) * np.sign(moved[after - 1])
             has_returned = abs(moved[after]) < reach / 2
-            if back > max(reach / 4, _LEAST_CAST) or (
-                has_returned and reach > min(_DEEPEST_SOAK, farthest[-1] / 2)
+            if jump_back > max(reach / 4, _MIN_CAST_SPAN) or (
+                has_returned and reach > min(_MAX_SOAK_DEPTH, farthest[-1] / 2)
             ):
                 return end
     return len(depths)
 
 
 def _is_unordered(depths: ndarray) -> bool:
-    """A probe moves in small steps, or straight down and up. A shuffled table does neither."""
+    """Return whether the depths look like a shuffled table, and not like a probe's movement.
+
+    A probe either moves in small steps, or goes straight down and then straight up. A shuffled
+    table has large steps that often change direction.
+    """
     steps, bottom = np.diff(depths), depths.argmax()
     down_and_up = (steps[:bottom] >= 0).all() and (steps[bottom:] <= 0).all()
-    turns = (steps[1:] * steps[:-1] < 0).mean() if len(steps) > 1 else 0
-    in_strides = np.median(np.abs(steps)) > np.ptp(depths) / 30
-    return bool(not down_and_up and in_strides and turns > 0.15)
+    reversal_share = (steps[1:] * steps[:-1] < 0).mean() if len(steps) > 1 else 0
+    has_large_steps = np.median(np.abs(steps)) > np.ptp(depths) / 30
+    return bool(not down_and_up and has_large_steps and reversal_share > 0.15)
 
 
 def _depth_spikes(depths: ndarray) -> ndarray:
-    """Single rows far from where the probe was just before and just after."""
+    """Return a mask of the single rows whose depth is far from both neighbouring rows' depths."""
     before, here, after = depths[:-2], depths[1:-1], depths[2:]
-    out = np.maximum(here - np.maximum(before, after), np.minimum(before, after) - here)
+    overshoot = np.maximum(here - np.maximum(before, after), np.minimum(before, after) - here)
     steps = np.abs(np.diff(depths))
-    spikes = out > 5 + 10 * np.maximum(np.median(steps), np.abs(after - before))
-    # The bottom of a coarse cast stands out too, but from there the probe does not go on down.
+    spikes = overshoot > 5 + 10 * np.maximum(np.median(steps), np.abs(after - before))
+    # In a coarse cast that goes down and returns, the deepest row also stands out from its
+    # neighbours, but is not a spike.
     if spikes.any() and depths[-1] < depths.max() / 2 and len(depths) < 100:
         spikes &= here < depths.max()
     return np.concatenate([[False], spikes, [False]])
 
 
 def _is_up_cast(depths: ndarray) -> bool:
+    """Return whether the ascent from the deepest row spans over twice as much as the descent."""
     bottom = int(depths.argmax())
     return bool(np.ptp(depths[: bottom + 1]) < np.ptp(depths[bottom:]) / 2)
 
 
 def _end_of_soak(depths: ndarray) -> int:
-    """A probe is hung some metres down to settle, and raised again before the cast."""
+    """Return the index of the row at which the cast starts after a soak, or 0 if there is none.
+
+    In a soak, the probe hangs a few metres down while its sensors settle. The probe is then raised
+    towards the surface before the real descent.
+    """
     reached = np.maximum.accumulate(depths)
-    raised = (reached <= min(_DEEPEST_SOAK, depths[-1] / 2)) & (depths < reached / 2 - 0.5)
+    raised = (reached <= min(_MAX_SOAK_DEPTH, depths[-1] / 2)) & (depths < reached / 2 - 0.5)
     if not raised.any():
         return 0
     rise = np.where(raised, reached - depths, 0)
@@ -130,26 +182,36 @@ def _end_of_soak(depths: ndarray) -> int:
 
 
 def _speed_spikes(depths: ndarray, speeds: ndarray) -> ndarray:
-    """Rows far from the median of five. The corners of a coarse profile are too gentle to count."""
+    """Return a mask of the rows whose speed is far from the running median of five rows.
+
+    The threshold grows with the spacing in depth, so that the corners of a coarse profile are not
+    taken for spikes.
+    """
     median = running_median(speeds)
     gaps = np.diff(depths)
-    widest = np.maximum(np.append(gaps, 0), np.append(0, gaps))
-    spikes = np.abs(speeds - median) > np.maximum(_SPIKE[0], _SPIKE[1] * widest)
-    # An end row has one neighbour. It is wrong if the sensor was still dry, or in the mud.
-    least, gradient = _SPIKE_AT_AN_END
-    for end, beside, gap in ((0, 1, gaps[0]), (-1, -2, gaps[-1])) if len(speeds) > 4 else ():
-        jump = abs(speeds[end] - speeds[beside])
-        spikes[end] = not spikes[beside] and jump > max(least, gradient * gap)
+    wider_gap = np.maximum(np.append(gaps, 0), np.append(0, gaps))
+    spikes = np.abs(speeds - median) > np.maximum(_SPIKE_LIMITS[0], _SPIKE_LIMITS[1] * wider_gap)
+    # The first and last rows have only one neighbour to compare with. They are wrong if the sensor
+    # was still dry, or was in the mud.
+    if len(speeds) > 4:
+        min_jump, min_gradient = _END_SPIKE_LIMITS
+        for end, neighbour, gap in ((0, 1, gaps[0]), (-1, -2, gaps[-1])):
+            jump = abs(speeds[end] - speeds[neighbour])
+            spikes[end] = not spikes[neighbour] and jump > max(min_jump, min_gradient * gap)
     return spikes
 
 
 def _average(depths: ndarray, speeds: ndarray, source: Source) -> Profile:
-    """One row to a depth; or to a bin, where rows are so close that noise would be gradient."""
-    size = min(1.0, float(np.ptp(depths)) / 100)
-    binned = np.median(np.diff(np.unique(depths))) < size / 4
-    keys = np.floor(depths / size) if binned else np.round(depths, 4)
+    """Return a profile in which rows at the same depth, or at very close depths, are averaged.
+
+    Between very close rows, sensor noise would look like a steep gradient. Such rows are averaged
+    in bins of 1 m, or of 1% of the cast's span if that is smaller.
+    """
+    bin_size = min(1.0, float(np.ptp(depths)) / 100)
+    binned = np.median(np.diff(np.unique(depths))) < bin_size / 4
+    keys = np.floor(depths / bin_size) if binned else np.round(depths, 4)
     _, group, counts = np.unique(keys, return_inverse=True, return_counts=True)
     if len(counts) < len(depths):
-        how = f"in bins of {size:.2g} m" if binned else "where they repeat a depth"
+        how = f"in bins of {bin_size:.2g} m" if binned else "where they repeat a depth"
         source.note(f"{counts[counts > 1].sum():,} rows were averaged {how}.")
     return Profile(np.bincount(group, depths) / counts, np.bincount(group, speeds) / counts)

@@ -1,4 +1,4 @@
-"""A cast's depths and speeds, in metres down and m/s, from the columns and units that it has."""
+"""Conversion of a cast's columns, in whatever units they have, to depths in m and speeds in m/s."""
 
 import re
 
@@ -12,10 +12,10 @@ from placement._readers.casts.columns import (
     SPEED_UNITS,
     Chosen,
     Column,
+    column_error,
+    columns_headed,
     columns_of,
     depth_column,
-    headed,
-    refusal,
     speed_column,
 )
 from placement._readers.casts.headings import DECIBARS, speed_unit_in, units_in, words_of
@@ -23,9 +23,10 @@ from placement._readers.casts.seawater import depth_at, salinity_of, speed_in
 from placement._readers.tables.headings import METRES_PER_UNIT, Heading
 from placement._readers.text import excerpt
 
-_ATMOSPHERE = 10.1325  # dbar
-# What a sensor that was not zeroed reads on deck, in dbar or metres, in any weather.
-_ON_DECK = 9.0, 11.0
+# The pressure of the standard atmosphere, in dbar.
+_ATMOSPHERE = 10.1325
+# In any weather, a sensor that was not zeroed reads within this range on deck, in dbar or metres.
+_ON_DECK_RANGE = 9.0, 11.0
 # mS/cm per unit of conductivity.
 _CONDUCTIVITIES = {r"\bms ?cm|millis|mmho": 1.0, r"\bus ?cm|micro": 1e-3, r"\bs m\b|^siemens": 10.0}
 _LATITUDE = re.compile(
@@ -33,7 +34,8 @@ _LATITUDE = re.compile(
 )
 _FLAG = re.compile(r"(?:(?:flag|qc|quality|status) ?)+")
 _SALINITY = re.compile(r"salinity *[=:] *(\d\d?\.?\d*)", re.I)
-# A header's word on a unit. One with a value behind it, as "Bottom depth (m): 7" has, is not.
+# A template for a header line that states a unit, such as "Depth units: feet". A unit followed by a
+# value, as in "Bottom depth (m): 7", is not matched, because it describes only that value.
 _STATED_UNIT = (
     r"(?im)(?:{}\w*[ _]?(?:units?|in\b|\(|\[)|^\W*(?:display )?units?|^\W*calc,.*,)"
     r"[ \t:=,]*([a-z]+)\b(?![)\]]?[ \t:=,]+-?\d)"
@@ -41,84 +43,126 @@ _STATED_UNIT = (
 
 
 def read_values(block: Block, chosen: Chosen) -> tuple[ndarray, ndarray]:
-    """Depths and speeds of each row, NaN where either is lacking. The columns used are noted."""
+    """Return the depth in metres and the sound speed in m/s for each row of a cast.
+
+    Pressure is converted to depth. If the file has no speeds, they are computed from temperature
+    and salinity. Notes on `block.source` report the columns and conversions that were used.
+
+    Args:
+        block: The rows of the cast's file.
+        chosen: The columns and the depth unit that the scenario specifies, if any.
+
+    Returns:
+        The depths (positive down) and the speeds, each of shape (rows,). A row that is incomplete
+        or flagged as bad has NaN in at least one of the arrays.
+
+    Raises:
+        InputError: If the columns or their units cannot be determined.
+    """
     source, columns = block.source, columns_of(block, chosen)
     speed = speed_column(columns, chosen, block)
     inputs = _speed_inputs(columns, block) if speed is None else [speed]
     depth = depth_column(columns, speed, chosen, block)
     if depth in inputs:
-        raise refusal(f"{depth} cannot be both the depth and the speed", columns, block)
+        raise column_error(f"{depth} cannot be both the depth and the speed", columns, block)
     speed_unit = speed.speed_unit if speed else "m/s"
-    if speed and not speed.share_in(speed_unit):
-        raise _no_speeds(speed, columns, block)
+    if speed and not speed.plausible_share(speed_unit):
+        raise _implausible_speed_error(speed, columns, block)
     unit = chosen.unit or _vertical_unit(depth, columns, speed_unit, block)
     headings = {c.index: Heading(c.heading or str(c), "speed") for c in inputs}
     vertical = Heading(depth.heading or str(depth), "depth", scale=METRES_PER_UNIT.get(unit))
-    levels, *values = block.read({depth.index: vertical} | headings)
+    readings, *values = block.read({depth.index: vertical} | headings)
     flags = [column.index for column in columns if _FLAG.fullmatch(words_of(column.heading))]
-    is_void = np.isnan(values).any(axis=0) | block.flagged(flags)
-    levels = np.where(is_void, np.nan, levels * DECIBARS.get(unit, 1.0))
-    if (levels < -2).sum() > (levels > 2).sum() or not (levels > 0).any():
-        source.note("the depths have the sign of heights, and were read as below the surface.")
-        levels = 0.0 - levels
+    is_invalid = np.isnan(values).any(axis=0) | block.flagged(flags)
+    readings = np.where(is_invalid, np.nan, readings * DECIBARS.get(unit, 1.0))
+    if (readings < -2).sum() > (readings > 2).sum() or not (readings > 0).any():
+        source.note("the depths are negative, like heights, and were read as below the surface.")
+        readings = 0.0 - readings
     speeds = values[0] * SPEED_UNITS[speed_unit]
-    levels -= _air_pressure(levels, speeds if speed else None, depth, block)
-    depths = _depths_at(levels, block) if unit in DECIBARS else levels
+    readings -= _atmospheric_offset(readings, speeds if speed else None, depth, block)
+    depths = _depths_at(readings, block) if unit in DECIBARS else readings
     used = f"{depth} was read as {'pressure' if unit in DECIBARS else 'depth'} in {unit}"
-    for guessed in (c for c in (depth, speed) if c and c.is_open and c.heading):
-        if not (chosen.depth if guessed is depth else chosen.speed):
+    for column, choice in ((depth, chosen.depth), (speed, chosen.speed)):
+        if column and column.is_unidentified and column.heading and not choice:
             source.note(
-                f"the heading of {guessed} is not known, so it was chosen by its values. To "
-                "confirm that, head the columns depth and speed.",
+                f"the heading of {column} is not known, so the column was chosen by its values. "
+                'To confirm the choice, give the columns the headings "depth" and "speed".',
                 is_doubt=True,
             )
     if speed is None:
         names = " and ".join(map(str, inputs))
         source.note(f"{used}, and speeds were computed from {names} (Mackenzie 1981).")
         return depths, _computed_speeds(inputs, values, depths, block)
-    # Only a plain table of depth and speed leaves nothing to say.
-    is_plain = len(columns) == 2 and speed.quantity and depth.quantity == "depth"
-    if not (is_plain and (unit, speed_unit) == ("m", "m/s")):
+    # Report which columns were used, unless the file is just depths in m and speeds in m/s.
+    is_simple_table = len(columns) == 2 and speed.quantity and depth.quantity == "depth"
+    if not (is_simple_table and (unit, speed_unit) == ("m", "m/s")):
         source.note(f"{used}, and {speed} as sound speed in {speed_unit}.")
     return depths, speeds
 
 
-def _no_speeds(speed: Column, columns: list[Column], block: Block) -> InputError:
+def _implausible_speed_error(speed: Column, columns: list[Column], block: Block) -> InputError:
+    """Return the InputError for a `speed` column whose values are not plausible sound speeds."""
     cell, line = block.rows[0].cells[speed.index], block.rows[0].line
-    problem = f"in line {line}, {speed} is {excerpt(cell)}, but sound runs at 1,400 to 1,600 m/s"
-    if speed.share_in(max(SPEED_UNITS, key=speed.share_in)) and speed_unit_in(speed.heading):
-        return block.source.error(f"{problem}. Correct the unit in its heading.")
-    return refusal(problem, columns, block)
+    problem = (
+        f"in line {line}, {speed} is {excerpt(cell)}, but the speed of sound in water is about "
+        "1,400 to 1,600 m/s"
+    )
+    if speed.plausible_share(max(SPEED_UNITS, key=speed.plausible_share)) and speed_unit_in(
+        speed.heading
+    ):
+        return block.source.error(f"{problem}. Correct the unit in the column's heading.")
+    return column_error(problem, columns, block)
 
 
 def _speed_inputs(columns: list[Column], block: Block) -> list[Column]:
-    """The temperature, and the salinity or conductivity unless the header gives a salinity."""
-    celsius = headed(columns, "temperature")[:1]
-    salt = headed(columns, "salinity", "conductivity")
-    if celsius and (salt or _SALINITY.search("\n".join(block.above))):
-        return celsius + salt[:1]
-    for speed in (c for c in columns if c.quantity in ("speed", "velocity") and len(c.known)):
-        raise _no_speeds(speed, columns, block)
-    if any(not column.quantity and column.share_in("m/s") > 0.5 for column in columns):
-        raise refusal("no column is headed as a sound speed", columns, block)
-    if celsius:
+    """Return the columns from which to compute the sound speed, for a file that has no speeds.
+
+    The first column is the temperature. The second is the salinity or the conductivity, and may be
+    absent if the header states a salinity.
+
+    Raises:
+        InputError: If the file lacks what is needed to compute the speed.
+    """
+    temperature = columns_headed(columns, "temperature")[:1]
+    salinity = columns_headed(columns, "salinity", "conductivity")
+    if temperature and (salinity or _SALINITY.search("\n".join(block.above))):
+        return temperature + salinity[:1]
+    for column in columns:
+        if column.quantity in ("speed", "velocity") and len(column.finite_values):
+            raise _implausible_speed_error(column, columns, block)
+    if any(not column.quantity and column.plausible_share("m/s") > 0.5 for column in columns):
+        raise column_error("no column is headed as a sound speed", columns, block)
+    if temperature:
         raise block.source.error(
-            "there are temperatures, but no sound speed, and no salinity to compute it with. Add "
-            "a column of either, as in depth,speed, or above the header a line: # salinity = 35"
+            "the cast has temperatures, but no sound speed and no salinity to compute it from. "
+            "Add a column of salinities or of speeds (as in depth,speed), or add this line above "
+            "the header: # salinity = 35"
         )
     raise block.source.error(
-        "no column holds sound speeds, of about 1,400 to 1,600 m/s. Start the table with a header "
-        "such as depth,speed or depth,temperature,salinity that names its columns."
+        "no column holds sound speeds, which are about 1,400 to 1,600 m/s. Start the table "
+        "with a header that names its columns, such as depth,speed or depth,temperature,salinity."
     )
 
 
 def _computed_speeds(
     inputs: list[Column], values: list[ndarray], depths: ndarray, block: Block
 ) -> ndarray:
+    """Compute sound speeds in m/s from temperature and salinity, by Mackenzie's equation.
+
+    Args:
+        inputs: The temperature column (°C, °F or K), and then the salinity or conductivity column.
+            Without a second column, the salinity in the header is used.
+        values: The values of each column in `inputs`, each of shape (rows,).
+        depths: The depths in metres, shape (rows,).
+        block: The rows and the header of the file.
+
+    Returns:
+        The speeds, shape (rows,), with NaN where the temperature or the salinity is unrealistic.
+    """
     celsius, words = values[0], words_of(inputs[0].heading)
     if re.search(r"\b(?:deg ?)?f\b|fahr", words):
         celsius = (celsius - 32) / 1.8
-    elif np.median(inputs[0].known) > 250:
+    elif np.median(inputs[0].finite_values) > 250:
         celsius = celsius - 273.15
     if len(inputs) == 1:
         salinity = np.array(float(_SALINITY.findall("\n".join(block.above))[0]))
@@ -127,63 +171,96 @@ def _computed_speeds(
         salinity = values[1]
     else:
         words = words_of(inputs[1].heading.replace("mS", "ms").replace("uS", "us"))
-        sizes = [size for unit, size in _CONDUCTIVITIES.items() if re.search(unit, words)]
-        if not sizes:
+        scales = [scale for unit, scale in _CONDUCTIVITIES.items() if re.search(unit, words)]
+        if not scales:
             raise block.source.error(
-                f"{inputs[1]} names no known unit. Head it conductivity (mS/cm) or (S/m)."
+                f"{inputs[1]} has no known unit of conductivity. Give the column the heading "
+                '"conductivity (mS/cm)" or "conductivity (S/m)".'
             )
-        salinity = salinity_of(values[1] * sizes[0], celsius, depths)  # A dbar is about a metre.
-    is_sea = (abs(celsius - 20) < 25) & (salinity >= 0) & (salinity < 50)
-    return np.where(is_sea, speed_in(celsius, salinity, depths), np.nan)
+        # Depth stands in for pressure, because one metre of water is about one dbar.
+        salinity = salinity_of(values[1] * scales[0], celsius, depths)
+    is_realistic = (abs(celsius - 20) < 25) & (salinity >= 0) & (salinity < 50)
+    return np.where(is_realistic, speed_in(celsius, salinity, depths), np.nan)
 
 
 def _vertical_unit(depth: Column, columns: list[Column], speed_unit: str, block: Block) -> str:
-    """From the column's heading, or else from anywhere above the rows."""
+    """Return the unit of the `depth` column, which is a unit of length or of pressure.
+
+    The unit comes from the column's heading, or else from the lines above the rows. The default is
+    metres for a depth and dbar for a pressure.
+
+    Raises:
+        InputError: If a unit of pressure is unknown, or no unit is stated but the file hints at a
+            unit other than metres. Speeds in ft/s are such a hint.
+    """
     above = "\n".join(block.above[-1000:])
     subject = {"depth": "depth", "pressure": "pres"}.get(str(depth.quantity), "(?:depth|pres)")
     stated = " ".join(re.findall(_STATED_UNIT.format(subject), above)).lower()
     stated = stated.replace("english", "ft").replace("imperial", "ft").replace("metric", "m")
-    for unit in units_in(depth.heading) + units_in(stated):
-        return unit
+    if units := units_in(depth.heading) + units_in(stated):
+        return units[0]
     pressures = [unit for unit in units_in(above) if unit in ("dbar", "decibar")]
     fix = f'sound_speed = {{ file = "{block.source.path.name}", unit = "{{}}" }}'
     if depth.quantity == "pressure":
         if not pressures and re.search(r"[(\[;]\s*\w", depth.heading):
             raise block.source.error(
-                f"{depth} is in no known unit of pressure. Give it in dbar, bar, kPa, MPa or psi, "
-                f"and say which under [site], as in {fix.replace('{}', 'dbar')}."
+                f"{depth} has no known unit of pressure. Give the pressure in dbar, bar, kPa, MPa "
+                f"or psi, and state the unit under [site], as in {fix.replace('{}', 'dbar')}."
             )
         return "dbar"
     if depth.quantity is None and pressures:
         return "dbar"
-    others = re.findall(r"(?i)\b(?:feet|ft|fathoms)\b", above) + ["feet"] * (speed_unit == "ft/s")
-    others += [] if headed(columns, "pressure") else pressures
-    if others and not any(row.cells[depth.index][-1:].isalpha() for row in block.rows[:10]):
-        other = {"fathoms": "fathom", "dbar": "dbar", "decibar": "dbar"}.get(
-            others[0].lower(), "ft"
+    # Assume metres only if nothing in the file hints at another unit.
+    hinted_units = re.findall(r"(?i)\b(?:feet|ft|fathoms)\b", above)
+    if speed_unit == "ft/s":
+        hinted_units.append("feet")
+    if not columns_headed(columns, "pressure"):
+        hinted_units += pressures
+    if hinted_units and not any(row.cells[depth.index][-1:].isalpha() for row in block.rows[:10]):
+        suggested = {"fathoms": "fathom", "dbar": "dbar", "decibar": "dbar"}.get(
+            hinted_units[0].lower(), "ft"
         )
         raise block.source.error(
-            f"{depth} names no unit, and may be in {others[0]} or in metres. Say which under "
-            f"[site], as in {fix.replace('{}', other)}."
+            f"{depth} has no unit, and may be in {hinted_units[0]} or in metres. State the unit "
+            f"under [site], as in {fix.replace('{}', suggested)}."
         )
     return "m"
 
 
-def _air_pressure(levels: ndarray, speeds: ndarray | None, depth: Column, block: Block) -> float:
-    """What to take off a sensor that counts the atmosphere: its reading in air, if it has one."""
-    in_air = levels[:0] if speeds is None else levels[~is_plausible(speeds, levels) & (levels > 0)]
-    low, high = _ON_DECK
-    if len(in_air) >= 3 and low < np.nanmin(levels) and np.median(in_air) < high:
+def _atmospheric_offset(
+    readings: ndarray, speeds: ndarray | None, depth: Column, block: Block
+) -> float:
+    """Return the amount to subtract from depth readings that include atmospheric pressure.
+
+    If the rows logged in air read about one atmosphere, the offset is their median. Otherwise it is
+    one standard atmosphere if the heading says that the pressure is absolute, or else 0.
+
+    Args:
+        readings: The depths in metres or the pressures in dbar, shape (rows,).
+        speeds: The measured speeds in m/s, or None. An implausible speed marks a row as in air.
+        depth: The column that `readings` came from.
+        block: The rows of the file, whose source gets a note if there is an offset.
+    """
+    in_air = (
+        readings[:0]
+        if speeds is None
+        else readings[~is_plausible(speeds, readings) & (readings > 0)]
+    )
+    low, high = _ON_DECK_RANGE
+    if len(in_air) >= 3 and low < np.nanmin(readings) and np.median(in_air) < high:
         air = float(np.median(in_air))
     elif re.search(r"(?i)abs|psia", depth.heading):
         air = _ATMOSPHERE
     else:
         return 0.0
-    block.source.note(f"{depth} counts the air's pressure, so {air:.2f} was taken off it.")
+    block.source.note(
+        f"{depth} was taken to include atmospheric pressure, so {air:.2f} was subtracted from it."
+    )
     return air
 
 
 def _depths_at(decibars: ndarray, block: Block) -> ndarray:
+    """Convert pressures in dbar to depths in metres, at the header's latitude or else at 45°."""
     stated = _LATITUDE.search("\n".join(block.above))
     latitude = int(stated[1]) if stated else 45
     block.source.note(f"pressure was converted to depth for seawater at {latitude}° of latitude.")

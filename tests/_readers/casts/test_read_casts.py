@@ -1,3 +1,5 @@
+"""Reading sound speed casts: file formats, column detection, units and cleaning."""
+
 import re
 import tomllib
 
@@ -35,7 +37,7 @@ def read(tmp_path):
     return read
 
 
-FORMS = {
+FORMATS = {
     "plain": "depth,speed\n" + rows("{d},{c}"),
     "no header": rows("{d} {c}"),
     "no header, speed first": rows("{c}\t{d}"),
@@ -101,10 +103,10 @@ FORMS = {
 }
 
 
-@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("form", FORMATS)
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
-def test_every_form_gives_the_same_profile(read, form, encoding):
-    np.testing.assert_allclose(read(FORMS[form], encoding=encoding)[0], [DEPTHS, SPEEDS])
+def test_every_file_format_gives_the_same_profile(read, form, encoding):
+    np.testing.assert_allclose(read(FORMATS[form], encoding=encoding)[0], [DEPTHS, SPEEDS])
 
 
 def test_seawater_formulas_give_their_published_check_values():
@@ -137,7 +139,7 @@ def test_a_ctd_without_speeds_has_them_computed(read):
         "$AAS52,00001,0002,120000,01,02,2020,0,,15,4.2914,\n0.01,,15,4.2914,\n",
     ],
 )
-def test_speed_follows_from_any_ctd(read, text):
+def test_speed_is_computed_from_every_kind_of_ctd_file(read, text):
     assert read(text)[0].speeds[0] == pytest.approx(1448.96 + 68.865 - 11.934 + 0.801, abs=0.01)
 
 
@@ -145,7 +147,7 @@ def test_salinity_gives_its_published_check_value():
     assert salinity_of(1.888091 * 42.914, 40, 10_000) == pytest.approx(40, abs=1e-4)
 
 
-def test_a_depth_without_a_heading_is_told_from_the_temperature(read):
+def test_an_unheaded_depth_column_is_distinguished_from_the_temperature(read):
     depths = np.arange(0.5, 900, 7)
     celsius = 2 + 24 * np.exp(-depths / 200)
     table = np.column_stack([celsius, 35 + 0 * depths, depths, speed_in(celsius, 35, depths)])
@@ -156,10 +158,10 @@ def test_a_depth_without_a_heading_is_told_from_the_temperature(read):
     assert "column 3 was read as pressure in dbar, and column 4 as sound speed" in notes
 
 
-def test_a_sensor_that_was_not_zeroed_loses_its_reading_on_deck(read):
+def test_the_on_deck_reading_is_subtracted_if_the_sensor_was_not_zeroed(read):
     profile, notes = read("pressure,sv\n" + "10.2,0\n" * 5 + "11.2,1500\n30.2,1499\n110.2,1490")
     assert profile.depths[-1] == pytest.approx(99.16, abs=0.01)
-    assert "10.20 was taken off" in notes
+    assert "10.20 was subtracted" in notes
 
 
 @pytest.mark.parametrize(
@@ -170,7 +172,7 @@ def test_a_sensor_that_was_not_zeroed_loses_its_reading_on_deck(read):
         (rows("{d} {c}", DEPTHS, SPEEDS / 0.3048), (304.8, 1488.5)),
     ],
 )
-def test_the_advice_in_a_refusal_works(tmp_path, text, last):
+def test_the_setting_suggested_by_an_error_makes_the_cast_readable(tmp_path, text, last):
     def profile(cast):
         region = pl.Disc(center=(0, 0), radius=9, depth=5)
         site = {"sound_speed": cast | {"file": tmp_path / "cast.txt"}}
@@ -204,7 +206,7 @@ def test_no_other_column_is_taken_for_the_speed_or_the_depth(read, others):
     assert np.array(read(text)[0])[:, -1] == pytest.approx([1000, 1550.744], abs=0.001)
 
 
-# Headings of other things, some of them with a word that the reader knows.
+# Headings of quantities that a cast does not need. Some contain a word that the reader knows.
 UNRELATED = [
     *("Voltage 0", "v1 (mV)", "Turbidity (NTU)", "PAR", "Altimeter (m)", "Cable out (m)", "412"),
     *("Pump speed", "Current (m/s)", "Surface sound speed", "Mixed layer depth", "Bottom depth"),
@@ -241,7 +243,7 @@ def test_unrelated_columns_change_nothing(tmp_path_factory, others, delimiter, i
 
 
 @pytest.mark.parametrize(
-    ("line", "said"),
+    ("line", "expected"),
     [
         ("! 20, 1490, 0", "line 4: 1 row(s) marked as rejected"),
         ("20, 1490, 0 *", "line 4: 1 row(s) marked as rejected"),
@@ -249,16 +251,16 @@ def test_unrelated_columns_change_nothing(tmp_path_factory, others, delimiter, i
         ("#20, 1490, 0", "line 4: 1 row(s) marked as rejected"),
         ("20, 1490, Rejected", "line 4: 1 row(s) marked as rejected"),
         ("20, 1490, bad", "1 without a depth or a speed, or flagged as bad"),
-        ("Battery, 3.1", "line 4: words among the rows were skipped in 1 place(s)"),
-        ("Logging paused\nLogging resumed", "the first being 'Logging paused'"),
-        ("Depth, SV, QC", "words among the rows"),
+        ("Battery, 3.1", "line 4: text among the rows was skipped in 1 place(s)"),
+        ("Logging paused\nLogging resumed", "The first skipped line is 'Logging paused'"),
+        ("Depth, SV, QC", "text among the rows"),
     ],
 )
-def test_what_is_no_row_is_skipped_and_counted(read, line, said):
+def test_rejected_rows_and_text_lines_are_skipped_and_reported(read, line, expected):
     lines = rows("{d}, {c}, 0").split("\n")
     profile, notes = read("\n".join(["Depth, SV, QC", *lines[:2], line, *lines[2:]]))
     np.testing.assert_allclose(profile, [DEPTHS, SPEEDS])
-    assert said in notes
+    assert expected in notes
 
 
 @pytest.mark.parametrize("first", [DEPTHS[:4], DEPTHS[3::-1], DEPTHS[[0, 1, 2, 3, 2, 1, 0]]])
@@ -268,11 +270,11 @@ def test_a_second_cast_is_not_joined_to_the_first(read, first):
         rows("{d} {c}", first, 1500 + 0 * first) + "Next\n" + rows("{d} {c}", second)
     )
     assert (profile.depths[-1], set(profile.speeds)) == (100, {1500})
-    assert "start again after 'Next'" in notes
+    assert "second cast seems to start after 'Next'" in notes
 
 
 @pytest.mark.parametrize("line", ["about 0.5,1520", "#DIV/0!,1520"])
-def test_a_damaged_first_row_is_not_lost_unseen(read, line):
+def test_a_damaged_first_row_is_reported(read, line):
     assert f"line 2: '{line}' is not like" in read(f"depth,sv\n{line}\n10,1519\n20,1518")[1]
 
 
@@ -290,7 +292,7 @@ WATER = 1485 + 40 * np.exp(-PROBE / 150) + 0.017 * PROBE
         (400, 420, 30, 0),
     ],
 )
-def test_a_fault_is_cut_out_with_its_depth_named(tmp_path, start, end, change, ramp):
+def test_a_fault_is_removed_and_its_depth_is_reported(tmp_path, start, end, change, ramp):
     fault = change * np.interp(PROBE, [start, start + ramp + 0.001], [0, 1]) * (end > PROBE)
     (tmp_path / "xbt.txt").write_text("depth,speed\n" + rows("{d},{c}", PROBE, WATER + fault))
     (depths, speeds), (note,) = read_cast(tmp_path / "xbt.txt", 0)
@@ -303,7 +305,7 @@ def test_a_fault_is_cut_out_with_its_depth_named(tmp_path, start, end, change, r
 @pytest.mark.parametrize(
     ("depths", "speeds"),
     [
-        ([0, 12, 14, 80], [1425, 1426, 1478, 1480]),  # A fjord under its river's water.
+        ([0, 12, 14, 80], [1425, 1426, 1478, 1480]),  # A fjord with river water on top.
         ([0, 10, 15, 40], [1495, 1494, 1430, 1422]),  # A lake in summer.
         ([0, 100, 300, 2000], [1558, 1545, 1538, 1565]),  # The Red Sea.
         ([0, 150, 175, 600], [1540, 1538, 1510, 1485]),  # A tropical thermocline.
@@ -317,7 +319,7 @@ def test_the_sharpest_real_layers_are_kept(read, depths, speeds):
 
 
 @pytest.mark.parametrize("noise", [0.005, 0.1])
-def test_only_a_noisy_cast_is_said_to_cast_shadows(read, noise):
+def test_only_a_noisy_cast_gets_a_warning_about_shadows(read, noise):
     depths = np.arange(200.0)
     speeds = 1500 - 15 * np.tanh((depths - 30) / 3) + np.random.default_rng(0).normal(0, noise, 200)
     assert ("shadows" in read(rows("{d},{c}", depths, speeds))[1]) == (noise > 0.05)
@@ -334,10 +336,16 @@ def test_a_raw_cast_is_cleaned(read):
     assert len(profile.depths) == 197 + 2
     np.testing.assert_allclose(profile.speeds[1:-1], 1510 - 0.1 * profile.depths[1:-1])
     np.testing.assert_allclose(np.interp([0, 300], *profile), [1509.9, 1490 + 1.7])
-    for said in ("2 in air", "8 in the soak", "3 where", "199 on the way back", "1 with an imp"):
-        assert said in notes
-    for said in ("spike in speed", "spike in depth", "ends at 200.0 m", "starts at 1 m"):
-        assert said in notes
+    for expected in (
+        "2 in air",
+        "8 in the soak",
+        "3 where",
+        "199 on the way back",
+        "1 with an imp",
+    ):
+        assert expected in notes
+    for expected in ("spike in speed", "spike in depth", "ends at 200.0 m", "starts at 1 m"):
+        assert expected in notes
 
 
 def test_dense_rows_are_averaged_and_a_sharp_thermocline_is_kept(read):
@@ -351,14 +359,14 @@ def test_dense_rows_are_averaged_and_a_sharp_thermocline_is_kept(read):
 
 
 @pytest.mark.parametrize(
-    ("text", "said"),
+    ("text", "expected"),
     [
         ("depth,speed\n0,1500\n10,oops", "line 3.*'oops'"),
         ("depth,speed\n0,12\n10,11", "line 2.*12.*1,400"),
         ("depth,speed\n5,1500\n5,1501", "two depths"),
         ("depth,temperature\n0,12\n10,11", "depth,speed"),
-        ("depth,speed\n0,1650\n20,1651\n90,1652", "1,651.0 m/s at 20.0 m, which no sea"),
-        ("depth,speed (m/s)\n0,4900\n9,4910", "Correct the unit in its heading"),
+        ("depth,speed\n0,1650\n20,1651\n90,1652", "1,651.0 m/s at 20.0 m, which is not plausible"),
+        ("depth,speed (m/s)\n0,4900\n9,4910", "Correct the unit in the column's heading"),
         ("depth,temp,counts\n0,9,1500\n9,9,1501", "no column is headed as a sound speed"),
         ("depth,turbidity\n0,1.5\n9,1.49", "no column holds sound speeds"),
         ("sv,temp,cable out\n1500,9,0\n1501,9,50", "no column is headed as a depth"),
@@ -370,26 +378,26 @@ def test_dense_rows_are_averaged_and_a_sharp_thermocline_is_kept(read):
             "depth,sv1,sv2\n0,1500,1501\n9,1501,1502",
             "columns 2 and 3 could each be the speed.*depth = 1, speed = 2",
         ),
-        (FORMS["sonardyne"].replace("1512.25", "x"), "line 8"),
-        (FORMS["sea-bird"].replace("1512.25", "x"), "line 8"),
+        (FORMATS["sonardyne"].replace("1512.25", "x"), "line 8"),
+        (FORMATS["sea-bird"].replace("1512.25", "x"), "line 8"),
     ],
 )
-def test_what_cannot_be_read_is_named(read, text, said):
-    with pytest.raises(InputError, match=said):
+def test_the_error_for_an_unreadable_cast_names_the_cause(read, text, expected):
+    with pytest.raises(InputError, match=expected):
         read(text)
 
 
 @pytest.mark.filterwarnings("error")
 @settings(max_examples=100)
 @given(
-    form=st.sampled_from(list(FORMS)),
+    form=st.sampled_from(list(FORMATS)),
     edits=st.lists(
         st.tuples(st.floats(0, 1), st.integers(0, 9), st.sampled_from([*'-,.;\n 09"', "", "e308"])),
         max_size=4,
     ),
 )
 def test_a_mutated_file_gives_a_profile_or_an_input_error(tmp_path_factory, form, edits):
-    text, path = FORMS[form], tmp_path_factory.getbasetemp() / "mutated.txt"
+    text, path = FORMATS[form], tmp_path_factory.getbasetemp() / "mutated.txt"
     for share, cut, piece in edits:
         at = int(share * len(text))
         text = text[:at] + piece + text[at + cut :]
@@ -412,13 +420,13 @@ def test_a_mutated_file_gives_a_profile_or_an_input_error(tmp_path_factory, form
         ("caris*", 22, 1491.50),
         ("gnatss*", 1220, 1483.51),
         ("kongsberg*", 5000, 1541.79),
-        ("seabird*", 0, 1441.08),  # Not the 1,400 m/s that it logged on deck.
+        ("seabird*", 0, 1441.08),  # The 1,400 m/s logged on deck must be dropped.
         ("seabird*", 100, 1442.89),
         ("seagap*", 6500, 1568.78),
         ("sonardyne*", 1985, 1496.85),
     ],
 )
-def test_real_casts(data, name, depth, speed):
+def test_real_casts_have_their_known_speeds(data, name, depth, speed):
     profile, _ = read_cast(next((data / "sound_speed").glob(name)), 7000)
     assert np.interp(depth, *profile) == pytest.approx(speed, abs=0.01)
     assert profile.depths[-1] >= 7000

@@ -1,4 +1,8 @@
-"""DXF drawings, through ezdxf: what lies in model space, by layer."""
+"""The reader for DXF drawings, which uses ezdxf to read the entities in model space.
+
+A block is a reusable drawing, which an INSERT entity places at a position. This module treats a
+block either as a symbol, which gives one position, or as a group of separate features.
+"""
 
 import io
 import logging
@@ -13,13 +17,13 @@ import shapely
 from numpy import ndarray
 
 from placement._limits import MAX_FEATURES
-from placement._readers.maps.dxf_units import metres_per, settle_unit
+from placement._readers.maps.dxf_units import choose_unit, metres_per
 from placement._readers.maps.features import (
     Feature,
-    fault_in,
-    name_among,
-    region_and_zones,
-    too_many,
+    coordinate_fault,
+    name_from_properties,
+    parts_by_kind,
+    too_many_features_error,
 )
 from placement._readers.source import Source
 from placement._site.geodesy.crs import is_geographic, map_unit
@@ -27,32 +31,49 @@ from placement._site.geodesy.crs import is_geographic, map_unit
 DXF = re.compile(
     rb"(?:\xef\xbb\xbf)?(?:\s*999\s*\n.*\n)*\s*0\s*[\r\n]\s*SECTION|AutoCAD Binary DXF"
 )
-# In metres: how far a chord may stray from its curve, and the gap between lines that still join.
-_SAG, _GAP = 0.02, 0.01
-# Curves in a circle before flattening: with this many they are within 5 mm per km of radius.
-_CURVES = 8
+# Curves are replaced by straight segments that lie within this many metres of the curve.
+_CURVE_TOLERANCE = 0.02
+# Lines are joined if their ends are within this many metres of each other.
+_JOIN_TOLERANCE = 0.01
+# ezdxf first approximates a circle by Bézier curves. With this many curves, the error is less than
+# 5 mm per km of radius.
+_CURVES_PER_CIRCLE = 8
 _OUTLINES = re.compile(r"LINE|ARC|CIRCLE|ELLIPSE|SPLINE|(?:LW)?POLYLINE|SOLID|3DFACE")
 _ANNOTATIONS = re.compile(r"M?TEXT|ATT.*|.*DIMENSION|.*LEADER|POINT|VIEWPORT|WIPEOUT|XLINE|RAY")
 _GEOMETRIES = {"polygon": shapely.Polygon, "line": shapely.LineString}
-_DEGREE = 111_000.0  # m, near enough for tolerances
-_WIDEST_SYMBOL = 20.0  # m, between the blocks and points that one structure is drawn with
-_LABEL_REACH = 10  # in heights of its letters
+# This rough value is used only to convert tolerances.
+_METRES_PER_DEGREE = 111_000.0
+# The blocks and points that make up the symbol of one structure span at most this many metres.
+_WIDEST_SYMBOL = 20.0
+# A text can name a feature that is within this many times the text's height.
+_MAX_LABEL_DISTANCE = 10
 
-# Without a handler, what ezdxf logs about a drawing would be printed.
+# Without a handler, Python would print the warnings that ezdxf logs about a drawing.
 logging.getLogger("ezdxf").addHandler(logging.NullHandler())
 
 
-def read_dxf(data: bytes, crs: str | None, job: ndarray | None, source: Source) -> list[Feature]:
-    """The features, with x and y in the unit of `crs` and z in metres.
+def read_dxf(
+    data: bytes, crs: str | None, region_corners: ndarray | None, source: Source
+) -> list[Feature]:
+    """Read the features of a DXF drawing, with x and y in the unit of `crs` and z in metres.
 
-    `job` is two corners of the region in `crs`, if that is known.
+    Args:
+        data: The bytes of a text or binary DXF file.
+        crs: The CRS of the drawing, if known.
+        region_corners: Two opposite corners of the scenario's region in `crs`, if known. They are
+            used to check the unit that the drawing declares.
+        source: The file that errors and notes name.
+
+    Raises:
+        InputError: If the drawing is damaged, has too many entities, or seems to have a wrong unit.
     """
     from ezdxf import recover
     from ezdxf.document import Drawing
     from ezdxf.lldxf.tagger import binary_tags_loader
 
+    # A rough count of the records refuses a huge drawing before ezdxf spends time loading it.
     if len(re.findall(rb"[\r\n] *0(?:\r\n?|\n)(?!VERTEX)[A-Z]", data)) > 2 * MAX_FEATURES:
-        raise too_many(source)
+        raise too_many_features_error(source)
     with source.decoding("drawing"):
         if data.startswith(b"AutoCAD Binary"):
             drawing = Drawing.load(binary_tags_loader(data))
@@ -60,172 +81,228 @@ def read_dxf(data: bytes, crs: str | None, job: ndarray | None, source: Source) 
             lines = data.removeprefix(b"\xef\xbb\xbf").splitlines()
             drawing = recover.read(io.BytesIO(b"\n".join(map(bytes.rstrip, lines))))[0]
         else:
-            raise EOFError("it has no end mark")
+            raise EOFError("its EOF marker is missing")
         entities = list(drawing.modelspace())
-        if _count(entities, {}) > MAX_FEATURES:
-            raise too_many(source)
+        if _count_entities(entities, {}) > MAX_FEATURES:
+            raise too_many_features_error(source)
         _drop_spline_frames(drawing)
         if is_geographic(crs):
-            return _read(entities, _DEGREE, source)
-        # ezdxf makes up a header where there is none.
+            return _read_features(entities, _METRES_PER_DEGREE, source)
+        # ezdxf supplies a default header if the file has none, so the raw bytes are checked too.
         code = drawing.header.get("$INSUNITS", 0) if b"$INSUNITS" in data else 0
         declared = metres_per(code) or map_unit(crs)
-        features = _read(entities, declared, trial := replace(source, notes=[]))
-        if (unit := settle_unit(code, features, crs, job, source)) == declared:
+        # The notes of this first reading are kept only if the declared unit is confirmed.
+        trial = replace(source, notes=[])
+        features = _read_features(entities, declared, trial)
+        if (unit := choose_unit(code, features, crs, region_corners, source)) == declared:
             source.notes.extend(trial.notes)
         else:
-            features = _read(entities, unit, source)  # Its tolerances are in metres.
-    # "Feet" serves for both kinds of foot.
-    across = unit / map_unit(crs) if abs(unit / map_unit(crs) - 1) > 1e-5 else 1.0
-    if unit != 1 or across != 1:
-        source.note(f"it was read in units of {unit:.6g} m, heights included.")
-    scale = np.array([across, across, unit])
+            # The tolerances are in metres, so a different unit needs a second reading.
+            features = _read_features(entities, unit, source)
+    # Drawings declare "feet" for both the international foot and the US survey foot, so a unit that
+    # almost equals the unit of the CRS is treated as equal.
+    xy_scale = unit / map_unit(crs) if abs(unit / map_unit(crs) - 1) > 1e-5 else 1.0
+    if unit != 1 or xy_scale != 1:
+        source.note(f"the drawing, including its heights, was read in units of {unit:.6g} m.")
+    scale = np.array([xy_scale, xy_scale, unit])
     return [replace(f, parts=[[c * scale for c in part] for part in f.parts]) for f in features]
 
 
-def _count(entities: Iterable[Any], of_block: dict[str, int]) -> int:
-    """How many entities there are once blocks are drawn out, without drawing them."""
+def _count_entities(entities: Iterable[Any], block_sizes: dict[str, int]) -> int:
+    """Count the entities that there would be if every block were expanded, without expanding any.
+
+    `block_sizes` caches the count for each block name, and is filled in along the way.
+    """
     total = 0
     for entity in entities:
         total += 1
         if entity.dxftype() == "INSERT":
-            if entity.dxf.name not in of_block:
-                of_block[entity.dxf.name] = _count(entity.block() or (), of_block)
-            total += entity.mcount * (1 + of_block[entity.dxf.name]) - 1
+            if entity.dxf.name not in block_sizes:
+                block_sizes[entity.dxf.name] = _count_entities(entity.block() or (), block_sizes)
+            total += entity.mcount * (1 + block_sizes[entity.dxf.name]) - 1
     return total
 
 
 def _drop_spline_frames(drawing: Any) -> None:
-    """A fitted polyline keeps its frame, which is not drawn. ezdxf would lead through it too."""
+    """Remove the control points from each spline-fitted polyline in the drawing, in place.
+
+    CAD programs store these points but do not draw them. ezdxf would run the line through them.
+    """
     for line in drawing.query("POLYLINE"):
         drawn = [v for v in line.vertices if not v.dxf.flags & v.SPLINE_FRAME_CONTROL_POINT]
         line.vertices[:] = drawn or line.vertices
 
 
-def _read(entities: list[Any], unit: float, source: Source) -> list[Feature]:
-    """Only a block with an attribute for it has a name before the texts are given out."""
+def _read_features(entities: list[Any], unit: float, source: Source) -> list[Feature]:
+    """Convert DXF entities to named features, leaving the coordinates in drawing units.
+
+    A block gives its insertion point and the shapes inside it. A circle gives its centre as well as
+    its outline. `unit` is the size of a drawing unit in metres, which scales the tolerances.
+    """
     features, texts = [], []
-    loose: dict[tuple[str, ...], list[Any]] = defaultdict(list)
-    for entity, groups in _ungrouped(entities, (), unit, source):
+    ungrouped: dict[tuple[str, ...], list[Any]] = defaultdict(list)
+    for entity, groups in _expand_groups(entities, (), unit, source):
         layer, kind = groups[0], entity.dxftype()
         if kind == "INSERT":
-            keys, groups = _attributes(entity), (*groups, _plain(entity.dxf.name))
-            own = Feature(
-                name_among(keys, ""), "point", [[_place(entity)]], keys, groups, layer=layer
+            attributes, groups = _attributes(entity), (*groups, _plain_text(entity.dxf.name))
+            block_feature = Feature(
+                name_from_properties(attributes, ""),
+                "point",
+                [[_position(entity)]],
+                attributes,
+                groups,
+                layer=layer,
             )
-            features.append(own)
+            features.append(block_feature)
             by_layer = defaultdict(list)
-            for each in _drawn_out(entity):
-                by_layer[_layer(each, layer)].append(each)
-            for inner, members in by_layer.items():
-                shapes = shapely.GeometryCollection(_shapes(members, unit, inner, source))
-                for kind, parts in region_and_zones(shapes).items():
-                    features.append(replace(own, kind=kind, parts=parts, groups=(*groups, inner)))
+            for each in _explode_block(entity):
+                by_layer[_effective_layer(each, layer)].append(each)
+            for inner_layer, members in by_layer.items():
+                shapes = shapely.GeometryCollection(
+                    _build_shapes(members, unit, inner_layer, source)
+                )
+                for kind, parts in parts_by_kind(shapes).items():
+                    features.append(
+                        replace(
+                            block_feature, kind=kind, parts=parts, groups=(*groups, inner_layer)
+                        )
+                    )
             continue
-        loose[groups].append(entity)
+        ungrouped[groups].append(entity)
         if kind in ("TEXT", "MTEXT"):
             texts.append(entity)
         elif kind in ("POINT", "CIRCLE"):
             kind = "point" if kind == "POINT" else "centre"
-            features.append(Feature("", kind, [[_place(entity)]], {}, groups, layer=layer))
-    for groups, members in loose.items():
-        for shape in _shapes(members, unit, groups[0], source):
-            for kind, parts in region_and_zones(shape).items():
+            features.append(Feature("", kind, [[_position(entity)]], {}, groups, layer=layer))
+    for groups, members in ungrouped.items():
+        for shape in _build_shapes(members, unit, groups[0], source):
+            for kind, parts in parts_by_kind(shape).items():
                 features.append(Feature("", kind, parts, {}, groups, layer=groups[0]))
-    return _labelled([replace(f, fault=fault_in(f.parts)) for f in features], texts)
+    return _assign_names([replace(f, fault=coordinate_fault(f.parts)) for f in features], texts)
 
 
-def _ungrouped(
+def _expand_groups(
     entities: Iterable[Any], outer: tuple[str, ...], unit: float, source: Source
 ) -> Iterator[tuple[Any, tuple[str, ...]]]:
-    """Each entity with its layer and the names of what holds it. A block that only gathers other
-    things gives way to them."""
-    for entity in _each(entities):
-        groups = tuple(dict.fromkeys((_layer(entity, outer[0] if outer else "0"), *outer)))
+    """Yield each entity with its group names, replacing each grouping block by its contents.
+
+    The group names are the entity's layer, then the layers and names of the blocks around it.
+
+    Args:
+        entities: The entities to expand.
+        outer: The group names of the block that contains `entities`, or () at the top level.
+        unit: The size of a drawing unit in metres.
+        source: The file that notes name.
+    """
+    for entity in _expand_arrays(entities):
+        groups = tuple(
+            dict.fromkeys((_effective_layer(entity, outer[0] if outer else "0"), *outer))
+        )
         if entity.dxftype() != "INSERT" or not _is_group(entity, unit, source):
             yield entity, groups
             continue
-        names = filter(None, (_plain(entity.dxf.name), name_among(_attributes(entity), "")))
-        yield from _ungrouped(entity.virtual_entities(), (*groups, *names), unit, source)
+        names = filter(
+            None, (_plain_text(entity.dxf.name), name_from_properties(_attributes(entity), ""))
+        )
+        yield from _expand_groups(entity.virtual_entities(), (*groups, *names), unit, source)
 
 
 def _is_group(block: Any, unit: float, source: Source) -> bool:
-    """Whether a block holds places of their own, rather than the pieces of one symbol."""
-    inner = list(_places_in(block))
-    named = [e for e in inner if e.dxftype() == "INSERT" and name_among(_attributes(e), "")]
-    if name_among(_attributes(block), ""):
+    """Return whether a block groups separate positions, instead of being one structure's symbol.
+
+    A block with a name attribute is a group if it contains several named blocks. Any other block is
+    a group if it contains a named block, or blocks and points that are far apart. `unit` is the
+    size of a drawing unit in metres.
+    """
+    inner = list(_nested_blocks_and_points(block))
+    named = [
+        e for e in inner if e.dxftype() == "INSERT" and name_from_properties(_attributes(e), "")
+    ]
+    if name_from_properties(_attributes(block), ""):
         return len(named) > 1
     if named or not inner:
         return bool(named)
-    spread = np.ptp(np.vstack([*map(_place, [block, *inner])])[:, :2], axis=0).max()
+    spread = np.ptp(np.vstack([*map(_position, [block, *inner])])[:, :2], axis=0).max()
     if is_spread := spread > _WIDEST_SYMBOL / unit:
         source.note(
-            f"the block '{_plain(block.dxf.name)}' holds blocks or points far apart, so each of "
-            "them counts as a place."
+            f"the block '{_plain_text(block.dxf.name)}' contains blocks or points that are "
+            "far apart, so each of them was read as a separate position."
         )
     return bool(is_spread)
 
 
-def _places_in(block: Any) -> Iterator[Any]:
-    """The blocks and the points inside a block, at any depth."""
+def _nested_blocks_and_points(block: Any) -> Iterator[Any]:
+    """Yield the blocks and points inside a block, at every level of nesting."""
     content = block.block()
     if content is not None and content.query("INSERT POINT"):
-        for entity in _each(block.virtual_entities()):
+        for entity in _expand_arrays(block.virtual_entities()):
             if entity.dxftype() in ("INSERT", "POINT"):
                 yield entity
             if entity.dxftype() == "INSERT":
-                yield from _places_in(entity)
+                yield from _nested_blocks_and_points(entity)
 
 
-def _each(entities: Iterable[Any]) -> Iterator[Any]:
-    """With an array of blocks as its members."""
+def _expand_arrays(entities: Iterable[Any]) -> Iterator[Any]:
+    """Yield the entities, replacing each rectangular array of blocks by its individual blocks."""
     for entity in entities:
         is_array = entity.dxftype() == "INSERT" and entity.mcount > 1
-        yield from entity.multi_insert() if is_array else [entity]
+        if is_array:
+            yield from entity.multi_insert()
+        else:
+            yield entity
 
 
-def _place(entity: Any) -> ndarray:
-    """(1, 3): where a point, a circle or a block stands."""
+def _position(entity: Any) -> ndarray:
+    """Return the (1, 3) position of a point, a circle's centre or a block's insertion point."""
     if entity.dxftype() == "POINT":
         return np.array([entity.dxf.location])
     is_circle = entity.dxftype() == "CIRCLE"
     return np.array([entity.ocs().to_wcs(entity.dxf.center if is_circle else entity.dxf.insert)])
 
 
-def _layer(entity: Any, of_block: str) -> str:
-    """What a block draws on layer 0 takes the layer of its insertion."""
-    layer = _plain(entity.dxf.get("layer", "0"))
-    return of_block if layer == "0" else layer
+def _effective_layer(entity: Any, block_layer: str) -> str:
+    """Return an entity's layer, or the layer of its enclosing block if the entity is on layer 0."""
+    layer = _plain_text(entity.dxf.get("layer", "0"))
+    return block_layer if layer == "0" else layer
 
 
 def _attributes(block: Any) -> dict[str, object]:
-    return {each.dxf.tag: _plain(each.dxf.text) for each in block.attribs}
+    """Return the text of each of a block's attributes, by tag."""
+    return {each.dxf.tag: _plain_text(each.dxf.text) for each in block.attribs}
 
 
-def _drawn_out(block: Any) -> Iterator[Any]:
+def _explode_block(block: Any) -> Iterator[Any]:
+    """Yield the basic entities inside a block, at the positions where the drawing shows them."""
     from ezdxf.disassemble import recursive_decompose
 
     if block.block() is None or block.is_xref():
-        yield block  # Its content is in another file, so it counts as unread.
+        yield block  # The block's content is not in this file, so it is reported as not read.
     else:
         yield from recursive_decompose([block])
 
 
-def _shapes(entities: list[Any], unit: float, layer: str, source: Source) -> list[shapely.Geometry]:
-    """Lines and polygons. Lines that meet end to end are joined, and a closed line is filled."""
+def _build_shapes(
+    entities: list[Any], unit: float, layer: str, source: Source
+) -> list[shapely.Geometry]:
+    """Convert the DXF entities of one layer to Shapely lines and polygons.
+
+    Lines that meet end to end are joined. A hatch becomes a polygon, and so does a closed line that
+    does not cross itself. Unsupported entities give a note that names `layer`. `unit` is the size
+    of a drawing unit in metres.
+    """
     from ezdxf.path import from_hatch, make_path
 
-    def flat(path: Any) -> ndarray:
-        return np.array(list(path.flattening(_SAG / unit, segments=1)))
+    def flatten(path: Any) -> ndarray:
+        return np.array(list(path.flattening(_CURVE_TOLERANCE / unit, segments=1)))
 
     chains, shapes, unread = [], [], Counter[str]()
     for entity in entities:
         kind = entity.dxftype()
         is_mesh = kind == "POLYLINE" and (entity.is_poly_face_mesh or entity.is_polygon_mesh)
         if _OUTLINES.fullmatch(kind) and not is_mesh:
-            chains.append(flat(make_path(entity, segments=_CURVES)))
+            chains.append(flatten(make_path(entity, segments=_CURVES_PER_CIRCLE)))
         elif kind in ("HATCH", "MPOLYGON"):
-            rings = [shapely.LinearRing(r) for r in map(flat, from_hatch(entity)) if len(r) > 3]
+            rings = [shapely.LinearRing(r) for r in map(flatten, from_hatch(entity)) if len(r) > 3]
             shapes.append(shapely.build_area(shapely.MultiLineString(rings)))
         elif not _ANNOTATIONS.fullmatch(kind):
             unread[kind] += 1
@@ -233,19 +310,24 @@ def _shapes(entities: list[Any], unit: float, layer: str, source: Source) -> lis
         source.note(
             f"{kind} entities on the layer '{layer}' were not read. Draw them as polylines."
         )
-    for line in _joined([chain for chain in chains if len(chain) > 1], _GAP / unit):
+    for line in _join_lines([chain for chain in chains if len(chain) > 1], _JOIN_TOLERANCE / unit):
         is_ring = line.is_closed and len(line.coords) > 3
         shapes.append(shapely.Polygon(line) if is_ring and line.is_simple else line)
     return shapes
 
 
-def _joined(chains: list[ndarray], gap: float) -> list[shapely.LineString]:
+def _join_lines(chains: list[ndarray], gap: float) -> list[shapely.LineString]:
+    """Join the lines whose ends are within `gap` of each other, measured horizontally.
+
+    Each line in `chains` is an (n, 3) array of vertices. Its two ends may be moved in place.
+    """
     if not chains:
         return []
     ends = np.array([chain[[0, -1], :2] for chain in chains]).reshape(-1, 2)
-    points, nearest = shapely.points(ends), np.arange(len(ends))
-    np.minimum.at(nearest, *shapely.STRtree(points).query(points, "dwithin", gap))
-    for chain, snapped in zip(chains, ends[nearest].reshape(-1, 2, 2), strict=True):
+    points, snap_to = shapely.points(ends), np.arange(len(ends))
+    # Each end is moved onto the lowest-numbered end within `gap`, so that close ends coincide.
+    np.minimum.at(snap_to, *shapely.STRtree(points).query(points, "dwithin", gap))
+    for chain, snapped in zip(chains, ends[snap_to].reshape(-1, 2, 2), strict=True):
         chain[[0, -1], :2] = snapped
     lines = [shapely.LineString(chain) for chain in chains]
     pieces = shapely.MultiLineString([line for line in lines if not line.is_closed])
@@ -253,9 +335,14 @@ def _joined(chains: list[ndarray], gap: float) -> list[shapely.LineString]:
     return closed + list(shapely.get_parts(shapely.line_merge(pieces)))
 
 
-def _labelled(features: list[Feature], texts: list[Any]) -> list[Feature]:
-    """A feature without a name takes the nearest text to which no other of its kind is nearer."""
-    places = [shapely.Point(text.ocs().to_wcs(text.dxf.insert).vec2) for text in texts]
+def _assign_names(features: list[Feature], texts: list[Any]) -> list[Feature]:
+    """Return the features with a name for each, using the drawing's `texts` as labels.
+
+    For each kind of feature, a text can name only the feature nearest to it, and only if that
+    feature is close enough and has no name yet. A feature that still has no name is numbered within
+    its layer, as in "Anchors line 1".
+    """
+    text_points = [shapely.Point(text.ocs().to_wcs(text.dxf.insert).vec2) for text in texts]
     names = [feature.name for feature in features]
     for kind in ("point", "centre", "polygon", "line"):
         make = _GEOMETRIES.get(kind, shapely.MultiPoint)
@@ -263,14 +350,18 @@ def _labelled(features: list[Feature], texts: list[Any]) -> list[Feature]:
         if not rows or not texts:
             continue
         tree = shapely.STRtree([make(features[k].parts[0][0]) for k in rows])
-        pairs, gaps = tree.query_nearest(places, return_distance=True)
+        pairs, distances = tree.query_nearest(text_points, return_distance=True)
         taken = set()
-        for pair in np.argsort(gaps, kind="stable"):
+        for pair in np.argsort(distances, kind="stable"):
             text, row = texts[pairs[0, pair]], rows[pairs[1, pair]]
-            is_line = text.dxftype() == "TEXT"
-            height = text.dxf.height if is_line else text.dxf.char_height
-            if not names[row] and text not in taken and gaps[pair] <= _LABEL_REACH * height:
-                names[row] = _plain(text.dxf.text if is_line else text.plain_text())
+            is_single_line = text.dxftype() == "TEXT"
+            height = text.dxf.height if is_single_line else text.dxf.char_height
+            if (
+                not names[row]
+                and text not in taken
+                and distances[pair] <= _MAX_LABEL_DISTANCE * height
+            ):
+                names[row] = _plain_text(text.dxf.text if is_single_line else text.plain_text())
                 taken.add(text)
     counts = Counter[str]()
     for row, feature in enumerate(features):
@@ -280,8 +371,11 @@ def _labelled(features: list[Feature], texts: list[Any]) -> list[Feature]:
     return [replace(feature, name=name) for feature, name in zip(features, names, strict=True)]
 
 
-def _plain(text: str) -> str:
-    r"""Text without underlining, and without the \U+XXXX codes of drawings before 2007."""
+def _plain_text(text: str) -> str:
+    r"""Return DXF text without its underline and overline codes, and with single spaces.
+
+    The \U+XXXX escapes that drawings from before 2007 use are decoded.
+    """
     text = re.sub(r"%%[uUoO]", "", text)
     text = re.sub(r"\\U\+([0-9A-Fa-f]{4})", lambda code: chr(int(code[1], 16)), text)
     return " ".join(text.encode("utf-16", "surrogatepass").decode("utf-16", "replace").split())

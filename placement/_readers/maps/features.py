@@ -1,4 +1,4 @@
-"""What map files and drawings are read into, and picking among their features."""
+"""The `Feature` record that every map reader returns, and the functions that select features."""
 
 import unicodedata
 from collections import Counter
@@ -16,68 +16,100 @@ from placement._errors import InputError
 from placement._limits import MAX_FEATURES
 from placement._readers.source import Source
 from placement._readers.tables.cells import NOT_GIVEN, read_number, read_yes_no, tidy
-from placement._readers.tables.headings import LOOSE, VERTICALS, read_heading
+from placement._readers.tables.headings import LOOSE_RANK, VERTICALS, read_heading
 from placement._readers.text import excerpt, listed
 from placement._site.geodesy.crs import WGS84
 
-_LONGEST_LABEL = 40  # A longer value is a description.
+_LONGEST_LABEL = 40  # Characters. A longer attribute is a description, too long to use as a label.
 _NAME_KEYS = ("name", "title", "label", "id")
-_heading = lru_cache(maxsize=1024)(read_heading)  # Each feature of a layer has the same keys.
+# The cache helps because every feature of a layer has the same property names.
+_heading = lru_cache(maxsize=1024)(read_heading)
 
 
 @dataclass(frozen=True, eq=False)
 class Feature:
+    """A named point, line or polygon from a map file, with its attributes (`properties`)."""
+
     name: str
     kind: str
-    """point, line or polygon; or the centre of a drawn circle."""
+    """One of "point", "line", "polygon", and "centre" for the centre of a circle in a drawing."""
     parts: list[list[ndarray]]
-    """Each part is one (n, 3) chain, or a polygon's edge and then its holes. z may be NaN."""
+    """The geometry. Each part is a list of (n, 3) arrays of vertices, in which z may be NaN.
+
+    A point or a line has one array. A polygon has its outer ring, followed by its holes.
+    """
     properties: dict[str, object]
     groups: tuple[str, ...] = ()
-    """What else picks it: its folders, its layer, its block."""
+    """Other names that select the feature, such as those of its folders, layer and block."""
     z_role: str | None = None
-    """What the file says that z is: z, or height above the seabed."""
+    """The meaning of z, if the file states it: "z" (elevation) or "height" (above the seabed)."""
     crs: str | None = WGS84
-    """None for the scenario's own."""
+    """The CRS of the vertices, or None for the scenario's CRS."""
     layer: str = ""
     fault: str = ""
-    """Why its coordinates cannot be used. That matters only if it is picked."""
+    """Why the coordinates are unusable, or "". It is reported only if the feature is selected."""
     ordinal: int = 0
-    """Its place in the file, from 1."""
+    """The feature's number in the file, counted from 1."""
 
     @cached_property
     def vertices(self) -> ndarray:
+        """The (n, 3) vertices of all the parts, without the holes of polygons."""
         return np.vstack([part[0] for part in self.parts])
 
     def number(self, role: str, source: Source) -> float | None:
-        """The property that a table would head with this role, in metres."""
+        """Return the value of the property that has `role`, or None if there is no such value.
+
+        Property names are read like a table's headings, so "Depth (ft)" has the role "depth".
+        Lengths are converted to metres, and box_in gives 1 or 0. A name with extra words, such as
+        "water_depth", is used only if no property is plainly named as a depth, z or height.
+
+        Raises:
+            InputError: If the value is unreadable or ambiguous, or its unit cannot be converted.
+        """
         filled = [(_heading(k), v) for k, v in self.properties.items() if _is_given(v)]
         has_plain = any(heading.role in VERTICALS and heading.rank == 0 for heading, _ in filled)
         for heading, value in sorted(filled, key=lambda item: item[0].rank):
-            stands_in = heading.rank >= LOOSE and not has_plain
-            if heading.role == role and (heading.rank == 0 or stands_in):
-                if stands_in:
+            is_substitute = heading.rank >= LOOSE_RANK and not has_plain
+            if heading.role == role and (heading.rank == 0 or is_substitute):
+                if is_substitute:
                     source.note(f"the property {excerpt(heading.text)} was read as {role}.")
                 if heading.unreadable_unit:
-                    raise source.error(f"{excerpt(heading.text)} is in no unit of length. Use m.")
-                if role == "box_in" and (ticked := read_yes_no(str(value))) is not None:
-                    return ticked
-                cell = None if role == "box_in" else read_number(str(value))
-                if cell is None or (None not in cell[:2] and "," in str(value)):
                     raise source.error(
-                        f"{heading.text} of {excerpt(self.name)} is {excerpt(str(value))}. "
-                        f"Write {'yes or no' if role == 'box_in' else 'a plain number'} there."
+                        f"the unit of the property {excerpt(heading.text)} cannot be converted. "
+                        "Give the values in m, and change the unit in the property's name."
+                    )
+                if role == "box_in" and (answer := read_yes_no(str(value))) is not None:
+                    return answer
+                cell = None if role == "box_in" else read_number(str(value))
+                # A value such as "1,345" is refused because it has two readings.
+                if cell is None or (None not in (cell.point, cell.comma) and "," in str(value)):
+                    expected = "yes or no" if role == "box_in" else "a plain number"
+                    raise source.error(
+                        f"the property {heading.text} of {excerpt(self.name)} is "
+                        f"{excerpt(str(value))}. Change it to {expected}."
                     )
                 found = cell.comma if cell.point is None else cell.point
                 return (found or 0.0) * (cell.scale or heading.scale or 1.0)
         return None
 
 
-def matching(names: Sequence[Sequence[str]], word: str) -> list[int]:
-    """The items that go by this name, in any letter case, or else match its * and ?."""
+def match_names(names: Sequence[Sequence[str]], word: str) -> list[int]:
+    """Return the indices of the items that `word` selects.
+
+    `names` holds one sequence per item: the item's own name, then the names of its groups. These
+    rules are tried in order, and the first rule that matches any item is used:
+
+    1. The item's own name is exactly `word`.
+    2. Any of the item's names equals `word`, ignoring letter case and extra spaces.
+    3. The item's own name matches `word` as a pattern with * and ?.
+    4. Any of the item's names matches that pattern.
+    """
     if exact := [k for k, item in enumerate(names) if item[0] == word]:
         return exact
-    plain, word = [[_plain(name) for name in item] for item in names], _plain(word)
+    plain, word = (
+        [[_normalize_name(name) for name in item] for item in names],
+        _normalize_name(word),
+    )
     return (
         [k for k, item in enumerate(plain) if word in item]
         or [k for k, item in enumerate(plain) if fnmatchcase(item[0], word)]
@@ -85,103 +117,138 @@ def matching(names: Sequence[Sequence[str]], word: str) -> list[int]:
     )
 
 
-def not_found(word: str, known: Iterable[str], source: Source) -> InputError:
-    every = listed([excerpt(name) for name in dict.fromkeys(known) if name])
-    return source.error(f"there is no feature named {word!r}. Use one of: {every}.")
+def not_found_error(word: str, known: Iterable[str], source: Source) -> InputError:
+    """Build the error for a `word` that selects no feature. The error lists the `known` names."""
+    choices = listed([excerpt(name) for name in dict.fromkeys(known) if name])
+    return source.error(f"there is no feature named {word!r}. Use one of: {choices}.")
 
 
-def named(features: list[Feature], wanted: Sequence[str], source: Source) -> list[Feature]:
-    """The features with the wanted names or attributes, or else all."""
+def select_features(
+    features: list[Feature], wanted: Sequence[str], source: Source
+) -> list[Feature]:
+    """Return the features that the strings in `wanted` select, or all features if it is empty.
+
+    A string selects by a feature's name, by one of its groups, or by its number, as in "#3". If
+    none of those match, it selects by an attribute, given as a bare value or as "key=pattern".
+
+    Raises:
+        InputError: If there are no features, or a string selects nothing or is ambiguous.
+    """
     if not features:
-        raise source.error("there are no points, lines or polygons in it. Export them again.")
-    # A layer is picked whole, even if a label gives one of its features the same name.
+        raise source.error("the file has no points, lines or polygons. Export it again.")
+    # A layer's name selects the whole layer, even if one of its features has the same name.
     layers = {feature.layer for feature in features}
     names = [("" if f.name in layers else f.name, *f.groups, f"#{f.ordinal}") for f in features]
     chosen: list[int] = []
     for word in wanted:
-        found, by_key = matching(names, word), _by_attribute(features, word)
-        others = [excerpt(f"{key}={word}") for key, rows in by_key.items() if rows != found]
+        found, by_key = match_names(names, word), _match_attributes(features, word)
+        keyed_selectors = [
+            excerpt(f"{key}={word}") for key, rows in by_key.items() if rows != found
+        ]
         if not found and len({*map(tuple, by_key.values())}) > 1:
             raise source.error(
-                f"{word!r} is a value of several attributes. Use one of: {listed(others)}."
+                f"{word!r} is a value of several attributes. Use one of: {listed(keyed_selectors)}."
             )
-        if found and others and word.isdigit() and found not in by_key.values():
+        if found and keyed_selectors and word.isdigit() and found not in by_key.values():
             source.note(
-                f"{word!r} was read as a feature's name or its number in the file. To pick by an "
-                f"attribute, write {' or '.join(others)}.",
+                f"{word!r} was read as a feature's name or its number in the file. To select by "
+                f"an attribute, write {' or '.join(keyed_selectors)}.",
                 is_doubt=True,
             )
         if not (found or by_key):
-            # Layers and folders come first: there are fewer of them.
+            # The list in the message may be cut short, so the few layers and folders come first.
             groups = [name for f in features for name in f.groups if not name.isdigit()]
-            raise not_found(word, groups + labels(features), source)
+            raise not_found_error(word, groups + labels(features), source)
         chosen += found or next(iter(by_key.values()))
     return [features[k] for k in dict.fromkeys(chosen)] if wanted else features
 
 
-def _by_attribute(features: list[Feature], word: str) -> dict[str, list[int]]:
-    """For each attribute, the features that have this value; or that match a key=pattern."""
-    key, is_keyed, pattern = map(_plain, word.partition("="))
+def _match_attributes(features: list[Feature], word: str) -> dict[str, list[int]]:
+    """Return the indices of the features that match `word`, keyed by the attribute that matched.
+
+    `word` is either a value to look for in every attribute, or has the form "key=pattern".
+    """
+    key, is_keyed, pattern = map(_normalize_name, word.partition("="))
     found: dict[str, list[int]] = {}
     for index, feature in enumerate(features):
-        for own, value in feature.properties.items():
-            text = _plain(_as_text(value))
-            is_match = _plain(own) == key and (text == pattern or fnmatchcase(text, pattern))
-            if is_match if is_keyed else text == key:
-                found.setdefault(own, []).append(index)
+        for attribute, value in feature.properties.items():
+            text = _normalize_name(_as_text(value))
+            if is_keyed:
+                is_match = _normalize_name(attribute) == key and (
+                    text == pattern or fnmatchcase(text, pattern)
+                )
+            else:
+                is_match = text == key
+            if is_match:
+                found.setdefault(attribute, []).append(index)
     return found
 
 
 def labels(features: list[Feature]) -> list[str]:
-    """For each feature, a word that picks it from the others of its kind: its name if it has one
-    of its own, or else the first attribute that tells them all apart, or else its number."""
-    times = Counter((_plain(feature.name), feature.kind) for feature in features)
-    own = [f.name * (times[_plain(f.name), f.kind] == 1 and not f.name.isdigit()) for f in features]
-    others = [f"#{feature.ordinal}" for feature in features]
-    for key in features[0].properties if len(features) > 1 and not all(own) else ():
-        values = [_as_text(feature.properties.get(key)) for feature in features]
-        if len({_plain(v) for v in values if 0 < len(v) <= _LONGEST_LABEL}) == len(values):
-            others = [f"{key}={value}" for value in values]
-            break
-    return [name or other for name, other in zip(own, others, strict=True)]
+    """Return, for each feature, a string that selects it from the other features of its kind.
+
+    The string is the feature's name, if that is unique and not just a number. Otherwise it is
+    "key=value" for the first attribute that differs between all the features. If there is no such
+    attribute, it is the feature's number in the file, as in "#3".
+    """
+    name_counts = Counter((_normalize_name(feature.name), feature.kind) for feature in features)
+    unique_names = [
+        f.name if name_counts[_normalize_name(f.name), f.kind] == 1 and not f.name.isdigit() else ""
+        for f in features
+    ]
+    fallbacks = [f"#{feature.ordinal}" for feature in features]
+    if len(features) > 1 and not all(unique_names):
+        for key in features[0].properties:
+            values = [_as_text(feature.properties.get(key)) for feature in features]
+            if len({_normalize_name(v) for v in values if 0 < len(v) <= _LONGEST_LABEL}) == len(
+                values
+            ):
+                fallbacks = [f"{key}={value}" for value in values]
+                break
+    return [name or fallback for name, fallback in zip(unique_names, fallbacks, strict=True)]
 
 
 def refuse_faulty(features: list[Feature], source: Source) -> None:
+    """Raise an error for the first feature whose coordinates are unusable, if there is one."""
     for feature, label in zip(features, labels(features), strict=True):
         if feature.fault:
-            raise source.error(f"{excerpt(label)} has {feature.fault}")
+            raise source.error(f"the feature {excerpt(label)} has {feature.fault}")
 
 
 def of_first_kind(features: list[Feature], kinds: tuple[str, ...], source: Source) -> list[Feature]:
-    """Those of the first of `kinds` that is among them."""
+    """Return the features of the first kind in `kinds` that occurs, or raise an error."""
     for kind in kinds:
         if chosen := [feature for feature in features if feature.kind == kind]:
             return chosen
     raise source.error(
-        f"a {' or a '.join(kinds)} is needed, but there is only {described(features)}. "
-        "Change the shape, the feature or the file."
+        f"a {' or a '.join(kinds)} is needed, but only these features were found: "
+        f"{describe_features(features)}. "
+        "Use another file, or change `shape` or `feature` in the scenario."
     )
 
 
 def refuse_several_layers(features: list[Feature], source: Source) -> None:
+    """Raise an error that asks the user to choose a layer, if the features span several layers."""
     if len(layers := list(dict.fromkeys(feature.layer for feature in features))) > 1:
         raise source.error(
-            f"several layers could be meant: {listed([*map(excerpt, layers)])}. Pick one with "
+            f"several layers could be meant: {listed([*map(excerpt, layers)])}. Select one with "
             f'feature = "{layers[0]}", several with a list, or all with feature = "*". '
-            "For a layout, export that layer alone."
+            "If the file is a layout, export only the layer that holds the beacons."
         )
 
 
 def refuse_several(features: list[Feature], source: Source) -> None:
+    """Raise an error that asks the user to choose a layer or feature, if there are several."""
     refuse_several_layers(features, source)
     if len(features) > 1:
         raise source.error(
-            f"several features could be meant: {described(features)}. Pick one with "
+            f"several features could be meant: {describe_features(features)}. Select one with "
             f'feature = "{labels(features)[0]}", several with a list, or all with feature = "*".'
         )
 
 
-def described(features: list[Feature]) -> str:
+def describe_features(features: list[Feature]) -> str:
+    """List the features for a message, as in "'West' (polygon), 'Route' (line)"."""
     return listed(
         [
             f"{excerpt(label)} ({f.kind})"
@@ -190,22 +257,31 @@ def described(features: list[Feature]) -> str:
     )
 
 
-def too_many(source: Source) -> InputError:
+def too_many_features_error(source: Source) -> InputError:
+    """Build the error for a file that has more than `MAX_FEATURES` features."""
     return source.error(
-        f"it holds more than the limit of {MAX_FEATURES:,} features. Export the layers needed."
+        f"the file holds more than the limit of {MAX_FEATURES:,} features. "
+        "Export only the layers that you need."
     )
 
 
-def name_among(properties: dict[str, object], otherwise: object) -> str:
-    """The property that a table would take for the name."""
+def name_from_properties(properties: dict[str, object], otherwise: object) -> str:
+    """Return a feature's name from its `properties`, or `str(otherwise)` if they give no name.
+
+    The keys tried are name, title, label and id, then any other key that a table accepts as the
+    heading of its names, and finally tag.
+    """
     given = {key.strip().lower(): value for key, value in properties.items() if value is not None}
     keys = sorted((k for k in given if _heading(k).role == "name"), key=lambda k: _heading(k).rank)
     names = (_as_text(given.get(key)) for key in (*_NAME_KEYS, *keys, "tag"))
     return next(filter(None, names), str(otherwise))
 
 
-def region_and_zones(geometry: shapely.Geometry | None) -> dict[str, list[list[ndarray]]]:
-    """A geometry's parts, as a feature holds them, by their kind."""
+def parts_by_kind(geometry: shapely.Geometry | None) -> dict[str, list[list[ndarray]]]:
+    """Split a Shapely geometry into its parts, grouped under "point", "line" and "polygon".
+
+    Each part is a list of (n, 3) arrays of vertices, as in `Feature.parts`.
+    """
     parts: dict[str, list[list[ndarray]]] = {}
     for part in shapely.get_parts(shapely.get_parts(geometry)):
         if not part.is_empty:
@@ -216,45 +292,62 @@ def region_and_zones(geometry: shapely.Geometry | None) -> dict[str, list[list[n
     return parts
 
 
-def fault_in(parts: list[list[ndarray]]) -> str:
+def coordinate_fault(parts: list[list[ndarray]]) -> str:
+    """Return the text for `Feature.fault` if any x or y is NaN, infinite or huge, or else ""."""
     is_finite = all((abs(chain[:, :2]) < 1e12).all() for part in parts for chain in part)
-    return "" if is_finite else "coordinates that are not finite. Correct or delete it."
+    return "" if is_finite else "coordinates that are not finite. Correct or delete the feature."
 
 
-def chains_of(parts: list) -> tuple[list[list[ndarray]], str]:
-    """Parts whose chains are rows of numbers, as a feature holds them; and any fault."""
+def parts_from_coordinates(parts: list) -> tuple[list[list[ndarray]], str]:
+    """Convert nested lists of coordinates to arrays, as stored in `Feature.parts`.
+
+    Args:
+        parts: A list of parts. Each part is a list of rings or lines, and each of those is a list
+            of vertices [x, y] or [x, y, z].
+
+    Returns:
+        The converted parts and "". If a vertex is unreadable, the result is instead a single NaN
+        vertex and a description of the problem, for `Feature.fault`.
+    """
     found: list[list[ndarray]] = [[] for _ in parts]
     for chains, part in zip(found, parts, strict=True):
         for rows in part if isinstance(part, list) else [part]:
-            if (chain := _chain(rows)) is None:
+            if (chain := _vertex_array(rows)) is None:
                 return [[np.full((1, 3), np.nan)]], (
-                    f"the coordinates {excerpt(str(rows)[:200])}. Each place must be a longitude, "
-                    "a latitude and perhaps an elevation, as numbers with decimal points."
+                    f"the coordinates {excerpt(str(rows)[:200])}. Each position must be a "
+                    "longitude, a latitude and optionally an elevation. Write them as numbers, "
+                    "with a point as the decimal mark."
                 )
             chains.append(chain)
     return found, ""
 
 
-def _chain(rows: object) -> ndarray | None:
-    """(n, 3), with NaN for a missing z."""
+def _vertex_array(rows: object) -> ndarray | None:
+    """Convert a list of vertices to an (n, 3) array, with NaN for a missing z.
+
+    Return None if the list is empty or malformed, or holds an impossibly large number.
+    """
     if not (isinstance(rows, list) and all(isinstance(row, list) for row in rows)):
         return None
     try:
         values = np.array([[*row, None][:3] for row in rows], float).reshape(len(rows), 3)
     except (TypeError, ValueError, OverflowError):
         return None
-    is_sound = len(values) and (abs(values[:, :2]) < 1e9).all() and not (abs(values) >= 1e9).any()
-    return values if is_sound else None
+    is_valid = len(values) and (abs(values[:, :2]) < 1e9).all() and not (abs(values) >= 1e9).any()
+    return values if is_valid else None
 
 
 def _as_text(value: object) -> str:
+    """Format an attribute's value as text. 512.0 gives "512", and None and NaN give ""."""
     text = f"{value:.15g}" if isinstance(value, float) else str(value).strip()
     return "" if value is None or text == "nan" else text
 
 
 def _is_given(value: object) -> bool:
+    """Return whether an attribute has a value, and not a placeholder such as "n/a" or NaN."""
     return tidy(str(value)) not in (*NOT_GIVEN, "nan")
 
 
-def _plain(name: str) -> str:
+def _normalize_name(name: str) -> str:
+    """Normalize a name's letter case, spacing and Unicode form, so that names can be compared."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())

@@ -1,4 +1,4 @@
-"""Shapefiles and GeoPackages, through pyogrio."""
+"""The reader for shapefiles and GeoPackages, which uses pyogrio."""
 
 import tempfile
 from collections.abc import Iterator
@@ -10,10 +10,10 @@ import shapely
 from placement._limits import MAX_FEATURES
 from placement._readers.maps.features import (
     Feature,
-    fault_in,
-    name_among,
-    region_and_zones,
-    too_many,
+    coordinate_fault,
+    name_from_properties,
+    parts_by_kind,
+    too_many_features_error,
 )
 from placement._readers.source import Source
 from placement._readers.text import code_page_of, listed
@@ -21,12 +21,24 @@ from placement._site.geodesy.libraries import geo_library, using_map_libraries
 
 SHAPEFILE, SQLITE = b"\0\0\x27\x0a", b"SQLite format 3"
 SIDE_FILES = (".shx", ".dbf", ".prj", ".cpg", ".gpkg-wal")
-# The byte of a .dbf that names its code page, and the values that programs write for "any".
-_LANGUAGE_BYTE, _ANY_LANGUAGE = 29, (0, 87)
+# The byte at this offset in a .dbf file identifies its code page.
+_LANGUAGE_BYTE = 29
+# Programs write these values in that byte whichever code page they use.
+_ANY_LANGUAGE = (0, 87)
 
 
 def read_gis(name: str, data: bytes, sides: dict[str, bytes], source: Source) -> list[Feature]:
-    """The features of every layer. `sides` are the files of the same `name`, by their endings."""
+    """Read the features of every layer in a shapefile or a GeoPackage.
+
+    Args:
+        name: The file's name without its suffix. A shapefile's single layer gets this name.
+        data: The bytes of the .shp or .gpkg file.
+        sides: The bytes of each side file, keyed by its suffix, such as ".dbf".
+        source: The file that errors and notes name.
+
+    Raises:
+        InputError: If the file is damaged, has too many features, or is a shapefile without a .shx.
+    """
     pyogrio = geo_library("pyogrio", f"The file {source.path}")
     is_shapefile = data.startswith(SHAPEFILE)
     if is_shapefile and ".shx" not in sides:
@@ -34,7 +46,8 @@ def read_gis(name: str, data: bytes, sides: dict[str, bytes], source: Source) ->
     if is_shapefile and ".dbf" not in sides:
         source.note(f"{name}.dbf is missing, so its features have no names or depths.")
     features: list[Feature] = []
-    # From a copy, whose name leaves GDAL no choice of driver, and beside which it may write.
+    # GDAL reads a temporary copy. The copy's suffix selects the right driver, and any files that
+    # GDAL writes stay out of the user's folder.
     with tempfile.TemporaryDirectory() as folder, using_map_libraries():
         path = Path(folder, "layer.shp" if is_shapefile else "layer.gpkg")
         for ending, content in (sides | {path.suffix: data}).items():
@@ -42,37 +55,50 @@ def read_gis(name: str, data: bytes, sides: dict[str, bytes], source: Source) ->
         with source.decoding("shapefile" if is_shapefile else "GeoPackage"):
             options = {"encoding": _code_page(sides, source), "datetime_as_string": True}
             for layer in [layer for layer, kind in pyogrio.list_layers(path) if kind]:
-                room = MAX_FEATURES + 1 - len(features)
-                found = pyogrio.raw.read(path, layer=layer, max_features=room, **options)
-                if len(found[2]) >= room:
-                    raise too_many(source)
-                features += _features(name if is_shapefile else layer, found, source)
+                max_count = MAX_FEATURES + 1 - len(features)
+                raw_layer = pyogrio.raw.read(path, layer=layer, max_features=max_count, **options)
+                if len(raw_layer[2]) >= max_count:
+                    raise too_many_features_error(source)
+                features += _layer_features(name if is_shapefile else layer, raw_layer, source)
     return features
 
 
-def _features(layer: str, found: tuple, source: Source) -> Iterator[Feature]:
-    about, _, geometries, columns = found
-    # A GeoPackage has codes of its own for "no CRS".
-    crs = about["crs"] if about["crs"] and "undefined" not in about["crs"][:50].lower() else None
+def _layer_features(layer: str, raw_layer: tuple, source: Source) -> Iterator[Feature]:
+    """Yield the features of one `layer` from `raw_layer`, the result of `pyogrio.raw.read`."""
+    metadata, _, geometries, columns = raw_layer
+    # A GeoPackage marks a missing CRS with a placeholder, such as an "undefined" or local CRS.
+    crs = (
+        metadata["crs"]
+        if metadata["crs"] and "undefined" not in metadata["crs"][:50].lower()
+        else None
+    )
     crs = None if crs and crs.startswith(("LOCAL_CS", "ENGCRS")) else crs
     if crs is None:
-        source.note(f"the layer '{layer}' names no CRS, and was read in the scenario's.")
+        source.note(f"the layer '{layer}' names no CRS, so the scenario's CRS was assumed.")
     with np.errstate(invalid="ignore"):
         shapes = shapely.from_wkb(geometries, on_invalid="fix")
-    if lost := [str(k + 1) for k in np.flatnonzero(shapely.is_missing(shapes))]:
-        source.note(f"these features of '{layer}' have no shape that can be read: {listed(lost)}.")
+    if unreadable := [str(k + 1) for k in np.flatnonzero(shapely.is_missing(shapes))]:
+        source.note(
+            f"these features of the layer '{layer}' have no readable shape, and were left out: "
+            f"{listed(unreadable)}."
+        )
     rows = zip(shapes, *(column.tolist() for column in columns), strict=True)
     for number, (shape, *values) in enumerate(rows, 1):
-        properties = dict(zip(about["fields"], values, strict=True))
-        name = name_among(properties, number)
-        for kind, parts in region_and_zones(shape).items():
+        properties = dict(zip(metadata["fields"], values, strict=True))
+        name = name_from_properties(properties, number)
+        for kind, parts in parts_by_kind(shape).items():
             yield Feature(
-                name, kind, parts, properties, (layer,), None, crs, layer, fault_in(parts)
+                name, kind, parts, properties, (layer,), None, crs, layer, coordinate_fault(parts)
             )
 
 
 def _code_page(sides: dict[str, bytes], source: Source) -> str | None:
-    """That of a shapefile's attributes; None where the file says."""
+    """Return the encoding of a shapefile's attributes, or None to let GDAL use the declared one.
+
+    `sides` holds the bytes of the side files, by suffix. A .cpg file takes priority, then the
+    scenario's encoding, then the .dbf header. Without any of these, the encoding is guessed. Text
+    that is valid UTF-8 is read as UTF-8 instead of in the scenario's or a guessed encoding.
+    """
     table = sides.get(".dbf", b"")
     if len(table) <= _LANGUAGE_BYTE or ".cpg" in sides:
         return None

@@ -1,4 +1,4 @@
-"""The places or the shapes that a scenario wants from a table, a map file or a drawing."""
+"""The positions or shapes that a scenario takes from a table, a map file or a CAD drawing."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,76 +15,99 @@ from placement._readers.formats import naming_the_format
 from placement._readers.maps.content import read_content
 from placement._readers.maps.features import (
     Feature,
-    described,
+    describe_features,
     labels,
-    matching,
-    named,
-    not_found,
+    match_names,
+    not_found_error,
     of_first_kind,
     refuse_faulty,
     refuse_several,
     refuse_several_layers,
+    select_features,
 )
 from placement._readers.source import Source
 from placement._readers.tables.header import Kind
 from placement._readers.tables.headings import SPECS
 from placement._readers.tables.places import (
-    ABOVE_WATER,
     BEACONS,
+    MAX_ABOVE_WATER,
+    NEGATIVE_DEPTHS_NOTE,
     OUTLINE,
-    PLAN,
     TRACK,
+    TRACK_WITHOUT_DEPTH,
     Places,
     check_depth_against_z,
+    checked_specs,
     parse_places,
-    specs_among,
 )
 from placement._readers.tables.table import require_table
 from placement._readers.tables.workbook import choose_sheet
 from placement._site.geodesy.crs import is_geographic, map_unit, vertical_axis
 from placement._site.geodesy.datum import locate, transform
 
-# What can serve as each shape, the best first. GPX has no polygons, and tables only rows.
-_KINDS = {
+# These kinds of feature can make each shape, in order of preference. Lines and points can make a
+# polygon because some formats, such as GPX, have no polygons.
+_KINDS_FOR_SHAPE = {
     "polygon": ("polygon", "line", "point"),
     "corridor": ("line", "point", "polygon"),
     "disc": ("point", "centre"),
 }
-# Likewise for beacons, and for a track.
-_PLACE_KINDS = {True: ("point", "centre", "line"), False: ("point", "line")}
+# These kinds of feature can give the positions of beacons and of a track, in order of preference.
+_BEACON_KINDS = ("point", "centre", "line")
+_TRACK_KINDS = ("point", "line")
 
 
 @dataclass(frozen=True)
 class Drawing:
-    """Each part is one (n, 2) chain, or a polygon's edge and then its holes."""
+    """The horizontal geometry of a polygon, a corridor or a set of discs, in its original CRS."""
 
     parts: list[list[ndarray]]
+    """Each part is a list of (n, 2) arrays: a line, points, or an outer ring and then its holes."""
     crs: str | None
-    """None for the scenario's own."""
+    """The CRS of the vertices, or None for the scenario's CRS."""
     source: Source | None = None
-    """The file, if it comes from one."""
+    """The file that the shape came from, or None if the scenario gives the shape directly."""
     labels: Sequence[str] = ()
-    """What picks each part's feature, if the file has features."""
+    """For each part, a string that selects its feature. Empty if the parts have no features."""
 
     @property
     def vertices(self) -> ndarray:
+        """The (n, 2) vertices of all the parts, including the holes of polygons."""
         return np.vstack([chain for part in self.parts for chain in part])
 
 
 @dataclass(frozen=True)
 class MapFile:
+    """A loaded table, map file or CAD drawing, from which positions or a shape can be taken."""
+
     source: Source
     content: dict[str, str] | list[Feature]
-    """The text of each sheet's table, which is read once its use is known; or a map's features."""
+    """A map's features, or the text of each table by sheet name, parsed once its use is known."""
     in_degrees: bool
     """Whether a table's x and y are longitude and latitude."""
 
     def places(self, wanted: Sequence[str], beacons: bool, depths: bool = True) -> Places:
-        """Separate places: `beacons`, or else the points of a track, with or without `depths`."""
-        kind, source = BEACONS if beacons else TRACK if depths else PLAN, self.source
+        """Return the positions of beacons, or the points of a track, from the file.
+
+        Args:
+            wanted: The names that select features, a workbook's sheet or a table's rows. If there
+                are none, the file must leave no doubt about which features are meant.
+            beacons: True to read beacons, and False to read a track.
+            depths: Whether to read a track's depths. Depths of beacons are always read.
+
+        Raises:
+            InputError: If the selection is empty or ambiguous, or a value is invalid.
+        """
+        source = self.source
+        if beacons:
+            kind, feature_kinds = BEACONS, _BEACON_KINDS
+        else:
+            kind, feature_kinds = (TRACK if depths else TRACK_WITHOUT_DEPTH), _TRACK_KINDS
         if isinstance(self.content, dict):
             return self._table(self.content, wanted, kind)
-        features = of_first_kind(named(self.content, wanted, source), _PLACE_KINDS[beacons], source)
+        features = of_first_kind(
+            select_features(self.content, wanted, source), feature_kinds, source
+        )
         lines = [feature for feature in self.content if feature.kind == "line"]
         if not wanted:
             refuse_several_layers(features, source)
@@ -93,43 +116,62 @@ class MapFile:
             elif lines and not beacons:
                 refuse_several(lines + features, source)
             elif lines:
-                source.note(f"only its points were read: {described(features)}.")
+                source.note(
+                    "the lines were ignored, and only these points were read: "
+                    f"{describe_features(features)}."
+                )
         return _as_places(_in_one_crs(features, source), kind, source)
 
     def drawing(self, wanted: Sequence[str], shape: str, is_barrier: bool = False) -> Drawing:
-        """The vertices of a polygon or a corridor, or the centres of discs.
+        """Return the vertices of a polygon or a corridor, or the centres of discs, from the file.
 
-        A barrier, which is a keep-out zone or an obstacle, takes a lone layer whole.
+        Args:
+            wanted: The names that select features, a workbook's sheet or a table's rows. If there
+                are none, the file must leave no doubt about which features are meant.
+            shape: "polygon", "corridor" or "disc".
+            is_barrier: Whether the shape is a keep-out zone or an obstacle. Such a shape can take
+                all the suitable features of a single layer, without `wanted` naming them.
+
+        Raises:
+            InputError: If the selection is empty or ambiguous, or cannot make the shape.
         """
         source = self.source
         if isinstance(self.content, dict):
             places = self._table(self.content, wanted, OUTLINE)
             return Drawing([[places.xy]], places.crs, source)
-        every = named(self.content, wanted, source)
-        is_layer = all(feature.layer for feature in every)
-        kinds = _KINDS[shape]
-        if is_layer and shape == "corridor":  # A block's or a well's point is no vertex of a route.
+        selected = select_features(self.content, wanted, source)
+        has_layers = all(feature.layer for feature in selected)
+        kinds = _KINDS_FOR_SHAPE[shape]
+        if has_layers and shape == "corridor":
+            # In a layer, points usually mark blocks or wells, and are not the vertices of a route.
             kinds = ("line", "polygon", "point")
-        features = of_first_kind(every, kinds, source)
-        if is_barrier and is_layer and shape == "corridor" and features[0].kind == "line":
-            features = [feature for feature in every if feature.kind in ("line", "polygon")]
+        features = of_first_kind(selected, kinds, source)
+        if is_barrier and has_layers and shape == "corridor" and features[0].kind == "line":
+            features = [feature for feature in selected if feature.kind in ("line", "polygon")]
         if features[0].kind == "point" and shape != "disc":
-            if is_barrier and is_layer:
+            if is_barrier and has_layers:
                 raise source.error(
-                    f"there are only points: {described(features)}. "
-                    'Use shape = "disc" with a radius, for a disc round each.'
+                    f"a {shape} is needed, but there are only points: "
+                    f"{describe_features(features)}. "
+                    'To put a disc around each point, use shape = "disc" with a radius.'
                 )
-            source.note(f"its points were joined in order, to make the {shape}.")
+            source.note(f"the points were joined in order to make the {shape}.")
             points = np.vstack([f.vertices[:, :2] for f in _in_one_crs(features, source)])
             return Drawing([[points]], features[0].crs, source)
         if not wanted:
-            (refuse_several_layers if is_barrier and is_layer else refuse_several)(features, source)
-        if is_layer:
-            _note_the_rest(every, features, shape, source)
+            if is_barrier and has_layers:
+                refuse_several_layers(features, source)
+            else:
+                refuse_several(features, source)
+        if has_layers:
+            _note_unused_features(selected, features, shape, source)
         faulty = [feature for feature in features if feature.fault]
         if is_barrier and 0 < len(faulty) < len(features):
-            left_out = f"these have unreadable coordinates, and were left out: {described(faulty)}."
-            source.note(left_out, is_doubt=True)
+            source.note(
+                "these features have unreadable coordinates, and were left out: "
+                f"{describe_features(faulty)}.",
+                is_doubt=True,
+            )
             features = [feature for feature in features if not feature.fault]
         features = _in_one_crs(features, source)
         parts = [[ring[:, :2] for ring in part] for f in features for part in f.parts]
@@ -137,11 +179,12 @@ class MapFile:
         return Drawing(parts, features[0].crs, source, names)
 
     def _table(self, sheets: dict[str, str], wanted: Sequence[str], kind: Kind) -> Places:
+        """Parse the positions in one of the `sheets`. `wanted` may name a sheet, rows or both."""
         picked = {name: text for name, text in sheets.items() if name in wanted}
         text, source = choose_sheet(picked or sheets, partial(require_table, kind), self.source)
         with naming_the_format(source):
             places = parse_places(text, kind, source, self.in_degrees)
-        return _rows(places, [name for name in wanted if name not in picked], source)
+        return _select_rows(places, [name for name in wanted if name not in picked], source)
 
 
 def open_map(
@@ -150,39 +193,62 @@ def open_map(
     notes: list[str],
     crs: str | None = None,
     encoding: str | None = None,
-    job: ndarray | None = None,
+    region_corners: ndarray | None = None,
 ) -> MapFile:
-    """`what` names the file in errors. `crs` and `encoding` are the scenario's, and `job` is two
-    corners of its region, once that is known."""
+    """Load a table, a map file or a CAD drawing, detecting its format from its content.
+
+    Args:
+        path: The file to load.
+        what: What errors call the file, such as "layout".
+        notes: The list to which notes are appended about anything that had to be inferred.
+        crs: The scenario's CRS, if it has one.
+        encoding: The scenario's code page for text that is not Unicode, if it names one.
+        region_corners: Two opposite corners of the scenario's region in `crs`, with shape (2, 2),
+            if the region is already known. They are used to check a DXF drawing's unit.
+    """
     source = Source(path, notes, what, encoding)
-    content = read_content(source, crs, job)
+    content = read_content(source, crs, region_corners)
     if isinstance(content, list):
         content = [replace(feature, ordinal=number) for number, feature in enumerate(content, 1)]
     return MapFile(source, content, is_geographic(crs))
 
 
-def _note_the_rest(every: list[Feature], used: list[Feature], shape: str, source: Source) -> None:
-    """A layer may mix kinds, and a structure that is left out must not go unseen."""
+def _note_unused_features(
+    selected: list[Feature], used: list[Feature], shape: str, source: Source
+) -> None:
+    """Note the `selected` features that share a layer with the `used` features but were left out.
+
+    A layer may mix points, lines and polygons, and the user must learn of any structure that is
+    missing from the shape. Lines that were closed to make a polygon also get a note.
+    """
     layers, kinds = {f.layer for f in used}, {"centre", *(f.kind for f in used)}
-    blocks = {f.groups for f in used if len(f.groups) > 1}  # Their outlines stand for them.
+    # A block whose outline was used is not reported just because its insertion point was not.
+    blocks = {f.groups for f in used if len(f.groups) > 1}
     if rest := [
-        f for f in every if f.layer in layers and f.kind not in kinds and f.groups not in blocks
+        f for f in selected if f.layer in layers and f.kind not in kinds and f.groups not in blocks
     ]:
-        source.note(f"these cannot be part of a {shape}, and were left out: {described(rest)}.")
+        source.note(
+            f"these features cannot be part of a {shape}, and were left out: "
+            f"{describe_features(rest)}."
+        )
     if shape == "polygon" and used[0].kind == "line":
-        source.note(f"lines were closed up to make the polygon: {described(used)}.")
+        source.note(f"these lines were closed to make the polygon: {describe_features(used)}.")
 
 
 def _in_one_crs(features: list[Feature], source: Source) -> list[Feature]:
-    """The layers of one file may each have a CRS of their own. All get that of the first."""
+    """Return the features transformed to the CRS of the first, since layers may differ in CRS.
+
+    Raises:
+        InputError: If a feature's coordinates are unusable, or only some features have a CRS.
+    """
     refuse_faulty(features, source)
     crs = features[0].crs
     if all(feature.crs == crs for feature in features):
         return features
     if any(feature.crs is None for feature in features):
         raise source.error(
-            f"only some of these have a CRS: {described(features)}. Give each layer its .prj "
-            "file, or a table of its own in the scenario."
+            f"only some of these features have a CRS: {describe_features(features)}. "
+            "Add a .prj file for each layer, or give each layer its own table in the scenario."
         )
     site = locate(features[0].vertices[0, :2], str(crs))
     return [
@@ -191,15 +257,19 @@ def _in_one_crs(features: list[Feature], source: Source) -> list[Feature]:
     ]
 
 
-def _rows(places: Places, wanted: Sequence[str], source: Source) -> Places:
+def _select_rows(places: Places, wanted: Sequence[str], source: Source) -> Places:
+    """Return the rows of `places` whose names match `wanted`, or all rows if `wanted` is empty."""
     if not wanted:
         return places
     if places.names is None:
-        raise source.error("it has no name column to pick by. Add one, or remove `feature`.")
+        raise source.error(
+            "`feature` selects rows by name, but the table has no name column. "
+            "Add a name column, or remove `feature`."
+        )
     rows: list[int] = []
     for word in wanted:
-        if not (found := matching([(name,) for name in places.names], word)):
-            raise not_found(word, places.names, source)
+        if not (found := match_names([(name,) for name in places.names], word)):
+            raise not_found_error(word, places.names, source)
         rows = list(dict.fromkeys(rows + found))
     columns: dict[str, Any] = {
         key: value[rows] for key, value in vars(places).items() if isinstance(value, ndarray)
@@ -209,29 +279,39 @@ def _rows(places: Places, wanted: Sequence[str], source: Source) -> Places:
 
 
 def _as_places(features: list[Feature], kind: Kind, source: Source) -> Places:
+    """Convert features that share one CRS to a list of positions, with one position per vertex.
+
+    Each vertex takes its feature's name and properties. If no property gives a depth or a height,
+    elevations are used instead. `kind` says which properties are read, and which may be blank.
+    """
     crs = features[0].crs
     vertices = np.vstack([feature.vertices for feature in features])
     if len(vertices) > MAX_POINTS:
-        raise source.error(f"there are more points than the limit of {MAX_POINTS:,}. Thin them.")
+        raise source.error(
+            f"there are more points than the limit of {MAX_POINTS:,}. Remove some points."
+        )
     counts = [len(feature.vertices) for feature in features]
 
-    def column(role: str, least: float = -np.inf) -> ndarray | None:
+    def column(role: str, minimum: float = -np.inf) -> ndarray | None:
+        """Return the property with `role` for each vertex, or None if it is not usable."""
         values = [None if role in kind.unused else f.number(role, source) for f in features]
         if all(value is None for value in values):
             return None
         if None in values and role not in kind.may_be_blank:
-            source.note(f"only some features have a {role}, so it was ignored.")
+            source.note(f"only some features have a {role}, so the {role} was ignored for all.")
             return None
         found = np.repeat(np.array(values, float), counts).clip(-1e9, 1e9)
         if role == "depth" and np.nanmax(found) <= 0 and np.nanmin(found) < 0:
-            source.note("the depths are negative, so they were read as elevations (up).")
+            source.note(NEGATIVE_DEPTHS_NOTE)
             found = 0.0 - found
-        if np.nanmin(found) < least:
-            raise source.error(f"a {role} is {np.nanmin(found):g}. Make every {role} positive.")
+        if np.nanmin(found) < minimum:
+            raise source.error(
+                f"a feature has a {role} of {np.nanmin(found):g}. Make every {role} positive."
+            )
         return found
 
-    depth, weights = column("depth", -ABOVE_WATER), column("weight", 0)
-    # Where every place has a depth, a height is that of a structure, or nothing to us.
+    depth, weights = column("depth", -MAX_ABOVE_WATER), column("weight", 0)
+    # If every position has a depth, a height is not needed. It may be the height of a structure.
     height = column("height", 0) if depth is None or np.isnan(depth).any() else None
     try:
         z = column("z")
@@ -241,44 +321,61 @@ def _as_places(features: list[Feature], kind: Kind, source: Source) -> Places:
         z = None
     if depth is not None and z is not None:
         check_depth_against_z(depth, z, source)
-    if depth is None and height is None and kind is not PLAN:
+    if depth is None and height is None and kind is not TRACK_WITHOUT_DEPTH:
         z = _elevations(vertices[:, 2], crs, source) if z is None else z
         roles = np.repeat([feature.z_role or "" for feature in features], counts)
-        depth, height = _levels(z, roles, kind is BEACONS, source)
+        depth, height = _depths_and_heights(z, roles, kind is BEACONS, source)
     names = tuple(f.name for f, count in zip(features, counts, strict=True) for _ in range(count))
     if map_unit(crs) != 1 and (depth is not None or height is not None):
-        source.note("its x and y are not in metres. A depth that names no unit was read as metres.")
+        source.note(
+            "the file's x and y are not in metres, but any depth without a unit was read as metres."
+        )
     given = {role: values for role in SPECS if (values := column(role)) is not None}
-    specs = specs_among(given, names, source)
+    specs = checked_specs(given, names, source)
     return Places(vertices[:, :2], crs, None, depth, height, names, weights, specs=specs)
 
 
 def _elevations(z: ndarray, crs: str | None, source: Source) -> ndarray:
-    """Third coordinates as metres up, by the CRS's vertical axis."""
+    """Convert third coordinates to metres, positive up, using the vertical axis of `crs`."""
     unit, points_down = vertical_axis(crs)
     if unit not in (None, 1.0) and np.nan_to_num(z).any():
-        source.note(f"its heights were converted to metres, at {unit:.6g} m a unit.")
+        source.note(f"the z coordinates were converted to metres from units of {unit:.6g} m.")
     return z * (unit or 1.0) * (-1 if points_down else 1)
 
 
-def _levels(
+def _depths_and_heights(
     z: ndarray, roles: ndarray, may_be_blank: bool, source: Source
 ) -> tuple[ndarray | None, ndarray | None]:
-    """Depths and heights from third coordinates, and from what the file says that each one is.
+    """Interpret the third coordinates of n positions as depths or as heights above the seabed.
 
-    Map programs write 0, and GPS units their own height, where no depth is known.
+    Where no depth is known, map programs write 0 and GPS receivers write their own elevation. So
+    elevations are used only if none is well above the water, and either some are negative or the
+    file states that they are true elevations.
+
+    Args:
+        z: The (n,) third coordinates in metres, positive up, with NaN where there is none.
+        roles: What the file says each coordinate is: "z", "height", or "" if it does not say.
+        may_be_blank: Whether some positions may lack a value. If False, the coordinates are used
+            only if none is missing, and they are all heights or all elevations.
+        source: The file that notes name.
+
+    Returns:
+        The (n,) depths and the (n,) heights in metres. Each array is NaN where it does not apply,
+        or is None if it applies nowhere.
     """
-    on_seabed, known = roles == "height", np.isfinite(z)
-    if not may_be_blank and not (known.all() and len(set(on_seabed)) == 1):
+    is_height, known = roles == "height", np.isfinite(z)
+    if not may_be_blank and not (known.all() and len(set(is_height)) == 1):
         return None, None
-    heights, elevations = z[known & on_seabed], z[known & ~on_seabed]
+    heights, elevations = z[known & is_height], z[known & ~is_height]
     depth = height = None
     if heights.any() and heights.min() >= 0:
-        height = np.where(on_seabed, z, np.nan)
-    is_meant = (elevations < 0).any() or set(roles[known & ~on_seabed]) == {"z"}
-    if is_meant and elevations.max() <= ABOVE_WATER:
-        source.note("the depths were taken from its elevations.")
-        depth = np.where(on_seabed, np.nan, 0.0 - z)
+        height = np.where(is_height, z, np.nan)
+    is_deliberate = (elevations < 0).any() or set(roles[known & ~is_height]) == {"z"}
+    if is_deliberate and elevations.max() <= MAX_ABOVE_WATER:
+        source.note("the depths were taken from the elevations in the file.")
+        depth = np.where(is_height, np.nan, 0.0 - z)
     elif elevations.any():
-        source.note("its elevations are not under water, so they were ignored.")
+        source.note(
+            "the elevations in the file were ignored, because they are not all under water."
+        )
     return depth, height

@@ -1,4 +1,4 @@
-"""The rows under a header: which lines are data, and whether each has the right cells."""
+"""The rows under a header: which lines are data, and whether each has the right cell count."""
 
 import re
 from itertools import compress
@@ -18,48 +18,64 @@ from placement._readers.tables.rows import (
 from placement._readers.text import excerpt
 
 SUMMARY = re.compile(r"(grand )?totals?:?|sum:?|mean:?|average:?", re.I)
-_STRUCK_OUT = re.compile(r"\s*[!*] *[-+]?\d")
+"""The first cell of a row that sums up the rows above it."""
+# A "!" or "*" in front of a row's first number switches the row off.
+_DISABLED_ROW = re.compile(r"\s*[!*] *[-+]?\d")
 _NO_POSITION = (*NOT_GIVEN, "nan")
 END_COMMENT = re.compile(r"\s(?:#|//)")
+"""The start of a comment that follows the values on a line."""
 
 
 def read_rows(lines: list[str], header: Header, kind: Kind) -> list[Row]:
-    """The data rows, each with one cell per heading."""
+    """Return the data rows under `header`, each with exactly one cell per heading.
+
+    Comments, repeated headers, footers and rows without a position are skipped. A note reports any
+    skipped footer, commented-out row or row without a position.
+
+    Raises:
+        InputError: If there are no rows, or a row's cells cannot be matched to the columns.
+    """
     width = len(header.headings)
     repeated_header = [heading.text for heading in header.headings]
     rows, commented = [], []
     for number, text in records(lines, header.body_start, header.delimiter, header.source):
-        cells = _split(text, header)
-        if _STRUCK_OUT.match(text):
+        cells = _split_row(text, header)
+        if _DISABLED_ROW.match(text):
             commented.append(Row(number, cells))
         elif not is_comment(text):
-            if cells != repeated_header:  # Files joined end to end repeat it.
+            if cells != repeated_header:  # Files that were joined end to end repeat the header.
                 rows.append(Row(number, cells))
         elif len(cells) == width and sum(read_number(cell) is not None for cell in cells) >= 2:
             commented.append(Row(number, cells))
     if commented:
-        rows = _settle_commented(rows, commented, header)
+        rows = _resolve_commented_rows(rows, commented, header)
     while len(rows) > 1 and _is_footer(rows[-1], lines):
         number = rows.pop().line
-        header.source.note(f"{excerpt(lines[number - 1])} was skipped as a footer.", number)
-    is_placed = [not _has_no_position(row, header, kind) for row in rows]
-    if any(is_placed) and not all(is_placed):
-        first = rows[is_placed.index(False)].line
+        footer = excerpt(lines[number - 1])
+        header.source.note(f"the line {footer} was skipped as a footer.", number)
+    has_position = [not _has_no_position(row, header, kind) for row in rows]
+    if any(has_position) and not all(has_position):
+        first = rows[has_position.index(False)].line
         header.source.note(
-            f"{is_placed.count(False):,} row(s) without a position were skipped, the first being "
+            f"{has_position.count(False):,} row(s) without a position were skipped. The first is "
             f"{excerpt(lines[first - 1])}.",
             first,
         )
-        rows = list(compress(rows, is_placed))
+        rows = list(compress(rows, has_position))
     if not rows:
-        raise header.source.error("there are no rows under the header. Add at least one.")
-    return [row if len(row.cells) == width else _fit(row, lines, header) for row in rows]
+        raise header.source.error("there are no rows under the header. Add at least one row.")
+    return [row if len(row.cells) == width else _pad_or_trim(row, lines, header) for row in rows]
 
 
-def _split(text: str, header: Header) -> list[str]:
+def _split_row(text: str, header: Header) -> list[str]:
+    """Split a row's text into cells, aiming for one cell per heading.
+
+    A trailing comment is dropped if the rest of the row is complete. In a table separated by
+    whitespace, a row with the wrong cell count is also split in the other possible ways.
+    """
     width = len(header.headings)
     if comment := ("#" in text or "//" in text) and END_COMMENT.search(text):
-        cells = _split(text[: comment.start()], header)
+        cells = _split_row(text[: comment.start()], header)
         if len(cells) == width and read_number(cells[-1]):
             return cells
     cells = split_line(text, header.delimiter)
@@ -72,9 +88,15 @@ def _split(text: str, header: Header) -> list[str]:
 
 
 def _join_angles(words: list[str], header: Header) -> list[str]:
-    """Between spaces, an angle such as 36 47.7 N runs up to its hemisphere."""
+    """Rejoin the words of each angle, such as "36 47.7 N", in a row that was split at spaces.
+
+    An angle ends at its hemisphere letter. `words` is changed in place and returned.
+    """
     for index, heading in enumerate(header.headings):
-        for end in range(index + 1, index + 5) if heading.role in ANGLES else ():
+        if heading.role not in ANGLES:
+            continue
+        # An angle has up to four words: degrees, minutes, seconds and the hemisphere.
+        for end in range(index + 1, index + 5):
             angle = " ".join(words[index:end])
             if angle.lower().endswith(tuple(hemispheres_of(heading.role))):
                 words[index:end] = [angle]
@@ -82,16 +104,24 @@ def _join_angles(words: list[str], header: Header) -> list[str]:
     return words
 
 
-def _settle_commented(rows: list[Row], commented: list[Row], header: Header) -> list[Row]:
-    """A full row behind a # is switched off, or belongs to a beacon named like #1."""
+def _resolve_commented_rows(rows: list[Row], commented: list[Row], header: Header) -> list[Row]:
+    """Return the rows to use, after deciding whether the `commented` rows are data.
+
+    A complete row that starts with # is usually switched off, but it may belong to a beacon with a
+    name such as #1. If the first column holds names and there are no other `rows`, the commented
+    rows are the data. Otherwise they are skipped with a note.
+
+    Raises:
+        InputError: If there are other rows, and a commented row starts with a name such as #1.
+    """
     if header.headings[0].role == "name":
         if not rows:
             return commented
         for row in commented:
             if re.match(r"#\d", row.cells[0]):
                 raise header.source.error(
-                    f"{excerpt(row.cells[0])} may be a name or start a comment. "
-                    "Put a name between double quotes, or a space after a comment's #.",
+                    f"{excerpt(row.cells[0])} may be a name or start a comment. If it is a name, "
+                    "put it between double quotes. If it is a comment, put a space after the #.",
                     row.line,
                 )
     header.source.note(f"{len(commented)} commented-out row(s) were skipped.", commented[0].line)
@@ -99,6 +129,10 @@ def _settle_commented(rows: list[Row], commented: list[Row], header: Header) -> 
 
 
 def _is_footer(row: Row, lines: list[str]) -> bool:
+    """Return whether a table's last row is a footer: empty, a total, an end mark, or prose.
+
+    Prose counts only if it is a single cell or follows a blank line. `lines` are the file's lines.
+    """
     filled = [cell for cell in row.cells if cell]
     if not filled or SUMMARY.fullmatch(filled[0]):
         return True
@@ -108,7 +142,11 @@ def _is_footer(row: Row, lines: list[str]) -> bool:
 
 
 def _has_no_position(row: Row, header: Header, kind: Kind) -> bool:
-    """Whether a row is plainly no place, as a route's leg or a logger's status line is not."""
+    """Return whether a row clearly gives no position, and so can be skipped.
+
+    Examples are the row for a leg between two waypoints, and a logger's status line. A named row in
+    a table of beacons is kept, so that its missing position is reported as an error.
+    """
     cells = list(zip(header.headings, row.cells, strict=False))
     position = [cell for heading, cell in cells if heading.role in ("x", "y", *ANGLES)]
     if any(map(is_value, position)):
@@ -122,30 +160,42 @@ def _has_no_position(row: Row, header: Header, kind: Kind) -> bool:
 
 
 def _is_prose(cells: list[str]) -> bool:
-    """A lone word may be a beacon whose position is missing, and digits may be a garbled row."""
+    """Return whether the cells hold ordinary text: two or more words, and few numbers.
+
+    A single word is not prose, because it may name a beacon whose position is missing. Text with
+    many numbers is not prose either, because it may be a damaged row.
+    """
     text = " ".join(cells)
     words, numbers = re.findall(r"[^\W\d_]{3,}", text), re.findall(r"\d+", text)
     return len(words) >= 2 and len(numbers) <= 3 * len(words) and not any(map(is_value, cells))
 
 
-def _fit(row: Row, lines: list[str], header: Header) -> Row:
-    """Pad or trim a row, unless its cells may have slipped into the wrong columns."""
+def _pad_or_trim(row: Row, lines: list[str], header: Header) -> Row:
+    """Pad a short row with empty cells, or trim the empty cells at the end of a long row.
+
+    Raises:
+        InputError: If the row's values may have shifted into the wrong columns.
+    """
     width, cells = len(header.headings), row.cells
     spaced = header.delimiter in GAPS
     if len(cells) < width:
         if not spaced and len(cells) > 1:
             return Row(row.line, cells + [""] * (width - len(cells)))
-        fix = "Give every column a value, separated as in the other rows."
+        fix = "Give every column a value, and use the same separator as in the other rows."
     else:
+        # A number in an unused last column may have been pushed there from an earlier column.
         spilled = header.headings[-1].role is None and read_number(cells[width - 1])
         if not any(cells[width:]) and not spilled:
             return Row(row.line, cells[:width])
-        fix = "Give every column a heading, and put double quotes around a value with "
-        fix += "a space in it." if spaced else f"{header.delimiter!r} in it."
+        separator = "a space" if spaced else repr(header.delimiter)
+        fix = (
+            "Give every column a heading, and put double quotes around any value that contains "
+            f"{separator}."
+        )
         if header.delimiter == ",":
-            fix += " With decimal commas, separate the columns with semicolons."
+            fix += " If the numbers have decimal commas, separate the columns with semicolons."
     raise header.source.error(
-        f"{excerpt(lines[row.line - 1])} has {len(cells)} value(s), but the table has "
+        f"the row {excerpt(lines[row.line - 1])} has {len(cells)} value(s), but the table has "
         f"{width} columns. {fix}",
         row.line,
     )

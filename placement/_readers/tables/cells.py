@@ -1,4 +1,4 @@
-"""The value of one cell, as people and spreadsheets write numbers, angles and names."""
+"""Parsers for one cell: numbers, angles, yes or no, and names, as people write them."""
 
 import math
 import re
@@ -7,21 +7,26 @@ from typing import NamedTuple
 
 from placement._readers.tables.headings import METRES_PER_UNIT
 
+# Typographic signs are replaced by their plain forms, and invisible characters are deleted.
 _LOOKALIKES = str.maketrans(
     dict.fromkeys("−–—‐‑", "-")
     | dict.fromkeys("’‘′´", "'")
     | dict.fromkeys("”“″", '"')
-    | dict.fromkeys("º˚ø¡", "°")  # The last two from the code pages of DOS and the Mac.
+    | dict.fromkeys("º˚ø¡", "°")  # ø and ¡ are misread degree signs of DOS and Mac code pages.
     | dict.fromkeys("\u200b\u200e\u200f\u2060")
 )
-_LONGEST_NUMBER = 400
+_LONGEST_NUMBER = 400  # Characters. This limits the time spent on a very long cell.
 _YES = ("yes", "y", "true", "t", "1", "x", "✓", "✔", "ja", "oui", "si", "sí", "wahr", "vrai")
 _NO = ("no", "n", "false", "f", "0", "nein", "nei", "non", "falsch", "faux")
 NOT_GIVEN = ("", "-", "--", "n/a", "na", "none", "null", "default")
-"""How people leave a cell blank, once it is tidied."""
+"""The texts that mean "no value", in the form that `tidy` returns."""
 
 
 def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    """Compile a pattern for numbers with the given decimal mark and thousands separator.
+
+    A space or an apostrophe may also separate thousands. Indian grouping (12,34,567) matches too.
+    """
     grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}(?![,\d])"
     return re.compile(
         rf"[-+]?(?:(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[-+]?\d+)?"
@@ -30,27 +35,36 @@ def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 _WITH_POINT = _number_pattern(".", ",")
 _WITH_COMMA = _number_pattern(",", ".")
+# This matches the degrees, the minutes or the seconds of an angle.
 _PART = r"(\d+(?:[.,]\d+)?)"
+# The groups are: a leading hemisphere, a sign, degrees, minutes, seconds, a trailing hemisphere.
 _ANGLE = re.compile(
     rf"([nsew]?) *([-+]?){_PART}(?:(?: *[°d:] *| +|-){_PART}(?:(?: *[':] *| +|-){_PART})?)?"
     r"""(?:[ °'"]|deg)*([nsew]?)"""
 )
 _EXCEL_TEXT = re.compile(r'="(.*)"')
-# A guarded carriage return has become a line feed by the time it is read.
+# A leading apostrophe stops a spreadsheet from running a name as a formula. The pattern includes
+# the line feed because decoding has already turned each carriage return into a line feed.
 _FORMULA_GUARD = re.compile(r"\A'(?=[-=+@\t\r\n'])")
 
 
 class Readings(NamedTuple):
-    """A cell's value under a decimal point and under a decimal comma; None if it has none."""
+    """The two possible values of a cell: "1,345" may mean 1345 or 1.345."""
 
     point: float | None
+    """The value if a point is the decimal mark, or None if the cell cannot be read that way."""
     comma: float | None
+    """The value if a comma is the decimal mark, or None if the cell cannot be read that way."""
     scale: float | None = None
-    """Metres per unit, if the cell names one."""
+    """Metres per unit, if the cell names a unit of length."""
 
 
 def read_number(cell: str) -> Readings | None:
-    """Both readings of a number, or None if it is no finite number."""
+    """Parse a cell both with a decimal point and with a decimal comma.
+
+    A unit after the number, as in "30 ft", is returned as `scale` and is not applied. Return None
+    if the cell does not hold a finite number.
+    """
     if len(cell) > _LONGEST_NUMBER:
         return None
     text, scale = tidy(cell), None
@@ -60,7 +74,7 @@ def read_number(cell: str) -> Readings | None:
         if scale is None:
             return None
         text = digits.rstrip()
-    # Accounting formats put a negative number in brackets, or its sign last.
+    # Accounting formats put a negative number in brackets, or put its sign last.
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
     elif text.endswith("-"):
@@ -76,7 +90,17 @@ def read_number(cell: str) -> Readings | None:
 
 
 def read_angle(cell: str, hemispheres: str, default_sign: float = 1.0) -> float | None:
-    """Signed degrees, or None. `hemispheres` is "ns" or "ew", the positive one first."""
+    """Parse a longitude or latitude such as "-45.51" or "45°30.6'S" into signed degrees.
+
+    Args:
+        cell: The text of the angle.
+        hemispheres: The letters allowed, with the positive hemisphere first: "ns" or "ew".
+        default_sign: The sign of an angle that gives no hemisphere of its own. Use -1 for a column
+            whose heading says west or south.
+
+    Returns:
+        The angle in degrees, or None if the cell is not a valid angle.
+    """
     text = tidy(cell[:_LONGEST_NUMBER])
     found = _ANGLE.fullmatch(text)
     if not found:
@@ -101,19 +125,28 @@ def read_angle(cell: str, hemispheres: str, default_sign: float = 1.0) -> float 
 
 
 def read_yes_no(cell: str) -> float | None:
-    """1 or 0, as people tick a column; None for anything else."""
+    """Return 1 for a cell that means yes, 0 for a cell that means no, and otherwise None."""
     word = tidy(cell).removesuffix(".0")
-    return 1.0 if word in _YES else 0.0 if word in _NO else None
+    if word in _YES:
+        return 1.0
+    return 0.0 if word in _NO else None
 
 
 def read_name(cell: str) -> str:
-    """A name, without the apostrophe that keeps a spreadsheet from running it as a formula."""
+    """Return the name in a cell, without the marks that make a spreadsheet treat it as text.
+
+    The marks are a wrapper such as ="007", and the apostrophe in front of a name such as '=A.
+    """
     found = _EXCEL_TEXT.fullmatch(cell)
     return found[1] if found else _FORMULA_GUARD.sub("", cell)
 
 
 def tidy(cell: str) -> str:
-    """A number's text in plain lower-case ASCII, without a spreadsheet's marks for text."""
+    """Normalize a cell's text so that it can be parsed as a number or compared with known words.
+
+    The result is stripped and in lower case. Typographic signs and full-width digits become ASCII,
+    and a spreadsheet's marks for text, as in ="12" or '12, are removed.
+    """
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell.translate(_LOOKALIKES))
     if cell.startswith(("=", "'")):

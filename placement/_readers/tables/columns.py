@@ -1,4 +1,4 @@
-"""Columns of cells as numbers. The decimal mark is settled by the whole table."""
+"""The conversion of columns of cells to numbers, using the whole table to find the decimal mark."""
 
 import re
 from itertools import compress, takewhile
@@ -19,15 +19,16 @@ from placement._readers.tables.headings import (
     LENGTHS,
     VERTICALS,
     hemispheres_of,
-    is_sixtieths,
+    is_minutes_or_seconds,
 )
 from placement._readers.tables.rows import Row
 from placement._readers.text import excerpt
 
 DECIMAL_COMMA_NOTE = "commas in numbers were read as decimal marks."
-_DEEPER_THAN_ANY_SEA = 12_000.0
+_DEEPER_THAN_ANY_SEA = 12_000.0  # Metres.
 _WHOLE_DEGREES = re.compile(r"[NSEW]? ?[-+]?\d+°?")
-# Map coordinates as charts and Google Earth print them: 605100 m E. Three digits may be degrees.
+# Charts and Google Earth print a map coordinate with its axis, as in "605100 m E". The pattern
+# requires four digits, because a shorter number before E or N may be in degrees.
 _WITH_AXIS = {
     role: re.compile(rf"(\d{{4,}}[\d.,]* ?m?) ?{letter}") for role, letter in ("xE", "yN")
 }
@@ -36,18 +37,33 @@ _WITH_AXIS = {
 def read_columns(
     rows: list[Row], header: Header, wanted: list[int], may_be_blank: tuple[str, ...] = ()
 ) -> dict[int, np.ndarray]:
-    """The wanted columns by index, in metres or degrees; NaN where one may be blank, and is."""
+    """Convert the wanted columns of a table to numbers, with lengths in m and angles in degrees.
+
+    Args:
+        rows: The data rows, each with one cell per heading.
+        header: The table's header, which gives each column's role and unit.
+        wanted: The indices of the columns to convert.
+        may_be_blank: The roles in whose columns a blank cell becomes NaN instead of an error.
+
+    Returns:
+        An array with one value per row for each wanted column, keyed by the column's index.
+
+    Raises:
+        InputError: If a cell cannot be read, or its unit or its decimal mark is ambiguous.
+    """
     columns, readings, given = {}, {}, {}
     for index in wanted:
         role = header.headings[index].role
         if role in ANGLES:
             are_whole = all(_WHOLE_DEGREES.fullmatch(row.cells[index]) for row in rows)
-            parts = angle_parts(header, index) if are_whole else 0
-            columns[index] = np.array([_angle(row, index, parts, header) for row in rows])
+            parts = count_angle_parts(header, index) if are_whole else 0
+            columns[index] = np.array([_read_angle_cell(row, index, parts, header) for row in rows])
             continue
         blanks = NOT_GIVEN if role in may_be_blank else ()
         given[index] = [not blanks or tidy(row.cells[index]) not in blanks for row in rows]
-        readings[index] = [_number(row, index, header) for row in compress(rows, given[index])]
+        readings[index] = [
+            _read_number_cell(row, index, header) for row in compress(rows, given[index])
+        ]
     marks = {index: _decimal_marks(column) for index, column in readings.items()}
     table_marks = set().union(*marks.values())
     table_marks |= {mark for index in columns for mark in ".," if mark in rows[0].cells[index]}
@@ -55,7 +71,7 @@ def read_columns(
         header.source.note(DECIMAL_COMMA_NOTE)
     for index, column in readings.items():
         filled = list(compress(rows, given[index]))
-        mark = _settle_mark(column, marks[index] or table_marks, filled, index, header)
+        mark = _choose_decimal_mark(column, marks[index] or table_marks, filled, index, header)
         scale = header.headings[index].scale or 1.0
         columns[index] = np.full(len(rows), np.nan)
         columns[index][given[index]] = [_value(c, mark) * (c.scale or scale) for c in column]
@@ -63,20 +79,24 @@ def read_columns(
         if len(units) > 1 and any(cell.scale is None for cell in column):
             row = next(r for r, cell in zip(filled, column, strict=True) if cell.scale)
             raise header.source.error(
-                f"{excerpt(row.cells[index])} has a unit, but other values of its column have "
-                "none. Use one unit, and put it in the heading, as in depth (ft).",
+                f"{excerpt(row.cells[index])} has a unit, but other values in its column have "
+                "none. Use one unit for the column, and put it in the heading, as in depth (ft).",
                 row.line,
             )
     return columns
 
 
-def _number(row: Row, index: int, header: Header) -> Readings:
+def _read_number_cell(row: Row, index: int, header: Header) -> Readings:
+    """Parse the number in column `index` of `row`, or raise an error that names the cell.
+
+    In a box_in column, yes gives 1 and no gives 0.
+    """
     cell, heading = row.cells[index], header.headings[index]
     if heading.role == "box_in":
-        if (ticked := read_yes_no(cell)) is None:
-            problem = f"{heading.text} is {excerpt(cell)}. Write yes or no there."
+        if (answer := read_yes_no(cell)) is None:
+            problem = f"{heading.text} is {excerpt(cell)}, but must be yes or no. Correct the cell."
             raise header.source.error(problem, row.line)
-        return Readings(ticked, ticked)
+        return Readings(answer, answer)
     readings = read_number(cell)
     if readings and (readings.scale is None or heading.role in LENGTHS):
         return readings
@@ -86,20 +106,25 @@ def _number(row: Row, index: int, header: Header) -> Readings:
     problem = f"is {excerpt(cell)}, which is not a finite number" if cell else "is empty"
     fix = "Write a number there, or delete the row."
     if heading.role in ("x", "y") and (read_angle(cell, "ns") or read_angle(cell, "ew")):
-        fix = "If these are degrees, head the columns lon and lat."
+        fix = "If the coordinates are in degrees, name the columns lon and lat."
     raise header.source.error(f"{heading.text} {problem}. {fix}", row.line)
 
 
-def angle_parts(header: Header, index: int) -> int:
-    """How many columns after an angle's may hold its minutes and seconds.
+def count_angle_parts(header: Header, index: int) -> int:
+    """Count the columns after the angle in column `index` that may hold its minutes and seconds.
 
-    A heading merged across the three is saved over the first, and leaves the others bare.
+    Columns without a heading count too: a spreadsheet saves a heading that is merged across three
+    columns above the first column, and leaves the other two headings empty.
     """
     following = header.headings[index + 1 : index + 3]
-    return len(list(takewhile(lambda h: not h.text or is_sixtieths(h.text), following)))
+    return len(list(takewhile(lambda h: not h.text or is_minutes_or_seconds(h.text), following)))
 
 
-def _angle(row: Row, index: int, parts: int, header: Header) -> float:
+def _read_angle_cell(row: Row, index: int, parts: int, header: Header) -> float:
+    """Parse the angle in column `index` of `row` into degrees, or raise an error that names it.
+
+    `parts` is the number of following columns that hold the angle's minutes and seconds.
+    """
     heading = header.headings[index]
     cell = " ".join(filter(None, row.cells[index : index + 1 + parts]))
     hemispheres = hemispheres_of(heading.role)
@@ -111,63 +136,81 @@ def _angle(row: Row, index: int, parts: int, header: Header) -> float:
     degrees = read_angle(cell, hemispheres, heading.scale or 1.0)
     if degrees is not None:
         return degrees
-    fix = "Write it as in -45.925, 45°55.5'S or 45 55 30 S."
+    fix = "Write the angle in a form such as -45.925, 45°55.5'S or 45 55 30 S."
     if read_angle(cell, others) is not None:
-        fix = "Longitude and latitude look swapped: swap their headings."
+        fix = "Longitude and latitude look swapped. If they are, swap their headings."
     raise header.source.error(
-        f"{heading.text} is {excerpt(cell)}, not a valid angle. {fix}", row.line
+        f"{heading.text} is {excerpt(cell)}, which is not a valid angle. {fix}", row.line
     )
 
 
 def _decimal_marks(column: list[Readings]) -> set[str]:
-    """The marks shown by cells that have only one reading."""
+    """Return the decimal marks ("." or ",") of the cells that can be read in only one way."""
     return {"." if c.comma is None else "," for c in column if c.comma is None or c.point is None}
 
 
-def _settle_mark(
+def _choose_decimal_mark(
     column: list[Readings], marks: set[str], rows: list[Row], index: int, header: Header
 ) -> str:
-    """The decimal mark for cells such as 1,345, which have two readings."""
-    doubtful = [
+    """Choose "." or "," as the decimal mark of a column with ambiguous cells such as "1,345".
+
+    Args:
+        column: The two readings of each filled cell in the column.
+        marks: The decimal marks of the unambiguous cells in this column or, if it has no such
+            cells, in the whole table.
+        rows: The rows that the readings came from, in the same order.
+        index: The index of the column.
+        header: The table's header.
+
+    Raises:
+        InputError: If the table does not show which reading is meant.
+    """
+    ambiguous = [
         row
         for row, cell in zip(rows, column, strict=True)
         if cell.point is not None and cell.comma is not None and cell.point != cell.comma
     ]
-    if not doubtful:
+    if not ambiguous:
         return "."
-    # Semicolons come from the regions where a point may mark thousands.
-    if not marks and header.delimiter != ";" and not any("," in r.cells[index] for r in doubtful):
+    # Without other evidence, a point is a decimal mark. The exception is a table with semicolons,
+    # which are used in the countries where a point may separate thousands.
+    if not marks and header.delimiter != ";" and not any("," in r.cells[index] for r in ambiguous):
         return "."
-    row = doubtful[0]
+    row = ambiguous[0]
     if len(marks) == 1:
         (mark,) = marks
-        grouped = [row for row in doubtful if mark not in tidy(row.cells[index])]
+        grouped = [row for row in ambiguous if mark not in tidy(row.cells[index])]
         if not grouped:
             return mark
         row = grouped[0]
-        # A column that marks thousands marks all of them.
+        # A column that separates thousands does so in every cell, so it cannot also hold "1400".
         if not any(tidy(r.cells[index]).lstrip("+-")[:4].rjust(4).isdigit() for r in rows):
             header.source.note(
-                f"the mark in {excerpt(row.cells[index])} was read as thousands.", row.line
+                f"the mark in {excerpt(row.cells[index])} was read as a thousands separator.",
+                row.line,
             )
             return mark
     heading = header.headings[index]
-    for mark in ".," if heading.role in VERTICALS and len(marks) != 1 else ():
-        as_thousands = max(abs(_value(cell, "," if mark == "." else ".")) for cell in column)
-        is_only_mark = all(mark in row.cells[index] for row in doubtful)
-        if is_only_mark and as_thousands * (heading.scale or 1.0) > _DEEPER_THAN_ANY_SEA:
-            if mark == ",":
-                header.source.note(DECIMAL_COMMA_NOTE)
-            return mark
+    if heading.role in VERTICALS and len(marks) != 1:
+        # A mark must be decimal if reading it as a thousands separator gives an impossible depth.
+        for mark, other_mark in ((".", ","), (",", ".")):
+            as_thousands = max(abs(_value(cell, other_mark)) for cell in column)
+            is_only_mark = all(mark in row.cells[index] for row in ambiguous)
+            if is_only_mark and as_thousands * (heading.scale or 1.0) > _DEEPER_THAN_ANY_SEA:
+                if mark == ",":
+                    header.source.note(DECIMAL_COMMA_NOTE)
+                return mark
     cell = row.cells[index]
+    without_mark = cell.replace(",", "").replace(".", "")
     raise header.source.error(
-        f"{heading.text} is {excerpt(cell)}, whose mark may be for decimals or "
-        f"for thousands. Write {cell}0 for decimals, or {cell.replace(',', '').replace('.', '')}, "
-        "and use one decimal mark throughout.",
+        f"{heading.text} is {excerpt(cell)}, in which the mark may be for decimals or for "
+        f"thousands. Write {cell}0 for decimals, or {without_mark} for thousands. "
+        "Use the same decimal mark throughout the table.",
         row.line,
     )
 
 
 def _value(cell: Readings, mark: str) -> float:
+    """Return a cell's value under the decimal `mark`, or its other reading if it has only that."""
     preferred, other = (cell.point, cell.comma) if mark == "." else (cell.comma, cell.point)
     return (other or 0.0) if preferred is None else preferred

@@ -1,4 +1,4 @@
-"""Finding where a table starts, its delimiter, and what its columns hold."""
+"""The search for a table's header: where the data starts, its delimiter, and its columns."""
 
 import re
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ from placement._readers.source import Source
 from placement._readers.tables.cells import read_angle, read_number
 from placement._readers.tables.headings import (
     ANGLES,
-    LOOSE,
+    LOOSE_RANK,
     SPECS,
     VERTICALS,
     Heading,
@@ -26,82 +26,103 @@ from placement._readers.tables.rows import (
 from placement._readers.text import excerpt
 
 _COMMENT_MARK = re.compile(r"^\s*(?:#+|//|%)[ \t]*(?=\w)")
-_PLACING = ("x", "y", *ANGLES, *VERTICALS)
+_COORDINATE_ROLES = ("x", "y", *ANGLES, *VERTICALS)
+# These two limits keep the search for a header quick in a large file.
 _LINES_SEARCHED = 300
-_LONGEST_HEADER = 20_000
-_TITLES_WITHOUT_HEADER = 20
+_LONGEST_HEADER = 20_000  # Characters.
+# A table without a header must have its first row within this many lines, not counting comments.
+_MAX_TITLE_LINES = 20
 _UNIT_IN_TITLE = re.compile(
     r"\b(?:in|units?\W*)\s*(?:us\s)?(?:survey\s)?(?:feet|foot|ft|fathoms|km|kilomet\w+)\b", re.I
 )
 Lines = list[tuple[int, str]]
-"""Lines of a file, each with its index."""
+"""Lines of a file as (index, text) pairs. The index counts from 0."""
 
 
 @dataclass(frozen=True)
 class Kind:
-    """What a caller wants from a table."""
+    """The requirements for one kind of table, such as a layout, a track or soundings.
+
+    A role is the standard name for what a column holds, such as "x" or "depth".
+    """
 
     needs: tuple[tuple[str, ...], ...]
-    """The table must have every role of one of these sets."""
+    """Alternative sets of roles. The table must have every role of at least one set."""
     default_order: tuple[str, ...]
     """The roles of the numeric columns when there is no header."""
     example: str
     """A header row to suggest in errors."""
     needs_in_words: str = ""
-    """`needs` for errors, where the full list would be long."""
+    """A short description of `needs` for errors, if listing every set would be too long."""
     has_gaps: bool = False
-    """Whether words such as NaN are read as an impossible number; by default they are errors."""
+    """Whether words such as NaN are read as a huge negative number instead of being refused."""
     third_column: str = ""
-    """The role of the last of three columns, if its heading is not known."""
+    """The role given to the last column of a three-column table, if its heading is not known."""
     unused: tuple[str, ...] = SPECS
-    """Roles that the caller has no use for, so that nothing in their columns matters."""
+    """Roles that the caller does not need. Their columns are not read, and may hold anything."""
     may_be_blank: tuple[str, ...] = ()
     """Roles whose empty cells are read as NaN."""
     needs_every_name: bool = False
-    """Whether a row with a name and no position is an error, since each row is a beacon."""
+    """Whether a row with a name and no position is an error. Skipping it would lose a beacon."""
 
 
 @dataclass(frozen=True)
 class Header:
+    """A table's column headings, its delimiter, and where its data starts."""
+
     source: Source
     headings: list[Heading]
     delimiter: str
     body_start: int
     """Index of the first line after the header."""
     assumed: bool = False
+    """Whether the file has no header row, so that the headings come from the default order."""
 
 
 def find_header(lines: list[str], kind: Kind, source: Source) -> Header:
+    """Find the header in a table's `lines`, or assume the default column order if there is none.
+
+    Columns that this `kind` of table does not use lose their role.
+
+    Raises:
+        InputError: If the file is empty, the required columns cannot be identified, or skipping the
+            lines above the header would lose a row or a unit.
+    """
     filled = ((index, line) for index, line in enumerate(lines) if not is_blank(line))
     top = [(index, line[:_LONGEST_HEADER]) for index, line in islice(filled, _LINES_SEARCHED)]
     if not top:
         raise source.error(
-            f"the file is empty. It needs a header such as {kind.example}, and rows."
+            f"the file is empty. Add a header such as {kind.example}, with rows under it."
         )
     delimiters: tuple[str, ...] = DELIMITERS
     if declared := re.fullmatch(r'"?sep=([^\w"])"?[,;\s]*', top[0][1], re.I):
         delimiters, top = (declared[1], *DELIMITERS), top[1:]
-    header = _written_header(top, delimiters, kind, source)
+    header = _find_written_header(top, delimiters, kind, source)
     header = header or _assumed_header(top, delimiters, kind, source)
     _check_titles([item for item in top if item[0] < header.body_start], header)
-    # Half a pair places nothing: beside lon and lat, a column N is a count.
+    # One coordinate without its partner gives no position, so its column is ignored. Beside lon and
+    # lat, for example, a column N is a count and not a northing.
     roles = {heading.role for heading in header.headings}
-    lone = [role for pair in (("x", "y"), ANGLES) if not roles >= {*pair} for role in pair]
-    unused = (*kind.unused, *lone)
+    unpaired = [role for pair in (("x", "y"), ANGLES) if not roles >= {*pair} for role in pair]
+    unused = (*kind.unused, *unpaired)
     used = [Heading(h.text) if h.role in unused else h for h in header.headings]
     return replace(header, headings=used)
 
 
-def _written_header(
+def _find_written_header(
     top: Lines, delimiters: tuple[str, ...], kind: Kind, source: Source
 ) -> Header | None:
-    """The header nearest above the first row, since a title may also mention x and y."""
+    """Return the header written in the file's `top` lines, or None if there is none.
+
+    A title may also mention x and y, so the candidate closest above the first data row is chosen.
+    A header inside a comment never replaces a header that is not commented out.
+    """
     header: Header | None = None
     commented = True
     for position, (index, line) in enumerate(top):
         if header and not is_comment(line) and _is_row(line, header.delimiter):
             break
-        found = _as_header(line, delimiters, kind)
+        found = _parse_header_line(line, delimiters, kind)
         if (
             found is None
             or (header and index < header.body_start)
@@ -114,9 +135,9 @@ def _written_header(
             continue
         below = [item for item in top[position + 1 :] if not is_comment(item[1])]
         if is_comment(line) and below:
-            if _count_numbers(below[0][1], delimiter) == 0 and not _has_numbers(below[0][1]):
+            if _count_numbers(below[0][1], delimiter) == 0 and not _is_mostly_numbers(below[0][1]):
                 continue
-            # numpy.savetxt and people write "# x y z" whatever separates the values.
+            # A commented header such as "# x y z" need not use the same delimiter as the values.
             delimiter = max((delimiter, *delimiters), key=lambda d: _count_numbers(below[0][1], d))
         widths = {len(split_line(text, delimiter)) for _, text in below} | {len(headings)}
         if delimiter == "\t" and len(widths) > 1 and _is_aligned(headings, below):
@@ -128,19 +149,27 @@ def _written_header(
 
 
 def _is_subheading(headings: list[Heading], delimiter: str, header: Header) -> bool:
-    """Whether a second line of headings, such as ",E,N,m", says less than the first."""
+    """Return whether `headings` form a second header row, such as ",E,N,m", under `header`.
+
+    A second header row has the same delimiter and number of columns, but names fewer roles.
+    """
     new, old = ({h.role for h in line} - {"name"} for line in (headings, header.headings))
     alike = delimiter == header.delimiter not in GAPS and len(headings) == len(header.headings)
     return alike and new | {None} < old | {None}
 
 
-def _as_header(
+def _parse_header_line(
     line: str, delimiters: tuple[str, ...], kind: Kind
 ) -> tuple[list[Heading], str] | None:
+    """Parse a line as a header, and return its headings and its delimiter.
+
+    The delimiter that reveals the most roles is chosen. Return None if no delimiter gives the roles
+    that this `kind` of table needs.
+    """
     if not re.search(r"[^\W\d_]", line):
         return None
-    best, most = None, 0
-    # Commas go before spaces here: "x, y" has both.
+    best, most_roles = None, 0
+    # Whitespace is tried last, because "x, y" contains a space but is separated by its comma.
     for delimiter in sorted(delimiters, key=lambda d: d in GAPS):
         if delimiter in GAPS and best and best[1] != WIDE_GAPS:
             break
@@ -148,20 +177,27 @@ def _as_header(
         headings = [read_heading(cell) for cell in cells]
         if kind.third_column and len(cells) == 3 and cells[2] and not headings[2].role:
             unit = read_heading(f"{kind.third_column} ({cells[2]})").scale
-            headings[2] = Heading(cells[2], kind.third_column, LOOSE, unit)
+            headings[2] = Heading(cells[2], kind.third_column, LOOSE_RANK, unit)
         roles = {heading.role for heading in headings if heading.role}
-        if len(roles) > most and any(roles.issuperset(need) for need in kind.needs):
-            best, most = (headings, delimiter), len(roles)
+        if len(roles) > most_roles and any(roles.issuperset(need) for need in kind.needs):
+            best, most_roles = (headings, delimiter), len(roles)
     return best
 
 
 def _is_aligned(headings: list[Heading], below: Lines) -> bool:
-    """Whether extra tabs only line the columns up, and mark no empty cells."""
+    """Return whether repeated tabs only align the columns, and do not mark empty cells.
+
+    That is so if every line `below` the header has as many filled cells as the header has.
+    """
     width = sum(1 for heading in headings if heading.text)
     return all(sum(map(bool, split_line(line, "\t"))) == width for _, line in below)
 
 
 def _with_unit_row(header: Header, index: int, line: str) -> Header:
+    """Return `header` with the units from `line`, or unchanged if `line` is not a row of units.
+
+    `index` is the index of `line` in the file.
+    """
     cells = split_line(line, header.delimiter)
     only_marks = all(is_unit(cell) or not any(map(str.isalnum, cell)) for cell in cells)
     has_values = any(read_number(cell) or re.match(r"[-+]?\d", cell) for cell in cells)
@@ -170,11 +206,16 @@ def _with_unit_row(header: Header, index: int, line: str) -> Header:
     missing = [""] * (len(header.headings) - len(cells))
     spaced = header.delimiter in GAPS
     if spaced and missing and (len(missing) > 1 or header.headings[0].role != "name"):
-        return header  # No telling which unit is whose; the row is then refused as data.
+        # The units cannot be matched to their columns, so the line is left to be read as data.
+        return header
     return _with_units(header, missing + cells if spaced else cells + missing, index)
 
 
 def _with_units(header: Header, cells: list[str], index: int) -> Header:
+    """Return `header` with each unit in `cells` added to the heading of its column.
+
+    `cells` come from the line at `index`, so the data starts on the line after that.
+    """
     headings = [
         read_heading(f"{heading.text} ({unit.strip('()[]')})") if is_unit(unit) else heading
         for heading, unit in zip(header.headings, cells, strict=False)
@@ -183,62 +224,69 @@ def _with_units(header: Header, cells: list[str], index: int) -> Header:
 
 
 def _assumed_header(top: Lines, delimiters: tuple[str, ...], kind: Kind, source: Source) -> Header:
-    """The columns of a table without a header: perhaps a name, then the usual order."""
+    """Make a header for a table that has none: an optional name, then `kind.default_order`.
+
+    Raises:
+        InputError: If the first row does not fit that order, or has unrecognized headings above it.
+    """
     content = [item for item in top if not is_comment(item[1])] or top or [(0, "")]
     index, line = content[0]
-    first = next((item for item in content[:_TITLES_WITHOUT_HEADER] if _has_numbers(item[1])), None)
+    first = next((item for item in content[:_MAX_TITLE_LINES] if _is_mostly_numbers(item[1])), None)
     if first:
         delimiter = max(delimiters, key=lambda d: _count_numbers(first[1], d))
         cells = split_line(first[1].rstrip(",;\t "), delimiter)
         numeric = [read_number(cell) is not None for cell in cells]
-        roles = ("name",) * (not numeric[0]) + kind.default_order
-        # A line of about that width just above is a header in other words, or a damaged row.
+        roles = kind.default_order if numeric[0] else ("name", *kind.default_order)
+        # A line of several cells just above the first row is an unrecognized header or a damaged
+        # row. In either case, the default order cannot be trusted.
         index, line = content[max(content.index(first) - 1, 0)]
         above = [cell for cell in split_line(line, delimiter) if cell]
-        untitled = index == first[0] or len(above) < 2
-        if untitled and all(numeric[1:]) and len(cells) <= len(roles):
+        has_no_headings = index == first[0] or len(above) < 2
+        if has_no_headings and all(numeric[1:]) and len(cells) <= len(roles):
             roles = roles[: len(cells)]
             source.note(f"there is no header, so the columns were read as {', '.join(roles)}.")
             return Header(source, [*map(read_heading, roles)], delimiter, first[0], True)
-        if untitled:
+        if has_no_headings:
             index, line = first
     needs = kind.needs_in_words or ", or ".join(" and ".join(need) for need in kind.needs)
     raise source.error(
-        f"{excerpt(line)} does not say which columns are {needs}. "
+        f"the line {excerpt(line)} does not say which columns are {needs}. "
         f"Start the table with a header such as {kind.example}.",
         index + 1,
     )
 
 
 def _check_titles(above: Lines, header: Header) -> None:
-    """Lines above the table are skipped, unless that would lose a row or a unit."""
-    lengths = [heading for heading in header.headings if heading.role in _PLACING]
-    numeric = [i for i, h in enumerate(header.headings) if h.role in _PLACING]
+    """Raise an error if skipping the lines `above` the header would lose a data row or a unit."""
+    coordinates = [heading for heading in header.headings if heading.role in _COORDINATE_ROLES]
+    numeric = [i for i, h in enumerate(header.headings) if h.role in _COORDINATE_ROLES]
     for index, line in above:
         cells = split_line(line, header.delimiter)
         if [heading.text for heading in header.headings] == cells:
             continue
-        if (unit := _UNIT_IN_TITLE.search(line)) and not any(h.scale for h in lengths):
+        if (unit := _UNIT_IN_TITLE.search(line)) and not any(h.scale for h in coordinates):
             raise header.source.error(
-                f"the title says {excerpt(unit[0])}, but not of which columns. "
-                "Put the unit in each heading, as in depth (ft) or x (m).",
+                f"the title says {excerpt(unit[0])}, but does not say which columns have that "
+                "unit. Put the unit in each heading, as in depth (ft) or x (m).",
                 index + 1,
             )
         if is_comment(line) or len(cells) <= max(numeric):
             continue
         if all(is_value(cells[column]) for column in numeric):
             raise header.source.error(
-                f"{excerpt(line)} looks like a row, but stands above the header. "
+                f"the line {excerpt(line)} looks like a row of data, but is above the header. "
                 "Move the header to the top, or start this line with #.",
                 index + 1,
             )
 
 
 def _is_row(line: str, delimiter: str) -> bool:
+    """Return whether a line holds at least two numbers or angles, as a data row does."""
     return sum(map(is_value, split_line(line, delimiter))) >= 2
 
 
 def is_value(cell: str) -> bool:
+    """Return whether a cell holds a number or an angle."""
     return bool(read_number(cell) or read_angle(cell, "ns") or read_angle(cell, "ew"))
 
 
@@ -246,8 +294,11 @@ def _count_numbers(line: str, delimiter: str) -> int:
     return sum(read_number(cell) is not None for cell in split_line(line, delimiter))
 
 
-def _has_numbers(line: str) -> bool:
-    """Whether a line could be a row: at least two numbers, and no more words than numbers."""
+def _is_mostly_numbers(line: str) -> bool:
+    """Return whether a line could be a data row, under any delimiter.
+
+    The line must hold at least two numbers, and at least half of its filled cells must be numbers.
+    """
     return any(
         max(2, sum(map(bool, split_line(line, d))) / 2) <= _count_numbers(line, d)
         for d in DELIMITERS

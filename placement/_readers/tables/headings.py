@@ -1,10 +1,14 @@
-"""What a column's heading says: its role, and the unit of its values."""
+"""The meaning of a column's heading: its role, and the unit of its values.
+
+A role is the standard name for what a column holds. "Easting (ft)" has the role "x", for example.
+"""
 
 import re
 import unicodedata
 from dataclasses import dataclass
 
-# Of two columns with one role, a heading wins over those after the next "|".
+# The words that name each role. "|" separates the ranks: if two columns have the same role, a
+# heading from an earlier group is preferred to a heading from a later group.
 _HEADINGS = {
     "name": "name names | id label beacon transponder station site point waypoint code serial"
     " | no nr number pt stn",
@@ -18,7 +22,7 @@ _HEADINGS = {
     "weight": "weight weights |",
     "unit": "unit units |",
 }
-_ROLES = {
+_ROLE_AND_RANK = {
     word: (role, rank)
     for role, groups in _HEADINGS.items()
     for rank, group in enumerate(groups.split("|"))
@@ -39,32 +43,36 @@ _UNITS = {
 METRES_PER_UNIT = {word: size for words, size in _UNITS.items() for word in words.split()}
 VERTICALS = ("depth", "z", "height")
 _SIGMA = r"(?:sigma|σ|sd|stdev|stddev|std(?: dev\w*)?|standard deviation)"
-# What may differ from one beacon to the next. A shapefile cuts a heading to ten letters.
-_SPECS = {
+# "position s" and "depth sigm" occur because a shapefile cuts its field names to ten letters.
+_SPEC_PATTERNS = {
     "box_in": r"box(?:ed)? ?in",
     "sigma": rf"(?:rang(?:e|ing) ?)?{_SIGMA}(?: range)?",
     "max_range": r"max(?:imum)? ?range|range max(?:imum)?",
     "position_sigma": rf"(?:pos|position|horizontal) ?{_SIGMA}|{_SIGMA} pos(?:ition)?|position s",
     "depth_sigma": rf"(?:depth|vertical|z) ?{_SIGMA}|depth sigm",
 }
-SPECS = tuple(_SPECS)
+SPECS = tuple(_SPEC_PATTERNS)
+"""The roles that specify one beacon's own hardware, and whether that beacon is boxed in."""
 LENGTHS = ("x", "y", *VERTICALS, *SPECS[1:])
 ANGLES = ("lon", "lat")
 
 _DEGREES = {"deg", "degs", "degree", "degrees", "dd", "dms", "ddm"}
 _UNREADABLE_UNITS = re.compile(r"rad|radians|d?bar|psi|mi|miles?|inch|inches")
+# These words may accompany a role's word without naming another role, as in "UTM easting".
 _FILLER = re.compile(
     r"utm|wgs|\d+|local|grid|map|coord\w*|pos|position|positive|decimal|dec|in|us|survey|intl"
     r"|international|above|below|seabed|seafloor|bottom|surface|sea|level|msl|gps"
 )
-_OWNERS = {"beacon", "transponder", "station", "site", "point", "waypoint", "vehicle"}
+# These words say whose value a column holds, as in "Beacon depth".
+_OWNER_WORDS = {"beacon", "transponder", "station", "site", "point", "waypoint", "vehicle"}
 _DIRECTIONS = {"up", "down", "n", "e", "s", "w", "north", "east", "south", "west"}
-# The depth of these is the water's, and only perhaps that of the row's own place.
-_GROUND = {"seabed", "seafloor", "bottom", "water"}
-# With these, a depth starts at the seabed, and a weight is an anchor's.
-_BURIAL = {"burial", "buried", "mbsf", "bsf", "bml", "mudline"}
-_MASSES = {"kg", "kgf", "g", "t", "te", "tonnes", "tons", "lb", "lbs", "n", "kn"}
-# With one of these, a heading gives something about a position, and not the position itself.
+# With one of these words, a depth is the water depth, which may not be the depth of the position.
+_WATER_DEPTH_WORDS = {"seabed", "seafloor", "bottom", "water"}
+# With one of these words, a depth is measured from the seabed and not from the surface.
+_BURIAL_WORDS = {"burial", "buried", "mbsf", "bsf", "bml", "mudline"}
+# With one of these units, a weight is that of an anchor and not the importance of a point.
+_MASS_UNITS = {"kg", "kgf", "g", "t", "te", "tonnes", "tons", "lb", "lbs", "n", "kn"}
+# With one of these words, a column only describes a coordinate, as in "Depth error".
 _DERIVED = re.compile(
     r"err\w*|sigma|sd|std\w*|dev\w*|rms|var|unc\w*|acc\w*|tol\w*|delta|diff\w*|offset|corr\w*"
     r"|rate|rating|rated|vel\w*|speed|min\w*|max\w*|sec\w*|flag|quality|source|ref|datum|units?"
@@ -74,44 +82,59 @@ _RUN_TOGETHER = re.compile(
     r"\b(x|y|z|depth|elev|elevation|height|easting|northing)(coord\w*|pos|m|ft|feet|km)\b"
 )
 _FOOT_MARK = re.compile(r"(?<=[(\[])['’′](?=[)\]])")
-_SIXTIETHS = re.compile(r"(?:(?:lat|lon)\w* )?(?:dec\w* )?(?:min|minute|sec|second)s?(?: \d)?")
-LOOSE = 9
-"""The rank of a heading that holds a known word among others, as "As-laid depth" does."""
+_MINUTES_OR_SECONDS = re.compile(
+    r"(?:(?:lat|lon)\w* )?(?:dec\w* )?(?:min|minute|sec|second)s?(?: \d)?"
+)
+LOOSE_RANK = 9
+"""The rank of a heading that has a known word among unknown words, such as "As-laid depth"."""
+# This is added to the rank of a heading such as x2 or depth_1, so that any plain heading, whose
+# rank is at most 2, is preferred.
+_NUMBERED_RANK_OFFSET = 3
 
 
 @dataclass(frozen=True)
 class Heading:
+    """A column's heading as written in the file (`text`), and the meaning that was read from it."""
+
     text: str
     role: str | None = None
+    """What the column holds, such as "x", "depth" or "name". None if the column is not used."""
     rank: int = 0
+    """How plainly the heading names its role. Among columns of one role, the lowest rank wins."""
     scale: float | None = None
-    """Metres per unit, if the heading names one; -1 for degrees west or south."""
+    """Metres per unit, if the heading names a unit of length. -1 for degrees west or south."""
     remark: str = ""
     """Text in brackets that was not understood."""
     unreadable_unit: str = ""
+    """A unit in the heading that cannot be converted, such as "dbar" or "ms"."""
 
 
 def read_heading(text: str) -> Heading:
-    """Understand a heading such as "Easting (US ft)", "depth_m" or "BeaconName"."""
+    """Find the role and unit of a heading such as "Easting (US ft)", "depth_m" or "BeaconName".
+
+    A heading that is not recognized gives a `Heading` whose role is None.
+    """
     outside, *brackets = re.split(r"[(\[{]", _FOOT_MARK.sub("ft", text[:200]), maxsplit=1)
-    words, remarks = _words(outside), _words("".join(brackets))
+    words, remarks = _split_words(outside), _split_words("".join(brackets))
     every_word = {*words, *remarks}
-    if spec := _as_spec(text, words, remarks):
+    if spec := _spec_heading(text, words, remarks):
         return spec
     core = [word for word in words if not _is_qualifier(word)]
-    core = [word for word in core if word not in _OWNERS] or core
+    core = [word for word in core if word not in _OWNER_WORDS] or core
     found = _plain_role(core) or _loose_role(core)
-    # 605100 mE is a value.
-    if found is None or is_sixtieths(text) or (words[0].isdigit() and len(core[0]) == 1):
+    # The last test recognizes a coordinate such as "605100 mE", which is a value, not a heading.
+    if found is None or is_minutes_or_seconds(text) or (words[0].isdigit() and len(core[0]) == 1):
         return Heading(text)
     role, rank = found
-    is_burial = every_word & _BURIAL or ("below" in every_word and every_word & _GROUND - {"water"})
-    if (role == "depth" and is_burial) or (role == "weight" and every_word & _MASSES):
+    is_burial = every_word & _BURIAL_WORDS or (
+        "below" in every_word and every_word & _WATER_DEPTH_WORDS - {"water"}
+    )
+    if (role == "depth" and is_burial) or (role == "weight" and every_word & _MASS_UNITS):
         return Heading(text)
-    if role == "depth" and every_word & _GROUND:
-        rank = LOOSE + 1
+    if role == "depth" and every_word & _WATER_DEPTH_WORDS:
+        rank = LOOSE_RANK + 1
     elif any(word.isdigit() for word in words):
-        rank += 3  # x2 or depth_1 stands in only where there is no plain column.
+        rank += _NUMBERED_RANK_OFFSET
     if role in ("x", "y") and every_word & {*_DEGREES, "lon", "longitude", "lat", "latitude"}:
         role = "lat" if every_word & {"lat", "latitude"} or role == "y" else "lon"
     elif role in ("x", "y") and every_word & {"north", "northing", "east", "easting"}:
@@ -131,47 +154,73 @@ def read_heading(text: str) -> Heading:
     return Heading(text, role, rank, scale, remark, unreadable)
 
 
-def _as_spec(text: str, words: list[str], remarks: list[str]) -> Heading | None:
-    """A column of one of `SPECS`. A remark such as (ms) or (95%) would change its meaning."""
+def _spec_heading(text: str, words: list[str], remarks: list[str]) -> Heading | None:
+    """Return the heading of a column whose role is in `SPECS`, or None for any other column.
+
+    An unknown remark such as (ms) or (95%) would change the meaning of the values, so the remark is
+    recorded as an unreadable unit.
+
+    Args:
+        text: The whole heading.
+        words: The heading's words before any bracket.
+        remarks: The heading's words from the first bracket on.
+    """
     plain = " ".join(w for w in words if w not in METRES_PER_UNIT and w not in ("1", "beacon"))
-    role = next((role for role in SPECS if re.fullmatch(_SPECS[role], plain)), None)
+    role = next((role for role in SPECS if re.fullmatch(_SPEC_PATTERNS[role], plain)), None)
     if role is None or role == "box_in":
         return Heading(text, role) if role else None
-    odd = [w for w in remarks if w not in (*METRES_PER_UNIT, "1", "σ", "sigma", "sd", "in", "us")]
-    return Heading(text, role, 0, length_unit({*words, *remarks}), "", " ".join(odd))
+    unknown = [
+        w for w in remarks if w not in (*METRES_PER_UNIT, "1", "σ", "sigma", "sd", "in", "us")
+    ]
+    return Heading(text, role, 0, length_unit({*words, *remarks}), "", " ".join(unknown))
 
 
 def _plain_role(words: list[str]) -> tuple[str, int] | None:
-    """The role and rank of the first word, if the others add nothing to it."""
-    if not words or words[0] not in _ROLES:
+    """Return the role and rank that the first of a heading's `words` names.
+
+    Return None unless each further word is a direction or names the same role.
+    """
+    if not words or words[0] not in _ROLE_AND_RANK:
         return None
-    role, rank = _ROLES[words[0]]
-    others = {_ROLES.get(word, [None])[0] for word in words[1:] if word not in _DIRECTIONS}
+    role, rank = _ROLE_AND_RANK[words[0]]
+    others = {_ROLE_AND_RANK.get(word, [None])[0] for word in words[1:] if word not in _DIRECTIONS}
     return (role, rank) if others <= {role} else None
 
 
 def _loose_role(words: list[str]) -> tuple[str, int] | None:
-    roles = {_ROLES[word][0] for word in words if word in _ROLES and _ROLES[word][1] == 0}
+    """Return the role and rank of a heading with extra words, such as "As-laid depth".
+
+    Return None unless the words name exactly one role, and that role is x, y, depth, lon or lat.
+    Also return None for a heading that only describes a coordinate, such as "Depth error".
+    """
+    roles = {
+        _ROLE_AND_RANK[word][0]
+        for word in words
+        if word in _ROLE_AND_RANK and _ROLE_AND_RANK[word][1] == 0
+    }
     if "depth" in roles:
-        roles -= {"z", "lat"}  # LAT is also a chart's datum.
+        roles -= {"z", "lat"}  # Beside a depth, LAT is the datum Lowest Astronomical Tide.
     if len(roles) != 1 or any(map(_DERIVED.fullmatch, words)):
         return None
     (role,) = roles
-    return (role, LOOSE) if role in ("x", "y", "depth", *ANGLES) else None
+    return (role, LOOSE_RANK) if role in ("x", "y", "depth", *ANGLES) else None
 
 
 def hemispheres_of(role: str | None) -> str:
-    """An angle's two letters, the positive one first."""
+    """Return the hemisphere letters, positive first: "ew" for the role "lon", otherwise "ns"."""
     return "ew" if role == "lon" else "ns"
 
 
-def is_sixtieths(text: str) -> bool:
-    """Whether a heading is that of an angle's minutes or seconds, in a column of their own."""
-    return _SIXTIETHS.fullmatch(" ".join(_words(text[:200]))) is not None
+def is_minutes_or_seconds(text: str) -> bool:
+    """Return whether a heading names a separate column for an angle's minutes or seconds."""
+    return _MINUTES_OR_SECONDS.fullmatch(" ".join(_split_words(text[:200]))) is not None
 
 
 def length_unit(words: set[str]) -> float | None:
-    """Metres per unit, for the unit among these words."""
+    """Return the size in metres of the unit that lower-case `words` name, if any.
+
+    If the words name several units, the largest is used. If they name none, return None.
+    """
     sizes = {METRES_PER_UNIT[word] for word in words & METRES_PER_UNIT.keys()}
     if METRES_PER_UNIT["ft"] in sizes and words & {"us", "survey"}:
         return METRES_PER_UNIT["usft"]
@@ -179,8 +228,9 @@ def length_unit(words: set[str]) -> float | None:
 
 
 def is_unit(text: str) -> bool:
-    """Whether a cell holds only a unit, as those of a second header row do."""
-    words = [word for word in _words(text) if word not in _DIRECTIONS]  # As in degrees_north.
+    """Return whether a cell holds only a unit, as the cells in a row of units under a header do."""
+    # A unit may include a direction, as in degrees_north.
+    words = [word for word in _split_words(text) if word not in _DIRECTIONS]
     return any(map(_is_unit_word, words)) and all(map(_is_qualifier, words))
 
 
@@ -189,12 +239,14 @@ def _is_unit_word(word: str) -> bool:
 
 
 def _is_qualifier(word: str) -> bool:
+    """Return whether a heading's word is a unit or a filler such as "UTM", which names no role."""
     return _is_unit_word(word) or _FILLER.fullmatch(word) is not None
 
 
-def _words(text: str) -> list[str]:
+def _split_words(text: str) -> list[str]:
+    """Split a heading into lower-case words and numbers, also inside "DepthFt" or "xcoord"."""
     text = unicodedata.normalize("NFKC", text.replace("°", " deg ").replace("º", " deg "))
-    if text.strip().casefold() not in _ROLES:
+    if text.strip().casefold() not in _ROLE_AND_RANK:
         text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
     text = _RUN_TOGETHER.sub(r"\1 \2", text.casefold())
     return re.findall(r"[^\W\d_]+|\d+", text)

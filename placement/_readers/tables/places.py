@@ -1,4 +1,4 @@
-"""Layouts and tracks: a list of places, from a table or from a result.json."""
+"""Lists of positions, such as layouts and tracks, read from a table or from a result.json."""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -16,82 +16,113 @@ from placement._readers.text import excerpt
 from placement._site.geodesy.crs import WGS84
 
 TRACK = Kind((("x", "y"), ("lon", "lat")), ("x", "y", "depth"), "name,x,y,depth")
-PLAN = replace(TRACK, unused=(*VERTICALS, *SPECS))
-"""A track whose depth the scenario gives."""
-OUTLINE = replace(PLAN, unused=(*PLAN.unused, "weight"))
+TRACK_WITHOUT_DEPTH = replace(TRACK, unused=(*VERTICALS, *SPECS))
+"""A track of which only the horizontal positions are read, because the scenario gives its depth."""
+OUTLINE = replace(TRACK_WITHOUT_DEPTH, unused=(*TRACK_WITHOUT_DEPTH.unused, "weight"))
 BEACONS = replace(
     TRACK, unused=("weight",), may_be_blank=(*VERTICALS, *SPECS), needs_every_name=True
 )
-# Tide, heave and a mast put real positions this far above the datum, in metres.
-ABOVE_WATER = 5.0
-# No map coordinate is this large, even with a zone number in front.
+# Tide, heave and a mast can put a real position up to this many metres above the datum.
+MAX_ABOVE_WATER = 5.0
+# No map coordinate is this many metres, even with a zone number in front.
 _LONGEST_LENGTH = 1e9
-_NO_DATA_MARKS = (9999, 32767, 32768, 99999, 999999)
-_LIKE_A_SPEC = re.compile(r"^(?!sigma_(?:x|y|depth)$).*(?:sigma|σ|range|box)", re.I)
+_NO_DATA_VALUES = (9999, 32767, 32768, 99999, 999999)
+# An unused column with such a heading was probably meant as one of `SPECS`. The exceptions are
+# sigma_x, sigma_y and sigma_depth, which placement itself writes as results.
+_RESEMBLES_SPEC = re.compile(r"^(?!sigma_(?:x|y|depth)$).*(?:sigma|σ|range|box)", re.I)
 _FIX_ROW = "Correct or delete the row."
+NEGATIVE_DEPTHS_NOTE = "the depths are negative, so they were read as elevations (positive up)."
 
 
 @dataclass(frozen=True)
 class Places:
-    """Positions in metres or degrees. A column that the file lacks is None.
+    """The n positions read from a file, with their optional columns.
 
-    A beacon's depth, height or spec is NaN where its cell is blank: the scenario's then holds.
+    An optional column that the file lacks is None. A beacon's depth, height or spec is NaN where
+    its cell is blank, and the scenario's value then applies.
     """
 
     xy: np.ndarray
-    """(n, 2): east and north, or lon and lat."""
+    """The (n, 2) horizontal positions: easting and northing, or longitude and latitude."""
     crs: str | None = None
-    """Of `xy`; None for the scenario's own."""
+    """The CRS of `xy`, or None for the scenario's CRS."""
     lonlat: np.ndarray | None = None
+    """The (n, 2) values of a table's lon and lat columns, in WGS 84 degrees."""
     depth: np.ndarray | None = None
-    """Positive down."""
+    """The (n,) depths below the surface, in metres, positive down."""
     height: np.ndarray | None = None
-    """Above the seabed."""
+    """The (n,) heights above the seabed, in metres."""
     names: tuple[str, ...] | None = None
     weights: np.ndarray | None = None
+    """The (n,) relative importance of a track's points."""
     ignored: tuple[str, ...] = ()
     """A table's headings that were not understood."""
     specs: dict[str, np.ndarray] = field(default_factory=dict)
-    """Those of `SPECS` that the file gives for each beacon, in metres; box_in as 1 or 0."""
+    """An (n,) array for each role in `SPECS` that the file has: metres, or 1 and 0 for box_in."""
 
 
 def parse_places(text: str, kind: Kind, source: Source, degrees: bool) -> Places:
-    """`degrees` says that the scenario's x and y are longitude and latitude."""
+    """Parse and check the positions in the text of a table or of a result.json.
+
+    Args:
+        text: The content of the file.
+        kind: What the table holds: `BEACONS`, `TRACK`, `TRACK_WITHOUT_DEPTH` or `OUTLINE`.
+        source: The file that errors name. Anything that had to be inferred is added to its notes.
+        degrees: Whether the scenario's x and y are longitude and latitude. If they are not, x and y
+            that look like degrees give a note or an error.
+
+    Raises:
+        InputError: If the text cannot be parsed, or a value is impossible or ambiguous.
+    """
     if re.match(r'\s*\{\s*("|\}|$)', text):
         columns, names = parse_result(text, source)
-        plan = np.column_stack([columns["x"], columns["y"]])
-        lonlat, specs = _pair(columns, "lon", "lat"), specs_among(columns, names, source)
-        return Places(plan, None, lonlat, columns["depth"], names=names, specs=specs)
+        result_xy = np.column_stack([columns["x"], columns["y"]])
+        lonlat, specs = _column_pair(columns, "lon", "lat"), checked_specs(columns, names, source)
+        return Places(result_xy, None, lonlat, columns["depth"], names=names, specs=specs)
     table = parse_table(text, kind, source, MAX_POINTS)
     for role in LENGTHS:
         if role in table.columns:
             too_long = np.abs(table.columns[role]) > _LONGEST_LENGTH
-            table.refuse(role, too_long, f"more than any length on Earth. {_FIX_ROW}")
+            table.refuse(role, too_long, f"which exceeds any length on Earth. {_FIX_ROW}")
     _check_dropouts(table)
-    xy = _pair(table.columns, "x", "y")
+    xy = _column_pair(table.columns, "x", "y")
     try:
-        lonlat = _lonlat(table)
+        lonlat = _checked_lonlat(table)
     except InputError:
         if xy is None:
             raise
         lonlat = None
-        source.note("lon and lat are out of the range of degrees, so only x and y were read.")
+        source.note("lon or lat is outside the valid range of degrees, so only x and y were read.")
     if xy is not None and lonlat is None and not degrees:
         _check_metres(xy, table)
     positions = lonlat if xy is None else xy
     assert positions is not None
-    depth, height, weights = _depth(table), _height(table), _weights(table)
+    depth, height, weights = (
+        _checked_depths(table),
+        _checked_heights(table),
+        _checked_weights(table),
+    )
     crs = WGS84 if xy is None else None
-    specs = specs_among(table.columns, table.names, source)
-    for heading in filter(_LIKE_A_SPEC.search, table.ignored if kind is BEACONS else ()):
-        source.note(f"the column {excerpt(heading)} was not read. These are: {', '.join(SPECS)}.")
+    specs = checked_specs(table.columns, table.names, source)
+    if kind is BEACONS:
+        for heading in filter(_RESEMBLES_SPEC.search, table.ignored):
+            source.note(
+                f"the column {excerpt(heading)} was not read. The headings for a beacon's own "
+                f"settings are: {', '.join(SPECS)}."
+            )
     return Places(positions, crs, lonlat, depth, height, table.names, weights, table.ignored, specs)
 
 
-def specs_among(
+def checked_specs(
     columns: dict[str, np.ndarray], names: tuple[str, ...] | None, source: Source
 ) -> dict[str, np.ndarray]:
-    """The columns that hold for one beacon alone, once their values are checked."""
+    """Check and return the columns that hold each beacon's own settings (the roles in `SPECS`).
+
+    `columns` is keyed by role, and NaN marks a blank cell. Errors name the beacon from `names`.
+
+    Raises:
+        InputError: If a value is outside the valid range for its role.
+    """
     specs = {role: columns[role] for role in SPECS if role in columns}
     for role, values in specs.items():
         if role == "box_in":
@@ -100,50 +131,65 @@ def specs_among(
             rule, wrong = "a length above 0", (values <= 0) | (values > _LONGEST_LENGTH)
         else:
             rule, wrong = "a length of 0 or more", (values < 0) | (values > _LONGEST_LENGTH)
-        for row in np.flatnonzero(wrong)[:1]:
+        if wrong.any():
+            row = int(wrong.argmax())
             raise source.error(
-                f"{role} of beacon {excerpt(names[row]) if names else row + 1} is "
-                f"{values[row]:g}, but must be {rule}. Leave it blank for the scenario's value."
+                f"the {role} of beacon {excerpt(names[row]) if names else row + 1} is "
+                f"{values[row]:g}, but must be {rule}. "
+                "Correct it, or leave it blank to use the scenario's value."
             )
     return specs
 
 
 def _check_dropouts(table: Table) -> None:
-    """Loggers write a mark for a depth that they lack, and zeros for a position."""
+    """Refuse the values that loggers write for missing data: a depth such as 9999, or (0, 0)."""
     columns = table.columns
     if role := next((role for role in VERTICALS if role in columns), None):
-        marked = np.isin(abs(columns[role]), _NO_DATA_MARKS)
-        table.refuse(role, marked, f"which is a mark for no data. {_FIX_ROW}")
-    # No job reaches from the origin to this far off, in metres or degrees, with nothing between.
+        is_no_data = np.isin(abs(columns[role]), _NO_DATA_VALUES)
+        table.refuse(role, is_no_data, f"which loggers write when they have no data. {_FIX_ROW}")
+    # A position of (0, 0) is a dropout if every other row is more than 100 km or 5 degrees from it.
     east, north, far = ("x", "y", 1e5) if "x" in columns and "y" in columns else ("lon", "lat", 5)
-    away = np.hypot(columns[east], columns[north])
-    if away.any() and away[away > 0].min() > far:
-        table.refuse(east, away == 0, f"and so is {north}, far from the other rows. {_FIX_ROW}")
+    distance = np.hypot(columns[east], columns[north])
+    if distance.any() and distance[distance > 0].min() > far:
+        rule = f"and so is {north}. That position is far from the other rows. {_FIX_ROW}"
+        table.refuse(east, distance == 0, rule)
 
 
-def _pair(columns: dict[str, np.ndarray], first: str, second: str) -> np.ndarray | None:
+def _column_pair(columns: dict[str, np.ndarray], first: str, second: str) -> np.ndarray | None:
+    """Stack two columns into an (n, 2) array, or return None if either column is missing."""
     if first in columns and second in columns:
         return np.column_stack([columns[first], columns[second]])
     return None
 
 
-def _lonlat(table: Table) -> np.ndarray | None:
-    lonlat = _pair(table.columns, "lon", "lat")
+def _checked_lonlat(table: Table) -> np.ndarray | None:
+    """Return the (n, 2) longitudes and latitudes, or None if the table lacks either column.
+
+    Longitudes from 180 to 360 degrees are made negative. An angle out of range is refused.
+    """
+    lonlat = _column_pair(table.columns, "lon", "lat")
     if lonlat is None:
         return None
     lon, lat = lonlat.T
     if np.abs(lon).max() <= 90 and np.abs(lat).max() <= 360:
-        fix = "Longitude and latitude look swapped: swap their headings."
+        fix = "Longitude and latitude look swapped. If they are, swap their headings."
     else:
-        fix = "Head metres x and y, and write degrees and minutes apart, as in 45 55.5 N."
-    table.refuse("lat", np.abs(lat) > 90, f"outside -90 to 90 degrees. {fix}")
-    table.refuse("lon", (lon < -180) | (lon > 360), f"outside -180 to 360 degrees. {fix}")
+        fix = (
+            "If the values are in metres, name the columns x and y. If they are degrees and "
+            "minutes, separate the two, as in 45 55.5 N."
+        )
+    table.refuse("lat", np.abs(lat) > 90, f"which is outside -90 to 90 degrees. {fix}")
+    table.refuse("lon", (lon < -180) | (lon > 360), f"which is outside -180 to 360 degrees. {fix}")
     lon[lon > 180] -= 360
     return lonlat
 
 
 def _check_metres(xy: np.ndarray, table: Table) -> None:
-    """Catch degrees, or row numbers, that stand where x and y are expected."""
+    """Note or refuse x and y that look like degrees or row numbers instead of map coordinates.
+
+    A table without a header is refused. With a header, apparent degrees give only a note.
+    """
+    # Degrees are within the range of angles, span little, and are written with many decimals.
     extent = np.abs(xy).max(axis=0)
     in_range = extent.max() <= 180 and extent.min() <= 90
     finer_than_millimetres = not np.allclose(xy, xy.round(3), rtol=0, atol=1e-9)
@@ -151,28 +197,36 @@ def _check_metres(xy: np.ndarray, table: Table) -> None:
         doubt = f"x and y look like degrees ({xy[0, 0]:.10g}, {xy[0, 1]:.10g})."
         if not table.has_header:
             raise table.source.error(f"{doubt} Add a header, such as lon,lat,depth or x,y,depth.")
-        table.source.note(f"{doubt} If they are, head the columns lon and lat.")
+        table.source.note(f"{doubt} If they are, name the columns lon and lat.")
     counts_rows = len(xy) > 2 and np.array_equal(xy[:, 0], np.arange(1, len(xy) + 1))
     if not table.has_header and counts_rows and "depth" in table.columns:
         raise table.source.error(
-            "the first column counts 1, 2, 3, so it may be a name or x. "
+            "the first column counts 1, 2, 3, so it is unclear whether it holds a name or x. "
             "Add a header, such as name,x,y or x,y,depth."
         )
 
 
-def _depth(table: Table) -> np.ndarray | None:
+def _checked_depths(table: Table) -> np.ndarray | None:
+    """Return the depths in metres, positive down, from the depth column or else the z column.
+
+    A depth column of negative values is read as elevations. Return None if there is neither column.
+
+    Raises:
+        InputError: If the depths have mixed signs, z is well above the water, or a depth may be
+            measured from the seabed.
+    """
     columns = table.columns
     if "depth" in columns:
         depth = columns["depth"]
         below, above = np.nanmax(depth, initial=0), -np.nanmin(depth, initial=0)
-        if above > 0 and (below <= 0 or below <= ABOVE_WATER < above):
-            table.source.note("the depths are negative, so they were read as elevations (up).")
+        if above > 0 and (below <= 0 or below <= MAX_ABOVE_WATER < above):
+            table.source.note(NEGATIVE_DEPTHS_NOTE)
             depth = 0.0 - depth
-        elif above > ABOVE_WATER:
+        elif above > MAX_ABOVE_WATER:
             rule = "but other rows have the opposite sign. Make every depth positive down."
-            # The rarer sign is the likelier slip.
+            # The error names a row with the less common sign, which is more likely the mistake.
             signed = depth if np.nanmedian(depth) >= 0 else -depth
-            table.refuse("depth", signed < -ABOVE_WATER, rule)
+            table.refuse("depth", signed < -MAX_ABOVE_WATER, rule)
         if "z" in columns:
             check_depth_against_z(depth, columns["z"], table.source)
         return depth
@@ -180,29 +234,45 @@ def _depth(table: Table) -> np.ndarray | None:
         return None
     table.refuse(
         "z",
-        columns["z"] > ABOVE_WATER,
-        "which is above the water, since z and elevation point up. Head the column depth if it "
-        "is positive down, or height if it is above the seabed; otherwise correct the sign.",
+        columns["z"] > MAX_ABOVE_WATER,
+        "which is above the water, because z and elevation are positive up. Name the column depth "
+        "if its values are positive down, or height if they are measured from the seabed. "
+        "Otherwise, correct the sign.",
     )
     if (columns["z"] > 0).all():
-        table.source.note("z points up, so every row is above the water. Is it a depth?")
+        table.source.note(
+            "z is positive up, so every row is above the water. "
+            "If the values are depths, name the column depth."
+        )
     return 0.0 - columns["z"]
 
 
 def check_depth_against_z(depth: np.ndarray, z: np.ndarray, source: Source) -> None:
-    """Station lists give the seabed's elevation, and as the depth how deep each is buried in it."""
+    """Compare each position's depth with its elevation `z` (both in m), and note any difference.
+
+    Raises:
+        InputError: If a depth is much shallower than its elevation implies. Station lists may give
+            the seabed's elevation, and use "depth" for how far each instrument is buried.
+    """
     gap = abs(abs(z) - abs(depth))
-    for row in np.flatnonzero((gap > 2 * ABOVE_WATER) & (depth < -z / 2))[:1]:
+    may_be_burial = (gap > 2 * MAX_ABOVE_WATER) & (depth < -z / 2)
+    if may_be_burial.any():
+        row = int(may_be_burial.argmax())
         raise source.error(
-            f"place number {row + 1} has a depth of {depth[row]:g} m and an elevation of "
-            f"{z[row]:g} m, so its depth may start at the surface or at the seabed. Delete or "
-            "rename the one of the two that does not give its level against the sea's surface."
+            f"position number {row + 1} has a depth of {depth[row]:g} m and an elevation of "
+            f"{z[row]:g} m, so the depth may be measured from the surface or from the seabed. "
+            "Keep the column that gives the position relative to the sea surface, and delete or "
+            "rename the other."
         )
     if (gap > 0.01).any():
-        source.note("depth and z differ; depth was used.", is_doubt=any(gap > ABOVE_WATER))
+        source.note("depth and z differ. The depth was used.", is_doubt=any(gap > MAX_ABOVE_WATER))
 
 
-def _height(table: Table) -> np.ndarray | None:
+def _checked_heights(table: Table) -> np.ndarray | None:
+    """Return the heights above the seabed in metres, or None if there are no usable heights.
+
+    A column with negative heights is ignored if the table has depth or z, and is refused otherwise.
+    """
     height = table.columns.get("height")
     if height is None or not (height < 0).any():
         return height
@@ -211,16 +281,22 @@ def _height(table: Table) -> np.ndarray | None:
             "height",
             height < 0,
             "but a height is measured up from the seabed. "
-            "If it is measured from the surface, head the column elevation.",
+            "If the values are measured from the surface, name the column elevation.",
         )
-    table.source.note("height has negative values, so it is not above the seabed and was ignored.")
+    table.source.note(
+        "the height column was ignored, because its negative values cannot be heights above "
+        "the seabed."
+    )
     return None
 
 
-def _weights(table: Table) -> np.ndarray | None:
+def _checked_weights(table: Table) -> np.ndarray | None:
+    """Return the weight column, if any. Refuse a negative weight, or weights that are all 0."""
     weights = table.columns.get("weight")
     if weights is not None:
         table.refuse("weight", weights < 0, "but a weight cannot be negative. Use 0 or more.")
         if not weights.any():
-            raise table.source.error("every weight is 0. Raise at least one, or delete the column.")
+            raise table.source.error(
+                "every weight is 0. Make at least one weight positive, or delete the column."
+            )
     return weights

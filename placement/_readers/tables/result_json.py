@@ -1,4 +1,4 @@
-"""The beacons of a result.json, as a table."""
+"""The reader for the beacons in a result.json."""
 
 import json
 import math
@@ -10,22 +10,32 @@ from placement._readers.tables.headings import SPECS
 from placement._readers.text import excerpt
 
 _NEWEST_FORMAT = 1
-_FIX = "Give a result.json as placement wrote it, or a table with the header name,x,y,depth."
+_FIX = "Use a result.json exactly as placement wrote it, or a table with the header name,x,y,depth."
 
 
 def parse_result(text: str, source: Source) -> tuple[dict[str, np.ndarray], tuple[str, ...]]:
-    """The beacons' columns by role, with NaN for null, and their names."""
+    """Parse the text of a result.json, and return its beacons' columns and their names.
+
+    The columns are keyed by role. They are x, y and depth, then lon and lat if every beacon has
+    them, and each role in `SPECS` that any beacon has. A null becomes NaN. A beacon without a name
+    gets its number, from 1.
+
+    Raises:
+        InputError: If the text is not a result.json in a format that this version can read.
+    """
     try:
         result = json.loads(text, parse_int=float)
     except json.JSONDecodeError as error:
-        raise source.error(f"this is not valid JSON ({error.msg}). {_FIX}", error.lineno) from None
+        raise source.error(
+            f"the file is not valid JSON ({error.msg}). {_FIX}", error.lineno
+        ) from None
     except RecursionError:
-        raise source.error(f"the JSON is nested too deep. {_FIX}") from None
+        raise source.error(f"the JSON is nested too deeply. {_FIX}") from None
     version = result.get("format")
     if isinstance(version, float) and version > _NEWEST_FORMAT:
         raise source.error(
-            f"format is {version:g}, but this version reads up to {_NEWEST_FORMAT}. "
-            "Upgrade placement, or give the run's beacons.csv."
+            f"the file has format {version:g}, but this version of placement reads formats up to "
+            f"{_NEWEST_FORMAT}. Upgrade placement, or use the beacons.csv from the same run."
         )
     beacons = result.get("beacons")
     if version != _NEWEST_FORMAT or not isinstance(beacons, list) or not beacons:
@@ -43,7 +53,9 @@ def parse_result(text: str, source: Source) -> tuple[dict[str, np.ndarray], tupl
             is_number = isinstance(value, float) and math.isfinite(value)
             if not (is_number or is_blank or (role == "box_in" and isinstance(value, bool))):
                 shown = excerpt(json.dumps(value)) if role in beacon else "missing"
-                raise source.error(f"{role} of beacon {number} is {shown}, not a number. {_FIX}")
+                raise source.error(
+                    f"the {role} of beacon {number} is {shown}, but must be a number. {_FIX}"
+                )
     names = [beacon.get("name") or float(number) for number, beacon in enumerate(beacons, 1)]
     return (
         {role: np.array([beacon.get(role) for beacon in beacons], float) for role in roles},

@@ -1,4 +1,4 @@
-"""The one table reader: text in, columns by role out, in metres and degrees."""
+"""The table reader, which turns text into columns of numbers in metres and degrees."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -12,12 +12,12 @@ from placement._limits import MAX_BEACONS
 from placement._readers.source import Source
 from placement._readers.tables.body import read_rows
 from placement._readers.tables.cells import read_name
-from placement._readers.tables.columns import DECIMAL_COMMA_NOTE, angle_parts, read_columns
+from placement._readers.tables.columns import DECIMAL_COMMA_NOTE, count_angle_parts, read_columns
 from placement._readers.tables.header import Header, Kind, find_header
 from placement._readers.tables.headings import (
     ANGLES,
     LENGTHS,
-    LOOSE,
+    LOOSE_RANK,
     METRES_PER_UNIT,
     VERTICALS,
     read_heading,
@@ -25,13 +25,15 @@ from placement._readers.tables.headings import (
 from placement._readers.tables.rows import GAPS, Row, split_line, unwrap_headings
 from placement._readers.text import excerpt
 
+# This matches a point or comma that cannot be a thousands separator, given the digits around it.
 _PLAIN_DECIMAL = re.compile(r"[.,](?:\d{1,2}|\d{4,})\b|\d{4}[.,]")
-# Two columns with one role may differ by the rounding of a converted unit, and no more.
-_SAME_LENGTH = 0.2
-_SAME_ANGLE = 1e-5
+# Two columns with the same role may differ only by the rounding of a converted unit.
+_LENGTH_TOLERANCE = 0.2  # Metres.
+_ANGLE_TOLERANCE = 1e-5  # Degrees.
+# Only this many lines of a workbook's sheet are examined to decide whether it holds a table.
 _LINES_PROBED = 600
 _MISSING = -999999999
-"""Stands for NaN in a table with gaps, so that all its values are numbers."""
+"""The replacement for words such as NaN in a table with gaps, so that every value is a number."""
 _NOT_A_NUMBER = re.compile(
     r"(?<![\w.])(?:[-+]?(?:nan|inf|1\.#[a-z]+0*)|#?n/?a|null)(?![\w.])", re.I
 )
@@ -39,9 +41,11 @@ _NOT_A_NUMBER = re.compile(
 
 @dataclass(frozen=True)
 class Table:
+    """A parsed table: its numeric columns, the names of its rows, and where each row came from."""
+
     source: Source
     columns: dict[str, np.ndarray]
-    """By role. Finite, but for NaN in the blanks that the table's kind allows."""
+    """The values by role, in metres or degrees. NaN marks a blank cell, if blanks are allowed."""
     names: tuple[str, ...] | None
     lines: Sequence[int]
     """The line of the file that each row came from."""
@@ -52,89 +56,134 @@ class Table:
     """The headings that were not understood."""
 
     def refuse(self, role: str, wrong: np.ndarray, rule: str) -> None:
-        """Raise for the first row where `wrong` holds, naming its line and value."""
+        """Raise an `InputError` for the first wrong row, if any, naming its line and its value.
+
+        Args:
+            role: The role of the column whose value is reported, such as "depth".
+            wrong: A boolean array that is True for each wrong row.
+            rule: The rest of the message, which follows an opening such as "depth is -30, ".
+        """
         if wrong.any():
             row = int(wrong.argmax())
             value = self.columns[role][row]
             raise self.source.error(f"{role} is {value:.10g}, {rule}", self.lines[row])
 
 
-@np.errstate(over="ignore", invalid="ignore")  # Callers refuse or skip such absurd values.
+@np.errstate(over="ignore", invalid="ignore")  # Callers refuse or skip values that overflow.
 def parse_table(text: str, kind: Kind, source: Source, max_rows: int) -> Table:
-    """Read the text of a table. What had to be inferred is added to `source.notes`."""
+    """Parse the text of a table into columns of numbers, with lengths in m and angles in degrees.
+
+    Args:
+        text: The whole table, including any titles and its header.
+        kind: The columns that the caller needs, and how to treat blank cells.
+        source: The file that errors name. Anything that had to be inferred is added to its notes.
+        max_rows: The largest number of rows allowed.
+
+    Raises:
+        InputError: If the table is unreadable, ambiguous or too long, or lacks a required column.
+    """
     if kind.has_gaps:
         text = _NOT_A_NUMBER.sub(str(_MISSING), text)
     lines = text.rstrip().split("\n")
     unwrap_headings(lines)
     header = find_header(lines, kind, source)
     if len(lines) - lines.count("") - header.body_start > max_rows:
-        raise source.error(f"there are more rows than the limit of {max_rows:,}. Thin them out.")
+        raise source.error(
+            f"the table has more rows than the limit of {max_rows:,}. Remove some rows."
+        )
     names = None
-    numbers: Sequence[int]
-    if (values := _read_clean(lines, header)) is not None:
-        numbers = range(header.body_start + 1, len(lines) + 1)
-        if len(numbers) != len(values):
-            numbers = [number for number in numbers if lines[number - 1].strip()]
+    line_numbers: Sequence[int]
+    if (values := _read_plain_numbers(lines, header)) is not None:
+        line_numbers = range(header.body_start + 1, len(lines) + 1)
+        if len(line_numbers) != len(values):
+            line_numbers = [number for number in line_numbers if lines[number - 1].strip()]
         wanted = _best_columns(header, list(range(len(header.headings))))
-        read = partial(_scaled, values, header)
+        read = partial(_scaled_columns, values, header)
     else:
         rows = read_rows(lines, header, kind)
-        numbers = [row.line for row in rows]
+        line_numbers = [row.line for row in rows]
         filled = [i for i in range(len(header.headings)) if any(row.cells[i] for row in rows)]
         wanted = _best_columns(header, filled)
         text_columns = {header.headings[i].role: i for i in reversed(wanted)}
         if "name" in text_columns:
-            names = _names(rows, text_columns["name"], source)
+            names = _read_names(rows, text_columns["name"], source)
         if "unit" in text_columns:
             _check_unit_column(rows, text_columns["unit"], source)
         wanted = [i for i in wanted if header.headings[i].role not in ("name", "unit")]
         read = partial(read_columns, rows, header, may_be_blank=kind.may_be_blank)
-    columns = _read_needed(read, header, wanted)
+    columns = _read_with_fallback(read, header, wanted)
     if not any(columns.keys() >= set(need) for need in kind.needs):
         empty = [h.text for h in header.headings if h.role and h.role not in (*columns, "name")]
-        raise source.error(f"there are no values under {', '.join(empty)}. Fill them in.")
+        raise source.error(f"there are no values under {', '.join(empty)}. Fill in the cells.")
     converted = frozenset(h.role for h in header.headings if h.role and h.scale)
-    names = names or _leading_names([lines[n - 1] for n in numbers[: MAX_BEACONS + 1]], header)
-    others = [h.text for h in header.headings[bool(names) :] if h.text and not h.role]
+    names = names or _names_in_first_column(
+        [lines[n - 1] for n in line_numbers[: MAX_BEACONS + 1]], header
+    )
+    # The first column may have supplied the names under an unknown heading.
+    remaining = header.headings[1:] if names else header.headings
+    others = [h.text for h in remaining if h.text and not h.role]
     ignored = tuple(text for text in others if not read_heading(text).role)
-    return Table(source, columns, names, numbers, not header.assumed, converted, ignored)
+    return Table(source, columns, names, line_numbers, not header.assumed, converted, ignored)
 
 
 def require_table(kind: Kind, text: str, source: Source) -> None:
-    """Raise unless the text has a header and a place under it, as a cover or a form has not."""
+    """Raise an `InputError` unless `text` has a header with at least one position under it.
+
+    This quick test tells a workbook's data sheets from its cover sheets and empty forms.
+    """
     lines = text.split("\n", _LINES_PROBED)[:_LINES_PROBED]
     header = find_header(lines, kind, source)
     position = [k for k, h in enumerate(header.headings) if h.role in ("x", "y", *ANGLES)]
     rows = (split_line(line, header.delimiter) for line in lines[header.body_start :])
     if header.assumed or not any(row[k] for row in rows for k in position if k < len(row)):
-        raise source.error(f"there is no table such as {kind.example}.")
+        raise source.error(f"there is no table with a header such as {kind.example}.")
 
 
-def _scaled(values: np.ndarray, header: Header, wanted: list[int]) -> dict[int, np.ndarray]:
+def _scaled_columns(values: np.ndarray, header: Header, wanted: list[int]) -> dict[int, np.ndarray]:
+    """Return the `wanted` columns of `values` by index, each converted from its heading's unit."""
     return {i: values[:, i] * (header.headings[i].scale or 1.0) for i in wanted}
 
 
-def _read_needed(
+def _read_with_fallback(
     read: Callable[[list[int]], dict[int, np.ndarray]], header: Header, wanted: list[int]
 ) -> dict[str, np.ndarray]:
-    """The wanted columns. A fault in one that only repeats the position costs just that column."""
+    """Read the wanted columns, and retry without the redundant columns if that fails.
+
+    lon and lat are redundant beside x and y. z is redundant beside depth, and height beside either.
+    A bad cell in a redundant column gives a note instead of an error.
+
+    Args:
+        read: A function that takes column indices, and returns the columns' values by index.
+        header: The table's header.
+        wanted: The indices of the columns to read.
+
+    Returns:
+        The columns' values by role.
+    """
     try:
-        return _by_role(read(wanted), header)
+        return _columns_by_role(read(wanted), header)
     except InputError:
         roles = {header.headings[index].role for index in wanted}
-        spare = {*ANGLES} if roles >= {"x", "y"} else set()
-        spare |= {"height", "z"} if "depth" in roles else {"height"} if "z" in roles else set()
-        if not roles & spare:
+        redundant = {*ANGLES} if roles >= {"x", "y"} else set()
+        if "depth" in roles:
+            redundant |= {"height", "z"}
+        elif "z" in roles:
+            redundant.add("height")
+        if not roles & redundant:
             raise
-    needed = [index for index in wanted if header.headings[index].role not in spare]
-    columns = _by_role(read(needed), header)
-    left = " and ".join(excerpt(header.headings[i].text) for i in wanted if i not in needed)
-    header.source.note(f"{left} could not be read in every row, so the other columns were used.")
+    needed = [index for index in wanted if header.headings[index].role not in redundant]
+    columns = _columns_by_role(read(needed), header)
+    dropped = " and ".join(excerpt(header.headings[i].text) for i in wanted if i not in needed)
+    header.source.note(f"{dropped} could not be read in every row, so the other columns were used.")
     return columns
 
 
-def _leading_names(lines: list[str], header: Header) -> tuple[str, ...] | None:
-    """A first column of different words holds names, whatever its heading and language."""
+def _names_in_first_column(lines: list[str], header: Header) -> tuple[str, ...] | None:
+    """Return the first cells of the data `lines` as names, if they look like names, or else None.
+
+    This finds names under an unknown heading, in any language. The cells must all differ and start
+    with a letter, and there must be no more than `MAX_BEACONS` of them.
+    """
     if header.headings[0].role or len(lines) > MAX_BEACONS:
         return None
     names = tuple(read_name(split_line(line, header.delimiter)[0]) for line in lines)
@@ -142,12 +191,17 @@ def _leading_names(lines: list[str], header: Header) -> tuple[str, ...] | None:
     return names if are_words and len(set(names)) == len(names) else None
 
 
-def _read_clean(lines: list[str], header: Header) -> np.ndarray | None:
-    """All rows at C speed, if they are nothing but plain numbers in the columns that count."""
+def _read_plain_numbers(lines: list[str], header: Header) -> np.ndarray | None:
+    """Read all data rows quickly with `numpy.loadtxt`, if the used columns hold only plain numbers.
+
+    Returns:
+        An array of shape (rows, columns) in the file's own units, with zeros in the unused columns.
+        None if the table needs the slower reader, which parses each cell separately.
+    """
     body, headings = lines[header.body_start :], header.headings
     if not any(map(str.strip, body)) or any(h.role in ("name", "unit") for h in headings):
         return None
-    if any(h.role in ANGLES and angle_parts(header, i) for i, h in enumerate(headings)):
+    if any(h.role in ANGLES and count_angle_parts(header, i) for i, h in enumerate(headings)):
         return None
     sample = "\n".join(body[:1000])
     decimal_commas = header.delimiter != "," and "," in sample
@@ -157,7 +211,8 @@ def _read_clean(lines: list[str], header: Header) -> np.ndarray | None:
         if any("." in line for line in body):
             return None
         body = [line.replace(",", ".") for line in body]
-    # Other columns are cut to two letters: enough to see a hemisphere or a comment mark.
+    # Unused columns are cut to two characters. That is enough to detect what needs the slow path: a
+    # quote, a comment mark, a hemisphere letter, or the start of a word such as "Total" or "Mean".
     fields = [(str(i), "f8" if h.role else "U2") for i, h in enumerate(headings)]
     delimiter = None if header.delimiter in GAPS else header.delimiter
     try:
@@ -183,40 +238,49 @@ def _read_clean(lines: list[str], header: Header) -> np.ndarray | None:
 
 
 def _best_columns(header: Header, indices: list[int]) -> list[int]:
-    """For each role, the columns whose headings name it most plainly."""
+    """Select from `indices` the columns whose headings name each role most plainly.
+
+    Columns that tie for a role are all returned, so that their values can be compared.
+    """
     headings = header.headings
     best_rank: dict[str, int] = {}
     for heading in (headings[index] for index in indices):
         if heading.role:
             best_rank[heading.role] = min(heading.rank, best_rank.get(heading.role, heading.rank))
-    # Beside a depth, only a plain z or elevation is the same place's.
-    if best_rank.get("depth", LOOSE) < LOOSE and best_rank.get("z"):
+    # Beside a depth, a column such as "Up" may mean something else. Only z or elevation is kept.
+    if best_rank.get("depth", LOOSE_RANK) < LOOSE_RANK and best_rank.get("z"):
         del best_rank["z"]
-    for kin in (VERTICALS, ("x", "y", *ANGLES)):
-        plain = [role for role in kin if best_rank.get(role, LOOSE) < LOOSE]
-        if len(plain) >= (1 if kin is VERTICALS else 2):
-            best_rank = {r: rank for r, rank in best_rank.items() if r in plain or r not in kin}
+    # A loose heading such as "Water depth" is dropped if plain headings give the same information.
+    for related in (VERTICALS, ("x", "y", *ANGLES)):
+        plain = [role for role in related if best_rank.get(role, LOOSE_RANK) < LOOSE_RANK]
+        if len(plain) >= (1 if related is VERTICALS else 2):
+            best_rank = {r: rank for r, rank in best_rank.items() if r in plain or r not in related}
     return [i for i in indices if best_rank.get(headings[i].role or "") == headings[i].rank]
 
 
-def _by_role(by_index: dict[int, np.ndarray], header: Header) -> dict[str, np.ndarray]:
+def _columns_by_role(by_index: dict[int, np.ndarray], header: Header) -> dict[str, np.ndarray]:
+    """Key the columns by role instead of by index, and note how their headings were interpreted.
+
+    Raises:
+        InputError: If a heading's unit cannot be converted, or two columns of one role disagree.
+    """
     columns: dict[str, np.ndarray] = {}
     for index, values in sorted(by_index.items()):
         heading = header.headings[index]
         role, title = str(heading.role), excerpt(heading.text)
         if heading.unreadable_unit:
             raise header.source.error(
-                f"the column {title} is in {heading.unreadable_unit}, which cannot be read. "
+                f"the column {title} is in {heading.unreadable_unit}, which cannot be converted. "
                 "Give lengths in m, km, ft or fathoms, errors as one sigma, and angles in degrees."
             )
-        tolerance = _SAME_LENGTH if role in ("x", "y", *VERTICALS) else _SAME_ANGLE
+        tolerance = _LENGTH_TOLERANCE if role in ("x", "y", *VERTICALS) else _ANGLE_TOLERANCE
         if (abs(columns.setdefault(role, values) - values) > tolerance).any():
-            twins = [excerpt(h.text) for h in header.headings if h.role == role]
+            duplicates = [excerpt(h.text) for h in header.headings if h.role == role]
             raise header.source.error(
-                f"the columns {' and '.join(twins)} each give {role}, and they differ. "
-                "Delete or rename the one that does not apply."
+                f"the columns {' and '.join(duplicates)} each give {role}, but their values "
+                "differ. Delete or rename the column that does not apply."
             )
-        if heading.rank >= LOOSE:
+        if heading.rank >= LOOSE_RANK:
             header.source.note(f"the column {title} was read as {role}.")
         if role in LENGTHS and heading.remark:
             header.source.note(f"the column {title} names no known unit and was read as metres.")
@@ -225,17 +289,19 @@ def _by_role(by_index: dict[int, np.ndarray], header: Header) -> dict[str, np.nd
     return columns
 
 
-def _names(rows: list[Row], index: int, source: Source) -> tuple[str, ...]:
+def _read_names(rows: list[Row], index: int, source: Source) -> tuple[str, ...]:
+    """Return the names in column `index`. A row without a name gets its row number, from 1."""
     if unnamed := [row.line for row in rows if not row.cells[index]]:
-        source.note("rows without a name were given their number in the table.", unnamed[0])
+        source.note("each row without a name was named after its row number.", unnamed[0])
     return tuple(read_name(row.cells[index]) or str(number) for number, row in enumerate(rows, 1))
 
 
 def _check_unit_column(rows: list[Row], index: int, source: Source) -> None:
+    """Raise an error if the column of units at `index` names a length unit other than metres."""
     for row in rows:
         if METRES_PER_UNIT.get(row.cells[index].lower(), 1.0) != 1.0:
             raise source.error(
                 f"the unit {excerpt(row.cells[index])} does not say which columns it is for. "
-                "Delete its column and put it in their headings, as in depth (ft).",
+                "Delete the column of units, and put the unit in each heading, as in depth (ft).",
                 row.line,
             )

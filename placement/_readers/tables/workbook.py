@@ -1,4 +1,4 @@
-"""A workbook's sheets as the text of tables, so that one reader serves both."""
+"""The conversion of a workbook's sheets to text, so that the text table reader can parse them."""
 
 import csv
 import io
@@ -13,21 +13,25 @@ from placement._readers.archive import ZIP, unpack
 from placement._readers.source import Source
 from placement._readers.text import decode, excerpt, listed, read_bytes
 
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
+# This captures the column letters and the row number of each cell in a sheet's XML.
 _CELL = re.compile(rb"""<(?:\w+:)?c\b[^>]*?\br=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>""")
-# An error such as #REF!, or a formula that no spreadsheet has worked out yet.
+# This matches a cell that holds an error such as #REF!, or a formula with no saved value.
 _NO_VALUE = re.compile(
     rb'<c r="(\w+)"[^>]*(?:t="e"|(?<!t="str")><f>[^<]*</f>(?:<v ?/>|<v></v>|</c>))'
 )
 
 
 def read_sheets(data: bytes, source: Source) -> dict[str, str] | None:
-    """The visible sheets by name, a row to a line and with tabs between; None if no workbook."""
+    """Convert each visible sheet of a workbook to tab-separated text, with one line per row.
+
+    Return the texts by sheet name, or None if the file's bytes, `data`, are not a workbook.
+    """
     if data.startswith(ZIP) and (b"xl/workbook.xml" in data or b".spreadsheet" in data[:200]):
         parts = unpack(data, lambda name: name.endswith(".xml"), source)
         for name in filter(re.compile("worksheets/").search, parts):
             _check_cells(parts[name], source)
-    elif not (data.startswith(_OLD_EXCEL) and "Workbook".encode("utf-16-le") in data):
+    elif not (data.startswith(_XLS_SIGNATURE) and "Workbook".encode("utf-16-le") in data):
         return None
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
@@ -46,19 +50,30 @@ def read_sheets(data: bytes, source: Source) -> dict[str, str] | None:
 def choose_sheet(
     sheets: dict[str, str], probe: Callable[[str, Source], object], source: Source
 ) -> tuple[str, Source]:
-    """The first sheet for which `probe` raises no error, else the longest: its text and source."""
-    fitting = []
-    for name, text in sheets.items() if len(sheets) > 1 else ():
-        try:
-            probe(text, Source(source.path, []))
-        except InputError:
-            continue
-        fitting.append(name)
-    name = fitting[0] if fitting else max(sheets, key=lambda name: len(sheets[name]), default="")
-    if len(fitting) > 1:
+    """Choose the first sheet that `probe` accepts, or the longest sheet if `probe` accepts none.
+
+    Args:
+        sheets: The text of each sheet, by name.
+        probe: A function that takes a sheet's text and a source, and raises an `InputError` if the
+            sheet does not hold the table that the caller wants.
+        source: The workbook. If it has several sheets, a note says which sheet was chosen.
+
+    Returns:
+        The chosen sheet's text, and a copy of `source` whose messages name that sheet.
+    """
+    accepted = []
+    if len(sheets) > 1:
+        for name, text in sheets.items():
+            try:
+                probe(text, Source(source.path, []))
+            except InputError:
+                continue
+            accepted.append(name)
+    name = accepted[0] if accepted else max(sheets, key=lambda name: len(sheets[name]), default="")
+    if len(accepted) > 1:
         source.note(
-            f"the sheet {excerpt(name)} was read, and not {listed([*map(excerpt, fitting[1:])])}. "
-            "To read another, move it to the front."
+            f"the sheet {excerpt(name)} was read, and not {listed([*map(excerpt, accepted[1:])])}. "
+            "To read another sheet, make it the first sheet of the workbook."
         )
     elif len(sheets) > 1:
         source.note(f"the sheet {excerpt(name)} was read.")
@@ -66,27 +81,38 @@ def choose_sheet(
 
 
 def read_table_text(source: Source, probe: Callable[[str, Source], object]) -> tuple[str, Source]:
-    """A text file's text, or that of a workbook's chosen sheet."""
+    """Return the text of a table in a text file or a workbook, and the source for its messages.
+
+    From a workbook, `choose_sheet` takes the first sheet for which `probe` raises no `InputError`.
+    """
     data = read_bytes(source)
     sheets = read_sheets(data, source)
     return (decode(data, source), source) if sheets is None else choose_sheet(sheets, probe, source)
 
 
 def _as_text(value: object) -> str:
-    # Excel itself shows 15 digits, and keeps whole numbers as floats.
+    # Excel shows 15 digits and stores whole numbers as floats. This format writes 8.0 as "8".
     return f"{value:.15g}" if isinstance(value, float) else " ".join(str(value).splitlines())
 
 
 def _check_cells(sheet: bytes, source: Source) -> None:
-    """A sheet is held as a full rectangle, so one stray cell far out would take all memory."""
-    places = _CELL.findall(sheet) or [(b"A", b"1")]
-    letters = max({column for column, _ in places}, key=lambda column: (len(column), column))
+    """Refuse a sheet whose XML spans too many cells, and note any cells that have no value.
+
+    A sheet is loaded as a full rectangle, so one stray cell far from the table could use all the
+    memory.
+    """
+    addresses = _CELL.findall(sheet) or [(b"A", b"1")]
+    letters = max({column for column, _ in addresses}, key=lambda column: (len(column), column))
     width = reduce(lambda number, letter: 26 * number + letter - ord("@"), letters[:9], 0)
-    height = max(int(row[:12]) for _, row in places)
+    height = max(int(row[:12]) for _, row in addresses)
     if width * height > MAX_SHEET_CELLS:
         raise source.error(
-            f"a sheet reaches column {letters[:9].decode()} and row {height:,}, past the limit of "
-            f"{MAX_SHEET_CELLS:,} cells. Delete stray cells, or save the table as CSV."
+            f"a sheet reaches column {letters[:9].decode()} and row {height:,}, which exceeds the "
+            f"limit of {MAX_SHEET_CELLS:,} cells. Delete any stray cells far from the table, or "
+            "save the table as CSV."
         )
     if cells := [cell.decode() for cell in _NO_VALUE.findall(sheet)]:
-        source.note(f"errors or formulas without a value were read as empty: {listed(cells)}.")
+        source.note(
+            "these cells hold an error or a formula with no saved value, and were read as empty: "
+            f"{listed(cells)}."
+        )

@@ -1,4 +1,4 @@
-"""Drawings, shapefiles, GeoPackages and workbooks, written here by other libraries' writers."""
+"""Tests of reading drawings, shapefiles, GeoPackages and workbooks made by other libraries."""
 
 import io
 import zipfile
@@ -67,7 +67,7 @@ def field(request, tmp_path_factory):
     space.add_blockref("FRAME", at(100, 100, -80), turned).add_attrib("NAME", "PLEM")
     space.add_blockref("SKID", at(-50, 0, -90), **on("Structures"))
     space.add_text("Well 2", height=2, dxfattribs={"insert": at(-49, 1)})
-    drawing.layout().add_circle((0, 0), 5, **on("Anchors"))  # On the paper, not in the field.
+    drawing.layout().add_circle((0, 0), 5, **on("Anchors"))  # Paper space must not be read.
     path = tmp_path_factory.mktemp("cad") / "field.dxf"
     drawing.saveas(path, fmt=request.param)
     return path
@@ -82,7 +82,7 @@ def test_arcs_and_bulges_keep_their_shape(field):
     assert "left out: 'Anchors line 1'" in notes
 
 
-def test_blocks_are_drawn_out_and_named(field):
+def test_blocks_are_expanded_and_named(field):
     assert zone("polygon", field, feature="PLEM")[0].bounds == pytest.approx(
         at(80, 110) + at(100, 150)
     )
@@ -96,10 +96,10 @@ def test_blocks_are_drawn_out_and_named(field):
     ("code", "unit"),
     [
         *((2, 0.3048), (3, 1609.344), (4, 0.001), (14, 0.1), (22, 100 / 3937), (0, 1)),
-        *((1, 1), (2, 1), (4, 1), (7, 1)),  # The header is a template's.
+        *((1, 1), (2, 1), (4, 1), (7, 1)),  # The header declares a wrong unit.
     ],
 )
-def test_a_drawings_unit(tmp_path, code, unit):
+def test_a_drawings_unit_is_converted_or_corrected(tmp_path, code, unit):
     drawing = ezdxf.new(units=code)
     space = drawing.modelspace()
     space.add_point(np.divide(at(10, 20, -30), unit))
@@ -107,13 +107,13 @@ def test_a_drawings_unit(tmp_path, code, unit):
     drawing.saveas(tmp_path / "a.dxf")
     beacons, _, notes = layout(tmp_path / "a.dxf")
     assert (beacons, "unit" in notes) == ([[10, 20, -30]], code != 0)
-    # As the region itself, it has only the CRS to go by.
+    # When the drawing defines the region, its unit can be checked only against the CRS's area.
     if code in (2, 4):
         region = scene_of(job(pl.Disc(file=tmp_path / "a.dxf", radius=9, depth=9))).region
         assert region.centre[:2] == pytest.approx(at(10, 20))
 
 
-def test_a_drawing_that_a_third_unit_would_put_on_the_job_is_refused(tmp_path):
+def test_a_drawing_that_is_near_the_region_only_in_another_unit_is_refused(tmp_path):
     drawing = ezdxf.new(units=6)
     drawing.modelspace().add_point(np.divide(at(10, 20), 0.3048))
     drawing.saveas(tmp_path / "a.dxf")
@@ -121,7 +121,7 @@ def test_a_drawing_that_a_third_unit_would_put_on_the_job_is_refused(tmp_path):
         layout(tmp_path / "a.dxf")
 
 
-def test_the_frame_of_a_fitted_polyline_is_not_drawn(tmp_path):
+def test_the_control_points_of_a_fitted_polyline_are_ignored(tmp_path):
     drawing = ezdxf.new("R12")
     R12Spline([at(0, 0), at(500, 900), at(1000, 0)], 2, False).render(drawing.modelspace(), 40)
     drawing.saveas(tmp_path / "a.dxf")
@@ -132,7 +132,7 @@ def test_the_frame_of_a_fitted_polyline_is_not_drawn(tmp_path):
 
 
 @pytest.mark.parametrize("names", [("T1", "T2"), ("Laid 1", "Laid 2")], ids=["named", "nameless"])
-def test_blocks_inside_blocks_are_places_of_their_own(tmp_path, names):
+def test_nested_blocks_are_separate_positions(tmp_path, names):
     drawing = ezdxf.new()
     body, symbol, array, whole = map(drawing.blocks.new, ("BODY", "SYMBOL", "ARRAY", "ALL"))
     body.add_circle((0, 0), 3)
@@ -152,7 +152,7 @@ def test_blocks_inside_blocks_are_places_of_their_own(tmp_path, names):
     assert zone("corridor", tmp_path / "a.dxf", feature="pipe", width=1)[0].length == 100
 
 
-def test_blocks_that_multiply_are_refused_before_they_are_drawn(tmp_path):
+def test_too_many_nested_blocks_are_refused_before_they_are_expanded(tmp_path):
     drawing = ezdxf.new()
     drawing.blocks.new("0").add_point((0, 0))
     for level in range(1, 9):
@@ -165,7 +165,7 @@ def test_blocks_that_multiply_are_refused_before_they_are_drawn(tmp_path):
         layout(tmp_path / "a.dxf")
 
 
-def test_names_stay_text_in_our_own_drawing(tmp_path):
+def test_special_characters_in_names_survive_dxf_export(tmp_path):
     names = ("Север 海", "0", "EOF", r"a\P^J%%d%<b>%", "a\n0\nEOF")
     beacons = np.array([at(100 * k, 0, -k - 1) for k in range(5)])
     (tmp_path / "beacons.dxf").write_text(beacons_dxf(names, beacons, [(0, 1)]), "ascii")
@@ -179,7 +179,8 @@ def test_names_stay_text_in_our_own_drawing(tmp_path):
 
 def write_layer(path, shapes, crs=UTM, layer=None, encoding=None, **fields):
     columns = [np.array(values) for values in fields.values()]
-    keys = {"geometry_type": shapes[0].geom_type + " Z" * shapes[0].has_z, "encoding": encoding}
+    geometry_type = shapes[0].geom_type + (" Z" if shapes[0].has_z else "")
+    keys = {"geometry_type": geometry_type, "encoding": encoding}
     pyogrio.raw.write(
         path, shapely.to_wkb(shapes), columns, list(fields), crs=crs, layer=layer, **keys
     )
@@ -209,7 +210,7 @@ def test_beacons_from_a_gis_layer(tmp_path, form):
     assert read_layout(path, job())[3]["depth_sigma"].tolist() == [0.1, 0.2]
 
 
-def test_a_layer_of_many_features_is_one_barrier(tmp_path):
+def test_a_keep_out_zone_or_an_obstacle_takes_a_whole_layer(tmp_path):
     lines = [shapely.LineString([at(k, 0), at(k, 100)]) for k in range(0, 300, 10)]
     path = write_layer(tmp_path / "field.gpkg", lines, layer="Flowlines")
     write_layer(path, [shapely.box(*at(k, 0), *at(k + 5, 5)) for k in (0, 9)], layer="Jackets")
@@ -223,7 +224,7 @@ def test_a_layer_of_many_features_is_one_barrier(tmp_path):
 
 
 @pytest.mark.parametrize("east", [200, 55_000])
-def test_one_bad_polygon_does_not_refuse_its_layer(tmp_path, east):
+def test_a_layer_with_one_self_crossing_polygon_is_accepted(tmp_path, east):
     bow_tie = shapely.Polygon([at(east + x, y) for x, y in ((0, 0), (10, 10), (10, 0), (0, 10))])
     shapes = [shapely.box(*at(0, 0), *at(5, 5)), bow_tie]
     path = write_layer(tmp_path / "leases.gpkg", shapes, name=["Good", "Bad"])
@@ -235,7 +236,7 @@ def test_one_bad_polygon_does_not_refuse_its_layer(tmp_path, east):
         zone("polygon", path, feature="Bad")
 
 
-def test_features_that_cannot_be_placed_are_left_out_of_a_barrier(tmp_path):
+def test_features_with_unusable_coordinates_are_left_out_of_a_keep_out_zone(tmp_path):
     lonlat = pyproj.Transformer.from_crs(UTM, 4326, always_xy=True).transform
     lines = [[lonlat(*at(0, 0)), lonlat(*at(0, 80))], [(-33, 0), (-33, 1)], [(0, 0), (np.inf, 1)]]
     names = ["Near", "Far", "Broken"]
@@ -248,7 +249,7 @@ def test_features_that_cannot_be_placed_are_left_out_of_a_barrier(tmp_path):
         zone("corridor", path, width=4, feature="broken")
 
 
-def test_a_feature_is_picked_by_any_attribute(tmp_path):
+def test_a_feature_is_selected_by_any_attribute(tmp_path):
     boxes = [shapely.box(*at(20 * k, 0), *at(20 * k + k, 1)) for k in (1, 2, 3)]
     fields = {"id": [1, 1, 1], "LEASE_NO": [512.0, 498.0, 77.0], "Block": ["A 1", "A 2", "77"]}
     path = write_layer(tmp_path / "a.gpkg", boxes, Old=[0, 0, 512], **fields)
@@ -265,7 +266,7 @@ def test_a_feature_is_picked_by_any_attribute(tmp_path):
         area(512)
 
 
-def test_what_is_wrong_with_a_shapefile_is_named(tmp_path, monkeypatch):
+def test_shapefile_errors_name_the_cause(tmp_path, monkeypatch):
     path = write_layer(tmp_path / "a.shp", [shapely.Point(at(k, 0)) for k in range(9)], n=range(9))
     with pytest.raises(pl.InputError, match=r"side file of a shapefile.*\.shp"):
         layout(path.with_suffix(".dbf"))
@@ -307,7 +308,7 @@ def test_tables_from_a_workbook(tmp_path):
     assert (scene.fixed_names, scene.profile.speeds[0]) == (('a "b"\tc',), 1500.125)
 
 
-def test_an_empty_form_is_passed_over_and_errors_name_the_sheet(tmp_path):
+def test_a_sheet_without_positions_is_skipped_and_errors_name_the_sheet(tmp_path):
     header, path = ["name", "x", "y", "depth"], tmp_path / "job.xlsx"
     workbook(path, Blank=[header], Form=[header, ["A"]], Laid=[header, ["A", *at(1, 2, 3)]])
     assert layout(path)[::2] == ([[1, 2, -3]], "job.xlsx: the sheet 'Laid' was read.")
@@ -316,13 +317,13 @@ def test_an_empty_form_is_passed_over_and_errors_name_the_sheet(tmp_path):
         layout(path)
 
 
-def test_a_workbook_past_the_limit_or_damaged_is_refused(tmp_path):
+def test_an_oversized_or_damaged_workbook_is_refused(tmp_path):
     book, data = workbook(tmp_path / "a.xlsx"), io.BytesIO()
     book.active["XFD1048576"] = 1
     book.save(data)
-    for content, said in ((data.getvalue(), "column XFD"), (data.getvalue()[:-300], "damaged")):
+    for content, message in ((data.getvalue(), "column XFD"), (data.getvalue()[:-300], "damaged")):
         (tmp_path / "a.xlsx").write_bytes(content)
-        with pytest.raises(pl.InputError, match=said):
+        with pytest.raises(pl.InputError, match=message):
             layout(tmp_path / "a.xlsx")
 
 

@@ -1,4 +1,4 @@
-"""Layouts and tracks, in the forms in which people save them."""
+"""Tests of reading layouts and tracks from tables, in the many forms in which people save them."""
 
 import csv
 import io
@@ -88,7 +88,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_saved_forms(read, form):
+def test_every_way_of_saving_a_table_gives_the_same_rows(read, form):
     np.testing.assert_allclose(rows_of(read(FORMS[form])), ROWS)
 
 
@@ -103,7 +103,7 @@ def test_saved_forms(read, form):
         ("x ('),y ['],depthft", 0.3048),
     ],
 )
-def test_units(read, header, metres):
+def test_lengths_are_converted_to_metres(read, header, metres):
     places = read(f"{header}\n{BODY}")
     np.testing.assert_allclose(rows_of(places), np.multiply(ROWS, metres), rtol=1e-12)
     assert "converted" in places.notes[0]
@@ -128,7 +128,7 @@ def test_units(read, header, metres):
         "lat,lon\n45ø30.6'S,0¡15'W",
     ],
 )
-def test_degrees(read, text):
+def test_every_way_of_writing_an_angle_gives_the_same_degrees(read, text):
     places = read(text)
     assert places.geographic
     np.testing.assert_allclose([places.xy, places.lonlat], [[[-0.25, -45.51]]] * 2)
@@ -138,7 +138,7 @@ def test_joined_files_of_degrees_keep_every_row(read):
     assert read("lat,lon\n1 30 N,2 30 E\n" * 2).xy.tolist() == [[2.5, 1.5]] * 2
 
 
-def test_optional_columns(read):
+def test_optional_columns_are_read_and_an_empty_column_is_ignored(read):
     places = read("id,x,y,depth,height,lon,lat\n7,1,2,,3,4,5")
     assert (places.geographic, places.depth, places.names, places.notes) == (
         False,
@@ -176,7 +176,7 @@ def test_coordinates_may_name_their_axis(read):
     assert rows_of(places).tolist() == [[605100, 4072700, 120], [605300.5, 4072900, 9]]
 
 
-def test_the_depth_of_the_water_gives_way_to_a_height(read):
+def test_a_height_is_preferred_to_the_water_depth(read):
     places = read("x,y,seabed depth,height\n1,2,120,3")
     assert (places.depth, places.height.tolist()) == (None, [3])
 
@@ -190,7 +190,7 @@ def test_the_depth_of_the_water_gives_way_to_a_height(read):
         ("time", "10:00", "10:01", None),
     ],
 )
-def test_names_under_other_headings(read, heading, first, second, names):
+def test_a_first_column_of_distinct_words_gives_the_names(read, heading, first, second, names):
     assert read(f"{heading},x,y\n{first},1,2\n{second},3,4").names == names
 
 
@@ -220,7 +220,7 @@ def test_names_round_trip(read):
         ("x;y;depth\n10;20;1.345", "decimals or for thousands"),
         ("x;y;depth\n1,5;2;1.345\n1;2;1400", "decimals or for thousands"),
         ("x,y,depth\n1,2,30\n1,2,-30\n1,2,30", "line 3: depth is -30.*opposite sign"),
-        ("x,y,z\n1,2,1345", "z is 1345.*Head the column depth"),
+        ("x,y,z\n1,2,1345", "z is 1345.*Name the column depth"),
         ("x,y,height\n1,2,-30", "elevation"),
         ("x,y,depth\n1,2,-30\n1,2,-9999", "line 3: depth is -9999.*no data"),
         ("lon,lat\n-121.8,36.8\n0,0", "line 3: lon is 0, and so is lat"),
@@ -260,7 +260,7 @@ def test_refusals_name_the_cause(read, text, message):
 
 
 @pytest.mark.parametrize("row", [" " * 100_000 + "a#b", "a (b " * 20_000], ids=["gap", "brackets"])
-def test_long_lines_are_refused_at_once(read, row):
+def test_long_lines_are_refused_quickly(read, row):
     start = time.process_time()
     with pytest.raises(InputError, match="line 3"):
         read("x y\n1 2\n" + row)
@@ -286,18 +286,18 @@ def test_each_beacon_may_have_its_own_specs(read, text):
     assert places.depth is None or np.isnan(places.depth).all()
 
 
-def track(path, text):
+def read_track(path, text):
     path.write_text(text)
     file = open_map(path, "track", [])
     return file.places((), beacons=False), " ".join(file.source.notes)
 
 
 def test_only_a_track_has_weights(path):
-    assert track(path, "x,y,weight\n1,2,0.5")[0].weights.tolist() == [0.5]
-    assert track(path, "x,y,weight (kg)\n1,2,\n3,4,60")[0].weights is None
-    for weight, said in ((-1, "negative"), (0, "every weight is 0")):
-        with pytest.raises(InputError, match=said):
-            track(path, f"x,y,weight\n1,2,{weight}")
+    assert read_track(path, "x,y,weight\n1,2,0.5")[0].weights.tolist() == [0.5]
+    assert read_track(path, "x,y,weight (kg)\n1,2,\n3,4,60")[0].weights is None
+    for weight, message in ((-1, "negative"), (0, "every weight is 0")):
+        with pytest.raises(InputError, match=message):
+            read_track(path, f"x,y,weight\n1,2,{weight}")
 
 
 @pytest.mark.parametrize(
@@ -311,22 +311,24 @@ def test_only_a_track_has_weights(path):
     ],
 )
 def test_rows_without_a_position_are_skipped_and_counted(path, line):
-    places, notes = track(path, f"Point,x,y,Bearing,depth\n1,5,6,,80\n{line}\n{line}\n3,7,8,,82")
+    places, notes = read_track(
+        path, f"Point,x,y,Bearing,depth\n1,5,6,,80\n{line}\n{line}\n3,7,8,,82"
+    )
     assert rows_of(places).tolist() == [[5, 6, 80], [7, 8, 82]]
     assert "line 3: 2 row(s) without a position were skipped" in notes
 
 
-def test_a_struck_out_row_is_skipped_and_counted(path):
-    places, notes = track(path, "x,y\n1,2\n! 3,4\n5,6")
+def test_a_row_that_starts_with_an_exclamation_mark_is_skipped_and_counted(path):
+    places, notes = read_track(path, "x,y\n1,2\n! 3,4\n5,6")
     assert (places.xy.tolist(), "line 3: 1 commented" in notes) == ([[1, 2], [5, 6]], True)
 
 
-def test_a_depth_below_the_seabed_is_not_the_depth(read):
+def test_a_burial_depth_is_not_read_as_the_depth(read):
     places = read("x,y,Depth below seabed,Depth (mbsf),elevation\n1,2,0.5,0.5,-1500")
     assert places.depth.tolist() == [1500]
 
 
-# Headings of other things, some of them with a word that the reader knows.
+# These columns must be ignored, although some headings contain a word that the reader knows.
 UNRELATED = [
     *("Weight (kg)", "Weight", "Height", "Altitude", "Up", "N", "E", "Lat", "Battery (V)", "KP"),
     *("Water depth", "Burial depth", "Depth rating", "Tilt x", "Remarks", "Serial", "Date", "412"),
@@ -350,7 +352,7 @@ def test_unrelated_columns_change_nothing(read, others, delimiter, random):
     assert (places.names, rows_of(places).tolist(), places.specs) == (("A", "B"), ROWS, {})
 
 
-def test_columns_without_a_use_are_left_alone(path):
+def test_unused_columns_are_not_checked(path):
     path.write_text("x,y,z,sigma\n1,2,50,high\n3,4,,low")
     file = open_map(path, "track", [])
     places = file.places((), beacons=False, depths=False)
@@ -364,24 +366,24 @@ def test_a_row_of_units_never_replaces_the_header(read, units):
     assert (places.names, rows_of(places).tolist()) == (("A",), [[4, 55, 30.48]])
 
 
-def test_too_many_rows(read, monkeypatch):
+def test_too_many_rows_are_refused(read, monkeypatch):
     monkeypatch.setattr(places_module, "MAX_POINTS", 1)
     with pytest.raises(InputError, match="limit of 1"):
         read(FORMS["plain"])
 
 
-def test_result_json(read):
+def test_a_result_json_is_read_as_a_layout(read):
     places = read(json.dumps(RESULT, indent=1))
     assert (places.names, rows_of(places).tolist()) == (("'=A",), [[1, 2.5, -3]])
 
 
 @pytest.mark.parametrize("form", ["plain", "decimal commas", "spaces", "order and extras"])
-def test_clean_rows_take_the_fast_path(read, monkeypatch, form):
+def test_plain_numbers_take_the_fast_path(read, monkeypatch, form):
     monkeypatch.delattr(table_module, "read_rows")
     np.testing.assert_allclose(rows_of(read(FORMS[form])), ROWS)
 
 
-def test_real_files(data):
+def test_real_survey_files_are_read(data):
     holes = read_places(data / "areas" / "axial_holes.csv", "layout")
     assert holes.geographic
     assert len(holes.names) == 9

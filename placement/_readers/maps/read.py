@@ -53,7 +53,7 @@ _KINDS_FOR_SHAPE = {
     "disc": ("point", "centre"),
 }
 # These kinds of feature can give the positions of beacons and of a track, in order of preference.
-_BEACON_KINDS = ("point", "centre", "line")
+_BEACON_KINDS: tuple[str, ...] = ("point", "centre", "line")
 _TRACK_KINDS = ("point", "line")
 
 

@@ -1,1 +1,5 @@
-"""The constraints on a layout. Each is one class, with its penalty, its check and its remedy."""
+"""The constraints on a layout.
+
+Each constraint is a class that does three jobs. It gives the search a penalty, it checks a finished
+layout, and it suggests a remedy when no layout can be found.
+"""

@@ -1,4 +1,4 @@
-"""What every constraint has."""
+"""The base classes of the constraints, and helpers for their checks and remedies."""
 
 import math
 from abc import ABC, abstractmethod
@@ -12,51 +12,89 @@ from numpy import ndarray
 from placement._constraints.rules import Rules
 from placement._problem.array import BeaconArray
 
-TOLERANCE = 1e-3  # metres: what a layout file may lose to rounding
-# A remedy is given to four digits, so its bisection can stop just past those.
+# A layout may break a constraint by this many metres, because layout files round their coordinates.
+TOLERANCE = 1e-3
+# A remedy is printed to four significant digits, so its bisection stops at a slightly finer
+# relative precision.
 _REMEDY_PRECISION, _MOST_BISECTIONS = 5e-5, 24
 
+# The names of a layout's beacons, in the order of its rows.
 Names = tuple[str, ...]
-Violations = Iterator[tuple[list[int], str]]  # the beacons involved, and the sentence
-Works = Callable[["Constraint | None"], bool]  # whether a layout exists with this one instead
+# For each violation, the indices of the beacons involved and a message for the user.
+Violations = Iterator[tuple[list[int], str]]
+# A test of whether a layout is found when a constraint is replaced by the argument. None removes
+# the constraint.
+Works = Callable[["Constraint | None"], bool]
 
 
 class Constraint(ABC):
-    """One rule for layouts. It must hold wherever in its watch circle a free beacon may be."""
+    """A rule that every layout must meet.
 
-    key: str  # its name in the scenario
-    # If not, it only says where beacons may be put, so those already in place earn a warning.
+    A free beacon may drift or land anywhere in its watch circle, which is the circle of radius
+    `beacons.drift` around its planned position. The rule must hold throughout that circle.
+    """
+
+    key: str  # the constraint's name in the scenario
+    # Whether the constraint also applies to beacons that are already in place. If False, the
+    # constraint only says where new beacons may go, and a fixed beacon that breaks it is a warning.
     binds_fixed: ClassVar[bool] = False
 
     def impose(self, rules: Rules) -> Rules:
-        """The rules with this one's penalty switched on."""
+        """Add this constraint's data to `rules`, so that the compiled code applies its penalty.
+
+        The record `rules.limits` may be changed in place. Use the returned `Rules` afterwards.
+        """
         return rules
 
     @abstractmethod
     def check(self, array: BeaconArray, names: Names) -> Violations:
-        """How a layout breaks the rule. It is worked out apart from the penalty, as a check."""
+        """Yield the beacon indices and a message for each violation of this constraint.
+
+        The check is computed separately from the penalty, so that it also verifies the search.
+
+        Args:
+            array: The layout to check, in its scene.
+            names: The name of each beacon, for the messages.
+        """
 
     def remedy(self, works: Works, far: float) -> str | None:
-        """A change to this rule that is enough, if any is. No limit need exceed `far` metres."""
+        """Suggest a change to this constraint that lets a layout be found.
+
+        Args:
+            works: A test of whether a layout is found when this constraint is replaced by the
+                argument, or is removed if the argument is None.
+            far: A distance in metres so large that no limit needs to exceed it.
+
+        Returns:
+            A clause such as "shrink beacons.keep_out[0]", or None if no change was enough.
+        """
         return None
 
 
 class Uncompiled(Constraint):
-    """A constraint whose penalty runs in Python, on whole layouts."""
+    """A constraint whose penalty is computed in Python, from a whole layout at once."""
 
     @abstractmethod
     def penalty(self, layout: ndarray, margin: float, weight: float, gradient: ndarray) -> float:
-        """`weight` times the penalty, as `rules.py` describes it."""
+        """Return `weight` times the penalty of `layout`, and add its gradient to `gradient`.
+
+        The penalty is the sum of the squared violations, after the constraint has been tightened by
+        `margin` metres. `layout` and `gradient` have shape (n, 3).
+        """
 
 
 @dataclass(frozen=True)
 class Limit(Constraint):
-    """A least or a greatest length, under its `key` in the scenario and in LIMITS."""
+    """A constraint that sets a minimum or a maximum length, `value`, in metres.
+
+    `key` is both the limit's name in the scenario and the name of its field in `LIMITS`.
+    """
 
     value: float
 
     @property
     def is_ceiling(self) -> bool:
+        """Whether the limit is a maximum, as opposed to a minimum."""
         return self.key.startswith("max")
 
     def impose(self, rules: Rules) -> Rules:
@@ -64,49 +102,70 @@ class Limit(Constraint):
         return rules
 
     def lifted(self, far: float) -> "Limit":
+        """Return this limit fully relaxed: to `far` metres if a maximum, and to 0 if a minimum."""
         return replace(self, value=far if self.is_ceiling else 0)
 
     def nearest(self, works: Works, far: float) -> "Limit | None":
-        """The limit nearest to this one with which a layout is found."""
-        if self.value == np.inf or not works(lifted := self.lifted(far)):
+        """Find, by bisection, the least relaxed version of this limit that allows a layout.
+
+        Args:
+            works: A test of whether a layout is found under a replacement for this limit.
+            far: The largest maximum to try, in metres.
+
+        Returns:
+            The relaxed limit, or None if relaxing this limit alone is not enough.
+        """
+        if self.value == np.inf or not works(loosest := self.lifted(far)):
             return None
-        value = bisect(lambda value: works(replace(self, value=value)), self.value, lifted.value)
+        value = bisect(lambda value: works(replace(self, value=value)), self.value, loosest.value)
         return replace(self, value=rounded(value, up=self.is_ceiling))
 
-    def advice(self, eased: "Limit") -> str:
-        verb, side = ("raise", "least") if self.is_ceiling else ("lower", "most")
-        return f"{verb} {self.key} from {self.value:g} to at {side} {eased.value:.10g}"
+    def advice(self, relaxed: "Limit") -> str:
+        """Return a clause that tells the user to change this limit to the value of `relaxed`."""
+        verb, side = ("raise", "at least") if self.is_ceiling else ("lower", "at most")
+        return f"{verb} {self.key} from {self.value:g} to {side} {relaxed.value:.10g}"
 
     def remedy(self, works: Works, far: float) -> str | None:
-        eased = self.nearest(works, far)
-        return self.advice(eased) if eased else None
+        relaxed = self.nearest(works, far)
+        return self.advice(relaxed) if relaxed else None
 
 
 def bisect(works: Callable[[float], bool], failing: float, working: float) -> float:
-    """The value nearest to `failing` that works."""
+    """Bisect between a `failing` and a `working` value to find where `works` becomes true.
+
+    Returns:
+        The value nearest to `failing` for which `works` was found to be true.
+    """
     for _ in range(_MOST_BISECTIONS):
         if abs(working - failing) < _REMEDY_PRECISION * working:
             break
         middle = (working + failing) / 2
-        working, failing = (middle, failing) if works(middle) else (working, middle)
+        if works(middle):
+            working = middle
+        else:
+            failing = middle
     return working
 
 
 def rounded(value: float, up: bool) -> float:
-    """To four digits, on the safe side."""
+    """Round `value` to four significant digits, upwards if `up` and otherwise downwards."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 3) if value > 0 else 1
     return (math.ceil if up else math.floor)(value / unit) * unit
 
 
 def metres(length: float) -> str:
+    """Format a length to the nearest millimetre, without trailing zeros, as in "1,250.5 m"."""
     return f"{length:,.3f}".rstrip("0").rstrip(".") + " m"
 
 
 def distance_verb(drift: float) -> str:
-    """For a sentence on how far a beacon is from something, or may come to be."""
+    """Return the verb for a message about a beacon's distance: "is", or "can drift to".
+
+    The second form is for a beacon with a nonzero `drift`, whose distance is a worst case.
+    """
     return "can drift to" if drift else "is"
 
 
-def broken(excess: ndarray) -> list[int]:
-    """The indices at which an excess in metres is more than rounding."""
+def violating_indices(excess: ndarray) -> list[int]:
+    """Return the indices at which `excess`, a violation in metres, is greater than `TOLERANCE`."""
     return np.flatnonzero(excess > TOLERANCE).tolist()

@@ -1,7 +1,8 @@
-"""The baselines that a calibration needs.
+"""Constraints on the baselines, which are the ranges between beacons that a calibration measures.
 
-Whether a pair has one is all or nothing, so no gradient can make one: annealing prices each that
-is lacking. A descent's penalty keeps those that there are within range.
+A pair of beacons either has a baseline or does not, so no gradient can lead to a new baseline.
+Simulated annealing therefore adds a penalty for each missing baseline. The local search has a
+penalty that only keeps the existing baselines within range.
 """
 
 import math
@@ -16,60 +17,89 @@ from placement._constraints.rules import Rules, penalise, span
 from placement._problem.array import BeaconArray
 from placement._problem.box_in import with_box_in
 
-# A motion that changes no baseline by more than this share of itself is free.
+# A motion of the beacons counts as unconstrained if it changes the baseline lengths by less than
+# this fraction of its own size.
 _FREE_MOTION = 1e-6
-# An unchecked baseline counts as this share of a lacking one. At 1, a search would as soon strand a
-# beacon as check its baselines.
+# A baseline with no redundancy counts as this fraction of a missing baseline. With a weight of 1,
+# the search would be as willing to leave a beacon without baselines as to make them redundant.
 LOW_REDUNDANCY_WEIGHT = 0.3
 
 
 @dataclass(frozen=True)
 class MinBaselines(Constraint):
-    """Its remedy takes whole searches to find: see `_search/infeasibility.py`."""
+    """The constraint that every beacon has at least `min_baselines` baselines.
+
+    Finding a remedy takes whole searches, so `_search/infeasibility.py` does that job.
+    """
 
     key = "min_baselines"
     binds_fixed = True
 
     def check(self, array: BeaconArray, names: Names) -> Violations:
-        least, counts = array.scene.min_baselines(len(names)), _sure(array).sum(axis=1)
-        sure = " that hold wherever the beacons land" * bool(array.drift.any())
-        for i in np.flatnonzero(counts < least).tolist():
-            has = f"{names[i]} has {counts[i]} baseline(s){sure}"
-            yield [i], f"{has}, fewer than min_baselines = {least}."
+        required, counts = (
+            array.scene.min_baselines(len(names)),
+            _guaranteed_baselines(array).sum(axis=1),
+        )
+        for i in np.flatnonzero(counts < required).tolist():
+            noun = "baseline" if counts[i] == 1 else "baselines"
+            message = f"{names[i]} has {counts[i]} {noun}, fewer than min_baselines = {required}."
+            if array.drift.any():
+                message += " A baseline counts only if it holds wherever the beacons land."
+            yield [i], message
 
 
 @dataclass(frozen=True)
 class Redundancy(Constraint):
-    """The others check every baseline, so that a blunder in it shows, and its loss does little."""
+    """The constraint that every baseline has a redundancy number of at least `margins.redundancy`.
+
+    The redundancy number, from 0 to 1, says how well the other observations check a baseline. When
+    it is high, a blunder in the baseline shows in the residuals, and losing the baseline does
+    little harm.
+    """
 
     key = "redundancy"
     binds_fixed = True
 
     def check(self, array: BeaconArray, names: Names) -> Violations:
-        least, numbers = array.scene.least_redundancy, least_redundancy(array)
-        thin = np.argwhere(np.triu(numbers < least))
-        if len(thin):
-            i, j = thin[numbers[tuple(thin.T)].argmin()]
-            landed = " once the beacons land" * bool(numbers[i, j] != array.redundancy[i, j])
-            yield (
-                np.unique(thin).tolist(),
-                f"{len(thin)} baseline(s) have less than margins.redundancy = {least:g}. The "
-                f"least is {rounded_down(numbers[i, j]):g}, between {names[i]} and "
-                f"{names[j]}{landed}.",
+        required, numbers = array.scene.least_redundancy, least_redundancy(array)
+        too_low = np.argwhere(np.triu(numbers < required))
+        if len(too_low):
+            i, j = too_low[numbers[tuple(too_low.T)].argmin()]
+            subject = "1 baseline has" if len(too_low) == 1 else f"{len(too_low)} baselines have"
+            message = (
+                f"{subject} a redundancy number less than margins.redundancy = {required:g}. The "
+                f"lowest number is {rounded_down(numbers[i, j]):g}, for the baseline between "
+                f"{names[i]} and {names[j]}."
             )
+            if numbers[i, j] != array.redundancy[i, j]:
+                message += " That number counts only baselines that hold wherever the beacons land."
+            yield np.unique(too_low).tolist(), message
 
 
 def least_redundancy(array: BeaconArray) -> ndarray:
-    """(n, n): each baseline's redundancy number, or what drift may leave of it; else NaN."""
+    """Return each baseline's redundancy number, allowing for baselines that drift may break.
+
+    Returns:
+        An (n, n) array with the lower of two numbers for each pair: the number as planned, and the
+        number with only the baselines that hold after any drift. A pair with no baseline is NaN.
+    """
     return np.fmin.reduce([each.redundancy for each in array.planned_and_landed])
 
 
 def rounded_down(redundancy: float) -> float:
+    """Round a redundancy number down to three decimal places."""
     return math.floor(1000 * redundancy) / 1000
 
 
 def baseline_range_limits(array: BeaconArray) -> ndarray:
-    """For each baseline: its later beacon, its earlier one, its range limit and their drift."""
+    """List the existing baselines that the local search must keep within range.
+
+    Baselines between two fixed beacons, and baselines with no range limit, are left out.
+
+    Returns:
+        A (k, 4) array. Each row holds the higher beacon index, the lower beacon index, the range
+        limit in metres, and the sum of the two beacons' drift radii in metres.
+    """
     later, earlier = np.nonzero(np.tril(array.baselines))
     ranges, drift = array.max_range, array.drift
     limits = np.minimum(ranges[later], ranges[earlier])
@@ -81,6 +111,11 @@ def baseline_range_limits(array: BeaconArray) -> ndarray:
 def baseline_range_penalty(
     rules: Rules, layout: ndarray, margin: float, weight: float, gradient: ndarray
 ) -> float:
+    """Return the penalty for the baselines in `rules.baseline_limits` that are out of range.
+
+    The penalty is the sum of the squared excess lengths, with each limit shortened by `margin`
+    metres. `weight` times its gradient is added to `gradient`, which is (n, 3) like `layout`.
+    """
     baseline_limits, squares = rules.baseline_limits, 0.0
     for k in range(len(baseline_limits)):
         i, j = int(baseline_limits[k, 0]), int(baseline_limits[k, 1])
@@ -93,57 +128,96 @@ def baseline_range_penalty(
     return squares
 
 
-def _sure(array: BeaconArray) -> ndarray:
+def _guaranteed_baselines(array: BeaconArray) -> ndarray:
+    """Return an (n, n) mask of the pairs that have a baseline wherever the beacons land."""
     return array.planned_and_landed[-1].baselines
 
 
 def lacking_baselines(array: BeaconArray) -> int:
-    least = array.scene.min_baselines(len(array.beacons))
-    return int((least - _sure(array).sum(axis=1)).clip(min=0).sum()) if least else 0
+    """Count how many baselines each beacon is short of `min_baselines`, and return the total."""
+    required = array.scene.min_baselines(len(array.beacons))
+    return (
+        int((required - _guaranteed_baselines(array).sum(axis=1)).clip(min=0).sum())
+        if required
+        else 0
+    )
 
 
 def network_shortfall(array: BeaconArray) -> float:
-    """The baselines that a calibration lacks, with a part of one for each short of redundancy."""
-    if not (least := array.scene.least_redundancy):
+    """Measure how far a layout is from meeting `min_baselines` and `margins.redundancy`.
+
+    Each baseline that a beacon lacks adds 1. Each baseline with too low a redundancy number adds up
+    to `LOW_REDUNDANCY_WEIGHT`, in proportion to its deficit. A layout that meets both gives 0.
+    """
+    if not (required := array.scene.least_redundancy):
         return lacking_baselines(array)
-    thin = np.nansum((1 - least_redundancy(with_box_in(array)) / least).clip(min=0)) / 2
-    return lacking_baselines(array) + LOW_REDUNDANCY_WEIGHT * float(thin)
+    deficit = np.nansum((1 - least_redundancy(with_box_in(array)) / required).clip(min=0)) / 2
+    return lacking_baselines(array) + LOW_REDUNDANCY_WEIGHT * float(deficit)
 
 
 def network_misses(array: BeaconArray) -> list[str]:
-    """The keys of the constraints behind that shortfall."""
-    least = array.scene.least_redundancy
-    is_thin = bool(least and (least_redundancy(array) < least).any())
-    return [MinBaselines.key] * bool(lacking_baselines(array)) + [Redundancy.key] * is_thin
+    """Return the keys of the baseline constraints that the layout violates.
+
+    The possible keys are "min_baselines" and "redundancy".
+    """
+    required = array.scene.least_redundancy
+    has_low_redundancy = bool(required and (least_redundancy(array) < required).any())
+    keys = []
+    if lacking_baselines(array):
+        keys.append(MinBaselines.key)
+    if has_low_redundancy:
+        keys.append(Redundancy.key)
+    return keys
 
 
 def network_faults(array: BeaconArray) -> tuple[float, bool]:
-    """A calibration's shortfall, and whether it leaves the array's shape unfixed."""
+    """Assess the network of baselines that a calibration of this layout would measure.
+
+    Returns:
+        The value of `network_shortfall`, and whether the baselines leave the shape of the layout
+        undetermined. The shape is not tested under dead reckoning. A scene without a calibration
+        gives (0, False).
+    """
     if not array.scene.calibration:
         return 0, False
-    is_loose = array.accuracy.is_pointwise and loose_beacons(array.beacons, _sure(array)).any()
+    is_loose = (
+        array.accuracy.is_pointwise
+        and loose_beacons(array.beacons, _guaranteed_baselines(array)).any()
+    )
     return network_shortfall(array), bool(is_loose)
 
 
 def loose_beacons(beacons: ndarray, baselines: ndarray) -> ndarray:
-    """(n,) whether each lies outside the largest part whose shape in plan the baselines fix.
+    """Find the beacons outside the largest group whose horizontal shape the baselines determine.
 
-    None does if the rigidity matrix has rank 2n − 3. Otherwise its null space holds motions that
-    bend the array, and a rigid part is one in which they change no distance.
+    The whole layout is rigid if its rigidity matrix R has rank 2n − 3. Otherwise the null space of
+    R contains motions that deform the layout. A rigid group is a set of beacons whose distances
+    from each other do not change under a random motion from that null space.
+
+    Args:
+        beacons: The (n, 3) positions, in metres.
+        baselines: An (n, n) symmetric mask of the pairs that have a baseline.
+
+    Returns:
+        An (n,) mask that is true for each beacon outside the largest rigid group.
     """
     count, (first, second) = len(beacons), np.nonzero(np.triu(baselines))
     offsets = beacons[:, None, :2] - beacons[:, :2]
-    units = offsets / (np.linalg.norm(offsets, axis=2, keepdims=True) + 1e-30)
-    rigidity = np.zeros((count, 2, count, 2))  # RᵀR, which is small however many the baselines
-    outer = baselines[..., None, None] * units[..., None] * units[..., None, :]
+    directions = offsets / (np.linalg.norm(offsets, axis=2, keepdims=True) + 1e-30)
+    # Build RᵀR instead of R, because its size does not grow with the number of baselines.
+    rigidity = np.zeros((count, 2, count, 2))
+    outer = baselines[..., None, None] * directions[..., None] * directions[..., None, :]
     rigidity -= outer.transpose(0, 2, 1, 3)
     rigidity[range(count), :, range(count)] = outer.sum(axis=1)
     stiffness, modes = np.linalg.eigh(rigidity.reshape(2 * count, -1))
-    free = modes[:, stiffness < _FREE_MOTION**2]
-    if free.shape[1] <= 3:
+    free_modes = modes[:, stiffness < _FREE_MOTION**2]
+    if free_modes.shape[1] <= 3:  # Two translations and a rotation are always free.
         return np.zeros(count, bool)
-    motion = (free @ np.random.default_rng(0).normal(size=free.shape[1])).reshape(count, 2)
-    keeps_distance = abs((units * (motion[:, None] - motion)).sum(axis=2)) < _FREE_MOTION
+    motion = (free_modes @ np.random.default_rng(0).normal(size=free_modes.shape[1])).reshape(
+        count, 2
+    )
+    keeps_distance = abs((directions * (motion[:, None] - motion)).sum(axis=2)) < _FREE_MOTION
     parts = np.unique(keeps_distance[first] & keeps_distance[second], axis=0)
     loose = ~parts[parts.sum(axis=1).argmax()] if len(parts) else np.ones(count, bool)
-    return loose if loose.any() else ~loose  # Beacons in a line all bend with it.
+    # Beacons in a straight line keep their distances to first order, yet the line can bend.
+    return loose if loose.any() else ~loose

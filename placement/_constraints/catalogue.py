@@ -1,4 +1,4 @@
-"""Which constraints a scene has, and all that a layout breaks of them."""
+"""Listing the constraints of a scene, and checking a layout against all of them."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -16,60 +16,89 @@ from placement._problem.scene import Scene
 
 
 def constraints_of(scene: Scene) -> tuple[Constraint, ...]:
+    """Build the constraints that a layout must meet in `scene`."""
     beacons, ranging = scene.beacons, scene.ranging
-    limits = (
-        MaxRange(
-            scene.range_limit,
-            (scene.region, *(zone.region for zone in scene.zones)),
-            scene.range_share,
-        ),
+    constraints: list[Constraint] = []
+    if beacons.depth:
+        constraints.append(Depths(*beacons.depth))
+    # MaxRange is added even if the scenario sets no max_range, because a table of beacons may give
+    # a beacon a range of its own.
+    if not scene.range_limits_hearing:
+        regions = (scene.region, *(zone.region for zone in scene.zones))
+        constraints.append(MaxRange(scene.range_limit, regions, scene.range_share))
+    optional_limits = (
         MinRange(ranging.min_range, scene.region),
         MinSeparation(beacons.min_separation),
         MaxSeparation(beacons.max_separation or 0),
         Drift(beacons.drift),
     )
-    found: list[Constraint] = [Depths(*beacons.depth)] if beacons.depth else []
-    # With no max_range of the scenario's, a beacon's table may still give it one.
-    found += [limits[0]] if not scene.range_limits_hearing else []
-    found += [limit for limit in limits[1:] if limit.value]
-    found += [Fence(zone, -1, f"beacons.keep_out[{k}]") for k, zone in enumerate(scene.keep_out)]
+    constraints += [limit for limit in optional_limits if limit.value]
+    for k, zone in enumerate(scene.keep_out):
+        constraints.append(Fence(zone, -1, f"beacons.keep_out[{k}]"))
     deepest = np.inf if beacons.depth is None else beacons.depth[1]
-    solid = [(k, each) for k, each in enumerate(scene.obstacles) if -each.top <= deepest]
-    found += [Fence(each.outline, -1, f"site.obstacles[{k}]", each.top) for k, each in solid]
-    found += [Fence(scene.area, 1, "beacons.area")] if scene.area else []
-    found += [Ground(scene)] if scene.seabed else []
-    found += [MinBaselines()] if scene.calibration else []
-    found += [Redundancy()] if scene.least_redundancy else []
-    return tuple(found)
+    for k, obstacle in enumerate(scene.obstacles):
+        if -obstacle.top <= deepest:  # An obstacle below every allowed depth is not in the way.
+            constraints.append(Fence(obstacle.outline, -1, f"site.obstacles[{k}]", obstacle.top))
+    if scene.area:
+        constraints.append(Fence(scene.area, 1, "beacons.area"))
+    if scene.seabed:
+        constraints.append(Ground(scene))
+    if scene.calibration:
+        constraints.append(MinBaselines())
+    if scene.least_redundancy:
+        constraints.append(Redundancy())
+    return tuple(constraints)
 
 
 class Breaches(NamedTuple):
-    """The rules that a layout breaks."""
+    """The result of checking a layout against its constraints.
 
-    violations: list[str]  # as sentences
-    keys: list[str]  # the names of those rules
-    excused: list[str]  # siting rules that only beacons already in place break
-    involved: list[list[int]]  # for each violation, the rows of its beacons
+    Attributes:
+        violations: A message for each violation.
+        keys: For each violation, the name of the constraint.
+        excused: Messages about beacons that are already in place but are not where the scenario
+            would allow or expect them. These messages are warnings, not violations.
+        involved: For each violation, the indices of the beacons involved.
+    """
+
+    violations: list[str]
+    keys: list[str]
+    excused: list[str]
+    involved: list[list[int]]
 
 
 def find_breaches(array: BeaconArray, names: Names, constraints: Iterable[Constraint]) -> Breaches:
-    scene, found = array.scene, Breaches([], [], [], [])
+    """Check a layout against `constraints`, and check that it includes the scene's fixed beacons.
+
+    A constraint on where beacons may be put gives only a warning if all the beacons involved are
+    already in place, which means that they are fixed or that the layout is assessed as laid.
+
+    Args:
+        array: The layout to check, in its scene.
+        names: The name of each beacon, for the messages.
+        constraints: The constraints to check.
+    """
+    scene, breaches = array.scene, Breaches([], [], [], [])
     present = scene.find_fixed(array.beacons)
     for name in (name for k, name in enumerate(scene.fixed_names) if k not in present):
         if scene.as_laid:
-            found.excused.append(f"No beacon lies where the scenario fixes {name}.")
+            breaches.excused.append(
+                f"No beacon lies at the position that the scenario gives the fixed beacon {name}."
+            )
         else:
-            found.violations.append(f"The fixed beacon {name} is not in the layout. Add it.")
-            found.keys.append("fixed")
-            found.involved.append([])
+            breaches.violations.append(
+                f"The fixed beacon {name} is not in the layout. Add it to the layout."
+            )
+            breaches.keys.append("fixed")
+            breaches.involved.append([])
     for constraint in constraints:
         for involved, sentence in constraint.check(array, names):
             if constraint.binds_fixed or not (scene.as_laid or array.is_fixed[involved].all()):
-                found.violations.append(sentence)
-                found.keys.append(constraint.key)
-                found.involved.append(involved)
+                breaches.violations.append(sentence)
+                breaches.keys.append(constraint.key)
+                breaches.involved.append(involved)
+            elif scene.as_laid:
+                breaches.excused.append(sentence)
             else:
-                found.excused.append(
-                    sentence + " Fixed beacons are kept as they are." * (not scene.as_laid)
-                )
-    return found
+                breaches.excused.append(f"{sentence} Fixed beacons are kept where they are.")
+    return breaches

@@ -1,4 +1,4 @@
-"""How far from the region, and how near to it, each beacon may be."""
+"""Constraints on the greatest and the least distance between a beacon and the region."""
 
 import math
 from dataclasses import dataclass
@@ -7,21 +7,30 @@ import numpy as np
 from numpy import ndarray
 
 from placement._compiled import inlined
-from placement._constraints.base import Limit, Names, Violations, broken, distance_verb, metres
+from placement._constraints.base import (
+    Limit,
+    Names,
+    Violations,
+    distance_verb,
+    metres,
+    violating_indices,
+)
 from placement._constraints.rules import Rules, edge_of, penalise, span
 from placement._problem.array import BeaconArray
 from placement._site.geometry.region import Drape, Region, Track
 from placement._site.terrain.seabed import interpolate
 
-_RUN = 256  # points of a track, passed over together if the ball round them is out of the way
+# The points of a track are grouped by this many, so that the search for the nearest point can skip
+# a whole group whose bounding sphere is too far away.
+_RUN = 256
 
 
 @dataclass(frozen=True)
 class MaxRange(Limit):
-    """Every beacon is within range of the whole region, and of the zones."""
+    """The constraint that every beacon is within range of the whole region and of every zone."""
 
     regions: tuple[Region, ...]
-    share: float  # of the range that is counted on
+    share: float  # the fraction of max_range that is left after margins.range
     key = "max_range"
     binds_fixed = True
 
@@ -32,33 +41,46 @@ class MaxRange(Limit):
 
     def check(self, array: BeaconArray, names: Names) -> Violations:
         farthest = np.max([each.farthest(array.beacons, array.drift) for each in self.regions], 0)
-        for i in broken(farthest - array.max_range):
+        for i in violating_indices(farthest - array.max_range):
             where = f"{distance_verb(array.drift[i])} {metres(farthest[i])} from the farthest part"
             limit = range_text(array.hardware["max_range"][i], self.share)
-            beyond = f"beyond {limit}. The figures count it as heard."
-            yield [i], f"{names[i]} {where} of the region, {beyond}"
+            caveat = f"The reported accuracy treats {names[i]} as if it were in range."
+            yield [i], f"{names[i]} {where} of the region, beyond {limit}. {caveat}"
 
 
 def range_text(max_range: float, share: float) -> str:
-    return f"max_range = {max_range:g}" + f" less its margin of {100 * (1 - share):.3g}%" * (
-        share < 1
-    )
+    """Describe a range limit for a message, as in "max_range = 2000 less its margin of 10%".
+
+    `share` is the fraction of `max_range` that is left after the margin. A share of 1 is no margin.
+    """
+    text = f"max_range = {max_range:g}"
+    if share < 1:
+        text += f" less its margin of {100 * (1 - share):.3g}%"
+    return text
 
 
 @inlined
 def max_range_penalty(
     rules: Rules, layout: ndarray, i: int, margin: float, weight: float, gradient: ndarray
 ) -> float:
+    """Return the penalty for beacon `i` being out of range of any part of the region.
+
+    The penalty is the sum of the squared excess distances, in metres, to `rules.extremes`.
+    The constraint is first tightened by `margin` metres. `weight` times the penalty's gradient is
+    added to `gradient`, which is (n, 3) like `layout`.
+    """
     limits, x, y, z, squares = rules.limits, layout[i, 0], layout[i, 1], layout[i, 2], 0.0
     for k in range(len(rules.extremes) if limits.max_range < math.inf else 0):
-        far = rules.extremes[k]
-        distance, ux, uy, uz = span(x - far[0], y - far[1], z - far[2], far[3] + limits.drift)
+        disc = rules.extremes[k]
+        distance, ux, uy, uz = span(x - disc[0], y - disc[1], z - disc[2], disc[3] + limits.drift)
         squares += penalise(gradient, i, weight, distance - limits.max_range + margin, ux, uy, uz)
     return squares
 
 
 @dataclass(frozen=True)
 class MinRange(Limit):
+    """The constraint that every beacon is at least `min_range` from every part of the region."""
+
     region: Region
     key = "min_range"
 
@@ -73,19 +95,26 @@ class MinRange(Limit):
 
     def check(self, array: BeaconArray, names: Names) -> Violations:
         nearest = self.region.nearest(array.beacons, array.drift)
-        for i in broken(self.value - nearest):
+        for i in violating_indices(self.value - nearest):
             gap = f"{distance_verb(array.drift[i])} {metres(nearest[i])}"
-            yield [i], f"{names[i]} {gap} from the region, within min_range = {self.value:g}."
+            yield [i], f"{names[i]} {gap} from the region, less than min_range = {self.value:g}."
 
 
 @inlined
 def min_range_penalty(
     rules: Rules, layout: ndarray, i: int, margin: float, weight: float, gradient: ndarray
 ) -> float:
+    """Return the penalty for beacon `i` being nearer to the region than `min_range`.
+
+    The penalty is the square of the shortfall in metres, scaled up where the beacon's watch circle
+    overlaps the region on the map.
+    The constraint is first tightened by `margin` metres. `weight` times the penalty's gradient is
+    added to `gradient`, which is (n, 3) like `layout`.
+    """
     limits, x, y, z = rules.limits, layout[i, 0], layout[i, 1], layout[i, 2]
     if not limits.min_range:
         return 0.0
-    least = limits.min_range + margin
+    required = limits.min_range + margin
     square, outside, ux, uy, dz = math.inf, 0.0, 0.0, 0.0, 0.0
     if limits.draped or not len(rules.track):
         outside, ux, uy = edge_of(rules, 0, x, y)
@@ -94,24 +123,25 @@ def min_range_penalty(
             above -= interpolate(rules.seabed, x - beside * ux, y - beside * uy)[0]
         dz = above - min(max(above, limits.region_bottom), limits.region_top)
         square = max(outside - limits.drift, 0.0) ** 2 + dz * dz
-    for run in range(len(rules.track_runs)):
-        ball = rules.track_runs[run]
-        apart = math.sqrt((x - ball[0]) ** 2 + (y - ball[1]) ** 2 + (z - ball[2]) ** 2)
-        if apart - ball[3] - limits.drift > min(least, math.sqrt(square)):
+    for group in range(len(rules.track_runs)):
+        sphere = rules.track_runs[group]
+        apart = math.sqrt((x - sphere[0]) ** 2 + (y - sphere[1]) ** 2 + (z - sphere[2]) ** 2)
+        if apart - sphere[3] - limits.drift > min(required, math.sqrt(square)):
             continue
-        for k in range(run * _RUN, min((run + 1) * _RUN, len(rules.track))):
+        for k in range(group * _RUN, min((group + 1) * _RUN, len(rules.track))):
             ax, ay, az = x - rules.track[k, 0], y - rules.track[k, 1], z - rules.track[k, 2]
-            plain = math.sqrt(ax * ax + ay * ay) + 1e-30
-            if max(plain - limits.drift, 0.0) ** 2 + az * az < square:
-                square = max(plain - limits.drift, 0.0) ** 2 + az * az
-                outside, ux, uy, dz = plain, ax / plain, ay / plain, az
-    if square >= least * least:
+            horizontal = math.sqrt(ax * ax + ay * ay) + 1e-30
+            if max(horizontal - limits.drift, 0.0) ** 2 + az * az < square:
+                square = max(horizontal - limits.drift, 0.0) ** 2 + az * az
+                outside, ux, uy, dz = horizontal, ax / horizontal, ay / horizontal, az
+    if square >= required * required:
         return 0.0
-    level, within = max(outside - limits.drift, 0.0), max(limits.drift - outside, 0.0)
-    distance = math.sqrt(level * level + dz * dz) + 1e-30
-    short = max(least - distance, 0.0)
-    # Right over the region the distance has no level slope, so the excess grows inwards instead.
-    growth = 1 + within / least
-    outward = -short / least if within > 0 else -level / distance
+    horizontal_gap, overlap = max(outside - limits.drift, 0.0), max(limits.drift - outside, 0.0)
+    distance = math.sqrt(horizontal_gap * horizontal_gap + dz * dz) + 1e-30
+    shortfall = max(required - distance, 0.0)
+    # Directly above or below the region, the distance has no horizontal gradient. The violation is
+    # scaled up with the distance inside the outline, so that the gradient still leads outwards.
+    growth = 1 + overlap / required
+    outward = -shortfall / required if overlap > 0 else -horizontal_gap / distance
     ux, uy, uz = outward * ux, outward * uy, -growth * dz / distance
-    return penalise(gradient, i, weight, short * growth, ux, uy, uz)
+    return penalise(gradient, i, weight, shortfall * growth, ux, uy, uz)

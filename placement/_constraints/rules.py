@@ -1,7 +1,8 @@
-"""The constraints as plain numbers for compiled code, and the steps that their penalties share.
+"""The constraints as plain arrays for compiled code, and the helpers that their penalties share.
 
-A penalty is the square of the metres by which its constraint, tightened by `margin`, is broken.
-It adds `weight` times its gradient to `gradient` (n, 3).
+All compiled penalties follow one convention. The constraint is tightened by `margin` metres, and
+the function returns the sum of the squared violations, in square metres. The function also adds
+`weight` times the gradient of that sum to the (n, 3) array `gradient`.
 """
 
 import math
@@ -14,26 +15,28 @@ from placement._compiled import inlined
 from placement._site.geometry.outline import Outline, nearest_edge
 from placement._site.terrain.seabed import NO_GRID, Grid
 
+# The scalar values of the constraints. Lengths are in metres, and z points up.
 LIMITS = np.dtype(
     [
-        ("fixed", int),  # this many beacons, the first ones, never move
-        ("laid", int),  # and this many of those do not drift
-        ("scale", float),  # the size of the job, in metres
-        ("top", float),
-        ("bottom", float),
-        ("height", float),  # above the seabed; NaN if `top` and `bottom` set the depth
-        ("clearance", float),  # the least height above the seabed, in that case
-        ("drift", float),
+        ("fixed", int),  # the number of beacons that never move, which come first in a layout
+        ("laid", int),  # the number of fixed beacons that do not drift, which come first of all
+        ("scale", float),  # the size of the job
+        ("top", float),  # the highest z that a beacon may have
+        ("bottom", float),  # the lowest z that a beacon may have
+        ("height", float),  # the height above the seabed, or NaN if `top` and `bottom` apply
+        ("clearance", float),  # the least height above the seabed, if `top` and `bottom` apply
+        ("drift", float),  # the radius of a free beacon's watch circle
         ("max_range", float),
         ("min_range", float),
         ("min_separation", float),
         ("max_separation", float),
-        ("draped", float),  # 1 if the next two are altitudes above the seabed
+        ("draped", float),  # 1 if the next two fields are altitudes above the seabed, 0 if z
         ("region_top", float),
         ("region_bottom", float),
     ]
 )
-# `side` is 1 to stay inside and -1 to stay out. The edges are `segments[first:last]`.
+# A fence is an outline that beacons must stay inside (`side` 1) or outside (`side` −1). Its edges
+# are `Rules.segments[first:last]`. `radius` and `filled` are those of its `Outline`.
 FENCE = np.dtype(
     [("first", int), ("last", int), ("radius", float), ("filled", bool), ("side", float)],
     align=True,
@@ -41,18 +44,38 @@ FENCE = np.dtype(
 
 
 class Rules(NamedTuple):
-    limits: Any  # one record of LIMITS
+    """The data of all the constraints on a layout, in a form that compiled code can read.
+
+    Attributes:
+        limits: One record of dtype `LIMITS`.
+        seabed: The seabed's elevations.
+        bad_ground: A field that is negative where the seabed allows a beacon.
+        fences: Records of dtype `FENCE`. The first record is the region's own outline, which is
+            used to measure distances and is not a fence for the beacons.
+        segments: The edges of all the fences, in the format of `Outline.segments`.
+        extremes: Horizontal discs (x, y, z, radius) that include the farthest part of the region
+            from any position.
+        track: The points that stand for the region, if it is a set of points or follows the seabed.
+        track_runs: A bounding sphere (x, y, z, radius) for each group of points in `track`.
+        baseline_limits: The baselines to keep in range, as from `baseline_range_limits`.
+    """
+
+    limits: Any
     seabed: Grid
     bad_ground: Grid = NO_GRID
-    fences: ndarray = np.zeros(0, FENCE)  # the first is the region's own outline
+    fences: ndarray = np.zeros(0, FENCE)
     segments: ndarray = np.zeros((0, 8))
-    extremes: ndarray = np.zeros((0, 4))  # of the region
-    track: ndarray = np.zeros((0, 3))  # the region's points, if it is no prism
-    track_runs: ndarray = np.zeros((0, 4))  # a ball round each run of them: x, y, z, radius
-    baseline_limits: ndarray = np.zeros((0, 4))  # the baselines to keep in range
+    extremes: ndarray = np.zeros((0, 4))
+    track: ndarray = np.zeros((0, 3))
+    track_runs: ndarray = np.zeros((0, 4))
+    baseline_limits: ndarray = np.zeros((0, 4))
 
 
 def with_fence(rules: Rules, outline: Outline | None, side: int) -> Rules:
+    """Return `rules` with one more fence, which keeps beacons inside or outside `outline`.
+
+    `side` is 1 for inside and −1 for outside. An `outline` of None adds an empty placeholder.
+    """
     fence, segments = np.zeros(1, FENCE), rules.segments
     if outline:
         segments = np.vstack([segments, outline.segments])
@@ -62,7 +85,11 @@ def with_fence(rules: Rules, outline: Outline | None, side: int) -> Rules:
 
 @inlined
 def edge_of(rules: Rules, k: int, x: float, y: float) -> tuple[float, float, float]:
-    """How far a place is outside fence `k`, and the direction in which that grows."""
+    """Return the signed distance from (x, y) to the edge of fence `k`, and its gradient.
+
+    The distance is in metres, and is positive outside the fence. The gradient is returned as its x
+    and y components.
+    """
     fence = rules.fences[k]
     return nearest_edge(rules.segments[fence.first : fence.last], fence.radius, fence.filled, x, y)
 
@@ -71,7 +98,17 @@ def edge_of(rules: Rules, k: int, x: float, y: float) -> tuple[float, float, flo
 def penalise(
     gradient: ndarray, i: int, weight: float, excess: float, x: float, y: float, z: float
 ) -> float:
-    """The square of any excess, whose gradient is (x, y, z), as a penalty on beacon `i`."""
+    """Return the quadratic penalty max(excess, 0)², and add its weighted gradient for beacon `i`.
+
+    Args:
+        gradient: The (n, 3) array to whose row `i` the gradient is added.
+        i: The index of the beacon.
+        weight: The factor on the gradient. The returned penalty is not weighted.
+        excess: The violation in metres, which is zero or negative if the constraint is met.
+        x: The derivative of `excess` with respect to the beacon's x.
+        y: The derivative of `excess` with respect to the beacon's y.
+        z: The derivative of `excess` with respect to the beacon's z.
+    """
     if not excess > 0:
         return 0.0
     gradient[i, 0] += 2 * weight * excess * x
@@ -82,9 +119,16 @@ def penalise(
 
 @inlined
 def span(dx: float, dy: float, dz: float, extra: float) -> tuple[float, float, float, float]:
-    """The length of an offset whose level part is longer by `extra`, and the gradient of that."""
-    plain = math.sqrt(dx * dx + dy * dy) + 1e-30
-    level = max(plain + extra, 0.0)
-    distance = math.sqrt(level * level + dz * dz) + 1e-30
-    outward = level / (plain * distance)
+    """Return the length of an offset after adding `extra` metres to its horizontal part.
+
+    A positive `extra` gives the greatest distance that drift can cause, and a negative `extra`
+    gives the least. The horizontal part is never taken below 0.
+
+    Returns:
+        The length, followed by its derivatives with respect to `dx`, `dy` and `dz`.
+    """
+    horizontal = math.sqrt(dx * dx + dy * dy) + 1e-30
+    adjusted = max(horizontal + extra, 0.0)
+    distance = math.sqrt(adjusted * adjusted + dz * dz) + 1e-30
+    outward = adjusted / (horizontal * distance)
     return distance, dx * outward, dy * outward, dz / distance

@@ -1,4 +1,4 @@
-"""Where on the map, and at what depth, each beacon may be."""
+"""Constraints on where on the map, and at what depth, each beacon may be."""
 
 from dataclasses import dataclass, replace
 
@@ -12,9 +12,9 @@ from placement._constraints.base import (
     Names,
     Violations,
     Works,
-    broken,
     distance_verb,
     metres,
+    violating_indices,
 )
 from placement._constraints.rules import Rules, edge_of, penalise, with_fence
 from placement._problem.array import BeaconArray
@@ -23,7 +23,14 @@ from placement._site.geometry.outline import Outline
 
 @dataclass(frozen=True)
 class Fence(Constraint):
-    """Stay inside an outline (`side` 1) or outside it (−1). An obstacle has the z of its `top`."""
+    """The constraint that every beacon stays inside, or stays outside, an outline on the map.
+
+    Attributes:
+        outline: The allowed area, the keep-out zone or the obstacle.
+        side: 1 if beacons must stay inside, and −1 if they must stay outside.
+        key: The outline's name in the scenario, such as "beacons.area".
+        top: The z of an obstacle's top. A fixed beacon at or above this z may be in the outline.
+    """
 
     outline: Outline
     side: int
@@ -36,11 +43,14 @@ class Fence(Constraint):
     def check(self, array: BeaconArray, names: Names) -> Violations:
         excess = self.side * self.outline.signed_distance(array.beacons[:, :2]) + array.drift
         is_over = array.beacons[:, 2] >= self.top
-        # None is to be dropped on a structure, but one that is mounted on it does no harm.
-        for i in broken(np.where(is_over & array.is_fixed, 0, excess)):
-            side = (
-                "outside" if self.side > 0 else "within the outline of" if is_over[i] else "inside"
-            )
+        # A new beacon must not be dropped on a structure, but a fixed one may be mounted on top.
+        for i in violating_indices(np.where(is_over & array.is_fixed, 0, excess)):
+            if self.side > 0:
+                side = "outside"
+            elif is_over[i]:
+                side = "within the outline of"
+            else:
+                side = "inside"
             where = f"{side} {self.key}"
             yield [i], f"{names[i]} {distance_verb(array.drift[i])} {metres(excess[i])} {where}."
 
@@ -55,6 +65,13 @@ class Fence(Constraint):
 def fence_penalty(
     rules: Rules, layout: ndarray, i: int, margin: float, weight: float, gradient: ndarray
 ) -> float:
+    """Return the penalty for beacon `i` being on the wrong side of any of `rules.fences`.
+
+    The penalty is the sum of the squared distances, in metres, by which the beacon's watch circle
+    crosses the fences.
+    The constraint is first tightened by `margin` metres. `weight` times the penalty's gradient is
+    added to `gradient`, which is (n, 3) like `layout`.
+    """
     squares = 0.0
     for k in range(1, len(rules.fences)):
         outside, ux, uy = edge_of(rules, k, layout[i, 0], layout[i, 1])
@@ -66,7 +83,10 @@ def fence_penalty(
 
 @dataclass(frozen=True)
 class Depths(Constraint):
-    """It needs no penalty: the search's variables cannot leave the range."""
+    """The constraint that every beacon's depth is between `shallowest` and `deepest`, in metres.
+
+    No penalty is needed, because the search's variables cannot give a depth outside the range.
+    """
 
     shallowest: float
     deepest: float
@@ -79,12 +99,16 @@ class Depths(Constraint):
     def check(self, array: BeaconArray, names: Names) -> Violations:
         depths, low, high = 0.0 - array.beacons[:, 2], self.shallowest, self.deepest
         allowed = f"{high:g}" if low == high else f"[{low:g}, {high:g}]"
-        for i in broken(np.maximum(low - depths, depths - high)):
+        for i in violating_indices(np.maximum(low - depths, depths - high)):
             yield [i], f"{names[i]} is {metres(depths[i])} deep, but beacons.depth = {allowed}."
 
 
 class Drift(Limit):
-    """The watch circle has no penalty or check of its own: it tightens all the others."""
+    """The radius of the watch circle: how far a free beacon may be from its planned position.
+
+    Drift has no penalty or check of its own, but tightens the other constraints. It is a `Limit` so
+    that a remedy can suggest a smaller radius.
+    """
 
     key = "drift"
 

@@ -1,4 +1,9 @@
-"""Following a known ray arc by arc: whether the seabed blocks it, and how long it takes."""
+"""Testing whether the seabed blocks a known ray, by following the ray one arc at a time.
+
+The chord is the straight line between the ray's ends. The sag of a parabola between the same ends
+is the b for which the parabola lies b·t·(1 − t) below the chord at a fraction t of the way.
+`rays.py` defines the other terms, such as steepness and run.
+"""
 
 import math
 from typing import NamedTuple
@@ -19,38 +24,63 @@ from placement._site.terrain.line_of_sight import (
 
 
 class Course(NamedTuple):
-    """The top end in grid units, and their change with each metre towards the bottom end."""
+    """The horizontal line that a ray follows across the seabed grid, from its shallower end.
+
+    Attributes:
+        terrain: The seabed.
+        u: The position of the shallower end, in grid columns.
+        v: The position of the shallower end, in grid rows.
+        du: The change in `u` for each horizontal metre towards the deeper end.
+        dv: The change in `v` for each horizontal metre towards the deeper end.
+        clearance: The least height, in metres, at which the ray may pass over the seabed.
+    """
 
     terrain: Terrain
     u: float
     v: float
     du: float
     dv: float
-    clearance: float  # metres that the ray must keep above the seabed
+    clearance: float
 
 
 class Arc(NamedTuple):
-    """A ray within one layer. Its steepness is positive downwards, and linear in the run."""
+    """A part of a ray that lies within one layer and has no turning point in its interior.
+
+    The steepness is signed here, positive downwards. It changes linearly with horizontal distance.
+
+    Attributes:
+        start: The depth and sound speed where the arc starts.
+        stop: The depth and sound speed where the arc stops.
+        before: The steepness at `start`, in m/s.
+        after: The steepness at `stop`, in m/s.
+        gone: The horizontal distance from the ray's shallower end to `start`, in metres.
+        run: The horizontal length of the arc, in metres.
+        layer: The index of the layer that holds the arc.
+        heading: +1 if the arc goes down, and −1 if it goes up.
+        turns: The number of turns that the ray has yet to make at `start`.
+    """
 
     start: Level
     stop: Level
     before: float
     after: float
-    gone: float  # horizontally, before it starts
+    gone: float
     run: float
     layer: int
     heading: int
-    turns: int  # still to come when it starts
+    turns: int
 
 
 @inlined
 def _first_arc(layers: ndarray, ends: Ends, ray: Ray) -> Arc:
+    """Return the arc with which `ray` leaves its shallower end."""
     steepness = ray.heading * steepness_at(ray, ends.top.speed)
     return _arc(layers, ends, ray, ends.top, steepness, 0.0, ends.top.layer, ray.heading, ray.turns)
 
 
 @inlined
 def _next_arc(layers: ndarray, ends: Ends, ray: Ray, arc: Arc) -> Arc:
+    """Return the arc of `ray` that follows `arc`, after a turn or in the next layer."""
     layer, heading, turns = arc.layer + arc.heading, arc.heading, arc.turns
     if _turns_in(ray, arc.layer, heading, turns):
         layer, heading, turns = arc.layer, -heading, turns - 1
@@ -59,11 +89,13 @@ def _next_arc(layers: ndarray, ends: Ends, ray: Ray, arc: Arc) -> Arc:
 
 @inlined
 def _turns_in(ray: Ray, layer: int, heading: int, turns: int) -> bool:
+    """Tell whether a ray with this `heading`, and `turns` turns left to make, turns in `layer`."""
     return turns > 0 and layer == (ray.lower if heading > 0 else ray.upper)
 
 
 @inlined
 def _arrives(ends: Ends, arc: Arc) -> bool:
+    """Tell whether `arc` is the last arc of its ray, which stops at the deeper end."""
     return arc.turns == 0 and arc.layer == ends.bottom.layer
 
 
@@ -73,43 +105,64 @@ def _arc(
     ends: Ends,
     ray: Ray,
     start: Level,
-    before: float,
-    gone: float,
+    start_steepness: float,
+    start_distance: float,
     layer: int,
     heading: int,
     turns: int,
 ) -> Arc:
-    """To a turn, to the bottom end, or to the layer's edge."""
+    """Build the arc of `ray` from `start` to a turning point, the deeper end or the layer's edge.
+
+    `start_steepness` is the signed steepness at `start`, and `start_distance` is the horizontal
+    distance that the ray has covered by then. `turns` counts the turns that are still to come.
+    """
     if _turns_in(ray, layer, heading, turns):
-        speed, gradient = math.sqrt(start.speed**2 + before**2), layers[layer, GRADIENT]
-        stop = Level(start.depth + before**2 / ((speed + start.speed) * gradient), speed, layer)
-        after, run = 0.0, before / gradient
+        speed, gradient = math.sqrt(start.speed**2 + start_steepness**2), layers[layer, GRADIENT]
+        stop = Level(
+            start.depth + start_steepness**2 / ((speed + start.speed) * gradient), speed, layer
+        )
+        stop_steepness, run = 0.0, start_steepness / gradient
     elif turns == 0 and layer == ends.bottom.layer:
         stop = ends.bottom
-        after, run = heading * steepness_at(ray, stop.speed), ends.apart - gone
+        stop_steepness, run = heading * steepness_at(ray, stop.speed), ends.apart - start_distance
     else:
         stop = edge_of(layers, layer + (heading > 0))
-        after = heading * steepness_at(ray, stop.speed)
-        run = (stop.depth - start.depth) * (start.speed + stop.speed) / (before + after)
-    return Arc(start, stop, before, after, gone, run, layer, heading, turns)
+        stop_steepness = heading * steepness_at(ray, stop.speed)
+        run = (
+            (stop.depth - start.depth)
+            * (start.speed + stop.speed)
+            / (start_steepness + stop_steepness)
+        )
+    return Arc(
+        start, stop, start_steepness, stop_steepness, start_distance, run, layer, heading, turns
+    )
 
 
 @inlined
 def is_clear(layers: ndarray, ends: Ends, ray: Ray, course: Course) -> bool:
-    """Two parabolas, one under the ray and one over it, settle most cases at once."""
+    """Tell whether `ray` stays at least `course.clearance` above the seabed between its ends.
+
+    Two parabolas that enclose the ray, one below and one above, decide most cases quickly. The ray
+    is followed arc by arc only if the lower parabola is blocked and the upper parabola is clear.
+    """
     if not len(course.terrain.grid.z):
         return True
     first = _first_arc(layers, ends, ray)
-    least, most = _sags(layers, ends, ray, first)
+    least_sag, most_sag = _sags(layers, ends, ray, first)
     drop = ends.bottom.depth - ends.top.depth
-    found = _obstacle(course, 0.0, ends.apart, ends.top.depth, drop, most)
-    if found < 0:
+    # If the parabola below the ray is clear, the ray is clear too.
+    blocked_at = _obstacle(course, 0.0, ends.apart, ends.top.depth, drop, most_sag)
+    if blocked_at < 0:
         return True
-    u, v = course.u + found * ends.apart * course.du, course.v + found * ends.apart * course.dv
-    highest = -ends.top.depth - found * (drop + least * (1 - found))
+    # If the parabola above the ray is blocked, the ray is blocked too. Try the same spot first.
+    u, v = (
+        course.u + blocked_at * ends.apart * course.du,
+        course.v + blocked_at * ends.apart * course.dv,
+    )
+    highest = -ends.top.depth - blocked_at * (drop + least_sag * (1 - blocked_at))
     if is_buried(course.terrain.grid.z, u, v, highest - course.clearance):
         return False
-    if _obstacle(course, 0.0, ends.apart, ends.top.depth, drop, least) >= 0:
+    if _obstacle(course, 0.0, ends.apart, ends.top.depth, drop, least_sag) >= 0:
         return False
     arc = first
     while not _is_blocked(arc, course):
@@ -121,7 +174,20 @@ def is_clear(layers: ndarray, ends: Ends, ray: Ray, course: Course) -> bool:
 
 @inlined
 def shadow_on(ends: Ends, course: Course, arch: float, guess: float) -> float:
-    """A share of the way at which the seabed blocks an `arch` above the chord, or CLEAR."""
+    """Test whether the seabed blocks a parabola that lies above every ray between `ends`.
+
+    If that parabola is blocked then so is every ray, and no ray needs to be traced.
+
+    Args:
+        ends: The two ends of the path.
+        course: The path's line across the seabed grid.
+        arch: The parabola is arch·t·(1 − t) metres above the straight line between the ends, at a
+            fraction t of the way. An `arch` of inf skips the test.
+        guess: The fraction of the way to test first.
+
+    Returns:
+        A fraction of the way at or just past where the parabola is blocked, or else `CLEAR`.
+    """
     z, drop = course.terrain.grid.z, ends.bottom.depth - ends.top.depth
     if not len(z) or arch == math.inf:
         return CLEAR
@@ -129,16 +195,18 @@ def shadow_on(ends: Ends, course: Course, arch: float, guess: float) -> float:
     highest = -ends.top.depth - guess * (drop - arch * (1 - guess))
     if is_buried(z, u, v, highest - course.clearance):
         return guess
-    found = _obstacle(course, 0.0, ends.apart, ends.top.depth, drop, -arch)
+    blocked_at = _obstacle(course, 0.0, ends.apart, ends.top.depth, drop, -arch)
     cells = ends.apart * (abs(course.du) + abs(course.dv))
-    return min(found + 1 / (cells + 1), (1 + found) / 2) if found >= 0 else CLEAR
+    return min(blocked_at + 1 / (cells + 1), (1 + blocked_at) / 2) if blocked_at >= 0 else CLEAR
 
 
 @inlined
 def _sags(layers: ndarray, ends: Ends, ray: Ray, arc: Arc) -> tuple[float, float]:
-    """Bounds on b, where at a share t of the way the ray is b·t·(1 − t) below its chord.
+    """Return the sags of two parabolas that enclose `ray`: first the upper one, then the lower.
 
-    A smooth chain of arcs keeps to one side of a parabola if the Bézier points of each arc do.
+    A parabola with sag b is b·t·(1 − t) metres below the straight line between the ends, at a
+    fraction t of the way. The bounds come from each arc's Bézier control points: a smooth chain of
+    arcs stays on one side of a parabola if those points do. `arc` must be the ray's first arc.
     """
     least, most = math.inf, -math.inf
     per_metre, drop = 1 / ends.apart, ends.bottom.depth - ends.top.depth
@@ -161,9 +229,22 @@ def _sags(layers: ndarray, ends: Ends, ray: Ray, arc: Arc) -> tuple[float, float
 
 @compiled
 def _obstacle(
-    course: Course, gone: float, run: float, depth: float, drop: float, sag: float
+    course: Course, start_distance: float, run: float, depth: float, drop: float, sag: float
 ) -> float:
-    u, v = course.u + gone * course.du, course.v + gone * course.dv
+    """Find where the seabed blocks a parabolic piece of a path.
+
+    Args:
+        course: The path's line across the seabed grid, and the clearance that it needs.
+        start_distance: The horizontal distance along `course` at which the piece starts, in metres.
+        run: The horizontal length of the piece, in metres.
+        depth: The depth at the start of the piece, in metres.
+        drop: The depth at the end of the piece minus `depth`.
+        sag: The piece is sag·t·(1 − t) metres below its chord at a fraction t of the way.
+
+    Returns:
+        A fraction of the piece at which it is blocked, or else `CLEAR`.
+    """
+    u, v = course.u + start_distance * course.du, course.v + start_distance * course.dv
     path = Stretch(
         u, v, -depth - course.clearance, run * course.du, run * course.dv, -drop - sag, sag
     )
@@ -172,7 +253,10 @@ def _obstacle(
 
 @inlined
 def _is_blocked(arc: Arc, course: Course) -> bool:
-    """The arc is cut into parabolas that keep within GRAZE of it."""
+    """Tell whether the seabed blocks one arc of a ray.
+
+    The arc is split into enough parabolas, up to 100, that each is within `GRAZE` of the arc.
+    """
     depth, speed, steepness = arc.start.depth, arc.start.speed, arc.before
     slope, last_slope = steepness / speed, arc.after / arc.stop.speed
     cubic = abs(arc.run * (slope + last_slope) - 2 * (arc.stop.depth - depth)) / 20
@@ -180,15 +264,20 @@ def _is_blocked(arc: Arc, course: Course) -> bool:
     pieces = 1
     while error > GRAZE * pieces**3 and pieces < 100:
         pieces += 1
-    gone, run = arc.gone, arc.run / pieces
-    for left in range(pieces - 1, -1, -1):
+    start_distance, run = arc.gone, arc.run / pieces
+    for pieces_left in range(pieces - 1, -1, -1):
         drop, next_slope = arc.stop.depth - depth, last_slope
-        if left:
-            steeper = steepness + (arc.after - arc.before) / pieces
-            faster = math.sqrt(speed**2 + (steepness - steeper) * (steepness + steeper))
-            drop, next_slope = run * (steepness + steeper) / (speed + faster), steeper / faster
-            speed, steepness = faster, steeper
-        if _obstacle(course, gone, run, depth, drop, (slope - next_slope) * run / 2) >= 0:
+        if pieces_left:
+            next_steepness = steepness + (arc.after - arc.before) / pieces
+            next_speed = math.sqrt(
+                speed**2 + (steepness - next_steepness) * (steepness + next_steepness)
+            )
+            drop, next_slope = (
+                run * (steepness + next_steepness) / (speed + next_speed),
+                next_steepness / next_speed,
+            )
+            speed, steepness = next_speed, next_steepness
+        if _obstacle(course, start_distance, run, depth, drop, (slope - next_slope) * run / 2) >= 0:
             return True
-        depth, slope, gone = depth + drop, next_slope, gone + run
+        depth, slope, start_distance = depth + drop, next_slope, start_distance + run
     return False

@@ -1,7 +1,11 @@
-"""Finding the direct ray: of those that touch neither surface nor seabed, the least turning.
+"""Finding the direct ray, or eigenray, between two positions by the shooting method.
 
-Among rays with as many turns, the flattest is taken. Their run is smooth in their steepness for
-as long as they turn in the same layers, so each such band is searched in turn, flattest first.
+The direct ray touches neither the surface nor the seabed. If there are several such rays, the ray
+with the fewest turning points is taken, and among those the flattest.
+
+A band is a range of steepness over which a ray turns in the same layers. Within a band the ray's
+horizontal run is a smooth function of its steepness, so root finding works. The bands are searched
+in turn, flattest first. `rays.py` defines steepness and run.
 """
 
 import math
@@ -20,12 +24,23 @@ from placement._site.acoustics.profile import (
 )
 from placement._site.acoustics.rays import SAME_PLACE, Ends, Ray, aimed, edge_of, overshoot, passes
 
-MAX_TURNS = 8
-_PIECES = 4  # The run may rise and fall again within a band; seldom within a piece of it.
-_FLATTEST = 1e-9  # Not 0, at which a ray never leaves a layer of constant speed.
+MAX_TURNS = 8  # A ray with more turning points than this is not searched for.
+# Each band is searched in this many pieces. The run can rise and fall again within a whole band,
+# but seldom does so within one piece.
+_PIECES = 4
+# The least steepness to try, in m/s. A ray of steepness 0 never leaves a layer of constant speed.
+_FLATTEST = 1e-9
 
 
 class Shot(NamedTuple):
+    """The outcome of one trial ray in the shooting method.
+
+    Attributes:
+        steepness: The steepness that was tried, in m/s.
+        miss: The horizontal metres by which the ray overshoots its target. Negative is short.
+        rate: The derivative of `miss` with respect to `steepness`.
+    """
+
     steepness: float
     miss: float
     rate: float
@@ -33,28 +48,41 @@ class Shot(NamedTuple):
 
 @inlined
 def direct_ray(layers: ndarray, ends: Ends, course: Course) -> tuple[Ray, bool]:
-    """The ray, and whether there is one."""
+    """Find the unblocked ray between `ends` that has the fewest turns, and then is the flattest.
+
+    Args:
+        layers: The table of sound-speed layers, from `layers_of`.
+        ends: The two ends to join.
+        course: The line between the ends across the seabed grid.
+
+    Returns:
+        The ray, and whether a ray was found. The ray has no meaning if none was found.
+    """
     fastest = max(ends.top.speed, ends.bottom.speed)
     for layer in range(ends.top.layer + 1, ends.bottom.layer + 1):
         fastest = max(fastest, layers[layer, SPEED])
     best, flattest = Ray(0, 1, ends.top.layer, ends.bottom.layer, fastest, 0.0), math.inf
     for turns in range(MAX_TURNS + 1):
-        hopeful = True
+        both_fall_short = True
         for side in range(2 if turns else 1):
-            like = Ray(turns, 1 - 2 * side, ends.top.layer, ends.bottom.layer, fastest, 0.0)
-            ray, found, falls_short = _first_clear(layers, ends, like, course)
-            hopeful &= falls_short
+            template = Ray(turns, 1 - 2 * side, ends.top.layer, ends.bottom.layer, fastest, 0.0)
+            ray, found, falls_short = _first_clear(layers, ends, template, course)
+            both_fall_short &= falls_short
             if found and ray.fastest**2 + ray.steepness**2 < flattest:
                 best, flattest = ray, ray.fastest**2 + ray.steepness**2
-        # One more turn only lengthens a ray.
-        if flattest < math.inf or (turns and not hopeful):
+        # Another turn only lengthens a ray, so stop once all the rays of one heading overshoot.
+        if flattest < math.inf or (turns and not both_fall_short):
             break
     return best, flattest < math.inf
 
 
 @inlined
 def _first_clear(layers: ndarray, ends: Ends, ray: Ray, course: Course) -> tuple[Ray, bool, bool]:
-    """The flattest clear ray that turns like `ray`; if there is one; if any falls short."""
+    """Find the flattest unblocked ray between `ends` with the turns and heading of `ray`.
+
+    Returns:
+        The ray, whether a ray was found, and whether any trial ray fell short of the far end.
+    """
     falls_short = False
     while True:
         ray, ceiling, steepest = _next_band(layers, ends, ray)
@@ -66,8 +94,8 @@ def _first_clear(layers: ndarray, ends: Ends, ray: Ray, course: Course) -> tuple
         while piece < pieces or low.steepness < high.steepness:
             if low.steepness == high.steepness:
                 piece += 1
-                share = (piece / pieces) ** 2
-                high = last if piece == pieces else _shoot(layers, ends, ray, steepest * share)
+                fraction = (piece / pieces) ** 2
+                high = last if piece == pieces else _shoot(layers, ends, ray, steepest * fraction)
             middle = _past_fold(layers, ends, ray, low, high)
             falls_short |= middle.miss <= 0
             if low.miss * middle.miss <= 0:
@@ -82,12 +110,20 @@ def _first_clear(layers: ndarray, ends: Ends, ray: Ray, course: Course) -> tuple
 
 @inlined
 def _size_up(layers: ndarray, ends: Ends, ray: Ray, steepest: float) -> tuple[Shot, Shot, int]:
-    """A band's flattest and steepest shots, and in how many pieces to search it, if at all."""
+    """Shoot the flattest and the steepest ray of a band, and decide how to search the band.
+
+    `ray` gives the band's turning layers, and `steepest` is the band's greatest steepness.
+
+    Returns:
+        The flattest shot, the steepest shot, and the number of pieces in which to search between
+        them. The number is 0 if no ray in the band can join the ends.
+    """
     if ray.turns == 0 and _is_level(layers, ends):
         return Shot(0.0, 0.0, 1.0), Shot(0.0, 0.0, 1.0), 1
     if not steepest > _FLATTEST * (_PIECES**2 if ray.turns else 1):
         return Shot(0.0, math.inf, 1.0), Shot(0.0, math.inf, 1.0), 0
-    # Only the runs to the turns grow with steepness, and by no more than this.
+    # Only the runs to the turning points grow with steepness. `growth` bounds that increase over
+    # the band, so a miss greater than `growth` can rule the whole band out.
     above, _, below = passes(ray.turns, ray.heading)
     growth = below / layers[ray.lower, GRADIENT] if below else 0.0
     growth = steepest * (growth - (above / layers[ray.upper, GRADIENT] if above else 0.0))
@@ -100,19 +136,27 @@ def _size_up(layers: ndarray, ends: Ends, ray: Ray, steepest: float) -> tuple[Sh
 
 @inlined
 def _is_level(layers: ndarray, ends: Ends) -> bool:
-    """Whether the ends are at one depth, in or on the edge of water that does not bend the ray."""
+    """Tell whether a horizontal straight ray joins the two ends.
+
+    The ends must be at the same depth, in or on the edge of a layer that does not bend the ray.
+    """
     layer = ends.top.layer
-    beside = layer - (layer > 0 and ends.top.depth == edge_of(layers, layer).depth)
-    gradient = min(abs(layers[layer, GRADIENT]), abs(layers[beside, GRADIENT]))
-    still = ends.apart * gradient < SAME_PLACE or ends.apart <= SAME_PLACE
-    return ends.top.depth == ends.bottom.depth and still
+    neighbour = layer - (layer > 0 and ends.top.depth == edge_of(layers, layer).depth)
+    gradient = min(abs(layers[layer, GRADIENT]), abs(layers[neighbour, GRADIENT]))
+    is_straight = ends.apart * gradient < SAME_PLACE or ends.apart <= SAME_PLACE
+    return ends.top.depth == ends.bottom.depth and is_straight
 
 
 @inlined
 def _next_band(layers: ndarray, ends: Ends, ray: Ray) -> tuple[Ray, float, float]:
-    """The ray with the layers in which it turns, and the V at which those change (0: it cannot).
+    """Find the layers in which a ray turns if it is just steep enough to pass `ray.fastest`.
 
-    Last comes the steepness past which no ray of the band can arrive.
+    A ray turns where the sound speed reaches the ray's turning speed V. A band is the range of V,
+    starting at `ray.fastest`, over which the turning layers stay the same.
+
+    Returns:
+        A copy of `ray` with the band's turning layers; the V at which the band ends, or 0 if no
+        further band can join the ends; and the greatest steepness worth trying in the band.
     """
     top, bottom, apart = ends
     upper, lower, fastest = ray.upper, ray.lower, ray.fastest
@@ -145,27 +189,42 @@ def _next_band(layers: ndarray, ends: Ends, ray: Ray) -> tuple[Ray, float, float
 
 
 @inlined
-def least_run(layers: ndarray, ends: Ends, depth: float, radius: int) -> float:
-    """No ray that turns beyond `depth` is shorter than the two horizons from there."""
-    first = math.sqrt(2 * layers[ends.top.layer, radius] * abs(depth - ends.top.depth))
-    return first + math.sqrt(2 * layers[ends.bottom.layer, radius] * abs(depth - ends.bottom.depth))
+def least_run(layers: ndarray, ends: Ends, depth: float, radius_column: int) -> float:
+    """Return a lower bound on the horizontal length of any ray that turns beyond `depth`.
+
+    The bound is the sum, over both ends, of the horizon distance √(2·R·|depth − end depth|). R is
+    the least radius of curvature, from the column of `layers` that `radius_column` names:
+    `RADIUS_ABOVE` for a turn above the ends, or `RADIUS_BELOW` for a turn below them.
+    """
+    first = math.sqrt(2 * layers[ends.top.layer, radius_column] * abs(depth - ends.top.depth))
+    return first + math.sqrt(
+        2 * layers[ends.bottom.layer, radius_column] * abs(depth - ends.bottom.depth)
+    )
 
 
 @compiled
 def _shoot(layers: ndarray, ends: Ends, ray: Ray, steepness: float) -> Shot:
+    """Trace `ray` with the given `steepness`, and measure how far it misses the deeper end."""
     miss, rate = overshoot(layers, ends, aimed(ray, steepness))
     return Shot(steepness, miss, rate)
 
 
 @inlined
 def _past_fold(layers: ndarray, ends: Ends, ray: Ray, low: Shot, high: Shot) -> Shot:
-    """A shot between two that miss on the same side, which misses on the other; else `high`."""
+    """Look between two shots that miss on the same side for a shot that misses on the other side.
+
+    Such a shot can exist when the miss has an extremum between `low` and `high`. Finding the shot
+    brackets a root that the two ends alone would hide.
+
+    Returns:
+        The shot that was found, or else `high`.
+    """
     left, right = low, high
     if low.miss * high.miss > 0 and low.miss * low.rate < 0 < high.miss * high.rate:
         for _ in range(16):
             width = right.steepness - left.steepness
             if abs(left.miss / left.rate) + abs(right.miss / right.rate) > 2 * width:
-                break  # Even the tangents come nowhere near.
+                break  # Even the tangents at the two ends are far from reaching a miss of 0.
             shot = _shoot(layers, ends, ray, left.steepness + 0.4 * width)
             if shot.miss * low.miss <= 0:
                 return shot
@@ -178,12 +237,17 @@ def _past_fold(layers: ndarray, ends: Ends, ray: Ray, low: Shot, high: Shot) -> 
 
 @inlined
 def _home_in(layers: ndarray, ends: Ends, ray: Ray, low: Shot, high: Shot) -> float:
-    """Newton's method inside a bracket. A run that falls with steepness goes as its inverse."""
+    """Solve for the steepness at which `ray` hits the deeper end, between shots `low` and `high`.
+
+    The two shots must miss on opposite sides. The method is Newton's, safeguarded by bisection.
+    Where the run falls with steepness it behaves like 1 / steepness, so there Newton's method is
+    applied to the reciprocal of the run.
+    """
     left, right, apart = low.steepness, high.steepness, ends.apart
     if low.miss == 0:
         return left
-    share = low.miss / (low.miss - high.miss)
-    steepness = left + (right - left) * share * (1 + high.miss / apart if low.miss > 0 else 1.0)
+    fraction = low.miss / (low.miss - high.miss)
+    steepness = left + (right - left) * fraction * (1 + high.miss / apart if low.miss > 0 else 1.0)
     for _ in range(100):
         _, miss, rate = _shoot(layers, ends, ray, steepness)
         step = miss / rate * (1 + miss / apart if rate < 0 else 1.0)

@@ -1,4 +1,4 @@
-"""Which beacons each point hears, and from what direction."""
+"""The direct paths of sound: which beacons each point hears, and from what direction."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -16,17 +16,29 @@ from placement._site.terrain.line_of_sight import straight_links, terrain_of
 from placement._site.terrain.seabed import NO_GRID, Grid
 
 _NO_DETAILS = np.zeros((0, 0, 0))
-_TO_TRACE = np.inf  # marks a link that is wanted, and not yet found
+_TO_TRACE = np.inf  # marks a link that is wanted but has not been traced yet
+# Rough times to trace one path, which decide how many threads are worth using.
 _STRAIGHT_NANOSECONDS, _BENT_NANOSECONDS = 50, 400
-# A path's clearance is bisected from more than any ocean's depth down to half a millimetre.
+# The bisection for a path's clearance starts from more metres than any ocean is deep, and ends with
+# steps of half a millimetre.
 _GREATEST_CLEARANCE, _BISECTIONS = 2.0**14, 25
 
 
 class Paths:
-    """The direct paths of sound at a site. Immutable, so threads may share it.
+    """A tracer of the direct paths of sound between beacons and points at one site.
 
-    Beacons are (n, 3) and points (p, 3), with z up. An end in the air counts as on the surface.
-    Unknown cells block a path, as they are often land. Off the grid, nothing does.
+    Beacons are (n, 3) arrays and points are (p, 3) arrays, in metres with z up. An end above the
+    water is treated as being on the surface. Unknown seabed cells block a path, because they are
+    often land. Outside the grid, the seabed blocks nothing. A `Paths` is never changed after it is
+    built, so threads may share it.
+
+    Args:
+        seabed: The seabed's elevations, or None for open water.
+        profile: The sound-speed profile, or None for straight paths.
+        obstacles: The structures that block sound.
+
+    Attributes:
+        bends: Whether the paths are refracted by a sound-speed profile.
     """
 
     def __init__(
@@ -34,32 +46,43 @@ class Paths:
     ) -> None:
         self._walls = Walls(obstacles) if obstacles else None
         z, x, y, dx, dy = NO_GRID if seabed is None else seabed
-        self._terrain = terrain_of(Grid(_floats(z), float(x), float(y), float(dx), float(dy)))
+        self._terrain = terrain_of(
+            Grid(_as_kernel_array(z), float(x), float(y), float(dx), float(dy))
+        )
         self._layers = None if profile is None else layers_of(profile)
         self.bends = profile is not None
         self._clearance = 0.0
 
     def keeping(self, clearance: float) -> "Paths":
-        """Only those paths that stay this many metres above the seabed and the obstacles' tops."""
-        fewer = copy(self)
-        fewer._clearance = clearance
-        return fewer
+        """Return a copy of this tracer that also blocks the paths with too little clearance.
+
+        A path must then pass at least `clearance` metres above the seabed and the obstacles' tops.
+        """
+        paths = copy(self)
+        paths._clearance = clearance
+        return paths
 
     def clearances(self, beacon: ndarray, points: ndarray) -> ndarray:
-        """(p,) the least height of each path from one beacon above the seabed or an obstacle.
+        """Find the least height at which each path passes over the seabed or an obstacle.
 
-        It is NaN if the path is blocked, and inf if it passes over nothing.
+        Args:
+            beacon: The (3,) position of one beacon.
+            points: The (p, 3) positions of the other ends.
+
+        Returns:
+            The (p,) heights in metres, found by bisection. A height is NaN if the path is blocked,
+            and inf if the path passes over nothing.
         """
 
         def clears(heights: ndarray) -> ndarray:
             return np.isfinite(self._trace(beacon[None], points, np.inf, clearances=heights)[0])
 
-        found, step = np.zeros(len(points)), _GREATEST_CLEARANCE
-        is_clear, is_free = clears(found), clears(found + step)
+        heights_cleared, step = np.zeros(len(points)), _GREATEST_CLEARANCE
+        is_clear, is_unlimited = clears(heights_cleared), clears(heights_cleared + step)
         for _ in range(_BISECTIONS):
             step /= 2
-            found += step * clears(found + step)
-        return np.where(is_free, np.inf, np.where(is_clear, found, np.nan))
+            heights_cleared += step * clears(heights_cleared + step)
+        return np.where(is_unlimited, np.inf, np.where(is_clear, heights_cleared, np.nan))
 
     def links(
         self,
@@ -69,26 +92,42 @@ class Paths:
         dtype: DTypeLike = np.float32,
         wanted: ndarray | None = None,
     ) -> ndarray:
-        """(n, p) lifts; NaN where the slant range exceeds `reach`, or there is no direct path.
+        """Trace the path from every beacon to every point, and return the lift of each path.
 
-        Add the lift to the beacon's z, and the straight line from the point to it has the ray's
-        direction at the point. It is fastest when each point lies near the one before.
-        With `wanted` (n, p), only those paths are traced, and the rest are NaN.
+        The lift describes the direction from which a refracted ray reaches the point. Add the lift
+        to the beacon's z, and the straight line from the point to that raised beacon has the ray's
+        direction at the point. A straight path has a lift of 0. Tracing is fastest when each point
+        is near the point before it.
+
+        Args:
+            beacons: The (n, 3) positions of the beacons.
+            points: The (p, 3) positions of the points.
+            reach: The greatest slant range at which a beacon is heard, in metres.
+            dtype: The type of the result.
+            wanted: An (n, p) mask of the paths to trace. The other paths are NaN. The mask is
+                ignored if the paths bend and `dtype` is not float32.
+
+        Returns:
+            The (n, p) lifts in metres. A lift is NaN if the slant range exceeds `reach`, or if
+            there is no direct path.
         """
         if self._layers is None or np.dtype(dtype) == np.float32:
             return self._trace(beacons, points, reach, wanted).astype(dtype, copy=False)
         return self._details(beacons, points, reach)[..., LIFT].astype(dtype)
 
     def lift_slopes(self, beacons: ndarray, points: ndarray, reach: float = math.inf) -> ndarray:
-        """(n, p, 3) derivatives of the lift by horizontal distance, beacon z and point z.
+        """Return the derivatives of the lifts that `links` gives for the same arguments.
 
-        They are 0 where the path is unheard, straight or vertical.
+        Returns:
+            An (n, p, 3) array of derivatives with respect to the horizontal distance, the beacon's
+            z and the point's z. They are 0 for a path that is not heard, straight or vertical.
         """
         if self._layers is None:
             return np.zeros((len(beacons), len(points), 3))
         return np.nan_to_num(self._details(beacons, points, reach)[..., BY_DISTANCE:])
 
     def _details(self, beacons: ndarray, points: ndarray, reach: float) -> ndarray:
+        """Return (n, p, 4): each bent path's lift and its three derivatives, or NaN if unheard."""
         details = np.full((len(beacons), len(points), 4), np.nan)
         details[np.isnan(self._trace(beacons, points, reach, None, details))] = np.nan
         return details
@@ -102,40 +141,71 @@ class Paths:
         details: ndarray = _NO_DETAILS,
         clearances: ndarray | None = None,
     ) -> ndarray:
-        beacons, points, reach, walls = _floats(beacons), _floats(points), float(reach), self._walls
+        """Trace the paths in parallel, and return their (n, p) lifts as float32, NaN if unheard.
+
+        Args:
+            beacons: The (n, 3) positions of the beacons.
+            points: The (p, 3) positions of the points.
+            reach: The greatest slant range at which a beacon is heard, in metres.
+            wanted: An (n, p) mask of the paths to trace, or None for all.
+            details: An (n, p, 4) array to fill with each bent path's lift and its derivatives. An
+                empty array skips that work.
+            clearances: The (p,) metres by which the paths to each point must clear the seabed and
+                the obstacles. None uses this tracer's own clearance.
+        """
+        beacons, points, reach, walls = (
+            _as_kernel_array(beacons),
+            _as_kernel_array(points),
+            float(reach),
+            self._walls,
+        )
         links = np.full((len(beacons), len(points)), _TO_TRACE, np.float32)
         if wanted is not None:
             links[~wanted] = np.nan
         if clearances is None:
             clearances = np.full(len(points), self._clearance, float)
-        if walls:  # Any other end inside an obstacle is behind a wall.
+        if walls:
+            # Drop the ends that are inside an obstacle, or too close above one. A point inside an
+            # obstacle that reaches the surface needs no test, because a wall blocks its paths.
             links[walls.headroom(beacons)[:, None] < clearances] = np.nan
             links[:, walls.headroom(points, submerged_only=True) < clearances] = np.nan
 
         def fill(rows: slice, columns: slice) -> None:
             ends = beacons[rows], points[columns], clearances[columns]
-            found, first = links[rows], columns.start
+            row_links, first = links[rows], columns.start
             if self._layers is None:
-                straight_links(self._terrain, *ends, reach, found, first)
+                straight_links(self._terrain, *ends, reach, row_links, first)
             else:
-                bent_links(self._terrain, self._layers, *ends, reach, found, details[rows], first)
-                found[:, columns][found[:, columns] == _TO_TRACE] = np.nan
+                bent_links(
+                    self._terrain, self._layers, *ends, reach, row_links, details[rows], first
+                )
+                row_links[:, columns][row_links[:, columns] == _TO_TRACE] = np.nan
             if walls:
-                walls.block(*ends, found, first)
+                walls.block(*ends, row_links, first)
 
-        _share(fill, links, _BENT_NANOSECONDS if self.bends else _STRAIGHT_NANOSECONDS)
+        _fill_in_parallel(fill, links, _BENT_NANOSECONDS if self.bends else _STRAIGHT_NANOSECONDS)
         return links
 
 
-def _floats(array: ndarray) -> ndarray:
-    """Any other layout, or a read-only array, would be compiled for anew."""
+def _as_kernel_array(array: ndarray) -> ndarray:
+    """Return `array` as writable, C-ordered float64, copying it only if needed.
+
+    Numba would compile the kernels again for any other memory order, or for a read-only array.
+    """
     array = np.ascontiguousarray(array, float)
     return array if array.flags.writeable else array.copy()
 
 
-def _share(fill: Callable[[slice, slice], None], links: ndarray, nanoseconds: float) -> None:
-    """Several parts to a core, since some stretches of seabed take much longer than others."""
+def _fill_in_parallel(
+    fill: Callable[[slice, slice], None], links: ndarray, nanoseconds: float
+) -> None:
+    """Split `links` into parts, and run `fill(rows, columns)` on each in parallel.
+
+    Each core gets several parts, because some areas of seabed take much longer than others.
+    `nanoseconds` is the estimated time to trace one path.
+    """
     cost, whole = nanoseconds * links.size, slice(0, None)
     by_beacon = len(links) >= 4 * CORES
-    parts = [slice(*span) for span in spans(links.shape[not by_beacon], cost / 2, 4 * CORES)]
+    size = links.shape[0] if by_beacon else links.shape[1]
+    parts = [slice(*span) for span in spans(size, cost / 2, 4 * CORES)]
     in_parallel(lambda part: fill(part, whole) if by_beacon else fill(whole, part), parts)

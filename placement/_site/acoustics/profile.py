@@ -1,4 +1,4 @@
-"""The speed of sound against depth, and the layers that rays are traced through."""
+"""The sound-speed profile, and the table of layers through which rays are traced."""
 
 import heapq
 from typing import NamedTuple
@@ -7,50 +7,78 @@ import numpy as np
 from numpy import ndarray
 
 PRESSURE_GRADIENT = 0.017
-"""m/s gained with each metre down, in water of even temperature and salinity."""
+"""The rise in sound speed, in m/s per metre of depth, at constant temperature and salinity."""
 TOLERANCE = 0.02
-"""m/s by which the layers may differ from the profile."""
+"""The difference in sound speed, in m/s, that is allowed between the layers and the profile."""
 MAX_LAYERS = 300
+"""The most layers that a profile is simplified to, even if the error then exceeds `TOLERANCE`."""
 
-# The columns of `layers_of`. A layer starts at its row's depth, and ends at the next row's.
+# The columns of the table that `layers_of` returns.
 DEPTH, SPEED, GRADIENT, FASTEST_ABOVE, RADIUS_ABOVE, RADIUS_BELOW = range(6)
-_ABYSS = 20_000.0
+# The table continues this many metres below the profile, which is deeper than any ocean.
+_EXTRA_DEPTH = 20_000.0
 
 
 class Profile(NamedTuple):
-    """Linear between its rows. `depths` ascend strictly from 0, to below the whole job."""
+    """The speed of sound as a piecewise linear function of depth.
+
+    Attributes:
+        depths: Depths in metres, strictly increasing from 0 to below the deepest part of the job.
+        speeds: The speed of sound at each depth, in m/s.
+    """
 
     depths: ndarray
     speeds: ndarray
 
 
 def thin(profile: Profile) -> tuple[Profile, float]:
-    """The rows needed to stay within TOLERANCE, up to MAX_LAYERS; and the greatest error left."""
+    """Simplify a sound-speed profile to fewer rows, by the Douglas–Peucker method.
+
+    The row with the largest error is added until the error is within `TOLERANCE`, or until there
+    are `MAX_LAYERS` layers.
+
+    Returns:
+        The simplified profile, and its largest difference from `profile`, in m/s.
+    """
     depths, speeds = (np.asarray(column, float) for column in profile)
 
-    def worst(first: int, last: int) -> tuple[float, int, int, int]:
+    def largest_error(first: int, last: int) -> tuple[float, int, int, int]:
+        """Find the row that is farthest from the straight line between rows `first` and `last`.
+
+        The result is a heap entry: the negated error, `first`, the row found, and `last`.
+        """
         ends, rows = [first, last], slice(first, last + 1)
         errors = np.abs(speeds[rows] - np.interp(depths[rows], depths[ends], speeds[ends]))
         return -float(errors.max()), first, first + int(errors.argmax()), last
 
-    kept, waiting = {0, len(depths) - 1}, [worst(0, len(depths) - 1)]
-    while -waiting[0][0] > TOLERANCE and len(kept) <= MAX_LAYERS:
-        _, first, row, last = heapq.heappop(waiting)
+    kept, heap = {0, len(depths) - 1}, [largest_error(0, len(depths) - 1)]
+    while -heap[0][0] > TOLERANCE and len(kept) <= MAX_LAYERS:
+        _, first, row, last = heapq.heappop(heap)
         kept.add(row)
-        heapq.heappush(waiting, worst(first, row))
-        heapq.heappush(waiting, worst(row, last))
-    return Profile(depths[sorted(kept)], speeds[sorted(kept)]), -waiting[0][0]
+        heapq.heappush(heap, largest_error(first, row))
+        heapq.heappush(heap, largest_error(row, last))
+    return Profile(depths[sorted(kept)], speeds[sorted(kept)]), -heap[0][0]
 
 
 def layers_of(profile: Profile) -> ndarray:
-    """The thinned profile as a table, continued to below any ocean.
+    """Simplify `profile`, extend it below any ocean, and tabulate its layers for ray tracing.
 
-    The radii bound how tightly a ray can turn back in a layer or beyond it, above or below.
+    Returns:
+        An array with one row for the top of each layer. A layer ends at the depth of the next row.
+        The columns are:
+
+        - `DEPTH`, in metres, and `SPEED`, in m/s, at the top of the layer.
+        - `GRADIENT`: the change in speed per metre of depth within the layer.
+        - `FASTEST_ABOVE`: the greatest speed at or above the top of the layer.
+        - `RADIUS_ABOVE`: a lower bound on the radius of a ray that curves downwards in this layer
+          or any layer above, in metres.
+        - `RADIUS_BELOW`: a lower bound on the radius of a ray that curves upwards in this layer or
+          any layer below, in metres.
     """
     depths, speeds = thin(profile)[0]
     slowest = speeds.min()
-    depths = np.append(depths, depths[-1] + _ABYSS)
-    speeds = np.append(speeds, speeds[-1] + PRESSURE_GRADIENT * _ABYSS)
+    depths = np.append(depths, depths[-1] + _EXTRA_DEPTH)
+    speeds = np.append(speeds, speeds[-1] + PRESSURE_GRADIENT * _EXTRA_DEPTH)
     gradients = np.append(np.diff(speeds) / np.diff(depths), 0.0)
     above = np.maximum.accumulate(np.maximum(-gradients, 1e-30))
     below = np.maximum.accumulate(np.maximum(gradients, 1e-30)[::-1])[::-1]

@@ -1,8 +1,16 @@
-"""The geometry of one ray, in layers where the speed is linear in depth and rays are circles.
+"""The geometry of one ray in layered water.
 
-By Snell's law a ray keeps one number: the speed V at which it would be level. Where the speed is
-c, its slope is s / c, with the "steepness" s = √(V² − c²). Across a layer it runs
-Δdepth·(c₁ + c₂) / (s₁ + s₂), which holds at zero gradient too; to a turn, it runs s / gradient.
+Within a layer the sound speed is linear in depth, so a ray is an arc of a circle. These terms are
+used throughout the ray tracer:
+
+- The turning speed V is the sound speed at which the ray would be horizontal. By Snell's law, V is
+  constant along a ray.
+- The steepness is s = √(V² − c²), in m/s, where the sound speed is c. The ray's slope is s / c.
+- A turn is a point where the ray is horizontal, and changes between going down and going up.
+- A run is a horizontal distance. The run across a layer is Δdepth·(c₁ + c₂) / (s₁ + s₂), which also
+  holds for a gradient of zero. The run to a turn is s / gradient.
+
+The argument `layers` is always the table that `profile.layers_of` returns.
 """
 
 import math
@@ -15,37 +23,61 @@ from placement._compiled import inlined
 from placement._site.acoustics.profile import DEPTH, GRADIENT, SPEED
 
 SAME_PLACE = 1e-6
-"""Metres. Over less, a change of speed is lost in rounding."""
+"""Positions within this many metres count as equal, since rounding hides their speed difference."""
 
 
 class Level(NamedTuple):
+    """A depth in metres, with the sound speed there in m/s and the index of its layer."""
+
     depth: float
     speed: float
     layer: int
 
 
 class Ends(NamedTuple):
-    """What a ray must join. It is followed from the shallower end."""
+    """The two ends that a ray must join. A ray is always traced from the shallower end.
+
+    Attributes:
+        top: The shallower end.
+        bottom: The deeper end.
+        apart: The horizontal distance between the ends, in metres.
+    """
 
     top: Level
     bottom: Level
-    apart: float  # horizontally
+    apart: float
 
 
 class Ray(NamedTuple):
-    """V is held as the steepness at a speed close to it, lest nearly level rays lose all digits."""
+    """A refracted ray, described by its turns and its steepness.
+
+    The ray is horizontal where the sound speed is V = √(fastest² + steepness²). V is stored in
+    these two parts because V alone would lose all precision for a nearly horizontal ray.
+
+    Attributes:
+        turns: The number of times that the ray changes between going down and going up.
+        heading: +1 if the ray leaves its shallower end downwards, and −1 if upwards.
+        upper: The layer in which the ray turns downwards, if it does.
+        lower: The layer in which the ray turns upwards, if it does.
+        fastest: The greatest sound speed at the ends and at the layer edges that the ray crosses.
+        steepness: The ray's slope times the sound speed, where the speed is `fastest`, in m/s.
+    """
 
     turns: int
-    heading: int  # +1 if it leaves the top end downwards, −1 if upwards
-    upper: int  # the layer in which it turns down, if it does
-    lower: int  # and up
-    fastest: float  # the greatest speed at the ends, and at the edges of layers that it crosses
-    steepness: float  # at that speed
+    heading: int
+    upper: int
+    lower: int
+    fastest: float
+    steepness: float
 
 
 @inlined
 def level_at(layers: ndarray, depth: float, layer: int) -> Level:
-    """The search for the layer starts at `layer`."""
+    """Find the layer that holds `depth`, and the sound speed at that depth.
+
+    The search starts at the index `layer`, so a good guess saves time. A depth within `SAME_PLACE`
+    of a layer's top, or above the surface, is moved onto that top.
+    """
     while layer > 0 and depth < layers[layer, DEPTH] - SAME_PLACE:
         layer -= 1
     while layer < len(layers) - 2 and depth >= layers[layer + 1, DEPTH] - SAME_PLACE:
@@ -58,52 +90,73 @@ def level_at(layers: ndarray, depth: float, layer: int) -> Level:
 
 @inlined
 def edge_of(layers: ndarray, layer: int) -> Level:
-    """The top of a layer."""
+    """Return the depth and the sound speed at the top of `layer`."""
     return Level(layers[np.uint64(layer), DEPTH], layers[np.uint64(layer), SPEED], layer)
 
 
 @inlined
 def steepness_at(ray: Ray, speed: float) -> float:
-    slower = max((ray.fastest - speed) * (ray.fastest + speed), 0.0)
-    return math.sqrt(ray.steepness * ray.steepness + slower)
+    """Return the steepness √(V² − c²) of `ray` where the sound speed c is `speed`.
+
+    V is the sound speed at which the ray is horizontal. The steepness is the ray's slope times c.
+    """
+    extra_square = max((ray.fastest - speed) * (ray.fastest + speed), 0.0)
+    return math.sqrt(ray.steepness * ray.steepness + extra_square)
 
 
 @inlined
 def aimed(ray: Ray, steepness: float) -> Ray:
+    """Return a copy of `ray` with a different `steepness`."""
     return Ray(ray.turns, ray.heading, ray.upper, ray.lower, ray.fastest, steepness)
 
 
 @inlined
 def passes(turns: int, heading: int) -> tuple[int, int, int]:
-    """How often a ray runs through the water above both ends, between them, and below both."""
+    """Count how many times a ray crosses each of three ranges of depth.
+
+    `turns` is the ray's number of turning points. `heading` is +1 if the ray leaves its shallower
+    end downwards, and −1 if upwards.
+
+    Returns:
+        The number of crossings of the water above both ends, between the ends, and below both.
+    """
     odd = turns & 1
     return turns - heading * odd, turns + heading * (1 - odd), turns + heading * odd
 
 
 @inlined
 def overshoot(layers: ndarray, ends: Ends, ray: Ray) -> tuple[float, float]:
-    """How far past the bottom end the ray arrives, and the derivative of that by its steepness."""
+    """Compute how far `ray` overshoots the deeper end horizontally, on its arrival at that depth.
+
+    Returns:
+        The overshoot in metres, which is negative if the ray falls short, and the derivative of the
+        overshoot with respect to `ray.steepness`.
+    """
     above, between, below = passes(ray.turns, ray.heading)
     run, rate = _across(layers, ends.top, ends.bottom, ray)
     run, rate = between * run, between * rate
     if above:
         entry = ends.top if ray.upper == ends.top.layer else edge_of(layers, ray.upper + 1)
-        more, faster = _across(layers, entry, ends.top, ray)
+        extra_run, extra_rate = _across(layers, entry, ends.top, ray)
         steepness, radius = steepness_at(ray, entry.speed), -1 / layers[ray.upper, GRADIENT]
-        run += above * (more + radius * steepness)
-        rate += above * (faster + radius * ray.steepness / steepness)
+        run += above * (extra_run + radius * steepness)
+        rate += above * (extra_rate + radius * ray.steepness / steepness)
     if below:
         entry = ends.bottom if ray.lower == ends.bottom.layer else edge_of(layers, ray.lower)
-        more, faster = _across(layers, ends.bottom, entry, ray)
+        extra_run, extra_rate = _across(layers, ends.bottom, entry, ray)
         steepness, radius = steepness_at(ray, entry.speed), 1 / layers[ray.lower, GRADIENT]
-        run += below * (more + radius * steepness)
-        rate += below * (faster + radius * ray.steepness / steepness)
+        run += below * (extra_run + radius * steepness)
+        rate += below * (extra_rate + radius * ray.steepness / steepness)
     return run - ends.apart, rate
 
 
 @inlined
 def _across(layers: ndarray, top: Level, bottom: Level, ray: Ray) -> tuple[float, float]:
-    """The horizontal run between two levels, and its derivative."""
+    """Compute the horizontal distance that `ray` covers between the depths `top` and `bottom`.
+
+    Returns:
+        The distance in metres, and its derivative with respect to `ray.steepness`.
+    """
     run = rate = 0.0
     if top.depth == bottom.depth:
         return run, rate
@@ -112,15 +165,20 @@ def _across(layers: ndarray, top: Level, bottom: Level, ray: Ray) -> tuple[float
         level = bottom if layer == bottom.layer else edge_of(layers, layer + 1)
         after = steepness_at(ray, level.speed)
         product = before * after
-        share = (level.depth - top.depth) * (level.speed + top.speed) / ((before + after) * product)
-        run, rate = run + share * product, rate - share
+        run_per_product = (
+            (level.depth - top.depth) * (level.speed + top.speed) / ((before + after) * product)
+        )
+        run, rate = run + run_per_product * product, rate - run_per_product
         top, before = level, after
     return run, rate * ray.steepness
 
 
 @inlined
 def end_slopes(ends: Ends, ray: Ray) -> tuple[float, float]:
-    """Metres down for each metre on, at the top end and at the bottom end."""
+    """Return the slopes of `ray` at its shallower end and at its deeper end.
+
+    A slope is the metres of descent for each horizontal metre towards the deeper end.
+    """
     arrival = -ray.heading if ray.turns & 1 else ray.heading
     return (
         ray.heading * steepness_at(ray, ends.top.speed) / ends.top.speed,
@@ -130,7 +188,14 @@ def end_slopes(ends: Ends, ray: Ray) -> tuple[float, float]:
 
 @inlined
 def slope_rates(layers: ndarray, ends: Ends, ray: Ray, at_top: bool) -> tuple[float, float, float]:
-    """Derivatives of one end's slope by `apart` and the two depths, as the ray follows its ends."""
+    """Differentiate the slope at one end of `ray`, as the ends move and the ray still joins them.
+
+    `at_top` selects the shallower end if true, and the deeper end if false.
+
+    Returns:
+        The derivatives of the slope with respect to the horizontal distance between the ends, the
+        depth of the shallower end, and the depth of the deeper end.
+    """
     leaving, arriving = end_slopes(ends, ray)
     end, slope = (ends.top, leaving) if at_top else (ends.bottom, arriving)
     by_apart = ray.steepness / (overshoot(layers, ends, ray)[1] * end.speed**2 * slope)

@@ -1,4 +1,8 @@
-"""The direct ray between every beacon and every point."""
+"""Tracing the refracted direct ray between every beacon and every point.
+
+A ray's direction is reported as its lift: the height to add to the beacon so that the straight line
+from the point to the raised beacon has the ray's direction at the point.
+"""
 
 import math
 
@@ -11,7 +15,8 @@ from placement._site.acoustics.profile import DEPTH, GRADIENT, RADIUS_ABOVE, RAD
 from placement._site.acoustics.rays import SAME_PLACE, Ends, Ray, end_slopes, level_at, slope_rates
 from placement._site.terrain.line_of_sight import CLEAR, Terrain, is_buried
 
-# What `details` holds for each pair. The last three are derivatives of the lift.
+# The last axis of `details`: the lift, and its derivatives with respect to the horizontal distance,
+# the beacon's z and the point's z.
 LIFT, BY_DISTANCE, BY_BEACON_Z, BY_POINT_Z = range(4)
 
 
@@ -27,20 +32,35 @@ def bent_links(
     details: ndarray,
     first: int,
 ) -> None:
-    """Set `links[i, first + j]` for each pair that is heard, and `details` unless it is empty.
+    """Trace the refracted ray from each beacon to each point, and store each ray's lift.
 
-    The rays to point j must stay `clearances[j]` above the seabed. Links that are NaN already are
-    passed over.
+    The lift is the height to add to the beacon so that the straight line from the point to the
+    raised beacon has the ray's direction at the point.
+
+    Args:
+        terrain: The seabed.
+        layers: The table of sound-speed layers, from `layers_of`.
+        beacons: The (n, 3) positions of the beacons, in metres.
+        points: The (p, 3) positions of the points, in metres.
+        clearances: The (p,) heights, in metres, by which the paths to each point must clear the
+            seabed.
+        reach: The greatest slant range at which a beacon is heard, in metres.
+        links: The output. The lift for beacon i and point j goes in `links[i, first + j]`. An entry
+            that is already NaN is skipped, and the entry of an unheard pair is left unchanged.
+        details: An output indexed like `links`, whose last axis takes the lift and its three
+            derivatives. Pass an empty array to skip the derivatives.
+        first: The column of the outputs that belongs to `points[0]`.
     """
     grid, deepest = terrain.grid, layers[-1, DEPTH]
-    point, lifting = level_at(layers, 0.0, 0), _deepest_lifting(layers)
+    point, limit_depth = level_at(layers, 0.0, 0), _deepest_lifting(layers)
     for i in range(len(beacons)):
         x, y, z = beacons[i, 0], beacons[i, 1], beacons[i, 2]
         u, v = (x - grid.x) / grid.dx, (y - grid.y) / grid.dy
         if not -z < deepest or is_buried(grid.z, u, v, min(z, 0.0)):
             continue
         beacon = level_at(layers, -z, 0)
-        blocker = CLEAR  # Where the last path was blocked, the next mostly is too.
+        # Neighbouring paths tend to be blocked at the same fraction of the way, so test that first.
+        blocked_at = CLEAR
         for j in range(len(points)):
             if math.isnan(links[i, first + j]):
                 continue
@@ -61,12 +81,14 @@ def bent_links(
                 is_lower = point.depth > beacon.depth + SAME_PLACE
                 ends = Ends(beacon, point if is_lower else beacon, apart)
                 course = Course(terrain, u, v, du / apart, dv / apart, clearances[j])
-            if blocker >= 0:
-                blocker = shadow_on(ends, course, _highest_arch(layers, ends, lifting), blocker)
-                if blocker >= 0:
+            if blocked_at >= 0:
+                blocked_at = shadow_on(
+                    ends, course, _highest_arch(layers, ends, limit_depth), blocked_at
+                )
+                if blocked_at >= 0:
                     continue
             ray, found = direct_ray(layers, ends, course)
-            blocker = CLEAR if found else 0.5
+            blocked_at = CLEAR if found else 0.5
             if not found:
                 continue
             links[i, first + j] = lift = _lift(ends, ray, at_top)
@@ -74,14 +96,18 @@ def bent_links(
                 by_distance, by_beacon, by_point = _lift_slopes(layers, ends, ray, at_top)
                 details[i, first + j, LIFT] = lift
                 details[i, first + j, BY_DISTANCE] = by_distance
-                # An end in the air is traced from the surface, however high it is.
+                # An end above the water is traced from the surface, so its z has no effect.
                 details[i, first + j, BY_BEACON_Z] = by_beacon * (z <= 0)
                 details[i, first + j, BY_POINT_Z] = by_point * (height <= 0)
 
 
 @inlined
 def _deepest_lifting(layers: ndarray) -> float:
-    """The depth below which speed never falls, so that no ray there arches above its chord."""
+    """Return the depth below which the sound speed never decreases with depth.
+
+    A ray that stays below this depth can only curve upwards, so it never rises above the straight
+    line between its ends.
+    """
     layer = len(layers) - 1
     while layer > 0 and layers[layer - 1, GRADIENT] >= 0:
         layer -= 1
@@ -89,20 +115,33 @@ def _deepest_lifting(layers: ndarray) -> float:
 
 
 @inlined
-def _highest_arch(layers: ndarray, ends: Ends, lifting: float) -> float:
-    """A b such that no ray is more than b·t·(1 − t) above the chord; inf if none is of use."""
-    if ends.top.depth >= lifting and least_run(layers, ends, lifting, RADIUS_ABOVE) > ends.apart:
+def _highest_arch(layers: ndarray, ends: Ends, limit_depth: float) -> float:
+    """Bound how far any ray between `ends` can rise above the straight line between them.
+
+    `limit_depth` is the depth below which the sound speed never decreases with depth.
+
+    Returns:
+        A value b such that no ray is more than b·t·(1 − t) metres above the line at a fraction t of
+        the way, or inf if no useful bound is known.
+    """
+    if (
+        ends.top.depth >= limit_depth
+        and least_run(layers, ends, limit_depth, RADIUS_ABOVE) > ends.apart
+    ):
         return 0.0
     turn = ends.apart / layers[-1, RADIUS_ABOVE]
     swing = max(turn, ends.apart / layers[0, RADIUS_BELOW])
-    # A ray that stays within 45° of level bends at most twice as fast as its circle does.
+    # Within 45° of horizontal, a ray's slope changes at most twice as fast as its angle does.
     is_flat = (ends.bottom.depth - ends.top.depth) / ends.apart + swing < math.pi / 4
     return turn * ends.apart if is_flat else math.inf
 
 
 @inlined
 def _lift(ends: Ends, ray: Ray, at_top: bool) -> float:
-    """`at_top` says that the point is the shallower end."""
+    """Return the lift of `ray`: how far above the beacon the ray's tangent at the point passes.
+
+    The lift is in metres. `at_top` is true if the point is the shallower end of the ray.
+    """
     if ends.apart <= SAME_PLACE:
         return 0.0
     leaving, arriving = end_slopes(ends, ray)
@@ -112,7 +151,14 @@ def _lift(ends: Ends, ray: Ray, at_top: bool) -> float:
 
 @inlined
 def _lift_slopes(layers: ndarray, ends: Ends, ray: Ray, at_top: bool) -> tuple[float, float, float]:
-    """By the distance, the beacon's z and the point's z."""
+    """Differentiate the lift of `ray`, which is how far above the beacon the ray seems to start.
+
+    `at_top` is true if the point, and not the beacon, is the shallower end of the ray.
+
+    Returns:
+        The derivatives with respect to the horizontal distance, the beacon's z and the point's z.
+        All three are 0 for a vertical ray, or where a derivative is not finite.
+    """
     leaving, arriving = end_slopes(ends, ray)
     by_apart, by_top, by_bottom = slope_rates(layers, ends, ray, at_top)
     apart = ends.apart

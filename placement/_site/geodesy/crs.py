@@ -1,4 +1,7 @@
-"""What a coordinate reference system (CRS) says, given as an EPSG code, WKT or a PROJ string."""
+"""Queries about a coordinate reference system (CRS), given as an EPSG code, WKT or a PROJ string.
+
+A CRS of None means plain metres. Most queries about WGS 84 and UTM work without pyproj.
+"""
 
 import re
 from functools import lru_cache
@@ -8,8 +11,9 @@ from placement._errors import InputError
 from placement._site.geodesy.libraries import geo_library, has_pyproj
 
 WGS84 = "EPSG:4326"
-# The code of zone 0, and the zones that exist, of WGS 84 (north, south), ETRS89, NAD83, GDA94 and
-# GDA2020. The codes beside these are other systems, some of them in feet.
+# The EPSG code of a UTM zone is a base code plus the zone number. These are the base codes and the
+# valid zones for WGS 84 north, WGS 84 south, ETRS89, NAD83, GDA94 and GDA2020. The codes just
+# outside these ranges belong to other systems, some of which are in feet.
 _UTM_SERIES = {
     32600: range(1, 61),
     32700: range(1, 61),
@@ -25,36 +29,50 @@ _VERTICAL_PART = re.compile(r"VERT_?CR?S\[.*|\+vunits=\S+|\+vto_meter=\S+", re.S
 
 
 def is_geographic(crs: str | None) -> bool:
+    """Tell whether the coordinates of `crs` are longitude and latitude."""
     if crs is None or crs == WGS84 or utm_zone(crs):
         return crs == WGS84
     return bool(parse_crs(crs).is_geographic)
 
 
 def utm_zone(crs: str) -> int | None:
-    """The zone, for a CRS that is plainly UTM in metres. It needs no pyproj."""
+    """Return the zone number if `crs` is recognizably UTM in metres, and otherwise None.
+
+    The zone is read from the EPSG code or from the name, so pyproj is not needed.
+    """
     horizontal = _VERTICAL_PART.sub("", crs)
     named = not _NOT_METRES.search(horizontal) and _UTM_NAME.search(horizontal)
     return int(named[1]) if named else _UTM_CODES.get(crs)
 
 
 def same_crs(one: str | None, other: str | None) -> bool:
+    """Tell whether two CRSs have the same horizontal coordinates, ignoring the order of the axes.
+
+    A CRS of None matches any CRS.
+    """
     if one is None or other is None or one == other:
         return True
-    # Without pyproj, a code and a .prj file of one zone must pass. Two codes are known to differ.
+    # Without pyproj, only the UTM zones can be compared. That lets an EPSG code match a .prj file
+    # for the same zone. Two different EPSG codes are known to differ, so this shortcut skips them.
     if not has_pyproj() and utm_zone(one) and not {one, other} <= _UTM_CODES.keys():
         return utm_zone(one) == utm_zone(other)
     return bool(parse_crs(one).equals(parse_crs(other), ignore_axis_order=True))
 
 
 def map_unit(crs: str | None) -> float:
-    """Metres per unit of a map's x and y; 1 for degrees, and for plain metres."""
+    """Return the metres per unit of x and y in `crs`, or 1 if `crs` is None or in degrees."""
     if crs is None or is_geographic(crs) or (utm_zone(crs) and not has_pyproj()):
         return 1.0
     return float(parse_crs(crs).axis_info[0].unit_conversion_factor)
 
 
 def vertical_axis(crs: str | None) -> tuple[float | None, bool]:
-    """Metres per unit of the CRS's heights, None if it has none; and whether they point down."""
+    """Read the unit and the direction of the vertical axis of `crs`.
+
+    Returns:
+        The metres per vertical unit, or None if the CRS has no vertical axis, and whether the axis
+        is positive downwards.
+    """
     if crs is None or crs == WGS84 or crs in _UTM_CODES:
         return None, False
     if not has_pyproj():
@@ -69,28 +87,38 @@ def vertical_axis(crs: str | None) -> tuple[float | None, bool]:
 
 
 def bounds_of(crs: str | None) -> list[list[float]] | None:
-    """The least and the greatest x and y where a projected CRS is meant to be used, if known."""
+    """Return the area in which a projected CRS is meant to be used, in its own coordinates.
+
+    Returns:
+        [[west, south], [east, north]], or None if the area is unknown or pyproj is not installed.
+    """
     area = crs and has_pyproj() and parse_crs(crs).area_of_use
     if not area:
         return None
-    own, pyproj = parse_crs(crs), geo_library("pyproj", "A CRS")
-    to_map = pyproj.Transformer.from_crs(own.geodetic_crs, own, always_xy=True)
+    parsed, pyproj = parse_crs(crs), geo_library("pyproj", "A CRS")
+    to_map = pyproj.Transformer.from_crs(parsed.geodetic_crs, parsed, always_xy=True)
     west, south, east, north = to_map.transform_bounds(*area.bounds)
     return [[west, south], [east, north]]
 
 
 def name_of(crs: str) -> str:
+    """Return a name for `crs` in messages: the text itself if short, or else pyproj's name."""
     return crs if len(crs) < 60 or not has_pyproj() else str(parse_crs(crs).name)
 
 
 @lru_cache(maxsize=64)
 def parse_crs(text: str) -> Any:
-    """The horizontal part of a CRS, as pyproj's object."""
+    """Parse a CRS, and return its horizontal part as a `pyproj.CRS`.
+
+    Raises:
+        InputError: The text is not a projected or geographic CRS, or pyproj is not installed.
+    """
     return _parse_whole(text).to_2d()
 
 
 @lru_cache(maxsize=64)
 def _parse_whole(text: str) -> Any:
+    """Parse a projected or geographic CRS into a `pyproj.CRS`, keeping any vertical axis."""
     shown = repr(text if len(text) < 60 else text[:57] + "...")
     pyproj = geo_library("pyproj", f"The CRS {shown}")
     try:
@@ -100,6 +128,6 @@ def _parse_whole(text: str) -> Any:
     except (pyproj.exceptions.ProjError, ValueError, TypeError):
         pass
     raise InputError(
-        f'{shown} is not a known map CRS. Give an EPSG code, such as "EPSG:32610" for UTM '
-        'zone 10N or "EPSG:4326" for longitude and latitude, or a WKT or PROJ string.'
+        f"{shown} is not a known map CRS. Give an EPSG code, a WKT string or a PROJ string. For "
+        'example, "EPSG:32610" is UTM zone 10N, and "EPSG:4326" is longitude and latitude.'
     )

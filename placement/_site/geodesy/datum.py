@@ -1,7 +1,8 @@
-"""Changing places from one CRS to another, by one operation for a whole site, and offline.
+"""Converting positions between CRSs, offline and with one datum shift for a whole site.
 
-Left to itself PROJ picks an operation for each place. Where the areas of two operations meet
-inside an array, that tears it apart by the difference between them.
+By default PROJ chooses an operation separately for each position. If the areas of two operations
+meet inside a layout, beacons on either side get different shifts, which distorts the layout. This
+module therefore chooses the operation once, for the site as a whole.
 """
 
 import math
@@ -22,26 +23,36 @@ _INVERSE = "Inverse of "
 
 
 class Locality(NamedTuple):
-    """What settles a job's datum operations."""
+    """The facts about a job that decide which datum shifts are used for it.
+
+    Attributes:
+        lon: The longitude of the site, in degrees.
+        lat: The latitude of the site, in degrees.
+        shifts: The names of the datum shifts that the scenario asks for.
+    """
 
     lon: float
     lat: float
     shifts: tuple[str, ...] = ()
-    """The names of those that the scenario asks for."""
 
 
 class DatumOperation(NamedTuple):
-    """How places are brought from one datum to another."""
+    """A description of the shift that converts positions from one datum to another.
+
+    Attributes:
+        name: The name of the shift in the EPSG register, or "no shift needed".
+        accuracy: The accuracy that the register states, in metres, or None if it states none.
+        ballpark: Whether no shift is known for the site, so that no shift is applied.
+        rivals: A description of each other shift for the site whose result differs from this
+            shift's result by more than the stated accuracy of either.
+        is_named: Whether the scenario asked for this shift.
+    """
 
     name: str
     accuracy: float | None
-    """In metres, as the EPSG register states it; None if it states none."""
     ballpark: bool
-    """Whether no shift is known for the site, so that none is applied."""
     rivals: tuple[str, ...] = ()
-    """Other shifts for the site that differ from it by more than either's accuracy, in words."""
     is_named: bool = False
-    """Whether the scenario asked for it."""
 
     def __str__(self) -> str:
         if self.accuracy is None:
@@ -50,36 +61,57 @@ class DatumOperation(NamedTuple):
 
 
 def transform(
-    places: ndarray, source: str | None, target: str | None, site: Locality | None
+    positions: ndarray, source: str | None, target: str | None, site: Locality | None
 ) -> ndarray:
-    """A copy in another CRS, east first. Places that it cannot show become inf."""
-    moved = np.array(places, float)
-    if len(moved) and not same_crs(source, target):
+    """Convert positions from the CRS `source` to the CRS `target`.
+
+    Args:
+        positions: An (n, 2) or (n, 3) array, with the easting or longitude first. z is not changed.
+        source: The CRS of `positions`. If either CRS is None, nothing is converted.
+        target: The CRS to convert to.
+        site: The job's location and named shifts, which decide the datum shift.
+
+    Returns:
+        A new array of the same shape. A position that cannot be converted has x and y of inf.
+    """
+    converted = np.array(positions, float)
+    if len(converted) and not same_crs(source, target):
         for start, end in _legs(str(source), str(target), site):
-            # Lists, as pyproj takes an array of one for a number.
-            x, y = (axis.tolist() if len(moved) == 1 else axis for axis in moved.T[:2])
+            # pyproj treats an array of length 1 as a scalar, so one position is passed as lists.
+            x, y = (axis.tolist() if len(converted) == 1 else axis for axis in converted.T[:2])
             first, second = _ordered(start, end)
             direction = "FORWARD" if first == start else "INVERSE"
             pipeline = _operation(first, second, site)[0]
-            moved[:, 0], moved[:, 1] = pipeline.transform(x, y, direction=direction)
-    return moved
+            converted[:, 0], converted[:, 1] = pipeline.transform(x, y, direction=direction)
+    return converted
 
 
 def operations_between(one: str, other: str, site: Locality | None) -> list[DatumOperation]:
-    """One operation, or two that meet at WGS 84."""
+    """Describe the datum shifts that `transform` uses between the CRSs `one` and `other`.
+
+    The list has one shift for a direct conversion, or two for a conversion through WGS 84.
+    """
     return [_operation(*_ordered(*leg), site)[1] for leg in _legs(one, other, site)]
 
 
-def locate(place: ndarray, crs: str) -> Locality | None:
-    """The longitude and latitude of a site, near enough to choose by; None if it is off the map."""
+def locate(position: ndarray, crs: str) -> Locality | None:
+    """Find the approximate longitude and latitude of a `position` (x, y) in `crs`.
+
+    The result is accurate enough to choose a datum shift. It is None if the position is outside the
+    range that `crs` can convert.
+    """
     with _offline(crs, WGS84) as pyproj:
-        anywhere = pyproj.Transformer.from_crs(parse_crs(crs), WGS84, always_xy=True)
-        lon, lat = anywhere.transform(*place.tolist())
+        to_wgs84 = pyproj.Transformer.from_crs(parse_crs(crs), WGS84, always_xy=True)
+        lon, lat = to_wgs84.transform(*position.tolist())
     return Locality((lon + 180) % 360 - 180, lat) if np.isfinite(lon) and abs(lat) <= 90 else None
 
 
 def shift_name(text: str, site: Locality) -> str:
-    """The register's name for a shift given by name or EPSG code. It must hold at the site."""
+    """Look up a datum shift by its name or EPSG code, and return its name in the EPSG register.
+
+    Raises:
+        InputError: The register has no such shift, or the shift cannot be used at `site`.
+    """
     with _offline(WGS84, WGS84) as pyproj:
         code, register = text.upper().removeprefix("EPSG:"), pyproj.crs.CoordinateOperation
         try:
@@ -87,21 +119,29 @@ def shift_name(text: str, site: Locality) -> str:
             ends = [pyproj.CRS(shift.to_json_dict()[end]) for end in ("source_crs", "target_crs")]
         except (pyproj.exceptions.ProjError, KeyError):
             raise InputError(
-                f"{text!r} is no datum shift of the EPSG register. Give its code or its name, as "
-                'in "EPSG:1311" or "ED50 to WGS 84 (18)".'
+                f"The EPSG register has no datum shift {text!r}. Give the code or the name of a "
+                'shift, such as "EPSG:1311" or "ED50 to WGS 84 (18)".'
             ) from None
         usable = _candidates(pyproj, ends, site._replace(shifts=(shift.name,)))
-        names = [_shift_in(each) for each in usable if "Ballpark" not in each.description]
+        names = [_datum_steps(each) for each in usable if "Ballpark" not in each.description]
     if shift.name not in names:
+        if names:
+            advice = f"Use one of: {', '.join(map(repr, names))}."
+        else:
+            advice = "Remove the shift from the scenario."
         raise InputError(
-            f"'{shift.name}' does not hold at this site, or needs a grid that is not installed. "
-            + (f"Use one of: {', '.join(map(repr, names))}." if names else "Remove it.")
+            f"The datum shift '{shift.name}' is not valid at this site, or needs a grid file that "
+            f"is not installed. {advice}"
         )
     return str(shift.name)
 
 
 def _legs(source: str, target: str, site: Locality | None) -> list[tuple[str, str]]:
-    """The way leads through WGS 84 if only that has the scenario's shift, or any shift at all."""
+    """Return the (from, to) pairs of CRSs through which to convert from `source` to `target`.
+
+    The conversion is direct, unless only the route through WGS 84 uses a shift that the scenario
+    names, or only that route has a known shift at all.
+    """
     if WGS84 not in (source, target):
         direct = _operation(*_ordered(source, target), site)[1]
         if direct.ballpark or (site and site.shifts and direct.accuracy and not direct.is_named):
@@ -113,70 +153,101 @@ def _legs(source: str, target: str, site: Locality | None) -> list[tuple[str, st
 
 
 def _ordered(one: str, other: str) -> list[str]:
-    """Both ways use one operation, so that a place comes back to where it was."""
+    """Sort two CRSs into a fixed order, with WGS 84 last.
+
+    Both directions of a conversion then use the same operation, so a round trip returns a position
+    to where it started.
+    """
     return sorted((one, other), key=lambda crs: (crs == WGS84, crs))
 
 
 @lru_cache(maxsize=64)
 def _operation(source: str, target: str, site: Locality | None) -> tuple[Any, DatumOperation]:
-    """The operation that the scenario names, or else the most accurate."""
+    """Choose the operation from `source` to `target`: the scenario's, or else the most accurate.
+
+    Returns:
+        The `pyproj.Transformer` that performs the operation, and a description of its datum shift.
+    """
     with _offline(source, target) as pyproj:
-        found = _candidates(pyproj, [parse_crs(source), parse_crs(target)], site)
-        asked = {*site.shifts} if site else set()
-        named = [t for t in found if asked & {*_shift_in(t).replace(_INVERSE, "").split(" + ")}]
-        best = (named or found)[0]
-        rivals = _rivals(pyproj, found, source, target, site) if site and not named else ()
-        # The group's own transformers may not be shared between threads.
+        candidates = _candidates(pyproj, [parse_crs(source), parse_crs(target)], site)
+        requested = {*site.shifts} if site else set()
+        named = [
+            t
+            for t in candidates
+            if requested & {*_datum_steps(t).replace(_INVERSE, "").split(" + ")}
+        ]
+        best = (named or candidates)[0]
+        rivals = (
+            _conflicting_shifts(pyproj, candidates, source, target, site)
+            if site and not named
+            else ()
+        )
+        # A TransformerGroup's transformers must not be shared between threads, so build a new one.
         pipeline = pyproj.Transformer.from_pipeline(best.definition)
-    name = _shift_in(best)
-    accuracy = best.accuracy if best.accuracy >= 0 else None if name else 0.0
+    name = _datum_steps(best)
+    accuracy = best.accuracy
+    if accuracy < 0:  # pyproj gives −1 when no accuracy is stated.
+        accuracy = None if name else 0.0
     return pipeline, DatumOperation(
         name or "no shift needed", accuracy, "Ballpark" in name, rivals, bool(named)
     )
 
 
 def _candidates(pyproj: Any, ends: list[Any], site: Locality | None) -> list[Any]:
-    """The transformers that hold at the site and need no download, the most accurate first."""
-    # Older releases of PROJ find nothing for an area of no size.
+    """List the transformers between the two CRSs in `ends`, the most accurate first.
+
+    Only transformers that are valid at `site` and need no download are listed.
+    """
+    # Older releases of PROJ find nothing for an area of zero size, so the site is a tiny box.
     box = np.clip(np.add(site[:2] if site else (0, 0), [[-1e-6], [1e-6]]), (-180, -90), (180, 90))
     group = pyproj.transformer.TransformerGroup(
         *ends,
         always_xy=True,
         area_of_interest=site and pyproj.aoi.AreaOfInterest(*box.ravel().tolist()),
-        allow_superseded=bool(site and site.shifts),  # A contract may be older than the register.
+        # A job's contract may name a shift that the register has since superseded.
+        allow_superseded=bool(site and site.shifts),
     )
     return sorted(group.transformers, key=lambda each: (each.accuracy < 0, each.accuracy))
 
 
-def _shift_in(transformer: Any) -> str:
-    """The steps of an operation that change the datum."""
+def _datum_steps(transformer: Any) -> str:
+    """Return the names of the steps of a transformer that change the datum, joined by " + "."""
     steps = [step for step in transformer.description.split(" + ") if " to " in step]
     return " + ".join(step for step in steps if not step.removeprefix(_INVERSE).startswith("Null"))
 
 
-def _rivals(
-    pyproj: Any, found: list[Any], source: str, target: str, site: Locality
+def _conflicting_shifts(
+    pyproj: Any, candidates: list[Any], source: str, target: str, site: Locality
 ) -> tuple[str, ...]:
-    """PROJ knows a shift's area only as a box, so near a border two countries' shifts both hold."""
-    best, *others = found
+    """Describe the shifts that disagree with the best shift by more than either one's accuracy.
+
+    PROJ knows the area of a shift only as a bounding box, so near a border the shifts of two
+    countries can both seem valid. `candidates` holds the transformers from `source` to `target`,
+    with the best first. They are compared at `site`.
+    """
+    best, *others = candidates
     if not (others := [other for other in others if other.accuracy >= 0]):
         return ()
     to_source = pyproj.Transformer.from_crs(WGS84, parse_crs(source), always_xy=True)
-    place, end, rivals = to_source.transform(*site[:2]), parse_crs(target), []
+    position, end, rivals = to_source.transform(*site[:2]), parse_crs(target), []
     for other in others:
-        here, there = best.transform(*place), other.transform(*place)
-        gap = math.dist(here, there) * map_unit(target)
-        gap = end.get_geod().inv(*here, *there)[2] if end.is_geographic else gap
+        by_best, by_other = best.transform(*position), other.transform(*position)
+        gap = math.dist(by_best, by_other) * map_unit(target)
+        gap = end.get_geod().inv(*by_best, *by_other)[2] if end.is_geographic else gap
         if max(best.accuracy, other.accuracy) < gap < math.inf:
-            name = _shift_in(other).replace(_INVERSE, "")
+            name = _datum_steps(other).replace(_INVERSE, "")
             rivals.append(f"'{name}', stated as accurate to {other.accuracy:g} m, by {gap:.1f} m")
     return tuple(rivals)
 
 
 @contextmanager
 def _offline(source: str, target: str) -> Iterator[Any]:
-    """pyproj, kept from fetching datum grids. The calling program gets its own setting back."""
-    pyproj = geo_library("pyproj", "Changing between map coordinates")
+    """Yield the pyproj module with its network access off, so that it downloads no datum grids.
+
+    The caller's network setting is restored afterwards. An error from pyproj is raised as an
+    `InputError` that names the CRSs `source` and `target`.
+    """
+    pyproj = geo_library("pyproj", "Converting between coordinate systems")
     with using_map_libraries():
         if was_online := pyproj.network.is_network_enabled():
             pyproj.network.set_network_enabled(False)
@@ -186,7 +257,8 @@ def _offline(source: str, target: str) -> Iterator[Any]:
             raise
         except (pyproj.exceptions.ProjError, ValueError, IndexError):
             raise InputError(
-                f"There is no way from {name_of(source)} to {name_of(target)}. Check each CRS."
+                f"Coordinates cannot be converted from {name_of(source)} to {name_of(target)}. "
+                "Check that both CRSs are correct."
             ) from None
         finally:
             if was_online:

@@ -1,4 +1,4 @@
-"""Between the scenario's own coordinates and the ground metres in which all is computed."""
+"""Converting between the scenario's coordinates and the ground metres used for all computation."""
 
 from dataclasses import dataclass
 
@@ -9,84 +9,105 @@ from placement._site.geodesy.crs import WGS84, is_geographic, map_unit, same_crs
 from placement._site.geodesy.datum import DatumOperation, Locality, operations_between, transform
 from placement._site.geodesy.libraries import geo_library
 
+# A projected CRS is used as it is if its lengths are within this fraction of lengths on the ground.
 _GREATEST_SCALE_ERROR = 1e-3
 
 
 @dataclass(frozen=True)
 class Frame:
-    """Arrays are (n, 2) or (n, 3); z passes through."""
+    """The relation between the scenario's coordinates and the ground metres used for computation.
+
+    The methods take positions as (n, 2) or (n, 3) arrays, and leave z unchanged.
+
+    Attributes:
+        crs: The scenario's CRS, or None if it has none or pyproj is not installed.
+        local: A local projection that gives ground metres, or None if the scenario's coordinates
+            are used as they are.
+        meridian: The site's longitude as the scenario writes it, if the scenario is in degrees.
+        site: The job's location and named shifts, which decide the datum shifts.
+    """
 
     crs: str | None = None
-    """The scenario's, if it has one and pyproj is installed."""
     local: str | None = None
-    """The projection that gives ground metres, where the scenario's own does not."""
     meridian: float | None = None
-    """The site's longitude as the scenario writes it, if the scenario is in degrees."""
     site: Locality | None = None
-    """Where the job lies, which settles the datum operations."""
 
     @property
     def datum(self) -> DatumOperation | None:
-        """What gives WGS 84 longitude and latitude here; None without a CRS."""
+        """The datum shift between the scenario's CRS and WGS 84, or None without a CRS."""
         return None if self.crs is None else operations_between(self.crs, WGS84, self.site)[0]
 
     def operations_from(self, crs: str | None) -> list[DatumOperation]:
-        """What brings a file's places onto the frame; nothing if they are in the scenario's CRS."""
+        """List the datum shifts that bring a file's positions from `crs` into this frame.
+
+        The list is empty if `crs` is the scenario's CRS, or if either CRS is None.
+        """
         if crs is None or self.crs is None or same_crs(crs, self.crs):
             return []
         return operations_between(crs, self.crs if self.is_identity else WGS84, self.site)
 
     @property
     def is_identity(self) -> bool:
+        """Whether the scenario's coordinates are used as ground metres without conversion."""
         return self.local is None
 
-    def to_metres(self, places: ndarray) -> ndarray:
-        return places if self.is_identity else self.from_crs(places, self.crs)
+    def to_metres(self, positions: ndarray) -> ndarray:
+        """Convert positions from the scenario's coordinates to ground metres."""
+        return positions if self.is_identity else self.from_crs(positions, self.crs)
 
-    def from_metres(self, places: ndarray) -> ndarray:
+    def from_metres(self, positions: ndarray) -> ndarray:
+        """Convert positions from ground metres to the scenario's coordinates."""
         if self.is_identity:
-            return places
-        own = self.to_crs(places, self.crs)
-        return own if self.meridian is None else near_meridian(own, self.meridian)
+            return positions
+        converted = self.to_crs(positions, self.crs)
+        return converted if self.meridian is None else near_meridian(converted, self.meridian)
 
-    def lonlat(self, places: ndarray) -> ndarray | None:
-        """WGS 84 longitude and latitude (n, 2) of places in ground metres; None without a CRS."""
-        return None if self.crs is None else self.to_crs(places, WGS84)[:, :2]
+    def lonlat(self, positions: ndarray) -> ndarray | None:
+        """Convert ground metres to (n, 2) WGS 84 longitude and latitude, or None without a CRS."""
+        return None if self.crs is None else self.to_crs(positions, WGS84)[:, :2]
 
-    def from_crs(self, places: ndarray, crs: str | None) -> ndarray:
-        """Ground metres of places in any CRS; None stands for the scenario's."""
+    def from_crs(self, positions: ndarray, crs: str | None) -> ndarray:
+        """Convert positions from `crs` to ground metres. None means the scenario's CRS."""
         if self.is_identity:
-            return transform(places, crs, self.crs, self.site)
-        lonlat = transform(places, crs or self.crs, WGS84, self.site)
+            return transform(positions, crs, self.crs, self.site)
+        lonlat = transform(positions, crs or self.crs, WGS84, self.site)
         return transform(lonlat, WGS84, self.local, self.site)
 
-    def to_crs(self, places: ndarray, crs: str | None) -> ndarray:
+    def to_crs(self, positions: ndarray, crs: str | None) -> ndarray:
+        """Convert positions from ground metres to `crs`. None means the scenario's CRS."""
         if self.is_identity:
-            return transform(places, self.crs, crs, self.site)
-        lonlat = transform(places, self.local, WGS84, self.site)
+            return transform(positions, self.crs, crs, self.site)
+        lonlat = transform(positions, self.local, WGS84, self.site)
         return transform(lonlat, WGS84, crs or self.crs, self.site)
 
-    def ranges(self, places: ndarray) -> ndarray:
-        """(n, n) slant ranges between places (n, 3), freed of the map's scale factor.
+    def ranges(self, positions: ndarray) -> ndarray:
+        """Return the (n, n) slant ranges in metres between (n, 3) positions in this frame.
 
-        The frame's metres may be a map's, and so up to 0.1% off those on the ground.
+        The frame's metres may be those of a map projection, which can differ from true distances by
+        up to 0.1%. If there is a CRS, horizontal distances are therefore measured on the ellipsoid.
         """
-        steps = places[:, None] - places
-        across = np.hypot(steps[..., 0], steps[..., 1])
-        if (lonlat := self.lonlat(places)) is not None:
-            across = _geodesics(*np.broadcast_arrays(lonlat[:, None], lonlat))
-        return np.hypot(across, steps[..., 2])
+        offsets = positions[:, None] - positions
+        horizontal = np.hypot(offsets[..., 0], offsets[..., 1])
+        if (lonlat := self.lonlat(positions)) is not None:
+            horizontal = _geodesics(*np.broadcast_arrays(lonlat[:, None], lonlat))
+        return np.hypot(horizontal, offsets[..., 2])
 
-    def describe(self, place: ndarray) -> str:
-        """One place in ground metres, as the scenario would write it."""
-        x, y = self.from_metres(np.array([place[:2]]))[0]
+    def describe(self, position: ndarray) -> str:
+        """Format a position in ground metres as "(x, y)" in the scenario's coordinates."""
+        x, y = self.from_metres(np.array([position[:2]]))[0]
         digits = 1 if self.meridian is None else 6
         return f"({x:z.{digits}f}, {y:z.{digits}f})"
 
 
 def frame_at(crs: str, centre: ndarray, site: Locality) -> Frame:
-    """The frame of a job that lies around `centre`, an x and y in `crs`."""
-    # Three directions, since a projection may keep lengths along both axes and still shear.
+    """Choose the frame in which to compute a job whose `centre` is an (x, y) in `crs`.
+
+    The coordinates of `crs` are used as they are if they are metres with a scale error under 0.1%
+    at the centre. Otherwise the frame is a transverse Mercator projection centred on the job.
+    `site` decides the datum shifts.
+    """
+    # Test 100 m steps in three directions, because a projection can preserve lengths along both
+    # axes and still shear.
     steps = np.array([[0, 0], [100, 0], [0, 100], [60, 80]])
     lonlat = transform(centre + steps, crs, WGS84, site)
     if not is_geographic(crs) and map_unit(crs) == 1:
@@ -98,15 +119,18 @@ def frame_at(crs: str, centre: ndarray, site: Locality) -> Frame:
     return Frame(crs, local, float(centre[0]) if is_geographic(crs) else None, site)
 
 
-def near_meridian(places: ndarray, meridian: float) -> ndarray:
-    """The same places, with longitudes within half a turn of `meridian`."""
-    moved = np.array(places, float)
+def near_meridian(positions: ndarray, meridian: float) -> ndarray:
+    """Return a copy of `positions` with the longitudes wrapped to within 180° of `meridian`."""
+    moved = np.array(positions, float)
     moved[:, 0] -= 360 * np.round(np.nan_to_num(moved[:, 0] - meridian, posinf=0, neginf=0) / 360)
     return moved
 
 
 def _geodesics(starts: ndarray, ends: ndarray) -> ndarray:
-    """Metres on the ellipsoid between arrays (..., 2) of longitude and latitude."""
+    """Return the distances in metres on the WGS 84 ellipsoid from `starts` to `ends`.
+
+    Both arrays have shape (..., 2), and hold longitude and latitude in degrees.
+    """
     geod = geo_library("pyproj", "A CRS").Geod(ellps="WGS84")
     columns = np.concatenate([starts, ends], axis=-1).reshape(-1, 4).T.tolist()
     return np.reshape(geod.inv(*columns)[2], starts.shape[:-1])

@@ -1,4 +1,4 @@
-"""The optional map libraries: importing them, and using them from one thread at a time."""
+"""Importing the optional map libraries, and using them from one thread at a time."""
 
 import importlib
 import os
@@ -12,35 +12,41 @@ from typing import Any
 from placement._errors import InputError
 
 INSTALL_GEO = 'Install the map libraries with: pip install "beacon-placement[geo]"'
-# What they warn of is harmless here, or is said in an error or a note of our own.
-_IGNORED = ("ignore", None, Warning, re.compile(r"(?:pyogrio|pyproj|rasterio)\b"), 0)
+# A filter that hides the map libraries' warnings. Each warning is either harmless here, or is
+# reported by an error or a note of this package.
+_WARNING_FILTER = ("ignore", None, Warning, re.compile(r"(?:pyogrio|pyproj|rasterio)\b"), 0)
 
-_turn = threading.RLock()
-if hasattr(os, "register_at_fork"):  # A child would wait for a thread that it has not inherited.
+_lock = threading.RLock()
+# Hold the lock during a fork. Otherwise a child process could wait for ever on a lock that is held
+# by a thread of its parent.
+if hasattr(os, "register_at_fork"):
     os.register_at_fork(
-        before=_turn.acquire, after_in_parent=_turn.release, after_in_child=_turn.release
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
     )
 
 
 @contextmanager
 def using_map_libraries() -> Iterator[None]:
-    """Wait for other threads to leave the libraries, and keep the libraries' warnings quiet.
+    """Hold the lock on the map libraries, and hide their warnings, for the length of a block.
 
-    netCDF crashes if two threads enter it, and PROJ's network switch is the whole process's.
+    The lock is needed because netCDF crashes if two threads use it at once, and because PROJ's
+    network setting is shared by the whole process.
     """
-    with _turn:
-        # `catch_warnings` swaps the whole list, and a thread that overlaps it puts back a stale
-        # one. One entry, taken out of the list that it was put in, leaves nothing behind.
+    with _lock:
+        # `warnings.catch_warnings` is not thread-safe: it replaces the whole list of filters, and
+        # an overlapping thread can restore a stale list. Adding one filter, and later removing it
+        # from the same list object, leaves nothing behind.
         filters: Any = warnings.filters
-        filters.insert(0, _IGNORED)
+        filters.insert(0, _WARNING_FILTER)
         try:
             yield
         finally:
-            with suppress(ValueError):  # The calling program has reset its filters.
-                filters.remove(_IGNORED)
+            with suppress(ValueError):  # The calling program may have reset the filters.
+                filters.remove(_WARNING_FILTER)
 
 
 def has_pyproj() -> bool:
+    """Tell whether the optional library pyproj can be imported."""
     try:
         importlib.import_module("pyproj")
     except ImportError:
@@ -49,6 +55,15 @@ def has_pyproj() -> bool:
 
 
 def geo_library(name: str, needed_by: str) -> Any:
+    """Import the optional map library `name`, and return the module.
+
+    Args:
+        name: The name of the module, such as "pyproj".
+        needed_by: The subject of the error message, such as "The grid depths.tif".
+
+    Raises:
+        InputError: The library is not installed. The message says how to install it.
+    """
     try:
         return importlib.import_module(name)
     except ImportError:

@@ -1,4 +1,4 @@
-"""Solid things in the water, and the paths that they block. Each is an upright prism."""
+"""Obstacles in the water, which are vertical prisms, and the paths of sound that they block."""
 
 import math
 from collections.abc import Sequence
@@ -12,19 +12,28 @@ from placement._compiled import compiled, inlined
 from placement._site.geometry.outline import Outline, edges_of
 from placement._site.geometry.sampling import nearby_order
 
-_LEAF = 4  # edges under each of the smallest boxes
+_LEAF = 4  # the number of edges in each leaf of the tree of bounding boxes
 
 
 @dataclass(frozen=True, eq=False)
 class Obstacle:
+    """A solid structure with vertical walls and a flat top, such as a pier.
+
+    Attributes:
+        outline: The structure's shape on the map.
+        top: The z of the structure's top, in metres, or inf if it reaches the surface.
+    """
+
     outline: Outline
-    top: float  # its z; inf if it reaches the surface
+    top: float
 
 
 class Walls:
-    """The obstacles' edges under a binary tree of boxes, so that a path tests only those near it.
+    """The walls of all the obstacles, indexed so that a path is tested only against nearby walls.
 
-    Box 1 is the root, and box k holds boxes 2k and 2k + 1.
+    The index is a binary tree of bounding boxes, stored in an array. Box 1 is the root, and box k
+    contains boxes 2k and 2k + 1. A box is stored as its centre and its half-widths. A wall is
+    stored as the x and y of both its ends, and the z of its top.
     """
 
     def __init__(self, obstacles: Sequence[Obstacle]) -> None:
@@ -32,6 +41,7 @@ class Walls:
         walls = np.vstack([np.c_[rows, np.full(len(rows), top)] for rows, top in edges])
         leaves = 1 << (max(len(walls) - 1, 0) // _LEAF).bit_length()
         walls = walls[nearby_order(walls[:, :2] + walls[:, 2:4])]
+        # Some walls are repeated, so that every leaf is full.
         self._walls = walls[np.linspace(0, len(walls) - 1, leaves * _LEAF).round().astype(int)]
         ends = self._walls[:, :4].reshape(leaves, -1, 2)
         lo, hi = [ends.min(axis=1)], [ends.max(axis=1)]
@@ -48,25 +58,43 @@ class Walls:
             for top in {each.top for each in obstacles}
         ]
 
-    def headroom(self, places: ndarray, submerged_only: bool = False) -> ndarray:
-        """How far each place is above an obstacle's top: negative inside it, and inf beside it."""
-        found = np.full(len(places), np.inf)
+    def headroom(self, positions: ndarray, submerged_only: bool = False) -> ndarray:
+        """Return the height of each of the (p, 3) `positions` above the top of an obstacle.
+
+        The height is in metres. It is negative inside an obstacle, and inf outside the outlines of
+        all obstacles. With `submerged_only`, obstacles that reach the surface are ignored.
+        """
+        heights = np.full(len(positions), np.inf)
         for solid in self._solids:
             if solid.top < math.inf or not submerged_only:
-                over = solid.outline.signed_distance(places[:, :2]) < 0
-                found[over] = np.minimum(found[over], places[over, 2] - solid.top)
-        return found
+                over = solid.outline.signed_distance(positions[:, :2]) < 0
+                heights[over] = np.minimum(heights[over], positions[over, 2] - solid.top)
+        return heights
 
     def block(
         self, beacons: ndarray, points: ndarray, clearances: ndarray, links: ndarray, first: int
     ) -> None:
-        """Set `links[i, first + j]` to NaN unless the path clears each wall by `clearances[j]`."""
+        """Set the entries of `links` to NaN for the paths that a wall blocks.
+
+        Args:
+            beacons: The (n, 3) positions of the beacons, in metres.
+            points: The (p, 3) positions of the points, in metres.
+            clearances: The (p,) heights by which the paths to each point must clear a wall's top.
+            links: The lifts of the paths, as `Paths.links` defines them. The path from beacon i to
+                point j is at `links[i, first + j]`.
+            first: The column of `links` that belongs to `points[0]`.
+        """
         _block(self._walls, self._boxes, beacons, points, clearances, links, first)
 
 
 @inlined
 def _crosses(wall: ndarray, point: tuple, dx: float, dy: float, dz: float, lift: float) -> bool:
-    """A bent ray is taken as the parabola that has its direction at the point."""
+    """Tell whether the path from `point` to a beacon passes through `wall` below the wall's top.
+
+    `wall` is (x0, y0, x1, y1, z of the top), and (dx, dy, dz) is the offset from the point to the
+    beacon. A refracted ray is approximated by the parabola that has the ray's direction at the
+    point. That direction is towards a position `lift` metres above the beacon.
+    """
     ax, ay, bx, by = wall[0] - point[0], wall[1] - point[1], wall[2] - point[0], wall[3] - point[1]
     first, second = ax * dy - ay * dx, bx * dy - by * dx
     if (first > 0) == (second > 0):
@@ -85,7 +113,13 @@ def _block(
     links: ndarray,
     first: int,
 ) -> None:
-    leaves, last = len(boxes) // 2, 0  # The wall that blocked the last path mostly blocks the next.
+    """Set `links[i, first + j]` to NaN if a wall blocks the path from beacon i to point j.
+
+    The path must pass at least `clearances[j]` metres above the top of each wall that it crosses.
+    `walls` and `boxes` are the arrays of a `Walls`, whose tree is traversed depth first.
+    """
+    # The wall that blocked the last path usually blocks the next path too, so it is tested first.
+    leaves, last_blocker = len(boxes) // 2, 0
     for i in range(len(beacons)):
         for j in range(len(points)):
             lift, point = (
@@ -99,19 +133,19 @@ def _block(
                 beacons[i, 1] - point[1],
                 beacons[i, 2] - points[j, 2],
             )
-            blocked, box = _crosses(walls[last], point, dx, dy, dz, lift), 1
+            blocked, box = _crosses(walls[last_blocker], point, dx, dy, dz, lift), 1
             while box and not blocked:
                 x, y = boxes[box, 0] - point[0] - dx / 2, boxes[box, 1] - point[1] - dy / 2
-                wide, high = boxes[box, 2], boxes[box, 3]
-                touches = abs(x) <= wide + abs(dx) / 2 and abs(y) <= high + abs(dy) / 2
-                touches = touches and abs(x * dy - y * dx) <= wide * abs(dy) + high * abs(dx)
+                half_x, half_y = boxes[box, 2], boxes[box, 3]
+                touches = abs(x) <= half_x + abs(dx) / 2 and abs(y) <= half_y + abs(dy) / 2
+                touches = touches and abs(x * dy - y * dx) <= half_x * abs(dy) + half_y * abs(dx)
                 if touches and box < leaves:
                     box *= 2
                     continue
                 for k in range((box - leaves) * _LEAF, (box - leaves + touches) * _LEAF):
                     if _crosses(walls[k], point, dx, dy, dz, lift):
-                        blocked, last = True, k
-                while box % 2:  # On to the next box that is not below this one.
+                        blocked, last_blocker = True, k
+                while box % 2:  # Climb out of finished subtrees, then step to the next sibling.
                     box //= 2
                 box += box > 0
             if blocked:

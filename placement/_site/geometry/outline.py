@@ -1,4 +1,4 @@
-"""Shapes on the map. Each is a core (a point, a path or a polygon) grown by a radius."""
+"""Shapes on the map, and the signed distance to their edges."""
 
 import math
 from dataclasses import dataclass
@@ -10,27 +10,39 @@ from numpy import ndarray
 
 from placement._compiled import compiled, inlined
 
-_RUN = 64  # edges, passed over together if their box is out of the way
+# Edges are grouped by this many, so that the search for the nearest edge can skip a whole group
+# whose bounding box is too far away.
+_RUN = 64
 
 
 @dataclass(frozen=True, eq=False)
 class Outline:
-    """Distances are exact, so a disc is round; only sampling and drawing use `polygon`."""
+    """A shape on the map: all positions within `radius` metres of a `core` geometry.
+
+    The core is a point for a disc, a path for a corridor, or a polygon. Distances are computed from
+    the core, so they are exact and a disc is truly round.
+    """
 
     core: shapely.Geometry
     radius: float = 0.0
 
     @cached_property
     def polygon(self) -> shapely.Geometry:
+        """The shape as a polygon, whose short edges approximate any curves."""
         return self.core.buffer(self.radius, quad_segs=90) if self.radius else self.core
 
     @cached_property
     def filled(self) -> bool:
+        """Whether the core is a polygon, which has an interior, and not a point or a path."""
         return bool(shapely.get_dimensions(self.core) == 2)
 
     @cached_property
     def segments(self) -> ndarray:
-        """The core's edges, as rows of x, y, x, y. The first row of each run adds the run's box."""
+        """The core's edges as an (m, 8) array, for `nearest_edge`.
+
+        The first four columns are x0, y0, x1 and y1. In the first row of each group of edges, the
+        last four columns are the group's bounding box: west, south, east and north.
+        """
         edges = edges_of(self.core)
         firsts, boxes = np.arange(0, len(edges), _RUN), np.zeros(edges.shape)
         boxes[firsts, :2] = np.minimum.reduceat(np.minimum(edges[:, :2], edges[:, 2:]), firsts)
@@ -38,24 +50,28 @@ class Outline:
         return np.hstack([edges, boxes])
 
     def signed_distance(self, xy: ndarray) -> ndarray:
-        """From each place to the edge: negative inside."""
+        """Return the distance from each of the (p, 2) positions to the edge, negative inside."""
         return self._nearest(xy)[:, 0]
 
     def clamp(self, xy: ndarray) -> ndarray:
-        """The nearest places inside."""
-        found = self._nearest(xy)
-        return xy - np.maximum(found[:, :1], 0) * found[:, 1:]
+        """Return the nearest position within the shape to each of the (p, 2) positions `xy`."""
+        nearest = self._nearest(xy)
+        return xy - np.maximum(nearest[:, :1], 0) * nearest[:, 1:]
 
     def _nearest(self, xy: ndarray) -> ndarray:
-        found = np.empty((len(xy), 3))
+        """Return a (p, 3) array of each position's signed distance and its x and y gradient."""
+        nearest = np.empty((len(xy), 3))
         _nearest_to_each(
-            self.segments, self.radius, self.filled, np.array(xy, float, order="C"), found
+            self.segments, self.radius, self.filled, np.array(xy, float, order="C"), nearest
         )
-        return found
+        return nearest
 
 
 def edges_of(geometry: shapely.Geometry) -> ndarray:
-    """Every edge as a row of x, y, x, y. A lone point is an edge of no length."""
+    """Return the edges of a geometry as an (m, 4) array of x0, y0, x1 and y1.
+
+    A single point gives an edge of length zero.
+    """
     lines = geometry.boundary if shapely.get_dimensions(geometry) == 2 else geometry
     chains = [shapely.get_coordinates(part) for part in shapely.get_parts(lines)]
     return np.vstack([np.hstack([xy[:-1], xy[1:]] if len(xy) > 1 else [xy, xy]) for xy in chains])
@@ -65,37 +81,47 @@ def edges_of(geometry: shapely.Geometry) -> ndarray:
 def nearest_edge(
     segments: ndarray, radius: float, filled: bool, x: float, y: float
 ) -> tuple[float, float, float]:
-    """The signed distance from an outline's edge, and the direction in which it grows."""
-    least, away_x, away_y, inside = math.inf, 0.0, 0.0, False
+    """Compute the signed distance from (x, y) to the edge of an outline, and its gradient.
+
+    `segments`, `radius` and `filled` are the attributes of the same names of an `Outline`.
+
+    Returns:
+        The distance in metres, which is negative inside the outline, and the x and y of the unit
+        vector along which the distance increases.
+    """
+    least_square, away_x, away_y, inside = math.inf, 0.0, 0.0, False
+    # The first vertex of each group gives an upper bound, which lets most groups be skipped below.
     for first in range(0, len(segments), _RUN):
         dx, dy = x - segments[first, 0], y - segments[first, 1]
-        if dx * dx + dy * dy < least:
-            least, away_x, away_y = dx * dx + dy * dy, dx, dy
+        if dx * dx + dy * dy < least_square:
+            least_square, away_x, away_y = dx * dx + dy * dy, dx, dy
     for first in range(0, len(segments), _RUN):
         off_x = max(segments[first, 4] - x, x - segments[first, 6], 0.0)
         off_y = max(segments[first, 5] - y, y - segments[first, 7], 0.0)
         may_cross = filled and off_y == 0 and x <= segments[first, 6]
-        if off_x * off_x + off_y * off_y > least and not may_cross:
+        if off_x * off_x + off_y * off_y > least_square and not may_cross:
             continue
         for k in range(first, min(first + _RUN, len(segments))):
             px, py = x - segments[k, 0], y - segments[k, 1]
             ex, ey = segments[k, 2] - segments[k, 0], segments[k, 3] - segments[k, 1]
             along = min(max((px * ex + py * ey) / (ex * ex + ey * ey + 1e-300), 0.0), 1.0)
             dx, dy = px - along * ex, py - along * ey
-            if dx * dx + dy * dy < least:
-                least, away_x, away_y = dx * dx + dy * dy, dx, dy
+            if dx * dx + dy * dy < least_square:
+                least_square, away_x, away_y = dx * dx + dy * dy, dx, dy
+            # The position is inside if a line from it to the east crosses an odd number of edges.
             if (segments[k, 1] > y) != (segments[k, 3] > y) and px < ex * py / ey:
                 inside = not inside
-    if least == 0:
-        return -radius, 0.6, 0.8  # On the core itself, any way will do.
-    distance = -math.sqrt(least) if filled and inside else math.sqrt(least)
+    if least_square == 0:
+        return -radius, 0.6, 0.8  # Exactly on an edge of the core, any unit vector serves.
+    distance = -math.sqrt(least_square) if filled and inside else math.sqrt(least_square)
     return distance - radius, away_x / distance, away_y / distance
 
 
 @compiled
 def _nearest_to_each(
-    segments: ndarray, radius: float, filled: bool, xy: ndarray, found: ndarray
+    segments: ndarray, radius: float, filled: bool, xy: ndarray, nearest: ndarray
 ) -> None:
+    """Fill each row of the (p, 3) array `nearest` with `nearest_edge` for that row of `xy`."""
     for k in range(len(xy)):
         distance, away_x, away_y = nearest_edge(segments, radius, filled, xy[k, 0], xy[k, 1])
-        found[k, 0], found[k, 1], found[k, 2] = distance, away_x, away_y
+        nearest[k, 0], nearest[k, 1], nearest[k, 2] = distance, away_x, away_y

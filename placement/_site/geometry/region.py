@@ -1,4 +1,4 @@
-"""Where the vehicle works: an outline through a range of depths, or separate points."""
+"""The region where the vehicle works: an outline over a range of depths, or a set of points."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
@@ -12,84 +12,121 @@ from placement._site.geometry.outline import Outline
 from placement._site.geometry.sampling import fill, lattice, nearby_order, rim
 from placement._site.terrain.seabed import Grid, surface_at
 
-# The dense check's points, and the shift that makes them other than any that a search uses.
+# The number of points in the dense check, and the shift of their lattice. The shift makes the
+# points differ from the points that a search optimizes on.
 DENSE, CHECK_SHIFT = 2**16, 0.37
 
 
 class Region(ABC):
+    """The positions at which the vehicle needs a fix, in ground metres with z up.
+
+    Attributes:
+        outline: The region's shape on the map, or None if the region is a set of points.
+    """
+
     outline: Outline | None
 
     @abstractmethod
     def sample(self, size: int, shift: float = 0.0) -> tuple[ndarray, ndarray]:
-        """At most `size` points, and weights that sum to 1 and give the region's average."""
+        """Choose points that represent the region, with weights for averaging over it.
+
+        Args:
+            size: The most points to return. `Stations` ignores this limit.
+            shift: An offset from 0 to 1 in the sampling pattern. Each value gives other points.
+
+        Returns:
+            The (p, 3) points, and their (p,) weights, which sum to 1.
+        """
 
     @abstractmethod
     def boundary(self, size: int) -> ndarray:
-        """Boundary points to go with a sample of `size`: the worst case tends to lie there."""
+        """Return (k, 3) points on the region's boundary, to go with a sample of `size` points.
+
+        The worst accuracy tends to be on the boundary, which a sample of the interior would miss.
+        """
 
     @abstractmethod
     def clamp(self, points: ndarray) -> ndarray:
-        """The nearest points of the region."""
+        """Return the nearest point of the region to each of the (p, 3) `points`."""
 
     @abstractmethod
     def surroundings(self, distance: float) -> shapely.Geometry:
-        """Roughly, the part of the map within `distance` of the region."""
+        """Return an approximate polygon of the map within `distance` metres of the region."""
 
     @property
     @abstractmethod
     def extremes(self) -> ndarray:
-        """Level discs (x, y, z, radius), one of which is the farthest part from any place."""
+        """Horizontal discs that contain the region's farthest point from any position.
+
+        The array is (k, 4), with columns x, y, z and radius.
+        """
 
     @property
     def is_volume(self) -> bool:
+        """Whether the region is an outline with a range of depths, and not a surface or points."""
         return False
 
     @property
     def is_discrete(self) -> bool:
+        """Whether the region is a set of separate points."""
         return self.outline is None
 
     @cached_property
     def bounds(self) -> ndarray:
-        """The least and the greatest x, y and z."""
+        """The (2, 3) bounding box: the least x, y and z, and then the greatest."""
         centres, growth = self.extremes[:, :3], self.extremes[:, 3:] * [1, 1, 0]
         return np.array([(centres - growth).min(axis=0), (centres + growth).max(axis=0)])
 
     @cached_property
     def dense(self) -> tuple[ndarray, ndarray]:
-        """The points and weights behind reported figures. No search descends on them."""
+        """The points and weights of the dense check, from which reported statistics are computed.
+
+        For an outline, these points differ from the points that the local search optimizes on.
+        """
         return self.sample(len(self.points) if isinstance(self, Track) else DENSE, CHECK_SHIFT)
 
     @cached_property
     def dense_with_boundary(self) -> ndarray:
+        """The (p, 3) points of the dense check, followed by points on the region's boundary."""
         return np.vstack([self.dense[0], self.boundary(len(self.dense[0]))])
 
     @cached_property
     def radius(self) -> float:
+        """Half the diagonal of the region's bounding box, in metres."""
         return float(np.linalg.norm(self.bounds[1] - self.bounds[0]) / 2)
 
     @property
     @abstractmethod
     def centre(self) -> ndarray:
-        """The centroid."""
+        """The (3,) centroid of the region."""
 
-    def farthest(self, places: ndarray, drift: ndarray) -> ndarray:
-        """The greatest distance to the region, from a level circle round each place."""
-        offsets = places[:, None] - self.extremes[:, :3]
-        level = np.hypot(offsets[..., 0], offsets[..., 1]) + self.extremes[:, 3] + drift[:, None]
-        return np.hypot(level, offsets[..., 2]).max(axis=1)
+    def farthest(self, positions: ndarray, drift: ndarray) -> ndarray:
+        """Return the greatest distance from each of the (n, 3) `positions` to the region.
+
+        Each position may first move horizontally by up to its entry in the (n,) array `drift`.
+        """
+        offsets = positions[:, None] - self.extremes[:, :3]
+        horizontal = (
+            np.hypot(offsets[..., 0], offsets[..., 1]) + self.extremes[:, 3] + drift[:, None]
+        )
+        return np.hypot(horizontal, offsets[..., 2]).max(axis=1)
 
     @abstractmethod
-    def nearest(self, places: ndarray, drift: ndarray) -> ndarray:
-        """The least distance to the region, from a level circle round each place."""
+    def nearest(self, positions: ndarray, drift: ndarray) -> ndarray:
+        """Return the least distance from each of the (n, 3) `positions` to the region.
+
+        Each position may first move horizontally by up to its entry in the (n,) array `drift`.
+        """
 
 
 def _distance(offsets: ndarray, drift: ndarray) -> ndarray:
+    """Return the lengths of (n, 3) `offsets`, with each horizontal part shortened by `drift`."""
     return np.hypot((np.hypot(offsets[:, 0], offsets[:, 1]) - drift).clip(min=0), offsets[:, 2])
 
 
 @dataclass(frozen=True, eq=False)
 class Prism(Region):
-    """An outline between two levels of z, which are equal for a flat region."""
+    """A region that fills an outline from z = `top` down to z = `bottom`, which may be equal."""
 
     outline: Outline
     top: float
@@ -100,7 +137,10 @@ class Prism(Region):
         return self.top > self.bottom
 
     def at(self, xy: ndarray, level: float | ndarray) -> ndarray:
-        """The points at `xy`, from `level` 0 at the top to 1 at the bottom."""
+        """Return the (p, 3) points of the region at the (p, 2) map positions `xy`.
+
+        `level` selects the depth, from 0 at the region's top to 1 at its bottom.
+        """
         z = np.zeros(len(xy)) + self.top + level * (self.bottom - self.top)
         return np.column_stack([xy, z])
 
@@ -125,13 +165,14 @@ class Prism(Region):
     def surroundings(self, distance: float) -> shapely.Geometry:
         return self.outline.polygon.simplify(distance / 20).buffer(distance, quad_segs=4)
 
-    def nearest(self, places: ndarray, drift: ndarray) -> ndarray:
-        return _distance(places - self.clamp(places), drift)
+    def nearest(self, positions: ndarray, drift: ndarray) -> ndarray:
+        return _distance(positions - self.clamp(positions), drift)
 
     @cached_property
     def extremes(self) -> ndarray:
         hull = np.unique(shapely.get_coordinates(self.outline.core.convex_hull), axis=0)
-        corners = np.vstack([self.at(hull, level) for level in range(1 + self.is_volume)])
+        levels = (0, 1) if self.is_volume else (0,)
+        corners = np.vstack([self.at(hull, level) for level in levels])
         return np.column_stack([corners, np.full(len(corners), self.outline.radius)])
 
     @cached_property
@@ -141,30 +182,34 @@ class Prism(Region):
 
 @dataclass(frozen=True, eq=False)
 class Drape(Prism):
-    """An outline that follows the seabed: `top` and `bottom` are altitudes above it.
+    """A region that follows the seabed, so that `top` and `bottom` are altitudes above the seabed.
 
-    It stops at the surface. The grid must have a value everywhere inside the outline.
+    Any part that would be above the water is put on the surface. The seabed grid must have a value
+    everywhere inside the outline.
     """
 
     seabed: Grid
 
-    def _floor(self, xy: ndarray) -> ndarray:
+    def _seabed_z(self, xy: ndarray) -> ndarray:
         return np.nan_to_num(surface_at(self.seabed, xy)[:, 0])
 
     def at(self, xy: ndarray, level: float | ndarray) -> ndarray:
         points = super().at(xy, level)
-        points[:, 2] = np.minimum(points[:, 2] + self._floor(xy), 0)
+        points[:, 2] = np.minimum(points[:, 2] + self._seabed_z(xy), 0)
         return points
 
     def clamp(self, points: ndarray) -> ndarray:
-        """The points of the region straight above or below the nearest places in its outline."""
+        """Move (p, 3) `points` into the region: horizontally into the outline, then vertically.
+
+        On a sloping seabed the result is not always the nearest point of the region.
+        """
         xy = self.outline.clamp(points[:, :2])
         z = points[:, 2].clip(self.at(xy, 1)[:, 2], self.at(xy, 0)[:, 2])
         return np.column_stack([xy, z])
 
     @cached_property
     def cloud(self) -> "Track":
-        """The region as close-set points, for distances to it."""
+        """The region as closely spaced points, which are used to measure distances to it."""
         points = np.vstack([self.sample(8192)[0], self.at(rim(self.outline.polygon, 4096), 0)])
         points = np.vstack([points, self.boundary(8192)])
         return Track(points, np.full(len(points), 1 / len(points)))
@@ -175,22 +220,26 @@ class Drape(Prism):
 
     @cached_property
     def bounds(self) -> ndarray:
-        """Without `extremes`, whose convex hull would load scipy."""
+        """The (2, 3) bounding box: the least x, y and z, and then the greatest.
+
+        The box is computed without `extremes`, whose convex hull would import scipy.
+        """
         return np.array([self.cloud.points.min(axis=0), self.cloud.points.max(axis=0)])
 
-    def nearest(self, places: ndarray, drift: ndarray) -> ndarray:
-        return np.minimum(super().nearest(places, drift), self.cloud.nearest(places, drift))
+    def nearest(self, positions: ndarray, drift: ndarray) -> ndarray:
+        return np.minimum(super().nearest(positions, drift), self.cloud.nearest(positions, drift))
 
 
 @dataclass(frozen=True, eq=False)
 class Track(Region):
-    """Separate points, with weights that sum to 1."""
+    """A region made of separate (p, 3) `points`, with (p,) `weights` that sum to 1."""
 
     points: ndarray
     weights: ndarray
     outline: None = None
 
     def sample(self, size: int, shift: float = 0.0) -> tuple[ndarray, ndarray]:
+        """Return all the points and weights, or a systematic resample if there are over `size`."""
         if size >= len(self.points):
             return self.points, self.weights
         shares = (np.arange(size) + (0.5 + shift) % 1) / size
@@ -209,12 +258,16 @@ class Track(Region):
 
     def surroundings(self, distance: float) -> shapely.Geometry:
         xy = self.sample(4096)[0][:, :2]
-        _, apart = np.unique((3 * xy / distance).round(), axis=0, return_index=True)
-        return shapely.union_all(shapely.buffer(shapely.points(xy[apart]), distance, quad_segs=4))
+        _, distinct = np.unique((3 * xy / distance).round(), axis=0, return_index=True)
+        return shapely.union_all(
+            shapely.buffer(shapely.points(xy[distinct]), distance, quad_segs=4)
+        )
 
-    def nearest(self, places: ndarray, drift: ndarray) -> ndarray:
-        circles = zip(places, drift, strict=True)
-        return np.array([_distance(place - self.points, radius).min() for place, radius in circles])
+    def nearest(self, positions: ndarray, drift: ndarray) -> ndarray:
+        circles = zip(positions, drift, strict=True)
+        return np.array(
+            [_distance(position - self.points, radius).min() for position, radius in circles]
+        )
 
     @cached_property
     def extremes(self) -> ndarray:
@@ -222,7 +275,7 @@ class Track(Region):
         if len(hull) > 32:
             from scipy.spatial import ConvexHull
 
-            # A flat or straight track has no hull in 3-D, so leave out the axes that it lacks.
+            # Coplanar or collinear points have no 3-D hull, so use only the axes that they span.
             centred = hull - hull.mean(axis=0)
             _, spreads, axes = np.linalg.svd(centred, full_matrices=False)
             along = centred @ axes.T
@@ -238,7 +291,7 @@ class Track(Region):
 
     @cached_property
     def in_order(self) -> ndarray:
-        """The points, neighbours together."""
+        """The (p, 3) points, sorted so that neighbours on the map tend to be adjacent."""
         return np.ascontiguousarray(self.points[self._order])
 
     @cached_property
@@ -248,9 +301,15 @@ class Track(Region):
 
 @dataclass(frozen=True, eq=False)
 class Stations(Track):
-    """Points of a track in the order in which they are passed. A sample keeps them all."""
+    """The points of a dead-reckoning track, in the order in which the vehicle passes them.
 
-    distances: ndarray = field(kw_only=True)  # along the track
+    A sample always contains every station, whatever size is asked for.
+
+    Attributes:
+        distances: The (p,) distance of each station along the track, in metres.
+    """
+
+    distances: ndarray = field(kw_only=True)
 
     def sample(self, size: int, shift: float = 0.0) -> tuple[ndarray, ndarray]:
         return self.points, self.weights

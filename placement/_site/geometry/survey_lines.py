@@ -1,4 +1,4 @@
-"""The path of a survey over an area, and the stations along a path."""
+"""The back-and-forth path of a survey over an area, and the stations along a path."""
 
 import math
 
@@ -6,51 +6,73 @@ import numpy as np
 import shapely
 from numpy import ndarray
 
-# An area whose sides differ by less is square, and one that fills less of that square is round.
-_SQUARE, _ROUND = 1.01, 0.8
+# An area's bounding rectangle counts as a square if the ratio of its sides is less than this.
+_SQUARE_ASPECT_RATIO = 1.01
+# An area counts as round if it fills less than this fraction of such a square. A disc fills π/4.
+_ROUND_FILL_FRACTION = 0.8
 
 
 def survey_lines(area: shapely.Geometry, spacing: float, bearing: float | None) -> ndarray:
-    """(k, 2): the vertices of parallel lines flown to and fro, centred on the area.
+    """Plan a path of parallel survey lines that run back and forth, centred on `area`.
 
-    Each runs from the area's first edge to its last, over any hole. The first heads on the
-    `bearing`, in degrees from north, and the others follow to port of it.
+    Each line runs from where it first enters the area to where it last leaves, crossing any holes.
+    Each later line lies farther to port of the first line.
+
+    Args:
+        area: The polygon to survey, in metres.
+        spacing: The distance between neighbouring lines, in metres.
+        bearing: The heading of the first line, in degrees clockwise from north. None runs the lines
+            along the area's long axis.
+
+    Returns:
+        The (k, 2) vertices of the path, in order.
     """
-    heading = _length_of(area) if bearing is None else 1j * np.exp(-1j * math.radians(bearing))
+    heading = _long_axis(area) if bearing is None else 1j * np.exp(-1j * math.radians(bearing))
     centre = complex(*area.centroid.coords[0])
 
-    def turned(xy: ndarray) -> ndarray:
+    def rotate_to_heading(xy: ndarray) -> ndarray:
         along = (xy @ [1, 1j] - centre) / heading
         return np.column_stack([along.real, along.imag])
 
-    aligned = shapely.transform(area, turned)
+    aligned = shapely.transform(area, rotate_to_heading)
     west, south, east, north = aligned.bounds
     count = max(math.ceil((north - south) / spacing - 1e-9), 1)
     vertices: list[complex] = []
     for y in (south + north) / 2 + spacing * (np.arange(count) - (count - 1) / 2):
         if not (line := shapely.LineString([(west - 1, y), (east + 1, y)]) & aligned).is_empty:
             ends = [complex(x, y) for x in line.bounds[::2]]
+            # Every second line is run in the opposite direction.
             vertices += ends[::-1] if len(vertices) % 4 else ends
     path = centre + np.array(vertices or [west, east]) * heading
     return np.column_stack([path.real, path.imag])
 
 
-def _length_of(area: shapely.Geometry) -> complex:
-    """The direction of the area's length: east, if it has none to speak of."""
+def _long_axis(area: shapely.Geometry) -> complex:
+    """Return the direction of the area's long axis, as a unit complex number x + iy.
+
+    The direction never points west. A round area gives east, and a square gives the direction of
+    the side that is nearest to east.
+    """
     sides = np.diff(shapely.get_coordinates(shapely.oriented_envelope(area))[:3] @ [1, 1j])
     short, long = sorted(sides, key=abs)
-    if abs(long) < _SQUARE * abs(short):
-        is_round = area.area < _ROUND * abs(short * long)
+    if abs(long) < _SQUARE_ASPECT_RATIO * abs(short):
+        is_round = area.area < _ROUND_FILL_FRACTION * abs(short * long)
         long = 1 if is_round else max(sides, key=lambda side: abs(side.real))
     return complex(long / abs(long) * (1 if (long.real, long.imag) > (0, 0) else -1))
 
 
 def stations_along(path: ndarray, spacing: float) -> tuple[ndarray, ndarray]:
-    """The ends of the fewest equal steps, none over `spacing`; and each one's distance along."""
+    """Divide `path` into the fewest equal steps that are no longer than `spacing` metres.
+
+    Returns:
+        The positions of the stations, which include both ends of the path, and each station's
+        horizontal distance along the path.
+    """
     chainage = distances_along(path)
     distances = np.linspace(0, chainage[-1], math.ceil(chainage[-1] / spacing - 1e-9) + 1)
     return np.column_stack([np.interp(distances, chainage, axis) for axis in path.T]), distances
 
 
 def distances_along(path: ndarray) -> ndarray:
+    """Return the horizontal distance along `path` from its first vertex to each vertex."""
     return np.r_[0, np.hypot(*np.diff(path[:, :2], axis=0).T).cumsum()]

@@ -1,23 +1,32 @@
-"""Where on the seabed a beacon may stand, as a field that a descent can follow."""
+"""Where on the seabed a beacon may stand, and the summits that the search can try."""
 
 import numpy as np
 from numpy import ndarray
 
 from placement._site.terrain.seabed import Grid
 
-_PATCHES = 48  # along the longer side of a box
+# `summits` divides its box into about this many patches along the longer side.
+_PATCHES = 48
 _COMPASS = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
 
 
-def bad_ground(seabed: Grid, highest: float, max_slope: float | None, clearance: float) -> Grid:
-    """Roughly the metres to good ground: never below 0 in a cell that is bad anywhere.
+def bad_ground(seabed: Grid, highest: float, max_slope: float | None, setback: float) -> Grid:
+    """Build a field that approximates the distance, in metres, to seabed that allows a beacon.
 
-    A cell is good if all of it is known, below `highest`, no steeper than `max_slope` degrees, and
-    `clearance` away from any cell that is not. The field ends on a bad border, just off the grid.
+    The local search follows the field's gradient to move beacons onto allowed seabed. The field is
+    negative in the interior of the allowed seabed, and is never negative in a cell of which any
+    part is forbidden. The field has a border of forbidden cells just outside the seabed grid.
+
+    Args:
+        seabed: The seabed's elevations. A cell with an unknown corner is forbidden.
+        highest: The z that the whole of an allowed cell must be below.
+        max_slope: The greatest slope of an allowed cell, in degrees, or None for no limit.
+        setback: The horizontal distance, in metres, that an allowed cell must keep from every cell
+            that fails the other tests.
     """
     good = _corners(seabed.z < highest).all(axis=0)
     if max_slope is not None:
-        # A bilinear cell is steepest at a corner.
+        # A bilinear cell is steepest at one of its corners, so only the corners are tested.
         along_x = np.square(np.diff(seabed.z, axis=1) / seabed.dx)
         along_y = np.square(np.diff(seabed.z, axis=0) / seabed.dy)
         steepest = np.maximum(along_x[:-1], along_x[1:]) + np.maximum(
@@ -26,18 +35,30 @@ def bad_ground(seabed: Grid, highest: float, max_slope: float | None, clearance:
         good &= steepest <= np.tan(np.radians(max_slope)) ** 2
     cell, all_good = max(seabed.dx, seabed.dy), good.all()
     good = np.pad(good, 1)
-    if clearance:
-        good = _metres_to(~good, seabed) > clearance + cell * np.sqrt(2) * (1 - 1e-9)
-    far = 0.0 if (all_good and not clearance) or not good.any() else _metres_to(good, seabed)
-    # Over three times the good value, or interpolation would cut the corners of a bad cell.
-    field = np.where(good, -0.5 * cell, 1.6 * cell + far)
+    if setback:
+        good = _metres_to(~good, seabed) > setback + cell * np.sqrt(2) * (1 - 1e-9)
+    distance_to_good = (
+        0.0 if (all_good and not setback) or not good.any() else _metres_to(good, seabed)
+    )
+    # At a bad cell's corner, interpolation may average one bad value with three good values. The
+    # bad value must be over three times as large as the good value to keep that corner positive.
+    field = np.where(good, -0.5 * cell, 1.6 * cell + distance_to_good)
     return Grid(field, seabed.x - seabed.dx / 2, seabed.y - seabed.dy / 2, seabed.dx, seabed.dy)
 
 
 def summits(seabed: Grid, box: ndarray) -> ndarray:
-    """The x and y of the seabed's summits in a box, those that stand out most first.
+    """Find the local maxima of the seabed within a box, the most prominent first.
 
-    Each patch of the box gives at most one, so that a rough corner does not give them all.
+    The box is divided into patches, and each patch gives at most one summit, so that one rough area
+    cannot supply them all. A summit's prominence is its mean height above the seabed one patch away
+    to the north, south, east and west.
+
+    Args:
+        seabed: The seabed's elevations.
+        box: The corners [[west, south], [east, north]], in metres.
+
+    Returns:
+        The (k, 2) x and y of the summits.
     """
     origin, cell = np.array([seabed.x, seabed.y]), np.array([seabed.dx, seabed.dy])
     (west, south), (east, north) = ((box - origin) // cell + [[0], [2]]).clip(0).astype(int)
@@ -50,17 +71,19 @@ def summits(seabed: Grid, box: ndarray) -> ndarray:
     patch = max(max(z.shape) // _PATCHES, 1)
     ring = (nodes[:, None] + patch * _COMPASS).clip(0, np.subtract(z.shape, 1))
     heights = z[tuple(nodes.T)]
-    rises = np.nan_to_num(heights[:, None] - z[ring[..., 0], ring[..., 1]]).mean(axis=1)
-    nodes = nodes[np.argsort(-rises, kind="stable")[: np.count_nonzero(rises > 0)]]
+    prominences = np.nan_to_num(heights[:, None] - z[ring[..., 0], ring[..., 1]]).mean(axis=1)
+    nodes = nodes[np.argsort(-prominences, kind="stable")[: np.count_nonzero(prominences > 0)]]
     first = np.unique(nodes // patch, axis=0, return_index=True)[1]
     return origin + (nodes[np.sort(first), ::-1] + [west, south]) * cell
 
 
 def _corners(nodes: ndarray) -> ndarray:
+    """Stack the values at the four corners of every cell, as (4, rows − 1, columns − 1)."""
     return np.array([nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, :-1], nodes[1:, 1:]])
 
 
 def _metres_to(cells: ndarray, seabed: Grid) -> ndarray:
+    """Return the distance in metres from every cell to the nearest true cell in `cells`."""
     from scipy.ndimage import distance_transform_edt
 
     return distance_transform_edt(~cells, sampling=(seabed.dy, seabed.dx))

@@ -1,7 +1,11 @@
-"""Line of sight: whether a path clears the seabed, exactly, against the bilinear surface.
+"""Exact tests of whether a straight or parabolic path clears the bilinear seabed.
 
-Along a line or a parabola, the clearance over one cell is a quadratic, whose least value is
-known. Most cells are never visited: tilted lids over ever larger squares let a path skip them.
+Over one cell, the path's height above the seabed is a quadratic, whose minimum has a closed form.
+Most cells are never visited, thanks to a hierarchy of bounding planes called lids. A lid is a
+tilted plane that lies above the seabed throughout a square of cells, so a path that is above the
+lid can skip the square.
+
+Grid units measure u in columns and v in rows from the grid's south-west node. z stays in metres.
 """
 
 import math
@@ -14,21 +18,36 @@ from placement._compiled import compiled, inlined
 from placement._site.terrain.seabed import Grid
 
 GRAZE = 1e-3
-"""Metres by which a path may dip into the seabed, so that an end lying on it is heard."""
+"""The metres by which a path may dip into the seabed, so that an end on the seabed is heard."""
 CLEAR = -1.0
-_FINEST = 2  # The smallest lids carry a path 2² cells on.
+"""The value returned in place of a fraction of the way when a path is not blocked."""
+_FINEST = 2  # The level of the smallest lids, each of which lets a path skip 2² cells.
 
 
 class Terrain(NamedTuple):
-    """The seabed with its lids. At level k, a lid covers 2·2ᵏ cells each way, one every 2ᵏ."""
+    """A seabed grid with its lids, which are planes that bound the seabed from above.
+
+    At level k of the hierarchy, each lid covers a square of 2·2ᵏ cells a side. A square starts
+    every 2ᵏ cells, so neighbouring squares overlap by half.
+
+    Attributes:
+        grid: The seabed's elevations.
+        lids: One row for each lid: its z at the square's south-west node, its rise per column and
+            its rise per row.
+        levels: One row for each level: the index of the level's first lid, and the number of lids
+            from west to east.
+    """
 
     grid: Grid
-    lids: ndarray  # rows of a plane's height at the square's south-west node, and its two slopes
-    levels: ndarray  # rows of a level's first lid, and of its lids to a row
+    lids: ndarray
+    levels: ndarray
 
 
 class Stretch(NamedTuple):
-    """A path in grid units. At t from 0 to 1 it is at u + t·du, v + t·dv, z + t·(dz + t·bend)."""
+    """A straight or parabolic path, with u and v in grid columns and rows, and z in metres.
+
+    As t goes from 0 to 1, the path is at (u + t·du, v + t·dv, z + t·dz + t²·bend).
+    """
 
     u: float
     v: float
@@ -40,6 +59,7 @@ class Stretch(NamedTuple):
 
 
 def terrain_of(grid: Grid) -> Terrain:
+    """Prepare a seabed grid for line-of-sight tests, by fitting its bounding planes."""
     rows, columns = grid.z.shape
     levels = np.zeros((max(max(rows, columns).bit_length(), _FINEST + 1), 2), np.int64)
     count = 0
@@ -54,7 +74,12 @@ def terrain_of(grid: Grid) -> Terrain:
 
 @compiled
 def _fit_lids(z: ndarray, step: int, lids: ndarray) -> None:
-    """A plane above every node of a square is above the bilinear surface too."""
+    """Fill `lids` with a plane above each square of the elevations `z`, for one level.
+
+    The squares are 2·`step` cells wide, and start every `step` cells. A plane above every node of a
+    square is above the bilinear surface too. A square with an unknown node gets an infinitely high
+    plane, so no path can skip it.
+    """
     rows, columns = z.shape
     across = columns // step + 1
     for k in range((rows // step + 1) * across):
@@ -71,13 +96,17 @@ def _fit_lids(z: ndarray, step: int, lids: ndarray) -> None:
         for row in range(south, north + 1):
             for column in range(west, east + 1):
                 excess = z[row, column] - along_u * (column - west) - along_v * (row - south)
-                top = max(top, excess) if excess == excess else math.inf
+                top = max(top, excess) if excess == excess else math.inf  # NaN is an unknown node.
         lids[k, 0], lids[k, 1], lids[k, 2] = top, along_u, along_v
 
 
 @inlined
 def is_buried(z: ndarray, u: float, v: float, height: float) -> bool:
-    """Whether a place in grid units is under the seabed, or over an unknown cell."""
+    """Tell whether a position is under the seabed, or is over an unknown cell.
+
+    `z` holds the seabed's elevations. The position is at column `u`, row `v` and elevation
+    `height`. A position outside the grid is never buried.
+    """
     if not (0 <= u < z.shape[1] - 1 and 0 <= v < z.shape[0] - 1):
         return False
     column, row = np.uint64(u), np.uint64(v)
@@ -88,7 +117,11 @@ def is_buried(z: ndarray, u: float, v: float, height: float) -> bool:
 
 @inlined
 def _shape(z: ndarray, row: np.uint64, column: np.uint64) -> tuple[float, float, float]:
-    """A cell's rise to the east, to the north, and its twist. Unsigned indices are faster."""
+    """Return the bilinear coefficients (east, north, twist) of one cell of the elevations `z`.
+
+    Within the cell, the surface is z[row, column] + east·u + north·v + twist·u·v, for u and v from
+    0 to 1. The indices are unsigned because numba indexes faster with unsigned integers.
+    """
     one = np.uint64(1)
     corner = z[row, column]
     east, north = z[row, column + one] - corner, z[row + one, column] - corner
@@ -97,12 +130,16 @@ def _shape(z: ndarray, row: np.uint64, column: np.uint64) -> tuple[float, float,
 
 @inlined
 def obstacle(terrain: Terrain, path: Stretch) -> float:
-    """A value of t at which the path is blocked, or CLEAR."""
+    """Find where the seabed blocks `path`.
+
+    Returns:
+        A fraction of the way, from 0 to 1, at which the path is blocked, or else `CLEAR`.
+    """
     z = terrain.grid.z
     per_u = 1 / path.du if abs(path.du) > 1e-30 else 1e30
     per_v = 1 / path.dv if abs(path.dv) > 1e-30 else 1e30
     last_u, last_v = z.shape[1] - 1.0, z.shape[0] - 1.0
-    # The margin keeps a path that runs along the grid's edge on the grid.
+    # Clip the path to the grid. The margin of 1e-9 keeps a path along the very edge on the grid.
     west, east = (-1e-9 - path.u) * per_u, (last_u + 1e-9 - path.u) * per_u
     south, north = (-1e-9 - path.v) * per_v, (last_v + 1e-9 - path.v) * per_v
     t = max(0.0, max(min(west, east), min(south, north)))
@@ -111,22 +148,27 @@ def obstacle(terrain: Terrain, path: Stretch) -> float:
     level, coarsest = _FINEST, len(terrain.levels) - 1
     while t < end:
         stop = min(t + per_cell * (1 << level), end)
-        if not stop > t:  # Ends so far off that a cell is lost in rounding.
+        if not stop > t:  # The ends are so far apart that a step is lost in rounding.
             return t
         if _is_above_lid(terrain, level, path, t, stop):
             t, level = stop, min(level + 1, coarsest)
         elif level > _FINEST:
             level -= 1
         else:
-            found = _walk(z, path, per_u, per_v, t, stop)
-            if found >= 0:
-                return found
+            blocked_at = _walk(z, path, per_u, per_v, t, stop)
+            if blocked_at >= 0:
+                return blocked_at
             t = stop
     return CLEAR
 
 
 @inlined
 def _is_above_lid(terrain: Terrain, level: int, path: Stretch, start: float, stop: float) -> bool:
+    """Tell whether a part of `path` is certainly above the seabed's bounding plane at `level`.
+
+    The part runs from the fraction `start` to the fraction `stop` of the path. It must cross no
+    more than 2**level cells along each axis, so that one plane covers it.
+    """
     u0, u1 = path.u + start * path.du, path.u + stop * path.du
     v0, v1 = path.v + start * path.dv, path.v + stop * path.dv
     rows, columns = terrain.grid.z.shape
@@ -144,7 +186,13 @@ def _is_above_lid(terrain: Terrain, level: int, path: Stretch, start: float, sto
 
 @inlined
 def _walk(z: ndarray, path: Stretch, per_u: float, per_v: float, t: float, stop: float) -> float:
-    """Cell by cell from `t` to `stop`."""
+    """Test `path` against the elevations `z` cell by cell, from the fraction `t` to `stop`.
+
+    `per_u` and `per_v` are the reciprocals of `path.du` and `path.dv`.
+
+    Returns:
+        A fraction of the way at which the path is blocked, or else `CLEAR`.
+    """
     last_column, last_row = z.shape[1] - 2, z.shape[0] - 2
     column = min(max(int(path.u + t * path.du), 0), last_column)
     row = min(max(int(path.v + t * path.dv), 0), last_row)
@@ -155,8 +203,8 @@ def _walk(z: ndarray, path: Stretch, per_u: float, per_v: float, t: float, stop:
         leave = min(min(leave_u, leave_v), stop)
         east, north, twist = _shape(z, np.uint64(row), np.uint64(column))
         u, v = path.u + t * path.du - column, path.v + t * path.dv - row
-        floor = z[np.uint64(row), np.uint64(column)] + u * east + v * (north + u * twist)
-        gap = path.z + GRAZE + t * (path.dz + t * path.bend) - floor
+        seabed_z = z[np.uint64(row), np.uint64(column)] + u * east + v * (north + u * twist)
+        gap = path.z + GRAZE + t * (path.dz + t * path.bend) - seabed_z
         climb = path.dz + 2 * t * path.bend
         climb -= path.du * (east + v * twist) + path.dv * (north + u * twist)
         curve, span = path.bend - twist * path.du * path.dv, leave - t
@@ -166,10 +214,10 @@ def _walk(z: ndarray, path: Stretch, per_u: float, per_v: float, t: float, stop:
             return leave
         if (climb < 0) & (-climb < 2 * curve * span) & (4 * curve * gap < climb * climb):
             return t - climb / (2 * curve)
-        sideways = leave_u < leave_v
-        column, row = column + step_u * sideways, row + step_v * (not sideways)
-        leave_u += abs(per_u) if sideways else 0.0
-        leave_v += 0.0 if sideways else abs(per_v)
+        crosses_column = leave_u < leave_v
+        column, row = column + step_u * crosses_column, row + step_v * (not crosses_column)
+        leave_u += abs(per_u) if crosses_column else 0.0
+        leave_v += 0.0 if crosses_column else abs(per_v)
         if leave >= stop or np.uint64(column) > last_column or np.uint64(row) > last_row:
             return CLEAR
         t = leave
@@ -185,17 +233,27 @@ def straight_links(
     links: ndarray,
     first: int,
 ) -> None:
-    """Fill `links[i, first + j]` with 0 where beacon i sees point j, and with NaN elsewhere.
+    """Test the straight line of sight from each beacon to each point, and store the results.
 
-    The paths to point j must stay `clearances[j]` above the seabed. Links that are NaN already are
-    passed over.
+    Args:
+        terrain: The seabed.
+        beacons: The (n, 3) positions of the beacons, in metres.
+        points: The (p, 3) positions of the points, in metres.
+        clearances: The (p,) heights, in metres, by which the paths to each point must clear the
+            seabed.
+        reach: The greatest slant range at which a beacon is heard, in metres.
+        links: The output. `links[i, first + j]` is set to 0 if point j hears beacon i, and to NaN
+            if not. An entry that is already NaN is skipped.
+        first: The column of `links` that belongs to `points[0]`.
     """
     grid = terrain.grid
     per_x, per_y = 1 / grid.dx, 1 / grid.dy
     for i in range(len(beacons)):
         x, y, z = beacons[i, 0], beacons[i, 1], beacons[i, 2]
         u, v, start = (x - grid.x) * per_x, (y - grid.y) * per_y, min(z, 0.0)
-        t = 0.0  # Just inside what blocked the last path, which mostly blocks the next too.
+        # `t` is a fraction of the way just inside whatever blocked the last path. The same spot
+        # usually blocks the next path too, so it is tested first.
+        t = 0.0
         for j in range(len(points)):
             if math.isnan(links[i, first + j]):
                 continue
@@ -208,9 +266,9 @@ def straight_links(
                 if not len(grid.z):
                     link = 0.0
                 elif not is_buried(grid.z, u + t * du, v + t * dv, lowered + t * dz):
-                    found = obstacle(terrain, Stretch(u, v, lowered, du, dv, dz, 0.0))
-                    if found < 0:
+                    blocked_at = obstacle(terrain, Stretch(u, v, lowered, du, dv, dz, 0.0))
+                    if blocked_at < 0:
                         link = 0.0
                     else:
-                        t = min(found + 2 / (abs(du) + abs(dv) + 1), (1 + found) / 2)
+                        t = min(blocked_at + 2 / (abs(du) + abs(dv) + 1), (1 + blocked_at) / 2)
             links[i, first + j] = link

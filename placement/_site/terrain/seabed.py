@@ -1,4 +1,4 @@
-"""The seabed: a grid of elevations in ground metres, bilinear between the centres of its cells."""
+"""The seabed as a grid of elevations in ground metres, and its bilinear interpolation."""
 
 import math
 from typing import NamedTuple
@@ -10,9 +10,11 @@ from placement._compiled import compiled, inlined
 
 
 class Grid(NamedTuple):
-    """`z[row, column]` is the value at (x + column·dx, y + row·dy), and NaN where it is unknown.
+    """A regular grid of values, such as seabed elevations, that is bilinear between its nodes.
 
-    `z` is C-ordered float64, at least 2 x 2, with its first row to the south.
+    `z[row, column]` is the value at (x + column·dx, y + row·dy), or NaN if the value is unknown.
+    `z` is C-ordered float64 and at least 2 × 2, and its first row is the southernmost. The one
+    exception is `NO_GRID`, which is empty and stands for the absence of a grid.
     """
 
     z: ndarray
@@ -23,35 +25,42 @@ class Grid(NamedTuple):
 
 
 NO_GRID = Grid(np.zeros((0, 0)), 0.0, 0.0, 1.0, 1.0)
-_BEYOND_ANY_MAP = 4e9  # metres
+_BEYOND_ANY_MAP = 4e9  # more metres than any map coordinate
 
 
 def level_grid(depth: float) -> Grid:
-    """A level seabed: one cell, wider than any coordinate can be."""
-    return Grid(
-        np.full((2, 2), 0.0 - depth), -_BEYOND_ANY_MAP, -_BEYOND_ANY_MAP, *[2 * _BEYOND_ANY_MAP] * 2
-    )
+    """Build a flat seabed `depth` metres deep, as one cell that covers every map coordinate."""
+    corner, width = -_BEYOND_ANY_MAP, 2 * _BEYOND_ANY_MAP
+    return Grid(np.full((2, 2), 0.0 - depth), corner, corner, width, width)
 
 
 def corners_of(grid: Grid) -> ndarray:
-    """The least and the greatest x and y at which the grid has a value."""
+    """Return the extent of the grid's nodes, as [[west, south], [east, north]]."""
     rows, columns = grid.z.shape
     east, north = grid.x + (columns - 1) * grid.dx, grid.y + (rows - 1) * grid.dy
     return np.array([[grid.x, grid.y], [east, north]])
 
 
 def surface_at(grid: Grid, xy: ndarray) -> ndarray:
-    """Rows of z and its slopes along x and y. NaN off the grid, and beside an unknown cell."""
-    found = np.empty((len(xy), 3))
-    _interpolate_each(grid, np.array(xy[:, :2], float, order="C"), found)
+    """Interpolate `grid` at the positions in the first two columns of `xy`.
+
+    Returns:
+        A (p, 3) array of z, dz/dx and dz/dy. A row is NaN if its position is outside the grid, or
+        is in a cell that has an unknown corner.
+    """
+    values = np.empty((len(xy), 3))
+    _interpolate_each(grid, np.array(xy[:, :2], float, order="C"), values)
     lo, hi = corners_of(grid)
-    found[((xy[:, :2] < lo - 1e-6) | (xy[:, :2] > hi + 1e-6)).any(axis=1)] = np.nan
-    return found
+    values[((xy[:, :2] < lo - 1e-6) | (xy[:, :2] > hi + 1e-6)).any(axis=1)] = np.nan
+    return values
 
 
 @inlined
 def interpolate(grid: Grid, x: float, y: float) -> tuple[float, float, float]:
-    """z and its two slopes, at the nearest place on the grid."""
+    """Return z, dz/dx and dz/dy at (x, y), by bilinear interpolation of `grid`.
+
+    A position outside the grid is first moved to the nearest position on the grid's edge.
+    """
     rows, columns = grid.z.shape
     u = min(max((x - grid.x) / grid.dx, 0.0), columns - 1.0)
     v = min(max((y - grid.y) / grid.dy, 0.0), rows - 1.0)
@@ -67,6 +76,7 @@ def interpolate(grid: Grid, x: float, y: float) -> tuple[float, float, float]:
 
 
 @compiled
-def _interpolate_each(grid: Grid, xy: ndarray, found: ndarray) -> None:
+def _interpolate_each(grid: Grid, xy: ndarray, values: ndarray) -> None:
+    """Fill the (p, 3) array `values` with z, dz/dx and dz/dy at the (p, 2) positions `xy`."""
     for k in range(len(xy)):
-        found[k, 0], found[k, 1], found[k, 2] = interpolate(grid, xy[k, 0], xy[k, 1])
+        values[k, 0], values[k, 1], values[k, 2] = interpolate(grid, xy[k, 0], xy[k, 1])

@@ -1,4 +1,4 @@
-"""Zones, obstacles, landing off the mark and mixed arrays."""
+"""Tests of zones, obstacles, landing errors, and layouts whose beacons have different hardware."""
 
 import pickle
 
@@ -15,7 +15,7 @@ SQUARE = pl.load("square")
 CORNER = {"name": "Well", "shape": "disc", "center": [1800, 1800], "radius": 100}
 
 
-def test_zones_are_met_and_the_rest_is_as_good_as_is_known(case):
+def test_zone_limits_are_met_and_the_objective_is_near_the_best_known(case):
     problem = case("manifolds-zones")
     result = pl.optimize(problem, starts=16, bound=False)
     assert result.meets_requirement
@@ -32,37 +32,37 @@ def test_zones_are_met_and_the_rest_is_as_good_as_is_known(case):
     )
 
 
-def test_a_limit_out_of_reach_gives_the_nearest_layout_and_its_name():
+def test_an_impossible_zone_limit_gives_the_closest_layout_and_names_the_zone():
     result = pl.optimize(SQUARE.replace(zones=[CORNER | {"gpa": 1.4}]), starts=2, bound=False)
     assert not result.meets_requirement
     assert any("misses Well: gpa" in line for line in result.warnings)
-    # Four beacons give a point no less than 3/√4.
+    # With four beacons, the GDOP at a point cannot be less than 3/√4 = 1.5.
     assert result.zones[0]["requirements"]["gpa"]["achieved"] == pytest.approx(1.5, rel=2e-3)
 
 
 def test_enforce_makes_the_search_meet_a_limit_that_the_mean_would_miss():
-    free = SQUARE.replace(objective={"reduce": "mean"}, require={"gpa": 1.6})
-    loose, held = (
+    problem = SQUARE.replace(objective={"reduce": "mean"}, require={"gpa": 1.6})
+    unenforced, enforced = (
         pl.optimize(p, starts=2, bound=False)
-        for p in (free, free.replace(require={"enforce": True}))
+        for p in (problem, problem.replace(require={"enforce": True}))
     )
-    assert not loose.meets_requirement and held.meets_requirement
-    assert loose.value < held.value
-    assert held.metrics["gpa"]["max"] == pytest.approx(1.6, rel=1e-3)
+    assert not unenforced.meets_requirement and enforced.meets_requirement
+    assert unenforced.value < enforced.value
+    assert enforced.metrics["gpa"]["max"] == pytest.approx(1.6, rel=1e-3)
 
 
-def test_a_custom_loss_is_held_to_the_zones_too():
+def test_a_search_with_a_custom_loss_meets_the_zone_limits():
     problem = SQUARE.replace(zones=[CORNER | {"gpa": 1.55}])
     result = pl.optimize(problem, loss=lambda b, p, w: w @ pl.dop(b, p), starts=1)
     assert result.meets_requirement
 
 
-def test_size_counts_the_zones():
+def test_size_takes_the_zone_limits_into_account():
     found = pl.size(SQUARE.replace(zones=[CORNER | {"gpa": 1.4}]))
     assert (found.count, found.fewer_ruled_out, found.meets_requirement) == (5, True, True)
 
 
-def test_weights_under_worst_are_said_to_do_nothing():
+def test_point_weights_with_a_worst_case_objective_give_a_warning():
     region = pl.Points(points=[[0, 0, 900, 5], [500, 0, 900, 1]])
     problem = SQUARE.replace(region=region, objective={"reduce": "worst"})
     found = pl.assess(problem, pl.polygon_layout(4, 900), bound=False)
@@ -83,7 +83,7 @@ def test_an_obstacle_blocks_just_the_paths_that_pass_through_it(top):
     def is_blocked(a, b):
         if shapely.LineString([a[:2], b[:2]]).intersects(shapely.box(200, -300, 200.01, 300)):
             return True
-        if (a[2] < -top) != (b[2] < -top):  # Only the part below the top counts.
+        if (a[2] < -top) != (b[2] < -top):  # Only the part below the top can be blocked.
             a, b = min(a, b, key=lambda end: end[2]), a + (b - a) * (-top - a[2]) / (b[2] - a[2])
         return a[2] < -top and shapely.LineString([a[:2], b[:2]]).intersects(shapely.Polygon(shore))
 
@@ -100,7 +100,7 @@ def test_a_harbour_is_planned_round_its_pier(case):
     assert "inside site.obstacles[0]" in inside.violations[0]
 
 
-def test_a_layout_for_landings_keeps_its_coverage_where_the_beacons_land(on_hill):
+def test_a_layout_optimized_with_drift_keeps_its_coverage_after_landing_errors(on_hill):
     result = pl.optimize(on_hill.replace(beacons={"drift": 15}), starts=1, bound=False)
     rng, shares = np.random.default_rng(3), []
     for _ in range(8):
@@ -112,7 +112,7 @@ def test_a_layout_for_landings_keeps_its_coverage_where_the_beacons_land(on_hill
     assert np.mean(shares) <= 0.002
 
 
-def test_a_moved_beacon_is_told_how_to_be_seated_again(on_hill):
+def test_the_violation_for_a_moved_beacon_says_how_to_reset_its_depth(on_hill):
     moved = [[100, 0, hill(-300, 0) + 3], [0, 300, hill(0, 300) + 3], [0, -300, hill(0, -300) + 3]]
     assert "leave its depth blank" in pl.assess(on_hill, moved, bound=False).violations[0]
 
@@ -128,7 +128,7 @@ def test_each_beacon_has_the_noise_and_the_range_that_its_table_gives(tmp_path, 
         objective={"metric": "hpa"},
     )
     found = pl.optimize(problem) if as_fixed else pl.assess(problem, path)
-    # S is out of its own range. E and W give x, and N alone gives y.
+    # The point is beyond the range of S. Beacons E and W determine x, and N alone determines y.
     expected = np.sqrt(1 / (0.1**-2 + 0.05**-2) + 0.2**2)
     assert (found.value, found.heard_min) == (pytest.approx(expected), 3)
     assert found.bound <= found.value

@@ -1,4 +1,7 @@
-"""Rays by stepping their differential equation, and terrain by scipy. No product code."""
+"""An independent reference for the ray tracer, which uses none of the product's code.
+
+Rays are found by integrating their differential equation, and the seabed is interpolated by scipy.
+"""
 
 from typing import NamedTuple
 
@@ -8,19 +11,25 @@ from scipy.ndimage import gaussian_filter
 
 
 class Shot(NamedTuple):
+    """For each ray: its end position, travel time, number of turns and least clearance."""
+
     end: np.ndarray
     seconds: np.ndarray
     turns: np.ndarray
-    clearance: np.ndarray  # the least, from surface and seabed
+    clearance: np.ndarray  # the ray's least vertical distance from the surface or the seabed
 
 
 def hills(rng, shape, height, width=3):
+    """Return random hills with standard deviation `height`, smoothed over `width` cells."""
     noise = gaussian_filter(rng.normal(size=shape), width)
     return height * noise / noise.std()
 
 
 def floor_of(grid):
-    """z of the seabed under places: +inf over unknown cells, and −inf off the grid."""
+    """Return a function that gives the seabed's z under an array (..., 3) of positions.
+
+    The function gives +inf over unknown cells, which block paths, and −inf outside the grid.
+    """
     rows, columns = grid.z.shape
     axes = grid.y + grid.dy * np.arange(rows), grid.x + grid.dx * np.arange(columns)
     floor = RegularGridInterpolator(axes, grid.z, bounds_error=False, fill_value=-np.inf)
@@ -28,10 +37,12 @@ def floor_of(grid):
 
 
 def shoot(profile, grid, starts, offsets, slopes, steps=1000):
-    """From `starts`, over the horizontal `offsets`, leaving at `slopes` (up).
+    """Integrate rays from the (n, 3) `starts` over the (n, 2) horizontal `offsets`.
 
-    With p the horizontal slowness, z″ = d(1/c²)/dz / 2p². Each step takes that force as a
-    difference over the step itself, which stays accurate where the gradient jumps.
+    `slopes` are the rays' initial slopes, positive upwards. The ray equation is
+    z″ = d(1/c²)/dz / (2p²), where c is the sound speed and p is the horizontal slowness. Each step
+    takes the derivative as a finite difference over the step itself, which stays accurate where the
+    sound-speed gradient jumps.
     """
 
     def potential(z):

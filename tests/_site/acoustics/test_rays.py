@@ -8,7 +8,8 @@ from placement._site.acoustics.paths import Paths
 from placement._site.acoustics.profile import MAX_LAYERS, TOLERANCE, Profile, thin
 from placement._site.terrain.seabed import Grid
 
-DEEP = Profile(np.array([0.0, 3000]), np.array([1483.0, 1534]))  # 0.017 /s, and 1500 at 1,000 m
+# The sound speed rises by 0.017 m/s per metre, and is 1500 m/s at a depth of 1,000 m.
+DEEP = Profile(np.array([0.0, 3000]), np.array([1483.0, 1534]))
 FLAT = Grid(np.full((40, 40), -1000.0), -500, -500, 100, 100)
 
 
@@ -20,7 +21,8 @@ def lift(paths, beacon, point):
     return paths.links(np.array([beacon]), np.array([point]), np.inf, np.float64)[0, 0]
 
 
-def each(method, beacons, points, *more):
+def pairwise_results(method, beacons, points, *more):
+    """Call a method of `Paths` on each beacon with its own point, and stack the results."""
     return np.array(
         [method(b[None], p[None], *more)[0, 0] for b, p in zip(beacons, points, strict=True)]
     )
@@ -33,7 +35,11 @@ def random_profile(rng):
 
 
 def compare_with_oracle(profile, rng, count=300, steps=1000):
-    """Rays that the oracle shoots must be found, and rays that we find must be the oracle's."""
+    """Compare the ray tracer with the reference integrator, in both directions.
+
+    The tracer must find every clear ray that the reference shoots. Every ray that the tracer finds
+    must reach its beacon when the reference shoots it again.
+    """
     bottom = min(profile.depths[-1], 1500)
     grid = Grid(hills(rng, (60, 60), bottom / 20) - 0.75 * bottom, -2950, -2950, 100, 100)
     paths, profile = Paths(grid, profile), thin(profile)[0]
@@ -44,7 +50,7 @@ def compare_with_oracle(profile, rng, count=300, steps=1000):
     slopes = rng.normal(0, 1, count) * rng.choice([0.02, 0.06, 0.2], count)
     shot = shoot(profile, grid, points, offsets, slopes, steps)
     beacons = shot.end
-    lifts = each(paths.links, beacons, points, np.inf, np.float64)
+    lifts = pairwise_results(paths.links, beacons, points, np.inf, np.float64)
     ours = (beacons[:, 2] + lifts - points[:, 2]) / apart
     heard = np.isfinite(lifts) & (beacons[:, 2] < 0)
     clear = (shot.clearance > 0.2) & (shot.turns <= MAX_TURNS)
@@ -78,38 +84,38 @@ def test_rays_agree_with_their_differential_equation(seed):
 
 
 @pytest.mark.parametrize("name", ["TOS2*", "seabird*", "sonardyne*", "caris*"])
-def test_rays_through_real_casts_agree_too(data, name):
+def test_rays_through_real_casts_agree_with_their_differential_equation(data, name):
     profile, _ = read_cast(next((data / "sound_speed").glob(name)), 200)
     check_with_oracle(profile, np.random.default_rng(0))
 
 
-def test_the_horizon_over_a_flat_seabed():
+def test_a_flat_seabed_blocks_rays_beyond_the_refraction_horizon():
     paths = Paths(FLAT, DEEP)
     horizon = 2 * np.sqrt(2 * 1500 / 0.017 * 2)
     for apart in (1150, horizon - 1, horizon + 1, 1230):
         assert np.isfinite(lift(paths, (0, 0, -998), (apart, 0, -998))) == (apart < horizon)
-    # The chord of a circle, whether or not rounding parts the two depths.
+    # The ray is an arc of a circle, whether or not the two depths differ by a rounding error.
     for z in (-998, -998 + 1e-13, -998 - 1e-5):
         expected = -(1000**2) * 0.017 / (2 * 1499.966)
         assert lift(paths, (0, 0, -998), (1000, 0, z)) == pytest.approx(expected, rel=1e-6)
 
 
-def test_a_wide_arc_clears_a_ridge_by_what_the_circle_says():
-    profile = profile_of((0, 1400), (1000, 1700))  # Circles are centred 4,667 m up.
+def test_a_wide_arc_is_blocked_only_if_the_seabed_is_above_the_exact_circle():
+    profile = profile_of((0, 1400), (1000, 1700))  # The rays' centres are at z = 4,667 m.
     lowest = 1400 / 0.3 - np.hypot(1500, 1400 / 0.3 + 100)
     for margin in (-0.005, 0.005):
         paths = Paths(FLAT._replace(z=np.full((40, 40), lowest - margin)), profile)
         assert np.isfinite(lift(paths, (0, 0, -100), (3000, 0, -100))) == (margin > 0)
 
 
-def test_even_water_bends_nothing():
+def test_a_constant_sound_speed_gives_straight_rays():
     paths = Paths(None, profile_of((0, 1490), (500, 1490)))
     ends = np.array([[0, 0, -100], [900, 0, -100], [0, 0, -400], [5, 700, 0], [9, 9, -100.001]])
     np.testing.assert_allclose(paths.links(ends, ends, np.inf), 0, atol=1e-6)
     np.testing.assert_allclose(paths.lift_slopes(ends, ends), 0, atol=1e-6)
 
 
-def test_vertical_rays_and_ends_on_the_boundaries():
+def test_vertical_rays_and_ends_on_the_surface_or_seabed_are_heard():
     paths, beacon = Paths(FLAT, DEEP), np.array([[0.0, 0, -1000]])
     points = np.array([[0, 0, 0], [0, 0, 1.5], [0, 0, -1000], [0, 0, -1000.1]])
     np.testing.assert_array_equal(paths.links(beacon, points, 2000), [[0, 0, 0, np.nan]])
@@ -124,7 +130,7 @@ def test_the_surface_casts_a_shadow_where_speed_falls_with_depth():
     assert np.isnan(lift(paths, (0, 0, -5), (horizon + 1, 0, -20)))
 
 
-def test_in_a_sound_channel_the_least_turning_ray_is_taken():
+def test_in_a_sound_channel_the_ray_with_the_fewest_turns_is_taken():
     profile = profile_of((0, 1510), (50, 1490), (100, 1510))
     grid = FLAT._replace(z=np.full((40, 40), -100.0))
     loop = 2 * np.sqrt(1510**2 - 1490**2) / 0.4
@@ -134,7 +140,7 @@ def test_in_a_sound_channel_the_least_turning_ray_is_taken():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_lift_slopes_agree_with_finite_differences(seed):
+def test_lift_derivatives_agree_with_finite_differences(seed):
     rng = np.random.default_rng(seed)
     paths = Paths(None, random_profile(rng) if seed else DEEP)
     beacons, points = rng.uniform((0, 0, -250), (0, 0, -1), (2, 30, 3))
@@ -150,7 +156,7 @@ def test_lift_slopes_agree_with_finite_differences(seed):
         np.testing.assert_allclose(slopes[heard, k], expected, rtol=1e-4, atol=1e-6)
 
 
-def test_thinning_keeps_its_tolerance_and_its_limit():
+def test_simplifying_a_profile_meets_the_tolerance_and_the_layer_limit():
     depths = np.linspace(0, 2000, 4001)
     smooth = Profile(depths, 1480 + 40 * np.exp(-depths / 200) + 0.017 * depths)
     thinned, error = thin(smooth)
@@ -168,7 +174,7 @@ def columns_of(path):
 
 
 def shot_residuals(data):
-    """Measured two-way seconds of the TOS2 campaign, less those along the rays that we aim."""
+    """Return the TOS2 campaign's measured two-way times minus the times along the traced rays."""
     shots, beacons = (columns_of(data / f"arrays/tos2_{n}.csv") for n in ("shots", "transponders"))
     profile = read_cast(data / "sound_speed/TOS2.1803.meiyo_m4-svp.csv", 1800)[0]
     places = np.c_[beacons["x"], beacons["y"], -beacons["depth"]]
@@ -177,7 +183,9 @@ def shot_residuals(data):
     for k in "01":
         ship = np.c_[shots[f"ant_e{k}"], shots[f"ant_n{k}"], shots[f"ant_u{k}"] - 21.3339]
         offsets, rise = (ends - ship)[:, :2], (ends - ship)[:, 2]
-        slopes = (rise + each(paths.links, ends, ship, np.inf, np.float64)) / np.hypot(*offsets.T)
+        slopes = (rise + pairwise_results(paths.links, ends, ship, np.inf, np.float64)) / np.hypot(
+            *offsets.T
+        )
         residuals = residuals - shoot(profile, FLAT, ship, offsets, slopes).seconds
     return residuals
 
@@ -188,7 +196,7 @@ def test_two_way_times_match_those_measured_at_sea(data):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_ends_on_and_beside_the_edges_of_layers(seed):
+def test_ends_on_or_near_layer_edges_give_symmetric_and_finite_results(seed):
     rng = np.random.default_rng(seed)
     profile = random_profile(rng)
     depths = rng.choice(profile.depths, 80) + rng.choice([0, 0, 1e-13, -1e-7, 2e-6, -1e-3, 1], 80)

@@ -21,7 +21,8 @@ def test_blocking_agrees_with_dense_sampling(seed):
     z[:, 3:][rng.random(shape)[:, 3:] < 0.0005] = np.nan
     grid = Grid(z, 6e5, 4e6, 900 / shape[1], 700 / shape[0])
     ends = rng.uniform((6e5 - 50, 4e6 - 50, 0), (6e5 + 950, 4e6 + 750, 0), (40, 3))
-    ends[:6, 0], ends[4:12, 1] = grid.x + grid.dx, grid.y  # along a line of nodes, and the edge
+    # Put some ends exactly on a column of nodes, and some on the grid's southern edge.
+    ends[:6, 0], ends[4:12, 1] = grid.x + grid.dx, grid.y
     floor = floor_of(grid)
     ends[:, 2] = np.where(np.isfinite(floor(ends)), floor(ends), -400) + rng.uniform(-3, 70, 40)
     links = Paths(grid, None).links(ends[:16], ends, 800)
@@ -36,8 +37,9 @@ def test_blocking_agrees_with_dense_sampling(seed):
     assert (clear == 0).mean() > 0.99  # Samples can step over the corner of an unknown cell.
 
 
-def test_the_hump_inside_a_twisted_cell_blocks():
-    saddle = Grid(np.array([[-100.0, -80], [-80, -100]]), 0, 0, 10, 10)  # −90 in the middle
+def test_a_maximum_inside_a_bilinear_cell_blocks_a_path():
+    # Along the diagonal the seabed rises from −100 at the corners to −90 in the middle.
+    saddle = Grid(np.array([[-100.0, -80], [-80, -100]]), 0, 0, 10, 10)
     assert hears(saddle, (0, 0, -89.99), (10, 10, -89.99))
     assert not hears(saddle, (0, 0, -90.01), (10, 10, -90.01))
 
@@ -51,7 +53,7 @@ def test_an_end_on_the_seabed_is_heard_but_not_one_under_it():
 
 
 @pytest.mark.parametrize("island", [0.5, np.nan])
-def test_land_and_unknown_cells_block_ends_in_the_air(island):
+def test_land_and_unknown_cells_block_paths_between_ends_above_the_water(island):
     z = np.full((9, 9), -20.0)
     z[4, 4] = island
     assert not hears(Grid(z, 0, 0, 10, 10), (0, 40, 2), (80, 40, 2))
@@ -66,7 +68,7 @@ def test_off_the_grid_and_in_open_water_only_range_counts():
     assert paths.links(np.zeros((0, 3)), points, 5).shape == (0, 3)
 
 
-def test_answers_depend_on_neither_order_nor_threads():
+def test_links_do_not_depend_on_the_order_of_points_or_the_split_into_threads():
     rng = np.random.default_rng(0)
     grid = Grid(hills(rng, (80, 80), 10) - 100, 0, 0, 10, 10)
     paths, points = Paths(grid, None), rng.uniform((0, 0, -100), (790, 790, -70), (20_000, 3))

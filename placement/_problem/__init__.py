@@ -1,1 +1,1 @@
-"""What is asked: the scenario's tables, and the same resolved into geometry."""
+"""The problem to solve: a scenario's tables, and the geometry that is built from them."""

@@ -1,1 +1,1 @@
-"""Reading a scenario's files and converting its shapes into a `Scene` in ground metres."""
+"""The conversion of a `Problem` and its files into a `Scene` in ground metres."""

@@ -1,4 +1,4 @@
-"""From a grid file to the job's seabed: the right window, in metres, with z up."""
+"""Reading the part of a seabed grid that a job needs, as elevations in metres with z up."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -22,16 +22,19 @@ from placement._site.geometry.outline import Outline
 from placement._site.geometry.region import Region
 from placement._site.terrain.seabed import Grid
 
-# No depth or hill is this large, in metres; the others are no-data marks that go undeclared.
-_GREATEST = 11_500.0
-_NO_DATA_MARKS = (-9999.0, 9999.0, -32767.0, -32768.0, 32767.0)
-# A chart's drying heights and a lidar's beach reach about this far above the datum, in metres.
-_SHORE = 10.0
-# The two kinds of foot differ by less than this share.
-_SAME_UNIT = 1e-3
-# The share of its size by which the seabed's window grows: a little for the maps, and more where
-# no max_range says how far away an assessed beacon may be.
-_MARGIN, _MARGIN_WITHOUT_RANGE = 0.05, 0.5
+# No depth or height on Earth is this large, in metres, so a larger value means no-data.
+_MAX_ELEVATION = 11_500.0
+# Files often use these values for no-data without declaring them.
+_NO_DATA_VALUES = (-9999.0, 9999.0, -32767.0, -32768.0, 32767.0)
+# A grid of depths may include a shore up to about this many metres above the datum, such as a
+# nautical chart's drying heights or a beach surveyed by lidar.
+_MAX_SHORE_HEIGHT = 10.0
+# Units within this fraction of each other count as equal, as the foot and the US survey foot do.
+_UNIT_TOLERANCE = 1e-3
+# The box that is read is padded by this fraction of its size, so that maps have a border.
+_MARGIN = 0.05
+# The padding is wider without a max_range, because an assessed beacon may then be at any distance.
+_MARGIN_WITHOUT_RANGE = 0.5
 
 
 def seabed_of(
@@ -43,25 +46,42 @@ def seabed_of(
     fixed: ndarray,
     source: Source,
 ) -> Grid:
-    """The seabed around the region, the area and the fixed beacons."""
+    """Read the seabed around the job from a grid file, as elevations in metres with z up.
+
+    Args:
+        problem: The problem, which gives the grid's settings and the beacons' range.
+        window: The reader of the grid file.
+        projection: The projection to ground metres.
+        flat: The region in plan, without its depths.
+        area: The outline inside which beacons must lie, if there is one.
+        fixed: (n, 2) further positions to cover, in ground metres, such as the fixed beacons.
+        source: The grid's file, for errors and notes.
+
+    Raises:
+        InputError: If the region is entirely off the grid, or the grid's unit is ambiguous.
+    """
     site, raster, crs = problem.site, window.raster, window.crs
-    if not window.holds(flat.sample(4096)[0][:, :2]).any():
-        raise _off_grid(raster, crs, projection, source)
-    boxes = _boxes(problem, flat.bounds[:, :2], area, fixed)
+    if not window.covers(flat.sample(4096)[0][:, :2]).any():
+        raise _off_grid_error(raster, crs, projection, source)
+    boxes = _candidate_boxes(problem, flat.bounds[:, :2], area, fixed)
     box = next((box for box in boxes if window.size(box) <= MAX_WINDOW_CELLS), boxes[-1])
     note_datum(projection, crs, source)
-    own_crs = crs or projection.crs  # A grid without one is in the scenario's.
-    clean = partial(_in_metres, unit=_unit(site, raster, own_crs, source), source=source)
+    grid_crs = crs or projection.crs  # A grid that names no CRS is in the scenario's CRS.
+    clean = partial(
+        _in_metres, unit=_metres_per_unit(site, raster, grid_crs, source), source=source
+    )
     grid = window.cut(box, clean)
     if grid is None:
-        raise _off_grid(raster, crs, projection, source)
+        raise _off_grid_error(raster, crs, projection, source)
     if window.coarsened > 1:
         source.note(
             f"the job covers more than {MAX_WINDOW_CELLS:,} cells, so the seabed was coarsened "
-            f"to {max(grid.dx, grid.dy):.3g} m. For more detail, shorten max_range or add an area."
+            f"to {max(grid.dx, grid.dy):.3g} m cells. For more detail, reduce ranging.max_range "
+            "or add a [beacons.area]."
         )
-    # Programs attach a CRS of heights to grids of depths too, so only "down" is believed.
-    if raster.positive is None and vertical_axis(own_crs)[1]:
+    # Some programs attach a CRS whose axis points up to a grid of depths. So the CRS is trusted
+    # only when its axis points down.
+    if raster.positive is None and vertical_axis(grid_crs)[1]:
         raster = replace(raster, positive="down")
     positive = site.bathymetry_positive or _infer_sign(raster, clean, grid.z, source)
     if positive == "down":
@@ -69,79 +89,106 @@ def seabed_of(
     return grid
 
 
-def _boxes(
+def _candidate_boxes(
     problem: Problem, region: ndarray, area: Outline | None, fixed: ndarray
 ) -> list[ndarray]:
-    """Windows to choose from: all that is in range, for assessing any layout; then the area."""
+    """Return two boxes of seabed that could be read, with the preferred box first.
 
-    def around(corners: ndarray, margin: float) -> ndarray:
+    The first box holds every position within `max_range` of the region, so that any layout can be
+    assessed. The second box is for a grid too fine for that, and holds only the region and the
+    part of the area that is in range. Without a `max_range`, both boxes hold the region and the
+    area, and the first has the wider margin.
+
+    `region` and each box are (2, 2): the lower and the upper corner, in ground metres. Both boxes
+    also hold the (n, 2) positions `fixed`.
+    """
+
+    def padded_box(corners: ndarray, margin: float) -> ndarray:
         corners = np.vstack([corners, fixed])
         pad = margin * np.ptp(corners, axis=0).max() + problem.beacons.drift + 1
         return np.array([corners.min(axis=0) - pad, corners.max(axis=0) + pad])
 
     allowed = region if area is None else np.reshape(area.polygon.bounds, (2, 2))
-    if (reach := problem.ranging.max_range) is None:
+    if (max_range := problem.ranging.max_range) is None:
         both = np.vstack([region, allowed])
-        return [around(both, _MARGIN_WITHOUT_RANGE), around(both, _MARGIN)]
-    in_range = region + np.array([[-reach], [reach]])
+        return [padded_box(both, _MARGIN_WITHOUT_RANGE), padded_box(both, _MARGIN)]
+    in_range = region + np.array([[-max_range], [max_range]])
     needed = in_range if area is None else np.vstack([region, allowed.clip(*in_range)])
-    return [around(in_range, _MARGIN), around(needed, _MARGIN)]
+    return [padded_box(in_range, _MARGIN), padded_box(needed, _MARGIN)]
 
 
-def _off_grid(
+def _off_grid_error(
     raster: Raster, crs: str | None, projection: Projection, source: Source
 ) -> InputError:
-    """Why the region misses the grid, as far as that can be told."""
+    """Return the error for a region that is off the grid, with the likely cause if there is one.
+
+    A cause is suggested if swapping x and y, or changing their signs, would put the region's
+    centre on the grid. `crs` is the grid's CRS.
+    """
     (west, south), (east, north) = raster.bounds
     fix = "Check site.crs and site.bathymetry_crs, or use a grid that covers the region."
-    own = projection.frame.from_metres(projection.centre[None])
+    in_scenario = projection.frame.from_metres(projection.centre[None])
     in_grid = projection.frame.to_crs(projection.centre[None], crs)
-    slips = {
-        "x and y look swapped, in the scenario or in the grid: x is the longitude or easting.": (
-            own[:, ::-1]
-        ),
-        "A sign looks wrong: west and south are negative.": own * [[-1, 1], [1, -1], [-1, -1]],
+    swapped = (
+        "The x and y look swapped, in the scenario or in the grid. Give the longitude or easting "
+        "as x."
+    )
+    wrong_sign = "A sign looks wrong. West and south must be negative."
+    # For each possible mistake, these are the positions at which the centre would really lie.
+    corrected = {
+        swapped: in_scenario[:, ::-1],
+        wrong_sign: in_scenario * [[-1, 1], [1, -1], [-1, -1]],
     }
-    for slip, places in slips.items():
+    for mistake, positions in corrected.items():
         if projection.frame.crs is not None:
-            places = transform(places, projection.frame.crs, crs, projection.frame.site)
-        places = np.vstack([places, in_grid[:, ::-1]]) if "swapped" in slip else places
+            positions = transform(positions, projection.frame.crs, crs, projection.frame.site)
+        if mistake == swapped:
+            positions = np.vstack([positions, in_grid[:, ::-1]])
         if is_geographic(crs):
-            places = near_meridian(places, (west + east) / 2)
-        if ((places >= [west, south]) & (places <= [east, north])).all(axis=1).any():
-            fix = slip
+            positions = near_meridian(positions, (west + east) / 2)
+        if ((positions >= [west, south]) & (positions <= [east, north])).all(axis=1).any():
+            fix = mistake
+    centre = projection.frame.describe(projection.centre)
     return source.error(
-        f"the region, around {projection.frame.describe(projection.centre)}, is off the grid, which spans "
+        f"the region, around {centre}, is off the grid, which spans "
         f"x = {west:.9g} to {east:.9g} and y = {south:.9g} to {north:.9g}"
         f"{f' in {name_of(crs)}' if crs else ''}. {fix}"
     )
 
 
-def _unit(site: Site, raster: Raster, crs: str | None, source: Source) -> float:
-    """Metres per unit of the values: as the grid says, or else the scenario, or else the CRS."""
-    given = METRES_PER_UNIT.get(site.bathymetry_unit or "")
-    of_crs = vertical_axis(crs)[0] or vertical_axis(raster.crs if site.crs == LOCAL else None)[0]
-    unit = raster.unit or given or of_crs
+def _metres_per_unit(site: Site, raster: Raster, crs: str | None, source: Source) -> float:
+    """Return the number of metres in one unit of the grid's values.
+
+    The unit comes from the first of these that gives one: the grid's file, `site.bathymetry_unit`,
+    the vertical axis of the CRS. Otherwise it is the metre, unless x and y are in another unit.
+    """
+    scenario_unit = METRES_PER_UNIT.get(site.bathymetry_unit or "")
+    crs_unit = vertical_axis(crs)[0] or vertical_axis(raster.crs if site.crs == LOCAL else None)[0]
+    unit = raster.unit or scenario_unit or crs_unit
     if unit is None and map_unit(crs) != 1:
         raise source.error(
-            f"its x and y are in feet or other units of {map_unit(crs):.6g} m, and it does not say "
-            'what its depths are in. Add bathymetry_unit = "ft" or "m" under [site].'
+            f"the grid's x and y are in units of {map_unit(crs):.6g} m, and the file does not give "
+            'the unit of its depths. Add bathymetry_unit = "ft" or "m" under [site].'
         )
     unit = unit or 1.0
-    if given and abs(given / unit - 1) > _SAME_UNIT:
-        source.note("it names its own unit, so site.bathymetry_unit was not used.")
-    if of_crs and abs(of_crs / unit - 1) > _SAME_UNIT:
-        source.note(f"its CRS gives heights in units of {of_crs:.6g} m, which was not followed.")
-    if unit not in (1.0, given):
-        source.note(f"its values were converted to metres, at {unit:.6g} m a unit.")
+    if scenario_unit and abs(scenario_unit / unit - 1) > _UNIT_TOLERANCE:
+        source.note("the grid names its own unit, so site.bathymetry_unit was not used.")
+    if crs_unit and abs(crs_unit / unit - 1) > _UNIT_TOLERANCE:
+        source.note(
+            f"the grid's CRS gives heights in units of {crs_unit:.6g} m, but the values were read "
+            f"in units of {unit:.6g} m."
+        )
+    if unit not in (1.0, scenario_unit):
+        source.note(f"the grid's values were converted to metres, at {unit:.6g} m per unit.")
     return unit
 
 
 def _in_metres(values: ndarray, unit: float, source: Source) -> ndarray:
-    wild = np.isin(values, _NO_DATA_MARKS) | (abs(values) > _GREATEST / unit)
-    if wild.any():
-        source.note(f"values such as {values[wild][0]:g} were read as no-data.")
-    values = np.where(wild, np.nan, values)
+    """Return grid values times `unit`, with NaN for no-data markers and impossible values."""
+    no_data = np.isin(values, _NO_DATA_VALUES) | (abs(values) > _MAX_ELEVATION / unit)
+    if no_data.any():
+        source.note(f"values such as {values[no_data][0]:g} were read as no-data.")
+    values = np.where(no_data, np.nan, values)
     values *= unit
     return values
 
@@ -149,26 +196,38 @@ def _in_metres(values: ndarray, unit: float, source: Source) -> ndarray:
 def _infer_sign(
     raster: Raster, clean: Callable[[ndarray], ndarray], window: ndarray, source: Source
 ) -> str:
-    """Which way the values point. The whole file decides, since the window may be all land."""
+    """Return "up" if the grid's values look like elevations, or "down" if they look like depths.
+
+    A sample of the whole file is examined as well as the job's part, which may be all land.
+
+    Args:
+        raster: The grid file.
+        clean: A function that converts raw values to metres, with NaN for no-data.
+        window: The values of the job's part of the grid, already in metres.
+        source: The grid's file, which gets a note if the sign had to be inferred.
+    """
     stride = window.size // 100_000 + 1
     values = np.concatenate([clean(raster.overview()), window.ravel()[::stride]])
-    below, above = values[values < 0], values[values > 0]
-    if raster.positive == "up" or (raster.positive == "down" and len(above)):
+    negatives, positives = values[values < 0], values[values > 0]
+    if raster.positive == "up" or (raster.positive == "down" and len(positives)):
         return raster.positive
-    if not len(above):
-        source.note("its negative values were read as elevations.")
+    if not len(positives):
+        source.note("the grid's negative values were read as elevations.")
         return "up"
-    deepest = below.min(initial=0)
-    only_shore = deepest > -_SHORE and len(below) < len(above) / 4
-    if only_shore and above.max() > -2 * deepest:
-        positive, reading = "down", "positive, so they were read as depths"
-    elif len(above) > len(below):
+    lowest = negatives.min(initial=0)
+    # In a grid of depths, the negative values are a shore: few, and low beside the water's depth.
+    only_shore = lowest > -_MAX_SHORE_HEIGHT and len(negatives) < len(positives) / 4
+    mostly = "mostly " if len(negatives) else ""
+    if only_shore and positives.max() > -2 * lowest:
+        positive, reading = "down", f"{mostly}positive, so they were read as depths"
+    elif len(positives) > len(negatives):
         positive, reading = "up", "of both signs, and were read as elevations (negative is water)"
     else:
-        positive, reading = "up", "negative, so they were read as elevations"
-    mostly = "mostly " if len(below) and "both" not in reading else ""
+        positive, reading = "up", f"{mostly}negative, so they were read as elevations"
+    opposite = "down" if positive == "up" else "up"
     source.note(
-        f"its values are {mostly}{reading}. "
-        f'Set site.bathymetry_positive = "{positive}" to confirm it, or to change it.'
+        f"the grid's values are {reading}. "
+        f'Set site.bathymetry_positive = "{positive}" to confirm that, or '
+        f'"{opposite}" if it is wrong.'
     )
     return positive

@@ -1,4 +1,4 @@
-"""From a problem to its scene: its files read, and its shapes built."""
+"""Building a problem's `Scene`: reading its files, and converting its shapes to ground metres."""
 
 import weakref
 from dataclasses import replace
@@ -13,15 +13,20 @@ from placement._problem.build.bathymetry import seabed_of
 from placement._problem.build.coordinates import (
     Projection,
     check_plain_metres,
+    determine_crs,
     projection_around,
-    settle_crs,
 )
 from placement._problem.build.ground_checks import check_fixed, check_region
 from placement._problem.build.outlines import drawing_of, outline_of
-from placement._problem.build.positions import above_seabed, beacon_levels, beacon_names, plan_of
+from placement._problem.build.positions import (
+    beacon_names,
+    beacon_z,
+    horizontal_positions,
+    z_above_seabed,
+)
 from placement._problem.build.track import stations_in, track_of
 from placement._problem.build.window import Window
-from placement._problem.build.zones import in_open_water, zone_names, zone_shape
+from placement._problem.build.zones import with_default_depth, without_obstacles, zone_names
 from placement._problem.scene import NO_MARGINS, Scene, Zone
 from placement._problem.schema.problem import CastFile, FixedFile, Problem
 from placement._problem.schema.shapes import Corridor, Disc, Outlined, Points
@@ -39,17 +44,23 @@ from placement._site.geometry.outline import Outline
 from placement._site.geometry.region import Drape, Prism, Region, Track
 from placement._site.terrain.seabed import Grid, level_grid
 
+# The scene and the projection of each existing problem, keyed by the problem's `id`.
 _built: dict[int, tuple[Scene, Projection]] = {}
 
 
 def scene_of(problem: Problem) -> Scene:
-    """The problem's scene. Its files are read once, and kept for as long as the problem lives."""
+    """Return the problem's scene, building it on the first call.
+
+    The scene is cached for as long as the problem exists, so its files are read only once.
+    """
     if not isinstance(problem, Problem):
         raise InputError(
-            f"The problem is a {type(problem).__name__}, not a pl.Problem. Use pl.load(path)."
+            f"The problem is a {type(problem).__name__}, not a pl.Problem. To read a scenario "
+            "file, use pl.load(path)."
         )
     if id(problem) not in _built:
-        with using_map_libraries():  # A thread takes up PROJ's settings at its first use of it.
+        # A thread takes its PROJ settings when it first uses PROJ, which may be here.
+        with using_map_libraries():
             builder = _Builder(problem)
             _built[id(problem)] = builder.scene(), builder.projection
         weakref.finalize(problem, _built.pop, id(problem), None)
@@ -59,19 +70,43 @@ def scene_of(problem: Problem) -> Scene:
 def read_layout(
     path: Path, problem: Problem
 ) -> tuple[ndarray, tuple[str, ...] | None, tuple[str, ...], dict[str, ndarray]]:
-    """A layout in the scenario's own x and y with z up, its names if any, what was inferred, and
-    its further columns."""
+    """Read a layout of beacons from a table or a map file.
+
+    A beacon with no depth or height in the file gets the problem's depth or height.
+
+    Returns:
+        A tuple of four items. The first is the (n, 3) positions, with x and y in the scenario's
+        coordinates and z up in metres. The second is the beacons' names, or None if the file has
+        none. The third is the notes on what was inferred. The fourth is the file's further
+        columns, such as each beacon's `max_range`, as (n,) arrays keyed by name.
+    """
     scene, projection = scene_of(problem), _built[id(problem)][1]
     file = open_map(path, "layout", [], projection.crs, problem.site.encoding, projection.corners)
     places = file.places((), beacons=True)
     names = beacon_names(places, file.source)
-    metres, own = plan_of(places, projection, file.source)
-    z = beacon_levels(places, metres, problem.beacons, scene.seabed, projection, file.source)
+    metres, own = horizontal_positions(places, projection, file.source)
+    z = beacon_z(places, metres, problem.beacons, scene.seabed, projection, file.source)
     return np.column_stack([own, z]), names, tuple(file.source.notes), places.specs
 
 
 class _Builder:
-    """Builds one scene: first all that is on the map, then the seabed under it, then depths."""
+    """The builder of one problem's scene.
+
+    The steps depend on each other in this order: the CRS and the projection, the horizontal
+    shapes, the seabed under those shapes, and then the depths, which may follow the seabed.
+
+    Attributes:
+        problem: The problem to build.
+        files: The files that have been read.
+        notes: The messages for the user about what was inferred or looks doubtful.
+        raster: The seabed grid's file, or None.
+        crs: The CRS of the scenario's x and y, or None for plain metres.
+        grid_crs: The CRS of the seabed grid, or None if it is the scenario's.
+        job: (2, 2) corners of a square round the region, in the scenario's coordinates. Readers
+            use it to check a drawing's unit. It is None while the region's own file is read.
+        plan: The region's vertices or points, before projection.
+        projection: The projection to ground metres.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem, site = problem, problem.site
@@ -81,21 +116,23 @@ class _Builder:
         if site.bathymetry is not None:
             self.raster = open_grid(site.bathymetry, self.notes)
             self.files += filter(None, [site.bathymetry, sidecar(site.bathymetry)])
-        self.crs, self.grid_crs = settle_crs(site, self.raster, self.notes)
-        self.job: ndarray | None = None  # Unknown while the region's own file is read.
-        self.plan = self._plan(problem.region)
+        self.crs, self.grid_crs = determine_crs(site, self.raster, self.notes)
+        self.job: ndarray | None = None
+        self.plan = self._read_shape(problem.region)
         self.projection = self._projection()
         self.job = self.projection.corners
 
     def scene(self) -> Scene:
+        """Read the remaining files, check the geometry against the seabed, and return the scene."""
         problem, beacons, frame = self.problem, self.problem.beacons, self.projection.frame
         margins = problem.margins or NO_MARGINS
         flat = self._flat_region(problem.region, self.plan, "region")
-        shapes = list(problem.zones)  # On a track, a zone's own depth does not count.
+        # Under dead reckoning a zone selects stations at any depth, so it needs no depth.
+        shapes = list(problem.zones)
         if not problem.dead_reckoning:
-            shapes = [zone_shape(zone, problem.region, k) for k, zone in enumerate(shapes)]
-        plans = [(shape, self._plan(shape)) for shape in shapes]
-        flats = [self._flat_region(*plan, f"zones[{k}]") for k, plan in enumerate(plans)]
+            shapes = [with_default_depth(zone, problem.region, k) for k, zone in enumerate(shapes)]
+        plans = [(shape, self._read_shape(shape)) for shape in shapes]
+        flat_zones = [self._flat_region(*plan, f"zones[{k}]") for k, plan in enumerate(plans)]
         obstacles = tuple(
             Obstacle(self._outline(each, f"site.obstacles[{k}]"), 0.0 - each.top or np.inf)
             for k, each in enumerate(problem.site.obstacles)
@@ -106,28 +143,29 @@ class _Builder:
         ]
         places, source = self._fixed()
         names = beacon_names(places, source) or tuple(f"F{k + 1}" for k in range(len(places.xy)))
-        xy = plan_of(places, self.projection, source)[0] if names else places.xy
-        seabed = self._seabed(flat, area, np.vstack([xy, *(f.bounds[:, :2] for f in flats)]))
+        xy = horizontal_positions(places, self.projection, source)[0] if names else places.xy
+        seabed = self._seabed(flat, area, np.vstack([xy, *(f.bounds[:, :2] for f in flat_zones)]))
         region = self._region(problem.region, self.plan, flat, seabed)
         route = flat.outline if isinstance(problem.region, Corridor) else None
         accuracy, names_of_zones = None, zone_names(problem.zones)
         if table := problem.dead_reckoning:
-            region, route = track, _ = track_of(region, flat.outline, table)
+            track, route = track_of(region, flat.outline, table)
+            region = track
             accuracy = AlongTrack(problem.ranging, table, track.points, track.distances)
-            parts: list[Region] = [
+            zone_regions: list[Region] = [
                 stations_in(zone, track, table.spacing, name)
-                for zone, name in zip(flats, names_of_zones, strict=True)
+                for zone, name in zip(flat_zones, names_of_zones, strict=True)
             ]
         else:
-            region = in_open_water(region, obstacles, "The region", self.notes)
-            parts = [
-                in_open_water(self._region(*plan, zone, seabed), obstacles, name, self.notes)
-                for plan, zone, name in zip(plans, flats, names_of_zones, strict=True)
+            region = without_obstacles(region, obstacles, "The region", self.notes)
+            zone_regions = [
+                without_obstacles(self._region(*plan, zone, seabed), obstacles, name, self.notes)
+                for plan, zone, name in zip(plans, flat_zones, names_of_zones, strict=True)
             ]
-        outlines = [zone.outline for zone in flats]
-        zones = [*map(Zone, names_of_zones, parts, shapes, outlines)]
+        outlines = [zone.outline for zone in flat_zones]
+        zones = [*map(Zone, names_of_zones, zone_regions, shapes, outlines)]
         fixed = np.column_stack(
-            [xy, beacon_levels(places, xy, beacons, seabed, self.projection, source)]
+            [xy, beacon_z(places, xy, beacons, seabed, self.projection, source)]
         )
         if seabed is not None:
             check_region(region, seabed, frame, self.notes)
@@ -161,13 +199,19 @@ class _Builder:
         )
 
     def _open(self, path: Path, what: str) -> MapFile:
+        """Open a table or map file, and record it as an input. Errors call the file `what`."""
         self.files.append(path)
         return open_map(path, what, self.notes, self.crs, self.problem.site.encoding, self.job)
 
-    def _plan(self, shape: Outlined | Points) -> Drawing | Places:
-        return self._track(shape) if isinstance(shape, Points) else self._drawing(shape)
+    def _read_shape(self, shape: Outlined | Points) -> Drawing | Places:
+        """Return a shape's vertices or points, before projection, from the scenario or a file."""
+        return self._points(shape) if isinstance(shape, Points) else self._drawing(shape)
 
     def _drawing(self, shape: Outlined, is_barrier: bool = False) -> Drawing:
+        """Return a shape's vertices, before projection, from the scenario or from its file.
+
+        A barrier is a keep-out zone or an obstacle, which may take a whole layer of the file.
+        """
         path = getattr(shape, "file", None)
         if path is None:
             return drawing_of(shape)
@@ -175,10 +219,12 @@ class _Builder:
         return self._open(path, "outline").drawing(keys["feature"], keys["shape"], is_barrier)
 
     def _outline(self, shape: Outlined, key: str) -> Outline:
+        """Return the outline, in ground metres, of the shape that the scenario has under `key`."""
         is_barrier = key.startswith(("beacons.keep_out", "site.obstacles"))
         return outline_of(shape, self._drawing(shape, is_barrier), self.projection, key)
 
-    def _track(self, shape: Points) -> Places:
+    def _points(self, shape: Points) -> Places:
+        """Return the points of a `Points` shape, before projection, with any depths and weights."""
         if shape.file is not None:
             depths = shape.depth is None and shape.altitude is None
             return self._open(shape.file, "track").places(shape.feature, False, depths)
@@ -187,6 +233,10 @@ class _Builder:
         return Places(rows[:, :2], depth=depth, weights=weights)
 
     def _projection(self) -> Projection:
+        """Return the projection to ground metres for the area around the region.
+
+        If the scenario has no CRS yet, `self.crs` is set to the CRS of the region's file.
+        """
         plan, site, shape = self.plan, self.problem.site, self.problem.region
         xy, given_in = plan.xy if isinstance(plan, Places) else plan.vertices, plan.crs
         if isinstance(plan, Places) and plan.lonlat is not None and is_geographic(self.crs):
@@ -195,11 +245,12 @@ class _Builder:
             if site.crs is not None or self.raster is not None:
                 raise InputError(
                     f"region.file is in {name_of(given_in)}, but the scenario has no CRS. "
-                    'Give that of its metres under [site], as in crs = "EPSG:32610".'
+                    'Give the CRS of x and y under [site], as in crs = "EPSG:32610".'
                 )
             self.crs = given_in
             self.notes.append(
-                f"site.crs is not given, so x and y are in the region's: {name_of(given_in)}."
+                "site.crs is not given, so x and y were read in the CRS of the region's file, "
+                f"{name_of(given_in)}."
             )
         elif site.crs is None and self.crs is None and getattr(shape, "file", None) is None:
             check_plain_metres(xy, self.notes, not isinstance(shape, Disc | Points))
@@ -208,17 +259,21 @@ class _Builder:
     def _flat_region(
         self, shape: Outlined | Points, plan: Drawing | Places, key: str
     ) -> Prism | Track:
-        """The region, or a zone, as it lies on the map."""
+        """Project the region or a zone to ground metres, with z = 0 throughout.
+
+        `plan` is the shape's vertices or points, and `key` names the shape in errors.
+        """
         if isinstance(plan, Drawing):
             assert isinstance(shape, Outlined)
             return Prism(outline_of(shape, plan, self.projection, key), 0.0, 0.0)
-        xy = plan_of(plan, self.projection, self._track_source(shape))[0]
+        xy = horizontal_positions(plan, self.projection, self._points_source(shape))[0]
         weights = np.ones(len(xy)) if plan.weights is None else plan.weights
         if not weights.any():
-            raise InputError(f"{key}: every weight is 0. Give at least one point a weight.")
+            raise InputError(f"{key}: every weight is 0. Give at least one point a weight above 0.")
         return Track(np.column_stack([xy, np.zeros(len(xy))]), weights / weights.sum())
 
-    def _track_source(self, shape: Outlined | Points) -> Source:
+    def _points_source(self, shape: Outlined | Points) -> Source:
+        """Return the source to name in messages about points: their file, or else "region"."""
         return Source(getattr(shape, "file", None) or Path("region"), self.notes)
 
     def _region(
@@ -228,36 +283,49 @@ class _Builder:
         flat: Prism | Track,
         seabed: Grid | None,
     ) -> Region:
+        """Give a projected region or zone its depths, or its altitude above the seabed.
+
+        Args:
+            shape: The scenario's table, which gives the depth or the altitude.
+            plan: The shape's vertices or points as read. Points may carry their own depths.
+            flat: The shape in ground metres, with z = 0.
+            seabed: The seabed, if the scenario has one.
+        """
         if isinstance(flat, Prism):
             assert isinstance(shape, Outlined)
-            if shape.altitude is not None and (floor := self.problem.site.seabed_depth):
-                return Prism(flat.outline, *(min(up - floor, 0.0) for up in shape.altitude[::-1]))
+            if shape.altitude is not None and (seabed_depth := self.problem.site.seabed_depth):
+                return Prism(
+                    flat.outline,
+                    *(min(altitude - seabed_depth, 0.0) for altitude in shape.altitude[::-1]),
+                )
             if shape.altitude is not None and seabed is not None:
                 return Drape(flat.outline, shape.altitude[1], shape.altitude[0], seabed)
             shallowest, deepest = shape.depth or (0, 0)
             return Prism(flat.outline, 0.0 - shallowest, 0.0 - deepest)
         assert isinstance(shape, Points) and isinstance(plan, Places)
-        xy, source = flat.points[:, :2], self._track_source(shape)
+        xy, source = flat.points[:, :2], self._points_source(shape)
         height = plan.height if shape.altitude is None else shape.altitude
         if shape.depth is not None:
             z = np.full(len(xy), 0.0 - shape.depth)
         elif plan.depth is not None and shape.altitude is None:
             z = 0.0 - plan.depth
         elif height is not None:
-            z = above_seabed(xy, height, seabed, self.projection, str(source.path))
+            z = z_above_seabed(xy, height, seabed, self.projection, str(source.path))
         else:
             raise source.error(
-                "there are no depths. Add a column named depth, positive down, or give "
+                "the points have no depths. Add a column named depth, positive down, or give "
                 "region.depth or region.altitude."
             )
-        if (dry := z > 0).any():
+        if (above_surface := z > 0).any():
             source.note(
-                f"{dry.sum():,} point(s) were above the surface, by up to {z.max():.3g} m, and "
-                f"were put on it. The first is number {dry.argmax() + 1}."
+                f"{above_surface.sum():,} point(s) were above the surface, by up to "
+                f"{z.max():.3g} m, and were moved down to the surface. The first is point number "
+                f"{above_surface.argmax() + 1}."
             )
         return replace(flat, points=np.column_stack([xy, np.minimum(z, 0)]))
 
     def _fixed(self) -> tuple[Places, Source]:
+        """Return the fixed beacons, before projection, and the source to name in messages."""
         fixed = self.problem.beacons.fixed
         if isinstance(fixed, Path | FixedFile):
             path, wanted = (fixed, ()) if isinstance(fixed, Path) else (fixed.file, fixed.feature)
@@ -267,6 +335,10 @@ class _Builder:
         return Places(rows[:, :2], depth=rows[:, 2]), Source(Path("beacons.fixed"), self.notes)
 
     def _seabed(self, flat: Region, area: Outline | None, fixed: ndarray) -> Grid | None:
+        """Return the seabed around the job, or None if the scenario has no seabed.
+
+        The seabed covers the region `flat`, the beacons' `area` and the (n, 2) positions `fixed`.
+        """
         path, depth = self.problem.site.bathymetry, self.problem.site.seabed_depth
         if self.raster is None or path is None:
             return None if depth is None else level_grid(depth)
@@ -277,6 +349,10 @@ class _Builder:
     def _profile(
         self, regions: list[Region], fixed: ndarray, seabed: Grid | None
     ) -> Profile | None:
+        """Read the scenario's cast as a sound-speed profile, or return None if there is no cast.
+
+        The profile extends to the deepest of the regions, the beacons and the seabed.
+        """
         cast = self.problem.site.sound_speed
         if cast is None:
             return None

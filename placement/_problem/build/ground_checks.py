@@ -1,4 +1,4 @@
-"""Whether the region and the fixed beacons lie in water that the grid knows."""
+"""Checks that the region, the zones and the fixed beacons lie in water over known seabed."""
 
 import numpy as np
 import shapely
@@ -10,87 +10,112 @@ from placement._site.geometry.region import Drape, Region, Track
 from placement._site.geometry.sampling import rim
 from placement._site.terrain.seabed import Grid, corners_of, surface_at
 
-_SAMPLE = 8192
-_MOSTLY = 0.5
-_ROUNDING = 1e-3
-_MORE_GRID = "Move the region, or use a grid that covers it."
+# The number of points at which an area or a volume is compared with the seabed.
+_SAMPLE_SIZE = 8192
+# A region is refused if more than this fraction of it is not in known water.
+_MAX_BAD_FRACTION = 0.5
+# Heights are compared with this tolerance, in metres, so that rounding raises no false warning.
+_HEIGHT_TOLERANCE = 1e-3
+_OFF_GRID_FIX = "Move the region, or use a grid that covers it."
+_LAND_FIX = "Move the region. If that position is really water, correct site.bathymetry_positive."
 
 
 def check_region(
     region: Region, seabed: Grid, frame: Frame, notes: list[str], name: str = "the region"
 ) -> None:
-    """Refuse a region that is mostly out of known water; note a smaller part."""
-    size = len(region.points) if isinstance(region, Track) else _SAMPLE
+    """Check that a region or a zone is not off the grid, on land or under the seabed.
+
+    If more than half of the region has these faults, the region is refused. A smaller part only
+    adds a warning to `notes`. A region that follows the seabed at an altitude is refused if any of
+    the seabed under it is unknown. `name` is what the messages call the region.
+    """
+    size = len(region.points) if isinstance(region, Track) else _SAMPLE_SIZE
     points, weights = region.sample(size)
-    floor = surface_at(seabed, points)[:, 0]
-    unknown, land = np.isnan(floor), floor >= 0
-    buried = ~land & (points[:, 2] < floor - _ROUNDING)
+    seabed_z = surface_at(seabed, points)[:, 0]
+    unknown, land = np.isnan(seabed_z), seabed_z >= 0
+    buried = ~land & (points[:, 2] < seabed_z - _HEIGHT_TOLERANCE)
     faults = [
-        (unknown, "is off the grid or on its no-data cells", _MORE_GRID),
-        (land, "is on land", "Move it; or, if that is water, correct site.bathymetry_positive."),
+        (unknown, "is off the grid or on its no-data cells", _OFF_GRID_FIX),
+        (land, "is on land", _LAND_FIX),
         (buried, "is under the seabed", "Make region.depth shallower, or give an altitude."),
     ]
-    refused = weights @ (unknown | land | buried) > _MOSTLY
+    refused = weights @ (unknown | land | buried) > _MAX_BAD_FRACTION
     sentences = []
     for wrong, fault, fix in faults:
         if not wrong.any():
             continue
-        k = _typical(points, wrong)
+        k = _central_index(points, wrong)
         sentence = (
-            f"{_percent(weights @ wrong)} of {name} {fault}, as at {frame.describe(points[k])}"
+            f"{_percent(weights @ wrong)} of {name} {fault}, "
+            f"for example at {frame.describe(points[k])}"
         )
         if wrong is buried:
-            sentence += f", where it is {-points[k, 2]:.1f} m deep and the seabed {-floor[k]:.1f} m"
+            sentence += (
+                f", where its depth is {-points[k, 2]:.1f} m and the seabed's depth is "
+                f"{-seabed_z[k]:.1f} m"
+            )
         if refused or (wrong is unknown and isinstance(region, Drape)):
             sentences.append(f"{sentence}. {fix}")
         else:
             notes.append(Doubt(f"{sentence}. No beacon is heard there."))
     if sentences:
         raise InputError(" ".join(sentences))
-    if isinstance(region, Drape) and len(gaps := _gaps_inside(region.outline.polygon, seabed)):
+    if isinstance(region, Drape) and len(
+        gaps := _unknown_seabed_in(region.outline.polygon, seabed)
+    ):
         raise InputError(
             f"region.altitude needs the seabed under the whole region, but at "
-            f"{frame.describe(gaps[0])} it is off the grid or on a no-data cell. {_MORE_GRID}"
+            f"{frame.describe(gaps[0])} the region is off the grid or on a no-data cell. "
+            f"{_OFF_GRID_FIX}"
         )
 
 
 def check_fixed(
     fixed: ndarray, names: tuple[str, ...], seabed: Grid, clearance: float, notes: list[str]
 ) -> None:
-    """A surveyed depth may differ from a grid's, so this only warns."""
-    for name, z, floor in zip(names, fixed[:, 2], surface_at(seabed, fixed)[:, 0], strict=True):
-        if np.isnan(floor):
+    """Add a note for each fixed beacon that is off the grid, under the seabed, or too close to it.
+
+    No beacon is refused, because a surveyed depth may well differ from the grid's depth. `fixed`
+    is (n, 3) in ground metres, and `clearance` is the least height above the seabed, in metres.
+    """
+    for name, z, seabed_z in zip(names, fixed[:, 2], surface_at(seabed, fixed)[:, 0], strict=True):
+        if np.isnan(seabed_z):
             notes.append(f"The fixed beacon {name} is off the grid or on a no-data cell.")
-        elif z < floor - _ROUNDING:
+        elif z < seabed_z - _HEIGHT_TOLERANCE:
             notes.append(
                 Doubt(
-                    f"The fixed beacon {name} is {floor - z:.2f} m under the grid's "
-                    f"{'land' if floor >= 0 else 'seabed'}, which blocks its paths. "
-                    "Correct its depth, or give its height in a table."
+                    f"The fixed beacon {name} is {seabed_z - z:.2f} m under the grid's "
+                    f"{'land' if seabed_z >= 0 else 'seabed'}, which blocks its sound paths. "
+                    "Correct its depth, or list it in a file with a height above the seabed."
                 )
             )
-        elif z < floor + clearance - _ROUNDING:
+        elif z < seabed_z + clearance - _HEIGHT_TOLERANCE:
             notes.append(
                 Doubt(
-                    f"The fixed beacon {name} is {z - floor:.2f} m above the seabed, so none of "
-                    f"its paths has margins.clearance = {clearance:g}. Lower that to count them."
+                    f"The fixed beacon {name} is {z - seabed_z:.2f} m above the seabed, so none of "
+                    f"its sound paths meets margins.clearance = {clearance:g}. To use those paths, "
+                    "lower margins.clearance."
                 )
             )
 
 
-def _typical(points: ndarray, wrong: ndarray) -> int:
-    """The wrong point nearest to the middle of them all."""
+def _central_index(points: ndarray, wrong: ndarray) -> int:
+    """Return the index of the point, among those in the mask `wrong`, nearest to their mean."""
     indices = np.flatnonzero(wrong)
     offsets = points[indices] - points[indices].mean(axis=0)
     return int(indices[np.square(offsets).sum(axis=1).argmin()])
 
 
-def _percent(share: float) -> str:
-    return "Under 0.1%" if share < 0.001 else f"{100 * share:.3g}%"
+def _percent(fraction: float) -> str:
+    return "Under 0.1%" if fraction < 0.001 else f"{100 * fraction:.3g}%"
 
 
-def _gaps_inside(polygon: shapely.Geometry, seabed: Grid) -> ndarray:
-    """Places without a value that a sample can miss: along the edge, and in single cells."""
+def _unknown_seabed_in(polygon: shapely.Geometry, seabed: Grid) -> ndarray:
+    """Return (n, 2) positions in `polygon` at which the seabed is unknown.
+
+    A sample of the region can miss a single no-data cell or a thin strip along the edge. So this
+    function tests every grid node inside the polygon, and closely spaced points on its boundary.
+    """
     cell = np.array([seabed.dx, seabed.dy])
     edge = rim(polygon, int(min(4 * polygon.length / cell.min(), 20_000)) + 4)
     origin = corners_of(seabed)[0]

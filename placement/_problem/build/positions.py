@@ -1,4 +1,4 @@
-"""From the rows of a layout, a track or a list of fixed beacons to positions with a depth."""
+"""The conversion of the rows of a layout, a track or a list of fixed beacons to 3D positions."""
 
 from collections import Counter
 from itertools import compress
@@ -16,34 +16,45 @@ from placement._readers.text import excerpt, listed
 from placement._site.geodesy.crs import WGS84
 from placement._site.terrain.seabed import Grid, surface_at
 
-# Rounding, and the choice of a datum shift, part the two forms of one place by less than this.
-_SAME_PLACE = 25.0
+# A row's x, y and its lon, lat agree if they are within this many metres. Rounding and the choice
+# of datum shift cause smaller differences.
+_SAME_POSITION = 25.0
 
 
-def plan_of(places: Places, projection: Projection, source: Source) -> tuple[ndarray, ndarray]:
-    """Where the places lie: in ground metres, and in the scenario's own coordinates."""
+def horizontal_positions(
+    places: Places, projection: Projection, source: Source
+) -> tuple[ndarray, ndarray]:
+    """Return the horizontal positions of a file's rows, in ground metres and in scenario x, y.
+
+    Both arrays are (n, 2). If a table has both x, y and lon, lat and they disagree, x and y are
+    used, unless only lon and lat lie near the region. In that case the table was probably written
+    in another CRS.
+    """
     xy, crs, frame = places.xy, places.crs, projection.frame
     if places.lonlat is not None and crs is None and frame.crs is not None:
         by_degrees, by_xy = frame.from_crs(places.lonlat, WGS84), frame.to_metres(xy)
-        if not np.allclose(by_degrees, by_xy, rtol=0, atol=_SAME_PLACE):
-            foreign = projection.is_near(by_degrees) and not projection.is_near(by_xy)
-            used = "lon and lat" if foreign else "x and y"
-            source.note(f"x and y in the scenario's CRS differ from lon and lat; {used} were used.")
-            xy, crs = (places.lonlat, WGS84) if foreign else (xy, None)
+        if not np.allclose(by_degrees, by_xy, rtol=0, atol=_SAME_POSITION):
+            is_other_crs = projection.is_near(by_degrees) and not projection.is_near(by_xy)
+            used = "lon and lat" if is_other_crs else "x and y"
+            source.note(
+                "the columns x and y, read in the scenario's CRS, disagree with the columns lon "
+                f"and lat. The columns {used} were used."
+            )
+            xy, crs = (places.lonlat, WGS84) if is_other_crs else (xy, None)
     metres = projection.to_metres(xy, crs, str(source.path))
     note_datum(projection, crs, source)
     far = np.hypot(*(metres - projection.centre).T) > 2 * MAX_PROJECTED_RADIUS + projection.radius
     if projection.crs is not None and far.any():
         x, y = xy[far][0]
         raise source.error(
-            f"place number {far.argmax() + 1} is at ({x:.10g}, {y:.10g}), over "
+            f"position number {far.argmax() + 1} is at ({x:.10g}, {y:.10g}), over "
             f"{2 * MAX_PROJECTED_RADIUS / 1000:,.0f} km from the region. Check the order of the "
-            "two, their signs (west and south are negative) and their CRS."
+            "two coordinates, their signs (west and south are negative) and their CRS."
         )
     return metres, xy if crs in (None, projection.crs) else frame.from_metres(metres)
 
 
-def beacon_levels(
+def beacon_z(
     places: Places,
     xy: ndarray,
     beacons: Beacons,
@@ -51,7 +62,18 @@ def beacon_levels(
     projection: Projection,
     source: Source,
 ) -> ndarray:
-    """z of each beacon: from its file, or as the scenario has it where the file leaves a blank."""
+    """Return the (n,) z of beacons, in metres with z up, from their depths or heights.
+
+    A beacon with neither a depth nor a height in the file gets the scenario's value, with a note.
+
+    Args:
+        places: The beacons as they were read.
+        xy: (n, 2) the beacons' positions in ground metres.
+        beacons: The scenario's `[beacons]` table, which gives the default depth or height.
+        seabed: The seabed, which is needed to convert a height.
+        projection: The projection, used to describe a position in an error.
+        source: The file, for errors and notes.
+    """
     depths, heights = (
         np.full(len(xy), np.nan) if column is None else column.copy()
         for column in (places.depth, places.height)
@@ -59,29 +81,37 @@ def beacon_levels(
     blank = np.isnan(depths) & np.isnan(heights)
     if blank.any():
         names = places.names or range(1, len(xy) + 1)
-        some = listed([excerpt(str(name)) for name in compress(names, blank)])
-        lack = "there are no depths" + ("" if blank.all() else f" for {some}")
+        blank_names = listed([excerpt(str(name)) for name in compress(names, blank)])
+        missing = "there are no depths" + ("" if blank.all() else f" for {blank_names}")
         if places.ignored and blank.all():
             unread = ", ".join(map(excerpt, places.ignored[:5]))
-            source.note(f"{unread} was not read. If that is the depth, head it depth.")
+            source.note(
+                f"these columns were not read: {unread}. If one of them holds the depths, rename "
+                "it depth."
+            )
         if beacons.height is not None:
-            source.note(f"{lack}, so beacons stand {beacons.height:g} m above the seabed.")
+            source.note(
+                f"{missing}, so the scenario's height of {beacons.height:g} m above the seabed "
+                "was used."
+            )
             heights[blank] = beacons.height
         elif beacons.depth is not None and beacons.depth[0] == beacons.depth[1]:
-            source.note(f"{lack}, so the scenario's {beacons.depth[0]:g} m was used.")
+            source.note(f"{missing}, so the scenario's depth of {beacons.depth[0]:g} m was used.")
             depths[blank] = beacons.depth[0]
         else:
             raise source.error(
-                f"{lack}, and beacons.depth is a range. Add a depth for each beacon, "
+                f"{missing}, and beacons.depth is a range. Add a depth for each beacon, "
                 "positive down, in a column or a property named depth."
             )
     z = 0.0 - depths
-    if (seated := np.isnan(z)).any():
-        z[seated] = above_seabed(xy, heights, seabed, projection, str(source.path), seated)[seated]
+    if (by_height := np.isnan(z)).any():
+        z[by_height] = z_above_seabed(xy, heights, seabed, projection, str(source.path), by_height)[
+            by_height
+        ]
     return z
 
 
-def above_seabed(
+def z_above_seabed(
     xy: ndarray,
     height: ndarray | float,
     seabed: Grid | None,
@@ -89,27 +119,44 @@ def above_seabed(
     key: str,
     needed: ndarray | bool = True,
 ) -> ndarray:
-    """z at these heights. It is an error if a place that is `needed` has no seabed."""
+    """Return the (n,) z of positions at given heights above the seabed, in metres with z up.
+
+    Args:
+        xy: (n, 2) positions in ground metres.
+        height: The height above the seabed in metres, as one number or as (n,).
+        seabed: The seabed. None is an error.
+        projection: The projection, used to describe a position in an error.
+        key: The scenario key or file that the positions come from, for error messages.
+        needed: (n,) mask of the positions at which an unknown seabed is an error. At the other
+            positions an unknown seabed gives NaN.
+    """
     if seabed is None:
         raise InputError(
             f"{key} gives heights above the seabed, but there is no seabed. "
             "Add site.bathymetry or site.seabed_depth, or give depths."
         )
-    floor = surface_at(seabed, xy)[:, 0]
-    if (unknown := np.isnan(floor) & needed).any():
+    seabed_z = surface_at(seabed, xy)[:, 0]
+    if (unknown := np.isnan(seabed_z) & needed).any():
+        first = projection.frame.describe(xy[unknown][0])
         raise InputError(
-            f"{key}: {unknown.sum():,} of {len(xy):,} places have no seabed to stand above, the "
-            f"first being number {unknown.argmax() + 1} at {projection.frame.describe(xy[unknown][0])}. "
-            "It is off the grid, on no-data or out of range of the region. Move it, or give depths."
+            f"{key}: a height needs the seabed, but the seabed is unknown at {unknown.sum():,} of "
+            f"{len(xy):,} positions. The first is number {unknown.argmax() + 1} at {first}. That "
+            "position is off the grid, on a no-data cell or out of range of the region. Move it, "
+            "or give depths instead of heights."
         )
-    return floor + height
+    return seabed_z + height
 
 
 def beacon_names(places: Places, source: Source) -> tuple[str, ...] | None:
-    """The file's names, made distinct: every output tells beacons apart by name."""
+    """Return a distinct name for each beacon in a file, or None if the file has no names.
+
+    Every output identifies beacons by name. So a blank name becomes the beacon's number, and a
+    repeated name gets a suffix such as "(2)". A file with too many beacons is refused.
+    """
     if len(places.xy) > MAX_BEACONS:
         raise source.error(
-            f"there are {len(places.xy):,} beacons, over the limit of {MAX_BEACONS}. Is it a track?"
+            f"there are {len(places.xy):,} beacons, over the limit of {MAX_BEACONS}. Check that "
+            "the file is a list of beacons and not a track."
         )
     if places.names is None:
         return None
@@ -122,6 +169,7 @@ def beacon_names(places: Places, source: Source) -> tuple[str, ...] | None:
         names.append(name)
     if repeated := [name for name, times in Counter(places.names).items() if times > 1]:
         source.note(
-            f"names such as {repeated[0]!r} are repeated, so (2), (3) and so on were added."
+            f"names such as {repeated[0]!r} are repeated, so the suffixes (2), (3) and so on were "
+            "added to the repeats."
         )
     return tuple(names)

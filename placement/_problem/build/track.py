@@ -1,4 +1,7 @@
-"""The track of a vehicle that dead-reckons: its stations, and those of each zone."""
+"""The track of a vehicle that dead-reckons.
+
+A station is a position on the track at which the vehicle interrogates the beacons.
+"""
 
 from typing import Any
 
@@ -12,12 +15,24 @@ from placement._site.geometry.outline import Outline
 from placement._site.geometry.region import Prism, Region, Stations, Track
 from placement._site.geometry.survey_lines import distances_along, stations_along, survey_lines
 
-# A station that the track passes again is set this many metres deeper, so that its place names it.
-_APART = 1e-7
+# Stations are identified by their coordinates. So each time the track returns to a position, the
+# new station is set this many metres deeper than the last station there.
+_REVISIT_OFFSET = 1e-7
 
 
 def track_of(region: Region, drawn: Outline | None, table: Any) -> tuple[Stations, Outline]:
-    """The stations in a region, and their path. `drawn` is its outline as given."""
+    """Return the stations of the vehicle's track through a region, and the track's outline.
+
+    Args:
+        region: The region with its depths. A list of points is used as the stations. Any other
+            region gets evenly spaced stations along its centre line or along survey lines.
+        drawn: The region's outline in ground metres, or None for a list of points.
+        table: The `[dead_reckoning]` table, which gives the spacing of stations and lines.
+
+    Returns:
+        The stations in order of travel, and the path as an outline. The outline has the width of
+        a corridor, and no width for any other region.
+    """
     if isinstance(region, Track):
         points, weights, distances = region.points, region.weights, distances_along(region.points)
         path = points[:, :2]
@@ -29,17 +44,24 @@ def track_of(region: Region, drawn: Outline | None, table: Any) -> tuple[Station
         _check_size(length, length / table.spacing)
         xy, distances = stations_along(path, table.spacing)
         points, weights = region.at(xy, 0), np.full(len(xy), 1 / len(xy))
-    passes: dict[bytes, int] = {}
+    visits: dict[bytes, int] = {}
     points = points.copy()
     for point in points:
-        earlier = passes[point.round(6).tobytes()] = passes.get(point.round(6).tobytes(), -1) + 1
-        point[2] -= _APART * earlier
+        position = point.round(6).tobytes()
+        earlier = visits.get(position, 0)
+        visits[position] = earlier + 1
+        point[2] -= _REVISIT_OFFSET * earlier
     width = drawn.radius if drawn and table.line_spacing is None else 0.0
     return Stations(points, weights, distances=distances), Outline(shapely.LineString(path), width)
 
 
 def stations_in(zone: Region, track: Stations, spacing: float, name: str) -> Stations:
-    """Those inside a zone's outline, at any depth; or within half a spacing of its points."""
+    """Return the stations of `track` that belong to a zone, with equal weights.
+
+    A station belongs if it is inside the zone's outline, at any depth. For a zone of separate
+    points, a station belongs if it is within `spacing / 2` metres of a point. A zone with no
+    station is refused, and the error calls it `name`.
+    """
     xy = track.points[:, :2]
     if isinstance(zone, Track):
         outline = Outline(shapely.MultiPoint(zone.points[:, :2]), spacing / 2)
@@ -49,31 +71,36 @@ def stations_in(zone: Region, track: Stations, spacing: float, name: str) -> Sta
     outside = outline.signed_distance(xy)
     if not (inside := outside <= SMALLEST_LENGTH).any():
         raise InputError(
-            f"{name} holds no station of the track: the nearest is {outside.min():.3g} m outside "
-            "it. Move or enlarge the zone, or lower dead_reckoning.spacing."
+            f"{name} contains no station of the track. The nearest station is "
+            f"{outside.min():.3g} m outside the zone. Move or enlarge the zone, or lower "
+            "dead_reckoning.spacing."
         )
     weights = np.full(inside.sum(), 1 / inside.sum())
     return Stations(track.points[inside], weights, distances=track.distances[inside])
 
 
 def _path(drawn: Outline, table: Any) -> ndarray:
+    """Return the (n, 2) vertices of the track: survey lines over an area, or a corridor's path."""
     if table.line_spacing is not None:
+        # The number of stations is estimated first, so that a tiny spacing is refused at once.
         _check_size(np.inf, drawn.polygon.area / table.line_spacing / table.spacing)
         _check_size(np.inf, drawn.polygon.length / table.line_spacing / 4)
         return survey_lines(drawn.polygon, table.line_spacing, table.bearing)
     line = drawn.core
-    line = line if isinstance(line, shapely.LineString) else shapely.line_merge(line, directed=True)
+    if not isinstance(line, shapely.LineString):
+        line = shapely.line_merge(line, directed=True)
     if not isinstance(line, shapely.LineString):
         raise InputError(
-            "region: the route is in several pieces, but a vehicle that dead-reckons flies one "
-            "path. Join them, or pick one with feature."
+            "region: the route is in several pieces, but a vehicle that dead-reckons follows one "
+            "path. Join the pieces, or select one piece with region.feature."
         )
     return shapely.get_coordinates(line)
 
 
 def _check_size(length: float, stations: float) -> None:
+    """Refuse a track that has zero length or too many stations."""
     if length < SMALLEST_LENGTH:
-        raise InputError("region: the track stays in one place. Give two or more different places.")
+        raise InputError("region: the track has zero length. Give two or more different positions.")
     if stations > MAX_STATIONS:
         raise InputError(
             f"The track has about {stations:,.0f} stations; the limit is {MAX_STATIONS:,}. Raise "

@@ -1,4 +1,4 @@
-"""What zones take from the region, and what obstacles take from both."""
+"""The default names and depths of zones, and the removal of obstacles from regions and zones."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,36 +13,45 @@ from placement._site.geometry.obstacles import Obstacle
 from placement._site.geometry.outline import Outline
 from placement._site.geometry.region import Drape, Prism, Region
 
-_CLEARANCE = 0.01  # metres from an obstacle, so that no point of a region lies on its wall
+# The region is kept this many metres from an obstacle, so that none of its points lies on a wall.
+_WALL_GAP = 0.01
 
 
 def zone_names(zones: Sequence[Any]) -> list[str]:
+    """Return each zone's name, or "Zone 1" and so on for unnamed zones. Refuse repeated names."""
     names = [zone.name.strip() or f"Zone {k}" for k, zone in enumerate(zones, 1)]
     if repeated := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"Two zones are named {repeated[0]!r}. Give each a name of its own.")
+        raise InputError(f"Two zones are named {repeated[0]!r}. Give each zone a different name.")
     return names
 
 
-def zone_shape(zone: Any, region: Outlined | Points, index: int) -> Any:
-    """The zone, with the region's depth or altitude if it has none."""
+def with_default_depth(zone: Any, region: Outlined | Points, index: int) -> Any:
+    """Return a zone's table, with the region's depth or altitude if the zone gives neither.
+
+    `index` is the zone's position in the scenario's list, for the error message.
+    """
     if zone.depth is not None or zone.altitude is not None:
         return zone
     key = "depth" if region.altitude is None else "altitude"
     level = getattr(region, key)
     if isinstance(zone, Points):
-        return zone  # Its points have depths of their own.
+        return zone  # The zone's points have their own depths.
     if level is None:
         raise InputError(
-            f"zones[{index}] has no depth, and the region's points each have their own. "
-            "Give the zone a depth or an altitude."
+            f"zones[{index}] has no depth, and cannot take the region's depth because each of the "
+            "region's points has its own. Give the zone a depth or an altitude."
         )
     return zone.replace(**{key: level})
 
 
-def in_open_water(
+def without_obstacles(
     region: Region, obstacles: Sequence[Obstacle], name: str, notes: list[str]
 ) -> Region:
-    """The region without the obstacles that fill its whole depth: no vehicle works there."""
+    """Return a region without the parts in which an obstacle fills the region's whole depth.
+
+    No vehicle can work in those parts. A note on the part removed is added to `notes`, and calls
+    the region `name`. A region of separate points is returned unchanged.
+    """
     if not isinstance(region, Prism):
         return region
     highest = np.inf if isinstance(region, Drape) else region.top
@@ -50,9 +59,14 @@ def in_open_water(
     solid = shapely.union_all([each.outline.polygon for each in obstacles if each.top >= highest])
     if not solid.intersects(polygon):
         return region
-    left = polygon - solid.buffer(_CLEARANCE, join_style="mitre")
-    if not left.area:
-        raise InputError(f"{name} lies wholly inside site.obstacles. Move it, or lower their top.")
-    if share := (polygon & solid).area / polygon.area:
-        notes.append(f"{name} is {100 * share:.2g}% inside obstacles, and that part is left out.")
-    return replace(region, outline=Outline(left))
+    remaining = polygon - solid.buffer(_WALL_GAP, join_style="mitre")
+    if not remaining.area:
+        raise InputError(
+            f"{name} lies wholly inside site.obstacles. Move it, or give the obstacles a "
+            "deeper top."
+        )
+    if fraction := (polygon & solid).area / polygon.area:
+        notes.append(
+            f"{name} is {100 * fraction:.2g}% inside obstacles, and that part is left out."
+        )
+    return replace(region, outline=Outline(remaining))

@@ -1,1 +1,1 @@
-"""The tables of a scenario file, as frozen objects that validate their keys."""
+"""The tables of a scenario file, as immutable objects that validate their own keys."""

@@ -1,4 +1,4 @@
-"""The `[dead_reckoning]` table, and what it asks of the others."""
+"""The `[dead_reckoning]` table, and the checks that the other tables are compatible with it."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
@@ -10,7 +10,38 @@ from placement._problem.schema.table import NonNegative, Number, Table
 
 
 class DeadReckoning(Table):
-    """The vehicle has an INS and a DVL, and needs a range only now and then."""
+    """The settings of a vehicle that dead-reckons between acoustic ranges: `[dead_reckoning]`.
+
+    The vehicle has an inertial navigation system (INS) and a Doppler velocity log (DVL), so it
+    needs a range only occasionally. Its position error is that of a Kalman filter along a track.
+    This table needs `Ranging(depth_known=True)`. Each sigma is one standard deviation.
+
+    Attributes:
+        scale_sigma: The error of the distance travelled, as a fraction of that distance.
+            Default: 0.001.
+        heading_sigma: The error of the heading, in degrees. Default: 0.05.
+        correlation_length: The distance along the track, in metres, over which the errors of
+            scale, heading, sound speed and depth stay correlated. Default: 1000.
+        random_walk: The random growth of the error in each of x and y, in metres per square
+            root of a metre travelled. Default: 0.005.
+        start_sigma: The error of each of x and y before the first range, in metres. Default: 2.
+        spacing: The greatest distance along the track between interrogations of the beacons, in
+            metres. A `Points` region is interrogated at its own points. Default: 25.
+        smoothed: Whether to give the error after post-processing, which also uses later ranges,
+            instead of the real-time error. Default: False.
+        line_spacing: The distance between survey lines, in metres. Required if the region is a
+            box, a disc or a polygon, and refused otherwise. Default: None.
+        bearing: The direction of the first survey line, in degrees clockwise from north.
+            Default: None, which runs the lines along the length of the region.
+
+    Raises:
+        InputError: If a key is unknown or a value is invalid.
+
+    Example:
+        >>> import placement as pl
+        >>> pl.DeadReckoning(heading_sigma=0.1, line_spacing=100).spacing
+        25.0
+    """
 
     model_config = ConfigDict(title="dead_reckoning")
 
@@ -27,12 +58,19 @@ class DeadReckoning(Table):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.bearing is not None and self.line_spacing is None:
-            raise ValueError("bearing is that of survey lines. Add line_spacing, or remove it.")
+            raise ValueError(
+                "bearing is the direction of survey lines, so it needs line_spacing. Add "
+                "line_spacing, or remove bearing."
+            )
         return self
 
 
-def with_track_objective(tables: Any) -> Any:
-    """A track has no DOP, so its objective is `hpa` unless one is set."""
+def with_default_track_metric(tables: Any) -> Any:
+    """Return a scenario's tables with `objective.metric` defaulting to "hpa" under dead reckoning.
+
+    The usual default, "gdop", describes a single fix, and a vehicle that dead-reckons makes no
+    such fix. Tables without `[dead_reckoning]` are returned unchanged.
+    """
     if not isinstance(tables, Mapping) or tables.get("dead_reckoning") is None:
         return tables
     objective = tables.get("objective", {})
@@ -43,8 +81,8 @@ def with_track_objective(tables: Any) -> Any:
     return {**tables, "objective": {"metric": "hpa", **objective}}
 
 
-def check_can_reckon(problem: Any) -> None:
-    """Refuse the combinations that cannot work."""
+def check_dead_reckoning(problem: Any) -> None:
+    """Refuse a problem whose ranging, objective or region is incompatible with dead reckoning."""
     table, ranging, region = problem.dead_reckoning, problem.ranging, problem.region
     if not ranging.depth_known:
         raise ValueError(
@@ -53,24 +91,24 @@ def check_can_reckon(problem: Any) -> None:
         )
     if ranging.clock_bias:
         raise ValueError(
-            "[dead_reckoning] has no clock among its unknowns, so ranging.clock_bias = true cannot "
-            "be modelled. Remove one of the two."
+            "[dead_reckoning] does not model a clock bias, so it cannot be combined with "
+            "ranging.clock_bias = true. Remove one of the two."
         )
     if problem.objective.metric.endswith("dop"):
         raise ValueError(
-            f'objective.metric = "{problem.objective.metric}" is the geometry of one fix, which a '
-            'vehicle that dead-reckons does not make. Use "hpa", "gpa" or "thu".'
+            f'objective.metric = "{problem.objective.metric}" describes the geometry of a single '
+            'fix, which does not apply under [dead_reckoning]. Use "hpa", "gpa" or "thu".'
         )
     is_area = not isinstance(region, Corridor | Points)
     if is_area and table.line_spacing is None:
         raise ValueError(
-            f"[dead_reckoning] needs a track, and the region is a {region.shape}. Add line_spacing "
-            "for survey lines over it, or make it a corridor or points."
+            f"[dead_reckoning] needs a track, but the region is a {region.shape}. Add line_spacing "
+            "to run survey lines over the region, or make the region a corridor or points."
         )
     if not is_area and table.line_spacing is not None:
         raise ValueError(
-            f"dead_reckoning.line_spacing = {table.line_spacing:g} is for a box, a disc or a "
-            "polygon, but this region is a track already. Remove the key."
+            f"dead_reckoning.line_spacing = {table.line_spacing:g} applies only to a box, a disc "
+            "or a polygon, and this region is a track already. Remove the key."
         )
     for key in ("depth", "altitude"):
         if isinstance(levels := getattr(region, key), tuple) and levels[0] != levels[1]:

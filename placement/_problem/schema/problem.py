@@ -1,4 +1,7 @@
-"""The scenario file's tables, as frozen Python objects. Importing them is quick."""
+"""The `Problem` class and its main tables, which mirror the tables of a scenario file.
+
+This module imports no slow library, so a mistake in a scenario is reported quickly.
+"""
 
 import numbers
 import os
@@ -20,10 +23,10 @@ from placement._errors import InputError
 from placement._limits import MAX_BEACONS, MAX_LIMIT_ZONES, MAX_ZONES
 from placement._problem.schema.dead_reckoning import (
     DeadReckoning,
-    check_can_reckon,
-    with_track_objective,
+    check_dead_reckoning,
+    with_default_track_metric,
 )
-from placement._problem.schema.seabed_keys import check_headroom, check_seabed_keys
+from placement._problem.schema.seabed_keys import check_seabed_clearance, check_seabed_keys
 from placement._problem.schema.shapes import (
     Depths,
     Names,
@@ -48,19 +51,27 @@ METRICS: tuple[str, ...] = get_args(Metric)
 ERROR_METRICS = ("gpa", "hpa", "vpa", "thu", "tvu")
 FORMAT = 1
 LOCAL = "local"
-"""The `crs` of plain metres, where they could be taken for degrees."""
+"""The value of `site.crs` that declares x and y to be plain metres, with no map projection."""
 
 
 class FixedFile(Table):
-    """Some of the places in a file: `fixed = { file = "job.kml", feature = "BASE *" }`."""
+    """A selection of fixed beacons from a file: `fixed = { file = "job.kml", feature = "BASE *" }`.
+
+    Attributes:
+        file: The table or map file that holds the beacons.
+        feature: The names or patterns of the features to take from the file.
+    """
 
     file: File
     feature: Names = ()
 
 
 def _as_column(value: Any) -> Any:
+    """Check that a value can identify a column, as either a heading or a whole number."""
     if isinstance(value, bool) or not isinstance(value, str | numbers.Integral):
-        raise ValueError("must be a column's heading in quotes, or its number from 1")
+        raise ValueError(
+            "the value must be a column's heading in quotes, or its number counted from 1"
+        )
     return value
 
 
@@ -68,7 +79,14 @@ _CastUnit = Literal["m", "cm", "km", "ft", "usft", "fathom", "dbar", "bar", "kpa
 
 
 class CastFile(Table):
-    """A cast and its columns, each by heading or by number from 1; and the unit of its depth."""
+    """A sound-speed cast, with settings for a file whose columns cannot be inferred.
+
+    Attributes:
+        file: The cast's file.
+        depth: The column of depth or pressure, as a heading or as a number counted from 1.
+        speed: The column of sound speed, as a heading or as a number counted from 1.
+        unit: The unit of the depth or pressure column.
+    """
 
     file: File
     depth: Annotated[str | int, BeforeValidator(_as_column)] | None = None
@@ -80,27 +98,36 @@ def _check_encoding(name: str) -> str:
     try:
         b"a".decode(name, errors="ignore")
     except (LookupError, ValueError):
-        raise ValueError('is no known code page. Use one such as "cp1251" or "gbk"') from None
+        raise ValueError(
+            'the value is not a known code page. Use a name such as "cp1251" or "gbk"'
+        ) from None
     return name
 
 
 def _form_of_fixed(value: Any) -> str:
+    """Return the tag that tells pydantic whether `fixed` is a table, a file's name or rows."""
     if isinstance(value, Mapping | FixedFile):
         return "<table>"
     return "<file>" if isinstance(value, str | os.PathLike) else "<rows>"
 
 
 def _as_crs(value: Any) -> Any:
-    """One spelling for a code, from 32610, "32610" or "epsg: 32610"; a CRS object as its WKT."""
+    """Normalise a coordinate reference system (CRS) to text.
+
+    The values 32610, "32610" and "epsg: 32610" all become "EPSG:32610". A CRS object becomes its
+    well-known text (WKT).
+    """
     if hasattr(value, "to_wkt"):
         return value.to_wkt()
     if isinstance(value, bool) or not isinstance(value, str | numbers.Integral):
-        raise ValueError('must be an EPSG code, such as "EPSG:32610", or a WKT or PROJ string')
+        raise ValueError(
+            'the value must be an EPSG code, such as "EPSG:32610", or a WKT or PROJ string'
+        )
     text = str(value).strip()
     if code := re.fullmatch(r"(?:epsg[\s:]*)?(\d+)", text, re.I):
         return f"EPSG:{code[1]}"
     if not text:
-        raise ValueError('is empty. Give a code such as "EPSG:32610", or remove the key')
+        raise ValueError('the value is empty. Give a code such as "EPSG:32610", or remove the key')
     return LOCAL if text.lower() == LOCAL else text
 
 
@@ -118,12 +145,46 @@ _Fixed = Annotated[
 
 
 def _as_list(zones: Any) -> Any:
-    """`[beacons.keep_out]` with single brackets plainly means one zone."""
+    """Wrap a single table in a list, so that `[zones]` is accepted as well as `[[zones]]`."""
     return [zones] if isinstance(zones, Mapping | Table) else zones
 
 
 class Beacons(Table):
-    """How many beacons there are, fixed ones included, and where they may go."""
+    """The number of beacons and the rules on where they may go: `[beacons]`.
+
+    Give either `depth` or `height`. Each sigma is one standard deviation.
+
+    Attributes:
+        count: The number of beacons, fixed beacons included, from 1 to 500. `optimize` needs a
+            count, and `size` finds one. Default: None.
+        depth: The beacons' depth in metres, positive down. With (shallowest, deepest), the search
+            chooses each beacon's depth in that range. Default: None.
+        height: The beacons' height above the seabed, in metres. Default: None.
+        fixed: The beacons that are already in place: rows of (x, y, depth), a file's path, or
+            a dict with the keys "file" and "feature". Default: none.
+        min_separation: The least distance between any two beacons, in metres. Default: 0.
+        max_separation: The greatest distance between any two beacons, in metres. Default: None.
+        max_slope: The steepest seabed slope allowed under a beacon, in degrees. Needs a seabed
+            grid. Default: None.
+        drift: How far a beacon may end up from its planned position, horizontally, in metres.
+            This is a landing tolerance or a buoy's watch circle. Default: 0.
+        position_sigma: The error of each beacon's x and y before any calibration, in metres.
+            Default: None, which means 5 with a `Calibration` and 0 without.
+        depth_sigma: The error of each beacon's depth before any calibration, in metres.
+            Default: None, which means 0.1 with a `Calibration` and 0 without.
+        area: The `Box`, `Disc`, `Polygon` or `Corridor` inside which beacons must lie.
+            Default: None.
+        keep_out: A list of such shapes inside which beacons must not lie. Default: none.
+
+    Raises:
+        InputError: If a key is unknown or a value is invalid.
+
+    Example:
+        >>> import placement as pl
+        >>> lease = pl.Box(x=(0, 2000), y=(0, 1500))
+        >>> pl.Beacons(count=6, depth=358, min_separation=300, area=lease).depth
+        (358.0, 358.0)
+    """
 
     model_config = ConfigDict(title="beacons")
 
@@ -145,7 +206,9 @@ class Beacons(Table):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if (self.depth is None) == (self.height is None):
-            raise ValueError("give either depth, or height above the seabed, and not both")
+            raise ValueError(
+                "give either depth (below the surface) or height (above the seabed), and not both"
+            )
         if self.max_separation is not None and self.max_separation < self.min_separation:
             raise ValueError(
                 f"min_separation = {self.min_separation:g} must not exceed "
@@ -155,7 +218,37 @@ class Beacons(Table):
 
 
 class Ranging(Table):
-    """How ranges are measured. The noise at range r is `sigma + sigma_per_metre * r`."""
+    """The way ranges are measured, and their errors: `[ranging]`.
+
+    The noise of a range of r metres is `sigma + sigma_per_metre * r`. Each sigma is one standard
+    deviation.
+
+    Attributes:
+        max_range: The greatest slant range at which a beacon is heard, in metres. Every beacon
+            must be within this range of the whole region and of every zone, unless the problem
+            has `min_heard` or dead reckoning. Default: None, for no limit.
+        min_range: The least distance between a beacon and the region, in metres. Default: 0.
+        min_heard: The number of beacons that a point must hear to have a fix. If this is set, a
+            beacon beyond `max_range` is allowed, and is simply not heard. Default: None.
+        sigma: The constant part of the range noise, in metres. Default: 1.
+        sigma_per_metre: The growth of the range noise, in metres per metre of range. Default: 0.
+        sound_speed_sigma: The error of the sound speed, in m/s. Default: 0.
+        depth_known: Whether the vehicle has a depth sensor, so that a fix does not solve for z.
+            Default: False.
+        depth_sigma: The error of the vehicle's depth sensor, in metres. Needs `depth_known`.
+            Default: 0.
+        clock_bias: Whether a fix also solves for the offset of the receiver's clock, as one-way
+            ranging requires. Default: False.
+
+    Raises:
+        InputError: If a key is unknown or a value is invalid.
+
+    Example:
+        >>> import placement as pl
+        >>> ranging = pl.Ranging(max_range=3000, sigma=0.15, sigma_per_metre=0.0001)
+        >>> ranging.sigma + ranging.sigma_per_metre * 1000
+        0.25
+    """
 
     model_config = ConfigDict(title="ranging")
 
@@ -172,11 +265,15 @@ class Ranging(Table):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if max(self.sigma, self.sigma_per_metre) < 1e-12:
-            raise ValueError("sigma = 0 means no noise at all. Give sigma or sigma_per_metre.")
+            raise ValueError(
+                "sigma and sigma_per_metre are both 0 or nearly 0, but ranges must have some "
+                "noise. Raise at least one of them."
+            )
         if self.depth_sigma and not self.depth_known:
             raise ValueError(
-                f"depth_sigma = {self.depth_sigma:g} is for the vehicle's depth sensor. Set "
-                "depth_known = true; or, for the beacons' depths, move it under [beacons]."
+                f"depth_sigma = {self.depth_sigma:g} is the error of the vehicle's depth sensor, "
+                "so it needs depth_known = true. Set that key, or move depth_sigma under [beacons] "
+                "if it is the error of the beacons' depths."
             )
         if self.max_range is not None and self.min_range >= self.max_range:
             raise ValueError(
@@ -187,8 +284,30 @@ class Ranging(Table):
 
 
 class Calibration(Table):
-    """The beacons range to each other, `box_in` of them are also surveyed in from the ship, and a
-    network adjustment gives their coordinates."""
+    """The survey that gives the beacons their coordinates after they are laid: `[calibration]`.
+
+    The beacons measure ranges to each other, called baselines. Some beacons are also boxed in,
+    which means surveyed from the ship. A least-squares network adjustment combines the two, and
+    its errors become part of the vehicle's error. Each sigma is one standard deviation.
+
+    Attributes:
+        box_in: The number of beacons that are boxed in, including fixed beacons that their file
+            marks as boxed in. The search chooses which beacons. Default: 2.
+        box_in_sigma: The error of a box-in in each of x and y, in metres. Default: 0.15.
+        sigma: The error of a baseline, in metres. Default: None, which means the range noise
+            that `Ranging` gives.
+        min_baselines: The least number of baselines that each beacon must have. Default: None,
+            which means 3, or one less than the number of beacons if that is smaller. Under dead
+            reckoning, None means 0.
+
+    Raises:
+        InputError: If a key is unknown or a value is invalid.
+
+    Example:
+        >>> import placement as pl
+        >>> pl.Calibration(box_in=3).box_in_sigma
+        0.15
+    """
 
     model_config = ConfigDict(title="calibration")
 
@@ -198,25 +317,65 @@ class Calibration(Table):
     min_baselines: Annotated[Whole, Field(ge=0, lt=MAX_BEACONS)] | None = None
 
 
-def _check_reserve(share: float) -> float:
-    if share >= 1:
-        raise ValueError("must be a share from 0 to below 1. For 10%, write 0.1")
-    return share
+def _check_margin_fraction(fraction: float) -> float:
+    if fraction >= 1:
+        raise ValueError("the value must be a fraction from 0 to below 1. For 10%, write 0.1")
+    return fraction
 
 
 class Margins(Table):
-    """What the plan keeps in reserve: a share of every `max_range`, metres of `clearance` under
-    every path, and the least `redundancy` number of any baseline."""
+    """The safety margins that a plan keeps in reserve: `[margins]`.
+
+    The defaults apply only if the problem has this table. Set a key to 0 to drop that margin.
+
+    Attributes:
+        range: The fraction of every `max_range` that is held in reserve. Default: 0.1, so the
+            plan relies on 90% of the range.
+        clearance: The least height of a sound path above the seabed and above submerged
+            obstacles, in metres. A lower path counts as blocked. Default: 1.
+        redundancy: The least redundancy number of any baseline in use, from 0 to below 1. The
+            redundancy number is the fraction of a blunder that shows in the baseline's own
+            residual. Applies only with a `Calibration`. Default: 0.1.
+
+    Raises:
+        InputError: If a key is unknown or a value is invalid.
+
+    Example:
+        >>> import placement as pl
+        >>> margins = pl.Margins(range=0.2)
+        >>> margins.range, margins.clearance
+        (0.2, 1.0)
+    """
 
     model_config = ConfigDict(title="margins")
 
-    range: Annotated[NonNegative, AfterValidator(_check_reserve)] = 0.1
+    range: Annotated[NonNegative, AfterValidator(_check_margin_fraction)] = 0.1
     clearance: NonNegative = 1.0
-    redundancy: Annotated[NonNegative, AfterValidator(_check_reserve)] = 0.1
+    redundancy: Annotated[NonNegative, AfterValidator(_check_margin_fraction)] = 0.1
 
 
 class Objective(Table):
-    """What to minimise: the mean or the worst of one metric over the region."""
+    """The quantity that the search minimises over the region: `[objective]`.
+
+    Attributes:
+        metric: The measure of error at a point. The dilutions of precision have no unit: "gdop"
+            (all unknowns), "pdop" (position), "hdop" (horizontal), "vdop" (vertical) and "tdop"
+            (clock). The errors in metres are "gpa" (position), "hpa" (horizontal) and "vpa"
+            (vertical) at one standard deviation, and "thu" (horizontal) and "tvu" (vertical) at
+            95%. Default: "gdop", or "hpa" under dead reckoning.
+        reduce: Whether to minimise the "mean" or the "worst" value of the metric over the region.
+            Default: "mean".
+        lose: The number of beacons that may fail, 0 or 1. With 1, the metric is evaluated after
+            the most harmful loss of one beacon. Default: 0.
+
+    Raises:
+        InputError: If a key is unknown or a value is invalid.
+
+    Example:
+        >>> import placement as pl
+        >>> pl.Objective(metric="hpa", reduce="worst").lose
+        0
+    """
 
     model_config = ConfigDict(title="objective")
 
@@ -225,32 +384,54 @@ class Objective(Table):
     lose: Annotated[Whole, Field(ge=0, le=1)] = 0
 
 
-def _check_share(share: float) -> float:
-    if share > 1:
-        raise ValueError("must be a share from 0 to 1. For 95%, write 0.95")
-    return share
+def _check_fraction(fraction: float) -> float:
+    if fraction > 1:
+        raise ValueError("the value must be a fraction from 0 to 1. For 95%, write 0.95")
+    return fraction
 
 
 class Limits(Table):
-    """The keys that `[require]` and each zone share."""
+    """The accuracy and coverage limits that `[require]` and each zone have. See `Require`."""
 
     gpa: Positive | None = None
     hpa: Positive | None = None
     vpa: Positive | None = None
     thu: Positive | None = None
     tvu: Positive | None = None
-    coverage: Annotated[Positive, AfterValidator(_check_share)] = 0.998
+    coverage: Annotated[Positive, AfterValidator(_check_fraction)] = 0.998
     enforce: bool | None = None
 
 
 class Require(Limits):
-    """Limits on the worst position error, in metres, and the least share with a fix."""
+    """The limits that a layout must meet over the region: `[require]`.
+
+    Every result is checked against these limits, and `size` finds the fewest beacons that meet
+    them. Each error limit applies to the worst point of the region.
+
+    Attributes:
+        gpa: The largest position error, in metres, at one standard deviation. Default: None.
+        hpa: The largest horizontal error, in metres, at one standard deviation. Default: None.
+        vpa: The largest vertical error, in metres, at one standard deviation. Default: None.
+        thu: The largest total horizontal uncertainty, in metres, at 95%. Default: None.
+        tvu: The largest total vertical uncertainty, in metres, at 95%. Default: None.
+        coverage: The least fraction of the region that must have a fix. Default: 0.998.
+        enforce: Whether `optimize` treats the limits as constraints, instead of only checking
+            them afterwards. Default: None, which means True if the problem has zones.
+
+    Raises:
+        InputError: If a key is unknown or a value is invalid.
+
+    Example:
+        >>> import placement as pl
+        >>> pl.Require(thu=0.6, enforce=True).coverage
+        0.998
+    """
 
     model_config = ConfigDict(title="require")
 
 
 class ZoneKeys(Limits):
-    """What a zone has beside its shape."""
+    """The keys that a zone has in addition to those of its shape: a name, and limits."""
 
     name: Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)] = (
         ""
@@ -258,11 +439,16 @@ class ZoneKeys(Limits):
 
 
 class ObstacleKeys(Table):
-    """What an obstacle has beside its shape."""
+    """The keys that an obstacle has in addition to those of its shape.
+
+    Attributes:
+        top: The depth of the obstacle's top, in metres. With 0, the obstacle breaks the surface.
+    """
 
     top: NonNegative = 0.0
 
 
+# The classes of zones and obstacles are made at run time, so a type checker cannot see them.
 if TYPE_CHECKING:
     _Zone = Any
     _Obstacle = Any
@@ -273,12 +459,45 @@ else:
 
 def _check_seabed_depth(depth: float) -> float:
     if depth <= 0:
-        raise ValueError("must be above 0: depth is positive down from the surface")
+        raise ValueError(
+            "the value must be greater than 0, because depth is positive down from the surface"
+        )
     return depth
 
 
 class Site(Table):
-    """The seabed, the water and the map coordinates."""
+    """The seabed, the sound-speed profile, the obstacles and the map coordinates: `[site]`.
+
+    Every key is optional. With none, the site is open water with straight sound paths, and x and
+    y are plain metres, unless the region's file names a coordinate reference system (CRS).
+
+    Attributes:
+        bathymetry: The file of a seabed grid, such as a GeoTIFF. Default: None.
+        seabed_depth: The depth of a level seabed in metres, in place of a grid. Default: None.
+        bathymetry_crs: The grid's CRS, if the file names none or a wrong one. Default: None.
+        bathymetry_positive: "up" if the grid holds elevations, or "down" if it holds depths.
+            Default: None, which infers the sign from the file.
+        bathymetry_unit: The unit of the grid's values, if the file names none: "m", "cm", "ft",
+            "usft" or "fathom". Default: None, which means the CRS's unit of height, or metres.
+        sound_speed: The file of a sound-speed cast, which makes the rays bend. A dict with the
+            keys "file", "depth", "speed" and "unit" also selects the columns. Default: None.
+        crs: The CRS of x and y, as an EPSG code, WKT or a PROJ string, or "local" for plain
+            metres. Default: None, which means the CRS of the grid, or else of the region's file.
+        datum_shift: The EPSG code or the name of the job's datum shift, or a list with one for
+            each datum. Default: None, which takes the most accurate shift available at the site.
+        encoding: The code page of tables that are not in Unicode, such as "cp1251".
+            Default: None.
+        obstacles: A list of shapes that block sound, such as piers. To submerge an obstacle, give
+            it as a dict with the key "top", the depth of its top in metres. Default: none.
+
+    Raises:
+        InputError: If a key is unknown or a value is invalid.
+
+    Example:
+        >>> import placement as pl
+        >>> pl.Site(seabed_depth=1200, crs=32631).crs
+        'EPSG:32631'
+    """
 
     model_config = ConfigDict(title="site")
 
@@ -297,16 +516,41 @@ class Site(Table):
 
 
 class Problem(Table):
-    """A whole scenario. Each table may be given as its object or as a dict.
+    """A complete scenario: where the vehicle works, where beacons may go, and what to minimise.
 
-    >>> import placement as pl
-    >>> problem = pl.Problem(
-    ...     region=pl.Disc(center=(0, 0), radius=500, depth=300),
-    ...     beacons=pl.Beacons(count=4, depth=0),
-    ...     ranging=pl.Ranging(max_range=2000),
-    ... )
-    >>> problem.replace(beacons={"count": 6}).beacons.count
-    6
+    Each field is one table of a scenario file, and may be given as its object or as a dict. A
+    problem needs `ranging.max_range` or `beacons.area`, to limit how far away beacons may go. A
+    problem is immutable, so use `replace` to make a changed copy. The files that a problem names
+    are read when it is first used.
+
+    Attributes:
+        format: The version of the scenario format. Default: 1, the only version.
+        region: Where the vehicle works: a `Box`, `Disc`, `Polygon`, `Corridor` or `Points`.
+            Required.
+        beacons: The number of beacons, and where they may go. Required.
+        ranging: The way ranges are measured. Default: `Ranging()`.
+        objective: The quantity to minimise. Default: the mean GDOP, or the mean HPA under dead
+            reckoning.
+        require: The limits that a layout must meet. Default: `Require()`.
+        site: The seabed, the sound speed, obstacles and map coordinates. Default: `Site()`.
+        calibration: The survey that gives the beacons their coordinates. Default: None.
+        margins: The safety margins to keep in reserve. Default: None, for no margins.
+        dead_reckoning: The vehicle's inertial navigation. Default: None.
+        zones: A list of parts of the job that have their own limits. Each is a dict with the keys
+            of a shape, an optional "name", and any keys of `Require`. Default: none.
+
+    Raises:
+        InputError: If a key is unknown or missing, a value is invalid, or two tables conflict.
+
+    Example:
+        >>> import placement as pl
+        >>> problem = pl.Problem(
+        ...     region=pl.Disc(center=(0, 0), radius=500, depth=300),
+        ...     beacons=pl.Beacons(count=4, depth=0),
+        ...     ranging=pl.Ranging(max_range=2000),
+        ... )
+        >>> problem.replace(beacons={"count": 6}).beacons.count
+        6
     """
 
     format: Whole = FORMAT
@@ -325,68 +569,87 @@ class Problem(Table):
 
     @model_validator(mode="before")
     @classmethod
-    def _fill(cls, tables: Any) -> Any:
-        return with_track_objective(tables)
+    def _set_default_metric(cls, tables: Any) -> Any:
+        return with_default_track_metric(tables)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.format != FORMAT:
             raise ValueError(
-                f"format = {self.format} is not known: this version reads format {FORMAT}. "
-                "Upgrade placement, or remove the key."
+                f"format = {self.format} is not known. This version of placement reads only "
+                f"format {FORMAT}. Upgrade placement, or remove the key."
             )
         if self.ranging.max_range is None and self.beacons.area is None:
             raise ValueError(
-                "nothing keeps the beacons near. Add ranging.max_range or a [beacons.area]."
+                "the scenario does not limit how far from the region the beacons may go. "
+                "Add ranging.max_range or a [beacons.area]."
             )
+        # The count may be left out if `size` has something to meet: an error limit, or coverage.
         may_have_gaps = self.ranging.min_heard or self.site.bathymetry or self.site.sound_speed
-        limited = [metric for each in (self.require, *self.zones) for metric in error_limits(each)]
-        if self.beacons.count is None and not (limited or may_have_gaps or self.site.obstacles):
+        limited_metrics = [
+            metric for each in (self.require, *self.zones) for metric in error_limits(each)
+        ]
+        if self.beacons.count is None and not (
+            limited_metrics or may_have_gaps or self.site.obstacles
+        ):
             raise ValueError(
-                "beacons.count is missing. Add it, or set a limit under [require] and use `size`."
+                "beacons.count is missing. Add it, or set a limit under [require] and use `size` "
+                "to find the fewest beacons that meet the limit."
             )
         if self.dead_reckoning:
-            check_can_reckon(self)
+            check_dead_reckoning(self)
         elif self.ranging.min_heard == 0:
             raise ValueError(
-                "ranging.min_heard = 0 is for a vehicle with [dead_reckoning]: any other needs "
-                "ranges for a fix. Give 1 or more, or remove the key."
+                "ranging.min_heard = 0 is for a vehicle with [dead_reckoning]. Any other vehicle "
+                "needs ranges for a fix. Give 1 or more, or remove the key."
             )
-        for metric in (self.objective.metric, *limited):
+        for metric in (self.objective.metric, *limited_metrics):
             check_metric(metric, self.ranging)
         check_seabed_keys(self)
-        check_headroom(self)
+        check_seabed_clearance(self)
         return self
 
 
 def error_limits(require: Limits) -> dict[str, float]:
-    """The limits that are set, by metric."""
+    """Return the error limits that `require` sets, in metres, keyed by the metric's name."""
     limits = {metric: getattr(require, metric) for metric in ERROR_METRICS}
     return {metric: limit for metric, limit in limits.items() if limit is not None}
 
 
 def metrics_of(ranging: Ranging) -> tuple[str, ...]:
-    """The metrics that this way of ranging has."""
+    """Return the names of the metrics that are defined for these ranging settings.
+
+    The vertical metrics need an unknown depth, and "tdop" needs a clock bias.
+    """
     absent = {"vdop", "vpa", "tvu"} if ranging.depth_known else set()
-    absent |= set() if ranging.clock_bias else {"tdop"}
+    if not ranging.clock_bias:
+        absent.add("tdop")
     return tuple(metric for metric in METRICS if metric not in absent)
 
 
 def check_metric(metric: object, ranging: Ranging) -> None:
+    """Raise an `InputError` if `metric` is unknown, or undefined for these ranging settings."""
     if metric not in METRICS:
         raise InputError(f"metric = {metric!r} is not known. {suggest(metric, METRICS)}")
     if metric not in metrics_of(ranging):
         setting = "clock_bias = true" if metric == "tdop" else "depth_known = false"
-        raise InputError(f"{metric} exists only with {setting}. Set that, or use another metric.")
+        raise InputError(
+            f"the metric {metric} is defined only with {setting}. Set that under [ranging], "
+            "or use another metric."
+        )
 
 
 def unknowns(ranging: Ranging) -> int:
-    """How many quantities a fix solves for."""
+    """Return the number of unknowns in a fix: x, y, z unless known, and any clock bias."""
     return 3 - ranging.depth_known + ranging.clock_bias
 
 
 def error_metric(objective: Objective, ranging: Ranging) -> str:
-    """The position error in metres that goes with the objective."""
+    """Return the name of the error metric, in metres, that best matches the objective.
+
+    For example, "hdop" gives "hpa" and "gdop" gives "gpa". With a known depth only the horizontal
+    error is left, so both give "hpa". The 95% metrics "thu" and "tvu" are returned unchanged.
+    """
     if objective.metric in ("thu", "tvu"):
         return objective.metric
     if ranging.depth_known or objective.metric[0] == "h":

@@ -1,26 +1,32 @@
-"""What a scenario's keys must agree on about the seabed, before any file is read."""
+"""Checks that a scenario's keys agree about the seabed. The checks read no files."""
 
 from typing import Any
 
 
 def check_seabed_keys(problem: Any) -> None:
-    """Each key that speaks of a seabed has the kind of seabed that it needs."""
+    """Check that there is at most one seabed, and that each key that needs a seabed has one.
+
+    `altitude` and `height` accept a level seabed or a grid. `max_slope` and the `bathymetry_*`
+    keys need a grid.
+    """
     site = problem.site
     if site.bathymetry is not None and site.seabed_depth is not None:
         raise ValueError(
-            f"site.seabed_depth = {site.seabed_depth:g} and site.bathymetry are two seabeds. "
-            "Remove one: seabed_depth is a level seabed, for a site without a grid."
+            f"site.seabed_depth = {site.seabed_depth:g} and site.bathymetry define two seabeds. "
+            "Remove one of them. Use seabed_depth for a level seabed, when there is no grid."
         )
-    heights = {f"{key}.altitude": part.altitude for key, part in _parts(problem).items()}
+    heights = {
+        f"{key}.altitude": shape.altitude for key, shape in _region_and_zones(problem).items()
+    }
     for key, height in (heights | {"beacons.height": problem.beacons.height}).items():
         if height is not None and site.bathymetry is None and site.seabed_depth is None:
             raise ValueError(
                 f'{key} needs a seabed. Add bathymetry = "FILE" or seabed_depth under [site], '
                 f"or give {key.rpartition('.')[0]}.depth instead."
             )
-    of_grids = {"beacons.max_slope": problem.beacons.max_slope}
-    of_grids |= {f"site.{k}": v for k, v in vars(site).items() if k.startswith("bathymetry_")}
-    for key, value in of_grids.items():
+    grid_keys = {"beacons.max_slope": problem.beacons.max_slope}
+    grid_keys |= {f"site.{k}": v for k, v in vars(site).items() if k.startswith("bathymetry_")}
+    for key, value in grid_keys.items():
         if value is not None and site.bathymetry is None:
             raise ValueError(
                 f'{key} needs a seabed grid. Add bathymetry = "FILE" under [site], or remove '
@@ -28,40 +34,46 @@ def check_seabed_keys(problem: Any) -> None:
             )
 
 
-def check_headroom(problem: Any) -> None:
-    """The vehicle and the beacons are above a level seabed, and above the margin of clearance."""
-    floor, beacons = problem.site.seabed_depth, problem.beacons
+def check_seabed_clearance(problem: Any) -> None:
+    """Check that the vehicle and the beacons are at least `margins.clearance` above the seabed.
+
+    Heights and altitudes are always checked. Depths are checked only against a level seabed,
+    because a grid has not been read yet. A beacon's height must also leave it under water.
+    """
+    seabed_depth, beacons = problem.site.seabed_depth, problem.beacons
     clearance = problem.margins.clearance if problem.margins else 0
-    # Of a range of depths the vehicle needs all, and the beacons any one.
+    # The vehicle visits every depth in its range, so its deepest depth is checked. A beacon may
+    # take any depth in its range, so only the shallowest depth has to fit.
     heights = {"beacons.height": beacons.height}
     depths = {"beacons.depth": beacons.depth and beacons.depth[0]}
-    for key, part in _parts(problem).items():
+    for key, shape in _region_and_zones(problem).items():
         heights[f"{key}.altitude"] = (
-            part.altitude[0] if isinstance(part.altitude, tuple) else part.altitude
+            shape.altitude[0] if isinstance(shape.altitude, tuple) else shape.altitude
         )
-        depths[f"{key}.depth"] = part.depth[1] if isinstance(part.depth, tuple) else part.depth
+        depths[f"{key}.depth"] = shape.depth[1] if isinstance(shape.depth, tuple) else shape.depth
     for key, depth in depths.items():
-        if floor is not None and depth is not None:
-            if depth > floor:
+        if seabed_depth is not None and depth is not None:
+            if depth > seabed_depth:
                 raise ValueError(
-                    f"site.seabed_depth = {floor:g} is above {key} = {depth:g}. The seabed must "
-                    "be the deeper of the two: correct one of them."
+                    f"site.seabed_depth = {seabed_depth:g} is above {key} = {depth:g}. The "
+                    "seabed must be the deeper of the two. Correct one of the values."
                 )
-            heights[key] = round(floor - depth, 9)
+            heights[key] = round(seabed_depth - depth, 9)
     for key, height in heights.items():
         if height is not None and height < clearance:
+            too_low = "beacons" if key.startswith("beacons") else "vehicle"
             raise ValueError(
                 f"margins.clearance = {clearance:g} is more than the {height:g} m above the seabed "
-                f"that {key} gives, so no path would count. Lower the clearance, or raise the "
-                f"{'beacons' if key.startswith('beacons') else 'vehicle'}."
+                f"that {key} gives, so no sound path would have that clearance. Lower "
+                f"margins.clearance, or raise the {too_low}."
             )
-    if floor is not None and (beacons.height or 0) > floor:
+    if seabed_depth is not None and (beacons.height or 0) > seabed_depth:
         raise ValueError(
-            f"beacons.height = {beacons.height:g} is out of the water, which site.seabed_depth "
-            f"makes {floor:g} m deep. Correct one of them."
+            f"beacons.height = {beacons.height:g} puts the beacons above the surface, because "
+            f"site.seabed_depth = {seabed_depth:g}. Correct one of the values."
         )
 
 
-def _parts(problem: Any) -> dict[str, Any]:
-    """The region and the zones, by their keys."""
+def _region_and_zones(problem: Any) -> dict[str, Any]:
+    """Return the region and each zone, keyed by their names in errors, such as "zones[0]"."""
     return {"region": problem.region} | {f"zones[{k}]": z for k, z in enumerate(problem.zones)}

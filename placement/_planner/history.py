@@ -1,4 +1,4 @@
-"""The work that must outlive the process: the steps to undo, the options, and their file."""
+"""The user's work (the undo history and the options), and the file that keeps it between runs."""
 
 import hashlib
 import json
@@ -11,129 +11,182 @@ from pydantic import TypeAdapter
 
 from placement._errors import InputError
 from placement._output.folder import check_writable, write_together
-from placement._planner.draft import Draft, fitted, unpinned
-from placement._planner.setting import Setting, stamp_of
+from placement._planner.layout import Layout, adapt_layout, without_flags
+from placement._planner.scenario import LoadedScenario, file_signature
 
-_MOST_STEPS = 500
-_STEPS_WRITTEN = 25  # on each side of the current one: the file is written anew at each change
-_LONGEST_STEM = 60  # letters of the scenario's name, well within any limit on a file's name
-_OPENED, _EARLIER = "As opened", "Unsaved earlier"
+# The length of the undo history in memory. Older steps are dropped.
+_MAX_STEPS = 500
+# The work file is rewritten after each change, so it holds only this many steps of undo and as many
+# of redo.
+_STEPS_IN_FILE = 25
+# The work file's name uses this many characters of the scenario's name, to stay well within the
+# limits of file systems.
+_MAX_STEM_LENGTH = 60
+# The names of the two options that the planner adds by itself.
+_OPENED_OPTION, _UNSAVED_OPTION = "As opened", "Unsaved earlier"
 
 
 @dataclass(frozen=True)
 class Work:
-    """Each change gives a new one.
+    """The user's work on one scenario: the undo history and the layouts kept as options.
+
+    The record is immutable, so each change returns a new `Work`. The field names are keys of the
+    work file, so they must not change.
 
     Attributes:
-        steps: The layouts that undo and redo pass through. The current one is at `cursor`.
-        opened: The layout that the command was last given, as it was read.
-        saved: The one last saved, and `written` the same as its `beacons.csv` reads.
+        steps: The layouts in the undo history, oldest first.
+        cursor: The index of the current layout in `steps`.
+        options: The layouts that the user has kept for comparison, by name.
+        opened: The layout that was last given on the command line, as it was read from its file.
+        saved: The layout that the user last saved.
+        written: The last saved layout, as it was read back from `beacons.csv`.
     """
 
-    steps: tuple[Draft, ...] = ((),)
+    steps: tuple[Layout, ...] = ((),)
     cursor: int = 0
-    options: dict[str, Draft] = field(default_factory=dict)
-    opened: Draft = ()
-    saved: Draft = ()
-    written: Draft = ()
+    options: dict[str, Layout] = field(default_factory=dict)
+    opened: Layout = ()
+    saved: Layout = ()
+    written: Layout = ()
 
     def __post_init__(self) -> None:
         if not 0 <= self.cursor < len(self.steps):
-            raise ValueError("the cursor is at no step")
+            raise ValueError("The cursor is outside the undo history.")
 
     @property
-    def draft(self) -> Draft:
+    def layout(self) -> Layout:
+        """The current layout."""
         return self.steps[self.cursor]
 
-    def then(self, draft: Draft) -> Self:
-        """With one more step, and none to redo."""
-        if draft == self.draft:
+    def with_step(self, layout: Layout) -> Self:
+        """Return the work with `layout` as a new undo step, and with the redo steps dropped.
+
+        If `layout` equals the current layout, return the work unchanged.
+        """
+        if layout == self.layout:
             return self
-        steps = (*self.steps[: self.cursor + 1], draft)[-_MOST_STEPS:]
+        steps = (*self.steps[: self.cursor + 1], layout)[-_MAX_STEPS:]
         return replace(self, steps=steps, cursor=len(steps) - 1)
 
-    def amended(self, draft: Draft) -> Self:
-        """With another layout as the current step."""
-        steps = (*self.steps[: self.cursor], draft, *self.steps[self.cursor + 1 :])
+    def with_current(self, layout: Layout) -> Self:
+        """Return the work with the current layout replaced, without adding an undo step."""
+        steps = (*self.steps[: self.cursor], layout, *self.steps[self.cursor + 1 :])
         return replace(self, steps=steps)
 
-    def fitted_to(self, setting: Setting) -> Self:
-        """Under another reading of the scenario. Other steps are fitted when they are reached."""
-        options = {name: fitted(setting, draft) for name, draft in self.options.items()}
-        return replace(self.amended(fitted(setting, self.draft)), options=options)
+    def adapted_to(self, scenario: LoadedScenario) -> Self:
+        """Return the work with its current layout and its options adapted to a changed scenario.
 
-    def keeping(self, name: str, draft: Draft) -> Self:
-        """With one more option. A name that is taken gets a number."""
+        The other steps of the history are adapted later, when undo or redo reaches them.
+        """
+        options = {name: adapt_layout(scenario, layout) for name, layout in self.options.items()}
+        return replace(self.with_current(adapt_layout(scenario, self.layout)), options=options)
+
+    def with_option(self, name: str, layout: Layout) -> Self:
+        """Return the work with `layout` added as an option. A name in use gets a number added."""
         names = [name, *(f"{name} ({k})" for k in range(2, len(self.options) + 3))]
-        free = next(each for each in names if each not in self.options)
-        return replace(self, options=self.options | {free: draft})
+        unused = next(each for each in names if each not in self.options)
+        return replace(self, options=self.options | {unused: layout})
 
-    def opening(self, read: Draft, draft: Draft) -> Self:
-        """With the `draft` of a layout that was `read`. Work that goes on from it stays current."""
-        is_unsaved = unpinned(self.draft) not in ((), self.saved)
-        if unpinned(read) == self.written or (unpinned(read) == self.opened and is_unsaved):
+    def with_opened(self, as_read: Layout, adapted: Layout) -> Self:
+        """Return the work after the user has given a layout file on the command line.
+
+        The work is unchanged if it continues from that file: either the file holds the last saved
+        layout, or the file was opened last time too and there are unsaved changes. Otherwise the
+        file's layout becomes current, and both it and any unsaved layout are kept as options.
+
+        Args:
+            as_read: The layout exactly as it was read from the file.
+            adapted: The file's layout after it was adapted to the scenario.
+        """
+        is_unsaved = without_flags(self.layout) not in ((), self.saved)
+        given = without_flags(as_read)
+        if given == self.written or (given == self.opened and is_unsaved):
             return self
-        work = self.then(draft) if self.draft else self.amended(draft)
-        for name, each in [(_EARLIER, self.draft)] * is_unsaved + [(_OPENED, draft)]:
-            if unpinned(each) not in map(unpinned, work.options.values()):
-                work = work.keeping(name, each)
-        return replace(work, opened=unpinned(read))
+        work = self.with_step(adapted) if self.layout else self.with_current(adapted)
+        new_options = [(_UNSAVED_OPTION, self.layout)] if is_unsaved else []
+        new_options.append((_OPENED_OPTION, adapted))
+        for name, layout in new_options:
+            if without_flags(layout) not in map(without_flags, work.options.values()):
+                work = work.with_option(name, layout)
+        return replace(work, opened=given)
 
 
-class Journal:
-    """A scenario's `Work` in the output folder, which several scenarios may share.
+class WorkFile:
+    """The JSON file in the output folder that keeps one scenario's `Work` between runs.
+
+    Several scenarios may share an output folder, so the file is named after its scenario. Unless
+    the scenario is built in, the name also includes a hash of the scenario's path.
 
     Attributes:
-        failure: Why the work could not be written, if it could not.
+        path: The path of the file.
+        failure: A message that says why the last write failed, or "" if it succeeded.
     """
 
-    def __init__(self, folder: Path, scenario: Path, is_built_in: bool) -> None:
-        name = scenario.stem[:_LONGEST_STEM]
+    def __init__(self, folder: Path, scenario_path: Path, is_built_in: bool) -> None:
+        name = scenario_path.stem[:_MAX_STEM_LENGTH]
         if not is_built_in:
-            name += "-" + hashlib.sha256(os.fsencode(_way(folder, scenario))).hexdigest()[:6]
+            relative = _relative_path(folder, scenario_path)
+            name += "-" + hashlib.sha256(os.fsencode(relative)).hexdigest()[:6]
         self.path, self.failure = folder / f"planner-{name}.json", ""
         check_writable(folder, [self.path.name], [])
-        self._written, self._stamp = Work(), stamp_of(self.path)
+        self._written, self._signature = Work(), file_signature(self.path)
 
     def read(self) -> tuple[Work, str]:
-        """The work of an earlier run, if any; and what became of a file that could not be read."""
+        """Read the work of an earlier run, and return it with a message for the user.
+
+        A missing file gives empty work. A damaged file gives empty work too, and is renamed. The
+        message reports the renaming, and is otherwise "".
+        """
         try:
             self._written = TypeAdapter(Work).validate_python(json.loads(self.path.read_bytes()))
         except FileNotFoundError:
             pass
         except (ValueError, RecursionError):
-            aside = self._set_aside("damaged")
-            return Work(), f"{self.path} is damaged, so it was not used. It is now {aside.name}."
+            renamed = self._rename("damaged")
+            return Work(), (
+                f"The work file {self.path} is damaged, so it was not used. It was renamed to "
+                f"{renamed.name}."
+            )
         return self._written, ""
 
     def write(self, work: Work) -> None:
+        """Write `work` to the file if it has changed, and record any error in `failure`."""
         if work == self._written:
             return
         try:
-            if stamp_of(self.path) not in (None, self._stamp):  # A second planner shares the file.
-                self._set_aside(f"beside-{os.getpid()}", replacing=True)
+            if file_signature(self.path) not in (None, self._signature):
+                # Another planner has written to the file. Keep its work under another name.
+                self._rename(f"beside-{os.getpid()}", overwrite=True)
             write_together(self.path.parent, {self.path.name: _as_json(work)})
         except (InputError, OSError) as error:
-            self.failure = f"Unsaved work is not being kept: {error}"
+            self.failure = f"The planner cannot write your unsaved work to disk: {error}"
         else:
-            self._written, self._stamp, self.failure = work, stamp_of(self.path), ""
+            self._written, self._signature, self.failure = work, file_signature(self.path), ""
 
-    def _set_aside(self, why: str, *, replacing: bool = False) -> Path:
-        target = self.path.with_suffix(f".{why}.json")
-        while target.exists() and not replacing:
-            target = target.with_suffix(f".{why}.json")
+    def _rename(self, tag: str, *, overwrite: bool = False) -> Path:
+        """Rename the file from NAME.json to NAME.`tag`.json, and return the new path.
+
+        Unless `overwrite` is true, the tag is repeated until the name is unused.
+        """
+        target = self.path.with_suffix(f".{tag}.json")
+        while target.exists() and not overwrite:
+            target = target.with_suffix(f".{tag}.json")
         return self.path.replace(target)
 
 
 def _as_json(work: Work) -> bytes:
-    first = max(work.cursor - _STEPS_WRITTEN, 0)
-    steps = work.steps[first : work.cursor + _STEPS_WRITTEN + 1]
+    """Serialize the work as JSON, with only the undo and redo steps nearest to the current one."""
+    first = max(work.cursor - _STEPS_IN_FILE, 0)
+    steps = work.steps[first : work.cursor + _STEPS_IN_FILE + 1]
     return json.dumps(replace(work, steps=steps, cursor=work.cursor - first), default=vars).encode()
 
 
-def _way(folder: Path, scenario: Path) -> str:
-    """From one to the other, so that a job's folder can be moved with its work."""
+def _relative_path(folder: Path, scenario_path: Path) -> str:
+    """Return the scenario's path relative to the output folder.
+
+    A relative path stays the same when the user moves the scenario and the output folder together.
+    """
     try:
-        return os.path.relpath(scenario.resolve(), folder.resolve())
-    except ValueError:  # They are on two drives.
-        return str(scenario.resolve())
+        return os.path.relpath(scenario_path.resolve(), folder.resolve())
+    except ValueError:  # On Windows there is no relative path between two drives.
+        return str(scenario_path.resolve())

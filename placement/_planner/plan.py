@@ -1,4 +1,4 @@
-"""The plan: all that the engineer can do to it, and all that there is to show of it."""
+"""The `Plan` class, which joins editing, evaluation, searching and saving behind one lock."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -12,221 +12,293 @@ from placement._errors import InputError
 from placement._jobs.assess import assess
 from placement._output.save import plan_files, save
 from placement._output.text.wording import counted, listed
-from placement._planner import draft as drafts
-from placement._planner.draft import Draft, fitted, fixed_rows, unpinned
 from placement._planner.editor import Editor
-from placement._planner.history import Journal
-from placement._planner.judge import Judge, Question, explained
+from placement._planner.evaluator import Evaluator, Request, explain_error
+from placement._planner.history import WorkFile
+from placement._planner.layout import (
+    Layout,
+    adapt_layout,
+    check_near_region,
+    fixed_indices,
+    layout_to_columns,
+    load_layout,
+    without_flags,
+)
+from placement._planner.scenario import LoadedScenario, ScenarioWatcher
 from placement._planner.search import search
-from placement._planner.setting import ScenarioFile, Setting
 from placement._planner.state import SAVING, SEARCHING, Job, Notice, Option, State
 from placement._problem.load import example_files
 from placement._problem.schema.problem import Problem
 
-_ROUND = 0.25  # seconds between looks at the scenario's files, and between writes of the work
+# Seconds between checks of the scenario's files, and between writes of the work file.
+_POLL_INTERVAL = 0.25
 
 
 class Plan(Editor):
-    """Any thread may call it, and no call waits for figures. Use it in a `with` block.
+    """A running planner: the user's work on one scenario, and the commands that act on the work.
+
+    Use the plan in a `with` block, which starts and stops its background threads. Any thread may
+    call its methods, and no method waits for statistics to be computed. Read `state` for the
+    results.
+
+    Args:
+        source: The path of a scenario file, or the name of a built-in scenario.
+        layout_file: The layout to open. With None, the plan resumes the earlier work, or searches
+            for a layout if there is no earlier work.
+        out: The folder for the work file and for the files that `save` writes.
+        problem: The problem in `source`, if the caller has already loaded it.
 
     Attributes:
-        listeners: Each is called, from any thread, when `state` may have changed.
+        listeners: The functions to call when `state` may have changed. Any thread may call them.
     """
 
     def __init__(
-        self, scenario: str, layout: Path | None, out: Path, problem: Problem | None = None
+        self, source: str, layout_file: Path | None, out: Path, problem: Problem | None = None
     ) -> None:
-        self._file = ScenarioFile(scenario, problem)
-        setting, path = self._file.setting, self._file.path
+        self._watcher = ScenarioWatcher(source, problem)
+        scenario, path = self._watcher.scenario, self._watcher.path
         self.title, self.out = path.stem, out
-        plan_files(setting.scene, out)
-        given, notes = drafts.read_draft(setting, layout) if layout else ((), ())
-        self.journal = Journal(out, path, is_built_in=path in example_files().values())
-        work, damage = self.journal.read()
-        super().__init__(setting, work)
-        self._notice = Notice(" ".join(filter(None, [damage, self._open(given), *notes])))
-        self._layer: str = setting.scene.objective.metric
+        plan_files(scenario.scene, out)  # Refuse an unusable output folder before any work is done.
+        given, notes = load_layout(scenario, layout_file) if layout_file else ((), ())
+        self.journal = WorkFile(out, path, is_built_in=path in example_files().values())
+        work, damage_note = self.journal.read()
+        super().__init__(scenario, work)
+        opening_note = self._choose_first_layout(given)
+        self._notice = Notice(" ".join(filter(None, [damage_note, opening_note, *notes])))
+        self._layer: str = scenario.scene.objective.metric
         self._job: Job | None = None
-        self._saved: tuple[Setting, Draft] | None = None
+        self._saved: tuple[LoadedScenario, Layout] | None = None
         self._lock, self._closed = threading.RLock(), threading.Event()
         self.listeners: set[Callable[[], None]] = set()
 
     def __enter__(self) -> Self:
-        self._judge = Judge(self._announce)
-        self._clerk = threading.Thread(target=self._keep_up, daemon=True)
-        self._clerk.start()
+        """Start the background threads, and start a search if the layout has no free beacons."""
+        self._evaluator = Evaluator(self._notify_listeners)
+        self._poller = threading.Thread(target=self._poll_files, daemon=True)
+        self._poller.start()
         with self._changing():
-            if (fixed_rows(self._setting, self._work.draft) >= 0).all():
-                self._start(SEARCHING, self._search)
+            if (fixed_indices(self._scenario, self._work.layout) >= 0).all():
+                self._start_job(SEARCHING, self._search)
         return self
 
     def __exit__(self, *_: object) -> None:
-        """A search keeps its best layout so far, and a save is finished."""
+        """Stop the background threads, and write the work file.
+
+        A running search stops and keeps its best layout so far. A running save is completed.
+        """
         self._closed.set()
-        self._clerk.join()
-        self.journal.write(self._work)  # First, in case a second Ctrl-C cuts the rest short.
+        self._poller.join()
+        # Write the work before waiting for the job, in case a second Ctrl-C interrupts the wait.
+        self.journal.write(self._work)
         if job := self._job:
             job.stop.set()
             job.thread.join()
         self.journal.write(self._work)
-        self._judge.close()
+        self._evaluator.close()
 
     @property
     def state(self) -> State:
+        """A snapshot of everything that the page shows."""
         with self._lock:
-            setting, work, judge = self._setting, self._work, self._judge
-            options = work.options.items()
+            scenario, work, evaluator = self._scenario, self._work, self._evaluator
             return State(
-                setting=setting,
-                draft=self._shown,
+                scenario=scenario,
+                layout=self._shown_layout,
                 layer=self._layer,
                 selected=self._selected,
-                answer=judge.answer,
-                options=[Option(n, d, judge.checked(setting, unpinned(d))) for n, d in options],
+                evaluation=evaluator.evaluation,
+                options=[
+                    Option(name, layout, evaluator.cached(scenario, without_flags(layout)))
+                    for name, layout in work.options.items()
+                ],
                 job=self._job,
                 can_undo=work.cursor > 0,
                 can_redo=work.cursor < len(work.steps) - 1,
-                is_saved=self._saved == (setting, unpinned(work.draft)),
+                is_saved=self._saved == (scenario, without_flags(work.layout)),
                 notice=self._notice,
-                mistake=self._file.mistake,
-                failures=[each for each in (judge.failure, self.journal.failure) if each],
+                scenario_error=self._watcher.error,
+                failures=[each for each in (evaluator.failure, self.journal.failure) if each],
             )
 
     def select(self, name: str) -> None:
+        """Select the named beacon. An empty name clears both the selection and the notice."""
         with self._changing():
             self._selected = name
-            self._notice = self._notice if name else Notice()
+            if not name:
+                self._notice = Notice()
 
     def show(self, layer: str) -> None:
+        """Show the named layer, such as "hpa", on the map. An unknown layer is ignored."""
         with self._changing():
-            self._layer = layer if layer in self._setting.layers else self._layer
+            if layer in self._scenario.layers:
+                self._layer = layer
 
-    def tell(self, text: str, is_error: bool = False) -> None:
+    def set_notice(self, text: str, is_error: bool = False) -> None:
+        """Show a message on the page, in place of the previous message."""
         with self._changing():
             self._notice = Notice(text, is_error)
 
     def optimize(self) -> None:
-        """Start a search for the beacons that are neither pinned nor fixed."""
+        """Start a background search that moves the beacons that are neither pinned nor fixed."""
         with self._editing():
-            draft = self._work.draft
-            free = [*compress(draft, fixed_rows(self._setting, draft) < 0)]
-            if free and all(each.pinned for each in free):
-                raise InputError("Every beacon is pinned or fixed. Unpin one, or add one.")
-            self._start(SEARCHING, self._search)
+            layout = self._work.layout
+            free = [*compress(layout, fixed_indices(self._scenario, layout) < 0)]
+            if free and all(beacon.pinned for beacon in free):
+                raise InputError(
+                    "Every beacon is pinned or fixed, so the search has nothing to move. Unpin a "
+                    "beacon, or add one."
+                )
+            self._start_job(SEARCHING, self._search)
 
     def stop(self) -> None:
+        """Ask the running search, if any, to stop and keep its best layout so far."""
         with self._changing():
             if self._job:
                 self._job.stop.set()
 
     def save(self) -> None:
-        """Start to write the folder that `assess` would."""
+        """Start to write the layout's report and tables in the background, as `assess` would."""
         with self._editing():
-            drafts.check_near(self._setting, self._beacons("save"))
-            if self._file.mistake:
-                raise InputError("The scenario has a mistake. Correct it, and then save.")
-            self._start(SAVING, self._save)
+            check_near_region(self._scenario, self._nonempty_layout("save"))
+            if self._watcher.error:
+                raise InputError("The scenario has a mistake. Correct the mistake, and then save.")
+            self._start_job(SAVING, self._save)
 
     @property
-    def _shown(self) -> Draft:
-        return (self._job and self._job.best) or self._work.draft
+    def _shown_layout(self) -> Layout:
+        """The layout on the map: a running search's best so far, or else the current layout."""
+        return (self._job and self._job.best) or self._work.layout
 
     @contextmanager
     def _changing(self) -> Iterator[None]:
+        """Hold the lock during a change, and then request an evaluation and notify listeners."""
         with self._lock:
             yield
-            question = Question(self._setting, unpinned(self._shown), self._layer)
+            request = Request(self._scenario, without_flags(self._shown_layout), self._layer)
+            options = map(without_flags, self._work.options.values())
             is_searching = bool(self._job and self._job.kind == SEARCHING)
-            self._judge.ask(question, map(unpinned, self._work.options.values()), is_searching)
-        self._announce()
+            self._evaluator.submit(request, options, rough_only=is_searching)
+        self._notify_listeners()
 
     @contextmanager
     def _editing(self) -> Iterator[None]:
+        """Run an editing command under the lock, or raise InputError if a search is running."""
         with self._changing():
             if self._job and self._job.kind == SEARCHING:
-                raise InputError("A search is running. Stop it first: it keeps its best layout.")
+                raise InputError(
+                    "A search is running. Stop it first. A stopped search keeps its best layout "
+                    "so far."
+                )
             self._notice = Notice()
             yield
 
-    def _announce(self) -> None:
+    def _notify_listeners(self) -> None:
         for listener in [*self.listeners]:
             listener()
 
-    def _open(self, given: Draft) -> str:
-        """Take up the earlier work, or the given layout, and say what the user cannot see."""
-        earlier, whole = self._work.fitted_to(self._setting), fitted(self._setting, given)
-        if not self._work.draft:
-            earlier = earlier.amended(())  # The fixed beacons alone are no work.
-        self._work = earlier.opening(given, whole) if given else earlier
-        if self._work.draft == earlier.draft != ():
-            return "This is your work from last time."
-        self._work = self._work.amended(whole)
-        added = [each.name for each in whole[: len(whole) - len(given)]] if given else []
-        return f"The layout lacked {listed(added)}, which the scenario fixes." * bool(added)
+    def _choose_first_layout(self, given: Layout) -> str:
+        """Start from either the earlier work or the `given` layout, which may be empty.
 
-    def _start(self, kind: str, task: Callable[[Job, Setting, Draft], str]) -> None:
+        Returns:
+            A note for the user if earlier work was restored or fixed beacons were added, or "".
+        """
+        earlier = self._work.adapted_to(self._scenario)
+        adapted = adapt_layout(self._scenario, given)
+        if not self._work.layout:
+            # Adapting added the fixed beacons to the empty layout, but they are not earlier work.
+            earlier = earlier.with_current(())
+        self._work = earlier.with_opened(given, adapted) if given else earlier
+        if earlier.layout and self._work.layout == earlier.layout:
+            return "Your work from last time was restored."
+        self._work = self._work.with_current(adapted)
+        added = [beacon.name for beacon in adapted[: len(adapted) - len(given)]]
+        if given and added:
+            return f"The layout lacked {listed(added)}, so the scenario's fixed beacons were added."
+        return ""
+
+    def _start_job(self, kind: str, task: Callable[[Job, LoadedScenario, Layout], str]) -> None:
+        """Run `task` on the current layout in a new thread, and show the message that it returns.
+
+        `kind` is `SEARCHING` or `SAVING`. Only one job can run at a time.
+        """
         if self._job:
-            raise InputError("The plan is being saved. Try again when that is done.")
+            raise InputError("The plan is being saved. Try again when the save has finished.")
 
-        def run(setting: Setting, draft: Draft) -> None:
+        def run(scenario: LoadedScenario, layout: Layout) -> None:
             try:
-                notice = Notice(task(job, setting, draft))
+                notice = Notice(task(job, scenario, layout))
             except Exception as error:
-                notice = Notice(explained(error), is_error=True)
+                notice = Notice(explain_error(error), is_error=True)
             with self._changing():
                 self._job, self._notice = None, notice
 
-        thread = threading.Thread(target=run, args=(self._setting, self._work.draft), daemon=True)
+        thread = threading.Thread(target=run, args=(self._scenario, self._work.layout), daemon=True)
         job = self._job = Job(kind, thread)
         thread.start()
 
-    def _search(self, job: Job, setting: Setting, draft: Draft) -> str:
-        def tell(share: float, best: Draft | None) -> None:
+    def _search(self, job: Job, scenario: LoadedScenario, layout: Layout) -> str:
+        """Search from `layout`, make the result the current layout, and return a message."""
+
+        def on_progress(share: float, best: Layout | None) -> None:
             with self._changing():
                 job.share = share
-                job.best = (best or job.best) if setting is self._setting else ()
+                job.best = (best or job.best) if scenario is self._scenario else ()
 
-        found = search(setting, draft, job.stop, tell)
+        found = search(scenario, layout, job.stop, on_progress)
         with self._lock:
-            self._work = self._work.then(fitted(self._setting, found))
-        if unpinned(found) == unpinned(draft):
+            self._work = self._work.with_step(adapt_layout(self._scenario, found))
+        if without_flags(found) == without_flags(layout):
             return "The search found no better layout."
         if job.stop.is_set():
-            why = "" if setting is self._setting else ", because the scenario changed"
-            return f"The search was stopped{why}. This is its best layout so far."
-        kept = sum(each.pinned for each in found)
-        return "The search is done" + f", with {counted(kept, 'beacon')} pinned" * (kept > 0) + "."
+            reason = "" if scenario is self._scenario else " because the scenario changed"
+            return f"The search was stopped{reason}. The map shows its best layout so far."
+        if pinned := sum(beacon.pinned for beacon in found):
+            return f"The search is done. It left {counted(pinned, 'pinned beacon')} in position."
+        return "The search is done."
 
-    def _save(self, job: Job, setting: Setting, draft: Draft) -> str:
-        files = save(assess(setting.problem, drafts.columns_of(setting, draft)), self.out)
-        written, _ = drafts.read_draft(setting, self.out / "beacons.csv")
+    def _save(self, job: Job, scenario: LoadedScenario, layout: Layout) -> str:
+        """Assess `layout`, write the output files, and return a message that lists the files."""
+        files = save(assess(scenario.problem, layout_to_columns(scenario, layout)), self.out)
+        written, _ = load_layout(scenario, self.out / "beacons.csv")
         with self._lock:
-            self._saved = setting, unpinned(draft)
-            self._work = replace(self._work, saved=unpinned(draft), written=unpinned(written))
-        return f"Wrote {files[0]}, and beside it {', '.join(path.name for path in files[1:])}."
+            saved = without_flags(layout)
+            self._saved = scenario, saved
+            self._work = replace(self._work, saved=saved, written=without_flags(written))
+        others = ", ".join(path.name for path in files[1:])
+        return f"The planner wrote {files[0]}, and these files in the same folder: {others}."
 
-    def _keep_up(self) -> None:
-        while not self._closed.wait(_ROUND):
+    def _poll_files(self) -> None:
+        """Keep writing the work file and watching the scenario's files, until the plan closes."""
+        while not self._closed.wait(_POLL_INTERVAL):
             failure = self.journal.failure
             self.journal.write(self._work)
             try:
-                if self._file.refresh() or failure != self.journal.failure:
-                    self._adopt(self._file.setting)
+                if self._watcher.refresh() or failure != self.journal.failure:
+                    self._use_scenario(self._watcher.scenario)
             except Exception as error:
-                self.tell(explained(error), is_error=True)
+                self.set_notice(explain_error(error), is_error=True)
 
-    def _adopt(self, setting: Setting) -> None:
+    def _use_scenario(self, scenario: LoadedScenario) -> None:
+        """Switch to a reloaded scenario: adapt the work to it, and stop any running search.
+
+        If the scenario is already in use, only notify the listeners, so that the page shows or
+        clears an error message.
+        """
         with self._changing():
-            if setting is self._setting:
+            if scenario is self._scenario:
                 return
-            self._work = self._work.fitted_to(setting)
-            if self._layer not in setting.layers:
-                self._layer = setting.scene.objective.metric
+            self._work = self._work.adapted_to(scenario)
+            if self._layer not in scenario.layers:
+                self._layer = scenario.scene.objective.metric
             if self._job and self._job.kind == SEARCHING:
                 self._job.stop.set()
                 self._job.best = ()
-            count, has = setting.problem.beacons.count, len(self._work.draft)
-            differs = count not in (None, has, self._setting.problem.beacons.count)
-            hint = f" Its count is {count}, and the layout has {has}: add or delete beacons."
-            self._setting = setting
-            self._notice = Notice("The scenario was read again." + hint * differs)
+            message = "The scenario was reloaded."
+            count, in_layout = scenario.problem.beacons.count, len(self._work.layout)
+            if count not in (None, in_layout, self._scenario.problem.beacons.count):
+                message += (
+                    f" It sets beacons.count = {count}, but the layout has "
+                    f"{counted(in_layout, 'beacon')}. Add or delete beacons to match."
+                )
+            self._scenario = scenario
+            self._notice = Notice(message)

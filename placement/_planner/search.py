@@ -1,4 +1,4 @@
-"""A search from a draft, with its news and its result as drafts."""
+"""The planner's search, which runs `optimize` or `size` on the layout that the user is editing."""
 
 import threading
 from collections.abc import Callable
@@ -13,79 +13,106 @@ from placement._jobs.given_layout import Columns
 from placement._jobs.optimize import optimize
 from placement._jobs.results import Result
 from placement._jobs.size import size
-from placement._planner.draft import (
-    Draft,
-    check_near,
-    columns_of,
-    draft_of,
-    fitted,
-    fixed_rows,
-    places_of,
+from placement._planner.layout import (
+    Layout,
+    adapt_layout,
+    check_near_region,
+    fixed_indices,
+    layout_from_columns,
+    layout_positions,
+    layout_to_columns,
 )
-from placement._planner.setting import Setting
+from placement._planner.scenario import LoadedScenario
 from placement._problem.arguments import name_beacons
 
-News = Callable[[float, Draft | None], None]  # the share done, and the best layout if it is new
 
+def search(
+    scenario: LoadedScenario,
+    layout: Layout,
+    stop: threading.Event,
+    on_progress: Callable[[float, Layout | None], None],
+) -> Layout:
+    """Search for a better layout with the same beacons, leaving pinned and fixed ones in position.
 
-def search(setting: Setting, draft: Draft, stop: threading.Event, tell: News) -> Draft:
-    """The best layout of as many beacons as the draft has, with its pinned ones on their marks.
+    If `layout` is empty or has only fixed beacons, the search uses the scenario's beacon count. If
+    the scenario has no count either, the search looks for the fewest beacons that meet the limits.
 
-    A draft with only fixed beacons gets the scenario's count, or else the fewest that will do.
+    Args:
+        scenario: The scenario to optimize for.
+        layout: The layout to start from.
+        stop: An event that ends the search early, with the best layout so far.
+        on_progress: A function that receives the share of the search that is done (0 to 1), and
+            the best layout so far, or None if the best layout has not changed.
     """
-    check_near(setting, draft)
-    problem, is_fixed = setting.problem, fixed_rows(setting, draft) >= 0
-    is_held = is_fixed | np.array([each.pinned for each in draft], bool)
-    told = np.zeros((0, 3))
+    check_near_region(scenario, layout)
+    problem, is_fixed = scenario.problem, fixed_indices(scenario, layout) >= 0
+    is_held = is_fixed | np.array([beacon.pinned for beacon in layout], bool)
+    last_reported = np.zeros((0, 3))
 
-    def progress(news: Progress) -> None:
-        nonlocal told
-        if news.beacons is None or np.array_equal(news.beacons, told):
-            return tell(news.share, None)
-        told = news.beacons
-        return tell(news.share, _preview(setting, draft, is_held, told))
+    def progress(update: Progress) -> None:
+        nonlocal last_reported
+        if update.beacons is None or np.array_equal(update.beacons, last_reported):
+            return on_progress(update.share, None)
+        last_reported = update.beacons
+        return on_progress(update.share, _preview(scenario, layout, is_held, last_reported))
 
     if is_fixed.all() and problem.beacons.count is None:
-        return _found(setting, size(problem, progress=progress, stop=stop))
+        return _result_layout(scenario, size(problem, progress=progress, stop=stop))
     if is_fixed.all():
-        return _found(setting, optimize(problem, bound=False, progress=progress, stop=stop))
+        result = optimize(problem, bound=False, progress=progress, stop=stop)
+        return _result_layout(scenario, result)
 
-    if problem.beacons.count != len(draft):
-        problem = problem.replace(beacons={"count": len(draft)})
-    boxed = sum(bool(each.boxed) for each in draft)
-    if problem.calibration and boxed > problem.calibration.box_in:
-        problem = problem.replace(calibration={"box_in": boxed})
+    if problem.beacons.count != len(layout):
+        problem = problem.replace(beacons={"count": len(layout)})
+    box_in_count = sum(bool(beacon.boxed) for beacon in layout)
+    if problem.calibration and box_in_count > problem.calibration.box_in:
+        problem = problem.replace(calibration={"box_in": box_in_count})
     result = optimize(
         problem,
-        initial=columns_of(setting, draft),
-        pin=np.flatnonzero(is_held),  # Even if it is empty, an array keeps the rows and the names.
+        initial=layout_to_columns(scenario, layout),
+        # Passing an array, even an empty one, makes the result keep the rows and their names.
+        pin=np.flatnonzero(is_held),
         bound=False,
         progress=progress,
         stop=stop,
     )
     return tuple(
         replace(old, boxed=new.boxed) if held else replace(new, specs=old.specs)
-        for old, new, held in zip(draft, _found(setting, result), is_held, strict=True)
+        for old, new, held in zip(layout, _result_layout(scenario, result), is_held, strict=True)
     )
 
 
-def _found(setting: Setting, result: Result) -> Draft:
+def _result_layout(scenario: LoadedScenario, result: Result) -> Layout:
+    """Convert a search's result to an editable layout, including its box-ins."""
     boxed = np.array([name in result.box_in for name in result.names], float)
-    specs = {"box_in": boxed} if setting.scene.calibration else {}
-    return draft_of(setting, Columns(result.beacons, result.names, specs))
+    specs = {"box_in": boxed} if scenario.scene.calibration else {}
+    return layout_from_columns(scenario, Columns(result.beacons, result.names, specs))
 
 
-def _preview(setting: Setting, draft: Draft, is_held: ndarray, places: ndarray) -> Draft:
-    """A search has the held beacons first. Each of the others takes the nearest old name."""
+def _preview(
+    scenario: LoadedScenario, layout: Layout, is_held: ndarray, positions: ndarray
+) -> Layout:
+    """Build a named layout from a running search's best positions, to show on the map.
+
+    The search reports positions without names. They are matched to the starting layout's beacons
+    so that the sum of the squared horizontal moves is least (a linear assignment problem).
+
+    Args:
+        scenario: The scenario of the search.
+        layout: The layout that the search started from.
+        is_held: Whether each beacon of `layout` is pinned or fixed.
+        positions: (n, 3) the search's positions in the scenario's coordinates, held beacons first.
+    """
     from scipy.optimize import linear_sum_assignment
 
-    held, free = tuple(compress(draft, is_held)), tuple(compress(draft, ~is_held))
-    places = places[len(held) :]
-    names = name_beacons(tuple(each.name for each in held), len(held) + len(places))[len(held) :]
+    held, free = tuple(compress(layout, is_held)), tuple(compress(layout, ~is_held))
+    positions = positions[len(held) :]
+    held_names = tuple(beacon.name for beacon in held)
+    names = name_beacons(held_names, len(held) + len(positions))[len(held) :]
     if free:
-        moves = (places_of(free)[:, None, :2] - places[:, :2]) * setting.sheet.metres
-        places = places[linear_sum_assignment(np.square(moves).sum(axis=2))[1]]
-        names = tuple(each.name for each in free)
-    found = {each.name: each for each in draft_of(setting, Columns(places, names, {}))}
-    merged = [*(found.pop(each.name, each) for each in draft), *found.values()]
-    return fitted(setting, tuple(replace(each, boxed=None) for each in merged))
+        moves = (layout_positions(free)[:, None, :2] - positions[:, :2]) * scenario.sheet.metres
+        positions = positions[linear_sum_assignment(np.square(moves).sum(axis=2))[1]]
+        names = tuple(beacon.name for beacon in free)
+    moved = {b.name: b for b in layout_from_columns(scenario, Columns(positions, names, {}))}
+    merged = [*(moved.pop(beacon.name, beacon) for beacon in layout), *moved.values()]
+    return adapt_layout(scenario, tuple(replace(beacon, boxed=None) for beacon in merged))

@@ -1,4 +1,4 @@
-"""What there is to show of a plan at one moment."""
+"""The snapshot of a plan that the page draws, and the records in that snapshot."""
 
 import threading
 from dataclasses import dataclass, field
@@ -7,101 +7,139 @@ from typing import NamedTuple
 
 from numpy import ndarray
 
-from placement._planner.draft import Draft, fixed_rows, unpinned
-from placement._planner.figures import Checked
-from placement._planner.judge import Answer
-from placement._planner.setting import Setting
+from placement._planner.evaluator import Evaluation
+from placement._planner.layout import Layout, fixed_indices, without_flags
+from placement._planner.scenario import LoadedScenario
+from placement._planner.statistics import DenseStatistics
 
+# The two kinds of job. The page shows these words beside the progress bar.
 SEARCHING, SAVING = "Searching", "Saving"
 
 
 @dataclass(eq=False)
 class Job:
-    """A search or a save. A search tells its `share` done, and its `best` layout so far."""
+    """A search or a save that is running in a background thread.
+
+    Attributes:
+        kind: `SEARCHING` or `SAVING`.
+        thread: The thread that runs the job.
+        stop: An event that asks a search to end early. A save ignores it.
+        share: The share of a search that is done, from 0 to 1.
+        best: A search's best layout so far. It is empty until the search reports a layout.
+    """
 
     kind: str
     thread: threading.Thread
     stop: threading.Event = field(default_factory=threading.Event)
     share: float = 0.0
-    best: Draft = ()
+    best: Layout = ()
 
 
 class Notice(NamedTuple):
-    """What came of the last step."""
+    """A message that tells the user the outcome of the last command."""
 
     text: str = ""
     is_error: bool = False
 
 
-class Breach(NamedTuple):
+class Violation(NamedTuple):
+    """A constraint that a beacon breaks.
+
+    Attributes:
+        key: The name of the constraint.
+        sentence: The description of the violation, for the user.
+        is_local: Whether the violation involves at most two beacons, and not the whole network.
+    """
+
     key: str
     sentence: str
-    is_alone: bool  # whether one beacon, or one pair, breaks the rule, and not the network
+    is_local: bool
 
 
 class Option(NamedTuple):
+    """A named layout that is kept for comparison, with its dense statistics once they are ready."""
+
     name: str
-    draft: Draft
-    checked: Checked | None
+    layout: Layout
+    dense: DenseStatistics | None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class State:
-    """
+    """A snapshot of a plan, with everything that the page needs to draw it.
+
     Attributes:
-        draft: The layout; during a search, its best so far.
-        answer: The latest. For a moment after a change, it is that of the layout before.
-        mistake: What is wrong with the scenario's file. The last good reading is still in use.
-        failures: Why there are no figures, or why the work is not being kept.
+        scenario: The version of the scenario that is in use.
+        layout: The layout on the map. During a search, this is the best layout so far.
+        layer: The name of the layer that the map shows, such as "hpa".
+        selected: The name of the selected beacon, or "".
+        evaluation: The latest evaluation. Just after a change, it belongs to the previous layout.
+        options: The layouts that the user has kept for comparison.
+        job: The search or save that is running, if any.
+        can_undo: Whether the undo history has an earlier layout.
+        can_redo: Whether the undo history has a later layout.
+        is_saved: Whether this run last saved the current layout under the current scenario.
+        notice: The outcome of the last command.
+        scenario_error: Why the scenario's files cannot be loaded, or "". While there is an error,
+            `scenario` is the last version that did load.
+        failures: Messages that say why the evaluation failed, or why the work cannot be written.
     """
 
-    setting: Setting
-    draft: Draft
+    scenario: LoadedScenario
+    layout: Layout
     layer: str
     selected: str
-    answer: Answer | None
+    evaluation: Evaluation | None
     options: list[Option]
     job: Job | None
     can_undo: bool
     can_redo: bool
     is_saved: bool
     notice: Notice
-    mistake: str
+    scenario_error: str
     failures: list[str]
 
     @cached_property
     def is_current(self) -> bool:
-        """Whether the answer is of this layout, under this scenario."""
-        asked = self.answer and self.answer.question
-        return bool(asked and (asked.setting, asked.draft) == (self.setting, unpinned(self.draft)))
+        """Whether `evaluation` belongs to the layout on the map and to the scenario in use."""
+        if self.evaluation is None:
+            return False
+        request = self.evaluation.request
+        return (request.scenario, request.layout) == (self.scenario, without_flags(self.layout))
 
     @property
-    def checked(self) -> Checked | None:
-        """The dense figures of this very layout. A verdict comes from nothing else."""
-        return self.answer.checked if self.answer and self.is_current else None
+    def dense(self) -> DenseStatistics | None:
+        """The dense statistics of the layout on the map, or None if they are not ready.
+
+        The page takes its verdict only from these statistics, so a verdict is never out of date.
+        """
+        return self.evaluation.dense if self.evaluation and self.is_current else None
 
     @property
     def is_searching(self) -> bool:
+        """Whether a search is running."""
         return bool(self.job and self.job.kind == SEARCHING)
 
     @cached_property
     def is_fixed(self) -> ndarray:
-        return fixed_rows(self.setting, self.draft) >= 0
+        """An (n,) mask of the layout's beacons whose positions the scenario fixes."""
+        return fixed_indices(self.scenario, self.layout) >= 0
 
     @cached_property
-    def broken(self) -> dict[str, list[Breach]]:
-        """By a beacon's name, the rules that it breaks."""
-        found: dict[str, list[Breach]] = {}
-        if self.answer:
-            breaches, names = self.answer.rough.breaches, self.answer.rough.result.names
-            rules = zip(breaches.involved, breaches.keys, breaches.violations, strict=True)
-            for rows, key, sentence in rules:
+    def violations(self) -> dict[str, list[Violation]]:
+        """The constraints that each beacon breaks in the latest evaluation, by beacon name."""
+        by_name: dict[str, list[Violation]] = {}
+        if self.evaluation:
+            breaches, names = self.evaluation.rough.breaches, self.evaluation.rough.result.names
+            broken = zip(breaches.involved, breaches.keys, breaches.violations, strict=True)
+            for rows, key, sentence in broken:
+                violation = Violation(key, sentence, is_local=len(rows) <= 2)
                 for row in rows:
-                    found.setdefault(names[row], []).append(Breach(key, sentence, len(rows) <= 2))
-        return found
+                    by_name.setdefault(names[row], []).append(violation)
+        return by_name
 
     @property
     def selected_row(self) -> int | None:
-        """Its row in the answer."""
-        names = self.answer.rough.result.names if self.answer else ()
+        """The selected beacon's index in the latest evaluation, or None if it is not there."""
+        names = self.evaluation.rough.result.names if self.evaluation else ()
         return names.index(self.selected) if self.selected in names else None

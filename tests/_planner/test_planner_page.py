@@ -1,4 +1,4 @@
-"""The `plan` command, and its page in Chromium."""
+"""Tests of the `plan` command, and of its page in Chromium."""
 
 import http.client
 import json
@@ -21,8 +21,9 @@ require = {hpa = 0.5}
 ranging = {max_range = 600, sigma = 0.1, depth_known = true}
 beacons = {count = 3, depth = 97, keep_out = {shape = "disc", center = [0, 100], radius = 30}}
 """
-HOSTILE = "<img src=x onerror=window.ran=1>'$$x$$"
-LAYOUT = f"name,x,y\nA,-200,-100\nB,200,-100\n{HOSTILE},100,150\n"
+# The page must show this beacon name as plain text, and not as HTML or mathematics.
+MARKUP_NAME = "<img src=x onerror=window.ran=1>'$$x$$"
+LAYOUT = f"name,x,y\nA,-200,-100\nB,200,-100\n{MARKUP_NAME},100,150\n"
 
 
 @pytest.fixture(autouse=True)
@@ -51,7 +52,7 @@ def status_of(planner, path, **headers):
         connection.close()
 
 
-def check_guards(planner):
+def check_other_sites_are_refused(planner):
     own = f"localhost:{planner.port}"
     assert status_of(planner, "/report.html", Host=own, Origin=f"http://{own}") == 200
     for path in ("/", "/ws", "/report.html"):
@@ -61,15 +62,15 @@ def check_guards(planner):
     assert status_of(planner, "/autoload.js") == 404
 
 
-def test_the_whole_loop(browser):
+def test_a_user_can_drag_pin_optimize_compare_and_save(browser):
     with Planner("site.toml", "layout.csv", "--out", "out") as planner:
         page = Page(browser, planner.address)
         page.until_text("#verdict h1", "Requirement met")
 
-        page.drag(page.places()[HOSTILE], (0, 100))
-        page.until_text("#status", f"{HOSTILE} is")
+        page.drag(page.places()[MARKUP_NAME], (0, 100))
+        page.until_text("#status", f"{MARKUP_NAME} is")
         page.until_text("#verdict h1", "Constraints broken")
-        page.key("z", modifiers=2)  # with Ctrl
+        page.key("z", modifiers=2)  # Modifier 2 is Ctrl.
         page.until_text("#verdict h1", "Requirement met")
         page.drag(page.places()["A"], (-150, -60), (-100, -50))
         page.press("toggle_pin", "A")
@@ -81,7 +82,7 @@ def test_the_whole_loop(browser):
         page.until_text("#status", "The search is done")
         found = page.places()
         assert found["A"] == pinned and found["B"] != [200, -100, 97]
-        page.type_place("B", "x", "25")
+        page.type_coordinate("B", "x", "25")
         page.until('document.querySelector("tr.selected input").value === "25.0"')
         page.press("undo")
 
@@ -95,15 +96,15 @@ def test_the_whole_loop(browser):
 
         page.press("save")
         page.until_text("#bar", "Saved")
-        assert not browser.evaluate("window.ran") and not page.faults()
-        asked = {each["request"]["url"] for each in browser.seen("Network.requestWillBeSent")}
-        assert all(url.startswith((planner.address, "data:", "blob:")) for url in asked)
-        assert Page(browser, planner.address).places() == found  # after a reload
-        check_guards(planner)
+        assert not browser.evaluate("window.ran") and not page.errors()
+        requested = {each["request"]["url"] for each in browser.seen("Network.requestWillBeSent")}
+        assert all(url.startswith((planner.address, "data:", "blob:")) for url in requested)
+        assert Page(browser, planner.address).places() == found  # A reload shows the same layout.
+        check_other_sites_are_refused(planner)
 
-        status, printed, complaints = planner.interrupt()
+        status, printed, stderr = planner.interrupt()
         page.until('document.querySelector("#stopped").open')
-    assert status == 0 and "work is kept" in printed and "Traceback" not in complaints
+    assert status == 0 and "work is kept" in printed and "Traceback" not in stderr
     assert {path.name for path in Path().iterdir()} == {"site.toml", "layout.csv", "out"}
 
     again = pl.assess(pl.load("site.toml"), "out/beacons.csv", bound=False, compare=False)

@@ -1,4 +1,4 @@
-"""Headless Chromium, driven over its DevTools pipe, so that no port is opened."""
+"""A driver for headless Chromium. It uses the DevTools pipe, so that no port is opened."""
 
 import json
 import os
@@ -9,11 +9,11 @@ import subprocess
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "chrome"])), None)
 _FLAGS = """--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking
 --disable-component-update --disable-sync --hide-scrollbars --remote-debugging-pipe"""
-_PATIENCE = 60
+_TIMEOUT = 60  # The longest wait for a message from Chromium, in seconds.
 
 
 class Browser:
-    """One tab. `events` holds what the page did since it was opened."""
+    """A Chromium process with one tab, whose DevTools events since `open` are in `events`."""
 
     def __init__(self, profile):
         flags = [*_FLAGS.split(), f"--user-data-dir={profile}"]
@@ -37,6 +37,7 @@ class Browser:
         self._process.communicate()
 
     def call(self, method, **params):
+        """Call a DevTools method and return its result, recording the events that come first."""
         self._sent += 1
         message = {"id": self._sent, "method": method, "params": params, **self._session}
         self._process.stdin.write(json.dumps(message).encode() + b"\0")
@@ -46,6 +47,7 @@ class Browser:
         return answer["result"]
 
     def open(self, path, width=1100, height=900, scripts=True):
+        """Load a URL (a `str`) or a saved report (a `Path`), and wait until the page is ready."""
         self.call("Emulation.setScriptExecutionDisabled", value=not scripts)
         screen = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
         self.call("Emulation.setDeviceMetricsOverride", **screen)
@@ -61,6 +63,7 @@ class Browser:
             })()""")
 
     def seen(self, method):
+        """Return the parameters of each recorded DevTools event with the name `method`."""
         return [event["params"] for event in self.events if event.get("method") == method]
 
     def evaluate(self, script):
@@ -71,11 +74,12 @@ class Browser:
         return done["result"].get("value")
 
     def texts(self, selector):
+        """Return the text of each visible element that matches a CSS selector."""
         found = f"[...document.querySelectorAll({json.dumps(selector)})]"
         return self.evaluate(f"{found}.filter(e => e.checkVisibility()).map(e => e.innerText)")
 
     def box(self, selector):
-        """Where an element is, once scrolled into view."""
+        """Scroll an element into view, and return its bounding rectangle in pixels."""
         return self.evaluate(f"""(() => {{
             const element = document.querySelector({json.dumps(selector)});
             element.scrollIntoView({{block: "center"}});
@@ -93,7 +97,9 @@ class Browser:
 
     def _receive(self):
         while b"\0" not in self._unread:
-            assert select.select([self._process.stdout], [], [], _PATIENCE)[0], "no answer"
+            assert select.select([self._process.stdout], [], [], _TIMEOUT)[0], (
+                "Chromium did not answer"
+            )
             chunk = self._process.stdout.read(2**20)
             assert chunk, "Chromium has quit"
             self._unread += chunk

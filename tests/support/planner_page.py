@@ -1,4 +1,4 @@
-"""The `plan` command in a process of its own, and its page as a user works it."""
+"""Helpers that run the `plan` command in a subprocess, and operate its page as a user would."""
 
 import base64
 import json
@@ -7,10 +7,13 @@ import signal
 import subprocess
 import sys
 
-_PATIENCE = 240  # seconds: a first run compiles
+# The longest wait in seconds. It is long because a first run compiles the kernels.
+_TIMEOUT = 240
 
 
 class Planner:
+    """A running `placement plan` subprocess, with the `address` and `port` of its page."""
+
     def __init__(self, *arguments, folder=None):
         command = [sys.executable, "-m", "placement", "plan", *map(str, arguments), "--no-browser"]
         command += [] if "--port" in arguments else ["--port", "0"]
@@ -20,7 +23,7 @@ class Planner:
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,
-            # A job in the background of a shell inherits a deafness to Ctrl-C.
+            # A shell's background job ignores SIGINT, and its children would inherit that.
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
         found = re.search(r"http://127\.0\.0\.1:(\d+)/", self.process.stdout.readline())
@@ -36,13 +39,15 @@ class Planner:
             self.process.communicate()
 
     def interrupt(self):
-        """Ctrl-C. Gives the exit status, and what was printed on each stream."""
+        """Send Ctrl-C to the planner, and return its exit status, stdout and stderr."""
         self.process.send_signal(signal.SIGINT)
-        printed = self.process.communicate(timeout=_PATIENCE)
+        printed = self.process.communicate(timeout=_TIMEOUT)
         return self.process.returncode, *printed
 
 
 class Page:
+    """The planner's page, opened in a `Browser` with a window of the given size in pixels."""
+
     def __init__(self, browser, address, width=1280, height=720):
         self.browser = browser
         browser.open(address, width, height)
@@ -50,14 +55,14 @@ class Page:
         self.until('Bokeh.documents[0].get_model_by_name("map").x_range.end !== 1')
 
     def until(self, condition):
-        """Wait for a condition in JavaScript, a second at a time."""
+        """Wait until the JavaScript expression `condition` is true, and fail on a timeout."""
         script = f"""(async () => {{
             for (let k = 0; k < 100; k++) {{
                 if ({condition}) return true;
                 await new Promise((resume) => setTimeout(resume, 10));
             }}
         }})()"""
-        met = any(self.browser.evaluate(script) for _ in range(_PATIENCE))
+        met = any(self.browser.evaluate(script) for _ in range(_TIMEOUT))
         assert met, (condition, self.browser.texts("#alerts, #status, #verdict"))
 
     def until_text(self, selector, text):
@@ -65,14 +70,14 @@ class Page:
         self.until(f"{element}?.textContent.includes({json.dumps(text)})")
 
     def until_settled(self):
-        """Until no job runs, and the layout has all its figures."""
+        """Wait until no search or save is running and the layout is fully evaluated."""
         self.until(
             'document.querySelector("#findings .findings") && !document.querySelector("progress")'
         )
 
-    def press(self, *order):
-        """Click the button that sends this order, once it is enabled."""
-        self.browser.click(self._control("button", order))
+    def press(self, *command):
+        """Wait until the button that sends `command` is enabled, and click it."""
+        self.browser.click(self._control("button", command))
 
     def type_in(self, selector, text):
         self.browser.click(selector)
@@ -80,22 +85,22 @@ class Page:
         self.browser.call("Input.insertText", text=text)
         self.key("Enter", text="\r", windowsVirtualKeyCode=13)
 
-    def type_place(self, name, field, text):
-        self.type_in(self._control("input", ["type_in", name, field]), text)
+    def type_coordinate(self, name, field, text):
+        self.type_in(self._control("input", ["set_coordinate", name, field]), text)
 
     def key(self, key, **details):
         for kind in ("keyDown", "keyUp"):
             self.browser.call("Input.dispatchKeyEvent", type=kind, key=key, **details)
 
     def places(self):
-        """The table's x, y and depth, by name."""
-        rows = self.browser.evaluate("""[...document.querySelectorAll("tr[data-order]")].map(row =>
-            [JSON.parse(row.dataset.order)[1],
-             [...row.querySelectorAll("input")].map(each => +each.value)])""")
+        """Return each beacon's [x, y, depth] from the page's table, by beacon name."""
+        rows = self.browser.evaluate("""[...document.querySelectorAll("tr[data-command]")].map(
+            row => [JSON.parse(row.dataset.command)[1],
+                    [...row.querySelectorAll("input")].map(each => +each.value)])""")
         return dict(rows)
 
     def pixel(self, x, y):
-        """Where a place of the map is on the screen, once the map has been drawn."""
+        """Wait for the map to be drawn, and return the screen pixel of map position (x, y)."""
         return self.browser.evaluate(f"""(async () => {{
             await new Promise((resume) => requestAnimationFrame(() => setTimeout(resume)));
             const view = Bokeh.index.get_one(Bokeh.documents[0].get_model_by_name("map"));
@@ -104,8 +109,8 @@ class Page:
         }})()""")
 
     def drag(self, start, *path, drop=True):
-        """From one place of the map, through others."""
-        first, *others = (self.pixel(*place[:2]) for place in (start, *path))
+        """Drag from map position `start` through those in `path`, and release if `drop` is true."""
+        first, *others = (self.pixel(*position[:2]) for position in (start, *path))
         self.browser.mouse("mousePressed", *first)
         for pixel in others:
             self.move_pointer(*pixel)
@@ -113,24 +118,25 @@ class Page:
             self.browser.mouse("mouseReleased", *(others or [first])[-1])
 
     def move_pointer(self, x, y):
-        """With its button held."""
+        """Move the pointer to screen pixel (x, y) with the left button held down."""
         self.browser.call("Input.dispatchMouseEvent", type="mouseMoved", x=x, y=y, button="left")
 
     def screenshot(self, path):
         self.pixel(0, 0)
         path.write_bytes(base64.b64decode(self.browser.call("Page.captureScreenshot")["data"]))
 
-    def faults(self):
-        """Scripts that failed, and anything that the page was refused or did not find."""
+    def errors(self):
+        """Return the page's script errors, and the errors from refused or missing resources."""
         logged = [each["entry"] for each in self.browser.seen("Log.entryAdded")]
-        said = self.browser.seen("Runtime.consoleAPICalled")
-        errors = [e for e in logged + said if e.get("level", e.get("type")) == "error"]
+        console = self.browser.seen("Runtime.consoleAPICalled")
+        errors = [e for e in logged + console if e.get("level", e.get("type")) == "error"]
         return errors + self.browser.seen("Runtime.exceptionThrown")
 
-    def _control(self, tag, order):
-        wanted = json.dumps(json.dumps(order, separators=(",", ":"), ensure_ascii=False))
-        found = f"""[...document.querySelectorAll("{tag}[data-order]:enabled")].find(
-            each => JSON.stringify(JSON.parse(each.dataset.order)) === {wanted})"""
+    def _control(self, tag, command):
+        """Wait for an enabled `tag` element that sends `command`, and return its CSS selector."""
+        wanted = json.dumps(json.dumps(command, separators=(",", ":"), ensure_ascii=False))
+        found = f"""[...document.querySelectorAll("{tag}[data-command]:enabled")].find(
+            each => JSON.stringify(JSON.parse(each.dataset.command)) === {wanted})"""
         self.until(found)
-        order = self.browser.evaluate(f"CSS.escape({found}.dataset.order)")
-        return f"{tag}[data-order={order}]"
+        command = self.browser.evaluate(f"CSS.escape({found}.dataset.command)")
+        return f"{tag}[data-command={command}]"

@@ -1,1 +1,5 @@
-"""The planner's page. Bokeh draws the map and the chart, and carries the orders and the panels."""
+"""The planner's web page.
+
+Bokeh draws the map and the route plot. Its connection also carries the user's commands to the
+server, and the HTML of the panels back to the browser.
+"""

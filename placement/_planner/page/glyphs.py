@@ -1,4 +1,4 @@
-"""The report's styles and shapely's shapes, in Bokeh's terms."""
+"""Helpers that convert the report's styles and shapely's shapes to Bokeh plots and glyphs."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -10,47 +10,63 @@ from bokeh.plotting import figure
 
 from placement._output.figures.colours import Marker, Style
 
-_PIXELS_IN_A_POINT = 4 / 3
+_PIXELS_PER_POINT = 4 / 3
 _SYMBOLS = {"^": "triangle", "s": "square", "D": "diamond", "X": "circle_x", "o": "circle"}
-_QUIET, _RULE = "#55636e", "#9aa7b1"  # as in the report's style sheet
-# A whole coordinate, as a surveyor would type it.
-_TICK = 'return String(+tick.toFixed(8)).replace("-", "−")'
+# These colours match the report's style sheet.
+_LABEL_COLOUR, _FRAME_COLOUR = "#55636e", "#9aa7b1"
+# JavaScript that writes a tick as a full coordinate, without the scientific notation of Bokeh.
+_FORMAT_TICK = 'return String(+tick.toFixed(8)).replace("-", "−")'
 
-# New data, by its source's id. Given the source itself, Bokeh would go through the whole document.
+# The data to send with the next frame, as (data source's id, columns). The id is sent because the
+# data source itself would make Bokeh traverse the whole document.
 Outbox = list[tuple[str, dict[str, Any]]]
 
 
-class Layer:
-    """A glyph's data. What differs from the browser's is put in the `outbox`, for the next frame.
+class GlyphData:
+    """The data columns of one Bokeh glyph, with updates that are batched into frames.
 
-    Bokeh would send each change by itself, and paint the plot again for each.
+    Changed data is appended to `outbox`, and the browser receives the whole outbox at once. Bokeh's
+    own synchronization would send each change separately, and redraw the plot after each.
+
+    Args:
+        outbox: The list of updates that all the glyphs of a browser tab share.
+        *names: The names of the columns.
     """
 
     def __init__(self, outbox: Outbox, *names: str) -> None:
         self.source = ColumnDataSource({name: [] for name in names}, syncable=False)
         self.is_empty, self._outbox, self._names = True, outbox, names
-        self._shown: object = []
+        self._last_key: object = []
 
     def show(self, rows: Iterable[tuple[Any, ...]], key: object = None) -> None:
-        """Rows that hold arrays cannot be compared, so they come with a `key` that can."""
+        """Queue `rows` as the glyph's new data, unless the browser already has them.
+
+        Args:
+            rows: One tuple for each item to draw, with a value for each column.
+            key: A value that changes whenever the rows do. By default the rows themselves are
+                compared, so rows that hold arrays need a key.
+        """
         if key is None:
             key = rows = list(rows)
-        if key != self._shown:
-            self._shown, columns = key, [*map(list, zip(*rows, strict=True))]
+        if key != self._last_key:
+            self._last_key, columns = key, [*map(list, zip(*rows, strict=True))]
             if columns:
                 self.send(columns)
             elif not self.is_empty:
                 self.send([[] for _ in self._names])
 
     def clear(self) -> None:
+        """Queue the removal of all the glyph's data."""
         self.show([], key=object())
 
     def send(self, columns: Sequence[Any]) -> None:
+        """Queue whole columns as the glyph's new data, without checking for a change."""
         self.is_empty = not len(columns[0])
         self._outbox.append((self.source.id, dict(zip(self._names, columns, strict=True))))
 
 
 def new_plot(name: str, **options: Any) -> figure:
+    """Create an empty Bokeh plot in the report's style, with no tools and no grid."""
     plot = figure(
         name=name,
         sizing_mode="stretch_both",
@@ -58,7 +74,7 @@ def new_plot(name: str, **options: Any) -> figure:
         toolbar_location=None,
         x_range=(0, 1),
         y_range=(0, 1),
-        outline_line_color=_RULE,
+        outline_line_color=_FRAME_COLOUR,
         **options,
     )
     plot.grid.visible = False
@@ -68,14 +84,15 @@ def new_plot(name: str, **options: Any) -> figure:
 
 
 def style_axis(axis: Any) -> None:
+    """Give a Bokeh axis the report's colours, fonts and number format."""
     axis.update(
-        formatter=CustomJSTickFormatter(code=_TICK),
+        formatter=CustomJSTickFormatter(code=_FORMAT_TICK),
         axis_line_color=None,
         minor_tick_line_color=None,
-        major_tick_line_color=_RULE,
+        major_tick_line_color=_FRAME_COLOUR,
         major_tick_in=0,
-        major_label_text_color=_QUIET,
-        axis_label_text_color=_QUIET,
+        major_label_text_color=_LABEL_COLOUR,
+        axis_label_text_color=_LABEL_COLOUR,
         axis_label_text_font_style="normal",
         axis_label_text_font_size="11px",
         axis_label_standoff=2,
@@ -83,30 +100,35 @@ def style_axis(axis: Any) -> None:
 
 
 def line_style(style: Style) -> dict[str, Any]:
+    """Convert one of the report's styles to Bokeh's keyword arguments for a line."""
     return {
         "line_color": _colour(style.edge),
-        "line_width": style.width * _PIXELS_IN_A_POINT,
-        "line_dash": " ".join(str(round(_PIXELS_IN_A_POINT * dash)) for dash in style.dashes)
+        "line_width": style.width * _PIXELS_PER_POINT,
+        "line_dash": " ".join(str(round(_PIXELS_PER_POINT * dash)) for dash in style.dashes)
         or "solid",
     }
 
 
 def area_style(style: Style) -> dict[str, Any]:
+    """Convert one of the report's styles to Bokeh's keyword arguments for a filled area."""
     hatch = {"hatch_pattern": "/", "hatch_color": style.edge, "hatch_alpha": 0.45}
     return (
         line_style(style) | {"fill_color": _colour(style.fill)} | (hatch if style.hatched else {})
     )
 
 
-def mark_row(kind: Marker, place: np.ndarray, size: float) -> tuple[Any, ...]:
-    """Its x, y, marker, size, fill and edge."""
-    size *= kind.size * (1.3 if kind.symbol == "D" else 1)  # Bokeh's diamond is a narrow one.
-    x, y = place.tolist()
+def marker_row(kind: Marker, xy: np.ndarray, size: float) -> tuple[Any, ...]:
+    """Return a marker's data row for Bokeh: x, y, symbol, size, fill colour and edge colour.
+
+    `xy` is the marker's map position, and `size` is the size of a standard marker in pixels.
+    """
+    size *= kind.size * (1.3 if kind.symbol == "D" else 1)  # Bokeh draws its diamond narrow.
+    x, y = xy.tolist()
     return x, y, _SYMBOLS[kind.symbol], size, _colour(kind.fill) or "#00000000", kind.edge
 
 
 def polygon_rows(shapes: Iterable[shapely.Geometry]) -> Iterable[tuple[Any, Any]]:
-    """The xs and the ys of each polygon, with its holes."""
+    """Yield the x and y coordinates of each polygon and its holes, for Bokeh's `multi_polygons`."""
     for part in shapely.get_parts(list(shapes)):
         if isinstance(part, shapely.Polygon) and not part.is_empty:
             rings = [np.array(ring.coords).T.copy() for ring in shapely.get_rings(part)]

@@ -1,4 +1,4 @@
-"""The map: its view, the site, the error over it, and the layout."""
+"""The planner's map, which shows the site, the heatmap of the error and the layout."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -13,36 +13,50 @@ from placement._output.figures import colours
 from placement._output.figures.colours import Marker, Style
 from placement._output.figures.relief import relief_of
 from placement._output.figures.views import View
-from placement._planner.draft import places_of
-from placement._planner.figures import MOST_POINTS
-from placement._planner.page import marks
+from placement._planner.heatmap import Heatmap
+from placement._planner.layout import layout_positions
+from placement._planner.page import overlays
 from placement._planner.page.glyphs import (
-    Layer,
+    GlyphData,
     Outbox,
     area_style,
     line_style,
-    mark_row,
+    marker_row,
     new_plot,
     polygon_rows,
 )
-from placement._planner.picture import Picture
-from placement._planner.setting import Setting
+from placement._planner.scenario import LoadedScenario
 from placement._planner.state import State
+from placement._planner.statistics import MAX_ROUGH_POINTS
 
-# White dots, which leave the error beneath them in sight. The fill is only the legend's.
-_UNHEARD = Style("it is not heard", fill=colours.CONTOUR)
-_RANGE = Style("its range", colours.BLUE, dashes=(1.5, 3), is_line=True)
+# White dots cover the area in which the selected beacon is not heard, so that the colours stay
+# visible. Only the legend uses the fill.
+_UNHEARD = Style("selected beacon not heard", fill=colours.CONTOUR)
+_RANGE = Style("range limit", colours.BLUE, dashes=(1.5, 3), is_line=True)
 _AREAS = (
     *(colours.LAND, colours.NO_DATA, colours.AREA, colours.KEEP_OUT, colours.OBSTACLE),
     *(colours.SUNKEN_OBSTACLE, colours.REGION, colours.ZONE),
 )
-_SUNKEN = (colours.LAND, colours.NO_DATA, *(style for style in _AREAS if style.may_hide))
-_MARK_SIZE, _FEW_BEACONS, _SMALL_MARK_SIZE = 15, 24, 11  # pixels; smaller in a crowd
-_BEYOND = 0.5  # Contours run on past the fitted view by this share of it, on each side.
-_APART = 0.04  # of the view: the room that a beacon needs from another, or from the edge
+# The styles of the areas that could hide the heatmap if they were drawn over it.
+_COVERING = (colours.LAND, colours.NO_DATA, *(style for style in _AREAS if style.may_hide))
+# Marker sizes in pixels. A layout with more than _FEW_BEACONS beacons gets the small markers.
+_MARKER_SIZE, _FEW_BEACONS, _SMALL_MARKER_SIZE = 15, 24, 11
+# Seabed contours extend past each side of the fitted view by this share of the view's size.
+_CONTOUR_MARGIN = 0.5
+# The room that a beacon needs from another beacon or from the map's edge, as a share of the view.
+_BEACON_ROOM = 0.04
 
 
 class Legend(NamedTuple):
+    """The entries of the map's legend.
+
+    Attributes:
+        markers: The kinds of marker on the map.
+        styles: The styles of the lines and areas on the map.
+        has_contours: Whether the map shows seabed contours.
+        dotted: The style whose legend entry is drawn with white dots.
+    """
+
     markers: list[Marker]
     styles: list[Style]
     has_contours: bool
@@ -50,35 +64,44 @@ class Legend(NamedTuple):
 
 
 class Map:
+    """The Bokeh plot of the map in one browser tab.
+
+    Attributes:
+        plot: The Bokeh figure.
+        legend: The legend's entries for what `show` last drew.
+    """
+
     def __init__(self, outbox: Outbox) -> None:
-        layer = partial(Layer, outbox)
+        new_data = partial(GlyphData, outbox)
         plot = self.plot = new_plot("map", min_border_right=12, min_border_top=6)
         plot.add_tools(zoom := WheelZoomTool(zoom_on_axis=False))
         plot.toolbar.active_scroll = zoom
-        plot.yaxis.major_label_orientation = "parallel"  # So that panning never moves the frame.
+        # Labels parallel to the axis have a constant width, so panning never moves the frame.
+        plot.yaxis.major_label_orientation = "parallel"
         for side in ("inner_width", "inner_height"):
-            plot.on_change(side, lambda attr, old, new: self._frame())
-        self._setting: Setting | None = None
+            plot.on_change(side, lambda attr, old, new: self._set_axis_ranges())
+        self._scenario: LoadedScenario | None = None
         self._view: View | None = None
         self._was_searching = False
         self.legend = self._site_legend = Legend([], [], False)
 
-        self._shading = layer("image", "x", "y", "dw", "dh", "values")
-        self._unheard, self._mask, self._contours = (layer("xs", "ys") for _ in range(3))
-        self._areas = {style: layer("xs", "ys") for style in _AREAS}
-        self._beneath = {style: layer("xs", "ys") for style in _SUNKEN}
-        self._track = layer("xs", "ys")
-        self._baselines = {style: layer("x0", "y0", "x1", "y1") for style in marks.BASELINES}
-        self._drift, self._range = layer("x", "y", "width", "height"), layer("x", "y")
-        self._soundings = layer("x", "y", "text")
-        self._names = layer("x", "y", "text", "colour", "offset", "name")
-        self._marks = layer("x", "y", "marker", "size", "fill", "edge")
-        self._stack_layers(plot)
+        self._heatmap = new_data("image", "x", "y", "dw", "dh", "values")
+        self._unheard, self._mask, self._contours = (new_data("xs", "ys") for _ in range(3))
+        self._areas = {style: new_data("xs", "ys") for style in _AREAS}
+        self._beneath = {style: new_data("xs", "ys") for style in _COVERING}
+        self._track = new_data("xs", "ys")
+        self._baselines = {style: new_data("x0", "y0", "x1", "y1") for style in overlays.BASELINES}
+        self._drift, self._range = new_data("x", "y", "width", "height"), new_data("x", "y")
+        self._depth_labels = new_data("x", "y", "text")
+        self._labels = new_data("x", "y", "text", "colour", "offset", "name")
+        self._markers = new_data("x", "y", "marker", "size", "fill", "edge")
+        self._add_glyphs(plot)
 
-    def _stack_layers(self, plot: Any) -> None:
-        for style, layer in self._beneath.items():
-            plot.multi_polygons(source=layer.source, **area_style(style))
-        plot.image_rgba(source=self._shading.source)
+    def _add_glyphs(self, plot: Any) -> None:
+        """Add every glyph to the plot, in drawing order from bottom to top."""
+        for style, data in self._beneath.items():
+            plot.multi_polygons(source=data.source, **area_style(style))
+        plot.image_rgba(source=self._heatmap.source)
         dots = {"hatch_pattern": ".", "hatch_color": "#ffffffb0", "hatch_scale": 8}
         plot.multi_polygons(
             source=self._unheard.source, fill_color=None, line_color="white", **dots
@@ -87,62 +110,72 @@ class Map:
         plot.multi_line(source=self._contours.source, color="white", alpha=0.3, line_width=2)
         plot.multi_line(source=self._contours.source, color=colours.CONTOUR, line_width=0.7)
         plot.multi_line(source=self._track.source, **line_style(colours.TRACK))
-        for style, layer in self._areas.items():
-            plot.multi_polygons(source=layer.source, **area_style(style))
-        for style, layer in self._baselines.items():
-            plot.segment(source=layer.source, **line_style(style))
+        for style, data in self._areas.items():
+            plot.multi_polygons(source=data.source, **area_style(style))
+        for style, data in self._baselines.items():
+            plot.segment(source=data.source, **line_style(style))
         plot.ellipse(source=self._drift.source, **area_style(colours.DRIFT))
         plot.line(source=self._range.source, **line_style(_RANGE))
         text = {"anchor": "center", "border_radius": 3, "padding": (2, 0)}
         text |= {"background_fill_color": "white", "background_fill_alpha": 0.8}
         plot.text(
-            source=self._soundings.source, color=colours.CONTOUR, text_font_size="9px", **text
+            source=self._depth_labels.source, color=colours.CONTOUR, text_font_size="9px", **text
         )
         text |= {"text_color": "colour", "text_font_size": "12px", "y_offset": "offset"}
-        plot.text(source=self._names.source, **text)
-        mark = {"marker": "marker", "size": "size", "fill_color": "fill", "line_color": "edge"}
-        plot.scatter(source=self._marks.source, line_width=1.3, **mark)
+        plot.text(source=self._labels.source, **text)
+        marker = {"marker": "marker", "size": "size", "fill_color": "fill", "line_color": "edge"}
+        plot.scatter(source=self._markers.source, line_width=1.3, **marker)
 
     @property
-    def for_the_script(self) -> dict[str, Any]:
-        return {"plot": self.plot, "names": self._names.source, "shading": self._shading.source}
+    def script_arguments(self) -> dict[str, Any]:
+        """The Bokeh models that the page's script needs to find what is under the pointer."""
+        return {"plot": self.plot, "labels": self._labels.source, "heatmap": self._heatmap.source}
 
     def show(self, state: State) -> None:
-        xy = _places(state)
-        if state.setting is not self._setting:
-            self._show_site(state.setting, xy)
-        # A search may take the beacons anywhere, and the view follows them.
-        follows, self._was_searching = self._was_searching or state.is_searching, state.is_searching
+        """Update the map to show `state`. The site is redrawn only if the scenario has changed."""
+        xy = _map_positions(state)
+        if state.scenario is not self._scenario:
+            self._show_site(state.scenario, xy)
+        # A search may move the beacons anywhere, so refit the view if one comes near the edge.
+        follows = self._was_searching or state.is_searching
+        self._was_searching = state.is_searching
         if self._view is None or (
-            follows and (abs(self._view.shares(xy) - 0.5) > 0.5 - _APART).any()
+            follows and (abs(self._view.shares(xy) - 0.5) > 0.5 - _BEACON_ROOM).any()
         ):
             self.fit(state)
 
-        answer, row = state.answer, state.selected_row
-        picture, is_dense = answer.picture if answer else None, bool(answer and answer.checked)
-        self._shading.show(_shading_rows(picture, is_dense), key=[picture])
-        self._unheard.show(_unheard_rows(picture, row), key=[row is not None and picture, row])
+        evaluation, row = state.evaluation, state.selected_row
+        heatmap = evaluation.heatmap if evaluation else None
+        is_dense = bool(evaluation and evaluation.dense)
+        self._heatmap.show(_heatmap_rows(heatmap, is_dense), key=[heatmap])
+        self._unheard.show(_unheard_rows(heatmap, row), key=[row is not None and heatmap, row])
         self._show_layout(state, xy)
 
     def fit(self, state: State) -> None:
-        self._view = state.setting.view(_places(state))
-        self._frame()
+        """Pan and zoom the map so that it shows the site and every beacon."""
+        self._view = state.scenario.view(_map_positions(state))
+        self._set_axis_ranges()
 
-    def free_place(self, state: State) -> tuple[float, float]:
-        """Near the middle of what is in sight."""
-        across: Any = self.plot.x_range
-        up: Any = self.plot.y_range
-        lo, hi = np.array([[across.start, up.start], [across.end, up.end]])
-        taken = (_places(state) - lo) / (hi - lo)
-        tried = 0.5 + np.outer(np.arange(0, 0.45, _APART), [1, 0])
-        free = (at for at in tried if (np.abs(taken - at).max(axis=1) >= _APART / 2).all())
-        return tuple((lo + next(free, tried[0]) * (hi - lo)).tolist())
+    def free_position(self, state: State) -> tuple[float, float]:
+        """Return an (x, y) for a new beacon, near the middle of the visible map.
 
-    def _frame(self) -> None:
-        """The view as large as it fits, with a metre as long across as it is up."""
+        The position is clear of the other beacons if possible.
+        """
+        x_range: Any = self.plot.x_range
+        y_range: Any = self.plot.y_range
+        lo, hi = np.array([[x_range.start, y_range.start], [x_range.end, y_range.end]])
+        taken = (_map_positions(state) - lo) / (hi - lo)
+        candidates = 0.5 + np.outer(np.arange(0, 0.45, _BEACON_ROOM), [1, 0])
+        free = (
+            at for at in candidates if (np.abs(taken - at).max(axis=1) >= _BEACON_ROOM / 2).all()
+        )
+        return tuple((lo + next(free, candidates[0]) * (hi - lo)).tolist())
+
+    def _set_axis_ranges(self) -> None:
+        """Set the axes so that the view fills the plot, with equal pixels per metre in x and y."""
         try:
             pixels = np.array([self.plot.inner_width, self.plot.inner_height])
-        except ValueError:  # The browser has not yet told the size.
+        except ValueError:  # The browser has not reported the plot's size yet.
             return
         if (view := self._view) and pixels.all():
             half = (view.span / pixels).max() * pixels / view.metres / 2
@@ -150,61 +183,78 @@ class Map:
             self.plot.x_range.update(start=starts[0], end=ends[0])
             self.plot.y_range.update(start=starts[1], end=ends[1])
 
-    def _show_site(self, setting: Setting, xy: ndarray) -> None:
-        view, scene, self._setting = setting.view(xy), setting.scene, setting
-        if self._view and not self._view.holds(setting.places).all():
-            self._view = None  # The job has moved, or grown.
-        self.plot.xaxis.axis_label, self.plot.yaxis.axis_label = setting.sheet.axis_labels
-        own = setting.view(xy[:0])
-        middle = (own.lo + own.hi) / 2
-        half = (0.5 + _BEYOND) * min(view.size, 2 * own.size) / view.metres
-        wide = View(middle - half, middle + half, view.metres)
-        relief = relief_of(scene.seabed, setting.sheet, wide, np.vstack([xy, wide.lo]), own)
-        self._contours.show((tuple(line.T.copy()) for line in relief.lines), key=setting)
-        self._soundings.show((*place.tolist(), depth) for depth, place in relief.soundings)
+    def _show_site(self, scenario: LoadedScenario, xy: ndarray) -> None:
+        """Draw the seabed contours and the site's outlines, which only change with the scenario.
 
-        self._show_shapes(setting, setting.shapes | {s: [shape] for s, shape in relief.shapes})
+        `xy` holds the beacons' (n, 2) map positions, which affect how far the contours extend.
+        """
+        view, scene, self._scenario = scenario.view(xy), scenario.scene, scenario
+        if self._view and not self._view.holds(scenario.region_points).all():
+            self._view = None  # The region has moved or grown, so the view must be fitted again.
+        self.plot.xaxis.axis_label, self.plot.yaxis.axis_label = scenario.sheet.axis_labels
+        site_view = scenario.view(xy[:0])
+        middle = (site_view.lo + site_view.hi) / 2
+        half = (0.5 + _CONTOUR_MARGIN) * min(view.size, 2 * site_view.size) / view.metres
+        wide = View(middle - half, middle + half, view.metres)
+        relief = relief_of(scene.seabed, scenario.sheet, wide, np.vstack([xy, wide.lo]), site_view)
+        self._contours.show((tuple(line.T.copy()) for line in relief.lines), key=scenario)
+        self._depth_labels.show((*position.tolist(), depth) for depth, position in relief.soundings)
+
+        self._show_shapes(scenario, scenario.shapes | {s: [shape] for s, shape in relief.shapes})
         self._site_legend = self._site_legend._replace(has_contours=bool(relief.lines))
 
-    def _show_shapes(self, setting: Setting, shapes: dict[Style, list[shapely.Geometry]]) -> None:
-        """What would hide the colours goes beneath them, or is cut away where they are."""
+    def _show_shapes(
+        self, scenario: LoadedScenario, shapes: dict[Style, list[shapely.Geometry]]
+    ) -> None:
+        """Draw the site's areas and the track, given their shapes by drawing style.
+
+        An area that would hide the heatmap has the region cut out of it. If the region has no
+        outline to cut along, the area is drawn beneath the heatmap instead.
+        """
         self._site_legend = Legend([], [style for style in _AREAS if shapes.get(style)], False)
-        sunken = [s for s in _SUNKEN if s in shapes and (setting.is_narrow or not s.may_hide)]
-        canvas, mask, beneath = setting.canvas(MOST_POINTS), [], {}
+        covering = [s for s in _COVERING if s in shapes and (scenario.is_narrow or not s.may_hide)]
+        canvas, mask, beneath = scenario.canvas(MAX_ROUGH_POINTS), [], {}
         if (outline := canvas.outline) is None:
-            beneath = {style: shapes.pop(style) for style in sunken}
+            beneath = {style: shapes.pop(style) for style in covering}
         else:
             shapes |= {
-                s: [shapely.make_valid(each) - outline for each in shapes[s]] for s in sunken
+                s: [shapely.make_valid(each) - outline for each in shapes[s]] for s in covering
             }
             shapes[colours.REGION] = [outline]
-            # Cells that only touch the region have a colour too, which this trims.
+            # Cells that only touch the region are coloured too. A white mask hides their overhang.
             around = View.around(np.array([canvas.view.lo, canvas.view.hi]), canvas.view.metres)
             mask = [shapely.box(*around.lo, *around.hi) - outline]
-        self._mask.show(polygon_rows(mask), key=setting)
-        for layers, found in ((self._areas, shapes), (self._beneath, beneath)):
-            for style, layer in layers.items():
-                layer.show(polygon_rows(found.get(style, [])), key=setting)
+        self._mask.show(polygon_rows(mask), key=scenario)
+        for glyphs, found in ((self._areas, shapes), (self._beneath, beneath)):
+            for style, data in glyphs.items():
+                data.show(polygon_rows(found.get(style, [])), key=scenario)
         lines = map(shapely.get_coordinates, shapely.get_parts(shapes[colours.TRACK]))
-        self._track.show((tuple(line.T.copy()) for line in lines), key=setting)
+        self._track.show((tuple(line.T.copy()) for line in lines), key=scenario)
 
     def _show_layout(self, state: State, xy: ndarray) -> None:
-        """The beacons are drawn where they now are. All else is from the latest answer."""
-        size = _MARK_SIZE if len(xy) <= _FEW_BEACONS else _SMALL_MARK_SIZE
-        markers, lines = list(marks.markers(state, xy)), marks.baselines(state, xy)
-        self._marks.show(mark_row(kind, place, size) for kind, place in markers)
-        self._names.show(marks.labels(state, xy))
-        for style, layer in self._baselines.items():
-            layer.show(lines[style])
-        drift = 2 * state.setting.scene.beacons.drift / state.setting.sheet.metres
-        drifting = xy[~state.is_fixed & drift.any()].tolist()
-        self._drift.show((*place, *drift.tolist()) for place in drifting)
-        self._range.show(map(tuple, (reach := marks.reach(state)).tolist()))
+        """Draw the beacons at their (n, 2) map positions `xy`, and update the legend.
 
+        Baselines, violations and the range circle come from the latest evaluation, so they may
+        briefly lag behind the beacons.
+        """
+        size = _MARKER_SIZE if len(xy) <= _FEW_BEACONS else _SMALL_MARKER_SIZE
+        markers, lines = list(overlays.markers(state, xy)), overlays.baselines(state, xy)
+        self._markers.show(marker_row(kind, position, size) for kind, position in markers)
+        self._labels.show(overlays.labels(state, xy))
+        for style, data in self._baselines.items():
+            data.show(lines[style])
+        drift = 2 * state.scenario.scene.beacons.drift / state.scenario.sheet.metres
+        drifting = xy[~state.is_fixed & drift.any()].tolist()
+        self._drift.show((*position, *drift.tolist()) for position in drifting)
+        circle = overlays.range_circle(state)
+        self._range.show(map(tuple, circle.tolist()))
+
+        # The legend lists only the styles that the map is showing.
+        evaluation = state.evaluation
         shown = lines | {
             colours.DRIFT: drifting,
-            colours.WITHOUT_FIX: state.answer and np.isinf(state.answer.picture.values).any(),
-            _RANGE: len(reach),
+            colours.WITHOUT_FIX: evaluation and np.isinf(evaluation.heatmap.values).any(),
+            _RANGE: len(circle),
             _UNHEARD: not self._unheard.is_empty,
         }
         styles = [*self._site_legend.styles, *(style for style in shown if shown[style])]
@@ -214,18 +264,23 @@ class Map:
         )
 
 
-def _places(state: State) -> ndarray:
-    return state.setting.sheet.unwrapped(places_of(state.draft))
+def _map_positions(state: State) -> ndarray:
+    return state.scenario.sheet.unwrapped(layout_positions(state.layout))
 
 
-def _shading_rows(picture: Picture | None, is_dense: bool) -> Iterator[tuple[Any, ...]]:
-    """The pointer reads no rough values."""
-    if picture:
-        view, values = picture.canvas.view, picture.values if is_dense else np.zeros((0, 0))
-        pixels = np.ascontiguousarray(picture.colours).view(np.uint32)[..., 0]
+def _heatmap_rows(heatmap: Heatmap | None, is_dense: bool) -> Iterator[tuple[Any, ...]]:
+    """Yield the heatmap's data row for Bokeh: pixels, x, y, width, height and values.
+
+    The page shows the value under the pointer. A rough map sends no values, so that only values
+    from the fine map are shown.
+    """
+    if heatmap:
+        view, values = heatmap.canvas.view, heatmap.values if is_dense else np.zeros((0, 0))
+        pixels = np.ascontiguousarray(heatmap.colours).view(np.uint32)[..., 0]
         yield pixels, *view.lo.tolist(), *(view.hi - view.lo).tolist(), values.astype(np.float32)
 
 
-def _unheard_rows(picture: Picture | None, row: int | None) -> Iterator[tuple[Any, ...]]:
-    if picture and row is not None and (shape := picture.deaf_to(row)):
+def _unheard_rows(heatmap: Heatmap | None, row: int | None) -> Iterator[tuple[Any, ...]]:
+    """Yield Bokeh's polygon rows for the area in which beacon number `row` is not heard."""
+    if heatmap and row is not None and (shape := heatmap.unheard_area(row)):
         yield from polygon_rows([shape])

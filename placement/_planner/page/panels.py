@@ -1,4 +1,4 @@
-"""The page's words and tables, in the report's wording."""
+"""The HTML of the page's text and tables, which share the report's templates and wording."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -24,49 +24,64 @@ assert REPORT.loader
 TEMPLATES = REPORT.overlay(
     loader=jinja2.ChoiceLoader([jinja2.FileSystemLoader(FOLDER), REPORT.loader]), auto_reload=False
 )
+# The prefix of a rough value, and the placeholder for a value that is still being computed.
 _ROUGH, _PENDING = "≈ ", "…"
 
 
 def panels_html(title: str, state: State, legend: "Legend") -> str:
-    answer, checked = state.answer, state.checked
-    rough = answer.rough.result if answer else None
+    """Render every part of the page except the two plots, as HTML that shows `state`."""
+    evaluation, dense = state.evaluation, state.dense
+    rough = evaluation.rough.result if evaluation else None
     return TEMPLATES.get_template("panels.html").render(
         title=title,
         state=state,
         legend=legend,
-        stage="dense" if checked else "rough" if state.is_current else "stale",
+        stage=_stage(state),
         headline=_headline(state),
-        limits=_limits(state),
-        margins=_margins(checked.result if checked and checked.has_trials else rough),
-        selection=_selection(state),
-        options=_side_by_side(state),
-        scale_label=answer
-        and scale_label(answer.rough.result, state.setting.scene.region, answer.picture.layer),
+        limits=_limits_table(state),
+        margins=_margin_outcomes(dense.result if dense and dense.has_trials else rough),
+        selection=_describe_selection(state),
+        options=_comparison_table(state),
+        scale_label=evaluation
+        and scale_label(
+            evaluation.rough.result, state.scenario.scene.region, evaluation.heatmap.layer
+        ),
         meanings=MEANINGS,
     )
 
 
+def _stage(state: State) -> str:
+    """Return "dense", "rough" or "stale", for the kind of statistics that the page is showing."""
+    if state.dense:
+        return "dense"
+    return "rough" if state.is_current else "stale"
+
+
 def _headline(state: State) -> str:
-    if state.checked:
-        return wording.headline(state.checked.result)
-    if state.answer is None:
+    """Return the one-line summary of the layout, marked as rough until the dense check is done."""
+    if state.dense:
+        return wording.headline(state.dense.result)
+    if state.evaluation is None:
         return ""
-    drifts = ", without drift" * bool(state.setting.scene.beacons.drift)
-    return f"Rough: {wording.headline(state.answer.rough.result)}{drifts}"
+    headline = f"Rough: {wording.headline(state.evaluation.rough.result)}"
+    return f"{headline}, without drift" if state.scenario.scene.beacons.drift else headline
 
 
-def _limits(state: State) -> Listing:
-    """A rough figure is marked, and neither passes nor fails."""
-    if state.answer is None:
+def _limits_table(state: State) -> Listing:
+    """Return the table of limits and achieved values.
+
+    A rough value is marked with "≈", and is not shown as passing or failing.
+    """
+    if state.evaluation is None:
         return Listing(())
-    if state.checked:
-        return tables.limits(state.checked.result, state.answer.picture.has_gaps)
-    headings, rows = tables.limits(state.answer.rough.result, False)
+    if state.dense:
+        return tables.limits(state.dense.result, state.evaluation.heatmap.has_gaps)
+    headings, rows = tables.limits(state.evaluation.rough.result, False)
     return Listing(headings, [(name, limit, _ROUGH + value, "") for name, limit, value, _ in rows])
 
 
-def _margins(result: Assessment | None) -> list[tuple[str, str]]:
-    """Each margin that applies, and whether it holds, once that is known."""
+def _margin_outcomes(result: Assessment | None) -> list[tuple[str, str]]:
+    """Return the description of each margin that applies, with `PASS`, `FAIL` or `_PENDING`."""
     if result is None:
         return []
     wanted = (m for m in MARGINS if applies(array_of(result), m) and getattr(margins_of(result), m))
@@ -74,56 +89,64 @@ def _margins(result: Assessment | None) -> list[tuple[str, str]]:
     return [(text, (PASS if t["holds"] else FAIL) if t else _PENDING) for text, t in trials.items()]
 
 
-def _selection(state: State) -> list[str]:
-    """What the selected beacon is heard from, and what its loss would do."""
-    if state.answer is None or (row := state.selected_row) is None:
+def _describe_selection(state: State) -> list[str]:
+    """Return sentences on where the selected beacon is heard, its baselines and its loss.
+
+    The first sentence lacks its subject, because the template puts the beacon's name before it.
+    """
+    if state.evaluation is None or (row := state.selected_row) is None:
         return []
-    rough, array, checked = state.answer.rough, state.answer.picture.array, state.checked
-    share = float(rough.heard_from[row])
-    found = [f"Heard from about {share:.0%} of the region."]
-    if state.setting.scene.calibration:
+    rough, array, dense = state.evaluation.rough, state.evaluation.heatmap.array, state.dense
+    share = float(rough.heard_share[row])
+    sentences = [f"is heard in about {share:.0%} of the region."]
+    if state.scenario.scene.calibration:
         others = [n for n, on in zip(rough.result.names, array.baselines[row], strict=True) if on]
-        found.append(f"Baselines to {wording.listed(others)}." if others else "It has no baseline.")
-    if checked and checked.result.outages:
-        missed = checked.result.outages[row].missed
-        misses = f"misses {tables.missed_list(missed)}" if missed else "meets every limit"
-        found.append(f"Without it the layout {misses}.")
-    return [printable(sentence) for sentence in found]
+        if others:
+            sentences.append(f"It has baselines to {wording.listed(others)}.")
+        else:
+            sentences.append("It has no baselines.")
+    if dense and dense.result.outages:
+        if missed := dense.result.outages[row].missed:
+            sentences.append(f"Without it, the layout would fail on {tables.missed_list(missed)}.")
+        else:
+            sentences.append("Without it, the layout would meet every limit.")
+    return [printable(sentence) for sentence in sentences]
 
 
-def _side_by_side(state: State) -> Listing:
-    """A column of dense figures for the layout on the map, and one for each option."""
-    options = [Option("On the map", state.draft, state.checked), *state.options]
-    columns = [_figures(option) for option in options]
+def _comparison_table(state: State) -> Listing:
+    """Return a table of dense statistics, with columns for the current layout and each option."""
+    options = [Option("On the map", state.layout, state.dense), *state.options]
+    columns = [_comparison_column(option) for option in options]
+    # A missing cell is blank once the option is fully evaluated. Until then it is pending.
+    fillers = ["" if option.dense and option.dense.has_trials else _PENDING for option in options]
+    # The longest column sets the order of the rows.
     names = dict.fromkeys(name for column in sorted(columns, key=len)[::-1] for name in column)
-    rows = [
-        (name, *(column.get(name, "" if is_whole else _PENDING) for column, is_whole in cells))
-        for name in names
-        if (
-            cells := zip(
-                columns, (o.checked and o.checked.has_trials for o in options), strict=True
-            )
-        )
-    ]
+    rows = []
+    for name in names:
+        cells = [column.get(name, filler) for column, filler in zip(columns, fillers, strict=True)]
+        rows.append((name, *cells))
     return Listing(("", *(option.name for option in options)), rows)
 
 
-def _figures(option: Option) -> dict[str, str]:
-    if option.checked is None:
-        return {"beacons": str(len(option.draft))}
-    result = option.checked.result
+def _comparison_column(option: Option) -> dict[str, str]:
+    """Return the text of one option's cells in the comparison table, by row heading."""
+    if option.dense is None:
+        return {"beacons": str(len(option.layout))}
+    result = option.dense.result
     value = wording.metric_text(
         result.problem.objective.metric, result.value, has_fix=result.no_fix_share < 1
     )
-    found = {"verdict": wording.verdict(result), "beacons": str(len(option.draft))}
-    found["expected " * bool(result.drift) + wording.objective_name(result)] = value
+    cells = {"verdict": wording.verdict(result), "beacons": str(len(option.layout))}
+    objective = wording.objective_name(result)
+    cells[f"expected {objective}" if result.drift else objective] = value
     has_gaps = result.heard_min < wording.heard_needed(result)
     for name, _, achieved, outcome in tables.limits(result, has_gaps).rows:
-        found[name] = achieved + f" {FAIL}" * (outcome == FAIL)
+        cells[name] = f"{achieved} {FAIL}" if outcome == FAIL else achieved
     if result.problem.calibration:
-        found["box-ins"] = str(len(result.box_in))
-    found["rules broken"] = str(len(result.violations))
-    if option.checked.has_trials:
-        found |= {f"with {text}": outcome for text, outcome in _margins(result)}
-        found["losses that miss a limit"] = str(sum(bool(each.missed) for each in result.outages))
-    return found
+        cells["box-ins"] = str(len(result.box_in))
+    cells["constraint violations"] = str(len(result.violations))
+    if option.dense.has_trials:
+        cells |= {f"with {text}": outcome for text, outcome in _margin_outcomes(result)}
+        critical = sum(bool(outage.missed) for outage in result.outages)
+        cells["beacons whose loss breaks a limit"] = str(critical)
+    return cells

@@ -1,4 +1,4 @@
-"""The server: on the loopback address, and for its own page alone."""
+"""The planner's web server, which listens on the loopback address and refuses other sites."""
 
 import asyncio
 import errno
@@ -24,10 +24,14 @@ from placement._planner.page.tab import Tab
 from placement._planner.plan import Plan
 
 _LOOPBACK = "127.0.0.1"
-_USUAL_PORT = 8765  # The same each time, so that a page left open finds a restarted planner.
-_HTTP_PORT = 80  # A browser leaves it out of a host's name.
-_PATHS = ("/", "/ws", "/report.html")  # and Bokeh's scripts; its ways to embed a page are left out
-# Nothing loads from elsewhere, and no other site may frame the page. Bokeh evaluates its callbacks.
+# The default port is constant, so that a page that was left open finds a restarted planner.
+_DEFAULT_PORT = 8765
+# Browsers leave this port out of the Host header.
+_HTTP_PORT = 80
+# Only these paths and Bokeh's scripts are served. Bokeh's routes for embedding a page are not.
+_PATHS = ("/", "/ws", "/report.html")
+# The Content-Security-Policy: the page loads nothing from other sites, and no site may frame it.
+# Bokeh needs 'unsafe-eval' to run its callbacks.
 _POLICY = (
     "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:; "
     "form-action 'none'; frame-ancestors 'none'"
@@ -35,24 +39,37 @@ _POLICY = (
 
 
 def listening(port: int | None) -> socket.socket:
-    """A socket on that port; by default on the usual one, or on any if that is taken."""
+    """Open a listening socket on 127.0.0.1 at `port`.
+
+    If `port` is None, use the default port, or any free port if the default is unavailable.
+
+    Raises:
+        InputError: If the given port cannot be used.
+    """
     try:
-        return socket.create_server((_LOOPBACK, _USUAL_PORT if port is None else port))
+        return socket.create_server((_LOOPBACK, _DEFAULT_PORT if port is None else port))
     except OSError as error:
         if port is None:
             return listening(0)
-        why = "is in use" if error.errno == errno.EADDRINUSE else "cannot be used"
-        why += ", perhaps by another planner" if why == "is in use" else f": {error.strerror}"
+        if error.errno == errno.EADDRINUSE:
+            why = "is in use, perhaps by another planner"
+        else:
+            why = f"cannot be used: {error.strerror}"
         raise InputError(
-            f"Port {port} {why}. Give another with --port, or leave --port out for a free one."
+            f"Port {port} {why}. Give another port with --port, or leave --port out to let the "
+            "planner choose a free port."
         ) from None
 
 
 def serve(plan: Plan, listener: socket.socket, announce: Callable[[str], None]) -> None:
-    """Until Ctrl-C. `announce` gets the page's address once it can be opened."""
+    """Serve the plan's page on the `listener` socket until the user presses Ctrl-C.
+
+    `announce` is called with the page's address as soon as the page can be opened.
+    """
     port = listener.getsockname()[1]
-    hosts = [name + f":{port}" * (port != _HTTP_PORT) for name in (_LOOPBACK, "localhost")]
-    # A refusal, or a tab that is closed while it is being written to, is no news to the user.
+    suffix = "" if port == _HTTP_PORT else f":{port}"
+    hosts = [name + suffix for name in (_LOOPBACK, "localhost")]
+    # The user need not see logs of refused requests, or of a tab that closed during an update.
     _silence("tornado.access", "tornado.general", "bokeh.server.views.ws")
 
     async def run() -> None:
@@ -66,7 +83,8 @@ def serve(plan: Plan, listener: socket.socket, announce: Callable[[str], None]) 
         try:
             await asyncio.Event().wait()
         finally:
-            _silence("tornado", "bokeh", "asyncio")  # Nor are the messages that are cut short.
+            # Shutting down interrupts messages to the browser, which would be logged as errors.
+            _silence("tornado", "bokeh", "asyncio")
             plan.listeners.clear()
             server.stop()
 
@@ -80,19 +98,25 @@ def _silence(*loggers: str) -> None:
 
 
 class _Application(BokehTornado):
+    """A Bokeh application that serves one plan, and only under the host names in `hosts`."""
+
     def __init__(self, plan: Plan, hosts: list[str]) -> None:
         self._hosts = hosts
         super().__init__(
             partial(Tab, plan),
             extra_websocket_origins=hosts,
-            extra_patterns=[(r"/report\.html", _Report, {"plan": plan})],
+            extra_patterns=[(r"/report\.html", _ReportHandler, {"plan": plan})],
             secret_key=secrets.token_bytes(),
             sign_sessions=True,
-            transforms=[_WithPolicy],
+            transforms=[_AddSecurityPolicy],
         )
 
     def find_handler(self, request: HTTPServerRequest, **options: Any) -> Any:
-        """Another site can reach this port from the user's browser, but not under these names."""
+        """Route a request, refusing other hosts and origins with 403 and unknown paths with 404.
+
+        Another website can reach this port through the user's browser. Its requests then carry
+        that website's name in the Host or Origin header.
+        """
         host = request.headers.get("Host", "").lower()
         origin = request.headers.get("Origin", f"http://{host}").lower()
         if host not in self._hosts or origin != f"http://{host}":
@@ -102,7 +126,10 @@ class _Application(BokehTornado):
         return super().find_handler(request, **options)
 
     def resources(self, absolute_url: str | bool | None = None) -> Resources:
-        """Bokeh's core alone, and from this server, whatever the environment asks for."""
+        """Return the scripts for the page to load: Bokeh's core only, and from this server.
+
+        This overrides Bokeh's environment variables, which could point the page at the internet.
+        """
         return Resources(
             mode="server",
             root_url="/",
@@ -112,14 +139,16 @@ class _Application(BokehTornado):
         )
 
 
-class _WithPolicy(OutputTransform):
+class _AddSecurityPolicy(OutputTransform):
+    """A Tornado transform that adds the Content-Security-Policy header to every response."""
+
     def transform_first_chunk(self, status: int, headers: Any, chunk: bytes, _: bool) -> Any:
         headers["Content-Security-Policy"] = _POLICY
         return status, headers, chunk
 
 
-class _Report(RequestHandler):
-    """A page from a server may not link to a file."""
+class _ReportHandler(RequestHandler):
+    """The handler that serves the saved report, since a served page cannot link to a file."""
 
     def initialize(self, plan: Plan) -> None:
         self._path = plan.out / "report.html"

@@ -1,4 +1,4 @@
-"""One browser tab: it hands the user's orders to the plan, and draws the plan when it changes."""
+"""The link between one browser tab and the plan: commands come in, and frames go out."""
 
 import asyncio
 import itertools
@@ -14,106 +14,129 @@ from bokeh.models import CustomJS
 
 from placement._errors import InputError
 from placement._output.text.names import printable
-from placement._planner.judge import Answer
-from placement._planner.page.chart import Chart
+from placement._planner.evaluator import Evaluation
 from placement._planner.page.glyphs import Outbox
 from placement._planner.page.map import Map
 from placement._planner.page.panels import FOLDER, TEMPLATES, panels_html
+from placement._planner.page.route_plot import RoutePlot
 from placement._planner.plan import Plan
 
-# Seconds for which a changed layout waits for its rough figures, to be painted once with them.
-_WAIT_FOR_FIGURES = 0.2
-_ORDERS = (
-    *("select", "show", "move", "type_in", "add", "delete", "toggle_pin", "toggle_box_in"),
+# After a change, drawing waits up to this many seconds for the rough evaluation, so that the layout
+# and its statistics appear in one frame.
+_MAX_DRAW_DELAY = 0.2
+# The methods of `Plan` that the page may call.
+_COMMANDS = (
+    *("select", "show", "move", "set_coordinate", "add", "delete", "toggle_pin", "toggle_box_in"),
     *("undo", "redo", "keep", "restore", "forget", "optimize", "stop", "save"),
 )
 
 
-class Wire(DataModel):
-    """An `order` comes as JSON: a count, a method's name and its arguments.
+class Channel(DataModel):
+    """A Bokeh model whose two properties carry the messages between the browser and the server.
 
-    A `frame` goes back: a count, the glyphs' new data, and the panels as HTML.
+    Each message starts with a sequence number, so that a repeated message still counts as a change.
+
+    Attributes:
+        command: From the browser, a JSON list: the number, a command's name and its arguments.
+        frame: To the browser, a list: the number, the glyphs' new data and the panels' HTML.
     """
 
-    order = String("")
+    command = String("")
     frame = Any()
 
 
 class Tab:
+    """One browser tab, which passes the user's commands to the plan and draws each change."""
+
     def __init__(self, plan: Plan, document: Document) -> None:
         self._plan, self._document, self._loop = plan, document, asyncio.get_running_loop()
         self._outbox: Outbox = []
-        self._map, self._chart, self._wire = Map(self._outbox), Chart(self._outbox), Wire()
-        self._frames, self._is_ready, self._has_news = itertools.count(), False, True
+        self._map, self._route_plot, self._channel = (
+            Map(self._outbox),
+            RoutePlot(self._outbox),
+            Channel(),
+        )
+        self._frames, self._is_ready, self._needs_redraw = itertools.count(), False, True
         self._timer: asyncio.TimerHandle | None = None
-        self._answer: Answer | None = None
-        self._orders: dict[str, Callable[..., None]] = {
-            name: getattr(plan, name) for name in _ORDERS
-        } | {"ready": self._ready, "fit": self._fit, "add_in_view": self._add_in_view}
+        self._evaluation: Evaluation | None = None
+        self._commands: dict[str, Callable[..., None]] = {
+            name: getattr(plan, name) for name in _COMMANDS
+        } | {"ready": self._on_browser_ready, "fit": self._fit, "add_in_view": self._add_in_view}
 
         document.title = f"{printable(plan.title)} · planner"
         document.template = TEMPLATES.get_template("planner.html")
-        document.template_variables["has_route"] = bool(plan.state.setting.scene.route)
+        document.template_variables["has_route"] = bool(plan.state.scenario.scene.route)
         document.config.update(reconnect_session=False, notify_connection_status=False)
-        for root in (self._map.plot, self._chart.plot):
+        for root in (self._map.plot, self._route_plot.plot):
             document.add_root(root)
         script = CustomJS(
             code=(FOLDER / "planner.js").read_text("utf-8"),
-            args={"wire": self._wire, **self._map.for_the_script},
+            args={"channel": self._channel, **self._map.script_arguments},
         )
-        self._map.plot.tags = [self._wire]  # Only what a root refers to is kept in step.
+        # Bokeh synchronizes only the models that a root of the document refers to.
+        self._map.plot.tags = [self._channel]
         document.js_on_event(DocumentReady, script)
         document.js_on_event(ConnectionLost, CustomJS(code='dispatchEvent(new Event("stopped"))'))
         document.on_session_destroyed(self._close)
-        self._wire.on_change("order", lambda attr, old, new: self._obey(new))
+        self._channel.on_change("command", lambda attr, old, new: self._run_command(new))
 
     def _close(self, _: object) -> None:
-        self._plan.listeners.discard(self._changed)
+        self._plan.listeners.discard(self._on_plan_change)
         self._is_ready = False
 
-    def _obey(self, order: str) -> None:
-        _, name, *arguments = json.loads(order)
+    def _run_command(self, command: str) -> None:
+        """Run a JSON command from the browser, and show any InputError on the page."""
+        _, name, *arguments = json.loads(command)
         try:
-            self._orders[name](*arguments)
+            self._commands[name](*arguments)
         except InputError as error:
-            self._plan.tell(str(error), is_error=True)
+            self._plan.set_notice(str(error), is_error=True)
 
     def _fit(self) -> None:
         self._map.fit(self._plan.state)
 
     def _add_in_view(self) -> None:
-        self._plan.add(*self._map.free_place(self._plan.state))
+        self._plan.add(*self._map.free_position(self._plan.state))
 
-    def _ready(self) -> None:
-        """The browser has painted the last frame. So a slow one skips frames, and never lags."""
-        self._plan.listeners.add(self._changed)
+    def _on_browser_ready(self) -> None:
+        """Allow the next frame to be sent, because the browser has drawn the previous frame.
+
+        Waiting for this signal makes a slow browser skip frames instead of falling behind.
+        """
+        self._plan.listeners.add(self._on_plan_change)
         self._is_ready = True
-        self._consider()
+        self._schedule_draw()
 
-    def _changed(self) -> None:
-        """From any thread."""
-        self._has_news = True
+    def _on_plan_change(self) -> None:
+        """Ask the server's event loop to redraw the tab. Any thread may call this method."""
+        self._needs_redraw = True
         with suppress(RuntimeError):  # The server has just stopped.
-            self._loop.call_soon_threadsafe(self._consider)
+            self._loop.call_soon_threadsafe(self._schedule_draw)
 
-    def _consider(self, has_waited: bool = False) -> None:
-        if not (self._is_ready and self._has_news):
+    def _schedule_draw(self, has_waited: bool = False) -> None:
+        """Schedule a frame if the plan has changed and the browser is ready for a frame.
+
+        If the changed layout has no new evaluation yet, set a timer and wait for the evaluation.
+        The timer calls this method again with `has_waited` true, which ends the wait.
+        """
+        if not (self._is_ready and self._needs_redraw):
             return
         state = self._plan.state
-        if has_waited or state.is_current or state.answer is not self._answer:
+        if has_waited or state.is_current or state.evaluation is not self._evaluation:
             self._is_ready = False
             self._document.add_next_tick_callback(self._draw)
         elif self._timer is None:
-            self._timer = self._loop.call_later(_WAIT_FOR_FIGURES, self._consider, True)
+            self._timer = self._loop.call_later(_MAX_DRAW_DELAY, self._schedule_draw, True)
 
     def _draw(self) -> None:
+        """Send the browser one frame, with the plots' changed data and the panels' HTML."""
         if self._timer:
             self._timer.cancel()
-        self._timer, self._has_news = None, False
+        self._timer, self._needs_redraw = None, False
         state = self._plan.state
-        self._answer = state.answer
+        self._evaluation = state.evaluation
         self._map.show(state)
-        self._chart.show(state)
+        self._route_plot.show(state)
         panels = panels_html(self._plan.title, state, self._map.legend)
-        self._wire.frame = [next(self._frames), [*self._outbox], panels]
+        self._channel.frame = [next(self._frames), [*self._outbox], panels]
         self._outbox.clear()

@@ -1,80 +1,89 @@
-// Sends what the user does to the plan as orders, and shows the panels that come back.
-export default ({ wire, plot, names, shading }, _event, _data, { index }) => {
-  const [REACH, TREMOR, DRAG_EVERY, RETRY_EVERY] = [14, 3, 50, 1500]; // pixels, and milliseconds
+// The page's script. It sends the user's actions to the server as commands, and shows the frames
+// (plot data and panel HTML) that the server sends back.
+export default ({ channel, plot, labels, heatmap }, _event, _data, { index }) => {
+  const HIT_RADIUS = 14; // A press within this many pixels of a beacon selects the beacon.
+  const DRAG_THRESHOLD = 3; // A press becomes a drag once the pointer has moved this many pixels.
+  const MOVE_INTERVAL = 50; // The milliseconds between "move" commands during a drag.
+  const RECONNECT_INTERVAL = 1500; // The milliseconds between attempts to reach a stopped planner.
   const byId = (id) => document.getElementById(id);
-  const orderOf = (element) => JSON.parse(element.dataset.order);
+  const commandOf = (element) => JSON.parse(element.dataset.command);
   let sent = 0;
-  const send = (...order) => (wire.order = JSON.stringify([++sent, ...order]));
+  const send = (...command) => (channel.command = JSON.stringify([++sent, ...command]));
 
-  // Only what differs is changed, so that the focus, the scroll and a half-typed name all stay.
-  function morph(old, fresh) {
+  // Update the DOM node `old` to match `fresh`. Only the differences are applied, which preserves
+  // the focus, the scroll position and any half-typed text.
+  function patchNode(old, fresh) {
     if (old.isEqualNode(fresh)) return;
     if (old.nodeName !== fresh.nodeName || !old.attributes) return old.replaceWith(fresh);
     if (old.defaultValue !== fresh.defaultValue) old.value = fresh.defaultValue;
     for (const name of old.getAttributeNames()) old.toggleAttribute(name, fresh.hasAttribute(name));
     for (const { name, value } of fresh.attributes) old.setAttribute(name, value);
-    const [olds, freshes] = [[...old.childNodes], [...fresh.childNodes]];
-    freshes.forEach((child, k) => (olds[k] ? morph(olds[k], child) : old.append(child)));
-    olds.slice(freshes.length).forEach((child) => child.remove());
+    const [oldChildren, freshChildren] = [[...old.childNodes], [...fresh.childNodes]];
+    freshChildren.forEach((child, k) => (oldChildren[k] ? patchNode(oldChildren[k], child) : old.append(child)));
+    oldChildren.slice(freshChildren.length).forEach((child) => child.remove());
   }
+  // Apply a frame from the server, and ask for the next frame once this one has been painted.
   function showFrame() {
-    const [, changes, panels] = wire.frame;
-    for (const [id, data] of changes) wire.document.get_model_by_id(id).data = data;
+    const [, changes, panels] = channel.frame;
+    for (const [id, data] of changes) channel.document.get_model_by_id(id).data = data;
     const selected = () => document.querySelector("tr.selected");
     const [before, page] = [selected(), new DOMParser().parseFromString(panels, "text/html")];
-    for (const panel of [...page.body.children]) morph(byId(panel.id), panel);
+    for (const panel of [...page.body.children]) patchNode(byId(panel.id), panel);
     if (selected() !== before) selected()?.scrollIntoView({ block: "nearest" });
     requestAnimationFrame(() => setTimeout(send, 0, "ready"));
   }
-  wire.properties.frame.change.connect(showFrame);
+  channel.properties.frame.change.connect(showFrame);
   send("ready");
 
   addEventListener("click", ({ target }) => {
-    const source = target.closest("button[data-order], tr[data-order]");
-    if (source) send(...orderOf(source));
+    const source = target.closest("button[data-command], tr[data-command]");
+    if (source) send(...commandOf(source));
   });
   addEventListener("change", ({ target }) => {
-    if (!target.dataset.order) return;
-    send(...orderOf(target), target.value);
-    target.value = target.defaultValue; // It shows only what the plan has taken.
+    if (!target.dataset.command) return;
+    send(...commandOf(target), target.value);
+    target.value = target.defaultValue; // Show the new value only once the server has accepted it.
   });
   addEventListener("submit", (event) => {
     event.preventDefault();
-    send(...orderOf(event.target), event.target.elements.name.value);
+    send(...commandOf(event.target), event.target.elements.name.value);
     event.target.reset();
   });
   addEventListener("keydown", (event) => {
     const key = (event.ctrlKey || event.metaKey ? "^" : "") + event.key.toLowerCase();
     const row = document.querySelector("tr.selected");
-    const orders = { "^z": [event.shiftKey ? "redo" : "undo"], "^y": ["redo"], "^s": ["save"], escape: ["select", ""] };
-    if (row) Object.assign(orders, { delete: ["delete", orderOf(row)[1]], p: ["toggle_pin", orderOf(row)[1]] });
+    const shortcuts = { "^z": [event.shiftKey ? "redo" : "undo"], "^y": ["redo"], "^s": ["save"], escape: ["select", ""] };
+    if (row) Object.assign(shortcuts, { delete: ["delete", commandOf(row)[1]], p: ["toggle_pin", commandOf(row)[1]] });
     const isTyping = event.target.matches("input:not([type])");
-    if (!orders[key] || (isTyping && (key[0] !== "^" || event.target.value !== event.target.defaultValue))) return;
+    if (!shortcuts[key] || (isTyping && (key[0] !== "^" || event.target.value !== event.target.defaultValue))) return;
     event.preventDefault();
-    send(...orders[key]);
+    send(...shortcuts[key]);
   });
 
-  // Bokeh's own gestures drop a drag that starts with a pause, and cannot both pan and move.
+  // The script handles the pointer itself. Bokeh's own tools miss a drag that starts with a pause,
+  // and cannot use one gesture both to pan the map and to move a beacon.
   const [map, view] = [byId("map"), index.get_one(plot)];
   const scales = () => [view.frame.x_scale, view.frame.y_scale];
   const pixelOf = (event) => {
     const { left, top } = view.el.getBoundingClientRect();
     return [event.clientX - left, event.clientY - top];
   };
-  const placeOf = (pixel) => scales().map((scale, k) => scale.invert(pixel[k]));
+  const positionOf = (pixel) => scales().map((scale, k) => scale.invert(pixel[k]));
+  // Return the nearest beacon within HIT_RADIUS of a pixel, or undefined if there is none.
   function beaconAt(pixel) {
-    const { x, y, name } = names.data;
+    const { x, y, name } = labels.data;
     const found = name.map((name, k) => {
       const offset = [x[k], y[k]].map((at, axis) => scales()[axis].compute(at) - pixel[axis]);
-      return { name, offset, apart: Math.hypot(...offset) };
+      return { name, offset, distance: Math.hypot(...offset) };
     });
-    return found.filter((each) => each.name && each.apart < REACH).sort((a, b) => a.apart - b.apart)[0];
+    return found.filter((each) => each.name && each.distance < HIT_RADIUS).sort((a, b) => a.distance - b.distance)[0];
   }
-  function readOut(place) {
+  // Show the pointer's map coordinates, and the heatmap's value there, in the corner of the map.
+  function showReadout(position) {
     const { headings, decimals, label } = JSON.parse(byId("layers").dataset.pointer);
-    const words = place.map((at, k) => `${headings[k]} ${at.toFixed(decimals)}`);
-    const { values: [values], x, y, dw, dh } = shading.data;
-    const [across, up] = [(place[0] - x[0]) / dw[0], (place[1] - y[0]) / dh[0]];
+    const words = position.map((at, k) => `${headings[k]} ${at.toFixed(decimals)}`);
+    const { values: [values], x, y, dw, dh } = heatmap.data;
+    const [across, up] = [(position[0] - x[0]) / dw[0], (position[1] - y[0]) / dh[0]];
     if (values && across >= 0 && across < 1) {
       const [rows, columns] = values.shape;
       const value = values[Math.floor(up * rows) * columns + Math.floor(across * columns)];
@@ -83,48 +92,50 @@ export default ({ wire, plot, names, shading }, _event, _data, { index }) => {
     byId("pointer").textContent = words.join(" · ");
   }
 
-  let grip = null;
+  // The state of the current press on the map, or null while the button is up.
+  let press = null;
+  // Move the drag marker at once, and send the beacon's new position at a limited rate.
   function drag(pixel, isLast) {
-    const spot = pixel.map((at, k) => at + grip.beacon.offset[k]);
-    const [x, y] = placeOf(spot);
-    byId("held").style = isLast ? "" : `display: block; left: ${spot[0]}px; top: ${spot[1]}px`;
-    clearTimeout(grip.timer);
-    const held = grip;
-    const tell = () => {
-      held.toldAt = performance.now();
-      send("move", JSON.parse(held.beacon.name), x, y, held.token);
+    const beaconPixel = pixel.map((at, k) => at + press.beacon.offset[k]);
+    const [x, y] = positionOf(beaconPixel);
+    byId("drag-marker").style = isLast ? "" : `display: block; left: ${beaconPixel[0]}px; top: ${beaconPixel[1]}px`;
+    clearTimeout(press.timer);
+    const thisPress = press;
+    const sendMove = () => {
+      thisPress.sentAt = performance.now();
+      send("move", JSON.parse(thisPress.beacon.name), x, y, thisPress.token);
     };
-    if (isLast) tell();
-    else grip.timer = setTimeout(tell, grip.toldAt + DRAG_EVERY - performance.now());
+    if (isLast) sendMove();
+    else press.timer = setTimeout(sendMove, press.sentAt + MOVE_INTERVAL - performance.now());
   }
   map.addEventListener("pointerdown", (event) => {
     if (event.button) return;
-    event.preventDefault(); // Or Bokeh's canvas would take the focus, and draw a frame round itself.
+    event.preventDefault(); // Otherwise Bokeh's canvas would take the focus and show a focus outline.
     map.focus();
     const pixel = pixelOf(event);
-    grip = { pixel, place: placeOf(pixel), beacon: beaconAt(pixel), token: Math.random(), toldAt: 0 };
-    if (grip.beacon) send("select", JSON.parse(grip.beacon.name));
+    press = { pixel, position: positionOf(pixel), beacon: beaconAt(pixel), token: Math.random(), sentAt: 0 };
+    if (press.beacon) send("select", JSON.parse(press.beacon.name));
   });
   addEventListener("pointermove", (event) => {
-    if (!grip && !map.contains(event.target)) return;
+    if (!press && !map.contains(event.target)) return;
     const pixel = pixelOf(event);
-    readOut(placeOf(pixel));
-    view.canvas_view.events_el.style.cursor = grip ? "grabbing" : beaconAt(pixel) ? "grab" : "";
-    if (!grip || !(grip.hasMoved ||= Math.hypot(pixel[0] - grip.pixel[0], pixel[1] - grip.pixel[1]) > TREMOR)) return;
-    if (grip.beacon) return drag(pixel, false);
-    const shifts = placeOf(pixel).map((at, k) => grip.place[k] - at);
+    showReadout(positionOf(pixel));
+    view.canvas_view.events_el.style.cursor = press ? "grabbing" : beaconAt(pixel) ? "grab" : "";
+    if (!press || !(press.hasMoved ||= Math.hypot(pixel[0] - press.pixel[0], pixel[1] - press.pixel[1]) > DRAG_THRESHOLD)) return;
+    if (press.beacon) return drag(pixel, false);
+    const shifts = positionOf(pixel).map((at, k) => press.position[k] - at);
     [plot.x_range, plot.y_range].forEach((range, k) => range.setv({ start: range.start + shifts[k], end: range.end + shifts[k] }));
   });
   addEventListener("pointerup", (event) => {
-    if (grip?.beacon && grip.hasMoved) drag(pixelOf(event), true);
-    if (grip && !grip.beacon && !grip.hasMoved) send("select", "");
-    grip = null;
+    if (press?.beacon && press.hasMoved) drag(pixelOf(event), true);
+    if (press && !press.beacon && !press.hasMoved) send("select", "");
+    press = null;
   });
-  addEventListener("pointercancel", () => ([grip, byId("held").style] = [null, ""]));
-  map.addEventListener("dblclick", (event) => beaconAt(pixelOf(event)) || send("add", ...placeOf(pixelOf(event))));
+  addEventListener("pointercancel", () => ([press, byId("drag-marker").style] = [null, ""]));
+  map.addEventListener("dblclick", (event) => beaconAt(pixelOf(event)) || send("add", ...positionOf(pixelOf(event))));
 
   addEventListener("stopped", () => {
     byId("stopped").showModal();
-    setInterval(() => fetch("/").then(() => location.reload(), () => {}), RETRY_EVERY);
+    setInterval(() => fetch("/").then(() => location.reload(), () => {}), RECONNECT_INTERVAL);
   });
 };

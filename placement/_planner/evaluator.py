@@ -1,0 +1,271 @@
+"""Evaluation of the newest layout in background threads: first roughly, and then densely."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+from numpy import ndarray
+
+from placement._errors import InfeasibleError, InputError
+from placement._jobs.given_layout import given_layout
+from placement._output.figures.route import Route, route_of
+from placement._output.text.reserves import thin_pairs
+from placement._planner.heatmap import Heatmap, build_heatmap
+from placement._planner.layout import Layout, check_near_region, layout_to_columns
+from placement._planner.scenario import LoadedScenario
+from placement._planner.statistics import (
+    DenseStatistics,
+    RoughStatistics,
+    SupersededError,
+    dense_statistics,
+    interruptible,
+    rough_statistics,
+)
+from placement._problem.array import BeaconArray
+
+# Seconds to wait before each dense task. Starting at once would slow down a drag, and the drawing
+# of the previous evaluation.
+_DENSE_DELAY = 0.12
+# The dense statistics of this many recent layouts are cached, so that undo can show them quickly.
+_CACHE_SIZE = 64
+
+
+class Request(NamedTuple):
+    """A layout to evaluate under a scenario, and the map layer (such as "hpa") to draw for it."""
+
+    scenario: LoadedScenario
+    layout: Layout
+    layer: str
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """Everything that has been computed so far for the layout in one `Request`.
+
+    Attributes:
+        request: The request that all the other fields belong to.
+        rough: The rough estimate of the layout's statistics.
+        heatmap: The image of the requested map layer.
+        route: The errors along the route, or None if the scenario has no route.
+        weak_baselines: (n, n) whether the baseline between two beacons lacks a margin.
+        dense: The statistics from the dense check, or None until that check has finished.
+    """
+
+    request: Request
+    rough: RoughStatistics
+    heatmap: Heatmap
+    route: Route | None
+    weak_baselines: ndarray
+    dense: DenseStatistics | None = None
+
+
+class Evaluator:
+    """Two background threads that evaluate the most recently submitted layout.
+
+    The rough thread makes a quick estimate, and the dense thread then refines it. Only the rough
+    thread moves `evaluation` on to another request, and it takes requests in order. So the
+    evaluation of an older layout never replaces that of a newer layout. Both threads call
+    `on_change` when they have a result.
+
+    Attributes:
+        evaluation: The latest evaluation, which may still belong to an earlier request.
+        failure: A message that says why the current request could not be evaluated, or "".
+    """
+
+    def __init__(self, on_change: Callable[[], None]) -> None:
+        self.evaluation: Evaluation | None = None
+        self.failure = ""
+        self._request: Request | None = None
+        self._last_rough_request: Request | None = None
+        self._options: tuple[Layout, ...] = ()
+        # None in the cache means that the dense check of that layout failed.
+        self._cache: dict[tuple[LoadedScenario, Layout], DenseStatistics | None] = {}
+        self._rough_only, self._is_open, self._on_change = False, True, on_change
+        self._condition = threading.Condition()
+        self._threads = [
+            threading.Thread(target=loop, daemon=True)
+            for loop in (self._rough_loop, self._dense_loop)
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    def submit(self, request: Request, options: Iterable[Layout], rough_only: bool) -> None:
+        """Ask the threads to evaluate `request` in place of any earlier request, without waiting.
+
+        Args:
+            request: The layout on the map, with its scenario and the map layer.
+            options: Other layouts, which get a dense check once `request` is fully evaluated.
+            rough_only: Whether to skip all dense checks, as is done during a search.
+        """
+        with self._condition:
+            if request != self._request:
+                self._request, self.failure = request, ""
+            self._options, self._rough_only = tuple(options), rough_only
+            self._condition.notify_all()
+
+    def cached(self, scenario: LoadedScenario, layout: Layout) -> DenseStatistics | None:
+        """Return a layout's dense statistics if they are in the cache, and otherwise None."""
+        return self._cache.get((scenario, layout))
+
+    def close(self) -> None:
+        """Stop both evaluation threads, and wait for them to end."""
+        with self._condition:
+            self._is_open = False
+            self._condition.notify_all()
+        for thread in self._threads:
+            thread.join()
+
+    def _rough_loop(self) -> None:
+        """Evaluate the newest request roughly whenever it changes, until `close` is called."""
+        while True:
+            with self._condition:
+                self._condition.wait_for(
+                    lambda: not self._is_open or self._request is not self._last_rough_request
+                )
+                if not self._is_open or (request := self._request) is None:
+                    return
+            try:
+                evaluation = self._evaluate_roughly(request) if request.layout else None
+                failure = ""
+            except Exception as error:
+                evaluation, failure = None, explain_error(error)
+            with self._condition:
+                self.evaluation, self._last_rough_request = evaluation, request
+                self.failure = failure if request is self._request else ""
+                self._condition.notify_all()
+            self._on_change()
+
+    def _evaluate_roughly(self, request: Request) -> Evaluation:
+        scenario, layout, layer = request
+        array, last = _build_array(scenario, layout), self.evaluation and self.evaluation.heatmap
+        rough = rough_statistics(scenario, array, _names(layout))
+        scale = last.scale if last and last.layer == layer else None
+        heatmap = build_heatmap(scenario, array, layer, last_scale=scale)
+        route = route_of(rough.result) if scenario.scene.route else None
+        return Evaluation(request, rough, heatmap, route, thin_pairs(rough.result))
+
+    def _dense_loop(self) -> None:
+        """Run the dense checks one at a time as they become due, until `close` is called."""
+        while True:
+            with self._condition:
+                self._condition.wait_for(lambda: not self._is_open or self._next_dense_task())
+                if not self._is_open:
+                    return
+                is_superseded = partial(self._is_superseded, self._request)
+                if self._condition.wait_for(is_superseded, _DENSE_DELAY):
+                    continue
+                task = self._next_dense_task()
+            try:
+                if task:
+                    task()
+            except SupersededError:
+                continue
+            self._on_change()
+
+    def _is_superseded(self, request: Request | None) -> bool:
+        """Return whether the dense checks that were started for `request` should be abandoned."""
+        return not self._is_open or request is not self._request or self._rough_only
+
+    def _next_dense_task(self) -> Callable[[], None] | None:
+        """Return the dense thread's next task, or None if the thread has nothing to do.
+
+        The current layout comes first: its dense check and fine map, and then its trials of margins
+        and lost beacons. The layouts that are kept as options come last.
+        """
+        request, evaluation = self._request, self.evaluation
+        if request is None or request is not self._last_rough_request or self._rough_only:
+            return None
+        is_complete = evaluation and evaluation.dense and evaluation.dense.has_trials
+        if evaluation and not self.failure and not is_complete:
+            return lambda: self._refine(request, evaluation)
+        for layout in self._options:
+            key = request.scenario, layout
+            cached = self._cache.get(key)
+            if key not in self._cache or (cached and not cached.has_trials):
+                return lambda: self._check_option(request, layout)
+        return None
+
+    def _refine(self, request: Request, evaluation: Evaluation) -> None:
+        """Add the next stage to an evaluation, and publish the result if it is still current.
+
+        A rough evaluation gets the dense check and the fine map. A dense one gets the trials of
+        margins and lost beacons.
+        """
+        scenario, layout, layer = request
+        refined, failure = evaluation, ""
+        try:
+            dense = self._check_densely(request, layout, with_trials=evaluation.dense is not None)
+            refined = replace(evaluation, dense=dense)
+            if evaluation.dense is None:
+                plain_array = evaluation.heatmap.array
+                array = interruptible(plain_array, partial(self._is_superseded, request))
+                heatmap = build_heatmap(scenario, array, layer, dense.result)
+                route = evaluation.route and route_of(dense.result)
+                # The page uses the heatmap's array later, and must not be interrupted.
+                heatmap = replace(heatmap, array=plain_array)
+                refined = replace(refined, heatmap=heatmap, route=route)
+        except SupersededError:
+            raise
+        except Exception as error:
+            refined, failure = evaluation, explain_error(error)
+        with self._condition:
+            if request is self._request and evaluation is self.evaluation:
+                self.evaluation, self.failure = refined, failure
+
+    def _check_option(self, request: Request, layout: Layout) -> None:
+        """Cache the dense statistics of an option's layout, or cache None if its check fails."""
+        try:
+            self._check_densely(request, layout, with_trials=True)
+        except SupersededError:
+            raise
+        except Exception as error:
+            explain_error(error)  # This logs an unexpected error. The message is not shown.
+            self._cache[request.scenario, layout] = None
+
+    def _check_densely(
+        self, request: Request, layout: Layout, with_trials: bool
+    ) -> DenseStatistics:
+        """Return a layout's dense statistics, computing and caching them if necessary.
+
+        The computation raises SupersededError if `request` stops being the current request. The
+        cache keeps only the recent layouts and the options, under the request's scenario.
+        """
+        scenario = request.scenario
+        dense = self.cached(scenario, layout)
+        if dense is None or (with_trials and not dense.has_trials):
+            is_superseded = partial(self._is_superseded, request)
+            array = interruptible(_build_array(scenario, layout), is_superseded)
+            dense = dense_statistics(scenario, array, _names(layout), with_trials)
+        with self._condition:
+            recent = list(self._cache)[-_CACHE_SIZE:]
+            self._cache = {
+                key: cached
+                for key, cached in self._cache.items()
+                if key[0] is scenario and (key in recent or key[1] in self._options)
+            } | {(scenario, layout): dense}
+        return dense
+
+
+def _build_array(scenario: LoadedScenario, layout: Layout) -> BeaconArray:
+    check_near_region(scenario, layout)
+    return given_layout(scenario.problem, layout_to_columns(scenario, layout)).array
+
+
+def _names(layout: Layout) -> tuple[str, ...]:
+    return tuple(beacon.name for beacon in layout)
+
+
+def explain_error(error: Exception) -> str:
+    """Return the message to show on the page for an error that a background thread caught.
+
+    An unexpected error is also logged with its traceback, because the planner keeps running.
+    """
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, InfeasibleError):
+        return f"The search failed. {error}"
+    logging.getLogger("placement").error("The planner had an internal error:", exc_info=error)
+    return f"The planner had an internal error. This is a bug in placement: {error!r}"

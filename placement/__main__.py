@@ -1,4 +1,4 @@
-"""`python -m placement` is the `placement` command."""
+"""The entry point that makes `python -m placement` run the `placement` command."""
 
 from placement._cli.app import main
 

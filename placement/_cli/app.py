@@ -1,7 +1,7 @@
-"""The commands and their options.
+"""The subcommands of `placement` and their options.
 
-Anything slow to import is imported where it is used, so that `--help` and a mistake in a scenario
-answer at once.
+Slow modules are imported inside the functions that use them, so that `--help` and errors in a
+scenario are reported at once.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -14,7 +14,7 @@ import typer
 
 import placement as pl
 from placement._cli.process import compiling_ahead, drafter, short_lived_process
-from placement._cli.terminal import Exit, explaining_errors, say, tolerate_any_letter, write
+from placement._cli.terminal import Exit, escape_unencodable_output, explaining_errors, say, write
 from placement._limits import MAX_TRIALS
 
 if TYPE_CHECKING:
@@ -22,9 +22,10 @@ if TYPE_CHECKING:
     from placement._output.figures.drafter import Drafter
 
 app = typer.Typer(
-    help="Decide where to put underwater acoustic beacons. To begin: placement optimize square",
-    epilog="Exit status: 0 done; 1 the constraints or limits are not met; "
-    "2 bad input; 3 an internal failure.",
+    help="Decide where to put underwater acoustic beacons.\n\n"
+    "To try a built-in scenario, run: placement optimize square",
+    epilog="The exit status is 0 on success, 1 if a limit or a constraint is not met, "
+    "2 for bad input, 3 for an internal failure, and 130 if interrupted.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -35,32 +36,46 @@ app = typer.Typer(
 DEFAULT_OUT = Path("placement-out")
 
 Scenario = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a built-in's name.")
+    str,
+    typer.Argument(
+        metavar="SCENARIO", help="A scenario file (TOML), or the name of a built-in scenario."
+    ),
 ]
 Out = Annotated[
-    Path, typer.Option(metavar="DIR", help="The folder for report.html and the other files.")
+    Path, typer.Option(metavar="DIR", help="Write report.html and the other files to this folder.")
 ]
-Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same layout.")]
+Seed = Annotated[
+    int,
+    typer.Option(metavar="N", help="Seed the random search. The same seed gives the same layout."),
+]
 TimeLimit = Annotated[
     float | None,
-    typer.Option(metavar="SECONDS", help="Give the best layout found within this time."),
+    typer.Option(
+        metavar="SECONDS", help="Stop searching after this time, and keep the best layout."
+    ),
 ]
 NoBound = Annotated[
-    bool, typer.Option("--no-bound", help="Skip the bound on the best possible, to save time.")
+    bool,
+    typer.Option(
+        "--no-bound",
+        help="Save time by skipping the lower bound, which shows how far the layout can be "
+        "from the best possible.",
+    ),
 ]
 Json = Annotated[
-    bool, typer.Option("--json", help="Print result.json, and nothing else, on standard output.")
+    bool, typer.Option("--json", help="Print the contents of result.json in place of the summary.")
 ]
 
 
 def main() -> None:
-    tolerate_any_letter()
+    """Run the `placement` command with the arguments of this process."""
+    escape_unencodable_output()
     with short_lived_process():
         app(prog_name="placement")
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
+def _show_version(requested: bool) -> None:
+    if requested:
         write(f"placement {pl.__version__}\n")
         raise typer.Exit
 
@@ -69,10 +84,12 @@ def _show_version(asked: bool) -> None:
 def _options(
     version: Annotated[
         bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+        typer.Option(
+            "--version", callback=_show_version, is_eager=True, help="Show the version and exit."
+        ),
     ] = False,
 ) -> None:
-    """Holds the options that come before any command."""
+    """Declare the options that come before the subcommand."""
 
 
 @app.command()
@@ -82,26 +99,32 @@ def optimize(
     seed: Seed = 0,
     initial: Annotated[
         list[Path] | None,
-        typer.Option(metavar="LAYOUT", help="A layout to start from too. May be given again."),
+        typer.Option(
+            metavar="LAYOUT", help="Also start the search from this layout file. Can be repeated."
+        ),
     ] = None,
     pin: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="NAME", help="A beacon of --initial to keep on its mark. May be given again."
+            metavar="NAME",
+            help="Keep this beacon where the --initial layout has it. Can be repeated.",
         ),
     ] = None,
     time_limit: TimeLimit = None,
     no_bound: NoBound = False,
     as_json: Json = False,
 ) -> None:
-    """Find the best layout. Ctrl-C keeps the best one so far."""
-    with _job(scenario, out) as (problem, deliver), compiling_ahead(problem):
+    """Search for the layout with the least position error.
+
+    Press Ctrl-C during the search to stop it and keep the best layout so far.
+    """
+    with _prepare_job(scenario, out) as (problem, output), compiling_ahead(problem):
         layouts = [path.expanduser() for path in initial or ()] or None
         search = partial(
             pl.optimize, problem, seed=seed, initial=layouts, pin=pin, bound=not no_bound
         )
-        result = _watched(search, time_limit)
-        deliver(result, as_json)
+        result = _run_with_progress_bar(search, time_limit)
+        output(result, as_json)
 
 
 @app.command()
@@ -109,7 +132,11 @@ def assess(
     scenario: Scenario,
     layout: Annotated[
         Path,
-        typer.Argument(metavar="LAYOUT", help="A table (name,x,y,depth), or a result.json."),
+        typer.Argument(
+            metavar="LAYOUT",
+            help="The beacon positions: a table with columns name,x,y,depth, a map file "
+            "or a result.json.",
+        ),
     ],
     out: Out = DEFAULT_OUT,
     simulate: Annotated[
@@ -118,32 +145,39 @@ def assess(
             metavar="N",
             min=1,
             max=MAX_TRIALS,
-            help="Check the predicted errors against N fixes from noisy ranges.",
+            help="Simulate N fixes from noisy ranges, to check the predicted errors.",
         ),
     ] = None,
     as_laid: Annotated[
         bool,
         typer.Option(
-            "--as-laid", help="The positions are measured: no siting rule or drift applies."
+            "--as-laid",
+            help="Treat the positions as measured after deployment. Drift and the rules on "
+            "where beacons may go are then not applied.",
         ),
     ] = False,
     no_bound: NoBound = False,
     no_compare: Annotated[
         bool,
         typer.Option(
-            "--no-compare", help="Skip the rules of thumb, the losses and the trial of margins."
+            "--no-compare",
+            help="Save time by skipping the comparison with regular layouts, the loss of each "
+            "beacon and the check of margins.",
         ),
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Judge a given layout, and list the constraints that it breaks."""
+    """Check the accuracy of a layout that you supply.
+
+    The summary also lists every limit and constraint that the layout breaks.
+    """
     layout = layout.expanduser()
-    with _job(scenario, out, layout) as (problem, deliver):
+    with _prepare_job(scenario, out, layout) as (problem, output):
         result = pl.assess(
             problem, layout, bound=not no_bound, compare=not no_compare, as_laid=as_laid
         )
         simulated = () if simulate is None else pl.simulate(problem, result, simulate)
-        deliver(result, as_json, simulated)
+        output(result, as_json, simulated)
 
 
 @app.command()
@@ -154,9 +188,13 @@ def size(
     time_limit: TimeLimit = None,
     as_json: Json = False,
 ) -> None:
-    """Find the fewest beacons that meet [require]. Ignores count."""
-    with _job(scenario, out, sizing=True) as (problem, deliver), compiling_ahead(problem):
-        deliver(_watched(partial(pl.size, problem, seed=seed), time_limit), as_json)
+    """Search for the fewest beacons that meet the limits.
+
+    The limits are in the scenario's [require] table and its zones. The scenario's beacon count is
+    ignored.
+    """
+    with _prepare_job(scenario, out, sizing=True) as (problem, output), compiling_ahead(problem):
+        output(_run_with_progress_bar(partial(pl.size, problem, seed=seed), time_limit), as_json)
 
 
 @app.command()
@@ -164,18 +202,30 @@ def plan(
     scenario: Scenario,
     layout: Annotated[
         Path | None,
-        typer.Argument(metavar="[LAYOUT]", help="A layout to open. Without one it searches."),
+        typer.Argument(
+            metavar="[LAYOUT]",
+            help="A layout file to open. By default the planner searches for a layout.",
+        ),
     ] = None,
     port: Annotated[
         int | None,
-        typer.Option(metavar="N", min=0, max=65535, help="The port to serve on; 0 for any."),
+        typer.Option(
+            metavar="N",
+            min=0,
+            max=65535,
+            help="Serve the page on this port. Use 0 for any free port.",
+        ),
     ] = None,
     no_browser: Annotated[
-        bool, typer.Option("--no-browser", help="Print the address, and open no browser.")
+        bool,
+        typer.Option("--no-browser", help="Print the page's address without opening a browser."),
     ] = False,
     out: Out = DEFAULT_OUT,
 ) -> None:
-    """Move beacons on a map in the browser, and see the figures at once. Ctrl-C ends it."""
+    """Move beacons by hand on a map in your browser.
+
+    The accuracy is updated as you drag. Press Ctrl-C to stop the planner and keep your work.
+    """
     from placement._cli.planner import check_installed, run_planner
 
     with explaining_errors():
@@ -188,11 +238,14 @@ def plan(
 @app.command()
 def example(
     name: Annotated[
-        str | None, typer.Argument(metavar="NAME", help="The one to write, as NAME.toml.")
+        str | None,
+        typer.Argument(metavar="NAME", help="The built-in scenario to copy to NAME.toml."),
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write it in.")] = Path(),
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Write the copy to this folder.")
+    ] = Path(),
 ) -> None:
-    """List the built-in scenarios, or write one out to edit."""
+    """List the built-in scenarios, or copy one to edit."""
     from placement._cli.examples import copy_example, example_list
 
     with explaining_errors():
@@ -200,21 +253,37 @@ def example(
 
 
 def _load(scenario: str) -> "pl.Problem":
+    """Load a scenario, and say so if a built-in is used although a local copy of it exists."""
     from placement._problem.load import example_files
 
     problem = pl.load(scenario)
     copy = Path(f"{scenario}.toml")
-    # After `example square` and an edit, `optimize square` would silently ignore the edit.
+    # A user who has edited square.toml and runs `optimize square` would not see the edits used.
     if scenario in example_files() and not Path(scenario).is_file() and copy.is_file():
-        write(f"Using the built-in '{scenario}'. For your own copy, give {copy}.\n", aside=True)
+        write(
+            f"Using the built-in scenario '{scenario}'. To use your copy, give {copy} instead.\n",
+            aside=True,
+        )
     return problem
 
 
 @contextmanager
-def _job(
+def _prepare_job(
     scenario: str, out: Path, layout: Path | None = None, *, sizing: bool = False
 ) -> Iterator[tuple["pl.Problem", Callable[..., None]]]:
-    """The problem, once it is known that its results can be written; and what delivers them."""
+    """Load the scenario, and check that the output files can be written before any search starts.
+
+    An error inside the `with` block is turned into a message and an exit status.
+
+    Args:
+        scenario: A scenario file, or the name of a built-in scenario.
+        out: The output folder.
+        layout: The layout file being assessed, which must not be overwritten.
+        sizing: Whether the command is `size`, which also writes sizing.png.
+
+    Yields:
+        The problem, and a function that writes a result's files, prints it and exits.
+    """
     with explaining_errors():
         problem = _load(scenario)
 
@@ -224,34 +293,37 @@ def _job(
 
         with compilation_notice():
             plan_files(scene_of(problem), out.expanduser(), layout, sizing=sizing)
-            with drafter() as drawing:
-                yield problem, partial(_deliver, out, drawing)
+            with drafter() as renderer:
+                yield problem, partial(_write_and_print, out, renderer)
 
 
-def _watched(search: Callable[..., "pl.Result"], time_limit: float | None) -> "pl.Result":
+def _run_with_progress_bar(
+    search: Callable[..., "pl.Result"], time_limit: float | None
+) -> "pl.Result":
     from placement._cli.activity import search_bar
 
     with search_bar() as show:
         return search(time_limit=time_limit, progress=show)
 
 
-def _deliver(
+def _write_and_print(
     out: Path,
-    drafter: "Drafter",
+    renderer: "Drafter",
     result: "pl.Assessment",
     as_json: bool,
     simulated: Sequence["Simulated"] = (),
 ) -> None:
+    """Write a result's files, print its summary or JSON, and exit with the matching status."""
     from placement._cli.summary import remark_lines, summary
     from placement._output.exports.record import result_json
-    from placement._output.save import whole_atlas, write_files
-    from placement._output.text.reserves import cautions
+    from placement._output.save import full_atlas, write_files
+    from placement._output.text.reserves import margin_warnings
 
-    atlas = whole_atlas(result)
-    files = write_files(result, atlas, out, simulated, drafter)
+    atlas = full_atlas(result)
+    files = write_files(result, atlas, out, simulated, renderer)
     if as_json:
         write(result_json(result, simulated))
-        say(*cautions(result), *remark_lines(result), aside=True)
+        say(*margin_warnings(result), *remark_lines(result), aside=True)
     else:
         say(*summary(result, atlas.has_gaps, files, simulated))
     raise typer.Exit(Exit.DONE if result.meets_requirement else Exit.NOT_MET)

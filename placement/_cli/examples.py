@@ -1,4 +1,4 @@
-"""The built-in scenarios, listed and copied."""
+"""The `example` command, which lists and copies the built-in scenarios."""
 
 import shlex
 from pathlib import Path
@@ -11,16 +11,27 @@ from placement._problem.schema.table import suggest
 
 
 def example_list() -> str:
-    """Each name beside the comment that opens its file."""
+    """Return a text that lists each built-in scenario with its one-line description."""
     files = example_files()
     width = max(map(len, files))
     rows = [f"{name:{width}}  {_title(path)}" for name, path in files.items()]
-    hint = "Run one with `placement optimize NAME`, or copy it with `placement example NAME`."
+    hint = (
+        "To run a scenario, use `placement optimize NAME`. "
+        "To copy it for editing, use `placement example NAME`."
+    )
     return "\n".join([*rows, "", hint])
 
 
 def copy_example(name: str, folder: Path) -> str:
-    """Write NAME.toml and its data, never over another file, and say what to do with it."""
+    """Copy the built-in scenario `name` and its data files into `folder`.
+
+    Returns:
+        A message that names the files written, and the command to run next.
+
+    Raises:
+        InputError: There is no such scenario, the folder cannot be written, or one of the files
+            already exists. No file is ever overwritten.
+    """
     files, stem = example_files(), name.removesuffix(".toml")
     if stem not in files:
         raise InputError(f"there is no built-in scenario {name!r}. {suggest(stem, sorted(files))}")
@@ -30,12 +41,15 @@ def copy_example(name: str, folder: Path) -> str:
     data = sorted(source.parent.glob(f"{stem}-*"))
     for path in (folder / file.name for file in (source, *data)):
         if path.exists() or path.is_symlink():
-            raise InputError(f"'{path}' already exists. Rename it, or choose a folder with --out.")
+            raise InputError(
+                f"'{path}' already exists. Rename it, or choose another folder with --out."
+            )
     write_together(folder, {file.name: file.read_bytes() for file in (source, *data)})
     shown = printable(str(target))
-    beside = f", with {' and '.join(file.name for file in data)}" if data else ""
-    return f"Wrote {shown}{beside}. Edit it, then run: placement optimize {shlex.quote(shown)}"
+    with_data = f", with {' and '.join(file.name for file in data)}" if data else ""
+    return f"Wrote {shown}{with_data}. Edit it, then run: placement optimize {shlex.quote(shown)}"
 
 
 def _title(path: Path) -> str:
+    """Return the comment on the first line of a scenario file."""
     return path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")

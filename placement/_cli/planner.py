@@ -1,4 +1,4 @@
-"""The `plan` command: serve the page, and say where it is and what became of the work."""
+"""The `plan` command, which serves the planner's page until the user stops it."""
 
 import gc
 import threading
@@ -14,15 +14,17 @@ from placement._output.text.names import printable
 if TYPE_CHECKING:
     from placement._problem.schema.problem import Problem
 
-# New objects between searches for garbage. Each answer leaves few objects, but with large arrays.
+# The number of new objects between garbage collections. It is low because each update of the
+# planner leaves few objects behind, but those objects hold large arrays.
 _COLLECT_AFTER = 2_000
 
 
 def check_installed() -> None:
+    """Raise InputError if the planner's optional packages are not installed."""
     if not (find_spec("bokeh") and find_spec("tornado")):
         raise InputError(
-            "The planner needs Bokeh, which is missing. Install the planner extra: in the "
-            'project\'s folder, run pip install -e ".[planner]"'
+            "The planner needs Bokeh, which is not installed. To install it, run this in the "
+            'project\'s folder: pip install -e ".[planner]"'
         )
 
 
@@ -34,23 +36,33 @@ def run_planner(
     port: int | None,
     with_browser: bool,
 ) -> None:
+    """Serve the planner until Ctrl-C, and then say where any unsaved work is kept.
+
+    Args:
+        scenario: The scenario file or built-in name, as the user typed it.
+        problem: The problem loaded from `scenario`.
+        layout: A layout file to open, if any.
+        out: The output folder.
+        port: The port to listen on: 0 for any free port, or None for the default.
+        with_browser: Whether to open the page in the user's browser.
+    """
     from placement._cli.activity import compilation_notice
     from placement._planner.page.server import listening, serve
     from placement._planner.plan import Plan
 
     def announce(address: str) -> None:
-        gc.freeze()  # A search for garbage among the imports would stall a drag.
+        gc.freeze()  # Collecting garbage among the imported objects would stall a drag.
         gc.set_threshold(_COLLECT_AFTER)
-        write(f"The planner is at {address}\nCtrl-C ends it, and keeps your work.\n")
-        if with_browser:  # A browser in the terminal would not return.
+        write(f"The planner is at {address}\nPress Ctrl-C to stop it. Your work is kept.\n")
+        if with_browser:  # A text-mode browser would block, so open it in a thread.
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
     with listening(port) as listener, compilation_notice():
         with Plan(scenario, layout, out, problem) as plan:
             serve(plan, listener, announce)
-            write("Stopping.\n", aside=True)
+            write("Stopping the planner.\n", aside=True)
         if plan.journal.failure:
             raise InputError(plan.journal.failure)
         if plan.journal.path.exists():
             where = printable(str(plan.journal.path))
-            write(f"Your work is kept in {where}. The same command takes it up again.\n")
+            write(f"Your work is kept in {where}. Run the same command to continue.\n")

@@ -1,4 +1,4 @@
-"""The page that the command prints about a result."""
+"""The summary of a result that the command prints."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,10 +12,18 @@ from placement._assessment.simulation import Simulated
 from placement._output.text import tables
 from placement._output.text.findings import findings, leading
 from placement._output.text.names import printable
-from placement._output.text.wording import headline, remarks, verdict
+from placement._output.text.wording import (
+    headline,
+    main_error_metrics,
+    metric_definition,
+    remarks,
+    verdict,
+)
 
-_SCREEN, _MOST_BEACONS = 55, 30  # lines, and rows
-_MOST_NOTES = 4
+# These limits keep the summary on one screen. The report has everything that is left out.
+_MAX_LINES = 55
+_MAX_BEACON_ROWS = 30
+_MAX_NOTES = 4
 _KINDS = "Violation", "Warning", "Note"
 _STYLES = {tables.PASS: "green", tables.FAIL: "bold red"}
 _STYLES |= {"Violation": "bold red", "Warning": "bold yellow", "Note": "dim"}
@@ -24,32 +32,45 @@ _STYLES |= {"Violation": "bold red", "Warning": "bold yellow", "Note": "dim"}
 def summary(
     result: Assessment, has_gaps: bool, files: list[Path], simulated: Sequence[Simulated] = ()
 ) -> list[RenderableType]:
-    """One screen: the verdict, the limits, what is thin, the beacons and the files.
+    """Build the one-screen summary: the verdict, limits, findings, beacons and files written.
 
-    `has_gaps` is whether the map shows a place without a fix.
+    Args:
+        result: The assessed layout.
+        has_gaps: Whether the map shows a point without a fix.
+        files: The files that were written, with the report first.
+        simulated: The results of `--simulate`, if any.
+
+    Returns:
+        The lines and tables to print, in order.
     """
     opening = [_verdict(result), *(Text(line, "yellow") for line in leading(result))]
     beacons = tables.beacons(result).beside(tables.calibration(result), tables.outages(result, 1))
     limits, footer = tables.limits(result, has_gaps), _footer(result, has_gaps, files)
     broken, warnings, notes = (remark_lines(result, [kind]) for kind in _KINDS)
-    thin = findings(result)
-    # The tables' headings and the blank lines take five. The rest is shared out, in this order.
-    room = _SCREEN - len(opening) - min(len(beacons.rows), _MOST_BEACONS + 1) - len(footer) - 5
-    parts = limits.rows, warnings, broken, thin, notes[:_MOST_NOTES]
-    shares = _shared_out(room, [len(part) for part in parts])
-    if len(limits.rows) > shares[0]:
+    finding_lines = findings(result)
+    # Table headings and blank lines take five lines. The parts below share the remaining lines.
+    room = (
+        _MAX_LINES - len(opening) - min(len(beacons.rows), _MAX_BEACON_ROWS + 1) - len(footer) - 5
+    )
+    parts = limits.rows, warnings, broken, finding_lines, notes[:_MAX_NOTES]
+    limit_room, warning_room, violation_room, finding_room, note_room = _allocate_lines(
+        room, [len(part) for part in parts]
+    )
+    if len(limits.rows) > limit_room:  # Put the failed limits first, so that they are shown.
         limits = limits._replace(rows=sorted(limits.rows, key=lambda row: row[-1] != tables.FAIL))
     sections = [
-        [*opening, *_cut(broken, shares[2]), *_cut(warnings, shares[1])],
-        [*_cut_table(limits, shares[0]), *thin[: shares[3]]],
-        _cut_table(beacons, _MOST_BEACONS + (len(beacons.rows) > _MOST_BEACONS)),
+        [*opening, *_truncated(broken, violation_room), *_truncated(warnings, warning_room)],
+        [*_truncated_table(limits, limit_room), *finding_lines[:finding_room]],
+        # The line that says how many rows are left out comes on top of the rows shown.
+        _truncated_table(beacons, _MAX_BEACON_ROWS + (len(beacons.rows) > _MAX_BEACON_ROWS)),
         _table(tables.simulation(simulated)),
-        [*_cut(notes, shares[4]), *footer],
+        [*_truncated(notes, note_room), *footer],
     ]
     return [part for section in sections if section for part in ("", *section)][1:]
 
 
 def remark_lines(result: Assessment, kinds: Sequence[str] = _KINDS) -> list[Text]:
+    """Return a coloured line for each of the result's remarks whose kind is in `kinds`."""
     found = ((kind, text) for kind, text in remarks(result) if kind in kinds)
     return [Text.assemble((f"{kind}: ", _STYLES[kind]), text) for kind, text in found]
 
@@ -59,50 +80,65 @@ def _verdict(result: Assessment) -> Text:
     return Text.assemble((f"{verdict(result)}: ", f"bold {colour}"), (headline(result), "bold"))
 
 
-def _shared_out(room: int, wanted: list[int]) -> list[int]:
-    """A line to each part in turn, until each has enough or the room is used up."""
+def _allocate_lines(room: int, wanted: list[int]) -> list[int]:
+    """Divide `room` lines among parts that want `wanted` lines each, and return each part's share.
+
+    The parts get one line each in turn, until all have enough or no room is left.
+    """
     shares = [0] * len(wanted)
     for line in range(max(wanted)):
         for part, lines in enumerate(wanted):
-            shares[part] += line < lines and sum(shares) < room
+            if line < lines and sum(shares) < room:
+                shares[part] += 1
     return shares
 
 
-def _cut(lines: Sequence[RenderableType], most: int) -> list[RenderableType]:
-    if len(lines) <= most:
+def _truncated(lines: Sequence[RenderableType], max_lines: int) -> list[RenderableType]:
+    """Cut `lines` to `max_lines`, with a last line that says how many were left out."""
+    if len(lines) <= max_lines:
         return list(lines)
-    return [*lines[: most - 1], f"and {len(lines) - most + 1} more in report.html"]
+    return [*lines[: max_lines - 1], f"See report.html for {len(lines) - max_lines + 1} more."]
 
 
-def _cut_table(listing: tables.Listing, most: int) -> list[RenderableType]:
-    if len(listing.rows) <= most:
+def _truncated_table(listing: tables.Listing, max_lines: int) -> list[RenderableType]:
+    """Render a table in `max_lines` rows, of which the last says how many were left out."""
+    if len(listing.rows) <= max_lines:
         return _table(listing)
-    shown = listing._replace(rows=listing.rows[: most - 1])
-    return [*_table(shown), f"and {len(listing.rows) - most + 1} more in report.html"]
+    shown = listing._replace(rows=listing.rows[: max_lines - 1])
+    return [*_table(shown), f"See report.html for {len(listing.rows) - max_lines + 1} more."]
 
 
 def _footer(result: Assessment, has_gaps: bool, files: list[Path]) -> list[str]:
-    folder, lines = files[0].parent, []
+    """Return the closing lines, which define the metrics and name the files written."""
+    folder = files[0].parent
+    metrics = dict.fromkeys([result.problem.objective.metric, *main_error_metrics(result)])
+    lines = [" ".join(map(metric_definition, metrics))]
     searched = ""
     if isinstance(result, Result):
-        searched = f"Searched for {result.seconds:.1f} s with seed {result.seed}. "
+        searched = f"The search took {result.seconds:.1f} s with seed {result.seed}. "
     if has_gaps and result.no_fix_share < 1:
         lines.append(f"{folder / 'map.png'} shows where there is no fix.")
     elif result.drift and 0 < result.no_fix_share < 1:
-        lines.append("The fix is lost only when beacons are off their marks: the map has no gap.")
+        lines.append(
+            "The fix is lost only when beacons drift from their planned positions, "
+            "so the map shows no gap."
+        )
     others = ", ".join(path.name for path in files[1:])
-    return [
-        printable(line) for line in (*lines, f"{searched}Wrote {files[0]}, and beside it {others}")
-    ]
+    lines.append(f"{searched}Wrote {files[0]}, and in the same folder: {others}")
+    return [printable(line) for line in lines]
 
 
 def _table(listing: tables.Listing) -> list[RenderableType]:
-    """Names on the left, figures to the right. A narrow terminal folds cells and hides no digit."""
+    """Render a table for the terminal, as a list that is empty if the table has no rows.
+
+    Words are aligned left and numbers right. In a narrow terminal, cells wrap so that no digit is
+    hidden.
+    """
     table = Table(box=None, pad_edge=False, header_style="bold cyan")
     for index, heading in enumerate(listing.headings):
         table.add_column(
             heading,
-            justify="right" if index and heading not in tables.OF_WORDS else "left",
+            justify="right" if index and heading not in tables.TEXT_COLUMNS else "left",
             overflow="fold",
         )
     for name, *cells in listing.rows:

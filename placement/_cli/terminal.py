@@ -1,4 +1,4 @@
-"""Everything that reaches the terminal, and the exit status that goes with it."""
+"""Printing to the terminal, and the conversion of errors to messages and exit statuses."""
 
 import io
 import os
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 
 class Exit(IntEnum):
+    """The exit statuses of the command."""
+
     DONE = 0
     NOT_MET = 1
     BAD_INPUT = 2
@@ -26,43 +28,50 @@ class Exit(IntEnum):
     INTERRUPTED = 130
 
 
-def tolerate_any_letter() -> None:
-    """A name that the terminal's encoding lacks is spelt as an escape instead of ending the run."""
+def escape_unencodable_output() -> None:
+    """Make the terminal print an escape sequence, not fail, for a character it cannot encode."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
 
 
 def say(*parts: "RenderableType", aside: bool = False) -> None:
-    """Print each part on its own lines. Sentences are never broken, so that they can be found."""
+    """Print text and tables, each starting on a new line. `aside` selects standard error.
+
+    Sentences are never wrapped, so that a search of the output finds them whole.
+    """
     from rich.console import Console
     from rich.text import Text
 
     screen, page = Console(stderr=aside), io.StringIO()
-    # Laid out in memory, so that only `write` can meet a failing stream.
-    typesetter = Console(
+    # Format in memory, so that `write` is the only function that handles a failing stream.
+    formatter = Console(
         file=page,
-        width=screen.width if screen.is_terminal else 200,  # A log has no right edge.
+        width=screen.width if screen.is_terminal else 200,  # A log file has no width limit.
         force_terminal=screen.is_terminal and not screen.legacy_windows,
         markup=False,
         emoji=False,
         highlight=False,
     )
     for part in parts:
-        typesetter.print(part, soft_wrap=isinstance(part, str | Text))
+        formatter.print(part, soft_wrap=isinstance(part, str | Text))
     write("".join(line.rstrip() + "\n" for line in page.getvalue().splitlines()), aside=aside)
 
 
 def write(text: str, *, aside: bool = False) -> None:
-    """Print text as it is. A reader that has left, such as `head`, changes no exit status."""
+    """Print `text` unformatted and flush it. `aside` selects standard error.
+
+    A pipe whose reader has exited, as with `| head`, is not an error and leaves the exit status
+    unchanged. Any other failure to write standard output exits with status 2.
+    """
     stream = sys.stderr if aside else sys.stdout
-    if stream is None:  # Closed before the command began.
+    if stream is None:  # The stream was closed before the command started.
         return
     try:
         stream.write(text)
         stream.flush()
     except OSError as error:
-        # Python would fail again when it flushes the stream at exit.
+        # Redirect the stream, or Python would fail again when it flushes the stream at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
         if not aside and not isinstance(error, BrokenPipeError):
             _fail("Error", f"cannot print the output: {error.strerror}.", Exit.BAD_INPUT)
@@ -70,7 +79,7 @@ def write(text: str, *, aside: bool = False) -> None:
 
 @contextmanager
 def explaining_errors() -> Iterator[None]:
-    """Turn what can go wrong for a user into a message and an exit status."""
+    """Turn any exception in the `with` block into a message and the matching exit status."""
     try:
         yield
     except InputError as error:
@@ -78,19 +87,26 @@ def explaining_errors() -> Iterator[None]:
     except InfeasibleError as error:
         _fail("No layout", str(error), Exit.NOT_MET)
     except KeyboardInterrupt:
-        _fail("Interrupted", "stopped before the results were complete.", Exit.INTERRUPTED)
+        _fail(
+            "Interrupted", "the run was stopped before its results were complete.", Exit.INTERRUPTED
+        )
     except typer.Exit:
         raise
     except MemoryError:
-        _fail("Failed", "out of memory. Close other programs, or make the job smaller.", Exit.FAULT)
+        _fail(
+            "Failed",
+            "the run needs more memory. Close other programs, or make the job smaller.",
+            Exit.FAULT,
+        )
     except Exception:
-        # Left to Python, or to typer, it would exit with the status of a requirement not met.
-        fault = "this is a fault of placement or of its installation, and not of your input."
+        # An uncaught exception would exit with status 1, which means that a limit was not met.
+        fault = "this is a fault in placement or its installation, not in your input."
         _fail("Failed", f"{fault}\n{traceback.format_exc().rstrip()}", Exit.FAULT)
 
 
 def _fail(heading: str, message: str, status: Exit) -> NoReturn:
+    """Print `heading` and `message` on standard error, and exit with `status`."""
     lines = "\n".join(printable(line) for line in message.split("\n"))
-    # Without rich, which would take longer to import than the mistake took to find.
+    # Avoid rich here: importing it takes longer than finding most input errors.
     typer.echo(f"{typer.style(heading + ':', fg='red', bold=True)} {lines}", err=True)
     raise typer.Exit(status)

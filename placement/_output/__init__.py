@@ -1,1 +1,1 @@
-"""Files and figures made from a result."""
+"""The text, plots and files that are made from a result."""

@@ -1,4 +1,4 @@
-"""Which files a result becomes."""
+"""`save`, which decides which files a result needs and writes them."""
 
 import os
 from collections.abc import Sequence
@@ -23,53 +23,100 @@ from placement._output.folder import (
 from placement._output.text.wording import HEARD
 from placement._problem.scene import Scene
 
-_WAYPOINTS = {
+_WAYPOINT_WRITERS = {
     "beacons.geojson": beacons_geojson,
     "beacons.kml": beacons_kml,
     "beacons.gpx": beacons_gpx,
 }
 _RECORD, _SECOND_RECORD = "result.json", "result-assessed.json"
-_OCCASIONAL = ("heard.png", "route.png", "sizing.png", _SECOND_RECORD, *_WAYPOINTS)
+# Only some runs write these files, so a run deletes the copies that an earlier run left.
+_OPTIONAL_FILES = ("heard.png", "route.png", "sizing.png", _SECOND_RECORD, *_WAYPOINT_WRITERS)
 
 
 def save(result: Assessment, folder: str | os.PathLike[str]) -> list[Path]:
-    """Write `report.html`, the tables, the record and the figures, and return their paths.
+    """Write a result's report, tables and plots to a folder.
 
-    Earlier files are replaced only once all the new ones are ready, and those that this result
-    has no use for are then removed. A layout file that was assessed is left as it is.
+    The files are those that the command writes, such as `report.html`, `beacons.csv`,
+    `result.json` and `map.png`. See docs/command.md#output-files for the full list.
+
+    Existing files are replaced only when all the new files are ready. Optional files from an
+    earlier run, such as `sizing.png`, are deleted if this result does not need them. The layout
+    file that was assessed is never changed.
 
     Args:
-        result: What `optimize`, `size` or `assess` returned.
-        folder: Where the files go. It is made if need be.
+        result: The value returned by `optimize`, `size` or `assess`.
+        folder: The output folder. It is created if it does not exist.
+
+    Returns:
+        The paths of the files written, with `report.html` first.
 
     Raises:
-        InputError: The folder cannot be written, or a file that the scenario names is in the way.
+        InputError: The folder cannot be written, or an output file would overwrite an input file
+            that the scenario names.
+
+    Example:
+        >>> import tempfile
+        >>> import placement as pl
+        >>> corners = [(x, y, 0) for x in (-2000, 2000) for y in (-2000, 2000)]
+        >>> result = pl.assess(pl.load("square"), corners, bound=False, compare=False)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     paths = pl.save(result, folder)
+        >>> [path.name for path in paths[:2]]
+        ['report.html', 'beacons.csv']
     """
-    return write_files(result, whole_atlas(result), Path(folder), (), Drafter())
+    return write_files(result, full_atlas(result), Path(folder), (), Drafter())
 
 
-def whole_atlas(result: Assessment) -> Atlas:
+def full_atlas(result: Assessment) -> Atlas:
+    """Compute the map data for every metric of a result, and for the number of beacons heard."""
     return Atlas(result, [*result.metrics, HEARD])
 
 
 def write_files(
-    result: Assessment, atlas: Atlas, folder: Path, simulated: Sequence[Simulated], drafter: Drafter
+    result: Assessment,
+    atlas: Atlas,
+    folder: Path,
+    simulated: Sequence[Simulated],
+    renderer: Drafter,
 ) -> list[Path]:
+    """Write a result's files to `folder`, delete outdated optional files, and return the paths.
+
+    Args:
+        result: The assessed layout.
+        atlas: The result's map data, with every layer.
+        folder: The output folder.
+        simulated: Simulation results to include in the report and in `result.json`.
+        renderer: The object that draws the plots, in this process or in a second one.
+    """
     folder = folder.expanduser()
     names = plan_files(
         scene_of_result(result), folder, result.source, sizing=isinstance(result, Sizing)
     )
-    contents = _contents(result, atlas, simulated, drafter)
+    contents = _file_contents(result, atlas, simulated, renderer)
     written = write_together(folder, {name: contents[name] for name in names if name in contents})
     inputs = [*scene_of_result(result).files, *filter(None, [result.source])]
-    remove_stale((folder / name for name in _OCCASIONAL if folder / name not in written), inputs)
+    remove_stale(
+        (folder / name for name in _OPTIONAL_FILES if folder / name not in written), inputs
+    )
     return written
 
 
 def plan_files(
     scene: Scene, folder: Path, layout: Path | None = None, *, sizing: bool = False
 ) -> list[str]:
-    """The names that `save` may write. Raises what it would, so call it before a long search."""
+    """Check that a run's output files can be written, and return the names it may write.
+
+    Call this before a long search, so that a bad output folder is reported at once.
+
+    Args:
+        scene: The scene of the run, which decides which optional files apply.
+        folder: The output folder.
+        layout: The layout file being assessed. It is left out of the names, and so is kept.
+        sizing: Whether the run is `size`, which also writes `sizing.png`.
+
+    Raises:
+        InputError: A file cannot be written, or would overwrite an input of the scenario.
+    """
     names = ["report.html", "beacons.csv", "baselines.csv", "beacons.dxf", _RECORD, "map.png"]
     if not scene.hears_every_beacon:
         names.append("heard.png")
@@ -78,9 +125,10 @@ def plan_files(
     if sizing:
         names.append("sizing.png")
     if scene.frame.lonlat(scene.region.centre[None]) is not None:
-        names += _WAYPOINTS
+        names += _WAYPOINT_WRITERS
     if layout is not None:
-        # A list of the beacons stays true of this run. A record does not, so it gets a second.
+        # The layout file is never overwritten. A list of beacons is still correct for this run, but
+        # an old result.json is not, so the new record gets another name.
         if same_file(folder / _RECORD, layout):
             names[names.index(_RECORD)] = _SECOND_RECORD
         names = [name for name in names if not same_file(folder / name, layout)]
@@ -88,23 +136,27 @@ def plan_files(
     return names
 
 
-def _contents(
-    result: Assessment, atlas: Atlas, simulated: Sequence[Simulated], drafter: Drafter
+def _file_contents(
+    result: Assessment, atlas: Atlas, simulated: Sequence[Simulated], renderer: Drafter
 ) -> dict[str, bytes]:
+    """Return the bytes of every file that the result can produce, by file name."""
     charts: dict[str, object] = {}
     if scene_of_result(result).route:
         charts["route.png"] = route_of(result)
     if isinstance(result, Sizing):
         charts["sizing.png"] = result.attempts, result.problem.require, result.count
-    maps = ["map.png"] + ["heard.png"] * (result.heard_min < len(result.beacons))
-    drafter.order(charts | dict.fromkeys(maps, atlas))
+    maps = ["map.png"]
+    if result.heard_min < len(result.beacons):
+        maps.append("heard.png")
+    renderer.submit(charts | dict.fromkeys(maps, atlas))
 
-    from placement._output.report.page import report_html  # It loads while the figures are drawn.
+    # Import the report here, so that it loads while a second process draws the plots.
+    from placement._output.report.page import report_html
 
     baselines = baselines_of(result)
-    shown = {name: partial(drafter.collect, name) for name in charts}
+    chart_images = {name: partial(renderer.collect, name) for name in charts}
     texts = {
-        "report.html": report_html(result, atlas, baselines, simulated, shown),
+        "report.html": report_html(result, atlas, baselines, simulated, chart_images),
         "beacons.csv": beacons_csv(result),
         "baselines.csv": baselines_csv(result, baselines),
         "beacons.dxf": beacons_dxf(
@@ -113,6 +165,6 @@ def _contents(
         **dict.fromkeys((_RECORD, _SECOND_RECORD), result_json(result, simulated)),
     }
     if result.lonlat is not None:
-        texts |= {name: writer(result) for name, writer in _WAYPOINTS.items()}
-    figures = {name: drafter.collect(name) for name in [*charts, *maps]}
-    return figures | {name: text.encode(errors="backslashreplace") for name, text in texts.items()}
+        texts |= {name: writer(result) for name, writer in _WAYPOINT_WRITERS.items()}
+    images = {name: renderer.collect(name) for name in [*charts, *maps]}
+    return images | {name: text.encode(errors="backslashreplace") for name, text in texts.items()}

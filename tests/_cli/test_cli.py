@@ -1,4 +1,4 @@
-"""The command as a user meets it: what it prints, what it writes and how it exits."""
+"""Tests of what the command prints, which files it writes, and its exit status."""
 
 import json
 import os
@@ -36,8 +36,8 @@ def site(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("site.toml").write_text(SITE)
     Path("ring.csv").write_text(RING)
-    # Drawing would take most of these tests' time. The run in a process of its own does draw.
-    monkeypatch.setattr("placement._output.figures.png.png_of", lambda *_: SIGNATURE.encode())
+    # Drawing would take most of these tests' time. The test that uses a subprocess does draw.
+    monkeypatch.setattr("placement._output.figures.png.render_png", lambda *_: SIGNATURE.encode())
 
 
 def run(line):
@@ -66,11 +66,12 @@ def test_optimize_prints_a_summary_and_writes_the_files():
     }
     assert done.stdout.startswith(f"Constraints met: 4 beacons, mean GDOP {record['value']:.4f}")
     report = Path("placement-out/report.html").read_text("utf-8")
-    assert "best ring" in report and "bound (one point)" in report
+    assert "best ring" in report and "lower bound for a single point" in report
     assert record["search"]["seed"] == 3
     assert "Searching" not in done.output
-    said = re.search(r"at most ([\d.]+)% above the best possible with 4 beacons", done.stdout)
-    assert 0 <= float(said[1]) - 100 * (record["value"] / record["bound"] - 1) < 0.1
+    assert "GDOP is the factor by which the geometry multiplies the range error" in done.stdout
+    expected = re.search(r"at most ([\d.]+)% above the best possible with 4 beacons", done.stdout)
+    assert 0 <= float(expected[1]) - 100 * (record["value"] / record["bound"] - 1) < 0.1
     for outage in record["outages"]:
         assert re.search(rf"^{outage['name']} .* {outage['worst']:#.3g}$", done.stdout, re.M)
     assert len(record["outages"]) == 4
@@ -108,7 +109,7 @@ def test_size_finds_the_count_and_rules_out_one_fewer():
     sizing = json.loads(Path("placement-out/result.json").read_text())["sizing"]
     assert done.exit_code == 0
     assert done.stdout.startswith("Requirement met: 6 beacons")
-    assert "5 is ruled out" in done.stdout
+    assert "The fewest possible is 6 beacons. A layout of 5 cannot meet" in done.stdout
     assert (sizing["count"], sizing["fewer_ruled_out"]) == (6, True)
     assert {each["count"]: each["outcome"] for each in sizing["attempts"]}[6] == "met"
     assert "sizing.png" in contents("placement-out")
@@ -133,7 +134,7 @@ def test_too_few_beacons_to_cover_exit_1_with_a_map_of_the_gap():
     assert {"map.png", "heard.png", "beacons.csv"} <= set(contents("placement-out"))
 
 
-def test_json_is_the_file_and_nothing_else():
+def test_the_json_option_prints_only_result_json():
     done = run("assess site.toml ring.csv --json --no-bound --out deep/er")
     assert done.exit_code == 0
     assert done.stdout == Path("deep/er/result.json").read_text()
@@ -223,7 +224,7 @@ def test_assessing_the_output_folders_own_layout_leaves_it_alone():
     done = run("assess site.toml beacons.csv --no-bound --out .")
     assert done.exit_code == 0
     assert Path("beacons.csv").read_text() == layout
-    assert done.stdout.endswith("beside it baselines.csv, beacons.dxf, result.json, map.png\n")
+    assert done.stdout.endswith("folder: baselines.csv, beacons.dxf, result.json, map.png\n")
 
 
 def test_ctrl_c_before_any_layout_exits_130(monkeypatch):
@@ -246,7 +247,7 @@ def test_an_internal_failure_has_a_status_of_its_own(monkeypatch, fault):
     assert (done.exit_code, done.stderr[:7]) == (3, "Failed:")
 
 
-def test_names_stay_text_on_the_terminal():
+def test_names_are_escaped_on_the_terminal():
     Path("ring.csv").write_text(
         RING.replace("East", "[/red]:smile:").replace("West", "a\x9b2Jb"), "utf-8"
     )
@@ -264,7 +265,7 @@ def test_example_lists_writes_and_never_overwrites():
     assert Path("square.toml").read_text() == "mine"
 
 
-def test_a_built_in_beside_its_edited_copy_is_pointed_out():
+def test_using_a_built_in_that_has_a_local_copy_prints_a_notice():
     run("example square")
     assert "give square.toml" in run("assess square absent.csv").stderr
     assert "built-in" not in run("assess square.toml absent.csv").stderr
@@ -297,7 +298,7 @@ def test_a_terminal_gets_a_progress_bar(monkeypatch, capsys):
 
 
 def imported_by(*arguments, **options):
-    """The finished process, and the packages that it imported."""
+    """Run the command in a subprocess, and return that process and the modules it imported."""
     done = run_process("-X", "importtime", "-m", "placement", *arguments, **options)
     return done, {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
 

@@ -1,4 +1,4 @@
-"""The built-in scenarios."""
+"""Tests of the built-in scenarios, and of copying them."""
 
 import pytest
 
@@ -23,7 +23,7 @@ def test_the_examples_show_every_shape():
     assert shapes == {"box", "disc", "polygon", "corridor", "points"}
 
 
-def test_the_terrain_is_what_its_script_makes():
+def test_the_example_terrain_matches_the_script_that_generates_it():
     for path, text in make_terrain.files().items():
         assert path.read_text() == text
 

@@ -1,4 +1,4 @@
-"""What `print`, a notebook and `help` show."""
+"""Tests of what `print`, a notebook and `help` show."""
 
 import dataclasses
 import pydoc
@@ -13,7 +13,7 @@ CORNERS = [[x, y, 0] for x in (-2000, 2000) for y in (-2000, 2000)]
 TABLES = [kind for name in pl.__all__ if isinstance(kind := getattr(pl, name), type(Table))]
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(qualifiers="module")
 def result():
     return pl.assess(pl.load("square"), CORNERS, bound=False)
 
@@ -51,7 +51,7 @@ def test_help_lists_a_tables_keys_and_little_else(table):
 @pytest.mark.parametrize(
     ("table", "under"), [("beacons", "keep_out"), ("beacons", "area"), ("site", "obstacles")]
 )
-def test_an_unknown_key_is_answered_only_with_keys_that_are_taken(table, under, key):
+def test_the_error_for_an_unknown_key_suggests_only_valid_keys(table, under, key):
     with pytest.raises(pl.InputError, match="Use one of") as refusal:
         shape = {"shape": "box", "x": (0, 1), "y": (0, 1), key: 1}
         pl.load("square").replace(**{table: {under: shape}})

@@ -1,4 +1,4 @@
-"""The files that a result becomes."""
+"""Tests of the files that are written for a result."""
 
 import csv
 import dataclasses
@@ -31,12 +31,12 @@ PROBLEM = pl.Problem(
 RING = np.array([[600, 0, 0], [0, 600, 0], [-600, 0, 0], [0, -600, 0]], dtype=float)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(qualifiers="module")
 def assessed():
     return pl.assess(PROBLEM, RING)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(qualifiers="module")
 def found():
     return pl.optimize(PROBLEM, seed=5, bound=False)
 
@@ -79,7 +79,7 @@ def test_the_csv_reads_back_the_same(assessed, names, tmp_path):
     np.testing.assert_array_equal(again.beacons, RING)
 
 
-def test_the_record_holds_the_results_figures(assessed):
+def test_the_record_holds_the_values_of_the_result(assessed):
     record = strict_record(assessed)
     assert record["beacons"][0] == {"name": assessed.names[0], "x": 600, "y": 0, "depth": 0}
     assert (record["value"], record["metrics"]) == (assessed.value, assessed.metrics)
@@ -113,7 +113,7 @@ def test_the_docs_list_exactly_the_records_keys(found):
     assert re.findall(r"\w+", dict(rows)["`search`"]) == list(record["search"])
 
 
-def test_a_full_disk_leaves_earlier_results_whole(assessed, found, tmp_path, monkeypatch):
+def test_a_full_disk_leaves_earlier_results_intact(assessed, found, tmp_path, monkeypatch):
     written = pl.save(assessed, tmp_path)
     before = contents(tmp_path)
     assert {path.name for path in written} == set(before)
@@ -138,7 +138,7 @@ def test_a_file_that_the_scenario_names_is_never_overwritten(tmp_path):
     assert contents(tmp_path) == before
 
 
-def test_an_assessed_record_is_kept_and_this_runs_goes_beside_it(found, tmp_path):
+def test_assessing_a_result_json_keeps_it_and_writes_a_second_record(found, tmp_path):
     pl.save(found, tmp_path)
     before = (tmp_path / "result.json").read_bytes()
     again = pl.assess(PROBLEM, tmp_path / "result.json", bound=False)
@@ -173,9 +173,9 @@ def test_files_of_format_1_always_open(layout):
         ({"value": 1.1, "requirements": (Check("coverage", 0.998, 0.9, False),)}, None),
     ],
 )
-def test_the_distance_from_the_bound_is_never_understated(assessed, changes, said):
+def test_the_distance_from_the_bound_is_never_understated(assessed, changes, expected):
     text = " ".join(findings(dataclasses.replace(assessed, bound=1.0, **changes)))
-    assert said in text if said else "best possible" not in text
+    assert expected in text if expected else "best possible" not in text
 
 
 def test_baselines_tell_clear_from_blocked_and_out_of_range(tmp_path):
@@ -197,9 +197,9 @@ def test_baselines_tell_clear_from_blocked_and_out_of_range(tmp_path):
     ]
 
 
-@pytest.fixture(scope="module")
-def charted(tmp_path_factory):
-    """A result on the equator, on the central meridian of UTM zone 31, and its folder."""
+@pytest.fixture(qualifiers="module")
+def georeferenced(tmp_path_factory):
+    """Return a result on the equator and the central meridian of UTM zone 31, with its folder."""
     pytest.importorskip("pyproj")
     problem = PROBLEM.replace(
         site={"crs": "EPSG:32631"}, region=pl.Disc(center=(500_000, 0), radius=300, depth=400)
@@ -212,7 +212,7 @@ def charted(tmp_path_factory):
 
 
 def waypoints_in(path):
-    """Name, longitude, latitude and depth, as a reader of the format would take them."""
+    """Parse a waypoint file, and return each beacon's name, longitude, latitude and depth."""
     if path.suffix == ".geojson":
         features = json.loads(path.read_text())["features"]
         found = [(each["properties"], each["geometry"]["coordinates"]) for each in features]
@@ -230,8 +230,8 @@ def waypoints_in(path):
 
 
 @pytest.mark.parametrize("suffix", ["csv", "geojson", "kml", "gpx"])
-def test_waypoints_have_the_right_places_and_names(charted, suffix):
-    names, *numbers = zip(*waypoints_in(charted[1] / f"beacons.{suffix}"), strict=True)
+def test_waypoints_have_the_right_positions_and_names(georeferenced, suffix):
+    names, *numbers = zip(*waypoints_in(georeferenced[1] / f"beacons.{suffix}"), strict=True)
     # A degree at the equator is 111,319.5 m east and 110,574.3 m north; UTM scales by 0.9996.
     lon, lat = ([3, 0] + RING[:, :2] / 0.9996 / [111_319.5, 110_574.3]).T
     np.testing.assert_allclose(np.array(numbers, float), [lon, lat, [7.5] * 4], rtol=0, atol=1e-7)
@@ -239,8 +239,10 @@ def test_waypoints_have_the_right_places_and_names(charted, suffix):
     assert names[3] == ("a\x00\ud800" if suffix == "geojson" else r"a\x00\ud800")
 
 
-def test_an_earlier_runs_files_go_but_the_users_own_stay(charted, assessed, tmp_path):
-    for name, content in contents(charted[1]).items():
+def test_outdated_output_files_are_deleted_but_user_files_are_kept(
+    georeferenced, assessed, tmp_path
+):
+    for name, content in contents(georeferenced[1]).items():
         (tmp_path / name).write_bytes(content)
     (tmp_path / "beacons.gpx").write_text("my own")
     written = pl.save(dataclasses.replace(assessed, source=tmp_path / "beacons.kml"), tmp_path)
@@ -261,14 +263,14 @@ def test_degrees_read_back_to_a_hundredth_of_a_millimetre(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", ["csv", "geojson", "kml", "gpx"])
-def test_waypoints_read_back_as_the_layout(charted, suffix):
-    result, folder = charted
+def test_waypoints_read_back_as_the_layout(georeferenced, suffix):
+    result, folder = georeferenced
     again = pl.assess(result.problem, folder / f"beacons.{suffix}", bound=False)
     np.testing.assert_allclose(again.beacons, result.beacons, rtol=0, atol=1e-5)
     assert again.names[:3] == result.names[:3]
 
 
-def test_a_figure_is_drawn_here_if_the_second_process_has_died(assessed):
-    drafter = Drafter((io.BytesIO(), io.BytesIO(pickle.dumps({"map.png": b"x" * 99})[:50])))
-    drafter.order({"map.png": Atlas(assessed, ["gdop"])})
-    assert drafter.collect("map.png").startswith(b"\x89PNG")
+def test_a_plot_is_drawn_in_the_main_process_if_the_second_process_has_died(assessed):
+    renderer = Drafter((io.BytesIO(), io.BytesIO(pickle.dumps({"map.png": b"x" * 99})[:50])))
+    renderer.submit({"map.png": Atlas(assessed, ["gdop"])})
+    assert renderer.collect("map.png").startswith(b"\x89PNG")

@@ -1,4 +1,4 @@
-"""What the map shows."""
+"""Tests of what the maps and charts show."""
 
 import dataclasses
 import io
@@ -47,8 +47,14 @@ def test_the_map_has_names_zones_units_and_the_worst_point():
         keep_out=[pl.Disc(center=(x, 400), radius=50) for x in (-400, 400)],
     )
     figure = pl.plot_map(result, "hpa")
-    worst = f"worst: {result.metrics['hpa']['max']:.2f} m at depth 400 m"
-    assert legend_of(figure) == ["beacon area", "keep out", "beacon", "fixed beacon", worst]
+    worst = f"worst point: {result.metrics['hpa']['max']:.2f} m at depth 400 m"
+    assert legend_of(figure) == [
+        "area allowed for beacons",
+        "keep-out zone",
+        "beacon",
+        "fixed beacon",
+        worst,
+    ]
     assert labels_of(figure) == list(result.names)
     assert figure.axes[0].get_xlabel() == "x, east (m)"
 
@@ -76,7 +82,7 @@ def test_a_thin_corridor_is_drawn_wide_enough_to_see():
     assert np.nanmax(atlas.values("gdop")) == pytest.approx(result.metrics["gdop"]["max"], rel=0.01)
 
 
-def test_points_on_one_spot_show_the_worse():
+def test_points_at_the_same_position_show_the_worse_value():
     result = assessed(pl.Points(points=[(0, 0, 100), (0, 0, 400)]))
     shown = Atlas(result, ["gdop"]).values("gdop")
     assert np.nanmin(shown) == pytest.approx(result.metrics["gdop"]["max"])
@@ -116,7 +122,7 @@ def test_only_free_beacons_have_watch_circles():
     result = assessed(fixed=RING[:1], drift=40)
     circles = [c for style, c in Atlas(result, ["gdop"]).shapes(0, beneath=False) if style == DRIFT]
     np.testing.assert_allclose([c.bounds[2:] for c in circles], RING[1:, :2] + 40, atol=1e-6)
-    assert "drift" in legend_of(pl.plot_map(result))
+    assert "drift circle" in legend_of(pl.plot_map(result))
 
 
 def test_a_map_in_degrees_keeps_its_shape_across_the_date_line():
@@ -146,13 +152,13 @@ def test_the_sizing_figure_has_the_limit_the_bound_and_what_was_found():
     assert list(gaps.lines[1].get_ydata()) == [25, 0]
     rows = zip(reasons.get_yticklabels(), reasons.collections, strict=True)
     why = {label.get_text(): marks.get_offsets()[0, 0] for label, marks in rows}
-    assert why == {"ruled out": 2, "missed GPA": 3, "missed coverage": 3}
-    assert tables.attempts(sized).rows[1][-2:] == ("75%", "missed GPA, coverage")
-    assert lines == {"requirement": [2, 2], "best found": [2.2, 1.7], "bound": [1.9, 1.6]}
+    assert why == {"ruled out": 2, "fails on GPA": 3, "fails on coverage": 3}
+    assert tables.attempts(sized).rows[1][-2:] == ("75%", "fails on GPA, coverage")
+    assert lines == {"limit": [2, 2], "best found": [2.2, 1.7], "lower bound": [1.9, 1.6]}
     assert "not ruled out" in findings(sized)[0]
 
 
-def test_a_far_off_beacon_brings_a_close_up():
+def test_a_distant_beacon_adds_a_close_up():
     overview, close_up = pl.plot_map(assessed(beacons=np.vstack([RING, [90_000, 0, 0]]))).axes
     assert overview.get_xlim()[1] > 90_000
     assert 600 < close_up.get_xlim()[1] < 1000

@@ -1,4 +1,4 @@
-"""What the plan says of the calibration, the zones and the site, in every file."""
+"""Tests of how the output files describe the calibration, the zones and the site."""
 
 import csv
 import dataclasses
@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import placement as pl
+from placement._assessment.results import Drift, Outage
 from placement._output.exports.deployment import baselines_of
 from placement._output.exports.record import result_json
 from placement._output.figures import colours
@@ -17,7 +18,7 @@ from placement._output.figures.atlas import Atlas
 from placement._output.report.cast import cast_plot
 from placement._output.report.inputs import scenario_toml
 from placement._output.text import tables
-from placement._output.text.findings import leading
+from placement._output.text.findings import findings, leading
 from placement._site.acoustics.profile import Profile
 
 # A square of 600 m, whose diagonals are out of range, and a beacon in the middle.
@@ -38,7 +39,7 @@ PROBLEM = pl.Problem(
 )
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(qualifiers="module")
 def plan(tmp_path_factory):
     folder = tmp_path_factory.mktemp("plan")
     (folder / "layout.csv").write_text(LAYOUT)
@@ -60,7 +61,7 @@ def test_the_files_keep_the_box_ins_the_baselines_and_a_beacons_own_noise(plan):
 
 
 @pytest.mark.parametrize("name", ["beacons.csv", "result.json"])
-def test_a_written_layout_is_judged_the_same(plan, name):
+def test_a_saved_layout_gets_the_same_assessment(plan, name):
     result, folder = plan
     again = pl.assess(PROBLEM, folder / name, bound=False)
     assert (again.box_in, again.value) == (("A", "C"), pytest.approx(result.value))
@@ -70,7 +71,7 @@ def test_the_verdict_has_the_zone_and_its_name_stays_text(plan):
     result, folder = plan
     verdict = (folder / "report.html").read_text("utf-8").partition("</header>")[0]
     assert re.search(r"&lt;b&gt;\$Well\$: worst HPA.*0.01 m.*FAIL", verdict)
-    assert "Limits missed: HPA in <b>$Well$." in leading(result)
+    assert "The layout breaks the limit on HPA in <b>$Well$." in leading(result)
     assert "<b>$Well" not in (folder / "report.html").read_text("utf-8")
     assert pl.Problem(**tomllib.loads(scenario_toml(PROBLEM))) == PROBLEM
 
@@ -80,7 +81,7 @@ def test_the_map_has_the_network_the_box_ins_the_zone_and_the_obstacle(plan):
     shapes = dict(atlas.shapes(0, beneath=False))
     lines = [shapes[kind] for kind in (colours.BASELINE, colours.THIN_BASELINE) if kind in shapes]
     assert sum(each.length for each in lines) == pytest.approx(3 * 600 + 4 * 300 * 2**0.5)
-    assert colours.THIN_BASELINE in shapes  # Seven baselines only just fix five beacons.
+    assert colours.THIN_BASELINE in shapes  # Seven baselines for five beacons leave none spare.
     assert shapes[colours.OBSTACLE].bounds == (-5, 280, 5, 320)
     assert atlas.markers[colours.BOXED_IN].tolist() == [[-300, -300], [300, 300]]
     assert "<b>$Well$" in [text.get_text() for text in pl.plot_map(plan[0]).axes[0].texts]
@@ -94,11 +95,11 @@ def test_the_findings_say_what_is_counted_and_what_is_left_out(plan):
         "the beacons' coordinates",
     ]
     plain = pl.assess(PROBLEM.replace(calibration=None), result.beacons, bound=False)
-    assert "count range noise alone" in repr(plain)
+    assert "count only range noise" in repr(plain)
     assert not tables.budget(plain).rows
 
 
-def test_a_loose_bound_gives_way_to_the_gain_on_the_pattern(plan):
+def test_the_reference_layout_is_quoted_when_the_bound_is_loose(plan):
     ladder = {"name": "ladder", "value": 1.25, "no_fix_share": 0}
     result = dataclasses.replace(
         plan[0],
@@ -111,12 +112,46 @@ def test_a_loose_bound_gives_way_to_the_gain_on_the_pattern(plan):
         yardstick_misses={},
         bound_proven=True,
     )
-    assert "20.0% lower than that of the best ladder" in repr(result)
+    assert "20.0% lower than with a regular layout (the best ladder found)" in repr(result)
     assert "best possible" not in repr(result)
     assert "at most 5.3% above" in repr(dataclasses.replace(result, bound=0.95))
     assert "at most" not in repr(dataclasses.replace(result, bound=0.95, bound_proven=False))
     unequal = dataclasses.replace(result, yardstick_misses={"ladder": ("hpa",), "ring": ("hpa",)})
-    assert "The best ladder found would miss HPA." in repr(unequal)
+    assert "(the best ladder found) would break the limit on HPA." in repr(unequal)
+
+
+@pytest.mark.parametrize(
+    ("critical", "expected"),
+    [
+        ("", "Losing E would do the most harm: the worst HPA would be 5.00 m."),
+        ("B", "Only the loss of B would break a limit. Losing B would do the most harm"),
+        ("BD", "Losing any one of these 2 beacons would break a limit: B and D. Losing D would"),
+        ("ABCDE", "Losing any one beacon would break a limit. Losing E would"),
+    ],
+)
+def test_the_beacons_whose_loss_breaks_a_limit_are_named(plan, critical, expected):
+    outages = tuple(
+        Outage(name, "hpa", error, 0, ("coverage",) if name in critical else ())
+        for error, name in enumerate("ABCDE", 1)
+    )
+    result = dataclasses.replace(plan[0], outages=outages, violations=(), zones=[])
+    assert any(line.startswith(expected) for line in findings(result))
+
+
+@pytest.mark.parametrize(
+    ("p05", "p95", "expected"),
+    [
+        (0.991, 1.009, "change the mean GDOP by less than 1%, in 90% of 64 random draws."),
+        (0.989, 1.009, "is between 0.98900 and 1.0090 in 90% of 64 random draws."),
+        (0.991, 1.011, "With every beacon at its planned position, it is 1.0000."),
+        (0.991, np.inf, "is between 0.99100 and unbounded"),
+    ],
+)
+def test_drift_is_called_small_only_if_both_percentiles_are_within_one_percent(
+    plan, p05, p95, expected
+):
+    drift = Drift(nominal=1, mean=1, std=0.01, p05=p05, p95=p95, draws=64)
+    assert expected in findings(dataclasses.replace(plan[0], drift=drift))[-1]
 
 
 def test_ranges_are_on_the_ground_and_the_datum_is_stated():

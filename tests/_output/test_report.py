@@ -1,4 +1,4 @@
-"""`report.html`, as a browser shows it."""
+"""Tests of `report.html` in a browser."""
 
 import base64
 import dataclasses
@@ -27,7 +27,7 @@ PROBLEM = pl.Problem(
 )
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(qualifiers="module")
 def browser(tmp_path_factory):
     if CHROMIUM is None:
         pytest.skip("needs Chromium on the PATH")
@@ -36,7 +36,7 @@ def browser(tmp_path_factory):
     opened.close()
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(qualifiers="module")
 def result():
     found = pl.assess(PROBLEM, LAYOUT, bound=False)
     outages = [dataclasses.replace(o, name=n) for o, n in zip(found.outages, NAMES, strict=True)]
@@ -45,7 +45,7 @@ def result():
     )
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(qualifiers="module")
 def report(result, tmp_path_factory):
     return pl.save(result, tmp_path_factory.mktemp("report"))[0]
 
@@ -76,7 +76,7 @@ def colour_at(browser, x, y):
     return np.array(Image.open(io.BytesIO(shot)).getpixel(at)[:3])
 
 
-def test_it_opens_with_the_verdict_and_loads_nothing(browser, report, result):
+def test_the_report_opens_with_the_verdict_and_loads_no_other_file(browser, report, result):
     browser.open(report)
     (verdict,) = browser.texts("body > :first-child")
     assert "Requirement met" in verdict
@@ -89,12 +89,12 @@ def test_it_opens_with_the_verdict_and_loads_nothing(browser, report, result):
         "Depth slices",
         "Deployment",
         "Margins",
-        "The nearest pairs",
+        "The closest pairs of beacons",
         "Drift",
-        "All figures",
+        "All metrics and comparisons",
         "Warnings and notes",
-        "To sign",
-        "To repeat this run",
+        "Sign-off",
+        "How to repeat this run",
     ]
     asked = {event["request"]["url"] for event in browser.seen("Network.requestWillBeSent")}
     assert {url for url in asked if not url.startswith("data:")} == {report.as_uri()}
@@ -130,7 +130,7 @@ def test_the_map_and_its_switch_need_no_script(browser, report, result):
     assert browser.texts("#map .scale")[0].startswith("beacons heard")
 
 
-def test_names_stay_text(browser, report):
+def test_names_are_escaped_in_the_report(browser, report):
     browser.open(report)
     shown = [*NAMES[:3], "東\\x1b"]
     assert browser.texts("#deployment tbody th") == shown
@@ -139,7 +139,7 @@ def test_names_stay_text(browser, report):
     assert browser.evaluate("[document.scripts.length, document.images.length]") == [2, 0]
 
 
-def test_it_prints_on_a_few_pages_with_its_map(browser, report):
+def test_the_report_prints_on_a_few_pages_with_its_map(browser, report):
     browser.open(report)
     pdf = base64.b64decode(browser.call("Page.printToPDF")["data"])
     assert 2 <= len(re.findall(rb"/Type /Page\b", pdf)) <= 5
@@ -150,9 +150,8 @@ def test_a_hundred_beacons_fit_a_phone(browser, result, tmp_path, monkeypatch):
     layout = np.random.default_rng(0).uniform(-900, 900, (100, 3)) * [1, 1, 0]
     names = tuple(f"Beacon {k}" for k in range(100))
     crowd = dataclasses.replace(result, beacons=layout, names=names, heard_min=100, outages=())
-    monkeypatch.setattr(
-        "placement._output.figures.png.png_of", lambda *_: b""
-    )  # The page has none.
+    # This report embeds no PNG plot, so skip drawing them.
+    monkeypatch.setattr("placement._output.figures.png.render_png", lambda *_: b"")
     browser.open(pl.save(crowd, tmp_path)[0], width=360, height=740)
     assert browser.evaluate("document.documentElement.scrollWidth") == 360
     assert len(browser.texts("#deployment tbody tr")) == 100

@@ -1,1 +1,1 @@
-"""Files for other programs: tables, the record, a drawing and waypoints."""
+"""Files for other programs: CSV tables, `result.json`, a DXF drawing and waypoints."""

@@ -1,4 +1,4 @@
-"""The tables that go to the vessel: `beacons.csv` and `baselines.csv`."""
+"""The tables for the vessel: `beacons.csv` and `baselines.csv`."""
 
 import math
 import re
@@ -14,49 +14,63 @@ from placement._output.text.names import printable
 
 CLEAR, BLOCKED, TOO_FAR = "clear", "blocked", "out of range"
 
-# A spreadsheet would run these as formulas. The apostrophe is here so that reading undoes it.
+# A spreadsheet runs a cell as a formula if it starts with one of these, so such names get a leading
+# apostrophe. The reader removes one apostrophe, so a name that starts with one needs a second.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
-# More than the csv module quotes: readers also split at ; | and tabs, and skip comments.
+# This quotes more than the csv module would, because readers also split cells at ; | and tabs, and
+# skip lines that look like comments.
 _NEEDS_QUOTES = re.compile(r'[,;|"#\t\r\n]|^(?:\s|%|//|```)|\s$')
-METRE_DECIMALS, DEGREE_DECIMALS = 6, 11
+METRE_DECIMALS, DEGREE_DECIMALS = 6, 11  # Both give a precision of about a micrometre.
 
 
 @dataclass(frozen=True, eq=False)
 class Baselines:
-    """Each is (n, n), and NaN or inf where it does not apply."""
+    """The properties of the path between every pair of n beacons.
 
-    ranges: ndarray  # straight, in ground metres
-    sight: ndarray  # CLEAR, BLOCKED or TOO_FAR, with any margins taken
+    Each attribute is an (n, n) array. A number is NaN or infinite where it does not apply.
+
+    Attributes:
+        ranges: The straight-line distance in ground metres.
+        sight: CLEAR, BLOCKED or TOO_FAR, with the scenario's margins applied.
+        clearances: The least height of the path above the seabed or an obstacle, in metres.
+        redundancy: The baseline's redundancy number in the calibration, from 0 to 1.
+        length_sigmas: The standard deviation of the pair's horizontal distance, in metres.
+    """
+
+    ranges: ndarray
+    sight: ndarray
     clearances: ndarray
     redundancy: ndarray
     length_sigmas: ndarray
 
     @property
     def pairs(self) -> list[list[int]]:
-        """The rows of the two ends of each clear one."""
+        """The indices [i, j], with i < j, of each pair of beacons that has a clear path."""
         return np.argwhere(np.triu(self.sight == CLEAR, 1)).tolist()
 
 
 def baselines_of(result: Assessment) -> Baselines:
+    """Compute the range, visibility, clearance and redundancy of every pair of beacons."""
     array = array_of(result)
     sight = np.where(array.baselines, CLEAR, np.where(array.in_range, BLOCKED, TOO_FAR))
     np.fill_diagonal(sight, CLEAR)
-    ranges, apart = array.scene.frame.ranges(array.beacons), ~np.eye(len(sight), dtype=bool)
-    clearances = array.scene.clearances(array.beacons, array.in_range & apart)
+    ranges, off_diagonal = array.scene.frame.ranges(array.beacons), ~np.eye(len(sight), dtype=bool)
+    clearances = array.scene.clearances(array.beacons, array.in_range & off_diagonal)
     return Baselines(ranges, sight, clearances, array.redundancy, array.length_sigmas)
 
 
 def beacons_csv(result: Assessment) -> str:
-    """The layout as `name,x,y,depth`, and `lon,lat` with a CRS, to the micrometre.
+    """Return the text of `beacons.csv`, with positions to a micrometre.
 
-    The box-ins and each beacon's own specifications follow, so that it reads back as it was judged.
+    The columns are `name,x,y,depth`, and `lon,lat` if the scenario has a CRS. Any box-ins and
+    per-beacon hardware follow, so that assessing the file gives the same result again.
     """
-    across = Sheet.of(result).decimals(METRE_DECIMALS)
+    xy_decimals = Sheet.of(result).decimals(METRE_DECIMALS)
     x, y, z = result.beacons.T
     columns = {
         "name": [_name_cell(name) for name in result.names],
-        "x": [plain_number(value, across) for value in x],
-        "y": [plain_number(value, across) for value in y],
+        "x": [plain_number(value, xy_decimals) for value in x],
+        "y": [plain_number(value, xy_decimals) for value in y],
         "depth": [plain_number(-value, METRE_DECIMALS) for value in z],
     }
     if result.lonlat is not None:
@@ -66,11 +80,11 @@ def beacons_csv(result: Assessment) -> str:
         columns["box_in"] = ["yes" if name in result.box_in else "no" for name in result.names]
     for key, values in result.specs.items():
         columns[key] = [repr(float(value)) if value < np.inf else "" for value in values]
-    return _table([columns, *zip(*columns.values(), strict=True)])
+    return _csv_text([columns, *zip(*columns.values(), strict=True)])
 
 
 def baselines_csv(result: Assessment, baselines: Baselines) -> str:
-    """Every pair of beacons once."""
+    """Return the text of `baselines.csv`, which has one row for each pair of beacons."""
     names = [_name_cell(name) for name in result.names]
     ends = np.triu_indices(len(names), 1)
 
@@ -86,14 +100,15 @@ def baselines_csv(result: Assessment, baselines: Baselines) -> str:
         "redundancy": cells(baselines.redundancy, 5),
         "length_sigma": cells(baselines.length_sigmas, 5),
     }
-    return _table([columns, *zip(*columns.values(), strict=True)])
+    return _csv_text([columns, *zip(*columns.values(), strict=True)])
 
 
-def _table(rows: Iterable[Iterable[str]]) -> str:
+def _csv_text(rows: Iterable[Iterable[str]]) -> str:
     return "".join(",".join(row) + "\n" for row in rows)
 
 
 def _name_cell(name: str) -> str:
+    """Escape and quote a beacon's name, so that it is safe in a CSV file and a spreadsheet."""
     cell = printable(name, keep="\t\r\n")
     cell = "'" + cell if cell.startswith(_FORMULA_STARTS) else cell
     return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell

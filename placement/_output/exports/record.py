@@ -1,4 +1,4 @@
-"""`result.json`. Other programs read it: add keys, but never rename or remove one."""
+"""The writer of `result.json`. Other programs read it, so never rename or remove a key."""
 
 import json
 import math
@@ -18,40 +18,55 @@ FORMAT = 1
 
 
 def result_json(result: Assessment, simulated: Sequence[Simulated] = ()) -> str:
-    """The result as strict JSON. It is pure ASCII, so that it survives any pipe or code page."""
+    """Return the text of `result.json` for a result and any simulations of it.
+
+    The text is strict JSON in pure ASCII, so that it survives any pipe or code page.
+    """
     search = sizing = None
     datum = scene_of_result(result).frame.datum
     if isinstance(result, Result):
-        search = _some(result, "seed", "stopped", "custom_loss") | {"starts": len(result.starts)}
+        search = _attributes(result, "seed", "stopped", "custom_loss") | {
+            "starts": len(result.starts)
+        }
     if isinstance(result, Sizing):
-        sizing = _some(result, "count", "fewer_ruled_out", "attempts")
+        sizing = _attributes(result, "count", "fewer_ruled_out", "attempts")
     record = {
         "format": FORMAT,
         "version": __version__,
         "generator": SIGNATURE,
-        "beacons": _beacons(result),
-        **_some(result, "value", "no_fix_share", "heard_min", "metrics"),
-        "worst_points": {metric: _place(point) for metric, point in result.worst_points.items()},
+        "beacons": _beacon_records(result),
+        **_attributes(result, "value", "no_fix_share", "heard_min", "metrics"),
+        "worst_points": {
+            metric: _position_record(point) for metric, point in result.worst_points.items()
+        },
         "bound": result.bound,
         "bound_proven": result.bound_proven,
         "above_bound": above_bound(result),
-        **_some(result, "point_bound", "ring_value", "ring_no_fix_share", "meets_requirement"),
-        "requirements": {c.name: _some(c, "limit", "achieved", "met") for c in result.requirements},
-        **_some(result, "violations", "warnings", "outages", "drift"),
-        **_some(result, "budget", "rigid", "pattern", "zones", "margins", "as_laid", "track"),
-        "datum": datum and {"operation": datum.name, **_some(datum, "accuracy", "ballpark")},
+        **_attributes(
+            result, "point_bound", "ring_value", "ring_no_fix_share", "meets_requirement"
+        ),
+        "requirements": {
+            c.name: _attributes(c, "limit", "achieved", "met") for c in result.requirements
+        },
+        **_attributes(result, "violations", "warnings", "outages", "drift"),
+        **_attributes(result, "budget", "rigid", "pattern", "zones", "margins", "as_laid", "track"),
+        "datum": datum and {"operation": datum.name, **_attributes(datum, "accuracy", "ballpark")},
         "sizing": sizing,
-        "simulation": [vars(each) | {"point": _place(each.point)} for each in simulated] or None,
+        "simulation": [vars(each) | {"point": _position_record(each.point)} for each in simulated]
+        or None,
         "seconds": result.seconds,
         "search": search,
         "scenario": result.problem.model_dump(mode="json", exclude_none=True),
     }
-    return json.dumps(_strict(record), indent=2, allow_nan=False) + "\n"
+    return json.dumps(_json_safe(record), indent=2, allow_nan=False) + "\n"
 
 
-def _beacons(result: Assessment) -> list[dict[str, Any]]:
+def _beacon_records(result: Assessment) -> list[dict[str, Any]]:
+    """Return a dictionary for each beacon, with its position, hardware and calibration."""
     named = zip(result.names, result.beacons, strict=True)
-    beacons: list[dict[str, Any]] = [{"name": name, **_place(beacon)} for name, beacon in named]
+    beacons: list[dict[str, Any]] = [
+        {"name": name, **_position_record(beacon)} for name, beacon in named
+    ]
     if result.lonlat is not None:
         for beacon, (lon, lat) in zip(beacons, result.lonlat, strict=True):
             beacon.update(lon=lon, lat=lat)
@@ -64,25 +79,26 @@ def _beacons(result: Assessment) -> list[dict[str, Any]]:
     return [beacon | {key: columns[key][k] for key in columns} for k, beacon in enumerate(beacons)]
 
 
-def _some(source: object, *attributes: str) -> dict[str, Any]:
-    return {name: getattr(source, name) for name in attributes}
+def _attributes(source: object, *names: str) -> dict[str, Any]:
+    """Return the attributes `names` of `source` as a dictionary."""
+    return {name: getattr(source, name) for name in names}
 
 
-def _place(point: Iterable[float]) -> dict[str, float]:
+def _position_record(point: Iterable[float]) -> dict[str, float]:
     x, y, z = point
     return {"x": x, "y": y, "depth": -z}
 
 
-def _strict(value: Any) -> Any:
-    """The same in JSON's own types: no fix is null, and no zero has a sign."""
+def _json_safe(value: Any) -> Any:
+    """Convert `value` recursively to JSON types, with None for NaN and infinity, and 0 for -0."""
     if isinstance(value, np.generic):
         value = value.item()
     if is_dataclass(value):
         value = vars(value)
     if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
+        return {key: _json_safe(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
+        return [_json_safe(item) for item in value]
     if isinstance(value, float):
         return value + 0.0 if math.isfinite(value) else None
     return value

@@ -13,7 +13,10 @@ from placement._output.text.names import printable
 
 
 def beacons_geojson(result: Assessment) -> str:
-    """Depth is a property, since a third coordinate would be a height above the ellipsoid."""
+    """Return the beacons as GeoJSON points in WGS 84.
+
+    Depth is a property, because a third coordinate would mean height above the ellipsoid.
+    """
     features = [
         {
             "type": "Feature",
@@ -27,41 +30,50 @@ def beacons_geojson(result: Assessment) -> str:
 
 
 def beacons_kml(result: Assessment) -> str:
-    """Viewers clamp the points to the surface, which keeps them in sight."""
+    """Return the beacons as KML placemarks in WGS 84.
+
+    No altitude mode is set, so viewers clamp the points to the surface, where they stay visible.
+    """
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
-    document = _add(SubElement(root, "Document"), name="Beacons", description=SIGNATURE)
+    document = _add_children(SubElement(root, "Document"), name="Beacons", description=SIGNATURE)
     for name, lon, lat, depth, elevation in _waypoints(result):
-        mark = _add(SubElement(document, "Placemark"), name=name, description=f"Depth {depth} m")
-        _add(SubElement(SubElement(mark, "ExtendedData"), "Data", name="depth"), value=depth)
-        _add(SubElement(mark, "Point"), coordinates=f"{lon},{lat},{elevation}")
-    return _xml(root)
+        placemark = _add_children(
+            SubElement(document, "Placemark"), name=name, description=f"Depth {depth} m"
+        )
+        _add_children(
+            SubElement(SubElement(placemark, "ExtendedData"), "Data", name="depth"), value=depth
+        )
+        _add_children(SubElement(placemark, "Point"), coordinates=f"{lon},{lat},{elevation}")
+    return _xml_text(root)
 
 
 def beacons_gpx(result: Assessment) -> str:
+    """Return the beacons as GPX waypoints in WGS 84."""
     root = Element(
         "gpx", xmlns="http://www.topografix.com/GPX/1/1", version="1.1", creator=SIGNATURE
     )
     for name, lon, lat, depth, elevation in _waypoints(result):
-        # The schema fixes the order of a waypoint's children, and stops short of 180 east.
+        # The GPX schema fixes the order of a waypoint's children, and excludes longitude +180.
         point = SubElement(root, "wpt", lat=lat, lon="-180" if lon == "180" else lon)
-        _add(point, ele=elevation, name=name, desc=f"Depth {depth} m")
-    return _xml(root)
+        _add_children(point, ele=elevation, name=name, desc=f"Depth {depth} m")
+    return _xml_text(root)
 
 
 def _waypoints(result: Assessment) -> Iterator[tuple[str, ...]]:
-    """Name, longitude, latitude, depth and elevation."""
+    """Yield each beacon's name, longitude, latitude, depth and elevation, all as text."""
     assert result.lonlat is not None
     for name, lonlat, z in zip(result.names, result.lonlat, result.beacons[:, 2], strict=True):
         degrees = (plain_number(value, DEGREE_DECIMALS) for value in lonlat)
         yield name, *degrees, *(plain_number(value, METRE_DECIMALS) for value in (-z, z))
 
 
-def _add(parent: Element, **children: str) -> Element:
+def _add_children(parent: Element, **children: str) -> Element:
+    """Add a child element to `parent` for each tag and text in `children`, and return `parent`."""
     for tag, text in children.items():
         SubElement(parent, tag).text = printable(text)
     return parent
 
 
-def _xml(root: Element) -> str:
+def _xml_text(root: Element) -> str:
     ElementTree.indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, "unicode")}\n'

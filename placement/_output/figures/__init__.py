@@ -1,1 +1,1 @@
-"""Maps and charts: what they show, and how matplotlib draws it."""
+"""Maps and charts: the data that they show, and the code that draws them with matplotlib."""

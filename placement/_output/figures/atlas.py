@@ -1,4 +1,4 @@
-"""Everything that the maps of a result show, worked out once for the figures and the page."""
+"""The data behind a result's maps, computed once for both the PNG plots and the report."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,7 @@ from placement._output.figures import colours
 from placement._output.figures.colours import Marker, Scale, Style, paint
 from placement._output.figures.labels import Label, label_texts, place_labels, shortened
 from placement._output.figures.relief import relief_of
-from placement._output.figures.shading import gap_places, shade
+from placement._output.figures.shading import compute_shading, gap_places
 from placement._output.figures.views import View, choose_views
 from placement._output.sheet import Sheet
 from placement._output.text import wording
@@ -23,22 +23,32 @@ from placement._site.geometry.region import Region, Stations
 
 Shapes = list[tuple[Style, shapely.Geometry]]
 
-# As shares of the view: the least size of the close-up's box, and the width below which a region is
-# so narrow that any hatching or label on it would hide its colours.
-_SMALLEST_BOX, _NARROW = 0.03, 0.06
-_ZONE_DOT = 0.02  # The ring round each point of a zone, as a share of the region's radius.
+# The box that marks the close-up is at least this share of the overview, so that it can be seen.
+_MIN_CLOSE_UP_BOX = 0.03
+# If a region is narrower than this share of the view, hatching or labels would hide its colours.
+_NARROW = 0.06
+# The radius of the ring around each point of a zone, as a share of the region's radius.
+_ZONE_RING_RADIUS = 0.02
 
 
 class Atlas:
-    """Places and shapes are on the sheet. A layer is a metric, or the beacons heard.
+    """Everything that is needed to draw the maps of one result.
 
-    It keeps plain data alone, so that another process can draw it.
+    A map has one layer for each metric, and one for the number of beacons heard. Positions and
+    shapes are in map coordinates. An atlas holds only plain data, so it can be pickled and drawn
+    by another process.
+
+    Args:
+        result: The assessed layout.
+        layers: The layers to compute: metric names, or "heard".
+        close_up: Whether to add a second, closer view if the region is small in the overview.
 
     Attributes:
-        anchors: The places that have `label_texts`: the zones, then the beacons.
-        has_gaps: Whether the map of the objective shows a place without a fix.
-        markers: The (k, 2) places of each kind of marker that the map has.
-        worst: By layer, the worst point and its entry in the legend.
+        anchors: (k, 2) positions that `label_texts` belong to: the zones, then the beacons.
+        has_gaps: Whether the map of the objective shows a point without a fix.
+        markers: The (k, 2) positions of each kind of marker on the map.
+        views: The overview, followed by the close-up if there is one.
+        worst: For each layer, the position of the worst point and its text in the legend.
     """
 
     def __init__(self, result: Assessment, layers: Sequence[str], *, close_up: bool = True) -> None:
@@ -48,7 +58,7 @@ class Atlas:
         self.layers, self.metric, self.beacons = tuple(layers), scene.objective.metric, beacons
         shapes = site_shapes(scene, sheet) | _array_shapes(array, sheet, thin_pairs(result))
         zones = [shapely.get_coordinates(shape) for shape in shapes[colours.ZONE]]
-        # Zones come first, so that a crowd of beacons cannot take the room for their names.
+        # Zones are labelled first, so that many beacon labels cannot crowd out the zones' names.
         self.zone_count = len(zones)
         self.anchors = np.vstack([*(xy[xy[:, 1].argmax()] for xy in zones), beacons])
         self.label_texts = [shortened(zone.name) for zone in scene.zones]
@@ -56,45 +66,52 @@ class Atlas:
 
         self.views = views_of(scene.region, sheet, beacons, shapes)[: 2 if close_up else 1]
         self.reliefs = [relief_of(scene.seabed, sheet, view, beacons) for view in self.views]
-        # Every layer shows the gaps, and the count of beacons heard does not tell them all.
+        # Always compute the objective's metric. Every layer shows where there is no fix, and a
+        # point can hear enough beacons and still have none.
         size = self.views[-1].size
-        self.shading = shade(array, sheet, list(dict.fromkeys([*layers, self.metric])), size)
+        self.shading = compute_shading(
+            array, sheet, list(dict.fromkeys([*layers, self.metric])), size
+        )
         self.scales = {layer: Scale.of(layer, self.shading.slices[layer]) for layer in layers}
         self.scale_labels = {layer: scale_label(result, scene.region, layer) for layer in layers}
 
         self._is_narrow = is_narrow(scene.region, size)
-        self._keep_clear = shapes[colours.ZONE] + [self.shading.outline] * (
-            self._is_narrow and scene.region.outline is not None
-        )
-        self._keep_clear += [
+        self._shapes_to_avoid = list(shapes[colours.ZONE])
+        if self._is_narrow and scene.region.outline is not None:
+            self._shapes_to_avoid.append(self.shading.outline)
+        self._shapes_to_avoid += [
             line.buffer(_NARROW * size / 8 / sheet.metres.mean()) for line in shapes[colours.TRACK]
         ]
         shapes[colours.REGION] = list(filter(None, [self.shading.outline]))
         self._shapes = [(style, shape) for style in shapes for shape in shapes[style]]
 
-        expected = result.no_fix_share > 0 or result.heard_min < wording.heard_needed(result)
-        gaps = gap_places(array, sheet, self.shading, expected)
+        expects_gaps = result.no_fix_share > 0 or result.heard_min < wording.heard_needed(result)
+        gaps = gap_places(array, sheet, self.shading, expects_gaps)
         self.has_gaps = bool(len(gaps) or np.isinf(self.values(self.metric)).any())
+        first_point = sheet.from_ground(scene.region.sample(1)[0][:1])
         markers = {
             colours.BEACON: beacons[~array.is_fixed],
             colours.FIXED: beacons[array.is_fixed],
             colours.BOXED_IN: beacons[[name in result.box_in for name in result.names]],
             colours.SMALL_GAP: gaps,
-            colours.START: sheet.from_ground(scene.region.sample(1)[0][:1])[
-                : isinstance(scene.region, Stations)
-            ],
+            colours.START: first_point if isinstance(scene.region, Stations) else first_point[:0],
         }
         self.markers: dict[Marker, ndarray] = {kind: xy for kind, xy in markers.items() if len(xy)}
         self.worst = {
-            layer: (sheet.unwrapped(np.array([point]))[0], wording.worst_text(result, layer))
+            layer: (sheet.unwrapped(np.array([point]))[0], wording.worst_point_label(result, layer))
             for layer, point in result.worst_points.items()
             if result.no_fix_share < 1
         }
 
     def shapes(self, view: int, *, beneath: bool) -> Shapes:
-        """Those of a view that lie beneath the colours, or over them, in the order of drawing."""
-        sunk = {style for style, _ in self._shapes if style.may_hide and self._is_narrow}
-        found = [each for each in self._shapes if (each[0] in sunk) == beneath]
+        """Return the (style, geometry) pairs to draw in one view, in drawing order.
+
+        Args:
+            view: The index of the view in `views`.
+            beneath: True for the shapes that go beneath the colour raster, False for those above.
+        """
+        lowered = {style for style, _ in self._shapes if style.may_hide and self._is_narrow}
+        found = [each for each in self._shapes if (each[0] in lowered) == beneath]
         if beneath:
             return self.reliefs[view].shapes + found
         has_box = view == 0 and len(self.views) > 1
@@ -102,48 +119,65 @@ class Atlas:
 
     @property
     def legend(self) -> list[Style]:
-        """The styles of shape that the map has."""
-        styles = [style for low in (True, False) for style, _ in self.shapes(0, beneath=low)]
+        """The styles of the shapes on the map that need an entry in the legend."""
+        styles = [
+            style for beneath in (True, False) for style, _ in self.shapes(0, beneath=beneath)
+        ]
         if any(np.isinf(slices).any() for slices in self.shading.slices.values()):
             styles.append(colours.WITHOUT_FIX)
         return [style for style in dict.fromkeys(styles) if style.label]
 
     def labels(self, view: View, width: float, layer: str, texts: Sequence[str]) -> list[Label]:
-        """The anchors' `texts`, placed in a view that is `width` font sizes wide."""
+        """Position the names of the zones and beacons in a view, and return those that fit.
+
+        Args:
+            view: The part of the site that is shown.
+            width: The width of the view, in multiples of the font size.
+            layer: The layer that is shown. Labels avoid its worst point.
+            texts: The text for each of `anchors`.
+        """
         worst = self.worst[layer][0] if layer in self.worst else None
-        keep_clear = shapely.GeometryCollection(self._keep_clear)
-        return place_labels(self.anchors, texts, view, width, worst, keep_clear)
+        avoid = shapely.GeometryCollection(self._shapes_to_avoid)
+        return place_labels(self.anchors, texts, view, width, worst, avoid)
 
     def values(self, layer: str, level: int | None = None) -> ndarray:
-        """A layer's raster at one level of a volume; by default, the worst over depth."""
+        """Return a layer's raster at depth index `level`, or by default the worst of all depths."""
         slices, worst = self.shading.slices[layer], np.min if layer == HEARD else np.max
         return worst(slices, axis=0) if level is None else slices[level]
 
     def painted(self, layer: str, level: int | None = None) -> tuple[ndarray, ndarray]:
-        """The same as indices and their palette."""
+        """Return a layer as an image: (rows, columns) palette indices and the RGBA palette.
+
+        `level` is a depth index. By default the image shows the worst value of all depths.
+        """
         gaps = np.isinf(self.values(self.metric if layer == HEARD else layer, level))
         return paint(self.scales[layer], self.values(layer, level), gaps)
 
     def _close_up_box(self) -> shapely.Geometry:
-        """Where the close-up lies in the overview, large enough to see."""
+        """Return the box that marks the close-up in the overview, enlarged if too small to see."""
         overview, close_up = self.views
         middle = (close_up.lo + close_up.hi) / 2
-        half = np.maximum(close_up.hi - middle, _SMALLEST_BOX * (overview.hi - overview.lo) / 2)
+        half = np.maximum(close_up.hi - middle, _MIN_CLOSE_UP_BOX * (overview.hi - overview.lo) / 2)
         return shapely.box(*(middle - half), *(middle + half))
 
 
 def is_narrow(region: Region, view_size: float) -> bool:
+    """Return whether a region is so narrow that hatching or labels would hide its colours.
+
+    `view_size` is the longer side of the map in metres. A region of separate points is narrow.
+    """
     shape = None if region.outline is None else region.outline.polygon
     return shape is None or 2 * shape.area / shape.length < _NARROW * view_size
 
 
 def site_shapes(scene: Scene, sheet: Sheet) -> dict[Style, list[shapely.Geometry]]:
+    """Return the site's areas, obstacles, zones and track in map coordinates, by drawing style."""
     on_ground = {
         colours.AREA: [] if scene.area is None else [scene.area.polygon],
         colours.KEEP_OUT: [zone.polygon for zone in scene.keep_out],
         colours.OBSTACLE: [each.outline.polygon for each in scene.obstacles if each.top >= 0],
         colours.SUNKEN_OBSTACLE: [each.outline.polygon for each in scene.obstacles if each.top < 0],
-        colours.ZONE: [_footprint(zone, scene.region.radius) for zone in scene.zones],
+        colours.ZONE: [_zone_footprint(zone, scene.region.radius) for zone in scene.zones],
         colours.TRACK: [scene.route.core] if scene.route and scene.region.is_discrete else [],
     }
     return {style: [sheet.shape(shape) for shape in found] for style, found in on_ground.items()}
@@ -152,6 +186,10 @@ def site_shapes(scene: Scene, sheet: Sheet) -> dict[Style, list[shapely.Geometry
 def _array_shapes(
     array: BeaconArray, sheet: Sheet, thin: ndarray
 ) -> dict[Style, list[shapely.Geometry]]:
+    """Return the baselines and drift circles in map coordinates, by drawing style.
+
+    `thin` is an (n, n) boolean matrix of the baselines that lack a margin.
+    """
     scene, drifts = array.scene, array.drift > 0
     centres = shapely.points(array.beacons[drifts, :2])
 
@@ -167,15 +205,20 @@ def _array_shapes(
     return {style: [sheet.shape(shape) for shape in found] for style, found in on_ground.items()}
 
 
-def _footprint(zone: Zone, job_radius: float) -> shapely.Geometry:
+def _zone_footprint(zone: Zone, job_radius: float) -> shapely.Geometry:
+    """Return a zone's outline in ground metres, or small discs around a zone made of points."""
     if zone.outline is not None:
         return zone.outline.polygon
-    return zone.region.surroundings(max(_ZONE_DOT * job_radius, 1e-3))
+    return zone.region.surroundings(max(_ZONE_RING_RADIUS * job_radius, 1e-3))
 
 
 def views_of(
     region: Region, sheet: Sheet, beacons: ndarray, shapes: dict[Style, list[shapely.Geometry]]
 ) -> list[View]:
+    """Choose the overview, and any close-up, that show the region, the beacons and the zones.
+
+    `beacons` is (n, 2), and both it and `shapes` are in map coordinates.
+    """
     if region.outline is None:
         xy = sheet.from_ground(region.extremes[:, :2])
     else:
@@ -187,9 +230,10 @@ def views_of(
 
 
 def scale_label(result: Assessment, region: Region, layer: str) -> str:
-    words = [wording.metric_label(layer)]
+    """Return the label for a layer's colour bar, such as "HPA (m), worst over all depths"."""
+    phrases = [wording.metric_label(layer)]
     if result.problem.objective.lose and layer != HEARD:
-        words.append("after the worst loss")
+        phrases.append(wording.AFTER_LOSS)
     if region.is_volume:
-        words.append(f"{'fewest' if layer == HEARD else 'worst'} over depth")
-    return ", ".join(words)
+        phrases.append(f"{'fewest' if layer == HEARD else 'worst'} over all depths")
+    return ", ".join(phrases)

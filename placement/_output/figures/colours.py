@@ -1,4 +1,4 @@
-"""The colours and styles of a map, the same in a figure and on the page."""
+"""The colours and drawing styles that the PNG maps, the report and the planner share."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -9,28 +9,32 @@ from numpy import ndarray
 from placement._output.figures.views import round_values
 from placement._output.text.wording import HEARD, NO_FIX
 
-# From Okabe and Ito's palette, which colour-blind readers can tell apart. Shapes differ too.
+# These come from Okabe and Ito's palette, whose colours colour-blind readers can tell apart.
 BLUE, ORANGE, VERMILION = "#0072b2", "#e69f00", "#d55e00"
 INK, CONTOUR, ZONE_NAME = "#222222", "#5f7482", "#b0126a"
 GAP, GAP_EDGE = "#c4c4c4", "#d7191c"
 
-# Even steps along viridis (van der Walt and Smith) and ColorBrewer's YlGnBu (Brewer). They stand
-# here because the page needs nothing else of matplotlib, which is slow to load.
+# Evenly spaced samples of viridis (van der Walt and Smith) and ColorBrewer's YlGnBu (Brewer). They
+# are listed here so that the report does not have to import matplotlib, which is slow to load.
 _VIRIDIS = "440154 482173 433e85 38588c 2d708e 25858e 1e9b8a 2ab07f 52c569 86d549 c2df23 fde725"
 _YLGNBU = "eef8b3 c8e9b4 80cebb 40b5c4 1d90c0 225da8 233390"
 
+# A palette has 256 entries: the shades of the scale, followed by three special colours.
 _SHADES = 250
-_GAP, _GAP_EDGE, _CLEAR = range(_SHADES, _SHADES + 3)
-# Values soar beside a place without a fix. Colours stop at a multiple of the median, and at a
-# multiple of the span that holds nearly all values.
-_MEDIANS, _SPANS, _NEARLY_ALL = 3, 1.5, 0.98
+_GAP, _GAP_EDGE, _TRANSPARENT = range(_SHADES, _SHADES + 3)
+# Errors grow very large next to a point without a fix, and would use up the whole colour scale. So
+# the scale ends at a multiple of the median, or at a multiple of the span from the minimum to a
+# high quantile, whichever is lower.
+_MAX_MEDIANS, _MAX_SPANS, _SPAN_QUANTILE = 3, 1.5, 0.98
 
 
 class Style(NamedTuple):
-    """How one kind of shape is drawn, and its `label` in the legend. Sizes are in points.
+    """The drawing style of one kind of shape, such as an obstacle. Sizes are in points.
 
     Attributes:
-        may_hide: Whether it would hide the colours of a narrow region, and so goes beneath them.
+        label: The text in the legend, or "" for no entry.
+        may_hide: Whether the shape could hide the colours of a narrow region, in which case it is
+            drawn beneath them.
     """
 
     label: str
@@ -44,7 +48,10 @@ class Style(NamedTuple):
 
 
 class Marker(NamedTuple):
-    """How one kind of place is marked. The page has an SVG shape for each of the `symbol`s."""
+    """The drawing style of one kind of point, such as a beacon.
+
+    `symbol` is a matplotlib marker code. The report's map.html has an SVG path for each code.
+    """
 
     label: str
     symbol: str
@@ -56,33 +63,36 @@ class Marker(NamedTuple):
 LAND = Style("land", INK, "#e6d8b5", width=0.5)
 NO_DATA = Style("no seabed data", fill="#f3e3ee")
 REGION = Style("", INK)
-AREA = Style("beacon area", BLUE, width=1, dashes=(4, 2))
-KEEP_OUT = Style("keep out", VERMILION, hatched=True, may_hide=True)
+AREA = Style("area allowed for beacons", BLUE, width=1, dashes=(4, 2))
+KEEP_OUT = Style("keep-out zone", VERMILION, hatched=True, may_hide=True)
 OBSTACLE = Style("obstacle", INK, "#6b6259")
 SUNKEN_OBSTACLE = Style(
     "submerged obstacle", "#6b4a1f", "#b07d3c66", dashes=(3, 1.5), may_hide=True
 )
 BASELINE = Style("baseline", "#7a3fa0aa", width=0.7, may_hide=True, is_line=True)
-THIN_BASELINE = Style("thin baseline", GAP_EDGE, width=1.5, dashes=(3, 1.5), is_line=True)
+THIN_BASELINE = Style(
+    "thin baseline (lacks a margin)", GAP_EDGE, width=1.5, dashes=(3, 1.5), is_line=True
+)
 TRACK = Style("", "#8a97a1", width=0.6, may_hide=True, is_line=True)
 ZONE = Style("zone", "#e0218a", width=1.6)
-DRIFT = Style("drift", ORANGE, ORANGE + "33")
-CLOSE_UP = Style("close-up", INK, dashes=(1.5, 1.5))
+DRIFT = Style("drift circle", ORANGE, ORANGE + "33")
+CLOSE_UP = Style("close-up area", INK, dashes=(1.5, 1.5))
 WITHOUT_FIX = Style(NO_FIX, GAP_EDGE, GAP)
 
 BEACON = Marker("beacon", "^", ORANGE)
 BOXED_IN = Marker("boxed in", "D", "none", size=1.5)
-START = Marker("start", "o", "#ffffff", size=0.7)
+START = Marker("start of track", "o", "#ffffff", size=0.7)
 FIXED = Marker("fixed beacon", "s", "#ffffff")
-SMALL_GAP = Marker("small place without a fix", "X", GAP_EDGE, "#ffffff")
+SMALL_GAP = Marker("small area without a fix", "X", GAP_EDGE, "#ffffff")
 
 
 @dataclass(frozen=True)
 class Scale:
-    """Colours from `lo` to `hi`, dark for good: smooth for a metric, and in steps for a count.
+    """A colour scale from `lo` to `hi`, in which darker colours are better.
 
     Attributes:
-        capped: Whether some values lie above `hi`.
+        capped: Whether some values lie above `hi`, and so share the last colour.
+        counts: Whether the scale counts beacons in whole steps. Otherwise it is continuous.
     """
 
     lo: float
@@ -94,7 +104,11 @@ class Scale:
     def of(
         cls, layer: str, values: ndarray, span: tuple[float, float] | None = None
     ) -> Self | None:
-        """One that suits the values, unless its `span` is given. None if no place has a value."""
+        """Choose a colour scale for a map layer's `values`, or return None if none is finite.
+
+        `span` gives the lowest and highest value of the scale. By default the scale fits the
+        values, leaving out rare, very high ones.
+        """
         finite = values[np.isfinite(values)]
         if finite.size == 0:
             return None
@@ -103,15 +117,15 @@ class Scale:
             return cls(fewest - 0.5, most + 0.5, counts=True)
         if span:
             return cls(*span, bool(finite.max() > span[1]))
-        lo, median, high, most = np.quantile(finite, [0, 0.5, _NEARLY_ALL, 1])
-        hi = min(most, _MEDIANS * median, lo + _SPANS * (high - lo))
-        # Without a least span, one point has no scale and rounding noise looks like a pattern.
+        lo, median, high, most = np.quantile(finite, [0, 0.5, _SPAN_QUANTILE, 1])
+        hi = min(most, _MAX_MEDIANS * median, lo + _MAX_SPANS * (high - lo))
+        # Keep a minimum span, or a single value has no scale and rounding looks like a pattern.
         pad = max(1e-3 * hi - (hi - lo), 0) / 2
         return cls(lo - pad, hi + pad, bool(most > hi + pad))
 
     @property
     def colours(self) -> ndarray:
-        """(shades, 4) RGBA bytes, in even steps from `lo` to `hi`."""
+        """The (shades, 4) RGBA bytes of the scale, in even steps from `lo` to `hi`."""
         steps = min(round(self.hi - self.lo), _SHADES) if self.counts else _SHADES
         stops = np.array([_rgba(stop) for stop in (_YLGNBU if self.counts else _VIRIDIS).split()])
         at = np.linspace(0, 1, steps) if steps > 1 else [0.5]
@@ -120,23 +134,31 @@ class Scale:
 
     @property
     def ticks(self) -> list[float]:
-        return round_values(self.lo, self.hi, 6, least_step=self.counts)
+        """The round values to label on the colour bar."""
+        return round_values(self.lo, self.hi, 6, min_step=1 if self.counts else 0)
 
 
 def paint(scale: Scale | None, values: ndarray, gaps: ndarray) -> tuple[ndarray, ndarray]:
-    """A raster as bytes that index a palette, and that (256, 4) RGBA palette of bytes.
+    """Convert a raster of values to a palette image.
 
-    The `gaps` get a red edge, so that a small one is not overlooked.
+    Args:
+        scale: The colour scale, or None if no value is finite.
+        values: (rows, columns) values, with NaN outside the region and `inf` for no fix.
+        gaps: (rows, columns) mask of the cells without a fix. Gaps get a red edge, so that a
+            small gap is not overlooked.
+
+    Returns:
+        The (rows, columns) palette indices, and the (256, 4) RGBA palette, both as bytes.
     """
     palette = np.zeros((256, 4), np.uint8)
     palette[[_GAP, _GAP_EDGE]] = _rgba(GAP), _rgba(GAP_EDGE)
-    indices = np.where(np.isinf(values), _GAP, _CLEAR).astype(np.uint8)
+    indices = np.where(np.isinf(values), _GAP, _TRANSPARENT).astype(np.uint8)
     if scale is not None:
         colours, finite = scale.colours, np.isfinite(values)
         palette[: len(colours)] = colours
         shares = (values[finite] - scale.lo) / (scale.hi - scale.lo)
         indices[finite] = (shares * len(colours)).clip(0, len(colours) - 1)
-    # Stripes leave the count of beacons heard in sight.
+    # Gaps are striped, so that the number of beacons heard remains visible between the stripes.
     indices[gaps & (np.indices(gaps.shape).sum(axis=0) % 6 < 3)] = _GAP
     has_fix = np.pad(~gaps & ~np.isnan(values), 1)
     beside_fix = has_fix[:-2, 1:-1] | has_fix[2:, 1:-1] | has_fix[1:-1, :-2] | has_fix[1:-1, 2:]

@@ -1,4 +1,4 @@
-"""Who draws the figures: this process, or a second one that runs beside it."""
+"""Rendering of the plots, either in this process or in parallel in a second process."""
 
 import os
 import pickle
@@ -10,47 +10,62 @@ from typing import BinaryIO
 
 
 class Drafter:
-    """Draws each figure when it is collected, unless a second process has done so meanwhile."""
+    """A renderer that turns plot data into PNG images.
+
+    Args:
+        pipes: The pipe that sends plot data to a second process, and the pipe that brings its
+            images back. Without them, each plot is drawn in this process when it is collected.
+    """
 
     def __init__(self, pipes: tuple[BinaryIO, BinaryIO] | None = None) -> None:
-        """`pipes` take orders to the second process, and bring its figures back."""
         self._pipes = pipes
-        self._subjects: dict[str, object] = {}
+        self._plots: dict[str, object] = {}
         self._drawn: dict[str, bytes] = {}
 
-    def order(self, subjects: dict[str, object]) -> None:
-        """Once: all the figures, by file name, in the order in which they will be wanted."""
-        self._subjects = subjects
+    def submit(self, plots: dict[str, object]) -> None:
+        """Hand over the data of all plots, by file name, in the order they will be collected.
+
+        Call this method only once, because it closes the pipe to the second process.
+        """
+        self._plots = plots
         if self._pipes:
-            with suppress(OSError), self._pipes[0] as orders:
-                pickle.dump(subjects, orders)
+            with suppress(OSError), self._pipes[0] as requests:
+                pickle.dump(plots, requests)
 
     def collect(self, name: str) -> bytes:
-        # If the other process has died, the figure is drawn here, where any error can be seen.
+        """Return the PNG image of the submitted plot `name`, waiting for it or drawing it."""
+        # If the second process has died, draw the plot here, where any error will be reported.
         with suppress(EOFError, pickle.UnpicklingError):
             while self._pipes and name not in self._drawn:
                 self._drawn |= pickle.load(self._pipes[1])
         if name not in self._drawn:
-            from placement._output.figures.png import png_of
+            from placement._output.figures.png import render_png
 
-            self._drawn[name] = png_of(name, self._subjects[name])
+            self._drawn[name] = render_png(name, self._plots[name])
         return self._drawn[name]
 
 
 @contextmanager
 def forked_drafter(in_second_process: Callable[..., AbstractContextManager]) -> Iterator[Drafter]:
-    """One whose process loads matplotlib during the search, and draws while the page is made."""
-    (orders_in, orders_out), (figures_in, figures_out) = _pipe(), _pipe()
+    """Yield a renderer that draws the plots in a second process.
+
+    That process imports matplotlib during the search, and draws while the report is built.
+
+    Args:
+        in_second_process: A context manager that runs a given function in a forked process.
+    """
+    (requests_in, requests_out), (images_in, images_out) = _pipe(), _pipe()
 
     def draw() -> None:
-        orders_out.close()  # So that the pipe ends if the command is killed.
-        figures_in.close()
-        _serve(orders_in, figures_out)
+        # Close the parent's ends, so that this process sees end-of-file if the parent is killed.
+        requests_out.close()
+        images_in.close()
+        _serve(requests_in, images_out)
 
-    with orders_out, figures_in, in_second_process(draw):
-        orders_in.close()
-        figures_out.close()
-        yield Drafter((orders_out, figures_in))
+    with requests_out, images_in, in_second_process(draw):
+        requests_in.close()
+        images_out.close()
+        yield Drafter((requests_out, images_in))
 
 
 def _pipe() -> tuple[BinaryIO, BinaryIO]:
@@ -58,12 +73,14 @@ def _pipe() -> tuple[BinaryIO, BinaryIO]:
     return os.fdopen(reader, "rb"), os.fdopen(writer, "wb")
 
 
-def _serve(orders: BinaryIO, figures: BinaryIO) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C ends the search, and the files follow.
-    from placement._output.figures.png import png_of
+def _serve(requests: BinaryIO, images: BinaryIO) -> None:
+    """Read plot data from the `requests` pipe, and write each PNG image to the `images` pipe."""
+    # Ctrl-C only stops the search, and the plots are still needed afterwards.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    from placement._output.figures.png import render_png
 
-    # A pipe holds less than a figure, so a thread waits for the reader while the next is drawn.
+    # An image is larger than a pipe's buffer, so a thread sends it while the next plot is drawn.
     with ThreadPoolExecutor(1) as sender:
-        for name, subject in pickle.load(orders).items():
-            sender.submit(figures.write, pickle.dumps({name: png_of(name, subject)}))
-            sender.submit(figures.flush)
+        for name, data in pickle.load(requests).items():
+            sender.submit(images.write, pickle.dumps({name: render_png(name, data)}))
+            sender.submit(images.flush)

@@ -1,4 +1,4 @@
-"""Beacons' names on a map, each where it covers the least."""
+"""The positioning of names on a map, so that each name covers as little as possible."""
 
 import unicodedata
 from collections.abc import Sequence
@@ -11,21 +11,28 @@ from numpy import ndarray
 from placement._output.figures.views import View
 from placement._output.text.names import printable
 
-_MOST_DEPTHS = 12
-_LONGEST_NAME = 20
+# These two limits keep labels short enough to fit on the map.
+_MAX_LABELS_WITH_DEPTH = 12
+_MAX_NAME_LENGTH = 20
 
-# In font sizes.
-_SAME_SPOT = 1.0
+# These lengths are in multiples of the font size.
+_SHARED_LABEL_DISTANCE = 1.0
 _MARKER_RADIUS, _RING_RADIUS = 0.6, 0.9
-_CLEARANCE = 0.85
+_LABEL_GAP = 0.85
+# The directions from its anchor in which a label may lie, in order of preference.
 _SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
 # A label is left out if more than this share of it would be hidden.
-_MOST_HIDDEN = 0.12
+_MAX_HIDDEN_SHARE = 0.12
 
 
 @dataclass(frozen=True, eq=False)
 class Label:
-    """The centre of the text lies `offset` font sizes east and north of place `index`."""
+    """A piece of text positioned on a map.
+
+    Attributes:
+        index: The index of the anchor, a beacon or a zone, that the text belongs to.
+        offset: (2,) distance east and north from the anchor to the text's centre, in font sizes.
+    """
 
     index: int
     text: str
@@ -33,15 +40,16 @@ class Label:
 
 
 def label_texts(names: Sequence[str], depths: ndarray) -> list[str]:
-    """Names cut to length. A few beacons at different depths have their depths too."""
-    with_depth = len(depths) <= _MOST_DEPTHS and np.ptp(depths) > 0.01
+    """Return each beacon's shortened name, and its depth if a few beacons have differing depths."""
+    with_depth = len(depths) <= _MAX_LABELS_WITH_DEPTH and np.ptp(depths) > 0.01
     return [
         shortened(name) + (f" ({round(depth, 1):z.5g} m)" if with_depth else "")
         for name, depth in zip(names, depths, strict=True)
     ]
 
 
-def shortened(name: str, longest: int = _LONGEST_NAME) -> str:
+def shortened(name: str, longest: int = _MAX_NAME_LENGTH) -> str:
+    """Return `name` made printable, and cut with an ellipsis to at most `longest` characters."""
     name = printable(name)
     return name if len(name) <= longest else name[: longest - 1] + "…"
 
@@ -52,54 +60,65 @@ def place_labels(
     view: View,
     width: float,
     worst: ndarray | None,
-    keep_clear: shapely.Geometry,
+    avoid: shapely.Geometry,
 ) -> list[Label]:
-    """The labels that fit in a view `width` font sizes wide, clear of the `worst` point.
+    """Position each label greedily on the side of its anchor where it covers the least.
 
-    They stay off the shapes in `keep_clear` too, if they can. Beacons on one spot share one.
+    Anchors that coincide share one label. A label that would overlap other labels or markers too
+    much is left out.
+
+    Args:
+        xy: (k, 2) anchors in map coordinates.
+        texts: The text for each anchor.
+        view: The part of the site that is shown.
+        width: The width of the view, in multiples of the font size.
+        worst: The position of the worst point's marker, which labels must not cover, or None.
+        avoid: Shapes that labels should stay off where possible.
     """
     frame = width * np.array([1, view.aspect])
     spots, visible = view.shares(xy) * frame, np.flatnonzero(view.holds(xy))
-    taken = np.hstack([spots[visible] - _MARKER_RADIUS, spots[visible] + _MARKER_RADIUS])
+    occupied = np.hstack([spots[visible] - _MARKER_RADIUS, spots[visible] + _MARKER_RADIUS])
     if worst is not None:
         ring = view.shares(worst) * frame
-        taken = np.vstack([taken, np.r_[ring - _RING_RADIUS, ring + _RING_RADIUS]])
-    shapes = shapely.transform(keep_clear, lambda places: view.shares(places) * frame).simplify(0.1)
+        occupied = np.vstack([occupied, np.r_[ring - _RING_RADIUS, ring + _RING_RADIUS]])
+    shapes = shapely.transform(avoid, lambda points: view.shares(points) * frame).simplify(0.1)
     labels = []
-    for group in _groups(spots, visible):
+    for group in _group_coincident(spots, visible):
         lines, spot = [texts[index] for index in group], spots[group[0]]
         lines = lines if len(lines) <= 3 else [lines[0], f"and {len(lines) - 1} more"]
-        half = np.array([max(map(_width, lines)), 1.2 * len(lines)]) / 2
-        # Among equally free sides, the one away from the middle, where the region is.
-        offsets = _SIDES * (half + _CLEARANCE) * (1 if spot[1] >= frame[1] / 2 else -1)
+        half = np.array([max(map(_text_width, lines)), 1.2 * len(lines)]) / 2
+        # Among equally free sides, prefer the side away from the middle, where the region is.
+        offsets = _SIDES * (half + _LABEL_GAP) * (1 if spot[1] >= frame[1] / 2 else -1)
         boxes = np.hstack([spot + offsets - half, spot + offsets + half])
         area = 4 * half.prod()
-        covered = _overlap(boxes, taken) / area
+        covered = _overlap(boxes, occupied) / area
         outside = 1 - _overlap(boxes, np.array([[0, 0, *frame]])) / area
-        cost = covered + outside + (covered + outside > _MOST_HIDDEN)
+        cost = covered + outside + (covered + outside > _MAX_HIDDEN_SHARE)
         cost += shapely.area([shapely.clip_by_rect(shapes, *box) for box in boxes]) / area
         best = cost.round(2).argmin()
-        if covered[best] <= _MOST_HIDDEN:
-            taken = np.vstack([taken, boxes[best]])
+        if covered[best] <= _MAX_HIDDEN_SHARE:
+            occupied = np.vstack([occupied, boxes[best]])
             labels.append(Label(group[0], "\n".join(lines), offsets[best]))
     return labels
 
 
-def _width(line: str) -> float:
-    """Roughly. The true width is known only once the text is drawn."""
+def _text_width(line: str) -> float:
+    """Estimate the width of a line of text in font sizes, before the text is drawn."""
     return 0.3 + sum(1 if unicodedata.east_asian_width(c) in "WF" else 0.62 for c in line)
 
 
 def _overlap(boxes: ndarray, others: ndarray) -> ndarray:
+    """Return the area of each box (x0, y0, x1, y1) that overlaps `others`, summed over them."""
     lo = np.maximum(boxes[:, None, :2], others[:, :2])
     hi = np.minimum(boxes[:, None, 2:], others[:, 2:])
     return (hi - lo).clip(min=0).prod(axis=2).sum(axis=1)
 
 
-def _groups(spots: ndarray, indices: ndarray) -> list[list[int]]:
+def _group_coincident(spots: ndarray, indices: ndarray) -> list[list[int]]:
+    """Split `indices` into groups whose `spots` are close enough to share one label."""
     groups = []
     while len(indices):
-        near = np.linalg.norm(spots[indices] - spots[indices[0]], axis=1) < _SAME_SPOT
+        near = np.linalg.norm(spots[indices] - spots[indices[0]], axis=1) < _SHARED_LABEL_DISTANCE
         groups.append(indices[near].tolist())
         indices = indices[~near]
     return groups

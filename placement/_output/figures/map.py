@@ -1,4 +1,4 @@
-"""The map of a result as a figure: a metric over the region, with the beacons and the zones."""
+"""`plot_map`, which draws a metric over the region as a matplotlib figure."""
 
 import math
 import textwrap
@@ -21,10 +21,13 @@ from placement._output.text.wording import HEARD
 from placement._problem.arguments import as_span
 from placement._problem.schema.problem import check_metric
 
-# In inches: a square map, the least width that holds a legend, and room for the things round a map.
-_PANEL, _NARROWEST = 6.2, 7.4
+# These sizes are in inches.
+_PANEL = 6.2  # The side of a square map.
+_MIN_WIDTH = 7.4  # The narrowest figure that has room for the legend.
+# The room for an axis label, one digit of a tick, one line of text, and the colour bar.
 _AXIS, _DIGIT, _LINE, _COLOUR_BAR = 0.45, 0.08, 0.2, 1.25
-_TITLE_LETTERS, _LEGEND_COLUMNS = 52, 3
+
+_TITLE_CHARACTERS, _LEGEND_COLUMNS = 52, 3
 
 
 def plot_map(
@@ -34,24 +37,40 @@ def plot_map(
     *,
     scale: tuple[float, float] | None = None,
 ) -> Figure:
-    """Draw a metric over the region, with the seabed, the beacons, the zones and the worst point.
+    """Draw a map of a metric over the region, with the beacons, zones, seabed and worst point.
 
-    The axes are in the scenario's own coordinates. A volume shows the worst value over its depths.
+    The axes are in the scenario's own coordinates. If the region is a volume, the map shows the
+    worst value over its depths.
 
     Args:
-        result: What `optimize`, `size` or `assess` returned.
-        metric: The metric to show, by default the objective's; or "heard" for the beacons heard.
-        ax: Axes to draw on. Without them the figure is new, and has a second panel with a
-            close-up if the region is small beside the layout.
-        scale: The least and the greatest value of the colours. Give the same to maps that are set
-            side by side.
+        result: The value returned by `optimize`, `size` or `assess`.
+        metric: The metric to show, such as "hpa", or "heard" for the number of beacons heard. The
+            default is the objective's metric.
+        ax: The matplotlib axes to draw on. By default a new figure is created, which also has a
+            close-up if the region is small compared with the layout.
+        scale: The (lowest, highest) values of the colour scale, in the metric's unit. Pass the
+            same pair to maps that will be compared.
+
+    Returns:
+        The matplotlib figure that holds the map.
+
+    Raises:
+        InputError: The result has no such metric, or `scale` is not an increasing pair of numbers.
+
+    Example:
+        >>> import placement as pl
+        >>> corners = [(x, y, 0) for x in (-2000, 2000) for y in (-2000, 2000)]
+        >>> result = pl.assess(pl.load("square"), corners, bound=False, compare=False)
+        >>> figure = pl.plot_map(result, "hpa")
+        >>> figure.axes[0].get_xlabel()
+        'x, east (m)'
     """
     layer = result.problem.objective.metric if metric is None else metric
     if layer != HEARD:
         check_metric(layer, result.problem.ranging)
         if layer not in result.metrics:
             raise InputError(
-                f"This result has no {layer}. Use one of: {', '.join(result.metrics)}."
+                f"This result has no metric {layer!r}. Use one of: {', '.join(result.metrics)}."
             )
     atlas = Atlas(result, [layer], close_up=ax is None)
     if scale is not None:
@@ -60,6 +79,7 @@ def plot_map(
 
 
 def draw_map(atlas: Atlas, layer: str, ax: Axes | None = None) -> Figure:
+    """Draw one layer of the map data on `ax`, or on a new figure, and return the figure."""
     panels = _new_panels(atlas) if ax is None else [ax]
     for index, (panel, view) in enumerate(zip(panels, atlas.views, strict=True)):
         marks.draw_shapes(panel, atlas.shapes(index, beneath=True), zorder=1)
@@ -70,34 +90,37 @@ def draw_map(atlas: Atlas, layer: str, ax: Axes | None = None) -> Figure:
         marks.write_labels(panel, atlas, view, layer)
         if layer in atlas.worst:
             marks.draw_worst(panel, *atlas.worst[layer])
-        _frame(panel, view, atlas.axis_labels)
-    titles = (atlas.title, "close-up of the region")
+        _set_up_axes(panel, view, atlas.axis_labels)
+    titles = (atlas.title, "Close-up of the region")
     for panel, title in zip(panels, titles, strict=False):
-        # Given a height, matplotlib spares itself a search for one.
-        panel.set_title(textwrap.fill(title, _TITLE_LETTERS), loc="left", y=1)
+        # Passing y saves matplotlib a search for the title's height.
+        panel.set_title(textwrap.fill(title, _TITLE_CHARACTERS), loc="left", y=1)
 
     if (scale := atlas.scales[layer]) is not None:
         _add_colour_bar(panels[-1], scale, atlas.scale_labels[layer])
     _add_legend(panels[0], atlas.legend)
-    figure = panels[0].figure.figure  # The second step leaves a subfigure.
+    figure = panels[0].figure.figure  # The axes may be in a subfigure, so go up to the root.
     assert isinstance(figure, Figure)
     return figure
 
 
 def _new_panels(atlas: Atlas) -> list[Axes]:
-    """Laid out here, since matplotlib's own layout would draw everything a second time."""
+    """Create a figure with one set of axes for each view, and return the axes.
+
+    The sizes are computed here because matplotlib's automatic layout would draw everything twice.
+    """
     aspect, count = atlas.views[0].aspect, len(atlas.views)
     width = min(_PANEL * float(np.clip(aspect**-0.5, 0.75, 1.5)), 1.3 * _PANEL / aspect)
     ticks = [tick for view in atlas.views for tick in round_values(view.lo[1], view.hi[1], 6)]
     left = _AXIS + _DIGIT * max(len(Sheet.tick_text(tick)) for tick in ticks)
-    entries = len(atlas.legend) + len(atlas.markers) + 2  # With the contours and the worst point.
+    entries = len(atlas.legend) + len(atlas.markers) + 2  # 2: the contours and the worst point.
     bottom = _AXIS + _LINE * (1 + math.ceil(entries / _LEGEND_COLUMNS))
-    top = _LINE * (1 + len(textwrap.wrap(atlas.title, _TITLE_LETTERS)))
+    top = _LINE * (1 + len(textwrap.wrap(atlas.title, _TITLE_CHARACTERS)))
     used = count * (left + width) + _COLOUR_BAR
-    size = np.array([max(used, _NARROWEST), bottom + width * aspect + top])
+    size = np.array([max(used, _MIN_WIDTH), bottom + width * aspect + top])
     figure = Figure(figsize=tuple(size))
-    wests = (size[0] - used) / 2 + left + (left + width) * np.arange(count)
-    boxes = [np.array([[west, bottom], [width, width * aspect]]) / size for west in wests]
+    left_edges = (size[0] - used) / 2 + left + (left + width) * np.arange(count)
+    boxes = [np.array([[west, bottom], [width, width * aspect]]) / size for west in left_edges]
     return [figure.add_axes(tuple(box.flat)) for box in boxes]
 
 
@@ -112,11 +135,11 @@ def _draw_shading(ax: Axes, atlas: Atlas, layer: str) -> None:
         image.set_clip_path(marks.patch_of(outline, transform=ax.transData))
 
 
-def _frame(ax: Axes, view: View, labels: tuple[str, str]) -> None:
+def _set_up_axes(ax: Axes, view: View, labels: tuple[str, str]) -> None:
     ax.set(xlim=(view.lo[0], view.hi[0]), ylim=(view.lo[1], view.hi[1]), axisbelow=True)
     ax.set_aspect(view.metres[1] / view.metres[0])
-    most = (6 if view.aspect < 1.5 else 3, 6)
-    for axis, label, ticks in zip((ax.xaxis, ax.yaxis), labels, most, strict=True):
+    max_ticks = (6 if view.aspect < 1.5 else 3, 6)
+    for axis, label, ticks in zip((ax.xaxis, ax.yaxis), labels, max_ticks, strict=True):
         axis.set_label_text(label)
         axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
         axis.set_major_formatter(lambda value, _: Sheet.tick_text(value))
@@ -125,7 +148,7 @@ def _frame(ax: Axes, view: View, labels: tuple[str, str]) -> None:
 
 
 def _add_colour_bar(ax: Axes, scale: Scale, label: str) -> None:
-    # An inset follows the map's own height, which the equal aspect may have shrunk.
+    # An inset matches the height of the map, which the equal aspect ratio may have reduced.
     slot = ax.inset_axes((1.025, 0, 0.03, 1))
     colours = ScalarMappable(Normalize(scale.lo, scale.hi), ListedColormap(scale.colours / 255))
     extend = "max" if scale.capped else "neither"
@@ -140,7 +163,7 @@ def _add_legend(ax: Axes, styles: list[Style]) -> None:
         handles=swatches + ax.get_legend_handles_labels()[0],
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
-        borderaxespad=3.6,  # In font sizes: clear of the axis label at any height of the map.
+        borderaxespad=3.6,  # In font sizes, so it clears the axis label at any map height.
         ncols=_LEGEND_COLUMNS,
         fontsize=9,
         markerscale=0.75,

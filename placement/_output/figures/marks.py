@@ -1,4 +1,4 @@
-"""What a figure's map shows besides the metric: the seabed, zones, beacons and the worst point."""
+"""The matplotlib drawing of a map's overlays: shapes, contours, markers and names."""
 
 from functools import cache
 from typing import Any
@@ -23,22 +23,24 @@ _FONT_SIZE = 8.5
 
 
 def patch_style(style: Style) -> dict[str, Any]:
-    """A style in matplotlib's words."""
+    """Convert a `Style` to the keyword arguments of a matplotlib patch."""
     return {
         "edgecolor": style.edge,
         "facecolor": style.fill,
         "linewidth": style.width,
         "linestyle": (0, style.dashes or None),
-        "hatch": "///" * style.hatched,
+        "hatch": "///" if style.hatched else "",
     }
 
 
 def patch_of(polygon: shapely.Geometry, **style: Any) -> PathPatch:
-    # Matplotlib leaves a hole empty only if it winds the other way.
+    """Convert a shapely polygon to a matplotlib patch with the keyword arguments `style`."""
+    # Matplotlib leaves a hole empty only if it winds the opposite way to the exterior.
     return patch_from_polygon(shapely.orient_polygons(polygon), **style)
 
 
 def draw_shapes(ax: Axes, shapes: Shapes, zorder: float) -> None:
+    """Draw each (style, geometry) pair on `ax`, at the given matplotlib `zorder`."""
     for style, shape in shapes:
         if style.is_line:
             lines = [shapely.get_coordinates(line) for line in shapely.get_parts(shape)]
@@ -56,7 +58,7 @@ def draw_shapes(ax: Axes, shapes: Shapes, zorder: float) -> None:
 
 
 def swatch(style: Style) -> Artist:
-    """A style's entry in the legend."""
+    """Return the line or patch that represents a style in the legend."""
     if style.is_line:
         return Line2D(
             [],
@@ -70,9 +72,10 @@ def swatch(style: Style) -> Artist:
 
 
 def draw_contours(ax: Axes, relief: Relief) -> None:
+    """Draw the seabed's depth contours and their labels."""
     if not relief.lines:
         return
-    # Pale under dark, so that a contour shows on any colour.
+    # Draw a pale line under the dark line, so that a contour shows on any colour.
     ax.add_collection(LineCollection(relief.lines, colors="w", lw=1.3, alpha=0.3, zorder=2))
     ax.add_collection(
         LineCollection(relief.lines, colors=CONTOUR, lw=0.5, label="seabed depth (m)", zorder=2)
@@ -82,26 +85,37 @@ def draw_contours(ax: Axes, relief: Relief) -> None:
         text.set(in_layout=False, path_effects=[withStroke(linewidth=2, foreground="white")])
 
 
-def draw_worst(ax: Axes, place: ndarray, label: str) -> None:
-    x, y = place
-    # A ring leaves the colour beneath it in sight.
+def draw_worst(ax: Axes, position: ndarray, label: str) -> None:
+    """Draw a ring around the worst point, with `label` as its entry in the legend."""
+    x, y = position
+    # An open ring leaves the colour beneath it visible.
     ring = ax.scatter(x, y, 190, "none", edgecolors="black", linewidths=1.6, label=label, zorder=5)
     ring.set_path_effects([withStroke(linewidth=3.4, foreground="white")])
 
 
 def draw_markers(ax: Axes, atlas: Atlas) -> None:
-    usual = 85 if len(atlas.beacons) <= 12 else 45
-    for (label, symbol, fill, edge, size), (x, y) in ((k, xy.T) for k, xy in atlas.markers.items()):
-        ax.scatter(x, y, usual * size**2, fc=fill, marker=symbol, ec=edge, label=label, zorder=6)
+    """Draw the beacons and the other point markers, smaller if there are many beacons."""
+    base_area = 85 if len(atlas.beacons) <= 12 else 45
+    for (label, symbol, fill, edge, size), positions in atlas.markers.items():
+        x, y = positions.T
+        ax.scatter(
+            x, y, base_area * size**2, fc=fill, marker=symbol, ec=edge, label=label, zorder=6
+        )
 
 
 def write_labels(ax: Axes, atlas: Atlas, view: View, layer: str) -> None:
+    """Write the names of the zones and beacons that fit in the view."""
     texts = atlas.label_texts
-    families = {letter: _family_with(letter) for letter in "".join(texts) if not letter.isascii()}
-    # A letter that no font has is drawn as a box, so the beacon's row tells which it is.
+    families = {
+        character: _font_family_with(character)
+        for character in "".join(texts)
+        if not character.isascii()
+    }
+    # A character that no font has is drawn as a box, so add the row number to identify the beacon.
+    # The zones come first, and are numbered below 1.
     texts = [
         text
-        if row < 1 or all(families.get(letter, True) for letter in text)
+        if row < 1 or all(families.get(character, True) for character in text)
         else f"{text} [row {row}]"
         for row, text in enumerate(texts, 1 - atlas.zone_count)
     ]
@@ -127,16 +141,16 @@ def write_labels(ax: Axes, atlas: Atlas, view: View, layer: str) -> None:
 
 
 @cache
-def _family_with(letter: str) -> str | None:
-    """An installed font that has this letter."""
+def _font_family_with(character: str) -> str | None:
+    """Return the name of an installed font that has `character`, or None if there is none."""
     fonts = sorted(font_manager.fontManager.ttflist, key=lambda font: font.name != "DejaVu Sans")
     for font in fonts:
-        # The Last Resort font has a box for every letter.
+        # The Last Resort font has only a placeholder box for each character.
         if (font.style, font.weight) != ("normal", 400) or "Resort" in font.name:
             continue
         try:
-            if font_manager.get_font(font.fname).get_char_index(ord(letter)):
+            if font_manager.get_font(font.fname).get_char_index(ord(character)):
                 return font.name
-        except (OSError, RuntimeError):  # Removed since matplotlib listed it.
+        except (OSError, RuntimeError):  # The font was removed after matplotlib listed it.
             continue
     return None

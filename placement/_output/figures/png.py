@@ -1,4 +1,4 @@
-"""The figures as PNG files. Importing this is slow, for it loads all of matplotlib."""
+"""Rendering of the plots as PNG images. This module is slow to import, as it loads matplotlib."""
 
 import io
 import re
@@ -20,17 +20,17 @@ _DRAWERS: dict[str, Callable[[Any], Figure]] = {
     "route.png": draw_route,
     "sizing.png": lambda sizing: draw_sizing(*sizing),
 }
-_MISSING_LETTER = "Glyph .* missing|Matplotlib currently does not support"
+_MISSING_GLYPH_WARNING = "Glyph .* missing|Matplotlib currently does not support"
 _DOTS_PER_INCH = 150
-_COMPRESSION = {"compress_level": 2}  # Much quicker than the default, and little larger.
+_COMPRESSION = {"compress_level": 2}  # Much faster than the default, and only a little larger.
 
 
-def png_of(name: str, subject: object) -> bytes:
-    """The file of this name, from the plain data that it shows."""
-    figure, image = _DRAWERS[name](subject), io.BytesIO()
-    # A letter that no font has shows as a box; the tables have the name in full. The filter is for
-    # this module alone, since `catch_warnings` is not safe among threads.
-    warnings.filterwarnings("ignore", _MISSING_LETTER, module=re.escape(__name__))
+def render_png(name: str, data: object) -> bytes:
+    """Draw the plot for the file `name`, such as "map.png", from `data`, and return the PNG."""
+    figure, image = _DRAWERS[name](data), io.BytesIO()
+    # A character that no font has is drawn as a box, and the tables have the full name, so the
+    # warning is not needed. `catch_warnings` is not thread-safe, so filter by module instead.
+    warnings.filterwarnings("ignore", _MISSING_GLYPH_WARNING, module=re.escape(__name__))
     metadata = {"Comment": SIGNATURE}
     figure.savefig(
         image, format="png", dpi=_DOTS_PER_INCH, metadata=metadata, pil_kwargs=_COMPRESSION

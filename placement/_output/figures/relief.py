@@ -1,4 +1,4 @@
-"""The seabed in a view: depth contours, land, and cells with no data."""
+"""The seabed as a map shows it: depth contours, land, and areas with no data."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,18 +14,20 @@ from placement._output.sheet import Sheet
 from placement._site.terrain.seabed import Grid, surface_at
 
 _CELLS_ACROSS = 200
-_MOST_CONTOURS = 12
-# As shares of the view: how far a depth's figure keeps from other marks, and from the frame.
-_ROOM, _EDGE = 0.06, 0.05
+_MAX_CONTOURS = 12
+# A contour's label keeps these shares of the view away from other marks and from the frame.
+_LABEL_SPACING, _LABEL_EDGE_MARGIN = 0.06, 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class Relief:
-    """All on the sheet.
+    """The seabed features of one view, in map coordinates.
 
     Attributes:
-        lines: The contours, each (k, 2).
-        soundings: A depth, and the place on its contour at which to write it.
+        lines: The depth contours, each a (k, 2) array.
+        soundings: The label of each contour, as its depth in metres and the position of the text.
+        land: The area above sea level, if any.
+        no_data: The area where the seabed grid has no data, if any.
     """
 
     lines: Sequence[ndarray] = ()
@@ -35,15 +37,23 @@ class Relief:
 
     @property
     def shapes(self) -> list[tuple[Style, shapely.Geometry]]:
-        """Those that lie beneath the colours."""
+        """The (style, geometry) pairs of the land and of the area with no data."""
         found = (LAND, self.land), (NO_DATA, self.no_data)
         return [(style, shape) for style, shape in found if shape is not None]
 
 
 def relief_of(
-    seabed: Grid | None, sheet: Sheet, view: View, marks: ndarray, within: View | None = None
+    seabed: Grid | None, sheet: Sheet, view: View, avoid: ndarray, within: View | None = None
 ) -> Relief:
-    """The relief, with its figures clear of the (k, 2) `marks`, and `within` any smaller view."""
+    """Trace the seabed's depth contours, land and missing data in a view.
+
+    Args:
+        seabed: The seabed grid. With None, the relief is empty.
+        sheet: The map's coordinate system.
+        view: The area to trace.
+        avoid: (k, 2) positions, such as the beacons, that contour labels keep away from.
+        within: A smaller view that must contain the labels, if any.
+    """
     if seabed is None:
         return Relief()
     x, y = view.centres(view.size / _CELLS_ACROSS)
@@ -56,24 +66,33 @@ def relief_of(
     tracer = contour_generator(x, y, depths, line_type="Separate")
     shallowest, deepest = np.nanmin(depths), np.nanmax(depths)
 
-    # Past the window the file may well have depths, so that is left blank.
+    # Only a window of the grid file is loaded. The file may have depths outside that window, so
+    # the area outside is not marked "no seabed data".
     cells = (ground - (seabed.x, seabed.y)) / (seabed.dx, seabed.dy)
     in_window = ((cells > 0) & (cells < np.subtract(seabed.z.shape[::-1], 1))).all(axis=1)
     unknown = np.isnan(depths) & in_window.reshape(depths.shape)
 
     lines: list[ndarray] = []
     soundings = []
-    taken = marks
-    for depth in _levels(max(shallowest, 0), deepest):
+    occupied = avoid
+    for depth in _contour_depths(max(shallowest, 0), deepest):
         found = [np.asarray(line) for line in tracer.lines(depth)]
         lines += found
-        if found and (place := _roomiest(max(found, key=len), taken, within or view)) is not None:
-            soundings.append((f"{depth:g}", place))
-            taken = np.vstack([taken, place])
+        if (
+            found
+            and (position := _label_position(max(found, key=len), occupied, within or view))
+            is not None
+        ):
+            soundings.append((f"{depth:g}", position))
+            occupied = np.vstack([occupied, position])
     return Relief(lines, soundings, below_zero(x, y, depths), below_zero(x, y, 0.5 - unknown))
 
 
 def below_zero(x: ndarray, y: ndarray, values: ndarray) -> shapely.Geometry | None:
+    """Return the area where a gridded field is negative, or None if it is nowhere negative.
+
+    `values` has shape (len(y), len(x)), where `x` and `y` are the grid's coordinates.
+    """
     if (least := np.nanmin(values)) >= 0:
         return None
     pieces = contour_generator(x, y, values, fill_type="OuterOffset").filled(least - 1, 0)
@@ -81,15 +100,18 @@ def below_zero(x: ndarray, y: ndarray, values: ndarray) -> shapely.Geometry | No
     return shapely.MultiPolygon([(outer, holes) for outer, *holes in rings])
 
 
-def _levels(shallowest: float, deepest: float) -> list[float]:
+def _contour_depths(shallowest: float, deepest: float) -> list[float]:
     if deepest - shallowest < 0.01:  # A flat seabed would show only rounding noise.
         return []
-    values = round_values(shallowest, deepest, _MOST_CONTOURS)
+    values = round_values(shallowest, deepest, _MAX_CONTOURS)
     return [value for value in values if shallowest < value < deepest]
 
 
-def _roomiest(line: ndarray, taken: ndarray, view: View) -> ndarray | None:
+def _label_position(line: ndarray, occupied: ndarray, view: View) -> ndarray | None:
+    """Return the point of a contour farthest from the `occupied` points, or None if too near."""
     shares = view.shares(line)
-    inside = np.all((shares > _EDGE) & (shares < 1 - _EDGE), axis=1)
-    room = np.linalg.norm((line[:, None] - taken) * view.metres, axis=2).min(axis=1) * inside
-    return line[room.argmax()] if room.max() > _ROOM * view.size else None
+    inside = np.all((shares > _LABEL_EDGE_MARGIN) & (shares < 1 - _LABEL_EDGE_MARGIN), axis=1)
+    distances = (
+        np.linalg.norm((line[:, None] - occupied) * view.metres, axis=2).min(axis=1) * inside
+    )
+    return line[distances.argmax()] if distances.max() > _LABEL_SPACING * view.size else None

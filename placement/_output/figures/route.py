@@ -1,4 +1,4 @@
-"""A corridor as the vehicle meets it: the error and the beacons heard, by distance along it."""
+"""The error and the number of beacons heard, sampled along a corridor or a track."""
 
 from dataclasses import dataclass
 
@@ -9,31 +9,39 @@ from numpy import ndarray
 from placement._assessment.results import Assessment, array_of
 from placement._output.figures.labels import shortened
 from placement._output.figures.shading import LEVELS, layers_at
-from placement._output.text.wording import HEARD, heard_needed, lead_metrics, scope
+from placement._output.text.wording import HEARD, heard_needed, main_error_metrics, qualifiers
 from placement._problem.schema.problem import error_limits
 from placement._problem.terms import region_and_zones
 from placement._site.geometry.region import Prism, Stations
 
-_STATIONS = 700  # About two pixels each.
-_BRUSH = 9  # Stations by which the line of a zone's limit is widened, to close it and be seen.
-_SLACK = 0.01  # A share of the half width, by which a drawn outline may cut the true one's corners.
-_LANES = np.array([0, -1, -0.5, 0.5, 1])  # Across the corridor, in half widths; the centre first.
-# The error soars beside a gap. The axis stops at this many times its median, or the highest limit.
-_HIGHEST = 4
-_FAR_LIMIT = 3  # A limit this many times the error is named, and not drawn: it would flatten it.
+_STATIONS = 700  # This gives about one station for every two pixels of the chart.
+# A zone's limit line is widened over this many stations, so that it is unbroken and visible.
+_ZONE_SMOOTHING = 9
+# The corridor's polygon may cut the corners of its true outline by this share of the half width.
+_OUTLINE_TOLERANCE = 0.01
+# The offsets that are sampled across the corridor, in half widths. The centre line comes first.
+_CROSS_OFFSETS = np.array([0, -1, -0.5, 0.5, 1])
+# The error grows very large next to a gap, so the axis ends at this multiple of the median error.
+_MAX_MEDIANS = 4
+# A limit this many times the error would flatten the curve, so it is only named on the chart.
+_FAR_LIMIT = 3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Route:
-    """Distances are in ground metres from the path's first vertex.
+    """The data of the chart along a route. Distances are ground metres from the route's start.
 
     Attributes:
-        errors: By metric, (places across, stations); `inf` for no fix, NaN in an obstacle.
-            Row 0 is the centre line.
+        stations: The distances at which the route is sampled.
+        errors: For each metric, (samples across the corridor, stations) errors in metres. Row 0 is
+            the centre line. A value is `inf` for no fix, and NaN inside an obstacle.
         heard: The fewest beacons heard at each station.
-        limits: By metric, each limit with the stations at which it holds, and its owner's name.
-        worst: By metric, the distance and the value of the worst point in the dense check.
-        beacons: The distance at which each one is abeam.
+        needed: The number of beacons that a point must hear; 0 under dead reckoning.
+        limits: For each metric, a list of (limit in metres, mask of the stations where it applies,
+            zone name). The name is "" for the region's own limit.
+        worst: For each metric, the distance and the value of the worst point in the dense check.
+        beacons: The distance at which each beacon is abeam.
+        path_name: "route" for a corridor, or "track" under dead reckoning.
     """
 
     title: str
@@ -47,18 +55,19 @@ class Route:
     path_name: str = "route"
 
     def highest(self, metric: str) -> float:
-        """The greatest error or limit that a chart should have room for."""
+        """Return the largest error or limit, in metres, that the chart of `metric` must fit."""
         errors, worst = self.errors[metric][np.isfinite(self.errors[metric])], self.worst[metric][1]
-        top = min(max(worst, errors.max()), _HIGHEST * np.median(errors)) if errors.size else 0
+        top = min(max(worst, errors.max()), _MAX_MEDIANS * np.median(errors)) if errors.size else 0
         limits = [limit for limit, _, _ in self.limits[metric]]
         return max([top, *(limit for limit in limits if limit < _FAR_LIMIT * top or not top)]) or 1
 
 
 def route_of(result: Assessment) -> Route:
-    array, metrics = array_of(result), lead_metrics(result)
+    """Sample the error and the beacons heard along a result's corridor or track."""
+    array, metrics = array_of(result), main_error_metrics(result)
     scene, region = array.scene, array.scene.region
     if isinstance(region, Stations):
-        return _along_track(result, region)
+        return _track_profile(result, region)
     assert isinstance(region, Prism) and scene.route is not None
     path = shapely.line_merge(scene.route.core, directed=True)
     stations = np.linspace(0, path.length, _STATIONS)
@@ -66,33 +75,33 @@ def route_of(result: Assessment) -> Route:
     east, north = np.gradient(centre, axis=0).T
     bearing = np.arctan2(north, east)
     abeam = scene.route.radius * np.column_stack([-np.sin(bearing), np.cos(bearing)])
-    xy = (centre + _LANES[:, None, None] * abeam).reshape(-1, 2)
+    xy = (centre + _CROSS_OFFSETS[:, None, None] * abeam).reshape(-1, 2)
     levels = [0.5, *np.linspace(0, 1, LEVELS)] if region.is_volume else [0]
     found = layers_at(array, np.vstack([region.at(xy, at) for at in levels]), [*metrics, HEARD])
 
     # An obstacle may have been cut out of the corridor.
-    is_outside = region.outline.signed_distance(xy) > _SLACK * scene.route.radius
+    is_outside = region.outline.signed_distance(xy) > _OUTLINE_TOLERANCE * scene.route.radius
     found = {
         name: np.where(np.tile(is_outside, len(levels)), np.nan, found[name]) for name in found
     }
 
-    def along(places: ndarray) -> ndarray:
-        return shapely.line_locate_point(path, shapely.points(places[:, :2]))
+    def along(positions: ndarray) -> ndarray:
+        return shapely.line_locate_point(path, shapely.points(positions[:, :2]))
 
     limits: dict[str, list[tuple[float, ndarray, str]]] = {metric: [] for metric in metrics}
     for metric, limit in error_limits(scene.require).items():
         limits[metric].append((limit, np.ones(_STATIONS, bool), ""))
     for zone in scene.zones:
-        holds = np.zeros(_STATIONS, bool)
+        applies = np.zeros(_STATIONS, bool)
         points = zone.region.sample(_STATIONS)[0]
         if len(on_route := points[scene.route.signed_distance(points[:, :2]) <= 0]):
-            holds[np.searchsorted(stations, along(on_route)).clip(max=_STATIONS - 1)] = True
-            holds = np.convolve(holds, np.ones(_BRUSH), "same") > 0
+            applies[np.searchsorted(stations, along(on_route)).clip(max=_STATIONS - 1)] = True
+            applies = np.convolve(applies, np.ones(_ZONE_SMOOTHING), "same") > 0
             for metric, limit in error_limits(zone.require).items():
-                limits[metric].append((limit, holds, shortened(zone.name)))
+                limits[metric].append((limit, applies, shortened(zone.name)))
     peaks = along(scene.frame.to_metres(np.array([result.worst_points[m] for m in metrics])))
     return Route(
-        title=", ".join(["Along the route", *scope(result)]),
+        title=", ".join(["Along the route", *qualifiers(result)]),
         stations=stations,
         errors={metric: found[metric].reshape(-1, _STATIONS) for metric in metrics},
         heard=np.fmin.reduce(found[HEARD].reshape(-1, _STATIONS)),
@@ -103,21 +112,25 @@ def route_of(result: Assessment) -> Route:
     )
 
 
-def _along_track(result: Assessment, track: Stations) -> Route:
-    """A track has its own stations, and may pass a place twice, so all goes by their order."""
-    array, metrics, stations = array_of(result), lead_metrics(result), track.distances
+def _track_profile(result: Assessment, track: Stations) -> Route:
+    """Build the chart's data for a dead-reckoning track.
+
+    A track can pass the same position twice, so its stations are used in their own order instead
+    of being projected onto a line.
+    """
+    array, metrics, stations = array_of(result), main_error_metrics(result), track.distances
     found = layers_at(array, track.points, [*metrics, HEARD])
     limits: dict[str, list[tuple[float, ndarray, str]]] = {metric: [] for metric in metrics}
     for zone in region_and_zones(array.scene):
         assert isinstance(zone.region, Stations)
-        brush = np.ones(min(3 + len(stations) // 100, len(stations)))
-        holds = np.convolve(np.isin(stations, zone.region.distances), brush, "same") > 0
+        window = np.ones(min(3 + len(stations) // 100, len(stations)))
+        applies = np.convolve(np.isin(stations, zone.region.distances), window, "same") > 0
         for metric, limit in error_limits(zone.require).items():
-            limits[metric].append((limit, holds, shortened(zone.name)))
+            limits[metric].append((limit, applies, shortened(zone.name)))
     peaks = {m: stations[np.where(found[m] < np.inf, found[m], 0).argmax()] for m in metrics}
     nearest = [np.square(track.points - beacon).sum(axis=1).argmin() for beacon in array.beacons]
     return Route(
-        title=", ".join(["Along the track", *scope(result)]),
+        title=", ".join(["Along the track", *qualifiers(result)]),
         stations=stations,
         errors={metric: found[metric][None] for metric in metrics},
         heard=found[HEARD].astype(float),

@@ -1,4 +1,4 @@
-"""The metrics over the region, and the beacons heard, as rasters to draw."""
+"""The rasters that colour a map: each metric, and the number of beacons heard, over the region."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,25 +13,29 @@ from placement._output.text.wording import HEARD
 from placement._problem.array import BeaconArray
 from placement._site.geometry.region import Prism, Region, Track
 
-LEVELS = 6
-_MOST_CELLS_ACROSS = 720
-_FEWEST_PLACES, _MOST_PLACES = 8_000, 70_000
-# Pairs of a beacon and a place that a map may cost. Tracing a path takes far longer than a range.
-_PAIRS, _TRACED_PAIRS = 4_000_000, 500_000
-_MOST_DOTS, _MOST_OUTLINED_DOTS = 50_000, 200
-# As shares of the view. Anything narrower would be too thin to show a colour.
-_THINNEST, _LARGE_DOT, _SMALL_DOT = 0.012, 0.011, 0.005
-_GAP_MARKS_APART = 0.06
-_PLAIN_GAP = 0.005  # A share of the region without a fix that is seen at a glance.
+LEVELS = 6  # The number of depths at which a volume is mapped.
+_MAX_CELLS_ACROSS = 720
+_MIN_POINTS, _MAX_POINTS = 8_000, 70_000
+# The number of (beacon, point) pairs that a map may evaluate. Tracing a sound path takes far longer
+# than computing a range, so fewer pairs are allowed when paths are traced.
+_MAX_PAIRS, _MAX_TRACED_PAIRS = 4_000_000, 500_000
+_MAX_DOTS, _MAX_OUTLINED_DOTS = 50_000, 200
+# These sizes are shares of the view. Anything narrower would be too thin to show a colour.
+_MIN_REGION_WIDTH, _LARGE_DOT, _SMALL_DOT = 0.012, 0.011, 0.005
+_GAP_MARKER_SPACING = 0.06
+# If more than this share of the region has no fix, the gaps are visible without markers.
+_OBVIOUS_GAP_SHARE = 0.005
 
 
 @dataclass(frozen=True, eq=False)
 class Shading:
-    """Rasters over `view`, from its south-west: NaN outside the region, `inf` for no fix.
+    """The rasters of a map's layers, with NaN outside the region and `inf` where there is no fix.
 
     Attributes:
-        outline: Where the colour ends, on the sheet; None for a crowd of separate points.
-        slices: By layer, (levels, rows, columns) from the top down. Only a volume has several.
+        view: The rectangle that the rasters cover. Row 0, column 0 is its south-west corner.
+        outline: The edge of the coloured area in map coordinates. None for many separate points.
+        slices: For each layer, (levels, rows, columns) values from the top level down. Only a
+            volume has more than one level.
     """
 
     view: View
@@ -41,7 +45,16 @@ class Shading:
 
 @dataclass(frozen=True, eq=False)
 class Canvas:
-    """Cell `cells[k]` of the flattened raster shows point `owners[k]` of each of the `levels`."""
+    """The points at which a map is evaluated, and the raster cells that show each point.
+
+    Attributes:
+        view: The rectangle that the raster covers.
+        outline: The edge of the coloured area in map coordinates. None for many separate points.
+        shape: The raster's (rows, columns).
+        cells: Indices into the flattened raster. Cell `cells[k]` shows point `owners[k]`.
+        owners: Indices into the points of a level.
+        levels: For each depth level, its (points, 3) positions in ground metres.
+    """
 
     view: View
     outline: shapely.Geometry | None
@@ -51,14 +64,21 @@ class Canvas:
     levels: list[ndarray]
 
     def paint(self, values: ndarray, layer: str) -> ndarray:
+        """Turn one value per point into a raster, with NaN in the cells that show no point.
+
+        A cell that shows several points gets the worst value: the lowest if `layer` counts the
+        beacons heard, and otherwise the highest.
+        """
         sign = -1 if layer == HEARD else 1
         worst = np.full(self.shape[0] * self.shape[1], -1e300)
         np.maximum.at(worst, self.cells, sign * values[self.owners].astype(float))
         return np.where(worst == -1e300, np.nan, sign * worst).reshape(self.shape)
 
 
-def shade(array: BeaconArray, sheet: Sheet, layers: Sequence[str], view_size: float) -> Shading:
-    """The layers as they are best seen in a view this many metres across."""
+def compute_shading(
+    array: BeaconArray, sheet: Sheet, layers: Sequence[str], view_size: float
+) -> Shading:
+    """Compute the rasters of `layers`, at a resolution for a map `view_size` metres across."""
     canvas = canvas_of(array.scene.region, sheet, view_size, places_for(array))
     found = [layers_at(array, points, layers) for points in canvas.levels]
     slices = {name: np.array([canvas.paint(at[name], name) for at in found]) for name in layers}
@@ -66,57 +86,68 @@ def shade(array: BeaconArray, sheet: Sheet, layers: Sequence[str], view_size: fl
 
 
 def places_for(array: BeaconArray) -> float:
-    """How many places a map can afford at each level."""
+    """Return how many points per depth level a map of this array can evaluate in good time."""
     scene = array.scene
-    pairs = _PAIRS if scene.paths is None else _TRACED_PAIRS
-    places = pairs / len(array.beacons) / (LEVELS if scene.region.is_volume else 1)
-    most = _MOST_PLACES // (3 if scene.region.is_volume else 1)
-    return float(np.clip(places, _FEWEST_PLACES, most))
+    pairs = _MAX_PAIRS if scene.paths is None else _MAX_TRACED_PAIRS
+    point_count = pairs / len(array.beacons) / (LEVELS if scene.region.is_volume else 1)
+    max_points = _MAX_POINTS // (3 if scene.region.is_volume else 1)
+    return float(np.clip(point_count, _MIN_POINTS, max_points))
 
 
-def canvas_of(region: Region, sheet: Sheet, view_size: float, places: float) -> Canvas:
+def canvas_of(region: Region, sheet: Sheet, view_size: float, point_count: float) -> Canvas:
+    """Choose the points at which to evaluate a map of the region.
+
+    Args:
+        region: The region to map.
+        sheet: The map's coordinate system.
+        view_size: The longer side of the map, in metres.
+        point_count: About how many points to use per depth level. It is ignored for a region of
+            separate points.
+    """
     if isinstance(region, Track):
-        return _dots(region, sheet, view_size)
+        return _dot_canvas(region, sheet, view_size)
     assert isinstance(region, Prism)
-    return _area(region, sheet, view_size, places)
+    return _area_canvas(region, sheet, view_size, point_count)
 
 
 def layers_at(array: BeaconArray, points: ndarray, layers: Sequence[str]) -> dict[str, ndarray]:
-    """Each layer at the points, from one tracing of the paths."""
+    """Evaluate each map layer at (k, 3) points in ground metres, tracing the paths only once."""
     links = array.links(points)
     found = {m: array.values(points, array.model(m), links) for m in set(layers) - {HEARD}}
     return found | ({HEARD: array.heard_at(points, links)} if HEARD in layers else {})
 
 
-def gap_places(array: BeaconArray, sheet: Sheet, shading: Shading, expected: bool) -> ndarray:
-    """(k, 2) places on the sheet to mark, if those without a fix are too few to catch the eye.
+def gap_places(array: BeaconArray, sheet: Sheet, shading: Shading, expects_gaps: bool) -> ndarray:
+    """Return (k, 2) map positions at which to mark gaps in coverage that are too small to see.
 
-    Gaps that are `expected` may all fall between the cells. The dense check's points have them.
+    No position is returned if the gaps are large enough to be obvious. If `expects_gaps` is true
+    but no raster cell lacks a fix, the gaps are sought among the points of the dense check.
     """
     metric, view = array.scene.objective.metric, shading.view
     raster = shading.slices[metric].max(axis=0)
     cells = np.argwhere(np.isinf(raster))[:, ::-1]
     xy = view.lo + (cells + 0.5) / raster.shape[::-1] * (view.hi - view.lo)
-    if len(cells) > _PLAIN_GAP * np.count_nonzero(~np.isnan(raster)):
+    if len(cells) > _OBVIOUS_GAP_SHARE * np.count_nonzero(~np.isnan(raster)):
         return xy[:0]
-    if expected and not len(cells):
+    if expects_gaps and not len(cells):
         points = array.scene.region.dense_with_boundary
         xy = sheet.from_ground(points[np.isinf(array.metric_at(points, metric))])
     marked = []
     while len(xy):
         marked.append(xy[0])
-        xy = xy[np.hypot(*((xy - xy[0]) * view.metres).T) > _GAP_MARKS_APART * view.size]
+        xy = xy[np.hypot(*((xy - xy[0]) * view.metres).T) > _GAP_MARKER_SPACING * view.size]
     return np.reshape(marked, (-1, 2))
 
 
-def _area(region: Prism, sheet: Sheet, view_size: float, places: float) -> Canvas:
+def _area_canvas(region: Prism, sheet: Sheet, view_size: float, point_count: float) -> Canvas:
+    """Lay a grid of about `point_count` cells over an area, widening the area if it is too thin."""
     polygon = region.outline.polygon
-    lacking = _THINNEST * view_size - 2 * polygon.area / polygon.length
-    drawn = polygon.buffer(lacking / 2) if lacking > 0 else polygon
+    extra_width = _MIN_REGION_WIDTH * view_size - 2 * polygon.area / polygon.length
+    drawn = polygon.buffer(extra_width / 2) if extra_width > 0 else polygon
     outline = sheet.shape(drawn)
     lo, hi = np.reshape(outline.bounds, (2, 2))
     view = View(lo, hi, sheet.metres)
-    cell = max(np.sqrt(drawn.area / places), view.size / _MOST_CELLS_ACROSS)
+    cell = max(np.sqrt(drawn.area / point_count), view.size / _MAX_CELLS_ACROSS)
     x, y = np.meshgrid(*view.centres(cell))
     xy = sheet.frame.to_metres(np.column_stack([x.ravel(), y.ravel()]))
     # Cells that only touch the region count too, so that colour reaches the outline.
@@ -128,23 +159,26 @@ def _area(region: Prism, sheet: Sheet, view_size: float, places: float) -> Canva
     return Canvas(view, outline, x.shape, cells, np.arange(len(cells)), levels)
 
 
-def _dots(region: Track, sheet: Sheet, view_size: float) -> Canvas:
+def _dot_canvas(region: Track, sheet: Sheet, view_size: float) -> Canvas:
+    """Build a canvas that shows each of a region's separate points as a dot."""
     points = region.points
-    if len(points) > _MOST_DOTS:
-        # Every k-th point of a survey grid would draw stripes.
-        points = np.random.default_rng(0).choice(points, _MOST_DOTS, replace=False)
-    few = len(points) <= _MOST_OUTLINED_DOTS
+    if len(points) > _MAX_DOTS:
+        # Sample at random, because every k-th point of a survey grid would draw stripes.
+        points = np.random.default_rng(0).choice(points, _MAX_DOTS, replace=False)
+    few = len(points) <= _MAX_OUTLINED_DOTS
     radius = view_size * (_LARGE_DOT if few else _SMALL_DOT)
     outline = sheet.shape(shapely.multipoints(points[:, :2]).buffer(radius)) if few else None
 
     xy, margin = sheet.from_ground(points), 2 * radius / sheet.metres
     view = View(xy.min(axis=0) - margin, xy.max(axis=0) + margin, sheet.metres)
-    cell = view_size / _MOST_CELLS_ACROSS
+    cell = view_size / _MAX_CELLS_ACROSS
     size = np.array([len(centres) for centres in view.centres(cell)])
-    reach = radius / cell + 1.5 * few  # An outline trims the rest.
-    steps = np.arange(-int(reach), int(reach) + 1)
-    brush = np.array([(i, j) for i in steps for j in steps if np.hypot(i, j) <= reach])
-    touched = ((view.shares(xy) * size).astype(int)[:, None] + brush).clip(0, size - 1)
+    radius_in_cells = radius / cell
+    if few:
+        radius_in_cells += 1.5  # Paint past the edge. The outline clips the excess.
+    steps = np.arange(-int(radius_in_cells), int(radius_in_cells) + 1)
+    disc = np.array([(i, j) for i in steps for j in steps if np.hypot(i, j) <= radius_in_cells])
+    touched = ((view.shares(xy) * size).astype(int)[:, None] + disc).clip(0, size - 1)
     cells = (touched[..., 1] * size[0] + touched[..., 0]).ravel()
-    owners = np.repeat(np.arange(len(points)), len(brush))
+    owners = np.repeat(np.arange(len(points)), len(disc))
     return Canvas(view, outline, (size[1], size[0]), cells, owners, [points])

@@ -1,4 +1,4 @@
-"""The figure of `size`: accuracy and coverage against count, and why each count failed."""
+"""The chart for `size`: error and coverage against the number of beacons."""
 
 import math
 from collections.abc import Sequence
@@ -11,30 +11,45 @@ from placement._assessment.results import Attempt
 from placement._output.figures.charts import new_chart, write_legend
 from placement._output.figures.colours import BLUE, INK, ORANGE, VERMILION
 from placement._output.figures.labels import shortened
-from placement._output.text.wording import counted, metric_label, missed_text
+from placement._output.text.wording import counted, limit_label, metric_label
 from placement._problem.schema.problem import Require, error_limits
 
-# Too few beacons can be far worse than the limit, and would flatten the part that matters.
-_HIGHEST = 3
-_PANEL, _ROW = 1.9, 0.22  # Inches for a panel of figures, and for each reason for failing.
+# The axis ends at this multiple of the limit. The error with too few beacons can be far larger, and
+# would flatten the part of the curve that matters.
+_MAX_LIMIT_MULTIPLE = 3
+# The heights in inches of a panel of values, and of one row in the panel of reasons for failure.
+_PANEL_HEIGHT, _ROW_HEIGHT = 1.9, 0.22
 
 
 def draw_sizing(attempts: Sequence[Attempt], require: Require, chosen: int) -> Figure:
-    """A panel for each limit, one for the coverage if any count lacks it, and one of reasons."""
-    limits, reasons = error_limits(require), _reasons(attempts)
+    """Draw the error, the coverage and the reasons for failure against the number of beacons.
+
+    There is a panel for each limit on error. The coverage gets a panel if some layout has a gap,
+    or if there is no limit on error.
+
+    Args:
+        attempts: The beacon counts that `size` considered.
+        require: The scenario's `[require]` table.
+        chosen: The number of beacons in the layout that `size` returned.
+    """
+    limits, reasons = error_limits(require), _counts_by_reason(attempts)
     gaps = {a.count: 100 * a.no_fix_share for a in attempts if a.no_fix_share is not None}
     with_gaps = any(gaps.values()) or not limits
     met = {attempt.count for attempt in attempts if attempt.outcome == "met"}
-    title = "Fewest found to meet the requirement" if chosen in met else "Most tried, in vain"
-    heights = [_PANEL] * (len(limits) + with_gaps) + [_ROW * (len(reasons) + 1)] * bool(reasons)
+    title = "Fewest found to meet the requirement" if chosen in met else "Requirement not met"
+    heights = [_PANEL_HEIGHT] * len(limits)
+    if with_gaps:
+        heights.append(_PANEL_HEIGHT)
+    if reasons:
+        heights.append(_ROW_HEIGHT * (len(reasons) + 1))
     figure, panels = new_chart(f"{title}: {counted(chosen, 'beacon')}", 6.4, heights)
     for ax, (metric, limit) in zip(panels, limits.items(), strict=False):
         found = _finite({each.count: each.worst.get(metric) for each in attempts})
         bounds = _finite({each.count: each.bound.get(metric) for each in attempts})
         _draw_found(ax, found, met, chosen, limit, f"{limit:g} m")
         if bounds:
-            ax.plot(list(bounds), list(bounds.values()), "s:", color=INK, ms=4, label="bound")
-        top = min(max([limit, *found.values(), *bounds.values()]), _HIGHEST * limit)
+            ax.plot(list(bounds), list(bounds.values()), "s:", color=INK, ms=4, label="lower bound")
+        top = min(max([limit, *found.values(), *bounds.values()]), _MAX_LIMIT_MULTIPLE * limit)
         lo = min([limit, *found.values(), *bounds.values()])
         pad = 0.15 * max(top - lo, 0.02 * limit)
         ax.set(ylabel=f"worst {metric_label(metric)}", ylim=(max(lo - pad, 0), top + pad))
@@ -43,23 +58,23 @@ def draw_sizing(attempts: Sequence[Attempt], require: Require, chosen: int) -> F
         _draw_found(ax, gaps, met, chosen, allowed, f"{allowed:.3g}%")
         ax.set_yscale("symlog", linthresh=1)
         ax.set_yticks([0, 1, 10, 100], ["0", "1", "10", "100"])
-        ax.set(ylabel="without a fix (%)", ylim=(-0.15, 100))
+        ax.set(ylabel="region with no fix (%)", ylim=(-0.15, 100))
     if reasons:
         _draw_reasons(panels[-1], reasons)
     counts = [chosen, *(attempt.count for attempt in attempts)]
-    panels[-1].set(xlabel="beacons", xlim=(min(counts) - 0.6, max(counts) + 0.6))
+    panels[-1].set(xlabel="number of beacons", xlim=(min(counts) - 0.6, max(counts) + 0.6))
     panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     write_legend(figure)
     return figure
 
 
-def _reasons(attempts: Sequence[Attempt]) -> dict[str, list[int]]:
-    """The counts that failed, by the reason."""
+def _counts_by_reason(attempts: Sequence[Attempt]) -> dict[str, list[int]]:
+    """Group the beacon counts that failed by the reason for their failure."""
     reasons: dict[str, list[int]] = {}
     for attempt in attempts:
-        missed = [f"missed {shortened(missed_text(limit), 28)}" for limit in attempt.missed]
-        is_told = attempt.outcome == "met" or (attempt.outcome == "not found" and missed)
-        for reason in missed + ([] if is_told else [attempt.outcome]):
+        missed = [f"fails on {shortened(limit_label(limit), 28)}" for limit in attempt.missed]
+        is_explained = attempt.outcome == "met" or (attempt.outcome == "not found" and missed)
+        for reason in missed + ([] if is_explained else [attempt.outcome]):
             reasons.setdefault(reason, []).append(attempt.count)
     return reasons
 
@@ -67,12 +82,16 @@ def _reasons(attempts: Sequence[Attempt]) -> dict[str, list[int]]:
 def _draw_found(
     ax: Axes, found: dict[int, float], met: set[int], chosen: int, limit: float, text: str
 ) -> None:
-    ax.axhline(limit, color=VERMILION, linestyle="--", label="requirement")
+    """Plot the value `found` for each beacon count, and the `limit` as a line labelled `text`.
+
+    The markers show which counts `met` the requirement, and which count was `chosen`.
+    """
+    ax.axhline(limit, color=VERMILION, linestyle="--", label="limit")
     ax.annotate(text, (0, limit), (4, 3), ("axes fraction", "data"), "offset points")
     ax.plot(list(found), list(found.values()), color=BLUE, label="best found")
     for counts, symbol, colour, size, label in (
         (found.keys() - met, "X", VERMILION, 55, "fails"),
-        (found.keys() & met - {chosen}, "o", BLUE, 40, "meets all"),
+        (found.keys() & met - {chosen}, "o", BLUE, 40, "passes"),
         (found.keys() & met & {chosen}, "*", ORANGE, 190, "chosen"),
     ):
         if counts:

@@ -1,4 +1,4 @@
-"""Which parts of the site a map shows."""
+"""The choice of which parts of the site a map shows."""
 
 import math
 from dataclasses import dataclass
@@ -7,52 +7,65 @@ from typing import Self
 import numpy as np
 from numpy import ndarray
 
-_MARGIN = 0.09
+_MARGIN = 0.09  # The border on each side of a view, as a share of the longer side of its contents.
 # Neither side of a view is shorter than this share of the other, so a corridor has room for labels.
-_FLATTEST = 0.36
+_MIN_SIDE_RATIO = 0.36
 # A region that spans less than this share of the overview also gets a close-up.
-_SMALLEST_REGION = 0.2
+_CLOSE_UP_BELOW = 0.2
 
 
 @dataclass(frozen=True)
 class View:
-    """A rectangle on the sheet between two (x, y) corners, and the `metres` in a unit of each."""
+    """A rectangle of the site, in map coordinates.
+
+    Attributes:
+        lo: The (x, y) of the south-west corner.
+        hi: The (x, y) of the north-east corner.
+        metres: The ground metres per unit of x and per unit of y.
+    """
 
     lo: ndarray
     hi: ndarray
     metres: ndarray
 
     @classmethod
-    def around(cls, xy: ndarray, metres: ndarray, flattest: float = _FLATTEST) -> Self:
+    def around(cls, xy: ndarray, metres: ndarray, min_side_ratio: float = _MIN_SIDE_RATIO) -> Self:
+        """Return a view that contains the (k, 2) positions `xy`, with a border around them.
+
+        `metres` is the ground metres per unit of x and of y. Before the border is added, the
+        shorter side is extended to at least `min_side_ratio` times the longer side.
+        """
         lo, hi = xy.min(axis=0), xy.max(axis=0)
         span = (hi - lo) * metres
         longest = float(span.max()) if span.max() > 1e-3 else 1.0
-        half = (np.maximum(span, flattest * longest) / 2 + _MARGIN * longest) / metres
+        half = (np.maximum(span, min_side_ratio * longest) / 2 + _MARGIN * longest) / metres
         return cls((lo + hi) / 2 - half, (lo + hi) / 2 + half, metres)
 
     @property
     def span(self) -> ndarray:
-        """Width and height in metres."""
+        """The view's width and height in metres."""
         return (self.hi - self.lo) * self.metres
 
     @property
     def size(self) -> float:
+        """The view's longer side in metres."""
         return float(self.span.max())
 
     @property
     def aspect(self) -> float:
-        """Height over width."""
+        """The view's height divided by its width."""
         return float(self.span[1] / self.span[0])
 
     def holds(self, xy: ndarray) -> ndarray:
+        """Return whether each of the (..., 2) positions `xy` is inside the view."""
         return np.all((self.lo <= xy) & (xy <= self.hi), axis=-1)
 
     def shares(self, xy: ndarray) -> ndarray:
-        """Places as shares of the view, from its south-west corner."""
+        """Scale map positions so that the view runs from (0, 0) in the south-west to (1, 1)."""
         return (xy - self.lo) / (self.hi - self.lo)
 
     def centres(self, cell: float) -> tuple[ndarray, ndarray]:
-        """The x and the y of the centres of cells, about `cell` metres wide, that fill the view."""
+        """Split the view into cells about `cell` metres wide, and return their centres' x and y."""
         counts = np.ceil(self.span / cell).astype(int).clip(min=2)
         x, y = (
             lo + (hi - lo) * (np.arange(count) + 0.5) / count
@@ -61,27 +74,37 @@ class View:
         return x, y
 
 
-def round_values(lo: float, hi: float, most: int, least_step: float = 0) -> list[float]:
-    """The round numbers from `lo` to `hi`, 1, 2 or 5 of some unit apart, in at `most` steps.
+def round_values(lo: float, hi: float, max_steps: int, min_step: float = 0) -> list[float]:
+    """Return evenly spaced round numbers between `lo` and `hi`, for ticks or contours.
 
-    >>> round_values(0.13, 0.92, 5), round_values(2.5, 4.5, 6, least_step=1)
+    The step is 1, 2 or 5 times a power of ten. It is the smallest such step that is at least
+    `min_step` and that spans the range in at most `max_steps` steps.
+
+    >>> round_values(0.13, 0.92, 5), round_values(2.5, 4.5, 6, min_step=1)
     ([0.2, 0.4, 0.6, 0.8], [3.0, 4.0])
     """
-    finest = max((hi - lo) / most, least_step)
+    finest = max((hi - lo) / max_steps, min_step)
     power = math.floor(math.log10(finest))
     step = next(k * 10.0**power for k in (1, 2, 5, 10) if k * 10.0**power >= finest)
     return [round(k * step, -power) for k in range(math.ceil(lo / step), math.floor(hi / step) + 1)]
 
 
 def choose_views(region: ndarray, beacons: ndarray, area: ndarray, metres: ndarray) -> list[View]:
-    """An overview, and a close-up if the region is lost in it. Places are (k, 2), on the sheet."""
+    """Return an overview of the site, followed by a close-up if the region is small within it.
+
+    Args:
+        region: (k, 2) positions that span the region, in map coordinates.
+        beacons: (n, 2) beacons, and any other positions that the overview must show.
+        area: (m, 2) outline of the area allowed for beacons, shown only if it is not too large.
+        metres: The ground metres per unit of x and per unit of y.
+    """
     everything = np.vstack([region, beacons])
     overview = View.around(everything, metres)
     with_area = View.around(np.vstack([everything, area]), metres)
-    # A lease much larger than the job would shrink what matters.
+    # Leave out a beacon area that is much larger than the job, as it would shrink everything else.
     overview = with_area if with_area.size < 1.5 * overview.size else overview
     region_size = (np.ptp(region, axis=0) * metres).max()
-    if not 1e-3 < region_size < _SMALLEST_REGION * overview.size:
+    if not 1e-3 < region_size < _CLOSE_UP_BELOW * overview.size:
         return [overview]
     near = (np.abs(beacons - region.mean(axis=0)) * metres).max(axis=1) < 1.5 * region_size
     close = np.vstack([region, beacons[near]])

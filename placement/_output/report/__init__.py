@@ -1,1 +1,1 @@
-"""`report.html`: one file that works offline, on a phone and on paper."""
+"""`report.html`, a single file that works offline, on a phone and on paper."""

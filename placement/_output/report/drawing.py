@@ -1,4 +1,4 @@
-"""A view of the map in the terms of SVG and CSS."""
+"""The conversion of one view of the map to SVG paths and CSS positions."""
 
 from collections.abc import Iterable
 
@@ -13,33 +13,42 @@ from placement._output.figures.views import View, round_values
 from placement._output.sheet import Sheet
 
 _UNITS = 1000
-# Sizes are in CSS pixels. The style sheet has the same font size, and shrinks paper alike.
-_WIDEST, _TALLEST, _FONT_SIZE = 780, 600, 11
-_ON_A_PHONE, _SIDE_BY_SIDE, _ON_PAPER = 280, 300, 0.68
+# Sizes are in CSS pixels. The font size and the print scale must match those in style.css.
+_MAX_WIDTH, _MAX_HEIGHT, _FONT_SIZE = 780, 600, 11
+_PHONE_WIDTH, _SIDE_BY_SIDE_WIDTH, _PRINT_SCALE = 280, 300, 0.68
 _GRADIENT_STOPS = 16
 
 
 class Drawing:
-    """Shapes are in a box 1000 wide, y down. Marks and text keep their size, so they are in %."""
+    """One view of the map, in the coordinates that the report's templates use.
+
+    Shapes are in an SVG box 1000 units wide, with y downwards. Markers and text must keep their
+    size when the map is resized, so their positions are percentages.
+
+    Args:
+        atlas: The map data.
+        index: The index of the view in `atlas.views`. None gives a view of the region alone, for
+            the depth slices.
+    """
 
     def __init__(self, atlas: Atlas, index: int | None) -> None:
-        """Of the view with this index; or else of the region alone, for a depth slice."""
         raster = atlas.shading.view
-        alone = View.around(np.array([raster.lo, raster.hi]), raster.metres)
+        region_view = View.around(np.array([raster.lo, raster.hi]), raster.metres)
         self.name = "slice" if index is None else f"view-{index}"
-        self.view = view = alone if index is None else atlas.views[index]
+        self.view = view = region_view if index is None else atlas.views[index]
         self.relief = Relief() if index is None else atlas.reliefs[index]
-        # The last view has no box that shows a close-up.
+        # A depth slice uses the shapes of the last view, which has no box that marks a close-up.
         self.beneath, self.over = (
-            atlas.shapes(-1 if index is None else index, beneath=low) for low in (True, False)
+            atlas.shapes(-1 if index is None else index, beneath=beneath)
+            for beneath in (True, False)
         )
         self.height = round(_UNITS * view.aspect, 2)
-        self.widest = round(min(_WIDEST, _TALLEST / view.aspect))
+        self.widest = round(min(_MAX_WIDTH, _MAX_HEIGHT / view.aspect))
         self._atlas = atlas
 
     def path(self, shape: shapely.Geometry) -> str:
-        """The `d` of lines, or of polygons to be filled by the even-odd rule."""
-        # A browser would work through every dash of an edge that runs far out of sight.
+        """Return SVG path data for lines, or for polygons to be filled by the even-odd rule."""
+        # Clip the shape, or a browser would compute every dash of an edge far outside the view.
         margin = self.view.hi - self.view.lo
         near = shapely.clip_by_rect(shape, *self.view.lo - margin, *self.view.hi + margin)
         if shapely.get_dimensions(near) == 1:
@@ -48,53 +57,57 @@ class Drawing:
         return "".join(self.lines([shapely.get_coordinates(ring)]) + "Z" for ring in rings)
 
     def lines(self, lines: Iterable[ndarray]) -> str:
+        """Return SVG path data for polylines, each a (k, 2) array in map coordinates."""
         paths = []
         for line in lines:
-            drawn = shapely.linestrings(self._units(line)).simplify(0.3)
+            drawn = shapely.linestrings(self._to_svg_units(line)).simplify(0.3)
             paths.append("M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in drawn.coords))
         return "".join(paths)
 
     def percent(self, xy: ndarray) -> tuple[str, str]:
-        """From the left, and from the top."""
+        """Return a map position as CSS percentages from the left and from the top of the view."""
         across, up = self.view.shares(xy)
         return f"{100 * across:.2f}%", f"{100 * (1 - up):.2f}%"
 
     @property
     def picture_transform(self) -> str:
-        """Takes a picture 1000 units square to its place."""
+        """The SVG transform that fits a raster image, 1000 units square, to its area on the map."""
         raster = self._atlas.shading.view
-        (left, bottom), (right, top) = self._units(np.array([raster.lo, raster.hi]))
+        (left, bottom), (right, top) = self._to_svg_units(np.array([raster.lo, raster.hi]))
         across, down = (right - left) / _UNITS, (bottom - top) / _UNITS
         return f"translate({left:.2f} {top:.2f}) scale({across:.6g} {down:.6g})"
 
     def ticks(self, axis: int) -> list[tuple[str, str]]:
-        """The place and the text of each."""
-        most = 7 if axis or self.view.aspect < 1.5 else 3
+        """Return (CSS percentage, text) for each tick of the x axis (0) or the y axis (1)."""
+        max_ticks = 7 if axis or self.view.aspect < 1.5 else 3
         return [
             (self.percent(np.full(2, value))[axis], Sheet.tick_text(value))
-            for value in round_values(self.view.lo[axis], self.view.hi[axis], most)
+            for value in round_values(self.view.lo[axis], self.view.hi[axis], max_ticks)
         ]
 
     def labels(self) -> list[tuple[str, str, str]]:
-        """The classes of each, its style and its text. A phone has room for fewer."""
+        """Return (CSS classes, CSS style, text) for each name on the map.
+
+        Names are positioned twice, for a wide screen and for a phone, which has room for fewer.
+        """
         texts, anchors = self._atlas.label_texts, self._atlas.anchors
         found = []
-        wide = _SIDE_BY_SIDE if len(self._atlas.views) > 1 else _ON_PAPER * self.widest
-        for screen, pixels in (("wide", wide), ("narrow", _ON_A_PHONE)):
+        wide = _SIDE_BY_SIDE_WIDTH if len(self._atlas.views) > 1 else _PRINT_SCALE * self.widest
+        for screen, pixels in (("wide", wide), ("narrow", _PHONE_WIDTH)):
             width = min(pixels, self.widest) / _FONT_SIZE
             for label in self._atlas.labels(self.view, width, self._atlas.metric, texts):
                 (left, top), (east, north) = self.percent(anchors[label.index]), label.offset
                 style = f"left:calc({left} + {east:.2f}em);top:calc({top} - {north:.2f}em)"
-                kind = " zone" * (label.index < self._atlas.zone_count)
+                kind = " zone" if label.index < self._atlas.zone_count else ""
                 found.append((screen + kind, style, label.text))
         return found
 
-    def _units(self, xy: ndarray) -> ndarray:
+    def _to_svg_units(self, xy: ndarray) -> ndarray:
         return self.view.shares(xy) * [_UNITS, -self.height] + [0, self.height]
 
 
 def gradient(scale: Scale) -> str:
-    """A scale's colours as the stops of a CSS gradient."""
+    """Return the colours of a scale as the stops of a CSS gradient."""
     colours = ["#" + colour[:3].tobytes().hex() for colour in scale.colours]
     if not scale.counts:
         chosen = np.linspace(0, len(colours) - 1, _GRADIENT_STOPS).astype(int)

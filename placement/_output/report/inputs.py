@@ -1,4 +1,4 @@
-"""What it takes to repeat a run: the scenario, and the command."""
+"""The scenario and the command that the report gives for repeating a run."""
 
 import json
 import shlex
@@ -9,39 +9,43 @@ from placement._assessment.results import Assessment, Result, Sizing
 from placement._assessment.simulation import Simulated
 from placement._problem.schema.problem import Problem
 
-_LONGEST_VALUE = 4000
+_MAX_VALUE_LENGTH = 4000  # In characters. A longer value would fill pages of the report.
 
 
 def command(result: Assessment, simulated: Sequence[Simulated]) -> str | None:
-    """None for a custom loss, which lives in the user's own code."""
+    """Return the command that repeats a run, or None if the run used a custom loss in Python."""
     if result.custom_loss:
         return None
     if isinstance(result, Result):
         job = "size" if isinstance(result, Sizing) else "optimize"
-        given = sum(start.kind == "initial" for start in result.starts)
-        return f"placement {job} scenario.toml --seed {result.seed}" + " --initial LAYOUT" * given
+        initial_count = sum(start.kind == "initial" for start in result.starts)
+        initial = " --initial LAYOUT" * initial_count
+        return f"placement {job} scenario.toml --seed {result.seed}{initial}"
     layout = shlex.quote(result.source.name if result.source else "beacons.csv")
     trials = f" --simulate {simulated[0].trials}" if simulated else ""
-    return f"placement assess scenario.toml {layout}{' --as-laid' * result.as_laid}{trials}"
+    as_laid = " --as-laid" if result.as_laid else ""
+    return f"placement assess scenario.toml {layout}{as_laid}{trials}"
 
 
 def scenario_toml(problem: Problem) -> str:
-    """The scenario with its defaults filled in. A very long list is left to `result.json`."""
-    return "\n".join(_lines(problem.model_dump(mode="json", exclude_none=True), ""))
+    """Return a problem as TOML, with defaults filled in and very long values left out."""
+    return "\n".join(_toml_lines(problem.model_dump(mode="json", exclude_none=True), ""))
 
 
-def _lines(table: dict[str, Any], prefix: str) -> Iterator[str]:
-    below: list[tuple[str, str, dict[str, Any]]] = []
+def _toml_lines(table: dict[str, Any], prefix: str) -> Iterator[str]:
+    """Yield the TOML lines of a nested table whose dotted name is `prefix`, such as "site."."""
+    subtables: list[tuple[str, str, dict[str, Any]]] = []
     for key, value in table.items():
         if isinstance(value, dict):
-            below += [(f"[{prefix}{key}]", key, value)] if value else []
+            if value:
+                subtables.append((f"[{prefix}{key}]", key, value))
         elif isinstance(value, list) and all(isinstance(item, dict) for item in value):
-            below += [(f"[[{prefix}{key}]]", key, item) for item in value]
-        # JSON's numbers, strings and lists are also TOML's.
-        elif len(text := json.dumps(value, ensure_ascii=False)) <= _LONGEST_VALUE:
+            subtables += [(f"[[{prefix}{key}]]", key, item) for item in value]
+        # JSON's syntax for numbers, strings and lists is also valid TOML.
+        elif len(text := json.dumps(value, ensure_ascii=False)) <= _MAX_VALUE_LENGTH:
             yield f"{key} = {text}"
         else:
-            yield f"# {key}: too long to show here; it is under `scenario` in result.json"
-    for heading, key, inner in below:
+            yield f"# {key} is too long to show here. See `scenario` in result.json."
+    for heading, key, inner in subtables:
         yield f"\n{heading}"
-        yield from _lines(inner, f"{prefix}{key}.")
+        yield from _toml_lines(inner, f"{prefix}{key}.")

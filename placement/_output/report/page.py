@@ -1,4 +1,4 @@
-"""The report's contents, handed to its templates."""
+"""The assembly of `report.html`, and of a result's notebook view, from their templates."""
 
 import hashlib
 import math
@@ -21,29 +21,29 @@ from placement._output.figures.shading import LEVELS
 from placement._output.report import inputs
 from placement._output.report.cast import cast_plot
 from placement._output.report.drawing import Drawing, gradient
-from placement._output.report.rasters import Rasters, png_address
+from placement._output.report.rasters import Rasters, png_data_uri
 from placement._output.sheet import Sheet
 from placement._output.text import tables, wording
 from placement._output.text.findings import findings, leading
 from placement._output.text.names import printable
 from placement._site.geometry.region import Drape, Prism, Region
 
-_FINGERPRINT_DIGITS = 12
+_FINGERPRINT_DIGITS = 12  # The length of the hash that ties a signed report to its beacons.csv.
 
 MEANINGS = {
-    "gdop": "How much the geometry multiplies the ranging error, over all the unknowns.",
-    "pdop": "How much the geometry multiplies the ranging error, in position.",
-    "hdop": "How much the geometry multiplies the ranging error, horizontally.",
-    "vdop": "How much the geometry multiplies the ranging error, in depth.",
-    "tdop": "How much the geometry multiplies the ranging error, in the clock's offset.",
+    "gdop": "Dilution of precision: the factor from range error to the error in all unknowns.",
+    "pdop": "Dilution of precision: the factor from range error to position error.",
+    "hdop": "Dilution of precision: the factor from range error to horizontal error.",
+    "vdop": "Dilution of precision: the factor from range error to depth error.",
+    "tdop": "Dilution of precision: the factor from range error to the error in the clock offset.",
     "gpa": "The position error in metres (1σ).",
-    "hpa": "The horizontal error in metres (1σ).",
-    "vpa": "The error in depth, in metres (1σ).",
-    "thu": "The horizontal radius that holds 95% of fixes, in metres.",
-    "tvu": "The vertical distance that holds 95% of fixes, in metres.",
-    wording.HEARD: "How many beacons the vehicle hears.",
+    "hpa": "The horizontal position error in metres (1σ).",
+    "vpa": "The depth error in metres (1σ).",
+    "thu": "The horizontal position error in metres, at 95% confidence.",
+    "tvu": "The depth error in metres, at 95% confidence.",
+    wording.HEARD: "The number of beacons that are in range and have a clear path.",
 }
-_ERRORS = {
+_ERROR_KINDS = {
     "gpa": ("position", "1σ"),
     "hpa": ("horizontal", "1σ"),
     "vpa": ("depth", "1σ"),
@@ -59,13 +59,15 @@ TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
 )
 TEMPLATES.filters |= {"printable": printable, "shortened": shortened, "gradient": gradient}
-TEMPLATES.filters["png_address"] = png_address
+TEMPLATES.filters["png_data_uri"] = png_data_uri
 TEMPLATES.globals |= {"tables": tables, "wording": wording, "colours": colours}
 
 
 class _Tile(NamedTuple):
+    """One of the boxes at the top of the report, which shows a key value in large type."""
+
     title: str
-    figure: str
+    value: str
     note: str
     failed: bool = False
 
@@ -77,7 +79,15 @@ def report_html(
     simulated: Sequence[Simulated],
     charts: Mapping[str, Callable[[], bytes]],
 ) -> str:
-    """`charts` give PNG images, by their files' names."""
+    """Return the text of `report.html` for a result.
+
+    Args:
+        result: The assessed layout.
+        atlas: The result's map data, with every layer.
+        baselines: The paths between the beacons.
+        simulated: Simulation results to include, if any.
+        charts: For each chart's file name, a function that returns its PNG image.
+    """
     array, rasters, heard = array_of(result), Rasters(atlas), atlas.shading.slices[wording.HEARD]
     has_gaps = atlas.has_gaps and not result.custom_loss
     return TEMPLATES.get_template("page.html").render(
@@ -98,7 +108,7 @@ def report_html(
         slice_drawing=Drawing(atlas, None),
         slices=_slice_titles(array.scene.region),
         rasters=rasters,
-        pointer=rasters.values | _for_the_pointer(result, atlas),
+        pointer=rasters.values | _pointer_data(result, atlas),
         heard_least=min(result.heard_min, int(np.nanmin(heard))),
         heard_most=max(result.heard_min, int(np.nanmax(heard))),
         baselines=baselines,
@@ -111,48 +121,54 @@ def report_html(
 
 
 def notebook_page(result: Assessment, summary: str) -> str:
-    drafter = Drafter()
-    drafter.order({"map.png": Atlas(result, [result.problem.objective.metric])})
-    picture = png_address(drafter.collect("map.png"))
+    """Return the HTML that a notebook shows for a result: `summary`, the tables and a map."""
+    renderer = Drafter()
+    renderer.submit({"map.png": Atlas(result, [result.problem.objective.metric])})
+    picture = png_data_uri(renderer.collect("map.png"))
     return TEMPLATES.get_template("notebook.html").render(
         result=result, summary=summary, map=picture
     )
 
 
 def _tiles(result: Assessment, has_gaps: bool) -> list[_Tile]:
-    """The few figures that the verdict rests on."""
+    """Build the boxes at the top of the report: the worst errors, coverage and a comparison."""
     checks = {check.name: check for check in result.requirements}
-    tiles = [_error_tile(result, m, checks.get(m)) for m in wording.lead_metrics(result)]
+    tiles = [_error_tile(result, m, checks.get(m)) for m in wording.main_error_metrics(result)]
     coverage = checks["coverage"]
-    needed = f"of the region has a fix; {wording.share_text(coverage.limit)} required"
+    note = f"of the region has a fix; {wording.share_text(coverage.limit)} required"
     achieved = wording.coverage_text(coverage.achieved, has_gaps, coverage.limit)
-    if array_of(result).scene.ranges_needed:  # If not, every point has a position.
-        tiles.append(_Tile("Coverage", achieved, needed, not coverage.met))
+    if array_of(result).scene.ranges_needed:  # Dead reckoning gives a position everywhere.
+        tiles.append(_Tile("Coverage", achieved, note, not coverage.met))
     if track := result.track:
-        run, note = track["longest_without_range"], f"of a track of {track['length']:,.0f} m"
-        tiles.append(_Tile("Longest run without a range", f"{run:,.0f} m", note))
-    if (share := wording.tight_bound(result)) is not None and result.bound_proven:
-        note = f"the best possible with {wording.counted(len(result.beacons), 'beacon')}"
-        tiles.append(_Tile("From the best", f"≤ {wording.rounded_up(share)}", f"above {note}"))
-    elif (gain := wording.gain_on_pattern(result)) is not None:
-        note = f"{wording.objective_name(result)}, against the best {gain[0]}"
-        tiles.append(_Tile("Beside a rule of thumb", wording.change_text(gain[1]), note))
+        run, note = track["longest_without_range"], f"on a track of {track['length']:,.0f} m"
+        tiles.append(_Tile("Longest run with no beacon heard", f"{run:,.0f} m", note))
+    if (share := wording.excess_over_tight_bound(result)) is not None and result.bound_proven:
+        beacons = wording.counted(len(result.beacons), "beacon")
+        note = f"{wording.objective_name(result)} above the best possible with {beacons}"
+        tiles.append(_Tile("Gap to the best possible", f"≤ {wording.rounded_up(share)}", note))
+    elif (gain := wording.gain_over_reference(result)) is not None:
+        note = f"{wording.objective_name(result)} than with the best {gain[0]} found"
+        tiles.append(_Tile("Against a regular layout", wording.change_text(gain[1]), note))
     return tiles
 
 
 def _error_tile(result: Assessment, metric: str, check: Check | None) -> _Tile:
-    figures, (kind, level) = result.metrics[metric], _ERRORS[metric]
+    """Build the box for the worst value of `metric`, where `check` is its limit, if it has one."""
+    statistics, (kind, level) = result.metrics[metric], _ERROR_KINDS[metric]
     notes = [f"{metric.upper()}, {level}"]
-    notes += ["with drift" if check else "without drift"] * bool(result.drift)
-    if math.isfinite(figures["mean"]):
-        notes.append(f"mean {wording.metric_text(metric, figures['mean'])}")
-    notes += [f"limit {check.limit:g} m"] if check else []
-    worst, limit = (check.achieved, check.limit) if check else (figures["max"], None)
-    figure = wording.metric_text(metric, worst, limit, has_fix=result.no_fix_share < 1)
-    return _Tile(f"Worst {kind} error", figure, " · ".join(notes), bool(check and not check.met))
+    if result.drift:
+        notes.append("with drift" if check else "without drift")
+    if math.isfinite(statistics["mean"]):
+        notes.append(f"mean {wording.metric_text(metric, statistics['mean'])}")
+    if check:
+        notes.append(f"limit {check.limit:g} m")
+    worst, limit = (check.achieved, check.limit) if check else (statistics["max"], None)
+    value = wording.metric_text(metric, worst, limit, has_fix=result.no_fix_share < 1)
+    return _Tile(f"Worst {kind} error", value, " · ".join(notes), bool(check and not check.met))
 
 
 def _slice_titles(region: Region) -> list[str]:
+    """Return a title for each depth slice of a volume, or an empty list for other regions."""
     if not (isinstance(region, Prism) and region.is_volume):
         return []
     levels = np.linspace(region.top, region.bottom, LEVELS)
@@ -161,7 +177,8 @@ def _slice_titles(region: Region) -> list[str]:
     return [f"{-z:z.5g} m deep" for z in levels]
 
 
-def _for_the_pointer(result: Assessment, atlas: Atlas) -> dict[str, Any]:
+def _pointer_data(result: Assessment, atlas: Atlas) -> dict[str, Any]:
+    """Return the beacons and the coordinate format that pointer.js needs for its readout."""
     sheet = Sheet.of(result)
     return {
         "headings": sheet.headings,

@@ -1,4 +1,4 @@
-"""The map's layers packed for the page: pictures to see, and values for the pointer to read."""
+"""The map's layers encoded for the report: images to show, and values for the pointer readout."""
 
 import base64
 import io
@@ -12,19 +12,22 @@ from PIL import Image
 from placement._output.figures.atlas import Atlas
 from placement._output.text.wording import HEARD, metric_label
 
+# Each cell is stored as a 16-bit code, and values use _FIRST to _LAST. pointer.js has these codes.
 _OUTSIDE, _NO_FIX, _FIRST, _LAST = 0, 1, 2, 2**16 - 1
-_FINEST_STEP = 1e-4
+_FINEST_STEP = 1e-4  # This relative step is ample for a readout of three significant digits.
 
 
 class Rasters:
-    """Each layer has a sheet of the worst over depth, and then one for each slice of a volume.
+    """The images and values of every map layer, encoded for embedding in the report.
 
-    Metrics that are multiples of one another share their pictures and their grids.
+    Each layer has a raster of the worst value over all depths, followed by a raster for each depth
+    slice of a volume. Identical images and grids are stored once, which saves space for metrics
+    that are multiples of one another.
 
     Attributes:
-        pictures: Distinct PNG images, as data addresses.
-        picture_of: By layer, the index of each sheet's picture.
-        values: What `pointer.js` reads.
+        pictures: The distinct PNG images, as data URIs.
+        picture_of: For each layer, the index in `pictures` of each of its rasters.
+        values: The data that `pointer.js` reads.
     """
 
     def __init__(self, atlas: Atlas) -> None:
@@ -36,11 +39,11 @@ class Rasters:
         levels = [None, *range(count)] if count > 1 else [None]
         for layer in atlas.layers:
             self.picture_of[layer] = [
-                pictures.setdefault(_picture(*atlas.painted(layer, level)), len(pictures))
+                pictures.setdefault(_image_uri(*atlas.painted(layer, level)), len(pictures))
                 for level in levels
             ]
-            least, step = _steps(layer, atlas.shading.slices[layer])
-            packed = [_packed(atlas.values(layer, level), least, step) for level in levels]
+            least, step = _quantization(layer, atlas.shading.slices[layer])
+            packed = [_encode_raster(atlas.values(layer, level), least, step) for level in levels]
             layers[layer] = {
                 "label": metric_label(layer),
                 "least": least,
@@ -57,19 +60,23 @@ class Rasters:
         }
 
 
-def png_address(png: bytes) -> str:
+def png_data_uri(png: bytes) -> str:
+    """Return a PNG image as a data URI, for embedding in HTML."""
     return "data:image/png;base64," + base64.b64encode(png).decode()
 
 
-def _picture(indices: ndarray, palette: ndarray) -> str:
+def _image_uri(indices: ndarray, palette: ndarray) -> str:
     image, file = Image.fromarray(indices[::-1]), io.BytesIO()
     image.putpalette(palette.tobytes(), "RGBA")
     image.save(file, "png", compress_level=4)
-    return png_address(file.getvalue())
+    return png_data_uri(file.getvalue())
 
 
-def _steps(layer: str, values: ndarray) -> tuple[float, float]:
-    """A metric is stored as k in `least * exp(k * step)`, and a count, with no step, as itself."""
+def _quantization(layer: str, values: ndarray) -> tuple[float, float]:
+    """Return (least, step), such that a metric's value is stored as k in `least * exp(k * step)`.
+
+    The step is 0 for the count of beacons heard, which is stored directly.
+    """
     finite = values[np.isfinite(values)]
     if layer == HEARD or not finite.size:
         return 0, 0
@@ -77,12 +84,13 @@ def _steps(layer: str, values: ndarray) -> tuple[float, float]:
     return float(finite.min()), max(_FINEST_STEP, float(span) / (_LAST - _FIRST))
 
 
-def _packed(values: ndarray, least: float, step: float) -> str:
+def _encode_raster(values: ndarray, least: float, step: float) -> str:
+    """Quantize a raster to 16-bit codes, and return their differences compressed, in base64."""
     finite = np.isfinite(values)
     codes = np.where(np.isnan(values), _OUTSIDE, _NO_FIX).astype("<u2")
     codes[finite] = (
         _FIRST + (np.log(values[finite] / least) / step if step else values[finite]).round()
     )
-    # Neighbours differ little, so their differences compress far better than they do.
+    # Neighbouring cells differ little, so their differences compress far better than their codes.
     differences = np.diff(codes.ravel(), prepend=np.zeros(1, "<u2")).astype("<u2")
     return base64.b64encode(zlib.compress(differences.tobytes(), 4)).decode()

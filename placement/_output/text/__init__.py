@@ -1,1 +1,1 @@
-"""Sentences and tables, the same on the terminal, in Python and in the report."""
+"""The sentences and tables that the terminal, Python and the report share."""

@@ -1,17 +1,17 @@
-"""How a result shows itself in Python: as a few lines of text."""
+"""The text that `print` shows for a result in Python."""
 
 from placement._assessment.results import Assessment
 from placement._output.text.findings import findings, leading
 from placement._output.text.wording import headline, remarks, verdict
 
-_MOST_REMARKS = 5
+_MAX_REMARKS = 5  # The text stays short, because the result's attributes hold every remark.
 
 
 def summary_text(result: Assessment) -> str:
-    """The verdict, the findings, and the first few violations and warnings."""
+    """Return the verdict, the first few violations and warnings, and the findings, as text."""
     notes = [": ".join(remark) for remark in remarks(result)]
-    if more := notes[_MOST_REMARKS:]:
-        notes[_MOST_REMARKS:] = [f"And {len(more)} more, in `violations` and `warnings`."]
+    if more := notes[_MAX_REMARKS:]:
+        notes[_MAX_REMARKS:] = [f"See `violations` and `warnings` for {len(more)} more."]
     return "\n".join(
         [f"{verdict(result)}: {headline(result)}", *leading(result), *notes, *findings(result)]
     )

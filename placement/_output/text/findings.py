@@ -1,156 +1,232 @@
-"""The sentences that follow the verdict."""
+"""The sentences that follow the verdict in the summary, the report and the planner."""
 
 import math
 
 from placement._assessment.results import Assessment, Drift, Outage, Sizing, array_of
 from placement._output.text.names import printable
-from placement._output.text.reserves import cautions, reserve_sentence
+from placement._output.text.reserves import margin_warnings, margins_met_text
 from placement._output.text.wording import (
-    SOURCES,
+    ERROR_SOURCES,
     change_text,
     counted,
-    gain_on_pattern,
+    excess_over_tight_bound,
+    gain_over_reference,
     limits_by_name,
+    limits_phrase,
     listed,
     metric_text,
-    missed_text,
     objective_name,
     references,
     rounded_up,
     share_text,
-    tight_bound,
 )
 from placement._problem.schema.problem import Problem
 
+# Below this relative change, one percentage describes drift better than three near-equal values.
+_SMALL_DRIFT_EFFECT = 0.01
+
 
 def leading(result: Assessment) -> list[str]:
-    """What must be read with the verdict."""
-    found = [_missed(result), *cautions(result)]
-    return [printable(sentence) for sentence in found if sentence]
+    """Return the lines that qualify the verdict: the limits broken and the margins lacking.
+
+    These lines are shown directly under the verdict, because it would mislead without them.
+    """
+    lines = [_broken_limits_text(result), *margin_warnings(result)]
+    return [printable(line) for line in lines if line]
 
 
 def findings(result: Assessment) -> list[str]:
-    """How good the layout is, and where it is thin: the most telling first."""
-    has_fix = result.no_fix_share < 1
-    found = [_sizing_sentence(result)] if isinstance(result, Sizing) else []
-    found += [reserve_sentence(result), _outage_sentence(result) if has_fix else ""]
-    found += array_of(result).accuracy.findings(array_of(result))
-    found += [_standing(result), _calibration(result), _budget(result)]
+    """Return lines of text on the layout's strengths and weaknesses, most important first.
+
+    Each line covers one topic, such as the margins, the loss of a beacon or the sources of error.
+    The terminal drops lines from the end of the list if it runs out of room.
+    """
+    array, has_fix = array_of(result), result.no_fix_share < 1
+    lines = [_sizing_text(result)] if isinstance(result, Sizing) else []
+    lines.append(margins_met_text(result))
+    if has_fix:
+        lines.append(_outage_text(result))
+    lines += array.accuracy.findings(array)
+    lines += [_comparison_text(result), _calibration_text(result), _error_sources_text(result)]
     if result.drift is not None and has_fix:
-        found.append(_drift_sentence(result.drift, result.problem))
-    return [printable(sentence) for sentence in found if sentence]
+        lines.append(_drift_text(result.drift, result.problem))
+    return [printable(line) for line in lines if line]
 
 
-def _missed(result: Assessment) -> str:
-    missed = [missed_text(check.name) for check in result.requirements if not check.met]
+def _broken_limits_text(result: Assessment) -> str:
+    """Name the limits that the layout breaks in the region and the zones, or return ""."""
+    broken = [check.name for check in result.requirements if not check.met]
     for zone in result.zones:
-        failed = [name for name, check in zone["requirements"].items() if not check["met"]]
-        missed += [f"{missed_text(name)} in {zone['name']}" for name in failed]
-    return f"Limits missed: {listed(missed)}." if missed else ""
+        checks = zone["requirements"].items()
+        broken += [f"{zone['name']}: {name}" for name, check in checks if not check["met"]]
+    return f"The layout breaks {limits_phrase(broken)}." if broken else ""
 
 
-def _standing(result: Assessment) -> str:
-    """How good the layout is: by the bound where that is tight, else by the best pattern."""
-    if (share := tight_bound(result)) is not None:
-        best = f"the best possible with {counted(len(result.beacons), 'beacon')}"
+def _comparison_text(result: Assessment) -> str:
+    """Compare the objective with the lower bound if that is tight, or else with a reference layout.
+
+    Returns "" if neither comparison is available.
+    """
+    objective = objective_name(result)
+    if (excess := excess_over_tight_bound(result)) is not None:
+        percent, beacons = rounded_up(excess), counted(len(result.beacons), "beacon")
         if result.bound_proven:
-            return f"This layout is at most {rounded_up(share)} above {best}."
-        return f"This layout is about {rounded_up(share)} above an estimated floor for {best}."
-    if (gain := gain_on_pattern(result)) is not None:
-        aims_elsewhere = isinstance(result, Sizing) and gain[1] < 0
-        why = ": the search put the limits first" if aims_elsewhere else ""
-        change = change_text(gain[1])
-        return f"Its {objective_name(result)} is {change} than that of the best {gain[0]}{why}."
-    for name, _, missed in references(result)[:1] if result.meets_requirement else ():
-        if missed:
-            return f"The best {name} found would miss {listed([*map(missed_text, missed)])}."
+            return f"The {objective} is at most {percent} above the best possible with {beacons}."
+        return (
+            f"The {objective} is about {percent} above the estimated floor for {beacons}. "
+            "The floor is an estimate of a value that no layout can beat, not a proof."
+        )
+    if (comparison := gain_over_reference(result)) is not None:
+        name, gain = comparison
+        text = (
+            f"The {objective} is {change_text(gain)} than with a regular layout "
+            f"(the best {name} found)."
+        )
+        if isinstance(result, Sizing) and gain < 0:
+            text += " The search gave priority to meeting the limits."
+        return text
+    if result.meets_requirement and (reference_layouts := references(result)):
+        name, _, broken = reference_layouts[0]
+        if broken:
+            return f"A regular layout (the best {name} found) would break {limits_phrase(broken)}."
     return ""
 
 
-def _calibration(result: Assessment) -> str:
+def _calibration_text(result: Assessment) -> str:
+    """Name the beacons to box in and describe the baselines, or return "" without a calibration."""
     if result.problem.calibration is None:
         return ""
+    if not result.box_in:
+        box_ins = "No beacon is boxed in."
+    elif result.as_laid:
+        box_ins = f"{listed(result.box_in)} {'is' if len(result.box_in) == 1 else 'are'} boxed in."
+    else:
+        box_ins = f"Box in {listed(result.box_in)}."
     counts = array_of(result).baselines.sum(axis=1)
-    span = " to ".join(map(str, sorted({counts.min(), counts.max()})))
-    verb = "Boxed in:" if result.as_laid else "Box in"
-    boxed = f"{verb} {listed(result.box_in)}." if result.box_in else "No beacon is boxed in."
-    shape = f"which {'fix' if result.rigid else 'do not fix'} the array's shape"
-    return boxed + f" The beacons have {span} baselines each, {shape}." * (len(counts) > 1)
+    if len(counts) <= 1:
+        return box_ins
+    fewest, most = counts.min(), counts.max()
+    baselines = counted(most, "baseline") if fewest == most else f"{fewest} to {most} baselines"
+    determine = "determine" if result.rigid else "do not determine"
+    return f"{box_ins} Each beacon has {baselines}. The baselines {determine} the array's shape."
 
 
-def _budget(result: Assessment) -> str:
-    """The largest source of error, and those that the scenario does not count."""
+def _error_sources_text(result: Assessment) -> str:
+    """Name the largest source of error, and the sources that the scenario does not count."""
     array, ranging = array_of(result), result.problem.ranging
-    uncounted = {
+    is_uncounted = {
         "beacons": not (array.hardware["position_sigma"] + array.hardware["depth_sigma"]).any(),
         "sound_speed": not ranging.sound_speed_sigma,
         "depth": ranging.depth_known and not ranging.depth_sigma,
     }
-    left_out = listed([SOURCES[source] for source in uncounted if uncounted[source]])
+    left_out = listed([ERROR_SOURCES[source] for source in is_uncounted if is_uncounted[source]])
     if array.accuracy.counts_noise_alone:
-        return f"The figures count range noise alone, and leave out errors in {left_out}."
-    found = [f"The figures leave out errors in {left_out}."] if left_out else []
-    if 0 < (whole := sum(value**2 for value in result.budget.values())) < math.inf:
+        return f"The results count only range noise. They leave out errors in {left_out}."
+    sentences = []
+    if 0 < (variance := sum(value**2 for value in result.budget.values())) < math.inf:
         source = max(result.budget, key=result.budget.__getitem__)
-        share = f"{result.budget[source] ** 2 / whole:.0%} of the horizontal variance"
-        found.insert(0, f"The largest error is in {SOURCES[source]}: {share}.")
-    return " ".join(found)
+        share = result.budget[source] ** 2 / variance
+        sentences.append(
+            f"The largest source of error is {ERROR_SOURCES[source]}, "
+            f"with {share:.0%} of the horizontal variance."
+        )
+    if left_out:
+        sentences.append(f"The results leave out errors in {left_out}.")
+    return " ".join(sentences)
 
 
-def _sizing_sentence(result: Sizing) -> str:
+def _sizing_text(result: Sizing) -> str:
+    """State the count that `size` found, and whether one beacon fewer is known to be too few."""
+    beacons, fewer = counted(result.count, "beacon"), result.count - 1
     if result.stopped and not result.meets_requirement:
-        return f"No count met the requirement in the time given. {result.count} was the most tried."
+        return (
+            "No layout met the requirement before the search was stopped. "
+            f"The largest layout tried had {beacons}."
+        )
     if result.fewer_ruled_out:
-        return f"{result.count} is the fewest possible: {result.count - 1} is ruled out."
-    if not any(a.count == result.count - 1 and a.no_fix_share is not None for a in result.attempts):
-        unsearched = f"{result.count - 1} was not searched, and is not ruled out"
-        return f"{result.count} is the fewest found. {unsearched}."
+        return f"The fewest possible is {beacons}. A layout of {fewer} cannot meet the requirement."
+    if any(each.count == fewer and each.no_fix_share is not None for each in result.attempts):
+        return (
+            f"The fewest found is {beacons}. The search found no layout of {fewer} that meets "
+            "the requirement, but such a layout is not ruled out."
+        )
     return (
-        f"{result.count} is the fewest found. No layout of {result.count - 1} was found to meet "
-        "the requirement, but one is not ruled out."
+        f"The fewest found is {beacons}. "
+        f"Layouts of {fewer} were not searched, and are not ruled out."
     )
 
 
-def _outage_sentence(result: Assessment) -> str:
+def _outage_text(result: Assessment) -> str:
+    """Name the beacons whose loss would break a limit, and describe the most harmful loss."""
     if not (outages := result.outages):
         return ""
     if all(outage.no_fix_share == 1 for outage in outages):
-        return "Losing any one beacon leaves no fix anywhere."
+        return "Losing any one beacon would leave no fix anywhere in the region."
+    most_harmful = _most_harmful_loss_text(result)
+    critical = [outage.name for outage in outages if outage.missed]
+    # If the intact layout already breaks a limit, a list of losses that break one says nothing.
+    if not critical or not result.meets_requirement:
+        return most_harmful
+    if len(critical) == len(outages):
+        return f"Losing any one beacon would break a limit. {most_harmful}"
+    if len(critical) == 1:
+        return f"Only the loss of {critical[0]} would break a limit. {most_harmful}"
+    return (
+        f"Losing any one of these {len(critical)} beacons would break a limit: "
+        f"{listed(critical)}. {most_harmful}"
+    )
+
+
+def _most_harmful_loss_text(result: Assessment) -> str:
+    """Name the beacon whose loss would do the most harm, and say what that harm is.
+
+    Losses are ranked by whether they break a limit, then by the share of the region left without
+    a fix, and then by the error relative to its limit.
+    """
     limits = limits_by_name(result)
 
-    def load(outage: Outage) -> tuple[float, str]:
-        """The largest of its errors as a multiple of the limit, and that limit's name."""
-        loads = ((value / limits[name], name) for name, value in outage.errors.items())
-        return max(loads, default=(outage.worst, ""))
+    def largest_ratio(outage: Outage) -> tuple[float, str]:
+        """Return the outage's largest ratio of error to limit, and the name of that limit.
 
-    worst = max(outages, key=lambda o: (bool(o.missed), o.no_fix_share, load(o)))
-    name = load(worst)[1]
-    zone, _, metric = (name or worst.metric).rpartition(": ")
-    value = worst.errors.get(name, worst.worst)
-    error = metric_text(metric, value, limits.get(name), has_fix=True)
-    effect = f"a worst {metric.upper()} of {error}" + f" in {zone}" * bool(zone)
-    effect = effect if math.isfinite(value) else "a place where the error is unbounded"
+        Without any limit on error, return the worst error in metres and "".
+        """
+        ratios = ((value / limits[name], name) for name, value in outage.errors.items())
+        return max(ratios, default=(outage.worst, ""))
+
+    worst = max(result.outages, key=lambda o: (bool(o.missed), o.no_fix_share, largest_ratio(o)))
+    limit_name = largest_ratio(worst)[1]
+    zone, _, metric = (limit_name or worst.metric).rpartition(": ")
+    value = worst.errors.get(limit_name, worst.worst)
+    if math.isfinite(value):
+        where = f" in {zone}" if zone else ""
+        error = metric_text(metric, value, limits.get(limit_name), has_fix=True)
+        effect = f"the worst {metric.upper()}{where} would be {error}"
+    else:
+        effect = "the error would be unbounded at some point"
     if worst.no_fix_share == 1:
-        effect = "no fix anywhere"
+        effect = "there would be no fix anywhere in the region"
     elif worst.no_fix_share:
-        gap = f"no fix in {share_text(worst.no_fix_share)} of the region"
-        effect = f"{gap}, and {effect}" if name in worst.missed else gap
-    harmful = sum(bool(outage.missed) for outage in outages)
-    opening = f"For {harmful} of the {len(outages)} beacons, its loss alone breaks a limit. "
-    opening = "Losing any one beacon breaks a limit. " if harmful == len(outages) else opening
-    opening *= harmful > 0 and result.meets_requirement
-    return f"{opening}The most harmful loss is {worst.name}: it leaves {effect}."
+        gap = f"{share_text(worst.no_fix_share)} of the region would have no fix"
+        effect = f"{gap}, and {effect}" if limit_name in worst.missed else gap
+    return f"Losing {worst.name} would do the most harm: {effect}."
 
 
-def _drift_sentence(drift: Drift, problem: Problem) -> str:
-    objective = problem.objective
+def _drift_text(drift: Drift, problem: Problem) -> str:
+    """Say how much the objective varies when the beacons are away from their planned positions."""
+    metric, radius = problem.objective.metric, f"{problem.beacons.drift:g} m"
+    objective = f"{problem.objective.reduce} {metric.upper()}"
+    draws = f"in 90% of {counted(drift.draws, 'random draw')}"
+    tolerance = _SMALL_DRIFT_EFFECT * drift.nominal
+    if all(abs(value - drift.nominal) < tolerance for value in (drift.p05, drift.p95)):
+        return (
+            f"Beacons up to {radius} from their planned positions change the {objective} "
+            f"by less than {_SMALL_DRIFT_EFFECT:.0%}, {draws}."
+        )
     nominal, low, high = (
-        metric_text(objective.metric, value, has_fix=True)
-        for value in (drift.nominal, drift.p05, drift.p95)
+        metric_text(metric, value, has_fix=True) for value in (drift.nominal, drift.p05, drift.p95)
     )
-    span = f"is {low} to {high}" if low != high else f"stays at {low}"
-    on_marks = f", and {nominal} on them" * (not low == high == nominal)
+    spread = low if low == high else f"between {low} and {high}"
     return (
-        f"With beacons up to {problem.beacons.drift:g} m off their marks, the {objective.reduce} "
-        f"{objective.metric.upper()} {span} in 90% of {counted(drift.draws, 'draw')}{on_marks}."
+        f"With beacons up to {radius} from their planned positions, the {objective} is {spread} "
+        f"{draws}. With every beacon at its planned position, it is {nominal}."
     )

@@ -1,20 +1,29 @@
-"""Users' names, kept as plain text. Importing this is quick."""
+"""Escaping of text that users supply, such as beacon names.
+
+Error messages use this module, so it imports nothing that is slow to load.
+"""
 
 import unicodedata
 
-# Persian and Indic spelling need these two, and they steer nothing.
+# Persian and Indic scripts need the zero-width joiners, and terminals do not act on them.
 _JOINERS = "\u200c\u200d"
 
 
 def printable(text: str, keep: str = "") -> str:
-    r"""A user's text with control codes spelt out: they would steer a terminal or break XML.
+    r"""Return `text` with its control characters written as escape sequences.
+
+    A raw control character could send commands to a terminal, or make an XML file invalid.
+
+    Args:
+        text: Any text that came from a user or a file.
+        keep: Control characters to leave as they are, such as a newline.
 
     >>> print(printable("Süd\x1b[2J"))
     Süd\x1b[2J
     """
     return "".join(
-        ascii(letter)[1:-1]
-        if unicodedata.category(letter).startswith("C") and letter not in _JOINERS + keep
-        else letter
-        for letter in text
+        ascii(character)[1:-1]
+        if unicodedata.category(character).startswith("C") and character not in _JOINERS + keep
+        else character
+        for character in text
     )

@@ -1,4 +1,4 @@
-"""What a plan keeps in reserve, or what would become of it if the sea differed a little."""
+"""Sentences about safety margins: which margins a layout has, and the cost of those it lacks."""
 
 from numpy import ndarray
 
@@ -11,25 +11,36 @@ from placement._assessment.results import Assessment, array_of
 from placement._errors import InputError
 from placement._output.text.names import printable
 from placement._output.text.wording import (
-    NO_FIX,
     counted,
-    lead_metrics,
+    limits_phrase,
     listed,
+    main_error_metrics,
     metric_text,
-    missed_text,
     objective_name,
     share_text,
 )
 from placement._problem.schema.problem import Margins
 
+# What each margin applies to. Sentences add these words, and tables leave them out to save room.
+_APPLIES_TO = {
+    "range": "",
+    "clearance": " under every sound path",
+    "redundancy": " in every baseline",
+}
+
 
 def margins_of(result: Assessment) -> Margins:
-    """Those that were planned for, or else those that were tried."""
+    """Return the scenario's `[margins]`, or the default margins if it has no such table."""
     return result.problem.margins or Margins()
 
 
 def margin_text(result: Assessment, margin: str) -> str:
-    """A margin and its size, such as "10% less range"."""
+    """Return a short phrase for a margin and its size, such as "10% less range".
+
+    Args:
+        result: The result whose scenario gives the size of the margin.
+        margin: "range", "clearance" or "redundancy".
+    """
     margins = margins_of(result)
     return {
         "range": f"{100 * margins.range:.3g}% less range",
@@ -39,60 +50,90 @@ def margin_text(result: Assessment, margin: str) -> str:
 
 
 def thin_pairs(result: Assessment) -> ndarray:
-    """(n, n): the baselines that lack a margin."""
+    """Return an (n, n) boolean matrix of the thin baselines between the n beacons.
+
+    A calibration baseline is thin if it lacks the range, clearance or redundancy margin.
+    """
     return low_redundancy_baselines(array_of(result), margins_of(result))
 
 
-def cautions(result: Assessment) -> list[str]:
-    """For a plan that passes only without margins: which fail, at what cost, and what to add."""
+def margin_warnings(result: Assessment) -> list[str]:
+    """Return warnings for a layout that meets its requirement but fails with a margin applied.
+
+    There is one line for each margin that fails, and a last line on how to plan with margins. The
+    list is empty if every margin holds, or if the layout fails even without margins.
+    """
     failed = [name for name, trial in result.margins.items() if trial and not trial["holds"]]
     if not failed or not result.meets_requirement:
         return []
-    found = [_unchecked(result) if name == "redundancy" else _cost(result, name) for name in failed]
-    return [printable(sentence) for sentence in (*found, _remedy(result))]
+    lines = [
+        _low_redundancy_text(result) if name == "redundancy" else _failed_margin_text(result, name)
+        for name in failed
+    ]
+    return [printable(line) for line in (*lines, _advice_text(result))]
 
 
-def reserve_sentence(result: Assessment) -> str:
-    """The margins that a plan which passes does have."""
-    held = [margin_text(result, name) for name, t in result.margins.items() if t and t["holds"]]
-    if not (held and result.meets_requirement):
+def margins_met_text(result: Assessment) -> str:
+    """Return a sentence that lists the margins that a passing layout has, or "" if it has none."""
+    met = [
+        _margin_phrase(result, name)
+        for name, trial in result.margins.items()
+        if trial and trial["holds"]
+    ]
+    if not (met and result.meets_requirement):
         return ""
     if result.problem.margins is None:
-        return f"It still passes with {listed(held, 'or')}."
-    return f"It is planned with {listed(held)}, and every figure counts that."
+        return f"The layout would still pass with {listed(met, 'or')}."
+    these = "this margin" if len(met) == 1 else "these margins"
+    return f"All results include {these}: {listed(met)}."
 
 
-def _cost(result: Assessment, margin: str) -> str:
+def _margin_phrase(result: Assessment, margin: str) -> str:
+    return margin_text(result, margin) + _APPLIES_TO[margin]
+
+
+def _failed_margin_text(result: Assessment, margin: str) -> str:
+    """Describe what would go wrong if the "range" or "clearance" margin were applied."""
     trial, metric = result.margins[margin], result.problem.objective.metric
     assert trial
-    effects = [f"it misses {listed([*map(missed_text, trial['missed'])])}"] * bool(trial["missed"])
+    effects = []
+    if trial["missed"]:
+        effects.append(f"it would break {limits_phrase(trial['missed'])}")
     before, after = (metric_text(metric, v, has_fix=True) for v in (result.value, trial["value"]))
     if trial["no_fix_share"] < 1 and trial["value"] > result.value and before != after:
-        effects.append(f"its {objective_name(result)} goes from {before} to {after}")
+        effects.append(f"the {objective_name(result)} would rise from {before} to {after}")
     if trial["no_fix_share"] > result.no_fix_share and "coverage" in trial["missed"]:
-        effects.append(f"{share_text(trial['no_fix_share'])} has {NO_FIX}")
-    return f"No {margin} margin: with {margin_text(result, margin)} {'; '.join(effects)}."
+        effects.append(f"{share_text(trial['no_fix_share'])} of the region would have no fix")
+    if effects:
+        effects[0] = f"with {_margin_phrase(result, margin)}, {effects[0]}"
+    sentences = [f"the layout has no {margin} margin", *effects]
+    return " ".join(f"{sentence[0].upper()}{sentence[1:]}." for sentence in sentences)
 
 
-def _unchecked(result: Assessment) -> str:
-    array, least, metric = array_of(result), margins_of(result).redundancy, lead_metrics(result)[0]
-    pairs = unchecked_baselines(array, least)
+def _low_redundancy_text(result: Assessment) -> str:
+    """Count the baselines with too little redundancy, and name the one that is needed most."""
+    array, metric = array_of(result), main_error_metrics(result)[0]
+    pairs = unchecked_baselines(array, margins_of(result).redundancy)
     first, second, worst = costliest_loss(array, pairs, metric)
     worst = max(worst, result.metrics[metric]["max"])
     return (
-        f"No redundancy margin: a blunder would hardly show in {len(pairs)} of "
-        f"{counted(array.baselines.sum() // 2, 'baseline')}. Without {result.names[first]}–"
-        f"{result.names[second]} the worst {metric.upper()} is about "
-        f"{metric_text(metric, worst, has_fix=True)}."
+        "The layout has no redundancy margin. A blunder would be hard to detect in "
+        f"{len(pairs)} of its {counted(array.baselines.sum() // 2, 'baseline')}. "
+        f"Without the baseline {result.names[first]}–{result.names[second]}, the worst "
+        f"{metric.upper()} would be about {metric_text(metric, worst, has_fix=True)}."
     )
 
 
-def _remedy(result: Assessment) -> str:
+def _advice_text(result: Assessment) -> str:
+    """Say how to plan with margins, without suggesting a table that the scenario would refuse."""
     try:
         result.problem.replace(margins={})
-        line = "the line [margins]"
+        table = "the line [margins]"
     except InputError:  # The stands, or the vehicle, are lower than the default clearance.
-        line = "[margins] with a clearance no higher than the stands and the vehicle"
+        table = "[margins] with a clearance no higher than the stands and the vehicle"
     if result.as_laid:
-        return f"To extend the array, name these beacons as fixed, add {line}, and search again."
-    return f"To plan with margins, add {line} to the scenario. It may take more beacons."
+        return (
+            "To gain the margins by extending the array, list these beacons as `fixed` in the "
+            f"scenario, add {table}, and search again."
+        )
+    return f"To plan with margins, add {table} to the scenario. The job may then need more beacons."

@@ -1,4 +1,7 @@
-"""A result's figures as tables of text, for the terminal and the report alike."""
+"""Tables of formatted text that describe a result, for the terminal and the report.
+
+A table that does not apply to a result has no rows, and is not shown.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -22,132 +25,160 @@ from placement._output.sheet import Sheet
 from placement._output.text.names import printable
 from placement._output.text.reserves import margin_text, thin_pairs
 from placement._output.text.wording import (
-    SOURCES,
+    ERROR_SOURCES,
     above_bound,
     coverage_text,
     figure_text,
-    is_covered,
-    lead_metrics,
+    limit_label,
     limit_of,
+    main_error_metrics,
+    meets_coverage,
     metric_label,
     metric_text,
-    missed_text,
     objective_label,
+    qualifiers,
     references,
     rounded_up,
-    scope,
     share_text,
     value_text,
 )
 from placement._problem.schema.problem import error_limits
 
 PASS, FAIL = "pass", "FAIL"
-_NEAR_THE_PAPER = 1.25  # Further above it, a one-point bound only shows that a region is no point.
-_MOST_BASELINES = 15
-OF_WORDS = ("misses", "its own", "outcome")  # the columns whose cells may be broken into lines
+# The single-point bound is shown only if the objective is within this factor of it. A larger gap
+# reflects the size of the region, not the quality of the layout.
+_MAX_POINT_BOUND_RATIO = 1.25
+_MAX_BASELINE_ROWS = 15  # baselines.csv has every pair.
+# These columns hold words, so they are aligned left and their cells may wrap.
+TEXT_COLUMNS = ("limits broken", "limits broken if lost", "own hardware", "outcome")
 Row = tuple[str, ...]
 
 
 class Listing(NamedTuple):
-    """The first column names the rows."""
+    """A table of formatted text. The first column holds the name of each row."""
 
     headings: Row
     rows: Sequence[Row] = ()
 
     def beside(self, *others: "Listing") -> "Listing":
-        """With the figures of other listings of the same rows, where they have any."""
+        """Return this table with the columns of `others` added on the right.
+
+        Each of `others` must have the same rows as this table, or no rows, in which case it is
+        skipped. Its first column, which repeats the row names, is dropped.
+        """
         headings, rows = self
-        for other in (other for other in others if other.rows):
+        for other in others:
+            if not other.rows:
+                continue
             headings += other.headings[1:]
-            rows = [(*mine, *theirs[1:]) for mine, theirs in zip(rows, other.rows, strict=True)]
+            rows = [(*row, *other_row[1:]) for row, other_row in zip(rows, other.rows, strict=True)]
         return Listing(headings, rows)
 
 
 def comparison(result: Assessment) -> Listing:
-    """Only like is set beside like: a layout that misses a limit has no value to compare."""
+    """Tabulate the layout's objective against the reference layouts and the lower bounds.
+
+    A reference layout that breaks a limit gets no value, because the comparison would be unfair.
+    """
     if result.custom_loss:
         return Listing(())
     rows: list[Row] = [
-        (f"best {name} (misses {missed_list(missed)})", "", "")
+        (f"best {name} (fails on {missed_list(missed)})", "", "")
         if missed
-        else _compared(result, f"best {name}", value)
+        else _comparison_row(result, f"best {name}", value)
         for name, value, missed in references(result)
     ]
     if result.bound is not None:
-        title = "bound for this region" if result.bound_proven else "estimated floor, not a proof"
-        name, text, difference = _compared(result, title, result.bound)
+        title = (
+            "lower bound for this region"
+            if result.bound_proven
+            else "estimated floor (not a proof)"
+        )
+        name, text, difference = _comparison_row(result, title, result.bound)
         share = above_bound(result)
         rows.append((name, text, difference if share is None else f"{rounded_up(share)} higher"))
-    if result.point_bound and result.value < _NEAR_THE_PAPER * result.point_bound:
-        rows.append(_compared(result, "paper's bound (one point)", result.point_bound))
+    if result.point_bound and result.value < _MAX_POINT_BOUND_RATIO * result.point_bound:
+        rows.append(_comparison_row(result, "lower bound for a single point", result.point_bound))
     own = [("this layout", _objective_text(result, result.value), "")] if rows else []
     return Listing(("Compared with", objective_label(result), "this layout is"), [*own, *rows])
 
 
-def missed_list(missed: Sequence[str], most: int = 3) -> str:
-    more = f" and {len(missed) - most} more" * (len(missed) > most)
-    return ", ".join(map(missed_text, missed[:most])) + more
+def missed_list(missed: Sequence[str], max_shown: int = 3) -> str:
+    """Join the names of broken limits for a table cell, with "and N more" after `max_shown`."""
+    more = f" and {len(missed) - max_shown} more" if len(missed) > max_shown else ""
+    return ", ".join(map(limit_label, missed[:max_shown])) + more
 
 
-def _compared(result: Assessment, name: str, value: float) -> Row:
-    difference = _difference(result.value, value) if is_covered(result) else ""
+def _comparison_row(result: Assessment, name: str, value: float) -> Row:
+    """Return a row with `name`, its objective `value`, and how the layout differs from it."""
+    difference = _difference_text(result.value, value) if meets_coverage(result) else ""
     return name, _objective_text(result, value), difference
 
 
 def budget(result: Assessment) -> Listing:
-    """Empty if range noise is all that counts."""
+    """Tabulate the horizontal error from each source. The table is empty if only one counts."""
     if np.count_nonzero([*result.budget.values()]) < 2 or result.no_fix_share == 1:
         return Listing(())
-    squares = sum(value**2 for value in result.budget.values())
+    variance = sum(value**2 for value in result.budget.values())
     rows: list[Row] = [
-        (SOURCES[source], value_text("hpa", value), f"{value**2 / squares:.0%}")
+        (ERROR_SOURCES[source], value_text("hpa", value), f"{value**2 / variance:.0%}")
         for source, value in result.budget.items()
         if value
     ]
-    rows.append(("all together", value_text("hpa", result.metrics["hpa"]["mean"]), "100%"))
-    heading = ", ".join(["Error in", *scope(result)])
-    return Listing((heading, "mean HPA (m)", "of the variance"), rows)
+    rows.append(("all sources", value_text("hpa", result.metrics["hpa"]["mean"]), "100%"))
+    heading = ", ".join(["Source of error", *qualifiers(result)])
+    return Listing((heading, "mean HPA (m)", "share of variance"), rows)
 
 
 def calibration(result: Assessment) -> Listing:
+    """Tabulate whether each beacon is boxed in, and how many baselines it has."""
     if result.problem.calibration is None:
         return Listing(())
     counts = array_of(result).baselines.sum(axis=1)
     cells = [
-        ("yes" * (name in result.box_in), str(n))
+        ("yes" if name in result.box_in else "", str(n))
         for name, n in zip(result.names, counts, strict=True)
     ]
     return _by_beacon(result, ("box in", "baselines"), cells)
 
 
 def calibrated_errors(result: Assessment) -> Listing:
+    """Tabulate the horizontal error of each beacon's coordinates after calibration."""
     errors = array_of(result).errors if result.problem.calibration else ()
     cells = [(figure_text(math.hypot(x, y), 2),) for x, y, _ in errors]
-    return _by_beacon(result, ("error in plan (m)",), cells)
+    return _by_beacon(result, ("horizontal error (m)",), cells)
 
 
 def specs(result: Assessment) -> Listing:
-    """Empty unless some beacon has a noise or a range of its own."""
-    stock = scene_of_result(result).stock(1)[0]
+    """Tabulate each beacon's hardware values, such as `sigma`, that differ from the defaults."""
+    if not result.specs:
+        return Listing(())
+    default = scene_of_result(result).stock(1)[0]
     cells = [
-        (", ".join(f"{key} {v[k]:g}" for key, v in result.specs.items() if v[k] != stock[key]),)
-        for k in range(len(result.names) if result.specs else 0)
+        (", ".join(f"{key} {v[k]:g}" for key, v in result.specs.items() if v[k] != default[key]),)
+        for k in range(len(result.names))
     ]
-    return _by_beacon(result, ("its own",), cells)
+    return _by_beacon(result, ("own hardware",), cells)
 
 
 def chainages(result: Assessment) -> Listing:
-    """Empty unless the region is a route. That is taken to run straight on past its ends."""
+    """Tabulate each beacon's kilometre point (KP) along the route, and its offset from the route.
+
+    Offsets are to port (P) or starboard (S). For a beacon beyond either end, the route is extended
+    in a straight line. The table is empty if the region is not a route.
+    """
     if (line := scene_of_result(result).route_line) is None:
         return Listing(())
     xy = array_of(result).beacons[:, :2]
     along = shapely.line_locate_point(line, shapely.points(xy))
+    # Positions are complex numbers, x + iy, so that a multiplication rotates them.
     behind, at, ahead = (
         shapely.get_coordinates(shapely.line_interpolate_point(line, (along + step).clip(min=0)))
         @ [1, 1j]
         for step in np.array([-1e-6, 0, 1e-6]) * line.length
     )
-    local = (xy @ [1, 1j] - at) * np.exp(-1j * np.angle(ahead - behind))  # ahead, and to port
+    # The real part is the distance ahead, and the imaginary part is the distance to port.
+    local = (xy @ [1, 1j] - at) * np.exp(-1j * np.angle(ahead - behind))
     is_past = (along <= 0) | (along >= line.length)
     offsets = np.where(is_past, -local.imag, np.copysign(abs(local), -local.imag))
     kps, decimals = (along + is_past * local.real) / 1000, metre_decimals(result) - 1
@@ -159,18 +190,24 @@ def chainages(result: Assessment) -> Listing:
 
 
 def baselines(result: Assessment, pairs: Baselines) -> Listing:
-    """A calibration's thinnest baselines; without one, the nearest pairs."""
+    """Tabulate the beacon pairs that most need a look before deployment.
+
+    With a calibration, these are the clear baselines that lack a margin or have the least
+    redundancy. Without a calibration, they are the pairs that are closest together.
+    """
     first, second = np.triu_indices(len(result.names), 1)
     thin, is_calibrated = thin_pairs(result), bool(result.problem.calibration)
     if is_calibrated:
         first, second = np.nonzero(np.triu(pairs.sight == CLEAR, 1))
+    # The last key sorts first: thin baselines, then low redundancy, then short range.
     keys = pairs.ranges, np.nan_to_num(pairs.redundancy), ~thin
-    order = np.lexsort([key[first, second] for key in keys])[:_MOST_BASELINES]
+    order = np.lexsort([key[first, second] for key in keys])[:_MAX_BASELINE_ROWS]
     columns = {
         "range (m)": (pairs.ranges, metre_decimals(result)),
         "clearance (m)": (pairs.clearances, 2),
         "redundancy": (pairs.redundancy, 3),
-        "error of length (m)": (pairs.length_sigmas if is_calibrated else pairs.redundancy, 3),
+        # Without a calibration the redundancy is not finite, so this column is dropped below.
+        "length error (m)": (pairs.length_sigmas if is_calibrated else pairs.redundancy, 3),
     }
     columns = {k: v for k, v in columns.items() if np.isfinite(v[0][first, second]).any()}
     rows = [
@@ -185,7 +222,7 @@ def baselines(result: Assessment, pairs: Baselines) -> Listing:
 
 
 def margins(result: Assessment) -> Listing:
-    """Each margin that applies, with the figures once it is taken."""
+    """Tabulate the objective, the coverage and the limits broken with each margin applied."""
     rows = [
         (
             margin_text(result, name),
@@ -197,17 +234,21 @@ def margins(result: Assessment) -> Listing:
         for name, t in result.margins.items()
         if t
     ]
-    return Listing(("With", objective_label(result), "coverage", "misses", ""), rows)
+    return Listing(("Margin", objective_label(result), "coverage", "limits broken", ""), rows)
 
 
 def beacons(result: Assessment) -> Listing:
+    """Tabulate each beacon's position and depth in the scenario's coordinates."""
     return _by_beacon(
-        result, (*Sheet.of(result).headings, "depth (m)"), _places(result, result.beacons)
+        result, (*Sheet.of(result).headings, "depth (m)"), _position_cells(result, result.beacons)
     )
 
 
 def lonlats(result: Assessment) -> Listing:
-    """Empty without a CRS. Degrees and minutes are what a bridge steers by."""
+    """Tabulate each beacon's latitude and longitude in degrees and minutes, as a vessel uses them.
+
+    The table is empty if the scenario has no coordinate reference system (CRS).
+    """
     lonlat = () if result.lonlat is None else result.lonlat
     cells = [
         (degrees_and_minutes(lat, "NS"), degrees_and_minutes(lon, "EW")) for lon, lat in lonlat
@@ -215,8 +256,12 @@ def lonlats(result: Assessment) -> Listing:
     return _by_beacon(result, ("latitude (WGS 84)", "longitude (WGS 84)"), cells)
 
 
-def outages(result: Assessment, most_missed: int = 3) -> Listing:
-    """In the metric of the region's first limit, if it has one."""
+def outages(result: Assessment, max_limits_shown: int = 3) -> Listing:
+    """Tabulate the worst error, the coverage and the limits broken if each beacon were lost.
+
+    The error is in the metric of the region's first limit, if it has one. Each cell names at most
+    `max_limits_shown` broken limits.
+    """
     if not result.outages:
         return Listing(())
     metric = next(iter(error_limits(result.problem.require)), result.outages[0].metric)
@@ -224,13 +269,13 @@ def outages(result: Assessment, most_missed: int = 3) -> Listing:
     cells = [
         (
             value_text(metric, o.errors.get(metric, o.worst), limit, has_fix=o.no_fix_share < 1),
-            coverage_text(1 - o.no_fix_share, least=result.problem.require.coverage),
-            missed_list(o.missed, most_missed),
+            coverage_text(1 - o.no_fix_share, required=result.problem.require.coverage),
+            missed_list(o.missed, max_limits_shown),
         )
         for o in result.outages
     ]
-    headings = f"if lost: worst {metric_label(metric)}", "coverage", "misses"
-    # A column that is the same for every loss, and says that all is well, is left out.
+    headings = f"worst {metric_label(metric)} if lost", "coverage if lost", "limits broken if lost"
+    # The last two columns are left out if no loss affects them.
     kept = [
         True,
         any(o.no_fix_share for o in result.outages),
@@ -240,32 +285,44 @@ def outages(result: Assessment, most_missed: int = 3) -> Listing:
 
 
 def metrics(result: Assessment) -> Listing:
-    places = _places(result, [result.worst_points[metric] for metric in result.metrics])
+    """Tabulate each metric's minimum, mean and maximum over the region, and its worst point."""
+    positions = _position_cells(result, [result.worst_points[metric] for metric in result.metrics])
     rows: list[Row] = []
-    for (metric, figures), place in zip(result.metrics.items(), places, strict=True):
-        has_fix, limit = math.isfinite(figures["min"]), limit_of(result, metric)
-        cells = [value_text(metric, figures[k], limit, has_fix=has_fix) for k in figures]
-        rows.append((metric_label(metric), *cells, ", ".join(place) * has_fix))
-    where = f"worst at {'lon, lat' if Sheet.of(result).in_degrees else 'x, y'}, depth"
-    return Listing((", ".join(["Metric", *scope(result)]), "min", "mean", "max", where), rows)
+    for (metric, statistics), position in zip(result.metrics.items(), positions, strict=True):
+        has_fix, limit = math.isfinite(statistics["min"]), limit_of(result, metric)
+        cells = [value_text(metric, statistics[k], limit, has_fix=has_fix) for k in statistics]
+        rows.append((metric_label(metric), *cells, ", ".join(position) if has_fix else ""))
+    where = f"worst point ({'lon, lat' if Sheet.of(result).in_degrees else 'x, y'}, depth)"
+    return Listing((", ".join(["Metric", *qualifiers(result)]), "min", "mean", "max", where), rows)
 
 
 def limits(result: Assessment, has_gaps: bool) -> Listing:
-    """A row for each limit, the zones' too. A zone's coverage has one only if it is not whole."""
-    rows = [_check(result, c, result.no_fix_share, has_gaps) for c in result.requirements]
-    for metric in lead_metrics(result) if len(rows) == 1 and not result.custom_loss else ():
-        worst = metric_text(metric, result.metrics[metric]["max"], has_fix=result.no_fix_share < 1)
-        rows.insert(-1, (", ".join([f"worst {metric.upper()}", *scope(result)]), "none", worst, ""))
+    """Tabulate each limit of the region and the zones, with the value achieved and pass or fail.
+
+    A zone's coverage gets a row only if it is below 100%, or if it is the zone's only limit.
+
+    Args:
+        result: The assessed layout.
+        has_gaps: Whether the map shows a point without a fix. If so, the region's coverage is
+            never shown as 100%.
+    """
+    rows = [_limit_row(result, c, result.no_fix_share, has_gaps) for c in result.requirements]
+    if len(rows) == 1 and not result.custom_loss:  # Coverage is the region's only limit.
+        has_fix = result.no_fix_share < 1
+        for metric in main_error_metrics(result):
+            name = ", ".join([f"worst {metric.upper()}", *qualifiers(result)])
+            worst = metric_text(metric, result.metrics[metric]["max"], has_fix=has_fix)
+            rows.insert(-1, (name, "none", worst, ""))
     for zone in result.zones:
-        checks = [Check(name, **figures) for name, figures in zone["requirements"].items()]
+        checks = [Check(name, **fields) for name, fields in zone["requirements"].items()]
         for check in checks:
             if check.name != "coverage" or check.achieved < 1 or len(checks) == 1:
-                name, *cells = _check(result, check, zone["no_fix_share"], False)
+                name, *cells = _limit_row(result, check, zone["no_fix_share"], False)
                 rows.append((f"{printable(zone['name'])}: {name}", *cells))
     return Listing(("Requirement", "limit", "achieved", ""), rows)
 
 
-def _check(result: Assessment, check: Check, no_fix_share: float, has_gaps: bool) -> Row:
+def _limit_row(result: Assessment, check: Check, no_fix_share: float, has_gaps: bool) -> Row:
     verdict = PASS if check.met else FAIL
     if check.name == "coverage":
         achieved = coverage_text(check.achieved, has_gaps, check.limit)
@@ -276,59 +333,73 @@ def _check(result: Assessment, check: Check, no_fix_share: float, has_gaps: bool
 
 
 def drift(result: Assessment) -> Listing:
+    """Tabulate the statistics of the objective over the random draws of beacon drift."""
     if (spread := result.drift) is None:
         return Listing(())
     names = "without drift", "mean", "standard deviation", "5th percentile", "95th percentile"
     values = spread.nominal, spread.mean, spread.std, spread.p05, spread.p95
-    figures = (_objective_text(result, value) for value in values)
-    return Listing(("Over the draws", objective_label(result)), [*zip(names, figures, strict=True)])
+    statistics = (_objective_text(result, value) for value in values)
+    return Listing(
+        ("Statistic over the draws", objective_label(result)),
+        [*zip(names, statistics, strict=True)],
+    )
 
 
 def attempts(result: Assessment) -> Listing:
-    """Empty unless the result is from `size`."""
-    limits, least = error_limits(result.problem.require), result.problem.require.coverage
+    """Tabulate each beacon count that `size` considered, with its errors and its outcome."""
+    if not isinstance(result, Sizing):
+        return Listing(())
+    limits, required = error_limits(result.problem.require), result.problem.require.coverage
     rows = [
         (
             str(attempt.count),
             *(
-                value_text(metric, figures[metric], limits[metric]) if metric in figures else ""
+                value_text(metric, values[metric], limits[metric]) if metric in values else ""
                 for metric in limits
-                for figures in (attempt.worst, attempt.bound)
+                for values in (attempt.worst, attempt.bound)
             ),
             ""
             if attempt.no_fix_share is None
-            else coverage_text(1 - attempt.no_fix_share, least=least),
-            _outcome(attempt),
+            else coverage_text(1 - attempt.no_fix_share, required=required),
+            _outcome_text(attempt),
         )
-        for attempt in (result.attempts if isinstance(result, Sizing) else ())
+        for attempt in result.attempts
     ]
-    headings = [words for metric in limits for words in (f"worst {metric_label(metric)}", "bound")]
+    headings = [
+        words for metric in limits for words in (f"worst {metric_label(metric)}", "lower bound")
+    ]
     return Listing(("Beacons", *headings, "coverage", "outcome"), rows)
 
 
-def _outcome(attempt: Attempt) -> str:
+def _outcome_text(attempt: Attempt) -> str:
     if attempt.outcome == "not found" and attempt.missed:
-        return f"missed {', '.join(map(missed_text, attempt.missed))}"
+        return f"fails on {', '.join(map(limit_label, attempt.missed))}"
     return attempt.outcome
 
 
 def simulation(simulated: Sequence[Simulated]) -> Listing:
+    """Tabulate the errors of simulated fixes beside the errors that the model predicts."""
+    labels = {"worst": "worst point"}
     rows = [
         (
-            f"{metric_label(metric)} at the {each.label}",
+            f"{metric_label(metric)} at the {labels.get(each.label, each.label)}",
             value_text(metric, predicted),
             value_text(metric, each.measured[metric]),
-            _difference(each.measured[metric], predicted),
+            _difference_text(each.measured[metric], predicted),
             f"{each.failed:,} of {each.trials:,}",
         )
         for each in simulated
         for metric, predicted in each.predicted.items()
     ]
-    return Listing(("Simulated fixes", "predicted", "measured", "which is", "failed"), rows)
+    return Listing(
+        ("Simulated fixes", "predicted", "simulated", "difference", "failed fixes"), rows
+    )
 
 
 def degrees_and_minutes(degrees: float, hemispheres: str) -> str:
-    """To a fifth of a metre.
+    """Format an angle as degrees and decimal minutes, to about 0.2 m on the ground.
+
+    `hemispheres` holds the letters for a positive and a negative angle: "NS" or "EW".
 
     >>> degrees_and_minutes(-121.8125, "EW"), degrees_and_minutes(9.9999999, "NS")
     ('121° 48.7500′ W', '10° 00.0000′ N')
@@ -338,13 +409,14 @@ def degrees_and_minutes(degrees: float, hemispheres: str) -> str:
 
 
 def metre_decimals(result: Assessment) -> int:
-    """Decimetres at sea, millimetres in a tank."""
+    """Return the decimals to show for metres: 1 for a site over 100 m across, or else 3."""
     scene = scene_of_result(result)
-    places = np.vstack([scene.region.bounds, scene.frame.to_metres(result.beacons)])
-    return 1 if np.ptp(places, axis=0).max() > 100 else 3
+    positions = np.vstack([scene.region.bounds, scene.frame.to_metres(result.beacons)])
+    return 1 if np.ptp(positions, axis=0).max() > 100 else 3
 
 
 def _by_beacon(result: Assessment, headings: Iterable[str], cells: Iterable[Row]) -> Listing:
+    """Build a table from one row of `cells` per beacon, with the beacons' names in front."""
     rows = [(printable(name), *row) for name, row in zip(result.names, cells, strict=False)]
     return Listing(("Beacon", *headings), rows)
 
@@ -353,16 +425,21 @@ def _objective_text(result: Assessment, value: float) -> str:
     return value_text(result.problem.objective.metric, value, has_fix=result.no_fix_share < 1)
 
 
-def _difference(value: float, yardstick: float) -> str:
-    if not (math.isfinite(value) and 0 < yardstick < math.inf):
+def _difference_text(value: float, reference: float) -> str:
+    """Say how `value` differs from `reference`, such as "2.0% higher", or "" if undefined."""
+    if not (math.isfinite(value) and 0 < reference < math.inf):
         return ""
-    percent = 100 * (value / yardstick - 1)
+    percent = 100 * (value / reference - 1)
     if abs(percent) < 0.05:
         return "the same"
     return f"{abs(percent):.1f}% {'higher' if percent > 0 else 'lower'}"
 
 
-def _places(result: Assessment, points: Iterable[Iterable[float]]) -> list[Row]:
-    down = metre_decimals(result)
-    across = Sheet.of(result).decimals(down)
-    return [(f"{x:z.{across}f}", f"{y:z.{across}f}", f"{-z:z.{down}f}") for x, y, z in points]
+def _position_cells(result: Assessment, points: Iterable[Iterable[float]]) -> list[Row]:
+    """Format (x, y, z) points, with z up, as cells for x, y and depth."""
+    depth_decimals = metre_decimals(result)
+    xy_decimals = Sheet.of(result).decimals(depth_decimals)
+    return [
+        (f"{x:z.{xy_decimals}f}", f"{y:z.{xy_decimals}f}", f"{-z:z.{depth_decimals}f}")
+        for x, y, z in points
+    ]

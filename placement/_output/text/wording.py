@@ -1,4 +1,4 @@
-"""How figures read, the same on the terminal, on the map and in the report."""
+"""The formatting of numbers, names and phrases that the terminal, plots and report share."""
 
 import math
 from collections.abc import Sequence
@@ -10,20 +10,34 @@ from placement._problem.terms import region_and_zones
 
 NO_FIX = "no fix"
 HEARD = "heard"
-"""The name of the one layer of a map that is no metric."""
-SOURCES = {
+"""The name of the map layer that counts the beacons heard. Every other layer is a metric."""
+ERROR_SOURCES = {
     "ranging": "the ranges",
     "beacons": "the beacons' coordinates",
     "sound_speed": "the sound speed",
     "depth": "the depth sensor",
 }
-_MOST_LISTED = 8
-_LEAST_GAIN = 0.0005  # Less would read as 0.0%.
-_TIGHT = 0.1  # The share above the bound up to which the bound leads the findings.
+_METRIC_DEFINITIONS = {
+    "gdop": "the factor by which the geometry multiplies the range error, over all unknowns",
+    "pdop": "the factor by which the geometry multiplies the range error, in position",
+    "hdop": "the factor by which the geometry multiplies the range error, horizontally",
+    "vdop": "the factor by which the geometry multiplies the range error, in depth",
+    "tdop": "the factor by which the geometry multiplies the range error, in the clock offset",
+    "gpa": "the root-mean-square position error",
+    "hpa": "the root-mean-square horizontal position error",
+    "vpa": "the root-mean-square depth error",
+    "thu": "the horizontal position error at 95% confidence",
+    "tvu": "the depth error at 95% confidence",
+}
+AFTER_LOSS = "after the worst beacon loss"
+_MAX_LISTED = 8  # A longer list would bury the rest of its sentence.
+_MIN_GAIN = 0.0005  # A smaller gain would print as 0.0%.
+# The summary quotes the lower bound only if the objective is within this share of it.
+_MAX_TIGHT_EXCESS = 0.1
 
 
 def metric_label(metric: str) -> str:
-    """A metric's name, with its unit if it has one.
+    """Return a metric's name for a heading or an axis, with its unit if it has one.
 
     >>> metric_label("gdop"), metric_label("hpa")
     ('GDOP', 'HPA (m)')
@@ -33,16 +47,29 @@ def metric_label(metric: str) -> str:
     return metric.upper() + (" (m)" if metric in ERROR_METRICS else "")
 
 
+def metric_definition(metric: str) -> str:
+    """Return a sentence that explains a metric's abbreviation.
+
+    >>> metric_definition("vpa")
+    'VPA is the root-mean-square depth error.'
+    """
+    return f"{metric.upper()} is {_METRIC_DEFINITIONS[metric]}."
+
+
 def objective_label(result: Assessment) -> str:
+    """Return the objective's name with its unit, such as "mean HPA (m)", for a heading."""
     return f"{result.problem.objective.reduce} {metric_label(result.problem.objective.metric)}"
 
 
 def objective_name(result: Assessment) -> str:
+    """Return the objective's name without a unit, such as "mean HPA", for a sentence."""
     return f"{result.problem.objective.reduce} {result.problem.objective.metric.upper()}"
 
 
 def figure_text(value: float, digits: int = 5, infinity: str = NO_FIX) -> str:
-    """Significant digits, with trailing zeros kept so that columns line up.
+    """Format a number to `digits` significant digits, or return `infinity` if it is not finite.
+
+    Trailing zeros are kept so that columns line up.
 
     >>> figure_text(1.5), figure_text(0.0123456, 3), figure_text(12345, 3), figure_text(math.inf)
     ('1.5000', '0.0123', '12,300', 'no fix')
@@ -56,8 +83,17 @@ def figure_text(value: float, digits: int = 5, infinity: str = NO_FIX) -> str:
 def value_text(
     metric: str, value: float, limit: float | None = None, *, has_fix: bool = False
 ) -> str:
-    """An error to three figures, and a DOP to five; more if it would seem to meet a `limit` that
-    it misses. Where there is a fix, `inf` is the flank of a singularity.
+    """Format a metric's value without its unit.
+
+    An error in metres gets three significant digits, and a dilution of precision (DOP) gets five.
+
+    Args:
+        metric: The metric's name, such as "hpa".
+        value: The value to format.
+        limit: The limit on the value, if any. Digits are added until the rounded value is on the
+            same side of the limit as the exact value.
+        has_fix: Whether any point has a fix. If so, an infinite value is due to singular geometry
+            and reads "unbounded". Otherwise it reads "no fix".
 
     >>> [value_text("hpa", v, 0.25, has_fix=True) for v in (0.2499, 0.25004, math.inf)]
     ['0.250', '0.25004', 'unbounded']
@@ -71,13 +107,17 @@ def value_text(
 def metric_text(
     metric: str, value: float, limit: float | None = None, *, has_fix: bool = False
 ) -> str:
-    """The same with its unit."""
+    """Format a metric's value with its unit, such as "0.250 m".
+
+    The value gets enough digits to show which side of `limit` it is on. An infinite value reads
+    "unbounded" if `has_fix` is true, and "no fix" otherwise.
+    """
     in_metres = metric in ERROR_METRICS and math.isfinite(value)
     return value_text(metric, value, limit, has_fix=has_fix) + (" m" if in_metres else "")
 
 
 def share_text(share: float) -> str:
-    """A percentage that is never rounded to all or nothing.
+    """Format a share from 0 to 1 as a percentage that is never rounded to 0% or 100%.
 
     >>> share_text(1), share_text(0.998), share_text(0.9999999), share_text(1e-7)
     ('100%', '99.8%', '>99.99%', '<0.01%')
@@ -87,144 +127,203 @@ def share_text(share: float) -> str:
     return ">99.99%" if 0.9999 < share < 1 else f"{100 * share:.{4 if share > 0.5 else 3}g}%"
 
 
-def coverage_text(share: float, has_gaps: bool = False, least: float = 0) -> str:
-    """Never all, if gaps are known that were too thin to weigh; nor the `least`, if below it.
+def coverage_text(share: float, has_gaps: bool = False, required: float = 0) -> str:
+    """Format the share of the region that has a fix, so that rounding never hides a shortfall.
 
-    >>> coverage_text(1, has_gaps=True), coverage_text(0.997999, least=0.998)
+    Args:
+        share: The share of the region that has a fix, from 0 to 1.
+        has_gaps: Whether some point is known to have no fix, even if the area is too small to
+            measure. If so, the text is never "100%".
+        required: The required coverage. A share that is below it, but rounds to it, gets a "<".
+
+    >>> coverage_text(1, has_gaps=True), coverage_text(0.997999, required=0.998)
     ('>99.99%', '<99.8%')
     """
     text = share_text(min(share, 1 - 1e-9) if has_gaps else share)
-    return "<" + text if share < least - 1e-12 and text == share_text(least) else text
+    return "<" + text if share < required - 1e-12 and text == share_text(required) else text
 
 
 def counted(count: int, noun: str) -> str:
+    """Return a count followed by its noun, such as "1 beacon" or "4 beacons"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def listed(words: Sequence[str], last: str = "and") -> str:
-    """Words as a sentence lists them.
+def listed(words: Sequence[str], conjunction: str = "and") -> str:
+    """Join words into a list for a sentence. A long list ends with "and N more".
 
     >>> listed(["B1"]), listed(["B1", "B2", "B3"])
     ('B1', 'B1, B2 and B3')
     """
-    if len(words) > _MOST_LISTED:
-        words = [*words[: _MOST_LISTED - 1], f"{len(words) - _MOST_LISTED + 1} more"]
-    return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    if len(words) > _MAX_LISTED:
+        words = [*words[: _MAX_LISTED - 1], f"{len(words) - _MAX_LISTED + 1} more"]
+    return f" {conjunction} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def missed_text(limit: str) -> str:
-    """The name of a limit or a constraint, such as "hpa" or "Manifold A: hpa", as it is shown."""
-    owner, colon, key = limit.rpartition(": ")
-    return printable(owner) + colon + (key.upper() if key in ERROR_METRICS else key)
+def limit_label(limit: str) -> str:
+    """Return the name of a limit or a constraint as a table shows it.
+
+    >>> limit_label("Manifold A: hpa"), limit_label("min_baselines")
+    ('Manifold A: HPA', 'min_baselines')
+    """
+    zone, colon, key = limit.rpartition(": ")
+    return printable(zone) + colon + (key.upper() if key in ERROR_METRICS else key)
+
+
+def limits_phrase(limits: Sequence[str]) -> str:
+    """Return a noun phrase that names one or more limits, for use in a sentence.
+
+    >>> limits_phrase(["hpa"]), limits_phrase(["coverage", "Well: thu"])
+    ('the limit on HPA', 'the limits on coverage and THU in Well')
+    """
+    names = []
+    for limit in limits:
+        zone, _, key = limit_label(limit).rpartition(": ")
+        names.append(f"{key} in {zone}" if zone else key)
+    return f"the {'limit' if len(names) == 1 else 'limits'} on {listed(names)}"
 
 
 def verdict(result: Assessment) -> str:
+    """Return the overall verdict on a layout, such as "Requirement met".
+
+    A passing layout gets "Constraints met" if its scenario has no limit on error and no zone.
+    """
     if result.violations:
         return "Constraints broken"
     if not result.meets_requirement:
         return "Requirement not met"
-    return (
-        "Requirement met"
-        if error_limits(result.problem.require) or result.zones
-        else "Constraints met"
-    )
+    if error_limits(result.problem.require) or result.zones:
+        return "Requirement met"
+    return "Constraints met"
 
 
 def headline(result: Assessment) -> str:
-    """The result in a few words, such as "4 beacons, mean GDOP 1.5000"."""
+    """Return the beacon count and the objective, such as "4 beacons, mean GDOP 1.5000"."""
     objective, beacons = result.problem.objective, counted(len(result.beacons), "beacon")
-    beacons += " as laid" * result.as_laid
+    if result.as_laid:
+        beacons += " as laid"
     if result.custom_loss:
         return f"{beacons}, loss {figure_text(result.value)}"
-    lost = " after the worst loss" if objective.lose else ""
+    lost = f" {AFTER_LOSS}" if objective.lose else ""
     if result.no_fix_share == 1:
         return f"{beacons}, {NO_FIX}{lost}"
     name = f"{'expected ' if result.drift else ''}{objective_name(result)}"
     limit = limit_of(result, objective.metric) if objective.reduce == "worst" else None
     value = metric_text(objective.metric, result.value, limit, has_fix=True)
-    gap = f", {NO_FIX} in {share_text(result.no_fix_share)}" if result.no_fix_share else ""
+    gap = ""
+    if result.no_fix_share:
+        gap = f", {NO_FIX} in {share_text(result.no_fix_share)} of the region"
     return f"{beacons}, {name} {value}{gap}{lost}"
 
 
-def worst_text(result: Assessment, metric: str) -> str:
-    """The legend's entry for the worst point."""
+def worst_point_label(result: Assessment, metric: str) -> str:
+    """Return the map legend's entry for the point where `metric` is worst."""
     worst, depth = result.metrics[metric]["max"], -result.worst_points[metric][2]
     value = metric_text(metric, worst, limit_of(result, metric), has_fix=True)
-    return f"worst{' without drift' if result.drift else ''}: {value} at depth {depth:z.5g} m"
+    name = "worst point without drift" if result.drift else "worst point"
+    return f"{name}: {value} at depth {depth:z.5g} m"
 
 
-def scope(result: Assessment) -> list[str]:
-    """What sets the maps and `metrics` apart from a plain reading of them."""
-    lost = ["after the worst loss"] * result.problem.objective.lose
-    return lost + ["without drift"] * bool(result.drift)
+def qualifiers(result: Assessment) -> list[str]:
+    """Return the phrases, such as "without drift", that qualify the maps and `result.metrics`.
+
+    Headings include these phrases so that the values are not mistaken for those of another case.
+    """
+    phrases = []
+    if result.problem.objective.lose:
+        phrases.append(AFTER_LOSS)
+    if result.drift:
+        phrases.append("without drift")
+    return phrases
 
 
 def limit_of(result: Assessment, metric: str) -> float | None:
+    """Return the `[require]` limit on `metric` in metres, or None if there is no such limit."""
     return error_limits(result.problem.require).get(metric)
 
 
 def limits_by_name(result: Assessment) -> dict[str, float]:
-    """Every limit on an error, under a name such as "hpa" or "Manifold A: hpa"."""
+    """Return every limit on error in metres, keyed by a name such as "hpa" or "Well: hpa"."""
     zones = region_and_zones(scene_of_result(result))
     return {z.label(m): limit for z in zones for m, limit in error_limits(z.require).items()}
 
 
-def lead_metrics(result: Assessment) -> list[str]:
-    """The errors in metres that the plan is judged by."""
+def main_error_metrics(result: Assessment) -> list[str]:
+    """Return the names of the error metrics, such as "hpa", that the outputs should feature.
+
+    These are the metrics that have a limit in the region or in a zone. If no metric has a limit,
+    the list holds the one error metric that corresponds to the objective.
+    """
     problem = result.problem
     limited = [m for each in (problem.require, *problem.zones) for m in error_limits(each)]
     return list(dict.fromkeys(limited)) or [error_metric(problem.objective, problem.ranging)]
 
 
 def heard_needed(result: Assessment) -> int:
-    """How many beacons a point must hear, with any that it may lose."""
+    """Return how many beacons a point must hear for a fix, plus a spare under `lose`."""
     return scene_of_result(result).ranges_needed + result.problem.objective.lose
 
 
-def is_covered(result: Assessment) -> bool:
+def meets_coverage(result: Assessment) -> bool:
+    """Return whether the layout gives a fix in the required share of the region."""
     return all(check.met for check in result.requirements if check.name == "coverage")
 
 
 def above_bound(result: Assessment) -> float | None:
-    """By what share the value exceeds the bound; None where the bound says nothing about it.
+    """Return the share by which the objective exceeds its lower bound: value / bound - 1.
 
-    A layout that abandons part of the region, or breaks a constraint, is not one of those bounded.
+    Returns None if there is no bound, or if the bound does not apply. It does not apply to a
+    layout that breaks a constraint or lacks the required coverage.
     """
-    if not result.bound or result.violations or not is_covered(result):
+    if not result.bound or result.violations or not meets_coverage(result):
         return None
     share = result.value / result.bound - 1
+    # Rounding can put an optimal layout a little below its bound.
     return max(share, 0) if -1e-6 < share < math.inf else None
 
 
-def tight_bound(result: Assessment) -> float | None:
-    """The same, where it is small enough to be news. A larger one mostly measures the bound."""
+def excess_over_tight_bound(result: Assessment) -> float | None:
+    """Return the share by which the objective exceeds its lower bound, if that is 10% or less.
+
+    Otherwise return None. A larger excess mostly reflects a loose bound, not a poor layout.
+    """
     share = above_bound(result)
-    return share if share is not None and share <= _TIGHT else None
+    return share if share is not None and share <= _MAX_TIGHT_EXCESS else None
 
 
 def references(result: Assessment) -> list[tuple[str, float, tuple[str, ...]]]:
-    """The best pattern and the best ring: each one's name, its value and the limits it misses."""
+    """Return (name, objective value, limits broken) for each reference layout.
+
+    The reference layouts are regular ones that the result is compared with: the best pattern (a
+    ladder, row or lattice) and the best ring.
+    """
     values = {result.pattern["name"]: result.pattern["value"]} if result.pattern else {}
-    values |= {} if result.ring_value is None else {"ring": result.ring_value}
+    if result.ring_value is not None:
+        values["ring"] = result.ring_value
     return [(name, value, result.yardstick_misses.get(name, ())) for name, value in values.items()]
 
 
-def gain_on_pattern(result: Assessment) -> tuple[str, float] | None:
-    """The best rule of thumb that meets the limits, and the share by which the layout beats it."""
-    rivals = [(value, name) for name, value, missed in references(result) if not missed]
-    if not rivals or result.custom_loss or not result.meets_requirement:
+def gain_over_reference(result: Assessment) -> tuple[str, float] | None:
+    """Compare the layout with the best reference layout that meets the limits.
+
+    Returns:
+        The reference layout's name, and the share by which this layout's objective is lower
+        (negative if it is higher). None if there is no fair comparison, or no visible difference.
+    """
+    eligible = [(value, name) for name, value, missed in references(result) if not missed]
+    if not eligible or result.custom_loss or not result.meets_requirement:
         return None
-    value, name = min(rivals)
+    value, name = min(eligible)
     gain = 1 - result.value / value
-    return (name, gain) if math.isfinite(value) and _LEAST_GAIN <= abs(gain) < math.inf else None
+    return (name, gain) if math.isfinite(value) and _MIN_GAIN <= abs(gain) < math.inf else None
 
 
 def change_text(gain: float) -> str:
+    """Format a relative gain as text: 0.083 is "8.3% lower", and -0.083 is "8.3% higher"."""
     return f"{100 * abs(gain):.1f}% {'lower' if gain > 0 else 'higher'}"
 
 
 def rounded_up(share: float) -> str:
-    """A percentage that "at most" stays true of.
+    """Format a share as a percentage that is rounded up, so that "at most" remains true.
 
     >>> rounded_up(0.01701), rounded_up(0.017), rounded_up(0.00001)
     ('1.8%', '1.7%', '0.1%')
@@ -233,7 +332,10 @@ def rounded_up(share: float) -> str:
 
 
 def remarks(result: Assessment) -> list[tuple[str, str]]:
-    """The broken constraints, the warnings and then the notes, each after its heading."""
+    """Return a (kind, sentence) pair for each violation, warning and note, in that order.
+
+    The kind is "Violation", "Warning" or "Note".
+    """
     warnings = [text for text in result.warnings if text not in result.notes]
     kinds = {"Violation": result.violations, "Warning": warnings, "Note": result.notes}
     return [(heading, printable(text)) for heading, texts in kinds.items() for text in texts]

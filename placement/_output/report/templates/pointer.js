@@ -1,4 +1,4 @@
-// Shows the value under the pointer. The grids are packed by rasters.py.
+// Show the map's values under the pointer. rasters.py encodes the grids that are decoded here.
 (async () => {
   const data = JSON.parse(document.getElementById("values").textContent);
   const readout = document.getElementById("readout");
@@ -14,8 +14,8 @@
   }
   const grids = await Promise.all(data.grids.map(unpack));
 
-  function valueLine(name, sheet, place) {
-    const cell = place.map((at, k) =>
+  function valueLine(name, sheet, position) {
+    const cell = position.map((at, k) =>
       Math.floor(((at - data.lo[k]) / (data.hi[k] - data.lo[k])) * data.size[k]));
     if (cell.some((at, k) => at < 0 || at >= data.size[k])) return null;
     const { label, least, step, grids: sheets } = data.layers[name];
@@ -26,8 +26,8 @@
     return `${label}: ${step ? (least * Math.exp(k * step)).toPrecision(3) : k}`;
   }
 
-  function placeLine(place) {
-    return place.map((at, k) => `${data.headings[k]} ${at.toFixed(data.decimals)}`).join(", ");
+  function positionLine(position) {
+    return position.map((at, k) => `${data.headings[k]} ${at.toFixed(data.decimals)}`).join(", ");
   }
 
   function show(event) {
@@ -44,9 +44,9 @@
       valueLine(name, plot.dataset.sheet, [x, y]));
     const names = data.names.filter((_, k) =>
       Math.hypot((data.beacons[k][0] - x) / across, (data.beacons[k][1] - y) / up) < NEAR_PIXELS);
-    readout.textContent = [...values, ...names, placeLine([x, y])].filter(Boolean).join("\n");
+    readout.textContent = [...values, ...names, positionLine([x, y])].filter(Boolean).join("\n");
 
-    // Above the pointer, where a finger does not hide it.
+    // Put the readout above the pointer, where a finger does not hide it.
     const room = document.documentElement.clientWidth - readout.offsetWidth - 4;
     readout.style.left = `${Math.max(4, Math.min(event.clientX + 14, room))}px`;
     readout.style.top = `${Math.max(4, event.clientY - readout.offsetHeight - 18)}px`;

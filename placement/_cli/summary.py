@@ -12,13 +12,7 @@ from placement._assessment.simulation import Simulated
 from placement._output.text import tables
 from placement._output.text.findings import findings, leading
 from placement._output.text.names import printable
-from placement._output.text.wording import (
-    headline,
-    main_error_metrics,
-    metric_definition,
-    remarks,
-    verdict,
-)
+from placement._output.text.wording import definitions, headline, remarks, verdict
 
 # These limits keep the summary on one screen. The report has everything that is left out.
 _MAX_LINES = 55
@@ -109,10 +103,8 @@ def _truncated_table(listing: tables.Listing, max_lines: int) -> list[Renderable
 
 
 def _footer(result: Assessment, has_gaps: bool, files: list[Path]) -> list[str]:
-    """Return the closing lines, which define the metrics and name the files written."""
-    folder = files[0].parent
-    metrics = dict.fromkeys([result.problem.objective.metric, *main_error_metrics(result)])
-    lines = [" ".join(map(metric_definition, metrics))]
+    """Return the closing lines, which define the summary's terms and name the files written."""
+    folder, lines = files[0].parent, [definitions(result)]
     searched = ""
     if isinstance(result, Result):
         searched = f"The search took {result.seconds:.1f} s with seed {result.seed}. "

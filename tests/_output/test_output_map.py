@@ -49,7 +49,7 @@ def test_the_map_has_names_zones_units_and_the_worst_point():
     figure = pl.plot_map(result, "hpa")
     worst = f"worst point: {result.metrics['hpa']['max']:.2f} m at depth 400 m"
     assert legend_of(figure) == [
-        "area allowed for beacons",
+        "allowed area",
         "keep-out zone",
         "beacon",
         "fixed beacon",

@@ -63,16 +63,14 @@ class Marker(NamedTuple):
 LAND = Style("land", INK, "#e6d8b5", width=0.5)
 NO_DATA = Style("no seabed data", fill="#f3e3ee")
 REGION = Style("", INK)
-AREA = Style("area allowed for beacons", BLUE, width=1, dashes=(4, 2))
+AREA = Style("allowed area", BLUE, width=1, dashes=(4, 2))
 KEEP_OUT = Style("keep-out zone", VERMILION, hatched=True, may_hide=True)
 OBSTACLE = Style("obstacle", INK, "#6b6259")
 SUNKEN_OBSTACLE = Style(
     "submerged obstacle", "#6b4a1f", "#b07d3c66", dashes=(3, 1.5), may_hide=True
 )
 BASELINE = Style("baseline", "#7a3fa0aa", width=0.7, may_hide=True, is_line=True)
-THIN_BASELINE = Style(
-    "thin baseline (lacks a margin)", GAP_EDGE, width=1.5, dashes=(3, 1.5), is_line=True
-)
+THIN_BASELINE = Style("thin baseline", GAP_EDGE, width=1.5, dashes=(3, 1.5), is_line=True)
 TRACK = Style("", "#8a97a1", width=0.6, may_hide=True, is_line=True)
 ZONE = Style("zone", "#e0218a", width=1.6)
 DRIFT = Style("drift circle", ORANGE, ORANGE + "33")

@@ -136,4 +136,4 @@ def _advice_text(result: Assessment) -> str:
             "To gain the margins by extending the array, list these beacons as `fixed` in the "
             f"scenario, add {table}, and search again."
         )
-    return f"To plan with margins, add {table} to the scenario. The job may then need more beacons."
+    return f"To plan with margins, edit the scenario to add {table}. More beacons may be needed."

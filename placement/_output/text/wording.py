@@ -47,13 +47,14 @@ def metric_label(metric: str) -> str:
     return metric.upper() + (" (m)" if metric in ERROR_METRICS else "")
 
 
-def metric_definition(metric: str) -> str:
-    """Return a sentence that explains a metric's abbreviation.
-
-    >>> metric_definition("vpa")
-    'VPA is the root-mean-square depth error.'
-    """
-    return f"{metric.upper()} is {_METRIC_DEFINITIONS[metric]}."
+def definitions(result: Assessment) -> str:
+    """Return sentences that explain the terms in a result's summary, such as HPA and coverage."""
+    metrics = dict.fromkeys([result.problem.objective.metric, *main_error_metrics(result)])
+    sentences = [f"{metric.upper()} is {_METRIC_DEFINITIONS[metric]}." for metric in metrics]
+    sentences.append("Coverage is the share of the region that has a fix.")
+    if result.drift:
+        sentences.append('"Expected" means averaged over random draws of beacon drift.')
+    return " ".join(sentences)
 
 
 def objective_label(result: Assessment) -> str:
@@ -174,11 +175,15 @@ def limits_phrase(limits: Sequence[str]) -> str:
 
     >>> limits_phrase(["hpa"]), limits_phrase(["coverage", "Well: thu"])
     ('the limit on HPA', 'the limits on coverage and THU in Well')
+    >>> limits_phrase(["thu", "Well: thu"])
+    'the limits on THU in the region and THU in Well'
     """
-    names = []
-    for limit in limits:
-        zone, _, key = limit_label(limit).rpartition(": ")
-        names.append(f"{key} in {zone}" if zone else key)
+    parts = [limit_label(limit).rpartition(": ") for limit in limits]
+    keys_in_zones = {key for zone, _, key in parts if zone}
+    names = [
+        f"{key} in {zone or 'the region'}" if key in keys_in_zones else key
+        for zone, _, key in parts
+    ]
     return f"the {'limit' if len(names) == 1 else 'limits'} on {listed(names)}"
 
 
@@ -219,7 +224,7 @@ def worst_point_label(result: Assessment, metric: str) -> str:
     """Return the map legend's entry for the point where `metric` is worst."""
     worst, depth = result.metrics[metric]["max"], -result.worst_points[metric][2]
     value = metric_text(metric, worst, limit_of(result, metric), has_fix=True)
-    name = "worst point without drift" if result.drift else "worst point"
+    name = "worst point (no drift)" if result.drift else "worst point"
     return f"{name}: {value} at depth {depth:z.5g} m"
 
 

@@ -70,8 +70,8 @@ def test_optimize_prints_a_summary_and_writes_the_files():
     assert record["search"]["seed"] == 3
     assert "Searching" not in done.output
     assert "GDOP is the factor by which the geometry multiplies the range error" in done.stdout
-    expected = re.search(r"at most ([\d.]+)% above the best possible with 4 beacons", done.stdout)
-    assert 0 <= float(expected[1]) - 100 * (record["value"] / record["bound"] - 1) < 0.1
+    stated = re.search(r"at most ([\d.]+)% above the best possible with 4 beacons", done.stdout)
+    assert 0 <= float(stated[1]) - 100 * (record["value"] / record["bound"] - 1) < 0.1
     for outage in record["outages"]:
         assert re.search(rf"^{outage['name']} .* {outage['worst']:#.3g}$", done.stdout, re.M)
     assert len(record["outages"]) == 4

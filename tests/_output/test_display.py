@@ -13,7 +13,7 @@ CORNERS = [[x, y, 0] for x in (-2000, 2000) for y in (-2000, 2000)]
 TABLES = [kind for name in pl.__all__ if isinstance(kind := getattr(pl, name), type(Table))]
 
 
-@pytest.fixture(qualifiers="module")
+@pytest.fixture(scope="module")
 def result():
     return pl.assess(pl.load("square"), CORNERS, bound=False)
 

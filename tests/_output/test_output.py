@@ -31,12 +31,12 @@ PROBLEM = pl.Problem(
 RING = np.array([[600, 0, 0], [0, 600, 0], [-600, 0, 0], [0, -600, 0]], dtype=float)
 
 
-@pytest.fixture(qualifiers="module")
+@pytest.fixture(scope="module")
 def assessed():
     return pl.assess(PROBLEM, RING)
 
 
-@pytest.fixture(qualifiers="module")
+@pytest.fixture(scope="module")
 def found():
     return pl.optimize(PROBLEM, seed=5, bound=False)
 
@@ -163,7 +163,7 @@ def test_files_of_format_1_always_open(layout):
 
 
 @pytest.mark.parametrize(
-    ("changes", "said"),
+    ("changes", "expected"),
     [
         ({"value": 1.0171}, "at most 1.8% above the best possible with 4 beacons"),
         ({"value": 1.017}, "at most 1.7% above"),
@@ -197,7 +197,7 @@ def test_baselines_tell_clear_from_blocked_and_out_of_range(tmp_path):
     ]
 
 
-@pytest.fixture(qualifiers="module")
+@pytest.fixture(scope="module")
 def georeferenced(tmp_path_factory):
     """Return a result on the equator and the central meridian of UTM zone 31, with its folder."""
     pytest.importorskip("pyproj")

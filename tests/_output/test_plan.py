@@ -39,7 +39,7 @@ PROBLEM = pl.Problem(
 )
 
 
-@pytest.fixture(qualifiers="module")
+@pytest.fixture(scope="module")
 def plan(tmp_path_factory):
     folder = tmp_path_factory.mktemp("plan")
     (folder / "layout.csv").write_text(LAYOUT)

@@ -27,7 +27,7 @@ PROBLEM = pl.Problem(
 )
 
 
-@pytest.fixture(qualifiers="module")
+@pytest.fixture(scope="module")
 def browser(tmp_path_factory):
     if CHROMIUM is None:
         pytest.skip("needs Chromium on the PATH")
@@ -36,7 +36,7 @@ def browser(tmp_path_factory):
     opened.close()
 
 
-@pytest.fixture(qualifiers="module")
+@pytest.fixture(scope="module")
 def result():
     found = pl.assess(PROBLEM, LAYOUT, bound=False)
     outages = [dataclasses.replace(o, name=n) for o, n in zip(found.outages, NAMES, strict=True)]
@@ -45,7 +45,7 @@ def result():
     )
 
 
-@pytest.fixture(qualifiers="module")
+@pytest.fixture(scope="module")
 def report(result, tmp_path_factory):
     return pl.save(result, tmp_path_factory.mktemp("report"))[0]
 

@@ -1,1 +1,1 @@
-"""Experiments and benchmarks. Run each from the top of the repository with `python -m`."""
+"""Experiments and benchmarks. Run each with `python -m` from the repository's top folder."""

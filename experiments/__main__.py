@@ -1,4 +1,4 @@
-"""`python -m experiments`: run every experiment into `results/`."""
+"""The command `python -m experiments`, which runs every experiment and writes to `results/`."""
 
 import importlib
 from pathlib import Path
@@ -7,7 +7,7 @@ from experiments._report import main
 
 
 def names() -> list[str]:
-    """Each script in this folder is an experiment, unless its name starts with an underscore."""
+    """Return the experiments' names: the scripts in this folder that have no leading underscore."""
     return sorted(path.stem for path in Path(__file__).parent.glob("[!_]*.py"))
 
 

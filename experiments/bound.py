@@ -1,4 +1,4 @@
-"""How much room do the bound over a region, and the paper's at a point, leave below our layouts?"""
+"""The gaps between our layouts and two lower bounds: ours over a region, and the paper's."""
 
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from experiments._report import (
     main,
     markdown_table,
     new_figure,
+    paragraphs,
     save_figure,
     save_table,
 )
@@ -23,10 +24,11 @@ from experiments.cases import OPEN_WATER, is_available, load_case
 
 SWEPT = "square-worst"
 CREDIT = "saga-mean: Japan Coast Guard (Watanabe et al. 2020), from s-watanabe-jhod/garpos."
-BOUNDS = {"region": ("the bound over the region", BLUE), "paper": ("the paper's, at a point", RED)}
+BOUNDS = {"region": ("the region bound", BLUE), "paper": ("the paper's point bound", RED)}
 
 
 def compare(name: str, problem: pl.Problem, starts: int | None) -> Row:
+    """Optimize a problem, and return a row with its value, both bounds and both gaps."""
     ours = pl.optimize(problem, starts=starts)
     return {
         "case": name,
@@ -42,21 +44,21 @@ def compare(name: str, problem: pl.Problem, starts: int | None) -> Row:
 
 def draw(cases: list[Row], sweep: list[Row]) -> Figure:
     figure, (bars, values, gaps) = new_figure("Our layouts against two lower bounds", 3)
-    counts, places = column(sweep, "count"), np.arange(len(cases))
-    values.plot(counts, column(sweep, "ours"), "ko", mfc="none", ms=7, label="ours")
+    counts, positions = column(sweep, "count"), np.arange(len(cases))
+    values.plot(counts, column(sweep, "ours"), "ko", mfc="none", ms=7, label="our layout")
     for shift, (key, (label, colour)) in zip((-0.2, 0.2), BOUNDS.items(), strict=True):
-        drawn = bars.barh(places + shift, column(cases, f"{key}_gap_%"), 0.4, color=colour)
+        drawn = bars.barh(positions + shift, column(cases, f"{key}_gap_%"), 0.4, color=colour)
         bars.bar_label(drawn, fmt="%.1f", padding=2, fontsize=8)
         values.plot(counts, column(sweep, f"{key}_bound"), color=colour, label=label)
         gaps.plot(counts, column(sweep, f"{key}_gap_%"), "o-", color=colour)
-    bars.set_yticks(places, column(cases, "case"))
+    bars.set_yticks(positions, column(cases, "case"))
     bars.invert_yaxis()
-    bars.set(xlabel="ours above the bound (%)", title="open-water cases")
+    bars.set(xlabel="our value above the bound (%)", title="open-water cases")
     bars.set(xscale="log", xlim=(0.1, 1000))
     bars.xaxis.set_major_formatter("{x:g}")
     values.set(ylabel="worst GDOP")
     values.legend()
-    gaps.set(ylabel="ours above the bound (%)", ylim=0)
+    gaps.set(ylabel="our value above the bound (%)", ylim=0)
     for axes in (values, gaps):
         axes.set(xlabel="beacons", title=SWEPT)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -73,24 +75,33 @@ def run(out: Path, small: bool = False) -> Findings:
 
     region, paper = (column(cases, f"{key}_gap_%") for key in BOUNDS)
     widest = max(sweep, key=lambda row: row["region_gap_%"])
+    headings = {"ours": "our value", "region_bound": "region bound", "paper_bound": "point bound"}
     table = [
         {"case": row["case"], "beacons": row["count"], "objective": row["objective"]}
-        | {k.replace("_", " "): f"{row[k]:.4f}" for k in ("ours", "region_bound", "paper_bound")}
+        | {heading: f"{row[key]:.4f}" for key, heading in headings.items()}
         for row in cases
     ]
     credit = CREDIT if "saga-mean" in names else ""
     return Findings(
         order=12,
         title="How close to the best",
-        headline=f"On {len(cases)} open-water cases ours is at most {max(region):.1f}% above the "
-        f"bound over the region, but {min(paper):.0f} to {max(paper):.0f}% above the paper's.",
-        text="The best possible layout lies between ours and the bound. The bound lets beacons be "
-        f"split into fractions, so a gap need not mean that a better layout exists. On {SWEPT} it "
-        f"is {widest['region_gap_%']:.1f}% with {widest['count']} beacons, its widest, and "
-        f"{sweep[-1]['region_gap_%']:.2f}% with {counts[-1]}. [docs/bound.md](../docs/bound.md) "
-        "says what is proved. The paper's bound is `pl.point_bound`, which extends it to a clock "
-        "bias, and takes noise that grows with range at its least: hence the two widest gaps. "
-        f"{credit}\n\n{markdown_table(table)}",
+        headline=f"On {len(cases)} open-water cases, our layout is at most {max(region):.1f}% "
+        "above the lower bound for the region. The paper's bound for a single point is looser: "
+        f"our layout is {min(paper):.0f}% to {max(paper):.0f}% above that bound.",
+        text=paragraphs(
+            "The best possible value lies between our value and the region bound. That bound "
+            "allows a beacon to be split into fractions, so a gap does not prove that a better "
+            f"layout exists. When the number of beacons in {SWEPT} is varied, the widest gap is "
+            f"{widest['region_gap_%']:.1f}%, with {widest['count']} beacons. With {counts[-1]} "
+            f"beacons the gap is {sweep[-1]['region_gap_%']:.2f}%. "
+            "[The page on the bound](../docs/bound.md) says what is proved.",
+            "The point bound is the paper's bound, as `pl.point_bound` extends it. The extension "
+            "allows for a clock bias. Where noise grows with range, it assumes the lowest "
+            "possible noise. The point bound is loosest in those two cases, clock-worst and "
+            "noisy-mean.",
+            markdown_table(table),
+            credit,
+        ),
         files=[
             save_figure(draw(cases, sweep), out / "bound.png", credit),
             save_table(cases, out / "bound.csv"),

@@ -1,4 +1,4 @@
-"""What does planning for the whole error gain, and what does each further box-in buy?"""
+"""The gain from optimizing the whole error rather than range noise, and from each extra box-in."""
 
 from pathlib import Path
 
@@ -9,9 +9,11 @@ from experiments._report import (
     Findings,
     Row,
     column,
+    join_with_and,
     main,
     markdown_table,
     new_figure,
+    paragraphs,
     save_figure,
     save_table,
     shared_scale,
@@ -24,7 +26,7 @@ SOURCES = ("ranging", "beacons", "sound_speed", "depth")
 
 
 def range_only(problem: pl.Problem) -> pl.Problem:
-    """The same job with exact beacons, sound speed and depth."""
+    """Return the problem with range noise as its only source of error."""
     return problem.replace(
         calibration=None,
         beacons={"position_sigma": 0, "depth_sigma": 0},
@@ -33,23 +35,26 @@ def range_only(problem: pl.Problem) -> pl.Problem:
 
 
 def layouts(case: str, small: bool) -> dict[str, pl.Assessment]:
-    """Each judged on the whole error, with its best box-ins. A small run takes the best known."""
+    """Return the best pattern, the range-only optimum and our layout, each assessed on the case.
+
+    Each layout gets its best box-ins. A small run uses best known layouts instead of searching.
+    """
     problem = load_case(case)
     if small:
-        naive = BEST[case.replace("budget", "mean")]["beacons_xyz"]
+        range_only_layout = BEST[case.replace("budget", "mean")]["beacons_xyz"]
         ours = pl.assess(problem, BEST[case]["beacons_xyz"], bound=False)
     else:
-        naive = pl.optimize(range_only(problem), bound=False).beacons
+        range_only_layout = pl.optimize(range_only(problem), bound=False).beacons
         ours = pl.optimize(problem, bound=False)
     return {
         PATTERN: pl.assess(problem, pl.best_pattern(problem), bound=False),
-        RANGE_ONLY: pl.assess(problem, naive, bound=False),
+        RANGE_ONLY: pl.assess(problem, range_only_layout, bound=False),
         OURS: ours,
     }
 
 
-def with_box_ins(ours: pl.Assessment, count: int) -> float:
-    """The mean error of the same layout, with the best `count` beacons boxed in."""
+def mean_error_with_box_ins(ours: pl.Assessment, count: int) -> float:
+    """Return the mean error in metres of a layout when its best `count` beacons are boxed in."""
     problem = ours.problem.replace(calibration={"box_in": count})
     return pl.default_loss(problem)(
         ours.beacons, *pl.Layout(problem, ours.beacons).sample(4096)
@@ -57,6 +62,7 @@ def with_box_ins(ours: pl.Assessment, count: int) -> float:
 
 
 def draw_route(found: dict[str, pl.Assessment]) -> Figure:
+    """Draw error maps of the best ladder and of our layout along the pipeline."""
     title = "Position error along a pipeline, counting calibration, sound speed and depth"
     figure, panels = new_figure(title, 2, sharex=True, sharey=True)
     figure.set_size_inches(12.5, 3.9)
@@ -68,25 +74,25 @@ def draw_route(found: dict[str, pl.Assessment]) -> Figure:
 
 
 def draw(rows: list[Row], box_ins: list[Row], cases: list[str]) -> Figure:
+    """Plot each layout's mean error, and our layouts' errors against the number of box-ins."""
     figure, (bars, lines) = new_figure("The whole error of a calibrated array", 2)
     sites = [case.removesuffix("-budget") for case in cases]
     for k, (layout, colour) in enumerate({PATTERN: "0.7", RANGE_ONLY: "0.4", OURS: "k"}.items()):
-        places = [n + 0.27 * (k - 1) for n in range(len(cases))]
+        positions = [n + 0.27 * (k - 1) for n in range(len(cases))]
         heights = column(rows, "mean_hpa_m", layout=layout)
+        no_fix_shares = column(rows, "no_fix_share", layout=layout)
         labels = [
-            f"{gap:.0%}\nno fix\n" * (gap > 0.01) + f"{height:.2f}"
-            for gap, height in zip(
-                column(rows, "no_fix_share", layout=layout), heights, strict=True
-            )
+            f"{no_fix:.0%}\nno fix\n{height:.2f}" if no_fix > 0.01 else f"{height:.2f}"
+            for no_fix, height in zip(no_fix_shares, heights, strict=True)
         ]
-        drawn = bars.bar(places, heights, 0.25, color=colour, label=layout)
+        drawn = bars.bar(positions, heights, 0.25, color=colour, label=layout)
         bars.bar_label(drawn, labels, fontsize=8)
     bars.set(xticks=range(len(cases)), xticklabels=sites, ylabel="mean HPA (m)")
     bars.set(title="With two box-ins")
     for case, site in zip(cases, sites, strict=True):
         x, y = (column(box_ins, key, case=case) for key in ("box_in", "mean_hpa_m"))
         lines.plot(x, y, "o-", label=site)
-    lines.set(xlabel="beacons boxed in", yscale="log", title="Our layouts, with more or fewer")
+    lines.set(xlabel="beacons boxed in", yscale="log", title="Our layouts, by number of box-ins")
     lines.set_yticks(ticks := [0.1, 0.2, 0.5, 1, 2], ticks)
     lines.minorticks_off()
     bars.legend()
@@ -105,31 +111,47 @@ def run(out: Path, small: bool = False) -> Findings:
         for layout, result in found[case].items()
     ]
     box_ins = [
-        {"case": case, "box_in": count, "mean_hpa_m": with_box_ins(found[case][OURS], count)}
+        {
+            "case": case,
+            "box_in": count,
+            "mean_hpa_m": mean_error_with_box_ins(found[case][OURS], count),
+        }
         for case in cases
         for count in ((2, 3) if small else range(7))
     ]
     table = [
         {"case": row["case"], "layout": row["layout"], "mean HPA (m)": f"{row['mean_hpa_m']:.3f}"}
-        | {"no fix": f"{row['no_fix_share']:.2%}"}
-        | {"constraints": "met" if row["constraints_met"] else "broken"}
-        | {source.replace("_", " "): f"{row[f'{source}_m']:.3f}" for source in SOURCES}
+        | {"share without a fix": f"{row['no_fix_share']:.2%}"}
+        | {"constraints": "met" if row["constraints_met"] else "violated"}
+        | {f"{source.replace('_', ' ')} (m)": f"{row[f'{source}_m']:.3f}" for source in SOURCES}
         for row in rows
     ]
     two, three = (column(box_ins, "mean_hpa_m", box_in=count) for count in (2, 3))
-    gains = ", ".join(f"{1 - more / fewer:.0%}" for fewer, more in zip(two, three, strict=True))
+    gains = join_with_and(
+        f"{1 - with_three / with_two:.0%} on {case}"
+        for case, with_two, with_three in zip(cases, two, three, strict=True)
+    )
     route = {layout: result.value for layout, result in found[cases[0]].items()}
     credit = " ".join(CREDITS.get(case.replace("budget", "mean"), "") for case in cases).strip()
     return Findings(
         order=10,
         title="The whole error",
-        headline=f"Along a pipeline our layout has a mean error of {route[OURS]:.3f} m, the best "
-        f"ladder {route[PATTERN]:.3f} m, and the range-only optimum {route[RANGE_ONLY]:.2f} m.",
-        text="Every layout is judged on [the whole error](../docs/budget.md), with its best two "
-        "box-ins. The pattern is a ladder along the route, and a lattice over the two seabeds. A "
-        "mean is over the points with a fix, so it flatters a layout with gaps. The last four "
-        f"columns are what each source gives alone. A third box-in takes {gains} off our layouts' "
-        f"errors, with no beacon moved. {credit}\n\n{markdown_table(table)}",
+        headline=f"Along a pipeline, our layout has a mean error of {route[OURS]:.3f} m when all "
+        f"sources of error count. The best ladder has {route[PATTERN]:.3f} m, and the layout "
+        f"optimized for range noise alone has {route[RANGE_ONLY]:.2f} m.",
+        text=paragraphs(
+            "Every layout is evaluated on [the whole error](../docs/budget.md), which adds errors "
+            "in the beacons' positions, the sound speed and the depth sensor to the range noise. "
+            "Each layout has its best two beacons boxed in. The best pattern is a ladder (two "
+            "rows of beacons) along the pipeline, and a lattice on the two real seabeds. The "
+            "range-only optimum is the layout optimized for range noise alone.",
+            "Each mean covers only the points that have a fix, so a layout with poor coverage "
+            "looks better than it is. The last four columns give the mean HPA that each source of "
+            "error would cause alone.",
+            markdown_table(table),
+            f"Boxing in a third beacon, without moving any, lowers our mean error by {gains}.",
+            credit,
+        ),
         files=[
             save_figure(draw_route(found[cases[0]]), out / "route.png"),
             save_figure(draw(rows, box_ins, cases), out / "budget.png"),

@@ -1,4 +1,4 @@
-"""The paper's open question: what is best at one point when the clock is unknown too?"""
+"""The best layouts around one point when the clock is unknown too, which the paper leaves open."""
 
 from pathlib import Path
 
@@ -10,15 +10,17 @@ from experiments._report import (
     RED,
     Findings,
     column,
+    join_with_and,
     main,
     new_figure,
+    paragraphs,
     save_figure,
     save_table,
 )
 
 POINT = (0, 0, -2000)
 RANGING = pl.Ranging(clock_bias=True, min_range=200, max_range=1500)
-REPORTED_FOR_FIVE = 1.428  # by Xue and Yang (2017)
+REPORTED_FOR_FIVE = 1.428  # the lowest GDOP of five beacons, according to Xue and Yang (2017)
 
 
 def run(out: Path, small: bool = False) -> Findings:
@@ -45,9 +47,9 @@ def run(out: Path, small: bool = False) -> Findings:
     reached = column(rows, "count", is_optimal=True)
     assert 5 not in reached and np.isinf(column(rows, "papers_ring")).all()
 
-    figure, (whole, gap) = new_figure("Free beacons all round one point, with a clock bias", 2)
+    figure, (whole, gap) = new_figure("Beacons at any depth around one point, with a clock bias", 2)
     whole.plot(counts, bounds, color="black", lw=1, label="the bound, √(10/n)")
-    whole.plot(counts, 3 / counts**0.5, ":", color="grey", label="without a clock, 3/√n")
+    whole.plot(counts, 3 / counts**0.5, ":", color="grey", label="without a clock bias, 3/√n")
     whole.plot(counts, found, "o", color=BLUE, label="found")
     whole.set(xlabel="beacons, n", ylabel="GDOP", xticks=counts)
     gap.plot(counts, 100 * (found / bounds - 1), "o", color=BLUE, label="found")
@@ -59,11 +61,16 @@ def run(out: Path, small: bool = False) -> Findings:
     return Findings(
         order=7,
         title="An unknown clock",
-        headline=f"Free beacons reach √(10/n) for n = {', '.join(map(str, reached))}; five reach "
-        f"{values[5]:.4f}.",
-        text=f"For five the bound is {bounds[1]:.4f}, and Xue and Yang (2017) report "
-        f"{REPORTED_FOR_FIVE}. The bound needs beacons both above and below the point. The paper's "
-        "ring gives no fix at its centre, where a change of depth looks just like a clock bias.",
+        headline="With an unknown clock bias, the search reaches the lower bound on GDOP, "
+        f"√(10/n), for n = {join_with_and(reached)} beacons. With five beacons it reaches "
+        f"{values[5]:.4f}, which is above the bound.",
+        text=paragraphs(
+            f"For five beacons the bound is {bounds[1]:.4f}, and the best value that Xue and Yang "
+            f"(2017) report is {REPORTED_FOR_FIVE}.",
+            "Reaching the bound takes beacons both above and below the point, so the beacons here "
+            "may lie at any depth. The paper's ring gives no fix at its centre, because there a "
+            "change of depth has the same effect on every range as a clock bias.",
+        ),
         files=[
             save_figure(figure, out / "clock_bias.png"),
             save_table(rows, out / "clock_bias.csv"),

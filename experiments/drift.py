@@ -1,4 +1,4 @@
-"""Do buoys that wander stay in range, if the plan allowed for it and if it did not?"""
+"""A test of whether drifting buoys stay in range, with and without planning for the drift."""
 
 from itertools import product
 from pathlib import Path
@@ -6,17 +6,29 @@ from pathlib import Path
 import numpy as np
 
 import placement as pl
-from experiments._report import BLUE, RED, Findings, main, new_figure, save_figure, save_table
+from experiments._report import (
+    BLUE,
+    RED,
+    Findings,
+    main,
+    new_figure,
+    paragraphs,
+    save_figure,
+    save_table,
+)
 
 DRIFT, MAX_RANGE = 200, 6000
 STILL = pl.load("square").replace(ranging={"max_range": MAX_RANGE})
 MOVING = STILL.replace(beacons={"drift": DRIFT})
-# The point of a box that is farthest from anywhere is one of its corners.
+# From any position, the farthest point of a box is one of its corners.
 CORNERS = np.array(list(product(STILL.region.x, STILL.region.y, [-STILL.region.depth[0]])))
 
 
 def drifted(beacons: np.ndarray, draws: int) -> np.ndarray:
-    """(draws, n, 3) layouts, uniform in the watch circles. The search never saw these."""
+    """Return (draws, n, 3) layouts with each buoy at a uniformly random point of its watch circle.
+
+    These draws are independent of the offsets that the search uses.
+    """
     area, turn = np.random.default_rng(1).random((2, draws, len(beacons)))
     offsets = DRIFT * np.sqrt(area) * np.exp(2j * np.pi * turn)
     return beacons + np.stack([offsets.real, offsets.imag, 0 * area], axis=-1)
@@ -53,12 +65,18 @@ def run(out: Path, small: bool = False) -> Findings:
     return Findings(
         order=15,
         title="Drifting buoys",
-        headline=f"A layout that ignores drift has a buoy out of range in "
-        f"{plain['out_of_range_share']:.0%} of {draws:,} fresh draws; one planned for it, in none.",
-        text=f"This is the paper's square with `max_range` cut to {MAX_RANGE:,} m, so that the "
-        "limit binds. A buoy is out of range if any part of the region is beyond it. The margin "
-        f"costs accuracy: the expected mean GDOP is {ours['mean_gdop']:.3f}, where buoys that held "
-        f"still would reach {plain['mean_gdop']:.3f}.",
+        headline="A layout that ignores drift has a buoy out of range in "
+        f"{plain['out_of_range_share']:.0%} of {draws:,} random draws of the buoys' positions. A "
+        "layout planned for drift stays in range in every draw.",
+        text=paragraphs(
+            f"Each buoy drifts within a watch circle of radius {DRIFT} m. The problem is the "
+            f"paper's square with `max_range` reduced to {MAX_RANGE:,} m, so that the range "
+            "limits the layout. A buoy is out of range if any part of the region is farther from "
+            "it than that.",
+            "Allowing for drift costs some accuracy. The expected mean GDOP is "
+            f"{ours['mean_gdop']:.3f}, whereas buoys that never moved would reach "
+            f"{plain['mean_gdop']:.3f}.",
+        ),
         files=[save_figure(figure, out / "drift.png"), save_table(rows, out / "drift.csv")],
         numbers={"plain": plain, "ours": ours},
     )

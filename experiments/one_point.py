@@ -1,4 +1,4 @@
-"""From random starts, does the optimizer reach the paper's bounds at one point?"""
+"""A test of whether the search reaches the paper's bounds at one point, from random starts."""
 
 from pathlib import Path
 
@@ -15,16 +15,17 @@ from experiments._report import (
     column,
     main,
     new_figure,
+    paragraphs,
     save_figure,
     save_table,
 )
 
 DEPTH = 1000
-SHOWN = 5  # the count whose descent is drawn
+SHOWN = 5  # the number of beacons in the search whose progress is plotted
 
 
-def problem_of(count: int, depth: float) -> pl.Problem:
-    """Surface beacons round one point. At depth 0 this is the paper's 2-D case."""
+def one_point_problem(count: int, depth: float) -> pl.Problem:
+    """Return a problem with surface beacons and one point. Depth 0 is the paper's 2-D case."""
     return pl.Problem(
         region=pl.Points(points=[(0, 0, depth)]),
         beacons=pl.Beacons(count=count, depth=0),
@@ -32,10 +33,10 @@ def problem_of(count: int, depth: float) -> pl.Problem:
     )
 
 
-def radius_of(beacons: np.ndarray) -> float:
-    """The radius of the ring that says as much about depth as these beacons do."""
-    steepness = np.mean(DEPTH**2 / (DEPTH**2 + np.square(beacons[:, :2]).sum(axis=1)))
-    return float(DEPTH * np.sqrt(1 / steepness - 1))
+def equivalent_radius(beacons: np.ndarray) -> float:
+    """Return the radius of the ring that gives as much information on depth as `beacons` do."""
+    mean_squared_sine = np.mean(DEPTH**2 / (DEPTH**2 + np.square(beacons[:, :2]).sum(axis=1)))
+    return float(DEPTH * np.sqrt(1 / mean_squared_sine - 1))
 
 
 def draw(rows: list[Row], result: pl.Result) -> Figure:
@@ -44,13 +45,15 @@ def draw(rows: list[Row], result: pl.Result) -> Figure:
         counts = column(rows, "count", case=case)
         bounds.plot(counts, column(rows, "bound", case=case), color=colour, label=formula)
         bounds.plot(counts, column(rows, "found", case=case), "o", c=colour, label=f"found, {case}")
-    bounds.set(xlabel="beacons, n", ylabel="GDOP (HDOP in 2-D)", title="Against the bounds")
+    bounds.set(
+        xlabel="beacons, n", ylabel="GDOP (HDOP in 2-D)", title="Values found, and the lower bounds"
+    )
     bounds.legend()
 
     starts = [start for start in result.starts if start.kind == "random"]
     for start in starts:
         curves.semilogy((start.history / pl.point_bound(SHOWN) - 1).clip(min=1e-12), c=BLUE, lw=0.8)
-    curves.set(xlabel="step", ylabel="GDOP / (3/√n) − 1, cut off at 10⁻¹²")
+    curves.set(xlabel="iteration", ylabel="GDOP / (3/√n) − 1, cut off at 10⁻¹²")
     curves.set(title=f"Each random start, {SHOWN} beacons in 3-D")
 
     path = min(result.starts, key=lambda start: start.value).path
@@ -61,7 +64,11 @@ def draw(rows: list[Row], result: pl.Result) -> Figure:
     paths.plot(*path[0, :, :2].T, "o", color=BLUE, mfc="white", label="start")
     paths.plot(*path[-1, :, :2].T, "^", color=RED, ms=8, label="optimum")
     paths.plot(0, 0, "k+", label=f"point, {DEPTH} m deep")
-    paths.set(xlabel="east (m)", ylabel="north (m)", title="Paths to an optimum that is no polygon")
+    paths.set(
+        xlabel="east (m)",
+        ylabel="north (m)",
+        title="Paths to an optimum that is not a regular polygon",
+    )
     paths.axis("equal")
     paths.legend(ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.17))
 
@@ -73,7 +80,11 @@ def draw(rows: list[Row], result: pl.Result) -> Figure:
     radii.axhline(2**0.5 * DEPTH, color="grey", ls=":", label="√2 × depth")
     radii.plot(counts, mean, "o", color=GREEN, mfc="white", ms=8, label="free: equivalent ring")
     radii.plot(counts, ring_radii, ".", color=RED, label="best ring")
-    radii.set(xlabel="beacons, n", ylabel="level distance from the point (m)", title="The radius")
+    radii.set(
+        xlabel="beacons, n",
+        ylabel="horizontal distance from the point (m)",
+        title="Distance of the beacons from the point",
+    )
     radii.legend(ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.17), columnspacing=0.8)
     return figure
 
@@ -84,7 +95,7 @@ def run(out: Path, small: bool = False) -> Findings:
     results = {}
     for case, depth in (("2-D", 0), ("3-D", DEPTH)):
         for count in counts:
-            problem = problem_of(count, depth)
+            problem = one_point_problem(count, depth)
             result = pl.optimize(problem, starts=8 if small else 32, ring_start=False, bound=False)
             bound = pl.point_bound(count, "gdop", problem.ranging)
             ends = [start.value for start in result.starts if start.kind == "random"]
@@ -101,7 +112,7 @@ def run(out: Path, small: bool = False) -> Findings:
                     "starts_within_0.01%": sum(end < 1.0001 * bound for end in ends),
                     "nearest_m": distances.min(),
                     "farthest_m": distances.max(),
-                    "equivalent_radius_m": radius_of(result.beacons) if depth else None,
+                    "equivalent_radius_m": equivalent_radius(result.beacons) if depth else None,
                     "ring_radius_m": np.hypot(*pl.best_ring(problem)[0, :2]) if depth else None,
                 }
             )
@@ -116,12 +127,18 @@ def run(out: Path, small: bool = False) -> Findings:
     return Findings(
         order=3,
         title="The optimizer against the bounds at one point",
-        headline=f"It reaches 2/√n and 3/√n to a millionth, for n = {counts[0]} to {counts[-1]}.",
-        text=f"{reached} of {made} random starts end within 0.01% of the bound. The best ring's "
-        f"radius is √2 times the depth, to within {abs(rings / 2**0.5 - 1).max():.2%}. "
-        f"Free beacons need not form a ring: an optimum of {SHOWN} has them {shown.min():.0f} to "
-        f"{shown.max():.0f} m out. Only their mean squared sine of elevation is fixed, and the "
-        f"ring with the same mean has a radius of {free.mean():.3f} times the depth.",
+        headline="At a single point, the search reaches the paper's bounds of 2/√n in 2-D and "
+        f"3/√n in 3-D to one part in a million, for n = {counts[0]} to {counts[-1]} beacons.",
+        text=paragraphs(
+            f"Of {made} random starts, {reached} end within 0.01% of the bound. The radius of the "
+            "best ring should be √2 times the depth, and `pl.best_ring` differs from that by at "
+            f"most {abs(rings / 2**0.5 - 1).max():.2%}.",
+            f"An optimal layout need not be a ring. In one optimum with {SHOWN} beacons, their "
+            f"horizontal distances from the point range from {shown.min():.0f} to "
+            f"{shown.max():.0f} m. What all optima share is the mean squared sine of the beacons' "
+            "elevation angles. The ring with the same mean as the layouts found, which the plot "
+            f"calls the equivalent ring, has a radius of {free.mean():.3f} times the depth.",
+        ),
         files=[
             save_figure(draw(rows, results["3-D", SHOWN]), out / "one_point.png"),
             save_table(rows, out / "one_point.csv"),

@@ -1,4 +1,4 @@
-"""What does it cost to plan with straight rays, where real ones bend?"""
+"""The cost of planning with straight rays in water where real rays bend."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -6,16 +6,17 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import placement as pl
-from experiments._report import Findings, main, new_figure, save_figure, save_table
+from experiments._report import Findings, main, new_figure, paragraphs, save_figure, save_table
 
 DEPTH, HEIGHT, MAX_RANGE = 2000, 2, 2000
 SURFACE_SPEED, GRADIENT = 1466, 0.017
 SEABED_SPEED = SURFACE_SPEED + GRADIENT * DEPTH
+# Rays curve upwards. Between two points at HEIGHT, the seabed blocks any ray longer than this.
 HORIZON = 2 * (2 * HEIGHT * SEABED_SPEED / GRADIENT) ** 0.5
 
 
 def write_site(folder: Path) -> tuple[Path, Path]:
-    """A flat seabed, and a cast whose speed grows steadily with depth."""
+    """Write a flat seabed and a cast whose speed grows linearly with depth. Return both paths."""
     seabed, cast = folder / "seabed.asc", folder / "cast.csv"
     header = "ncols 21\nnrows 21\nxllcenter -5000\nyllcenter -5000\ncellsize 500"
     np.savetxt(seabed, np.full((21, 21), -DEPTH), "%d", header=header, comments="")
@@ -46,10 +47,12 @@ def run(out: Path, small: bool = False) -> Findings:
             ("straight", "bent"): real,
             ("bent", "bent"): ours,
         }
-        for axes, ((plan, judge), result) in zip(panels, found.items(), strict=True):
+        for axes, ((planned_with, assessed_with), result) in zip(
+            panels, found.items(), strict=True
+        ):
             pl.plot_map(result, "heard", axes, scale=(0, len(result.beacons)))
             axes.set_title(
-                f"planned with {plan} rays, judged with {judge}\n"
+                f"planned with {planned_with} rays, assessed with {assessed_with} rays\n"
                 f"mean HDOP {result.value:.3f}, no fix on {result.no_fix_share:.1%}",
                 loc="left",
             )
@@ -57,22 +60,32 @@ def run(out: Path, small: bool = False) -> Findings:
     assert planned.meets_requirement and ours.meets_requirement and not real.meets_requirement
 
     rows = [
-        {"planned": plan, "judged": judge, "mean_hdop": r.value, "no_fix_share": r.no_fix_share}
-        for (plan, judge), r in found.items()
+        {
+            "planned": planned_with,
+            "judged": assessed_with,
+            "mean_hdop": r.value,
+            "no_fix_share": r.no_fix_share,
+        }
+        for (planned_with, assessed_with), r in found.items()
     ]
     return Findings(
         order=11,
         title="Ignoring refraction",
-        headline=f"Near the seabed, planning with straight rays makes the mean HDOP "
-        f"{real.value / ours.value - 1:.0%} worse, and leaves {real.no_fix_share:.1%} of the "
-        "region without a fix.",
-        text=f"The site is generated: a {side:,} m square over a flat seabed, where speed grows by "
-        f"{GRADIENT} m/s per metre of depth. Ends {HEIGHT} m up lose each other past "
-        f"{HORIZON:,.0f} m, well short of the {MAX_RANGE:,} m range. Straight rays promise a mean "
-        f"HDOP of {planned.value:.3f}. That layout delivers {real.value:.3f} where it gives a fix "
-        f"at all. The one planned with the cast delivers {ours.value:.3f}, with no fix on "
-        f"{ours.no_fix_share:.3%}. The case is chosen so that the horizon matters: higher ends see "
-        "farther.",
+        headline="Near the seabed, planning with straight rays instead of bent rays makes the "
+        f"mean HDOP {real.value / ours.value - 1:.0%} worse, and leaves {real.no_fix_share:.1%} "
+        "of the region without a fix.",
+        text=paragraphs(
+            f"The site is synthetic: a {side:,} m square over a flat seabed, where the sound "
+            f"speed grows by {GRADIENT} m/s per metre of depth. The beacons and the vehicle are "
+            f"{HEIGHT} m above the seabed. Because rays bend, the seabed blocks any path longer "
+            f"than {HORIZON:,.0f} m, which is well short of the {MAX_RANGE:,} m range. The case "
+            "was chosen to make this effect large. Higher beacons, or a higher vehicle, would be "
+            "heard farther.",
+            f"The layout planned with straight rays has a predicted mean HDOP of "
+            f"{planned.value:.3f}. With bent rays, its mean HDOP is {real.value:.3f} over the "
+            f"points that still have a fix. The layout planned with bent rays has a mean HDOP of "
+            f"{ours.value:.3f}, and leaves {ours.no_fix_share:.3%} of the region without a fix.",
+        ),
         files=[
             save_figure(figure, out / "refraction.png"),
             save_table(rows, out / "refraction.csv"),

@@ -1,4 +1,4 @@
-"""Over a whole region, how do the paper's layout, the best ring and a free search compare?"""
+"""A comparison of the paper's layout, the best ring and the search's layout over whole regions."""
 
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from experiments._report import (
     main,
     markdown_table,
     new_figure,
+    paragraphs,
     save_figure,
     save_table,
 )
@@ -22,15 +23,17 @@ SQUARE = pl.load("square")
 STRIP = SQUARE.replace(
     region={"x": (-4000, 4000), "y": (-500, 500), "depth": 1000}, ranging={"max_range": 12000}
 )
-TIE = 0.1  # per cent: a ring this close to the search's best counts as just as good
+TIE = 0.1  # A ring within this percentage of the search's value counts as equally good.
+# Each sweep has the column that it varies, and a title.
 PANELS = {
     "square": ("count", "4 × 4 km square, 2000 m deep, range 8 km"),
-    "range": ("max_range_m", "The same square, 6 beacons"),
+    "range": ("max_range_m", "4 × 4 km square, 2000 m deep, 6 beacons"),
     "strip": ("count", "8 × 1 km strip, 1000 m deep, range 12 km"),
 }
 
 
 def compare(sweep: str, problem: pl.Problem, starts: int) -> Row:
+    """Return a row with the objective of the paper's layout, the best ring and our layout."""
     count = problem.beacons.count
     ring = pl.optimal_ring(count, (0, 0, -problem.region.depth[0]), rotation=180 / count)
     paper = pl.assess(problem, ring)
@@ -57,26 +60,26 @@ def draw(rows: list[Row]) -> Figure:
             )
             axes.plot(x, paper, "s--", color="grey", label="the paper's layout, where in range")
             axes.plot(x, ring, "o-", color=ORANGE, ms=8, mfc="white", label="best ring")
-            axes.plot(x, ours, ".-", color=BLUE, label="ours")
+            axes.plot(x, ours, ".-", color=BLUE, label="our layout")
             axes.set(xlabel="beacons" if across == "count" else "max_range (m)", title=title)
             axes.set(ylabel=f"{reduce} GDOP")
     grid[0, 0].legend()
     return figure
 
 
-def verdict(rows: list[Row], sweep: str, reduce: str) -> Row:
+def summary_row(rows: list[Row], sweep: str, reduce: str) -> Row:
+    """Summarize one sweep: where the best ring ties with our layout, and our largest gain."""
     across, title = PANELS[sweep]
     label = "n = {}" if across == "count" else "max_range = {} m"
     x, gains = (column(rows, key, sweep=sweep, reduce=reduce) for key in (across, "gain_on_ring_%"))
     ties = ", ".join(f"{at:g}" for at, gain in zip(x, gains, strict=True) if gain < TIE)
     gain, at = max(zip(gains, x, strict=True))
+    largest = f"{gain:.1f}% at {label.format(f'{at:g}')}" if gain >= TIE else "none"
     return {
         "case": title,
         "GDOP": reduce,
-        f"a ring is within {TIE}% of ours": label.format(ties) if ties else "nowhere",
-        "our largest gain on it": f"{gain:.1f}%, {label.format(f'{at:g}')}"
-        if gain >= TIE
-        else "none",
+        f"where the best ring is within {TIE}% of ours": label.format(ties) if ties else "nowhere",
+        "our largest improvement on the best ring": largest,
     }
 
 
@@ -86,7 +89,7 @@ def run(out: Path, small: bool = False) -> Findings:
     six = SQUARE.replace(beacons={"count": 6})
     sweeps = {
         "square": [SQUARE.replace(beacons={"count": count}) for count in counts],
-        "range": [six.replace(ranging={"max_range": reach}) for reach in ranges],
+        "range": [six.replace(ranging={"max_range": max_range}) for max_range in ranges],
         "strip": [STRIP.replace(beacons={"count": count}) for count in counts],
     }
     rows = [
@@ -96,15 +99,20 @@ def run(out: Path, small: bool = False) -> Findings:
         for problem in problems
     ]
     paper, ours = (column(rows, name, sweep="square", count=4) for name in ("paper", "ours"))
-    verdicts = [verdict(rows, sweep, reduce) for sweep in PANELS for reduce in ("mean", "worst")]
+    summary = [summary_row(rows, sweep, reduce) for sweep in PANELS for reduce in ("mean", "worst")]
     return Findings(
         order=5,
         title="Whole regions",
-        headline=f"On the paper's square, mean GDOP falls from {paper[0]:.3f} to {ours[0]:.3f}, or "
-        f"the worst from {paper[1]:.3f} to {ours[1]:.3f}.",
-        text="The paper's layout is the ring that is best for the centre alone. Often a ring of "
-        "another size is all it takes, and the search finds nothing better. The table says where."
-        f"\n\n{markdown_table(verdicts)}",
+        headline="On the paper's square, the search improves on the paper's layout: the mean GDOP "
+        f"falls from {paper[0]:.3f} to {ours[0]:.3f}. When the search minimizes the worst GDOP "
+        f"instead, that falls from {paper[1]:.3f} to {ours[1]:.3f}.",
+        text=paragraphs(
+            "The paper's layout is the ring that is best for the region's centre alone. For a "
+            "whole region, a ring of a different radius is often as good as any layout that the "
+            "search finds. The table shows where that is so, for n beacons, and how much the "
+            "search gains elsewhere.",
+            markdown_table(summary),
+        ),
         files=[save_figure(draw(rows), out / "regions.png"), save_table(rows, out / "regions.csv")],
         numbers={"paper": paper, "ours": ours, "rows": rows},
     )

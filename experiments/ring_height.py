@@ -1,4 +1,4 @@
-"""How does a ring's height trade horizontal against vertical accuracy?"""
+"""The trade-off between horizontal and vertical accuracy as a ring of beacons is raised."""
 
 from pathlib import Path
 
@@ -29,35 +29,36 @@ def run(out: Path, small: bool = False) -> Findings:
     found = {metric: np.array(column(rows, "computed", metric=metric)) for metric in METRICS}
     best = found["gdop"].argmin()
     miss = max(abs(found[metric] / exact[metric] - 1).max() for metric in METRICS)
-    assert (
-        miss < 1e-12 and (np.diff(found["hdop"]) > 0).all() and (np.diff(found["vdop"]) < 0).all()
-    )
+    assert miss < 1e-12
+    assert (np.diff(found["hdop"]) > 0).all() and (np.diff(found["vdop"]) < 0).all()
 
     figure, (curves, trade) = new_figure(f"Under a ring of {COUNT} beacons, radius {RADIUS} m", 2)
-    some = slice(None, None, len(heights) // 19)
+    marked = slice(None, None, len(heights) // 19)
     for metric, marker in zip(METRICS, "os^", strict=True):
         (line,) = curves.plot(heights, exact[metric])
         curves.plot(
-            heights[some], found[metric][some], marker, c=line.get_c(), label=metric.upper()
+            heights[marked], found[metric][marked], marker, c=line.get_c(), label=metric.upper()
         )
     curves.axvline(RADIUS / 2**0.5, color="grey", ls=":", label="radius / √2")
     curves.set(xlabel="height of the ring above the point (m)", ylabel="DOP", ylim=0)
-    curves.legend(title="lines: closed form\nmarks: computed", loc=(0.3, 0.68))
+    curves.legend(title="lines: closed form\nmarkers: computed", loc=(0.3, 0.68))
     trade.plot(exact["hdop"], exact["vdop"], color="black", lw=1, label="closed form")
     dots = trade.scatter(
-        found["hdop"][some], found["vdop"][some], c=heights[some], label="computed"
+        found["hdop"][marked], found["vdop"][marked], c=heights[marked], label="computed"
     )
-    trade.plot(found["hdop"][best], found["vdop"][best], "k*", ms=11, label="least GDOP")
+    trade.plot(found["hdop"][best], found["vdop"][best], "k*", ms=11, label="lowest GDOP")
     trade.set(xlabel="HDOP", ylabel="VDOP")
     trade.legend()
     figure.colorbar(dots, label="height (m)")
     return Findings(
         order=4,
         title="HDOP against VDOP under a ring",
-        headline="The computed values match the paper's equations 59 and 60 to 12 digits.",
-        text="A higher ring always trades HDOP for VDOP. Of the heights tried, GDOP is least, "
-        f"{found['gdop'][best]:.4f}, at {heights[best] / RADIUS:.2f} times the radius "
-        "(1/√2 = 0.707).",
+        headline="Under the centre of a ring of beacons, the computed HDOP and VDOP match the "
+        "paper's equations 59 and 60 to 12 digits.",
+        text="Raising the ring always makes HDOP worse and VDOP better. Among the heights tried, "
+        f"the lowest GDOP is {found['gdop'][best]:.4f}, at a height of "
+        f"{heights[best] / RADIUS:.2f} times the radius. In theory the best height is "
+        "1/√2 = 0.707 times the radius.",
         files=[
             save_figure(figure, out / "ring_height.png"),
             save_table(rows, out / "ring_height.csv"),

@@ -1,9 +1,17 @@
-"""What does planning for a dead beacon buy, and what does it cost while all are alive?"""
+"""The benefit of planning for the failure of one beacon, and its cost while all beacons work."""
 
 from pathlib import Path
 
 import placement as pl
-from experiments._report import Findings, main, new_figure, save_figure, save_table, shared_scale
+from experiments._report import (
+    Findings,
+    main,
+    new_figure,
+    paragraphs,
+    save_figure,
+    save_table,
+    shared_scale,
+)
 from experiments.cases import load_case
 
 
@@ -26,7 +34,7 @@ def run(out: Path, small: bool = False) -> Findings:
         pl.plot_map(dead, ax=axes, scale=shared_scale(maps))
         axes.set_title(
             f"planned with {row['planned_with']}\n"
-            f"worst {dead.value:.3f}; with all alive {row['all_alive']:.3f}",
+            f"worst {dead.value:.3f}; with no failure {row['all_alive']:.3f}",
             loc="left",
         )
     plain, robust, spaced = rows
@@ -34,12 +42,16 @@ def run(out: Path, small: bool = False) -> Findings:
     return Findings(
         order=14,
         title="Losing a beacon",
-        headline=f"Planning for a loss cuts the worst GDOP after it from {plain['one_dead']:.3f} "
-        f"to {robust['one_dead']:.3f}.",
-        text=f"The price is a worst GDOP of {robust['all_alive']:.3f} instead of "
-        f"{plain['all_alive']:.3f} while all are alive. The case is lose-one-worst. Beacons fail "
-        "singly in this model, so the search is free to put two in one place; kept 1 km apart "
-        f"they reach {spaced['one_dead']:.3f}.",
+        headline="Planning for the failure of any one beacon lowers the worst GDOP after a "
+        f"failure from {plain['one_dead']:.3f} to {robust['one_dead']:.3f}.",
+        text=paragraphs(
+            "The cost is lower accuracy while every beacon works: the worst GDOP is then "
+            f"{robust['all_alive']:.3f} instead of {plain['all_alive']:.3f}. The case is "
+            "lose-one-worst.",
+            "The model assumes that only one beacon fails, so the search may put two beacons at "
+            "the same position. If the beacons must be at least 1 km apart, the worst GDOP after "
+            f"a failure is {spaced['one_dead']:.3f}.",
+        ),
         files=[
             save_figure(figure, out / "robustness.png"),
             save_table(rows, out / "robustness.csv"),

@@ -1,11 +1,20 @@
-"""How does a real array compare with ours, for the track that its ship sailed?"""
+"""A comparison of the real SAGA array with our layout, along the track that its ship sailed."""
 
 from pathlib import Path
 
 import numpy as np
 
 import placement as pl
-from experiments._report import RED, Findings, Skipped, main, new_figure, save_figure, save_table
+from experiments._report import (
+    RED,
+    Findings,
+    Skipped,
+    main,
+    new_figure,
+    paragraphs,
+    save_figure,
+    save_table,
+)
 from experiments.cases import DATA, is_available, load_case
 
 CREDIT = (
@@ -50,12 +59,16 @@ def run(out: Path, small: bool = False) -> Findings:
     return Findings(
         order=9,
         title="A real array",
-        headline=f"Along the ship's track, mean GDOP is {deployed['gdop_mean']:.3f} for the SAGA "
-        f"array and {ours['gdop_mean']:.3f} for ours.",
-        text=f"The worst is {deployed['gdop_max']:.3f} against {ours['gdop_max']:.3f}. This is no "
-        "fault of that array: it was laid to measure seafloor motion, not to position the ship. "
-        f"Ours takes the seabed as flat and keeps within {problem.ranging.max_range:g} m of the "
-        f"whole track. {CREDIT}",
+        headline=f"Along a survey ship's real track, the mean GDOP is {deployed['gdop_mean']:.3f} "
+        f"with the SAGA array as deployed, and {ours['gdop_mean']:.3f} with our layout.",
+        text=paragraphs(
+            f"The worst GDOP is {deployed['gdop_max']:.3f} with the SAGA array, and "
+            f"{ours['gdop_max']:.3f} with our layout. The difference is not a fault of the SAGA "
+            "array, which was laid to measure seafloor motion and not to position the ship. Our "
+            "layout assumes a flat seabed, and has every transponder within "
+            f"{problem.ranging.max_range:g} m of every point of the track.",
+            CREDIT,
+        ),
         files=[save_figure(figure, out / "saga.png", CREDIT), save_table(rows, out / "saga.csv")],
         numbers={name: result.value for name, result in found.items()},
     )

@@ -1,4 +1,4 @@
-"""Is the predicted error the one that real fixes have?"""
+"""A comparison of the predicted error with the error of real fixes at sea."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,6 +15,7 @@ from experiments._report import (
     main,
     markdown_table,
     new_figure,
+    paragraphs,
     save_figure,
     save_table,
 )
@@ -22,7 +23,7 @@ from experiments.cases import DATA
 
 CAMPAIGNS = ("1903", "1905")
 CREDIT = "SAGA ranges: Japan Coast Guard (Watanabe et al. 2020), from s-watanabe-jhod/garpos."
-# Each error's metric, whether the depth is known, and its axes.
+# Each kind of error has a metric, a flag for whether the depth is known, and its coordinate axes.
 ERRORS = {
     "horizontal": ("hpa", False, slice(0, 2)),
     "vertical": ("vpa", False, slice(2, 3)),
@@ -30,46 +31,51 @@ ERRORS = {
 }
 BARS = {
     "measured_m": "measured",
-    "shared_m": "predicted, with the shared term",
-    "independent_m": "predicted, from independent noise",
+    "shared_m": "predicted with a shared sound-speed error",
+    "independent_m": "predicted with independent noise only",
 }
 
 
-def noise_figures(ranges: ndarray, errors: ndarray) -> tuple[float, float]:
-    """`sigma` and `sound_speed_sigma`, by fitting one scale error to each fix's range errors."""
+def estimate_noise(ranges: ndarray, errors: ndarray) -> tuple[float, float]:
+    """Estimate `sigma` in m and `sound_speed_sigma` in m/s from measured range errors.
+
+    `ranges` and `errors` are (fixes, beacons) in metres. One scale error is fitted to each fix. The
+    spread of those scales gives `sound_speed_sigma`, and the residuals give `sigma`.
+    """
     squares = np.square(ranges).sum(axis=1)
     scales = (ranges * errors).sum(axis=1) / squares
-    rest = errors - scales[:, None] * ranges
-    variance = np.square(rest).sum(axis=1).mean() / (ranges.shape[1] - 1)
-    # Each fitted scale also holds some of the independent noise.
+    residuals = errors - scales[:, None] * ranges
+    variance = np.square(residuals).sum(axis=1).mean() / (ranges.shape[1] - 1)
+    # Each fitted scale includes some of the independent noise, so that variance is subtracted.
     return variance**0.5, 1500 * np.mean(scales**2 - variance / squares) ** 0.5
 
 
 def compare(campaign: str) -> Iterator[Row]:
+    """Yield a row with the measured and predicted RMS of each kind of error in one campaign."""
     path, options = DATA / "arrays" / f"saga_{campaign}", {"delimiter": ",", "skiprows": 1}
     beacons = np.loadtxt(f"{path}_fitted.csv", usecols=(1, 2, 3), **options) * [1, 1, -1]
     fixes = np.loadtxt(f"{path}_fixes.csv", **options)
     ship, errors = fixes[:, :3] * [1, 1, -1], fixes[:, 3:]
     offsets = ship[:, None] - beacons
     ranges = np.linalg.norm(offsets, axis=2)
-    sigma, sound_speed_sigma = noise_figures(ranges, errors)
+    sigma, sound_speed_sigma = estimate_noise(ranges, errors)
     models = {
         "shared_m": pl.Ranging(sigma=sigma, sound_speed_sigma=sound_speed_sigma),
         "independent_m": pl.Ranging(sigma=np.square(errors).mean() ** 0.5),
     }
-    for name, (metric, known, axes) in ERRORS.items():
-        slopes = (offsets / ranges[..., None])[..., : 3 - known]
-        missed = (np.linalg.pinv(slopes) @ errors[..., None])[:, axes, 0]
+    for name, (metric, depth_is_known, axes) in ERRORS.items():
+        jacobian = (offsets / ranges[..., None])[..., : 2 if depth_is_known else 3]
+        fix_errors = (np.linalg.pinv(jacobian) @ errors[..., None])[:, axes, 0]
         row = {
             "campaign": campaign,
             "fixes": len(ship),
             "sigma": sigma,
             "sound_speed_sigma": sound_speed_sigma,
             "error": name,
-            "measured_m": np.square(missed).sum(axis=1).mean() ** 0.5,
+            "measured_m": np.square(fix_errors).sum(axis=1).mean() ** 0.5,
         }
         for key, ranging in models.items():
-            predicted = pl.dop(beacons, ship, metric, ranging.replace(depth_known=known))
+            predicted = pl.dop(beacons, ship, metric, ranging.replace(depth_known=depth_is_known))
             row[key] = predicted.square().mean().sqrt().item()
         yield row
 
@@ -103,13 +109,20 @@ def run(out: Path, small: bool = False) -> Findings:
     return Findings(
         order=7,
         title="Predicted against measured error at sea",
-        headline=f"With a shared sound-speed term the prediction is within {miss:.0%} of real "
-        f"fixes. Taking the noise as independent makes it {ratios.min():.1f} to "
-        f"{ratios.max():.1f} times too large.",
-        text="Each fix is from a ship's ranges to four transponders within a minute, and its "
-        "error is against GNSS. The noise figures come from the same data, and so do the "
-        "transponders' coordinates. So this tests the form of the model, and not a forecast made "
-        f"beforehand. It does not test the calibration's term. {CREDIT}\n\n{markdown_table(table)}",
+        headline=f"The predicted error is within {miss:.0%} of the error of real fixes, when the "
+        "model includes a sound-speed error that all ranges share. Treating all range errors as "
+        f"independent gives a prediction {ratios.min():.1f} to {ratios.max():.1f} times the real "
+        "error.",
+        text=paragraphs(
+            "Each fix uses a ship's ranges to four transponders, measured within one minute. The "
+            "fix's error is its difference from the ship's GNSS position. The rows marked "
+            '"depth known" give the horizontal error when the fix does not solve for depth.',
+            "The noise parameters and the transponders' coordinates were estimated from the same "
+            "data. So this experiment tests the form of the model, and not a forecast made before "
+            "the survey. It does not test the model of calibration errors.",
+            markdown_table(table),
+            CREDIT,
+        ),
         files=[
             save_figure(figure, out / "sea_trial.png", CREDIT),
             save_table(rows, out / "sea_trial.csv"),

@@ -1,4 +1,4 @@
-"""Are the predicted errors the ones that a least-squares solver really makes?"""
+"""A comparison of the predicted errors with the errors of simulated least-squares fixes."""
 
 from pathlib import Path
 
@@ -13,15 +13,16 @@ from experiments._report import (
     main,
     markdown_table,
     new_figure,
+    paragraphs,
     save_figure,
     save_table,
 )
 from experiments.cases import BEST, load_case
 
 TRIALS = 20_000
-TOLERANCE = 2  # per cent
+TOLERANCE = 2  # the percentage by which a simulated error may differ and still count as agreeing
 POINT = (1500, 500, -2000)
-# The beacon in the middle lets a clock bias be told from depth.
+# Without the central beacon, a fix could not separate a clock bias from a change of depth.
 BEACONS = np.vstack([pl.optimal_ring(5, (0, 0, -2000)), [0, 0, 0]])
 MODELS = {
     "ranges alone": lambda noise: {"sigma": noise},
@@ -37,6 +38,7 @@ MODELS = {
 
 
 def measure(model: str, noise: float, seed: int) -> list[Row]:
+    """Simulate fixes at `POINT` with `noise` metres of range noise, and return a row per metric."""
     problem = pl.load("square").replace(ranging=MODELS[model](noise))
     (found,) = pl.simulate(problem, BEACONS, TRIALS, seed=seed, points=[POINT])
     return [
@@ -55,7 +57,10 @@ def measure(model: str, noise: float, seed: int) -> list[Row]:
 
 
 def whole_jobs(trials: int) -> list[Row]:
-    """Each source of error alone, then all together, on the best known layout along a pipeline."""
+    """Simulate whole jobs on the best known layout along a pipeline, and return their rows.
+
+    Each source of error is simulated alone, and then all the sources are simulated together.
+    """
     job, beacons = load_case("pipeline-budget"), BEST["pipeline-budget"]["beacons_xyz"]
     exact = {"calibration": None, "beacons": {"position_sigma": 0, "depth_sigma": 0}}
     quiet = {"sigma": 1e-4, "sound_speed_sigma": 0, "depth_sigma": 0}
@@ -84,7 +89,7 @@ def whole_jobs(trials: int) -> list[Row]:
 
 
 def draw(rows: list[Row]) -> Figure:
-    title = f"Simulated against predicted error: 6 surface beacons, {TRIALS:,} fixes a mark"
+    title = f"Simulated against predicted error: 6 surface beacons, {TRIALS:,} fixes per marker"
     figure, panels = new_figure(title, 2, sharey=True)
     for axes, metric in zip(panels, ("hpa", "vpa"), strict=True):
         axes.axhspan(1 - TOLERANCE / 100, 1 + TOLERANCE / 100, color="0.88", label=f"±{TOLERANCE}%")
@@ -114,8 +119,8 @@ def run(out: Path, small: bool = False) -> Findings:
     summary = [
         {
             "model": model,
-            "largest miss, noise up to 1 m": f"{misses[model]:.1f}%",
-            f"first noise with a miss over {TOLERANCE}%": f"{breaks[model]} m"
+            "largest difference for noise up to 1 m": f"{misses[model]:.1f}%",
+            f"lowest noise that differs by over {TOLERANCE}%": f"{breaks[model]} m"
             if breaks[model]
             else f"none up to {noises[-1]} m",
         }
@@ -124,28 +129,32 @@ def run(out: Path, small: bool = False) -> Findings:
     jobs = whole_jobs(TRIALS // (20 if small else 1))
     job_miss = np.abs(column(jobs, "excess_%")).max()
     by_source = [
-        {"source": source}
+        {"source of error": source}
         | {
             heading: f"{max(column(jobs, 'excess_%', source=source, metric=metric), key=abs):+.1f}%"
-            for heading, metric in (("miss in RMS", "hpa"), ("miss at 95%", "thu"))
+            for heading, metric in (("difference in HPA", "hpa"), ("difference in THU", "thu"))
         }
         for source in dict.fromkeys(column(jobs, "source"))
     ]
     return Findings(
         order=6,
         title="Predicted against simulated error",
-        headline=f"With noise up to 1 m they agree within {max(misses.values()):.1f}%, for all "
-        f"{len(MODELS)} measurement models. Whole jobs, with their calibration, agree within "
-        f"{job_miss:.1f}%.",
-        text=f"Each figure is from {TRIALS:,} nonlinear least-squares fixes, so chance alone gives "
-        f"about {100 / (2 * TRIALS) ** 0.5:.1f}%. The point is 2000 m under six surface beacons. "
-        f"The first miss over {TOLERANCE}% comes at a noise of "
-        f"{min(filter(None, breaks.values()))} m. "
-        f"Fixes that never settle are left out, and counted in the CSV."
-        f"\n\n{markdown_table(summary)}\n\n"
-        "The whole jobs are on the best known layout along a pipeline, with a new calibration for "
-        "each fix. Each miss is the larger of those at the route's centre and at its worst point."
-        f"\n\n{markdown_table(by_source)}",
+        headline="For range noise up to 1 m, predicted and simulated errors agree within "
+        f"{max(misses.values()):.1f}% in all {len(MODELS)} measurement models. For whole jobs, "
+        f"which include the calibration, they agree within {job_miss:.1f}%.",
+        text=paragraphs(
+            "The first test uses one point, 2000 m below six surface beacons. Each simulated "
+            f"error comes from {TRIALS:,} nonlinear least-squares fixes, so chance alone causes "
+            f"differences of about {100 / (2 * TRIALS) ** 0.5:.1f}%. The lowest noise at which any "
+            f"model differs by more than {TOLERANCE}% is {min(filter(None, breaks.values()))} m. "
+            "Fixes that do not converge are left out, and the CSV file counts them.",
+            markdown_table(summary),
+            "The second test simulates whole jobs on the best known layout along a pipeline, with "
+            "a new calibration for each fix. It uses two points: the route's centre and its worst "
+            "point. The table gives the larger of their two differences. A positive difference "
+            "means that the simulated error is larger than predicted.",
+            markdown_table(by_source),
+        ),
         files=[
             save_figure(draw(rows), out / "simulation.png"),
             save_table(rows, out / "simulation.csv"),

@@ -1,4 +1,4 @@
-"""On a long route and over real terrain, what does a search gain on a ladder or a lattice?"""
+"""The gain of the search over a ladder or a lattice, on a long route and on real terrain."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -10,14 +10,16 @@ from experiments._report import (
     Findings,
     Row,
     column,
+    join_with_and,
     main,
     markdown_table,
     new_figure,
+    paragraphs,
     save_figure,
     save_table,
     shared_scale,
 )
-from experiments.cases import BEST, is_available, load_case
+from experiments.cases import BEST, NO_DATA, is_available, load_case
 
 CREDITS = {
     "canyon-mean": "Monterey Canyon: Project DAVE, from Field-Robotics-Lab/dave.",
@@ -27,6 +29,11 @@ CREDITS = {
 
 
 def compare(name: str, small: bool, panels: Sequence[Axes] = ()) -> Iterator[Row]:
+    """Yield a row for the case's best pattern and a row for our layout.
+
+    If two `panels` are given, the layouts' maps are drawn on them. A small run uses the best known
+    layout instead of searching.
+    """
     problem = load_case(name)
     found = {
         "best pattern": pl.assess(problem, pl.best_pattern(problem), bound=False),
@@ -66,25 +73,33 @@ def run(out: Path, small: bool = False) -> Findings:
 
     table = [
         {key: row[key] for key in ("case", "beacons", "layout")}
-        | {"mean HDOP": f"{row['mean_hdop']:.3f}", "no fix": f"{row['no_fix_share']:.2%}"}
+        | {
+            "mean HDOP": f"{row['mean_hdop']:.3f}",
+            "share without a fix": f"{row['no_fix_share']:.2%}",
+        }
         for row in rows
     ]
-    skipped = "".join(
-        f" Skipped {name}: it needs the survey data. Set PLACEMENT_DATA to the data folder."
-        for name in wanted
-        if name not in names
+    skipped = " ".join(f"Skipped {name}: {NO_DATA}" for name in wanted if name not in names)
+    gains_by_case = join_with_and(
+        f"{gain:.0%} on {case}"
+        for gain, case in zip(gains, column(rows, "case", layout="ours"), strict=True)
     )
     return Findings(
         order=10,
         title="Routes and terrain",
-        headline=f"In mean HDOP we gain {', '.join(f'{gain:.0%}' for gain in gains)} on the best "
-        f"pattern, which leaves up to {max(pattern_gaps):.2%} without a fix, to our "
-        f"{max(gaps):.2%}.",
-        text="This is geometry alone. A point needs three beacons in range and in sight. The "
-        "pattern is a ladder along the pipeline, and a lattice over the seabeds. Each mean is over "
-        "the points that have a fix, so it flatters a layout with gaps. Each map has its own "
-        "colour scale. "
-        f"{credit}{skipped}\n\n{markdown_table(table)}",
+        headline="Compared with the best ladder or lattice, our layout lowers the mean HDOP by "
+        f"{gains_by_case}. Those patterns leave up to {max(pattern_gaps):.2%} of the region "
+        f"without a fix, and our layouts leave up to {max(gaps):.2%}.",
+        text=paragraphs(
+            "This comparison counts only the geometry of the ranges. A point has a fix if three "
+            "beacons are in range with a clear path. The best pattern is a ladder along the "
+            "pipeline, and a lattice on the real seabeds.",
+            "Each mean covers only the points that have a fix, so a layout with poor coverage "
+            "looks better than it is. The two maps of each site share one colour scale.",
+            markdown_table(table),
+            credit,
+            skipped,
+        ),
         files=[*files, save_table(rows, out / "sites.csv")],
         numbers={"rows": rows, "gains": gains, "gaps": gaps},
     )

@@ -1,4 +1,4 @@
-"""How few buoys meet a required accuracy, and can one fewer be ruled out?"""
+"""The fewest buoys that meet a required accuracy, and the bound that rules out one fewer."""
 
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from experiments._report import (
     column,
     main,
     new_figure,
+    paragraphs,
     save_figure,
     save_table,
 )
@@ -48,13 +49,16 @@ def run(out: Path, small: bool = False) -> Findings:
     return Findings(
         order=13,
         title="The fewest beacons",
-        headline=f"A worst error of {limit} m on the paper's square takes {found.count} buoys, and "
-        f"the bound rules out {fewer['count']}.",
-        text=f"With a ranging error of {problem.ranging.sigma:g} m, {found.count} reach "
-        f"{chosen['best_found_m']:.3f} m. The best found for {fewer['count']} is "
-        f"{fewer['best_found_m']:.3f} m, and their bound is {fewer['bound_m']:.3f} m. The paper's "
-        f"bound, 3/√n, rules out only counts below {papers_least}. Counts without a mark were "
-        "never searched.",
+        headline=f"Keeping the worst error on the paper's square within {limit} m takes "
+        f"{found.count} buoys. The lower bound shows that {fewer['count']} buoys are not enough.",
+        text=paragraphs(
+            f"With a range noise of {problem.ranging.sigma:g} m, {found.count} buoys reach a "
+            f"worst GPA of {chosen['best_found_m']:.3f} m. The best layout found with "
+            f"{fewer['count']} buoys reaches {fewer['best_found_m']:.3f} m, and the bound over "
+            f"the region for that number is {fewer['bound_m']:.3f} m. The paper's bound, 3/√n, "
+            f"rules out only numbers below {papers_least}.",
+            "In the plot, a number of beacons has no circle if no search was run for it.",
+        ),
         files=[save_figure(figure, out / "sizing.png"), save_table(rows, out / "sizing.csv")],
         numbers={"count": found.count, "fewer": fewer, "chosen": chosen},
     )

@@ -1,4 +1,4 @@
-"""How many beacons and box-ins does dead reckoning save along a pipeline, and at what accuracy?"""
+"""The beacons and box-ins needed along a pipeline, with and without dead reckoning."""
 
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from experiments._report import (
     main,
     markdown_table,
     new_figure,
+    paragraphs,
     save_figure,
     save_table,
 )
@@ -21,22 +22,27 @@ from experiments.cases import load_case
 
 RECKONING, RANGES = "dead reckoning", "ranges alone"
 BOXED_IN, CALIBRATED = "each boxed in", "calibrated, two box-ins"
-# Each sweep starts with too few beacons for the loosest target.
+# Each range of counts starts with too few beacons for even the loosest target.
 COUNTS = {
     (RECKONING, BOXED_IN): range(3, 12),
     (RECKONING, CALIBRATED): range(7, 13),
     (RANGES, BOXED_IN): range(10, 19),
     (RANGES, CALIBRATED): range(12, 19),
 }
-# The usual way of each vehicle, which the headline compares, and the counts of a small run.
+# The headline compares each vehicle with its usual survey. A small run tries only these counts.
 USUAL = {(RECKONING, BOXED_IN): [6], (RANGES, CALIBRATED): [16]}
 TARGETS, HEADLINE = (0.3, 0.25, 0.2, 0.15), 0.25  # mean HPA in metres
 
 
 def job(vehicle: str, survey: str) -> pl.Problem:
-    """pipeline-sparse, with pipeline-budget's calibration or its three ranges a fix if asked."""
+    """Return the case pipeline-sparse, adapted to a kind of vehicle and a kind of survey.
+
+    A vehicle that uses ranges alone takes pipeline-budget's ranging, which needs three ranges per
+    fix. A calibrated survey takes pipeline-budget's calibration.
+    """
     problem, full = load_case("pipeline-sparse"), load_case("pipeline-budget")
-    if vehicle == RANGES:  # It is judged on the same stations, not on the corridor's whole width.
+    if vehicle == RANGES:
+        # For a fair comparison, use the points of the track rather than the whole corridor.
         stations = pl.Layout(problem).sample()[0].numpy() * [1, 1, -1]
         problem = problem.replace(
             region=pl.Points(points=stations.tolist()), dead_reckoning=None, ranging=full.ranging
@@ -48,6 +54,7 @@ def job(vehicle: str, survey: str) -> pl.Problem:
 
 
 def plan(vehicle: str, survey: str, count: int, small: bool) -> Row:
+    """Optimize `count` beacons for a kind of vehicle and survey, and return a row of results."""
     problem = job(vehicle, survey).replace(beacons={"count": count})
     result = pl.optimize(problem, starts=1 if small else None, bound=False)
     return {
@@ -62,17 +69,18 @@ def plan(vehicle: str, survey: str, count: int, small: bool) -> Row:
 
 
 def fewest(rows: list[Row], vehicle: str, survey: str, target: float) -> Row | None:
+    """Return the row with the fewest beacons that covers the route and meets `target`, if any."""
     own = (row for row in rows if (row["vehicle"], row["survey"]) == (vehicle, survey))
     return next((row for row in own if row["covers"] and row["mean_hpa_m"] <= target), None)
 
 
 def cell(row: Row | None) -> str:
-    return f"{row['beacons']}, {row['box_ins']}" if row else "not reached"
+    return f"{row['beacons']} ({row['box_ins']})" if row else "not reached"
 
 
 def draw(rows: list[Row]) -> Figure:
     figure, panels = new_figure("Beacons against error along a pipeline", 2, sharey=True)
-    titles = {"mean": "mean of the stations", "worst": "worst station of the same layouts"}
+    titles = {"mean": "mean error along the track", "worst": "worst error of the same layouts"}
     for axes, (name, title) in zip(panels, titles.items(), strict=True):
         for vehicle, survey in COUNTS:
             own = {"vehicle": vehicle, "survey": survey, "covers": True}
@@ -101,23 +109,31 @@ def run(out: Path, small: bool = False) -> Findings:
     assert sparse and full
     table = [
         {"vehicle": vehicle, "survey": survey, "beacons tried": f"{counts[0]} to {counts[-1]}"}
-        | {f"{target:g} m": cell(fewest(rows, vehicle, survey, target)) for target in TARGETS}
+        | {f"for {target:g} m": cell(fewest(rows, vehicle, survey, target)) for target in TARGETS}
         for (vehicle, survey), counts in sweeps.items()
     ]
     return Findings(
         order=16,
         title="Dead reckoning",
-        headline=f"For a mean error of {HEADLINE} m along a 7 km pipeline, dead reckoning takes "
-        f"{sparse['beacons']} beacons and {sparse['box_ins']} box-ins. Ranges alone take "
-        f"{full['beacons']} and {full['box_ins']}.",
-        text=f"Those plans' worst errors are {sparse['worst_hpa_m']:.2f} m and "
-        f"{full['worst_hpa_m']:.2f} m. Each layout is optimized for its own mean, on the stations "
-        "of pipeline-sparse, with the same range, noise and keep-out zone, and with no margins or "
-        "spare beacon. [The INS](../docs/dead-reckoning.md) has the default figures, and is not "
-        "smoothed. Without it every station must hear three beacons, and counts that leave a gap "
-        "are not drawn. A box-in is good to 0.15 m. Beacons that are each boxed in measure no "
-        "baselines, and calibrated ones three or more each. The table gives the fewest beacons "
-        f"found, and their box-ins, for each mean error.\n\n{markdown_table(table)}",
+        headline=f"For a mean error of {HEADLINE} m along a 7 km pipeline, a vehicle with dead "
+        f"reckoning needs {sparse['beacons']} beacons and {sparse['box_ins']} box-ins. A vehicle "
+        f"that uses ranges alone needs {full['beacons']} beacons and {full['box_ins']} box-ins.",
+        text=paragraphs(
+            f"The worst error is {sparse['worst_hpa_m']:.2f} m in the plan with dead reckoning, "
+            f"and {full['worst_hpa_m']:.2f} m in the plan with ranges alone.",
+            "- Each layout is optimized for its mean error at the points along the track of "
+            "pipeline-sparse. All have the same range, noise and keep-out zone, and none has "
+            "margins or a spare beacon.\n"
+            "- [The inertial navigation system](../docs/dead-reckoning.md) has the default error "
+            "parameters, and its track is not smoothed afterwards.\n"
+            "- With ranges alone, every point must hear three beacons. The plot leaves out "
+            "layouts that fail to cover the track.\n"
+            "- A box-in has an error of 0.15 m. If each beacon is boxed in, no baselines are "
+            "measured. In a calibrated array, each beacon has at least three baselines.",
+            "For each target mean error, the table gives the fewest beacons found to meet it, "
+            "with the number of box-ins in brackets.",
+            markdown_table(table),
+        ),
         files=[save_figure(draw(rows), out / "sparse.png"), save_table(rows, out / "sparse.csv")],
         numbers={"sparse": sparse, "full": full},
     )

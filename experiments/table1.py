@@ -1,4 +1,4 @@
-"""Do we get the paper's Table 1, on its own 2 m grid?"""
+"""A reproduction of the paper's Table 1, on the paper's own 2 m grid."""
 
 from itertools import product
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import placement as pl
-from experiments._report import Findings, main, markdown_table, save_table
+from experiments._report import Findings, main, markdown_table, paragraphs, save_table
 
 BEACONS = [[2000, 2000, 0], [-2000, 2000, 0], [-2000, -2000, 0], [2000, -2000, 0]]
 ENTRIES = list(product(("gpa", "hpa", "vpa"), ("min", "max")))
@@ -18,7 +18,10 @@ PUBLISHED = {
 
 
 def extremes(axis: np.ndarray, depth: float, metric: str) -> dict[str, float]:
-    """The least and greatest on the grid, a strip at a time so that memory stays small."""
+    """Return the metric's "min" and "max" on the square grid `axis` × `axis` at `depth`.
+
+    The grid is evaluated in strips, to limit the memory used.
+    """
     least, most = np.inf, 0.0
     for strip in np.array_split(axis, 20):
         points = np.stack(np.meshgrid(axis, strip, [-depth]), axis=-1).reshape(-1, 3)
@@ -56,10 +59,15 @@ def run(out: Path, small: bool = False) -> Findings:
     return Findings(
         order=1,
         title="The paper's Table 1",
-        headline=f"{matched['grid_m']} of its {len(rows)} entries match to all four decimals.",
-        text=f"The grid is {step} m × {step} m over the square ±2000 m: {len(axis) ** 2:,} points "
-        f"a depth. `pl.assess`, which needs no grid, matches {matched['assess_m']}. Errors are in "
-        f"metres, for a range noise of 1 m.\n\n{markdown_table(shown)}",
+        headline=f"Our model matches {matched['grid_m']} of the {len(rows)} entries in the paper's "
+        "Table 1 to all four decimals.",
+        text=paragraphs(
+            "The table gives the smallest and largest errors under four surface beacons, in "
+            "metres, for a range noise of 1 m. We evaluate the square ±2000 m on a grid with a "
+            f"spacing of {step} m, which has {len(axis) ** 2:,} points at each depth. `pl.assess`, "
+            f"which needs no such grid, matches {matched['assess_m']} of the entries.",
+            markdown_table(shown),
+        ),
         files=[save_table(rows, out / "table1.csv")],
         numbers=matched,
     )

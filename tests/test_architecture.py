@@ -31,15 +31,13 @@ MAY_IMPORT = {
     "__main__": {"_cli"},
     "__init__": set(),
 }
-# The only experiments that may import private names, and why they must.
+# These are the only experiments that may import private names. Each has its reason.
 MEASURE_INTERNALS = {
-    "benchmarks/paths.py": "times the ray tracer alone",
-    "benchmarks/planning.py": "lands beacons on the seabed, and measures memory without torch",
-    "benchmarks/search.py": "times the bound alone, and measures memory without torch",
-    "benchmarks/spread.py": "checks a worst case on fresh points",
-    "race/course.py": "lends the peers our sampling and lines of sight, at our own speed",
-    "race/peers.py": "enters the best pattern without the dense check, which is off the clock",
-    "race/timing.py": "judges thousands of layouts, by the objective alone",
+    "benchmarks/_random_points.py": "No public function draws random points from a region.",
+    "benchmarks/paths.py": "It times the ray tracer alone.",
+    "benchmarks/planning.py": "It lands beacons on the seabed, and measures memory without torch.",
+    "race/problem.py": "The competitors would be slower without our compiled paths and model.",
+    "race/timing.py": "It allows competitors 1 cm of violation, where `pl.assess` allows 1 mm.",
 }
 
 

@@ -1,1 +1,1 @@
-"""Measurements of speed. Run them on an idle machine."""
+"""Benchmarks of accuracy, time and memory. Run them on an otherwise idle machine."""

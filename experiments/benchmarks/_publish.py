@@ -1,4 +1,4 @@
-"""Put a benchmark's table into the docs, so that no figure there is typed by hand."""
+"""Helpers that write a benchmark's table into the manual, so that no number is typed by hand."""
 
 import re
 import sys
@@ -10,31 +10,39 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 
 def publish(name: str, rows: Iterable[dict[str, object]], file: str = "benchmarks.md") -> None:
-    """Print the rows as they come, then put them between the table's marks in the page."""
+    """Print a Markdown table row by row, and then write the table into a page of the manual.
+
+    Args:
+        name: The table's name. The table replaces the text between the comments `<!-- name -->`
+            and `<!-- end -->` in the page.
+        rows: One dictionary per row, which maps column headings to cells.
+        file: The page's file name in `docs/`.
+    """
     lines: list[str] = []
     for row in rows:
         if not lines:
-            lines += [_line(row), "|---" * len(row) + "|"]
+            lines += [_table_line(row), "|---" * len(row) + "|"]
             print(*lines, sep="\n")
-        lines.append(_line(row.values()))
+        lines.append(_table_line(row.values()))
         print(lines[-1], flush=True)
     page = DOCS / file
-    page.write_text(filled(page.read_text("utf-8"), name, "\n".join(lines)), "utf-8")
+    page.write_text(replace_section(page.read_text("utf-8"), name, "\n".join(lines)), "utf-8")
 
 
-def filled(page: str, name: str, text: str) -> str:
-    """The page with `text` between the marks of that name."""
-    marked = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-    return marked.sub(lambda marks: f"{marks[1]}{text.strip()}\n{marks[2]}", page)
+def replace_section(page: str, name: str, text: str) -> str:
+    """Return `page` with `text` placed between the comments `<!-- name -->` and `<!-- end -->`."""
+    section = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+    return section.sub(lambda match: f"{match[1]}{text.strip()}\n{match[2]}", page)
 
 
-def _line(cells: Iterable[object]) -> str:
+def _table_line(cells: Iterable[object]) -> str:
     return "| " + " | ".join(map(str, cells)) + " |"
 
 
 def peak_gigabytes(usage: Any = None) -> float:
-    """Of a finished child, or else of this process."""
-    import resource  # Windows lacks it, and the race needs this module there too.
+    """Return the peak memory in GB of this process, or of a child if its `usage` is given."""
+    # Windows has no `resource` module, and the race must be able to import this file there.
+    import resource
 
     usage = usage or resource.getrusage(resource.RUSAGE_SELF)
     return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9

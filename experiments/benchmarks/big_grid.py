@@ -1,6 +1,6 @@
-"""Time and peak memory of `placement assess` on a GeoTIFF of 10,000 by 10,000 cells.
+"""The time and peak memory of `placement assess` on a GeoTIFF of 10,000 by 10,000 cells.
 
-Needs the `geo` extra, 400 MB in the temporary folder, and Linux or macOS.
+This benchmark needs the `geo` extra, 400 MB in the temporary folder, and Linux or macOS.
 """
 
 import os
@@ -19,18 +19,22 @@ from experiments.benchmarks._publish import peak_gigabytes, publish
 
 CELLS, STRIP = 10_000, 250
 EAST, NORTH = 500_000, 4_000_000
-# The radius of the region and the range: a small window, and one as large as the grid.
+# Each job is the region's radius and `max_range`, in metres. The first job needs a small window of
+# the grid, and the second job needs the whole grid.
 JOBS = ((300, 800), (2500, 5000))
 SCENARIO = """
 site = {{ bathymetry = "seabed.tif" }}
 region = {{ shape = "disc", center = [{east}, {north}], radius = {radius}, altitude = 30 }}
 beacons = {{ count = 6, height = 5 }}
-ranging = {{ max_range = {reach}, min_heard = 4 }}
+ranging = {{ max_range = {max_range}, min_heard = 4 }}
 """
 
 
 def write_grid(path):
-    """A bowl with ripples, in cells of 1 m. Written in strips, to keep this process small."""
+    """Write a GeoTIFF of a rippled, bowl-shaped seabed with cells of 1 m.
+
+    The grid is written in strips, so that this process uses little memory.
+    """
     corner = from_origin(EAST - CELLS / 2, NORTH + CELLS / 2, 1, 1)
     x = np.arange(CELLS) - CELLS / 2
     with rasterio.open(path, "w", "GTiff", CELLS, CELLS, 1, "EPSG:32610", corner, "float32") as tif:
@@ -40,8 +44,9 @@ def write_grid(path):
             tif.write(z.astype("float32"), 1, window=Window(0, top, CELLS, STRIP))
 
 
-def assess(folder, radius, reach):
-    scenario = SCENARIO.format(east=EAST, north=NORTH, radius=radius, reach=reach)
+def assess(folder, radius, max_range):
+    """Run the command `placement assess` on a ring of six beacons, and return a table row."""
+    scenario = SCENARIO.format(east=EAST, north=NORTH, radius=radius, max_range=max_range)
     (folder / "site.toml").write_text(scenario)
     ring = complex(EAST, NORTH) + radius * np.exp(2j * np.pi * np.arange(6) / 6)
     (folder / "ring.csv").write_text("x,y\n" + "".join(f"{p.real},{p.imag}\n" for p in ring))
@@ -53,8 +58,8 @@ def assess(folder, radius, reach):
         raise RuntimeError(f"placement ended with status {os.waitstatus_to_exitcode(status)}")
     return {
         "region's radius (m)": radius,
-        "`max_range` (m)": reach,
-        "seconds": f"{time.perf_counter() - began:.1f}",
+        "`max_range` (m)": max_range,
+        "time (s)": f"{time.perf_counter() - began:.1f}",
         "peak memory (GB)": f"{peak_gigabytes(usage):.2f}",
     }
 
@@ -63,7 +68,7 @@ def run():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_grid(folder / "seabed.tif")
-        assess(folder, *JOBS[0])  # Compiles the kernels, if this is their first use.
+        assess(folder, *JOBS[0])  # This compiles the kernels before anything is timed.
         for job in JOBS:
             yield assess(folder, *job)
 

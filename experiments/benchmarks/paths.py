@@ -1,4 +1,4 @@
-"""Processor time for one path, straight and bent, over the ground of the two terrain cases."""
+"""The CPU time to trace one acoustic path, straight or bent, over each of the two real seabeds."""
 
 import time
 
@@ -13,7 +13,8 @@ from placement._site.acoustics.profile import thin
 from placement._site.geometry.sampling import nearby_order
 from placement._site.terrain.seabed import Grid, surface_at
 
-# The grid, the corners of the work, the heights of beacons and of points, and the range.
+# Each site has a grid file, the south-west and north-east corners of its region, the height of the
+# beacons and of the points above the seabed, and the maximum range. Lengths are in metres.
 SITES = {
     "canyon": ("monterey_canyon_utm10n.asc", (604950, 4072400), (605550, 4073250), 2, 5, 700),
     "seamount": ("balanus_summit_utm20n.asc", (292700, 4360500), (295700, 4363500), 5, 30, 2500),
@@ -21,37 +22,38 @@ SITES = {
 CASTS = (None, "TOS2.1803.meiyo_m4-svp.csv", "sonardyne_Demo2.pro")
 
 
-def seabed_of(name):
-    """These grids are in ground metres, with their first row to the north."""
+def read_seabed(name):
+    """Read a survey grid that is in ground metres and has its northernmost row first."""
     raster = open_grid(DATA / "bathymetry" / name, [])
     z = raster.read(*map(range, raster.shape))[::-1]
     return Grid(np.array(z, float), *raster.bounds[0], *np.abs(raster.axes.diagonal()))
 
 
-def scatter(seabed, lo, hi, count, height):
+def random_positions(seabed, lo, hi, count, height):
+    """Return `count` random positions `height` metres above the seabed, between two corners."""
     xy = np.random.default_rng(count).uniform(lo, hi, (count, 2))
-    places = np.c_[xy, surface_at(seabed, xy)[:, 0] + height]
-    return places[nearby_order(places)]
+    positions = np.c_[xy, surface_at(seabed, xy)[:, 0] + height]
+    return positions[nearby_order(positions)]
 
 
-def run(sites=200, size=2000):
-    for name, (file, lo, hi, height, altitude, reach) in SITES.items():
-        seabed = seabed_of(file)
-        beacons = scatter(seabed, lo, hi, sites, height)
-        points = scatter(seabed, lo, hi, size, altitude)
+def run(beacon_count=200, point_count=2000):
+    for name, (file, lo, hi, height, altitude, max_range) in SITES.items():
+        seabed = read_seabed(file)
+        beacons = random_positions(seabed, lo, hi, beacon_count, height)
+        points = random_positions(seabed, lo, hi, point_count, altitude)
         for cast in CASTS:
             profile = cast and read_cast(DATA / "sound_speed" / cast, 3000)[0]
             paths, seconds = Paths(seabed, profile), []
             for _ in range(5):
                 began = time.process_time()
-                links = paths.links(beacons, points, reach)
+                links = paths.links(beacons, points, max_range)
                 seconds.append(time.process_time() - began)
             yield {
                 "site": name,
-                "range (m)": reach,
+                "maximum range (m)": max_range,
                 "cast": f"{len(thin(profile)[0].depths) - 1} layers" if profile else "none",
-                "heard": f"{np.isfinite(links).mean():.0%}",
-                "ns a path": round(min(seconds) / links.size * 1e9),
+                "share of paths heard": f"{np.isfinite(links).mean():.0%}",
+                "time per path (ns)": round(min(seconds) / links.size * 1e9),
             }
 
 

@@ -1,6 +1,7 @@
-"""How soon the planner's page answers a move, in Chromium. It also takes the README's picture.
+"""The time that the planner's page takes to update after a beacon is dragged, in Chromium.
 
-The page's own clock runs from the pointer's move to the second frame after the answer is shown.
+The page's own clock measures from the pointer's movement to the second animation frame after the
+update. This script also takes the screenshot of the planner that the README shows.
 """
 
 import os
@@ -8,15 +9,14 @@ import statistics
 import tempfile
 from pathlib import Path
 
-from tests.browser import Browser
-from tests.planner_page import Page, Planner
-
 import placement as pl
 from experiments.benchmarks._publish import DOCS, publish
+from tests.support.browser import Browser
+from tests.support.planner_page import Page, Planner
 
-MOVES, STEP = 12, (24, -18)  # Each is 30 m, of another beacon.
-# Sixty beacons on a grid, calibrated, over a 5 km by 3 km field.
-CROWD = """
+MOVES, STEP = 12, (24, -18)  # Each move drags the next beacon by 30 m.
+# This scenario has sixty calibrated beacons over a 5 km by 3 km field.
+LARGE_SCENARIO = """
 region = {shape = "box", x = [0, 5000], y = [0, 3000], depth = 1180}
 beacons = {count = 60, depth = 1197, min_separation = 150}
 ranging = {max_range = 1100, min_heard = 3, sigma = 0.05, depth_known = true}
@@ -42,7 +42,7 @@ STOPWATCH = """window.timing = new Promise((done) => {
 
 
 def timed_move(page, name):
-    """Seconds to the rough answer and to the dense one."""
+    """Drag a beacon, and return the seconds to the first estimate and to the dense check."""
     x, y, _ = page.places()[name]
     start, end = page.pixel(x, y), page.pixel(x + STEP[0], y + STEP[1])
     page.browser.mouse("mousePressed", *start)
@@ -56,6 +56,7 @@ def timed_move(page, name):
 
 
 def row(browser, folder, title, scenario, layout):
+    """Open a layout in the planner, time `MOVES` drags, and return a table row."""
     with Planner(scenario, layout, "--out", folder / title, folder=folder) as planner:
         page = Page(browser, planner.address, 1920, 1080)
         page.until_settled()
@@ -65,10 +66,10 @@ def row(browser, folder, title, scenario, layout):
     return {
         "scenario": title,
         "beacons": len(names),
-        "rough, median (s)": f"{statistics.median(rough):.2f}",
-        "rough, slowest (s)": f"{max(rough):.2f}",
-        "dense, median (s)": f"{statistics.median(dense):.2f}",
-        "dense, slowest (s)": f"{max(dense):.2f}",
+        "first estimate, median (s)": f"{statistics.median(rough):.2f}",
+        "first estimate, slowest (s)": f"{max(rough):.2f}",
+        "dense check, median (s)": f"{statistics.median(dense):.2f}",
+        "dense check, slowest (s)": f"{max(dense):.2f}",
         "load average": f"{os.getloadavg()[0]:.1f}",
     }
 
@@ -77,13 +78,14 @@ def rows(browser, folder):
     for name in ("flowline", "ridge", "sparse"):
         pl.save(pl.optimize(pl.load(name), bound=False), folder / f"{name}-found")
         yield row(browser, folder, f"`{name}`", name, f"{name}-found/beacons.csv")
-    (folder / "crowd.toml").write_text(CROWD)
+    (folder / "crowd.toml").write_text(LARGE_SCENARIO)
     grid = [f"{-200 + 600 * (k % 10)},{-100 + 640 * (k // 10)},1197" for k in range(60)]
     (folder / "crowd.csv").write_text("\n".join(["x,y,depth", *grid]))
     yield row(browser, folder, "a calibrated field", "crowd.toml", "crowd.csv")
 
 
-def take_picture(browser, folder):
+def take_screenshot(browser, folder):
+    """Save a screenshot of the planner with two beacons pinned and one beacon selected."""
     with Planner("ridge", "ridge-found/beacons.csv", folder=folder) as planner:
         page = Page(browser, planner.address, 1280, 720)
         page.until_settled()
@@ -102,6 +104,6 @@ if __name__ == "__main__":
         chromium = Browser(Path(scratch) / "profile")
         try:
             publish("planner", rows(chromium, Path(scratch)), "planner.md")
-            take_picture(chromium, Path(scratch))
+            take_screenshot(chromium, Path(scratch))
         finally:
             chromium.close()

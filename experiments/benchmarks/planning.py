@@ -1,4 +1,4 @@
-"""The default search on whole jobs: calibrations, zones, obstacles and landings off the mark."""
+"""The default search on realistic jobs, with calibrations, zones, obstacles and landing errors."""
 
 import time
 from dataclasses import replace
@@ -7,7 +7,7 @@ import numpy as np
 
 import placement as pl
 from experiments.benchmarks._publish import peak_gigabytes, publish
-from experiments.benchmarks.search import fresh_points
+from experiments.benchmarks._random_points import random_points
 from experiments.cases import BUDGET, against_best, is_available, load_case
 from placement._assessment.results import array_of
 
@@ -22,57 +22,67 @@ CASES = (
 SEEDS, POINTS, LANDINGS = 5, 100_000, 40
 
 
-def fresh(result):
-    """The share without a fix, the mean of the metric and the fewest baselines, on random points.
+def check_on_random_points(result):
+    """Evaluate a result again on random points, and with random landing errors if it has `drift`.
 
-    Under drift the first two are averages over random landings, and the last is their least.
+    This function uses the package's NumPy model rather than `pl.dop`, because importing torch
+    would add to the peak memory that this benchmark reports.
+
+    Returns:
+        The share of points without a fix, the mean of the metric, and the fewest baselines that any
+        beacon has. With `drift`, the share and the mean are averaged over the landings, and the
+        number of baselines is the smallest in any landing.
     """
     array, rng = array_of(result), np.random.default_rng(3)
     scene, found = array.scene, []
-    points = fresh_points(scene, POINTS // (10 if scene.beacons.drift else 1))
+    points = random_points(result.problem, POINTS // (10 if scene.beacons.drift else 1))
     for _ in range(LANDINGS if scene.beacons.drift else 1):
-        radii, angles = (
-            array.drift * np.sqrt(rng.random(len(result.names))),
-            2 * np.pi * rng.random(len(result.names)),
-        )
+        radii = array.drift * np.sqrt(rng.random(len(result.names)))
+        angles = 2 * np.pi * rng.random(len(result.names))
         offsets = radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
         landed = replace(array, beacons=scene.landed(array.beacons, offsets))
         values = landed.metric_at(points, scene.objective.metric)
         baselines = landed.baselines.sum(axis=1).min()
         found.append([np.isinf(values).mean(), values[values < np.inf].mean(), baselines])
-    gaps, means, baselines = np.transpose(found)
-    return gaps.mean(), means.mean(), int(baselines.min())
+    no_fix_shares, means, baselines = np.transpose(found)
+    return no_fix_shares.mean(), means.mean(), int(baselines.min())
 
 
 def row(name):
+    """Return a case's row of the table. The search's statistics are the worst over the seeds."""
     problem = load_case(name)
     results = [pl.optimize(problem, seed=seed, bound=False) for seed in range(SEEDS)]
-    gaps, means, baselines = np.transpose([fresh(result) for result in results])
+    no_fix_shares, means, baselines = np.transpose(
+        [check_on_random_points(result) for result in results]
+    )
     values, pattern = np.array([result.value for result in results]), results[0].pattern
+    successes = sum(result.meets_requirement for result in results)
     return {
         "case": name,
         "value": f"{values.max():.4f}",
-        "against best known": against_best(name, values.max()),
-        "against fresh points": f"{abs(values / means - 1).max():.2%}",
-        "no fix": f"{gaps.max():.3%}",
+        "value above best known": against_best(name, values.max()),
+        "difference from random points": f"{abs(values / means - 1).max():.2%}",
+        "share without a fix": f"{no_fix_shares.max():.3%}",
         "fewest baselines": f"{baselines.min():.0f}" if problem.calibration else "",
-        "limits met": f"{sum(result.meets_requirement for result in results)} of {SEEDS}",
-        "search (s)": f"{max(result.seconds for result in results):.1f}",
-        "best pattern; its no fix": f"{pattern['value']:.4f}; {pattern['no_fix_share']:.1%}",
+        "seeds that meet the limits": f"{successes} of {SEEDS}",
+        "search time (s)": f"{max(result.seconds for result in results):.1f}",
+        "best pattern's value": f"{pattern['value']:.4f}",
+        "best pattern's share without a fix": f"{pattern['no_fix_share']:.1%}",
     }
 
 
 def large_row(job, run):
+    """Time `run()`, which returns a result, and return a table row with the label `job`."""
     began = time.perf_counter()
     result = run()
     seconds, peak = time.perf_counter() - began, peak_gigabytes()
-    gap, _, baselines = fresh(result)
+    no_fix_share, _, baselines = check_on_random_points(result)
     return {
         "job": job,
         "beacons": len(result.beacons),
-        "seconds": f"{seconds:.0f}",
+        "time (s)": f"{seconds:.0f}",
         "peak memory so far (GB)": f"{peak:.1f}",
-        "no fix": f"{gap:.3%}",
+        "share without a fix": f"{no_fix_share:.3%}",
         "fewest baselines": baselines,
         "rigid": "yes" if result.rigid else "no",
         "limits met": "yes" if result.meets_requirement else "no",
@@ -80,7 +90,7 @@ def large_row(job, run):
 
 
 def large_rows():
-    pl.optimize(pl.load("ridge"), starts=1, time_limit=1)  # to compile
+    pl.optimize(pl.load("ridge"), starts=1, time_limit=1)  # This compiles the kernels.
     field = load_case("pipeline-budget").replace(
         region=pl.Box(x=(0, 5000), y=(0, 5000), depth=1180), beacons={"count": 60}
     )

@@ -1,6 +1,7 @@
-"""Write the invented seabed and cast of the built-in scenario `ridge`.
+"""A script that writes the synthetic seabed and cast of the built-in scenario `ridge`.
 
-Run `python -m experiments.cases.make_terrain`. Both come from formulas, so every run is the same.
+Run `python -m experiments.cases.make_terrain`. Both files come from formulas, so every run writes
+the same contents.
 """
 
 from pathlib import Path
@@ -12,7 +13,7 @@ WEST, SOUTH, CELL, COLUMNS, ROWS = 498_400, 4_998_700, 40, 80, 65
 
 
 def seabed() -> str:
-    """A plain that deepens to the east, with a bent ridge across it and a knoll beside that."""
+    """Return an ESRI ASCII grid of a plain that deepens eastwards, with a ridge and a knoll."""
     x, y = np.meshgrid(
         (np.arange(COLUMNS) + 0.5 - COLUMNS / 2) * CELL, (ROWS / 2 - 0.5 - np.arange(ROWS)) * CELL
     )
@@ -27,7 +28,7 @@ def seabed() -> str:
 
 
 def cast() -> str:
-    """A warm surface layer over water whose speed rises with pressure."""
+    """Return a CSV cast with a warm surface layer, above water whose speed rises with depth."""
     depths = np.array([0, 25, 50, 75, 100, 150, 200, 300, 400, 500, 600, 700, 800, 900])
     speeds = 1478 + 0.017 * depths + 32 / (1 + (depths / 130) ** 2)
     rows = [f"{depth},{speed:.2f}\n" for depth, speed in zip(depths, speeds, strict=True)]
@@ -35,6 +36,7 @@ def cast() -> str:
 
 
 def files() -> dict[Path, str]:
+    """Return the text of each generated file, by its path."""
     return {EXAMPLES / "ridge-seabed.asc": seabed(), EXAMPLES / "ridge-cast.csv": cast()}
 
 

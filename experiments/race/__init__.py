@@ -1,1 +1,1 @@
-"""The race against what a user would write instead: `python -m experiments.race`."""
+"""A race between `placement` and general-purpose optimizers: `python -m experiments.race`."""

@@ -1,4 +1,4 @@
-"""Each experiment at a small size, and the page that they write."""
+"""Tests of each experiment at a small size, and of the results page that the experiments write."""
 
 import importlib
 import re
@@ -35,7 +35,7 @@ def test_table1_at_full_size_fits_in_a_gigabyte(tmp_path):
     script = "from experiments.table1 import *; main(run); print(open('/proc/self/status').read())"
     command = [sys.executable, "-c", script, "--out", tmp_path]
     printed = subprocess.check_output(command, cwd=RESULTS.parent, text=True)
-    assert "18 of its 18" in printed
+    assert "18 of the 18" in printed
     assert int(re.search(r"VmHWM:\s*(\d+) kB", printed)[1]) * 1024 < 1e9
 
 
@@ -71,7 +71,7 @@ def test_simulation(run):
     found = run("simulation")
     assert max(found["misses"].values()) < 2
     assert found["breaks"]["clock bias"] == 300
-    assert found["job_miss"] < 9  # A thousand jobs give a 95th percentile to about 3%.
+    assert found["job_miss"] < 9  # A thousand jobs estimate a 95th percentile to about 3%.
 
 
 def test_sea_trial(run, data):
@@ -171,7 +171,8 @@ def test_robustness(run):
 def test_drift(run):
     found = run("drift")
     assert 5980 < found["ours"]["farthest_m"] <= 6000
-    # A buoy on the limit is beyond it at least half the time, and there are four.
+    # Each of the four buoys is planned at the range limit, so it is out of range in at
+    # least half of the draws.
     assert found["plain"]["out_of_range_share"] > 1 - 0.5**4 - 0.03
 
 
@@ -180,7 +181,7 @@ def test_sparse(run):
     sparse, full = found["sparse"], found["full"]
     assert sparse["mean_hpa_m"] == pytest.approx(BEST["pipeline-sparse"]["value"], rel=0.05)
     assert (sparse["box_ins"], full["box_ins"]) == (6, 2)
-    # Two box-ins of 0.15 m leave the whole array's shift an error of 0.15 m.
+    # With two box-ins of 0.15 m, the position of the array as a whole has an error of 0.15 m.
     assert 0.15 < full["mean_hpa_m"] < full["worst_hpa_m"] < sparse["worst_hpa_m"]
 
 
@@ -190,7 +191,7 @@ def test_plaza(run, data):
     assert found["optimism"][[1, 3]].min() > 2  # with all four radios
 
 
-def test_a_rerun_replaces_its_own_section_alone(tmp_path):
+def test_a_rerun_replaces_only_its_own_section(tmp_path):
     page, original = tmp_path / "README.md", (RESULTS / "README.md").read_text("utf-8")
     page.write_text(original, "utf-8")
     for headline in ("Stale.", "Fresh."):

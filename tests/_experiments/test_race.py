@@ -1,4 +1,4 @@
-"""The race is fair: the peers' objective is the true one, and the judge and the table are right."""
+"""Tests that the race is fair, by checking the competitors, the evaluator and the results page."""
 
 from contextlib import suppress
 from types import SimpleNamespace
@@ -10,10 +10,10 @@ import torch
 
 from experiments.cases import BEST, BUDGET, RACED
 from experiments.race import runs
-from experiments.race.course import Course
-from experiments.race.peers import PEERS
+from experiments.race.competitors import COMPETITORS
+from experiments.race.problem import RaceProblem
 from experiments.race.table import summarise, write_up
-from experiments.race.timing import Judge, Log, Stop
+from experiments.race.timing import Evaluator, Log, Stop
 
 
 def best_layout(name):
@@ -21,36 +21,37 @@ def best_layout(name):
 
 
 @pytest.mark.parametrize("name", [name for name in RACED if name not in BUDGET])
-def test_the_peers_objective_gives_the_best_known_value(case, name):
-    course, beacons = Course(case(name)), best_layout(name)[None]
-    # A best-known value is over the points with a fix. The peers also put a price on the rest.
-    fix = course.terms(beacons, 0.0)[-1].sum(1)[0] >= 3 if course.partial else slice(None)
-    assert course.weights[fix].sum() > 0.998
+def test_the_competitors_objective_gives_the_best_known_value(case, name):
+    task, beacons = RaceProblem(case(name)), best_layout(name)[None]
+    # A best known value covers only the points with a fix, but the competitors penalize the others.
+    fix = task.information_terms(beacons, 0.0)[-1].sum(1)[0] >= 3 if task.partial else slice(None)
+    assert task.weights[fix].sum() > 0.998
     for layout in (beacons, torch.tensor(beacons)):
-        value = float(course.reduce(course.field(layout)[:, fix])[0]) / course.weights[fix].sum()
+        value = float(task.reduce(task.point_costs(layout)[:, fix])[0]) / task.weights[fix].sum()
         assert value == pytest.approx(BEST[name]["value"], rel=0.002)
-    x = ((beacons - course.origin)[..., : course.axes] / course.units).reshape(1, -1)
-    assert course.repaired(x) == pytest.approx(beacons, abs=0.1)  # The peers can reach it.
+    x = ((beacons - task.origin)[..., : task.axes] / task.units).reshape(1, -1)
+    # The repair leaves the best known layout in place, so the competitors can reach that layout.
+    assert task.repaired(x) == pytest.approx(beacons, abs=0.1)
 
 
-def test_the_peers_and_the_judge_see_the_whole_error(case):
+def test_the_competitors_and_the_evaluator_use_the_whole_error(case):
     problem, best = case("pipeline-budget"), BEST["pipeline-budget"]["value"]
-    course, beacons = Course(problem), best_layout("pipeline-budget")
-    assert Judge(problem, best).value(beacons) == pytest.approx(best, rel=0.002)
-    whole, spread = course.reduce(course.field(np.array([beacons, 1.5 * beacons])))
+    task, beacons = RaceProblem(problem), best_layout("pipeline-budget")
+    assert Evaluator(problem, best).value(beacons) == pytest.approx(best, rel=0.002)
+    whole, spread = task.reduce(task.point_costs(np.array([beacons, 1.5 * beacons])))
     assert whole * problem.calibration.box_in_sigma == pytest.approx(best, rel=0.1)
     assert spread > 1.5 * whole
 
 
 @pytest.mark.parametrize("name", ["square-mean", "clock-worst"])
 def test_repair_brings_any_layout_into_range(case, name):
-    course = Course(case(name))
-    for beacons in course.repaired(np.random.default_rng(0).normal(0, 2, (3, course.size))):
+    task = RaceProblem(case(name))
+    for beacons in task.repaired(np.random.default_rng(0).normal(0, 2, (3, task.size))):
         oracle.assert_feasible(case(name), beacons)
 
 
-class Budget:
-    """A log that counts offers, not seconds."""
+class CountingLog:
+    """A stand-in for the log that stops a competitor after a number of offers, not of seconds."""
 
     def __init__(self, offers):
         self.offers, self.value, self.beacons = offers, np.inf, None
@@ -64,7 +65,7 @@ class Budget:
 
 
 @pytest.mark.parametrize(
-    ("peer", "name", "offers", "within"),
+    ("competitor", "name", "offers", "within"),
     [
         ("evolution", "square-mean", 150, 0.01),
         ("slsqp", "square-worst", 200, 0.01),
@@ -74,29 +75,31 @@ class Budget:
         ("annealing", "pipeline-mean", 1800, 0.1),
     ],
 )
-def test_each_peer_nears_the_best_known(case, peer, name, offers, within):
-    problem, log, best = case(name), Budget(offers), BEST[name]["value"]
+def test_each_competitor_comes_close_to_the_best_known_value(
+    case, competitor, name, offers, within
+):
+    problem, log, best = case(name), CountingLog(offers), BEST[name]["value"]
     with suppress(Stop):
-        PEERS[peer](Course(problem), log, np.random.default_rng(0))
-    assert Judge(problem, best).value(log.beacons) == pytest.approx(best, rel=within)
+        COMPETITORS[competitor](RaceProblem(problem), log, np.random.default_rng(0))
+    assert Evaluator(problem, best).value(log.beacons) == pytest.approx(best, rel=within)
 
 
-def test_the_judge_allows_a_centimetre_and_few_gaps(case):
-    judge, beacons = Judge(case("square-mean"), 1), best_layout("square-mean")
-    assert judge.value(beacons - [0, 0, 0.005]) == pytest.approx(1.54176, rel=1e-4)
-    assert judge.value(beacons - [0, 0, 0.02]) == np.inf
-    assert Judge(case("pipeline-mean"), 1).value(best_layout("pipeline-mean")[::2]) == np.inf
+def test_the_evaluator_allows_a_centimetre_of_violation_and_needs_coverage(case):
+    evaluator, beacons = Evaluator(case("square-mean"), 1), best_layout("square-mean")
+    assert evaluator.value(beacons - [0, 0, 0.005]) == pytest.approx(1.54176, rel=1e-4)
+    assert evaluator.value(beacons - [0, 0, 0.02]) == np.inf
+    assert Evaluator(case("pipeline-mean"), 1).value(best_layout("pipeline-mean")[::2]) == np.inf
 
 
-def test_a_thinned_log_gives_the_exact_arrival():
+def test_sampling_a_long_log_finds_the_exact_time_to_target():
     log = Log(SimpleNamespace(value=float, target=1000 - 617), 30)
     log.entries = [(0.01 * k, 1000 - k) for k in range(1, 1000)]
     assert log.arrival() == pytest.approx(6.17)
-    assert len(log.judged) < 35
+    assert len(log.values) < 35
 
 
 @pytest.mark.parametrize(("arrives", "stopped"), [(0.5, 3), (4, 8), (20, 30), (99, 30)])
-def test_a_peer_is_stopped_at_twice_its_arrival(arrives, stopped):
+def test_a_competitor_is_stopped_at_twice_its_time_to_target(arrives, stopped):
     log = Log(SimpleNamespace(value=float, target=-arrives), 30)
     with pytest.raises(Stop):
         for now in np.arange(0.25, 40, 0.25):
@@ -105,7 +108,7 @@ def test_a_peer_is_stopped_at_twice_its_arrival(arrives, stopped):
     assert log.entries[-1][0] == stopped
 
 
-def test_the_journal_becomes_a_table_that_admits_losses(tmp_path):
+def test_the_results_page_reports_where_a_competitor_does_better(tmp_path):
     journal, common = tmp_path / "race.jsonl", {"case": "square-mean", "seconds": 30, "used": 0.7}
 
     def add(contestant, seed, arrival, final):
@@ -127,8 +130,8 @@ def test_the_journal_becomes_a_table_that_admits_losses(tmp_path):
     for words in (
         "0.5×",
         "| 0.4 s | 0.7 s |",
-        "CMA-ES arrives first",
-        "CMA-ES ends lower",
+        "CMA-ES reaches the target first",
+        "CMA-ES ends with a lower value",
         "| no valid layout |",
     ):
         assert words in page

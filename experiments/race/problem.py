@@ -1,6 +1,7 @@
-"""A case as a user would code it: coordinates, constraints and objective, for a batch of layouts.
+"""The optimization problem that the race's competitors solve, coded as a user would code it.
 
-It covers what the cases ask for, and no more. Given tensors, the same lines are plain autograd.
+The code evaluates a batch of layouts at once, and supports only the features that the raced cases
+use. The same functions accept NumPy arrays and torch tensors, so Adam can use autograd on them.
 """
 
 from itertools import combinations_with_replacement
@@ -15,30 +16,47 @@ from placement._problem.box_in import with_box_in
 from placement._problem.build.builder import scene_of
 from placement._site.terrain.seabed import corners_of, surface_at
 
-GAP_PENALTY = 10.0  # what a point costs for each beacon that it lacks; also the cap on its metric
-BREACH_PRICE = 5.0  # per unit of the scaled coordinates
-BASELINE_PRICE = 0.3  # for each that is lacking, where the mean costs about 1
-_CACHE = 2**15  # beacon-point pairs to a pass, so that NumPy's temporaries stay in the cache
+COVERAGE_PENALTY = 10.0  # per beacon that a point lacks for a fix; it also caps the point's metric
+VIOLATION_PENALTY = 5.0  # per unit of constraint violation, in scaled coordinates
+BASELINE_PENALTY = 0.3  # per missing baseline, on a scale where the mean cost is about 1
+# Batches are split into this many beacon-point pairs, so that NumPy's temporaries fit the cache.
+_PAIRS_PER_BATCH = 2**15
 
 
 def _library(array):
+    """Return the module, `torch` or `numpy`, that operates on `array`."""
     return torch if torch.is_tensor(array) else np
 
 
 def _like(array, values):
+    """Convert `values` to a tensor of `array`'s type if `array` is a tensor."""
     return torch.as_tensor(values, dtype=array.dtype) if torch.is_tensor(array) else values
 
 
-def _plain(array):
+def _to_numpy(array):
+    """Return `array` as a NumPy array, without any gradient."""
     return array.detach().double().numpy() if torch.is_tensor(array) else array
 
 
-class Course:
-    """`x` is (layouts, size) in scaled coordinates; `beacons` is (layouts, count, 3) in metres."""
+class RaceProblem:
+    """The variables, constraints and objective of one case, for a batch of layouts.
+
+    In every method, `x` is an array (layouts, size) of scaled coordinates within ±`limit`, and
+    `beacons` is an array (layouts, count, 3) of positions in ground metres.
+
+    Attributes:
+        worst: Whether the objective is the worst case rather than the mean.
+        partial: Whether hearing is partial, so that some points do not hear every beacon.
+        axes: The coordinates per beacon: 3 if the beacons' depth is free, and otherwise 2.
+        origin: The position (3,) in metres at which the scaled coordinates are zero.
+        scale: The metres per unit of a scaled horizontal coordinate.
+        units: The metres per unit of each of a beacon's scaled coordinates, (axes,).
+        limit: The largest magnitude of each scaled coordinate, (size,).
+    """
 
     def __init__(self, problem: pl.Problem) -> None:
         scene = scene_of(problem)
-        self.scene, self.count = scene, scene.count()
+        self.problem, self.scene, self.count = problem, scene, scene.count()
         self.worst, self.partial = scene.objective.reduce == "worst", not scene.hears_every_beacon
         self.keep_out = [(np.array(zone.core.coords[0]), zone.radius) for zone in scene.keep_out]
         self.pairs = np.triu_indices(self.count, 1)
@@ -52,7 +70,11 @@ class Course:
         self.size = len(self.limit)
 
     def _sample(self):
-        """As few points as let a search arrive. The boundary counts for worst cases and gaps."""
+        """Return the points (p, 3) and weights (p,) on which the competitors evaluate a layout.
+
+        The sample is as small as still lets a search reach the target. Boundary points of zero
+        weight are added for a worst case and for partial hearing.
+        """
         region = self.scene.region
         size = 1500 if self.partial else 500 if self.count > 12 else 200
         points, weights = region.sample(size)
@@ -61,6 +83,7 @@ class Course:
         return points, np.pad(weights, (0, len(points) - len(weights)))
 
     def _box(self):
+        """Return the lowest and highest corners of the box in which beacons may lie, in metres."""
         scene = self.scene
         least, most = scene.region.bounds[:, :2]
         if self.partial:
@@ -75,7 +98,10 @@ class Course:
         return np.r_[lo, -deepest], np.r_[hi, -shallowest]
 
     def starts(self, rng, layouts):
-        """Random layouts. With partial hearing, each is spread over the whole region."""
+        """Return `layouts` random starting layouts, in scaled coordinates.
+
+        With partial hearing, each layout's beacons are spread over the whole region.
+        """
         if not self.partial:
             return 0.7 * rng.uniform(-self.limit, self.limit, (layouts, self.size))
         inside = self.points[self.weights > 0, :2]
@@ -86,18 +112,23 @@ class Course:
         return x.clip(-self.limit, self.limit)
 
     def beacons(self, x):
-        places = x.reshape(len(x), -1, self.axes) * _like(x, self.units)
+        """Convert scaled coordinates to metres. Over a seabed, z follows the seabed."""
+        positions = x.reshape(len(x), -1, self.axes) * _like(x, self.units)
         if self.axes == 2:
-            places = _library(x).concatenate([places, 0 * places[..., :1]], axis=-1)
-        places = places + _like(x, self.origin)
+            positions = _library(x).concatenate([positions, 0 * positions[..., :1]], axis=-1)
+        positions = positions + _like(x, self.origin)
         if self.scene.seabed is not None:
-            floor = surface_at(self.scene.seabed, _plain(places).reshape(-1, 3))[:, 0]
+            floor = surface_at(self.scene.seabed, _to_numpy(positions).reshape(-1, 3))[:, 0]
             z = np.nan_to_num(floor, nan=self.scale) + self.scene.beacons.height
-            places[..., 2] = _like(x, z.reshape(len(x), -1))
-        return places
+            positions[..., 2] = _like(x, z.reshape(len(x), -1))
+        return positions
 
     def repaired(self, x):
-        """The layouts moved into the box, out of the keep-out zones, and into range."""
+        """Convert `x` to metres, and move each beacon towards an allowed position.
+
+        Beacons are moved into the search box and out of the keep-out zones. Unless hearing is
+        partial, they are also moved into range of the whole region.
+        """
         xp, limit = _library(x), _like(x, self.limit)
         beacons = self.beacons(x.clip(-limit, limit))
         xy, z = beacons[..., :2], beacons[..., 2:]
@@ -106,7 +137,7 @@ class Course:
             distance = xp.sqrt((away * away).sum(-1) + 1e-9)[..., None]
             xy = xy + away * (radius / distance - 1).clip(min=0)
         if not self.partial:
-            # Pull each beacon towards the middle, until it is inside every disc of range.
+            # Move each beacon towards the region's centre until the whole region is in range.
             middle = self.scene.region.centre[:2]
             centres, radii = self._range_discs(z)
             out, centres = xy - _like(x, middle), centres - _like(x, middle)
@@ -116,12 +147,20 @@ class Course:
         return xp.concatenate([xy, z], axis=-1)
 
     def _range_discs(self, z):
+        """Return the centres and radii of the discs that a beacon at level `z` must lie within.
+
+        There is one disc for each extreme point of the region. A beacon inside every disc is in
+        range of the whole region.
+        """
         far = _like(z, self.scene.region.extremes)
         level = _library(z).sqrt(self.scene.range_limit**2 - (z - far[:, 2]) ** 2)
         return far[:, :2], level - far[:, 3]
 
     def slack(self, beacons):
-        """Metres to spare in each constraint: negative where it is broken."""
+        """Return each constraint's slack in metres, (layouts, constraints).
+
+        The slack is negative where the constraint is violated.
+        """
         xp, scene = _library(beacons), self.scene
         xy, z = beacons[..., :2], beacons[..., 2:]
 
@@ -141,19 +180,31 @@ class Course:
             parts.append(length(beacons[:, self.pairs[0]] - beacons[:, self.pairs[1]]) - apart)
         return xp.concatenate([part.reshape(len(beacons), -1) for part in parts], axis=1)
 
-    def breach(self, beacons):
+    def violation(self, beacons):
+        """Return each layout's total constraint violation in metres, (layouts,)."""
         return (-self.slack(beacons)).clip(min=0).sum(-1)
 
     def penalty(self, x, beacons):
-        """The price of what repair left broken, and a gentle pull towards the repaired layouts."""
+        """Return each layout's penalty, given `x` and the repaired layouts `beacons`.
+
+        One term penalizes the violations that remain after the repair. A weaker term penalizes the
+        squared distance from `x` to its repaired layout, which draws `x` towards that layout.
+        """
         moved = (beacons - _like(x, self.origin))[..., : self.axes] / _like(x, self.units)
         pull = ((moved.reshape(x.shape) - x) ** 2).sum(-1)
-        return BREACH_PRICE * self.breach(beacons) / self.scale + 0.1 * pull
+        return VIOLATION_PENALTY * self.violation(beacons) / self.scale + 0.1 * pull
 
-    def terms(self, beacons, fade=0.0):
-        """What each beacon adds to each entry of HᵀWH at each point; last, whether it is heard.
+    def information_terms(self, beacons, fade=0.0):
+        """Return each beacon's contribution to the information matrix HᵀWH at each point.
 
-        Hearing dies away over the last `fade` metres of range, so that autograd sees a slope.
+        Args:
+            beacons: The layouts, (layouts, count, 3) in metres.
+            fade: The distance in metres over which a beacon fades out at the limit of its range.
+                Fading gives autograd a gradient where hearing would otherwise be a step.
+
+        Returns:
+            A list with an array (layouts, count, p) for each entry of the matrix's upper triangle.
+            With partial hearing, one more array says whether each beacon is heard.
         """
         xp, scene, ranging = _library(beacons), self.scene, self.scene.ranging
         columns = _like(beacons, self.points.T.copy())
@@ -164,7 +215,7 @@ class Course:
             weight = weight / (ranging.sigma + ranging.sigma_per_metre * xp.sqrt(squares)) ** 2
         if self.partial:
             if scene.paths:
-                links = scene.links(_plain(beacons).reshape(-1, 3), self.points)
+                links = scene.links(_to_numpy(beacons).reshape(-1, 3), self.points)
                 audible = _like(beacons, np.isfinite(links).reshape(squares.shape))
             else:
                 audible = squares <= scene.reach**2
@@ -179,11 +230,15 @@ class Course:
         return [weighted[i] * rows[j] for i, j in entries] + heard
 
     def costs(self, sums):
-        """The metric from summed `terms`, by closed-form inverses, with the price of any gap."""
+        """Return the cost at each point, from `information_terms` summed over the beacons.
+
+        The cost is the metric, computed with a closed-form inverse. With partial hearing, the cost
+        is weighted by the point's weight and includes the coverage penalty.
+        """
         xp = _library(sums[0])
         if self.partial:
             *sums, heard = sums
-        if self.scene.ranging.clock_bias:  # The Schur complement takes the clock out.
+        if self.scene.ranging.clock_bias:  # The Schur complement eliminates the clock bias.
             a, b, c, p, d, e, q, f, r, n = sums
             u, v, w = p / n, q / n, r / n
             sums = [a - p * u, b - p * v, c - p * w, d - q * v, e - q * w, f - r * w]
@@ -196,37 +251,52 @@ class Course:
             trace = minor + a * (d + f) - b * b - c * c
             determinant = a * minor - b * (b * f - c * e) + c * (b * e - c * d)
         metric = xp.sqrt(trace.clip(min=1e-6) / determinant.clip(min=1e-12))
-        return self._priced(metric, heard) if self.partial else metric
+        return self._with_coverage_penalty(metric, heard) if self.partial else metric
 
-    def _priced(self, metric, heard):
-        # Boundary points have no weight in the mean, but they warn of gaps.
+    def _with_coverage_penalty(self, metric, heard):
+        """Cap and weight the metric, and add a penalty for each beacon that a point lacks."""
+        # Boundary points have no weight in the mean, but they do count in the coverage penalty.
         lacking = (self.scene.ranges_needed - heard).clip(min=0)
         weights = self.weights.astype(np.float32)
-        gap_weights = _like(metric, GAP_PENALTY * weights.clip(min=weights.max() / 3))
-        return metric.clip(max=GAP_PENALTY) * _like(metric, weights) + lacking * gap_weights
+        coverage_weights = _like(metric, COVERAGE_PENALTY * weights.clip(min=weights.max() / 3))
+        return (
+            metric.clip(max=COVERAGE_PENALTY) * _like(metric, weights) + lacking * coverage_weights
+        )
 
-    def field(self, beacons, fade=0.0):
-        """(layouts, cases): the cost at each point, and with `lose`, for each dead beacon."""
+    def point_costs(self, beacons, fade=0.0):
+        """Return each layout's cost at every point, as an array (layouts, costs).
+
+        With `lose`, there is a cost for every pair of a point and a lost beacon. `fade` is the
+        distance in metres over which a beacon fades out at the limit of its range.
+        """
         if self.scene.calibration:
             return np.array([self._whole_error(layout) for layout in beacons])
-        batch = max(_CACHE // (self.count * len(self.points)), 1)
+        batch = max(_PAIRS_PER_BATCH // (self.count * len(self.points)), 1)
         if len(beacons) > batch and not torch.is_tensor(beacons):
-            parts = [self.field(beacons[k : k + batch]) for k in range(0, len(beacons), batch)]
+            parts = [
+                self.point_costs(beacons[k : k + batch]) for k in range(0, len(beacons), batch)
+            ]
             return np.vstack(parts)
-        terms = self.terms(beacons, fade)
+        terms = self.information_terms(beacons, fade)
         if self.scene.objective.lose:
             return self.costs([t.sum(1)[:, None] - t for t in terms]).reshape(len(beacons), -1)
         return self.costs([term.sum(1) for term in terms])
 
     def _whole_error(self, layout):
-        """By the package's own compiled model. The last column is the price of the baselines."""
+        """Return one layout's cost at each point, from the package's compiled whole-error model.
+
+        One extra entry at the end is the penalty for missing baselines.
+        """
         array = with_box_in(BeaconArray(self.scene, layout), by_spacing=True)
         links, unit = array.links(self.points), self.scene.calibration.box_in_sigma
         metric = array.values(self.points, array.model(self.scene.objective.metric), links)
-        costs = self._priced(metric / unit, array.heard_at(self.points, links))
-        return np.r_[costs, BASELINE_PRICE * lacking_baselines(array)]
+        costs = self._with_coverage_penalty(metric / unit, array.heard_at(self.points, links))
+        return np.r_[costs, BASELINE_PENALTY * lacking_baselines(array)]
 
-    def reduce(self, field):
+    def reduce(self, point_costs):
+        """Reduce the costs at all points to the objective, (layouts,): the worst or the mean."""
         if self.worst:
-            return _library(field).amax(field, -1)
-        return field.sum(-1) if self.partial else field @ _like(field, self.weights)
+            return _library(point_costs).amax(point_costs, -1)
+        return (
+            point_costs.sum(-1) if self.partial else point_costs @ _like(point_costs, self.weights)
+        )

@@ -40,7 +40,7 @@ def race(case: str, contestant: str, seed: int, seconds: float) -> Run:
     final = log.value(len(log.entries) - 1) if log.entries else np.inf
     if contestant != OURS:
         # A competitor's last layout may overfit its own sample, so its best evaluated one counts.
-        final = min([final, *log.values.values()])
+        final = min([final, *log.evaluated.values()])
     return {
         "case": case,
         "contestant": contestant,

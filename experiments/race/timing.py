@@ -61,14 +61,14 @@ class Log:
 
     Attributes:
         entries: Pairs of CPU seconds and a layout (n, 3) in ground metres.
-        values: The dense check's value for each entry evaluated so far, by the entry's index.
+        evaluated: The dense check's value for each entry evaluated so far, by the entry's index.
         deadline: The CPU seconds after which `offer` raises `Stop`.
     """
 
     def __init__(self, evaluator: Evaluator, seconds: float) -> None:
         self.evaluator, self.deadline = evaluator, seconds
         self.entries: list[tuple[float, ndarray]] = []
-        self.values: dict[int, float] = {}
+        self.evaluated: dict[int, float] = {}
         self._lowest, self._next_check = np.inf, MIN_RUN_SECONDS / 2
         self._zero = time.process_time()
 
@@ -113,9 +113,9 @@ class Log:
 
     def value(self, index: int) -> float:
         """Return the dense check's value for the entry at `index`, evaluating it only once."""
-        if index not in self.values:
-            self.values[index] = self.evaluator.value(self.entries[index][1])
-        return self.values[index]
+        if index not in self.evaluated:
+            self.evaluated[index] = self.evaluator.value(self.entries[index][1])
+        return self.evaluated[index]
 
     def _reaches_target(self, index: int) -> bool:
         return self.value(index) <= self.evaluator.target
@@ -137,7 +137,7 @@ class Log:
             sampled = {
                 *times.searchsorted(sample_times[:-1]).tolist(),
                 len(times) - 1,
-                *self.values,
+                *self.evaluated,
             }
         missed = -1
         for index in sorted(sampled):

@@ -95,7 +95,7 @@ def test_sampling_a_long_log_finds_the_exact_time_to_target():
     log = Log(SimpleNamespace(value=float, target=1000 - 617), 30)
     log.entries = [(0.01 * k, 1000 - k) for k in range(1, 1000)]
     assert log.arrival() == pytest.approx(6.17)
-    assert len(log.values) < 35
+    assert len(log.evaluated) < 35
 
 
 @pytest.mark.parametrize(("arrives", "stopped"), [(0.5, 3), (4, 8), (20, 30), (99, 30)])

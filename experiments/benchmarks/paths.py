@@ -10,7 +10,7 @@ from placement._readers.casts.read import read_cast
 from placement._readers.grids.read import open_grid
 from placement._site.acoustics.paths import Paths
 from placement._site.acoustics.profile import thin
-from placement._site.geometry.sampling import nearby_order
+from placement._site.geometry.sampling import morton_order
 from placement._site.terrain.seabed import Grid, surface_at
 
 # Each site has a grid file, the south-west and north-east corners of its region, the height of the
@@ -33,7 +33,7 @@ def random_positions(seabed, lo, hi, count, height):
     """Return `count` random positions `height` metres above the seabed, between two corners."""
     xy = np.random.default_rng(count).uniform(lo, hi, (count, 2))
     positions = np.c_[xy, surface_at(seabed, xy)[:, 0] + height]
-    return positions[nearby_order(positions)]
+    return positions[morton_order(positions)]
 
 
 def run(beacon_count=200, point_count=2000):

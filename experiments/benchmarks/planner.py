@@ -43,7 +43,7 @@ STOPWATCH = """window.timing = new Promise((done) => {
 
 def timed_move(page, name):
     """Drag a beacon, and return the seconds to the first estimate and to the dense check."""
-    x, y, _ = page.places()[name]
+    x, y, _ = page.positions()[name]
     start, end = page.pixel(x, y), page.pixel(x + STEP[0], y + STEP[1])
     page.browser.mouse("mousePressed", *start)
     page.until_text("#selection b", name)
@@ -60,7 +60,7 @@ def row(browser, folder, title, scenario, layout):
     with Planner(scenario, layout, "--out", folder / title, folder=folder) as planner:
         page = Page(browser, planner.address, 1920, 1080)
         page.until_settled()
-        names = list(page.places())
+        names = list(page.positions())
         moves = [timed_move(page, names[k % len(names)]) for k in range(MOVES)]
     rough, dense = zip(*moves, strict=True)
     return {
@@ -89,10 +89,10 @@ def take_screenshot(browser, folder):
     with Planner("ridge", "ridge-found/beacons.csv", folder=folder) as planner:
         page = Page(browser, planner.address, 1280, 720)
         page.until_settled()
-        places = page.places()
+        positions = page.positions()
         for name in ("B2", "B3"):
             page.press("toggle_pin", name)
-        x, y, _ = places["B7"]
+        x, y, _ = positions["B7"]
         page.drag((x, y), (x - 40, y - 60))
         page.until_text("#selection b", "B7")
         page.until_settled()

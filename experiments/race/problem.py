@@ -289,7 +289,7 @@ class RaceProblem:
         """
         array = with_box_in(BeaconArray(self.scene, layout), by_spacing=True)
         links, unit = array.links(self.points), self.scene.calibration.box_in_sigma
-        metric = array.values(self.points, array.model(self.scene.objective.metric), links)
+        metric = array.values(self.points, array.params(self.scene.objective.metric), links)
         costs = self._with_coverage_penalty(metric / unit, array.heard_at(self.points, links))
         return np.r_[costs, BASELINE_PENALTY * lacking_baselines(array)]
 

@@ -11,7 +11,7 @@ from rich.console import Console
 from placement._assessment.results import Progress
 from placement._cli.terminal import write
 from placement._compiled import can_cache
-from placement._output.text.wording import figure_text
+from placement._output.text.wording import number_text
 
 
 class _CompilationListener(event.Listener):
@@ -27,7 +27,7 @@ class _CompilationListener(event.Listener):
                 if can_cache()
                 else "They cannot be saved: set NUMBA_CACHE_DIR to a writable folder."
             )
-            write(f"Compiling the kernels for this machine. {outlook}\n", aside=True)
+            write(f"Compiling the kernels for this machine. {outlook}\n", to_stderr=True)
 
     def on_end(self, _: event.Event) -> None:
         pass
@@ -60,7 +60,7 @@ def search_bar() -> Iterator[Callable[[Progress], None] | None]:
 
         def show(news: Progress) -> None:
             best = (
-                "" if news.beacons is None else f"best {figure_text(news.value)}, Ctrl-C keeps it"
+                "" if news.beacons is None else f"best {number_text(news.value)}, Ctrl-C keeps it"
             )
             bar.update(task, completed=news.share, description=best)
 

@@ -19,7 +19,7 @@ from placement._limits import MAX_TRIALS
 
 if TYPE_CHECKING:
     from placement._assessment.simulation import Simulated
-    from placement._output.figures.drafter import Drafter
+    from placement._output.figures.drafter import PlotRenderer
 
 app = typer.Typer(
     help="Decide where to put underwater acoustic beacons.\n\n"
@@ -262,7 +262,7 @@ def _load(scenario: str) -> "pl.Problem":
     if scenario in example_files() and not Path(scenario).is_file() and copy.is_file():
         write(
             f"Using the built-in scenario '{scenario}'. To use your copy, give {copy} instead.\n",
-            aside=True,
+            to_stderr=True,
         )
     return problem
 
@@ -288,11 +288,11 @@ def _prepare_job(
         problem = _load(scenario)
 
         from placement._cli.activity import compilation_notice
-        from placement._output.save import plan_files
+        from placement._output.save import check_output_files
         from placement._problem.build.builder import scene_of
 
         with compilation_notice():
-            plan_files(scene_of(problem), out.expanduser(), layout, sizing=sizing)
+            check_output_files(scene_of(problem), out.expanduser(), layout, sizing=sizing)
             with drafter() as renderer:
                 yield problem, partial(_write_and_print, out, renderer)
 
@@ -308,7 +308,7 @@ def _run_with_progress_bar(
 
 def _write_and_print(
     out: Path,
-    renderer: "Drafter",
+    renderer: "PlotRenderer",
     result: "pl.Assessment",
     as_json: bool,
     simulated: Sequence["Simulated"] = (),
@@ -323,7 +323,7 @@ def _write_and_print(
     files = write_files(result, atlas, out, simulated, renderer)
     if as_json:
         write(result_json(result, simulated))
-        say(*margin_warnings(result), *remark_lines(result), aside=True)
+        say(*margin_warnings(result), *remark_lines(result), to_stderr=True)
     else:
         say(*summary(result, atlas.has_gaps, files, simulated))
     raise typer.Exit(Exit.DONE if result.meets_requirement else Exit.NOT_MET)

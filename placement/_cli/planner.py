@@ -47,7 +47,7 @@ def run_planner(
         with_browser: Whether to open the page in the user's browser.
     """
     from placement._cli.activity import compilation_notice
-    from placement._planner.page.server import listening, serve
+    from placement._planner.page.server import open_listener, serve
     from placement._planner.plan import Plan
 
     def announce(address: str) -> None:
@@ -57,12 +57,12 @@ def run_planner(
         if with_browser:  # A text-mode browser would block, so open it in a thread.
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
-    with listening(port) as listener, compilation_notice():
+    with open_listener(port) as listener, compilation_notice():
         with Plan(scenario, layout, out, problem) as plan:
             serve(plan, listener, announce)
-            write("Stopping the planner.\n", aside=True)
-        if plan.journal.failure:
-            raise InputError(plan.journal.failure)
-        if plan.journal.path.exists():
-            where = printable(str(plan.journal.path))
+            write("Stopping the planner.\n", to_stderr=True)
+        if plan.work_file.failure:
+            raise InputError(plan.work_file.failure)
+        if plan.work_file.path.exists():
+            where = printable(str(plan.work_file.path))
             write(f"Your work is kept in {where}. Run the same command to continue.\n")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from placement._cli.fork import in_second_process
 
 if TYPE_CHECKING:
-    from placement._output.figures.drafter import Drafter
+    from placement._output.figures.drafter import PlotRenderer
     from placement._problem.schema.problem import Problem
 
 # New objects between two searches for garbage. Imports make half a million, and none is garbage.
@@ -37,11 +37,11 @@ def _may_fork() -> bool:
     return sys.platform == "linux" and CORES > 1 and "matplotlib.figure" not in sys.modules
 
 
-def drafter() -> AbstractContextManager["Drafter"]:
+def drafter() -> AbstractContextManager["PlotRenderer"]:
     """A second process draws, if it may."""
-    from placement._output.figures.drafter import Drafter, forked_drafter
+    from placement._output.figures.drafter import PlotRenderer, forked_renderer
 
-    return forked_drafter(in_second_process) if _may_fork() else nullcontext(Drafter())
+    return forked_renderer(in_second_process) if _may_fork() else nullcontext(PlotRenderer())
 
 
 def compiling_ahead(problem: "Problem") -> AbstractContextManager[None]:

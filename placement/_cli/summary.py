@@ -94,7 +94,7 @@ def _truncated(lines: Sequence[RenderableType], max_lines: int) -> list[Renderab
     return [*lines[: max_lines - 1], f"See report.html for {len(lines) - max_lines + 1} more."]
 
 
-def _truncated_table(listing: tables.Listing, max_lines: int) -> list[RenderableType]:
+def _truncated_table(listing: tables.TextTable, max_lines: int) -> list[RenderableType]:
     """Render a table in `max_lines` rows, of which the last says how many were left out."""
     if len(listing.rows) <= max_lines:
         return _table(listing)
@@ -120,7 +120,7 @@ def _footer(result: Assessment, has_gaps: bool, files: list[Path]) -> list[str]:
     return [printable(line) for line in lines]
 
 
-def _table(listing: tables.Listing) -> list[RenderableType]:
+def _table(listing: tables.TextTable) -> list[RenderableType]:
     """Render a table for the terminal, as a list that is empty if the table has no rows.
 
     Words are aligned left and numbers right. In a narrow terminal, cells wrap so that no digit is

@@ -35,15 +35,15 @@ def escape_unencodable_output() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
-def say(*parts: "RenderableType", aside: bool = False) -> None:
-    """Print text and tables, each starting on a new line. `aside` selects standard error.
+def say(*parts: "RenderableType", to_stderr: bool = False) -> None:
+    """Print text and tables, each starting on a new line. `to_stderr` selects standard error.
 
     Sentences are never wrapped, so that a search of the output finds them whole.
     """
     from rich.console import Console
     from rich.text import Text
 
-    screen, page = Console(stderr=aside), io.StringIO()
+    screen, page = Console(stderr=to_stderr), io.StringIO()
     # Format in memory, so that `write` is the only function that handles a failing stream.
     formatter = Console(
         file=page,
@@ -55,16 +55,18 @@ def say(*parts: "RenderableType", aside: bool = False) -> None:
     )
     for part in parts:
         formatter.print(part, soft_wrap=isinstance(part, str | Text))
-    write("".join(line.rstrip() + "\n" for line in page.getvalue().splitlines()), aside=aside)
+    write(
+        "".join(line.rstrip() + "\n" for line in page.getvalue().splitlines()), to_stderr=to_stderr
+    )
 
 
-def write(text: str, *, aside: bool = False) -> None:
-    """Print `text` unformatted and flush it. `aside` selects standard error.
+def write(text: str, *, to_stderr: bool = False) -> None:
+    """Print `text` unformatted and flush it. `to_stderr` selects standard error.
 
     A pipe whose reader has exited, as with `| head`, is not an error and leaves the exit status
     unchanged. Any other failure to write standard output exits with status 2.
     """
-    stream = sys.stderr if aside else sys.stdout
+    stream = sys.stderr if to_stderr else sys.stdout
     if stream is None:  # The stream was closed before the command started.
         return
     try:
@@ -73,7 +75,7 @@ def write(text: str, *, aside: bool = False) -> None:
     except OSError as error:
         # Redirect the stream, or Python would fail again when it flushes the stream at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-        if not aside and not isinstance(error, BrokenPipeError):
+        if not to_stderr and not isinstance(error, BrokenPipeError):
             _fail("Error", f"cannot print the output: {error.strerror}.", Exit.BAD_INPUT)
 
 

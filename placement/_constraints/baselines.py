@@ -13,7 +13,7 @@ from numpy import ndarray
 
 from placement._compiled import inlined
 from placement._constraints.base import Constraint, Names, Violations
-from placement._constraints.rules import Rules, penalise, span
+from placement._constraints.rules import Rules, add_penalty, drifted_length
 from placement._problem.array import BeaconArray
 from placement._problem.box_in import with_box_in
 
@@ -120,11 +120,13 @@ def baseline_range_penalty(
     for k in range(len(baseline_limits)):
         i, j = int(baseline_limits[k, 0]), int(baseline_limits[k, 1])
         dx, dy = layout[i, 0] - layout[j, 0], layout[i, 1] - layout[j, 1]
-        length, ux, uy, uz = span(dx, dy, layout[i, 2] - layout[j, 2], baseline_limits[k, 3])
-        squares += penalise(
+        length, ux, uy, uz = drifted_length(
+            dx, dy, layout[i, 2] - layout[j, 2], baseline_limits[k, 3]
+        )
+        squares += add_penalty(
             gradient, i, weight, length - baseline_limits[k, 2] + margin, ux, uy, uz
         )
-        penalise(gradient, j, -weight, length - baseline_limits[k, 2] + margin, ux, uy, uz)
+        add_penalty(gradient, j, -weight, length - baseline_limits[k, 2] + margin, ux, uy, uz)
     return squares
 
 
@@ -155,7 +157,7 @@ def network_shortfall(array: BeaconArray) -> float:
     return lacking_baselines(array) + LOW_REDUNDANCY_WEIGHT * float(deficit)
 
 
-def network_misses(array: BeaconArray) -> list[str]:
+def violated_network_keys(array: BeaconArray) -> list[str]:
     """Return the keys of the baseline constraints that the layout violates.
 
     The possible keys are "min_baselines" and "redundancy".

@@ -17,7 +17,7 @@ from placement._constraints.base import (
     metres,
     rounded,
 )
-from placement._constraints.rules import Rules, penalise
+from placement._constraints.rules import Rules, add_penalty
 from placement._problem.array import BeaconArray
 from placement._problem.scene import Scene
 from placement._site.terrain.seabed import interpolate, surface_at
@@ -128,4 +128,4 @@ def ground_penalty(
     dy = y - min(max(y, field.y), field.y + (rows - 1) * field.dy)
     beyond = math.sqrt(dx * dx + dy * dy)
     ux, uy = dx / beyond if dx else ux, dy / beyond if dy else uy
-    return penalise(gradient, i, weight, excess + beyond + margin, ux, uy, 0.0)
+    return add_penalty(gradient, i, weight, excess + beyond + margin, ux, uy, 0.0)

@@ -15,14 +15,14 @@ from placement._constraints.base import (
     metres,
     violating_indices,
 )
-from placement._constraints.rules import Rules, edge_of, penalise, span
+from placement._constraints.rules import Rules, add_penalty, drifted_length, fence_distance
 from placement._problem.array import BeaconArray
 from placement._site.geometry.region import Drape, Region, Track
 from placement._site.terrain.seabed import interpolate
 
 # The points of a track are grouped by this many, so that the search for the nearest point can skip
 # a whole group whose bounding sphere is too far away.
-_RUN = 256
+_GROUP_SIZE = 256
 
 
 @dataclass(frozen=True)
@@ -72,8 +72,12 @@ def max_range_penalty(
     limits, x, y, z, squares = rules.limits, layout[i, 0], layout[i, 1], layout[i, 2], 0.0
     for k in range(len(rules.extremes) if limits.max_range < math.inf else 0):
         disc = rules.extremes[k]
-        distance, ux, uy, uz = span(x - disc[0], y - disc[1], z - disc[2], disc[3] + limits.drift)
-        squares += penalise(gradient, i, weight, distance - limits.max_range + margin, ux, uy, uz)
+        distance, ux, uy, uz = drifted_length(
+            x - disc[0], y - disc[1], z - disc[2], disc[3] + limits.drift
+        )
+        squares += add_penalty(
+            gradient, i, weight, distance - limits.max_range + margin, ux, uy, uz
+        )
     return squares
 
 
@@ -87,7 +91,7 @@ class MinRange(Limit):
     def impose(self, rules: Rules) -> Rules:
         cloud = self.region.cloud if isinstance(self.region, Drape) else self.region
         if isinstance(cloud, Track):
-            track, firsts = cloud.in_order, np.arange(0, len(cloud.points), _RUN)
+            track, firsts = cloud.in_order, np.arange(0, len(cloud.points), _GROUP_SIZE)
             lo, hi = np.minimum.reduceat(track, firsts), np.maximum.reduceat(track, firsts)
             runs = np.column_stack([(lo + hi) / 2, np.linalg.norm(hi - lo, axis=1) / 2])
             rules = rules._replace(track=track, track_runs=runs)
@@ -117,7 +121,7 @@ def min_range_penalty(
     required = limits.min_range + margin
     square, outside, ux, uy, dz = math.inf, 0.0, 0.0, 0.0, 0.0
     if limits.draped or not len(rules.track):
-        outside, ux, uy = edge_of(rules, 0, x, y)
+        outside, ux, uy = fence_distance(rules, 0, x, y)
         above, beside = z, max(outside, 0.0)
         if limits.draped:
             above -= interpolate(rules.seabed, x - beside * ux, y - beside * uy)[0]
@@ -128,7 +132,7 @@ def min_range_penalty(
         apart = math.sqrt((x - sphere[0]) ** 2 + (y - sphere[1]) ** 2 + (z - sphere[2]) ** 2)
         if apart - sphere[3] - limits.drift > min(required, math.sqrt(square)):
             continue
-        for k in range(group * _RUN, min((group + 1) * _RUN, len(rules.track))):
+        for k in range(group * _GROUP_SIZE, min((group + 1) * _GROUP_SIZE, len(rules.track))):
             ax, ay, az = x - rules.track[k, 0], y - rules.track[k, 1], z - rules.track[k, 2]
             horizontal = math.sqrt(ax * ax + ay * ay) + 1e-30
             if max(horizontal - limits.drift, 0.0) ** 2 + az * az < square:
@@ -144,4 +148,4 @@ def min_range_penalty(
     growth = 1 + overlap / required
     outward = -shortfall / required if overlap > 0 else -horizontal_gap / distance
     ux, uy, uz = outward * ux, outward * uy, -growth * dz / distance
-    return penalise(gradient, i, weight, shortfall * growth, ux, uy, uz)
+    return add_penalty(gradient, i, weight, shortfall * growth, ux, uy, uz)

@@ -84,7 +84,7 @@ def with_fence(rules: Rules, outline: Outline | None, side: int) -> Rules:
 
 
 @inlined
-def edge_of(rules: Rules, k: int, x: float, y: float) -> tuple[float, float, float]:
+def fence_distance(rules: Rules, k: int, x: float, y: float) -> tuple[float, float, float]:
     """Return the signed distance from (x, y) to the edge of fence `k`, and its gradient.
 
     The distance is in metres, and is positive outside the fence. The gradient is returned as its x
@@ -95,7 +95,7 @@ def edge_of(rules: Rules, k: int, x: float, y: float) -> tuple[float, float, flo
 
 
 @inlined
-def penalise(
+def add_penalty(
     gradient: ndarray, i: int, weight: float, excess: float, x: float, y: float, z: float
 ) -> float:
     """Return the quadratic penalty max(excess, 0)², and add its weighted gradient for beacon `i`.
@@ -118,7 +118,9 @@ def penalise(
 
 
 @inlined
-def span(dx: float, dy: float, dz: float, extra: float) -> tuple[float, float, float, float]:
+def drifted_length(
+    dx: float, dy: float, dz: float, extra: float
+) -> tuple[float, float, float, float]:
     """Return the length of an offset after adding `extra` metres to its horizontal part.
 
     A positive `extra` gives the greatest distance that drift can cause, and a negative `extra`

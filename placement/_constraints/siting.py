@@ -16,7 +16,7 @@ from placement._constraints.base import (
     metres,
     violating_indices,
 )
-from placement._constraints.rules import Rules, edge_of, penalise, with_fence
+from placement._constraints.rules import Rules, add_penalty, fence_distance, with_fence
 from placement._problem.array import BeaconArray
 from placement._site.geometry.outline import Outline
 
@@ -74,10 +74,10 @@ def fence_penalty(
     """
     squares = 0.0
     for k in range(1, len(rules.fences)):
-        outside, ux, uy = edge_of(rules, k, layout[i, 0], layout[i, 1])
+        outside, ux, uy = fence_distance(rules, k, layout[i, 0], layout[i, 1])
         side = rules.fences[k].side
         excess = side * outside + rules.limits.drift + margin
-        squares += penalise(gradient, i, weight, excess, side * ux, side * uy, 0.0)
+        squares += add_penalty(gradient, i, weight, excess, side * ux, side * uy, 0.0)
     return squares
 
 

@@ -8,7 +8,7 @@ from numpy import ndarray
 
 from placement._compiled import inlined
 from placement._constraints.base import Limit, Names, Violations, metres, violating_indices
-from placement._constraints.rules import Rules, penalise, span
+from placement._constraints.rules import Rules, add_penalty, drifted_length
 from placement._problem.array import BeaconArray
 
 
@@ -73,14 +73,14 @@ def separation_penalty(
         dx, dy, dz = x - layout[j, 0], y - layout[j, 1], z - layout[j, 2]
         if dx == 0 and dy == 0:  # Beacons at the same x and y need a direction to separate in.
             dx, dy = 1e-9 * math.cos(i + j), 1e-9 * math.sin(i + j)
-        excess, ux, uy, uz = bad_spacing(limits, j, dx, dy, dz, margin)
-        squares += penalise(gradient, i, weight, excess, ux, uy, uz)
-        penalise(gradient, j, -weight, excess, ux, uy, uz)
+        excess, ux, uy, uz = separation_excess(limits, j, dx, dy, dz, margin)
+        squares += add_penalty(gradient, i, weight, excess, ux, uy, uz)
+        add_penalty(gradient, j, -weight, excess, ux, uy, uz)
     return squares
 
 
 @inlined
-def bad_spacing(
+def separation_excess(
     limits: Any, other: int, dx: float, dy: float, dz: float, margin: float
 ) -> tuple[float, float, float, float]:
     """Measure how far a free beacon breaks a separation limit with one other beacon.
@@ -100,7 +100,7 @@ def bad_spacing(
     drift = limits.drift * (1 if other < limits.laid else 2)
     square = dx * dx + dy * dy + dz * dz
     if limits.min_separation > 0 and square < (limits.min_separation + margin + drift) ** 2:
-        distance, ux, uy, uz = span(dx, dy, dz, -drift)
+        distance, ux, uy, uz = drifted_length(dx, dy, dz, -drift)
         excess = limits.min_separation + margin - distance
         horizontal = math.sqrt(dx * dx + dy * dy) + 1e-30
         # Where the watch circles overlap, the least distance has no horizontal gradient. Adding the
@@ -110,6 +110,6 @@ def bad_spacing(
         if excess > 0:
             return excess, -ux, -uy, -uz
     if square > max(limits.max_separation - margin - drift, 0.0) ** 2:
-        distance, ux, uy, uz = span(dx, dy, dz, drift)
+        distance, ux, uy, uz = drifted_length(dx, dy, dz, drift)
         return max(distance - limits.max_separation + margin, 0.0), ux, uy, uz
     return 0.0, 0.0, 0.0, 0.0

@@ -11,7 +11,13 @@ from placement._limits import MAX_BEACONS
 from placement._model import closed_forms
 from placement._model.bounds import least_at_a_point
 from placement._model.parameters import metric_params
-from placement._problem.arguments import as_layout, as_number, as_point, positive, whole
+from placement._problem.arguments import (
+    as_layout,
+    as_number,
+    as_point,
+    as_positive_number,
+    as_whole_number,
+)
 from placement._problem.array import BeaconArray
 from placement._problem.build.builder import scene_of
 from placement._problem.schema.problem import Problem, Ranging, check_metric, unknowns
@@ -68,7 +74,7 @@ def platonic_layout(count: int, radius: float, center: Any = _ORIGIN) -> ndarray
     >>> pl.is_optimal(pl.platonic_layout(12, 500), (0, 0, 0), pl.Ranging(clock_bias=True))
     True
     """
-    if whole(count, "count", 1) not in closed_forms.SOLID_COUNTS:
+    if as_whole_number(count, "count", 1) not in closed_forms.SOLID_COUNTS:
         raise InputError(
             f"count = {count} fits no Platonic solid. Use one of {closed_forms.SOLID_COUNTS}, or "
             "optimal_ring for any other count."
@@ -145,7 +151,7 @@ def point_bound(count: int, metric: str = "gdop", ranging: Ranging = _DEFAULT_RA
     (1.5, 1.0)
     """
     check_metric(metric, _ranging(ranging))
-    if whole(count, "count", 1) < max(unknowns(ranging), ranging.min_heard or 0):
+    if as_whole_number(count, "count", 1) < max(unknowns(ranging), ranging.min_heard or 0):
         return math.inf
     return least_at_a_point(metric_params(metric, ranging), int(count), ranging.min_range)
 
@@ -181,15 +187,17 @@ def is_optimal(
     """
     offsets = as_layout(beacons) - as_point(point, "point")
     miss = closed_forms.distance_from_optimal(offsets, metric_params("gdop", _ranging(ranging)))
-    return miss <= positive(tolerance, "tolerance") and len(offsets) >= (ranging.min_heard or 0)
+    return miss <= as_positive_number(tolerance, "tolerance") and len(offsets) >= (
+        ranging.min_heard or 0
+    )
 
 
 def _length(value: Any, name: str) -> float:
-    return positive(as_number(value, name), name)
+    return as_positive_number(as_number(value, name), name)
 
 
 def _ring_count(count: Any) -> int:
-    if whole(count, "count", 3) > MAX_BEACONS:
+    if as_whole_number(count, "count", 3) > MAX_BEACONS:
         raise InputError(f"count = {count} is over the limit of {MAX_BEACONS} beacons. Use fewer.")
     return int(count)
 

@@ -10,7 +10,7 @@ from numpy import ndarray
 
 from placement._assessment.results import Assessment
 from placement._errors import InputError
-from placement._problem.arguments import as_layout, name_beacons, named_rows
+from placement._problem.arguments import as_layout, beacon_mask, name_beacons
 from placement._problem.array import BeaconArray
 from placement._problem.box_in import with_box_in
 from placement._problem.build.builder import read_layout, scene_of
@@ -63,7 +63,7 @@ def given_layout(
 
     chosen = specs["box_in"] == 1 if "box_in" in specs else None
     if box_in is not None:
-        chosen = named_rows(box_in, names or name_beacons((), len(layout)), "box_in")
+        chosen = beacon_mask(box_in, names or name_beacons((), len(layout)), "box_in")
     if scene.calibration is None and chosen is not None:
         if box_in is not None and chosen.any():
             raise InputError("box_in needs a calibration. Add [calibration], or leave box_in out.")

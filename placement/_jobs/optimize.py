@@ -13,7 +13,7 @@ from placement._jobs.given_layout import initial_layouts
 from placement._jobs.pins import Pins
 from placement._jobs.result_fields import finished, searched, strategy_for
 from placement._jobs.results import Result
-from placement._problem.arguments import as_event, positive, whole
+from placement._problem.arguments import as_event, as_positive_number, as_whole_number
 from placement._problem.build.builder import scene_of
 from placement._problem.scene import Scene
 from placement._problem.schema.problem import Problem
@@ -76,7 +76,7 @@ def optimize(
     >>> round(pl.optimize(pl.load("square")).value, 3)
     1.542
     """
-    scene, seed = scene_of(problem), whole(seed, "seed", 0)
+    scene, seed = scene_of(problem), as_whole_number(seed, "seed", 0)
     space = _constrained(Space.of(scene, scene.count()), constraints)
     judge = strategy = strategy_for(space, loss)
     pins = (
@@ -92,9 +92,9 @@ def optimize(
     if loss is None:
         check_observable(space)
     check_enough_for_baselines(space)
-    starts = None if starts is None else whole(starts, "starts", 1)
+    starts = None if starts is None else as_whole_number(starts, "starts", 1)
     layouts = [pins.start] if pins else () if initial is None else initial_layouts(problem, initial)
-    time_limit = None if time_limit is None else positive(time_limit, "time_limit")
+    time_limit = None if time_limit is None else as_positive_number(time_limit, "time_limit")
     with Deadline(time_limit, as_event(stop)) as deadline:
 
         def search(strategy: Strategy, **changes: Any) -> Solution:

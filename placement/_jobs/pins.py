@@ -8,7 +8,7 @@ import numpy as np
 
 from placement._errors import InputError
 from placement._jobs.given_layout import given_layout, holds_several, initial_layouts
-from placement._problem.arguments import name_beacons, named_rows
+from placement._problem.arguments import beacon_mask, name_beacons
 from placement._problem.array import BeaconArray
 from placement._problem.box_in import already_boxed_in
 from placement._problem.schema.problem import Problem
@@ -39,7 +39,7 @@ class Pins:
         self.names = given.names or tuple(
             scene.fixed_names[k] if k >= 0 else next(fresh) for k in which
         )
-        is_pinned = named_rows(pin, self.names, "pin") & (which < 0)
+        is_pinned = beacon_mask(pin, self.names, "pin") & (which < 0)
         keys = np.where(which >= 0, which, len(which) + ~is_pinned)
         self.rows = np.argsort(keys, kind="stable")
         self.start = self.given.beacons[self.rows]

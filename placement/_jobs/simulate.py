@@ -11,7 +11,7 @@ from placement._assessment.simulation import Simulated, simulate_at
 from placement._errors import InputError
 from placement._jobs.given_layout import given_layout
 from placement._limits import MAX_TRIALS
-from placement._problem.arguments import as_points, whole
+from placement._problem.arguments import as_points, as_whole_number
 from placement._problem.array import BeaconArray
 from placement._problem.schema.problem import Problem, error_metric
 
@@ -49,13 +49,13 @@ def simulate(
     as_laid = isinstance(beacons, Assessment) and beacons.as_laid
     array = given_layout(problem, beacons, box_in, as_laid).array
     scene = array.scene
-    trials = whole(trials, "trials", 1)
+    trials = as_whole_number(trials, "trials", 1)
     if trials > MAX_TRIALS:
         raise InputError(
             f"trials = {trials} is over the limit of {MAX_TRIALS:,}. Use fewer: 20,000 measure an "
             "error to 0.5%."
         )
-    rng = np.random.default_rng(whole(seed, "seed", 0))
+    rng = np.random.default_rng(as_whole_number(seed, "seed", 0))
     if points is None:
         centre = scene.region.clamp(scene.region.centre[None])[0]
         places = {"centre": centre, "worst": _worst_point(array)}

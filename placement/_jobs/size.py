@@ -8,7 +8,7 @@ from placement._assessment.results import Progress
 from placement._errors import InputError
 from placement._jobs.result_fields import finished, searched
 from placement._jobs.results import Sizing
-from placement._problem.arguments import as_event, positive, whole
+from placement._problem.arguments import as_event, as_positive_number, as_whole_number
 from placement._problem.build.builder import scene_of
 from placement._problem.schema.problem import ERROR_METRICS, Problem
 from placement._problem.terms import limit_terms
@@ -41,8 +41,8 @@ def size(
     >>> found.count, found.fewer_ruled_out
     (4, True)
     """
-    scene, seed = scene_of(problem), whole(seed, "seed", 0)
-    time_limit = None if time_limit is None else positive(time_limit, "time_limit")
+    scene, seed = scene_of(problem), as_whole_number(seed, "seed", 0)
+    time_limit = None if time_limit is None else as_positive_number(time_limit, "time_limit")
     if (scene.hears_every_beacon or not scene.ranges_needed) and not limit_terms(scene):
         raise InputError(
             "There is nothing to size for. Add a limit on the worst error in metres under "

@@ -7,7 +7,7 @@ from placement._model.block import as_columns, in_blocks
 from placement._model.costs import Costs
 from placement._problem.scene import Scene
 from placement._problem.terms import Sample, Terms
-from placement._site.geometry.sampling import nearby_order
+from placement._site.geometry.sampling import morton_order
 from placement._site.terrain.seabed import surface_at
 
 # For a worst case over a seabed, each point is lowered by this share of the points' spacing, which
@@ -41,7 +41,7 @@ def annealing_sample(scene: Scene, terms: Terms, size: int) -> Sample:
     places, weights, parts = terms.sample(size)
     weights = np.where(weights > 0, weights, 1 / np.count_nonzero(weights))
     weights = weights / weights[parts == 0].sum()
-    sample = Sample(places, weights, parts).only(nearby_order(places))
+    sample = Sample(places, weights, parts).only(morton_order(places))
     if scene.seabed is None or scene.region.outline is None or not terms.worst:
         return sample
     places, spacing = sample.places, np.sqrt(scene.region.outline.polygon.area / size)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray
 
 from placement._compiled import compiled, inlined
-from placement._constraints.rules import Rules, edge_of
+from placement._constraints.rules import Rules, fence_distance
 from placement._model.accuracy import AccuracyModel
 from placement._model.costs import LIMIT_MARGIN, Costs, raised
 from placement._model.lanes import LANES, any_lane, broadcast, largest, read, total, where, write
@@ -164,7 +164,7 @@ def _add_follower_gradients(loss: SmoothLoss, rules: Rules, gradient: ndarray) -
 @inlined
 def _nearest_point(rules: Rules, x: float, y: float, z: float) -> tuple[float, float, float]:
     """Return the point of the region that is nearest to the position (x, y, z)."""
-    outside, ux, uy = edge_of(rules, 0, x, y)
+    outside, ux, uy = fence_distance(rules, 0, x, y)
     z = min(max(z, rules.limits.region_bottom), rules.limits.region_top)
     return x - max(outside, 0.0) * ux, y - max(outside, 0.0) * uy, z
 

@@ -12,7 +12,7 @@ from placement._output.exports.dxf import beacons_dxf
 from placement._output.exports.record import result_json
 from placement._output.exports.waypoints import beacons_geojson, beacons_gpx, beacons_kml
 from placement._output.figures.atlas import Atlas
-from placement._output.figures.drafter import Drafter
+from placement._output.figures.drafter import PlotRenderer
 from placement._output.figures.route import route_of
 from placement._output.folder import (
     check_writable,
@@ -64,7 +64,7 @@ def save(result: Assessment, folder: str | os.PathLike[str]) -> list[Path]:
         >>> [path.name for path in paths[:2]]
         ['report.html', 'beacons.csv']
     """
-    return write_files(result, full_atlas(result), Path(folder), (), Drafter())
+    return write_files(result, full_atlas(result), Path(folder), (), PlotRenderer())
 
 
 def full_atlas(result: Assessment) -> Atlas:
@@ -77,7 +77,7 @@ def write_files(
     atlas: Atlas,
     folder: Path,
     simulated: Sequence[Simulated],
-    renderer: Drafter,
+    renderer: PlotRenderer,
 ) -> list[Path]:
     """Write a result's files to `folder`, delete outdated optional files, and return the paths.
 
@@ -89,7 +89,7 @@ def write_files(
         renderer: The object that draws the plots, in this process or in a second one.
     """
     folder = folder.expanduser()
-    names = plan_files(
+    names = check_output_files(
         scene_of_result(result), folder, result.source, sizing=isinstance(result, Sizing)
     )
     contents = _file_contents(result, atlas, simulated, renderer)
@@ -101,7 +101,7 @@ def write_files(
     return written
 
 
-def plan_files(
+def check_output_files(
     scene: Scene, folder: Path, layout: Path | None = None, *, sizing: bool = False
 ) -> list[str]:
     """Check that a run's output files can be written, and return the names it may write.
@@ -137,7 +137,7 @@ def plan_files(
 
 
 def _file_contents(
-    result: Assessment, atlas: Atlas, simulated: Sequence[Simulated], renderer: Drafter
+    result: Assessment, atlas: Atlas, simulated: Sequence[Simulated], renderer: PlotRenderer
 ) -> dict[str, bytes]:
     """Return the bytes of every file that the result can produce, by file name."""
     charts: dict[str, object] = {}

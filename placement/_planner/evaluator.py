@@ -12,7 +12,7 @@ from numpy import ndarray
 from placement._errors import InfeasibleError, InputError
 from placement._jobs.given_layout import given_layout
 from placement._output.figures.route import Route, route_of
-from placement._output.text.reserves import thin_pairs
+from placement._output.text.reserves import thin_baselines
 from placement._planner.heatmap import Heatmap, build_heatmap
 from placement._planner.layout import Layout, check_near_region, layout_to_columns
 from placement._planner.scenario import LoadedScenario
@@ -145,7 +145,7 @@ class Evaluator:
         scale = last.scale if last and last.layer == layer else None
         heatmap = build_heatmap(scenario, array, layer, last_scale=scale)
         route = route_of(rough.result) if scenario.scene.route else None
-        return Evaluation(request, rough, heatmap, route, thin_pairs(rough.result))
+        return Evaluation(request, rough, heatmap, route, thin_baselines(rough.result))
 
     def _dense_loop(self) -> None:
         """Run the dense checks one at a time as they become due, until `close` is called."""

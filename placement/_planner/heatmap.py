@@ -9,7 +9,13 @@ from numpy import ndarray
 from placement._assessment.results import Assessment
 from placement._output.figures.colours import Scale, paint
 from placement._output.figures.relief import below_zero
-from placement._output.figures.shading import LEVELS, Canvas, Shading, gap_places, places_for
+from placement._output.figures.shading import (
+    LEVELS,
+    Canvas,
+    Shading,
+    map_point_count,
+    small_gap_positions,
+)
 from placement._output.text.wording import HEARD, heard_needed
 from placement._planner.scenario import LoadedScenario
 from placement._planner.statistics import rough_sample_size
@@ -82,7 +88,7 @@ def build_heatmap(
     """
     metric = scenario.scene.objective.metric
     levels = LEVELS if array.scene.region.is_volume else 1
-    point_count = places_for(array) if dense else rough_sample_size(array) / levels**0.5
+    point_count = map_point_count(array) if dense else rough_sample_size(array) / levels**0.5
     canvas = scenario.canvas(int(point_count))
     links = [array.links(points) for points in canvas.levels]
 
@@ -90,7 +96,7 @@ def build_heatmap(
         traced = zip(canvas.levels, links, strict=True)
         if name == HEARD:
             return canvas.paint(np.min([array.heard_at(*each) for each in traced], axis=0), name)
-        by_level = [array.values(points, array.model(name), paths) for points, paths in traced]
+        by_level = [array.values(points, array.params(name), paths) for points, paths in traced]
         return canvas.paint(np.max(by_level, axis=0), name)
 
     rasters = {name: raster(name) for name in {layer, metric}}
@@ -99,7 +105,7 @@ def build_heatmap(
     if dense:
         shading = Shading(canvas.view, canvas.outline, {metric: rasters[metric][None]})
         expects_gaps = dense.no_fix_share > 0 or dense.heard_min < heard_needed(dense)
-        small_gaps = gap_places(array, scenario.sheet, shading, expects_gaps)
+        small_gaps = small_gap_positions(array, scenario.sheet, shading, expects_gaps)
     elif scale and last_scale and layer != HEARD and _is_similar(scale, last_scale):
         scale = Scale.of(layer, values, (last_scale.lo, last_scale.hi))
     gaps = np.isinf(rasters[metric if layer == HEARD else layer])

@@ -10,7 +10,7 @@ from typing import Self
 
 from placement._errors import InputError
 from placement._jobs.assess import assess
-from placement._output.save import plan_files, save
+from placement._output.save import check_output_files, save
 from placement._output.text.wording import counted, listed
 from placement._planner.editor import Editor
 from placement._planner.evaluator import Evaluator, Request, explain_error
@@ -58,10 +58,12 @@ class Plan(Editor):
         self._watcher = ScenarioWatcher(source, problem)
         scenario, path = self._watcher.scenario, self._watcher.path
         self.title, self.out = path.stem, out
-        plan_files(scenario.scene, out)  # Refuse an unusable output folder before any work is done.
+        check_output_files(
+            scenario.scene, out
+        )  # Refuse an unusable output folder before any work is done.
         given, notes = load_layout(scenario, layout_file) if layout_file else ((), ())
-        self.journal = WorkFile(out, path, is_built_in=path in example_files().values())
-        work, damage_note = self.journal.read()
+        self.work_file = WorkFile(out, path, is_built_in=path in example_files().values())
+        work, damage_note = self.work_file.read()
         super().__init__(scenario, work)
         opening_note = self._choose_first_layout(given)
         self._notice = Notice(" ".join(filter(None, [damage_note, opening_note, *notes])))
@@ -89,11 +91,11 @@ class Plan(Editor):
         self._closed.set()
         self._poller.join()
         # Write the work before waiting for the job, in case a second Ctrl-C interrupts the wait.
-        self.journal.write(self._work)
+        self.work_file.write(self._work)
         if job := self._job:
             job.stop.set()
             job.thread.join()
-        self.journal.write(self._work)
+        self.work_file.write(self._work)
         self._evaluator.close()
 
     @property
@@ -117,7 +119,7 @@ class Plan(Editor):
                 is_saved=self._saved == (scenario, without_flags(work.layout)),
                 notice=self._notice,
                 scenario_error=self._watcher.error,
-                failures=[each for each in (evaluator.failure, self.journal.failure) if each],
+                failures=[each for each in (evaluator.failure, self.work_file.failure) if each],
             )
 
     def select(self, name: str) -> None:
@@ -270,10 +272,10 @@ class Plan(Editor):
     def _poll_files(self) -> None:
         """Keep writing the work file and watching the scenario's files, until the plan closes."""
         while not self._closed.wait(_POLL_INTERVAL):
-            failure = self.journal.failure
-            self.journal.write(self._work)
+            failure = self.work_file.failure
+            self.work_file.write(self._work)
             try:
-                if self._watcher.refresh() or failure != self.journal.failure:
+                if self._watcher.refresh() or failure != self.work_file.failure:
                     self._use_scenario(self._watcher.scenario)
             except Exception as error:
                 self.set_notice(explain_error(error), is_error=True)

@@ -116,7 +116,7 @@ def rough_statistics(
     limited = [metric for zone in region_and_zones(scene) for metric in error_limits(zone.require)]
     wanted = {objective.metric, error_metric(objective, scene.ranging), *limited}
     links = array.links(points)
-    values = {metric: array.values(points, array.model(metric), links) for metric in wanted}
+    values = {metric: array.values(points, array.params(metric), links) for metric in wanted}
     no_fix_share = mean_of(values[objective.metric], weights)[0]
     metrics = {
         metric: {"mean": mean_of(at_points, weights)[1], "max": _finite_max(at_points)}

@@ -16,14 +16,14 @@ from placement._limits import MAX_BEACONS
 from placement._problem.schema.table import LARGEST_NUMBER, suggest
 
 
-def whole(value: Any, name: str, least: int) -> int:
+def as_whole_number(value: Any, name: str, least: int) -> int:
     """Return the argument `name` as an int, checking that it is a whole number >= `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} = {value!r} must be a whole number, {least} or more.")
     return int(value)
 
 
-def positive(value: Any, name: str) -> float:
+def as_positive_number(value: Any, name: str) -> float:
     """Return the argument `name` as a float, checking that it is a number above 0."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) > 0:
         raise InputError(f"{name} = {value!r} must be a number above 0.")
@@ -39,7 +39,7 @@ def as_event(stop: Any) -> Any:
     return stop
 
 
-def named_rows(given: Any, names: tuple[str, ...], argument: str) -> ndarray:
+def beacon_mask(given: Any, names: tuple[str, ...], argument: str) -> ndarray:
     """Return an (n,) boolean mask of the beacons that the caller selected.
 
     Args:

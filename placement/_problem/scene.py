@@ -196,7 +196,7 @@ class Scene:
             highest_stand = self.seabed_depth - depth[0] if depth else height
             if min(lowest + self.seabed_depth, highest_stand) >= clearance - GRAZE:
                 return None  # No straight path is lower than its ends.
-        return self._all_paths and self._all_paths.keeping(clearance)
+        return self._all_paths and self._all_paths.with_clearance(clearance)
 
     def clearances(self, beacons: ndarray, pairs: ndarray) -> ndarray:
         """(n, n) how far the paths between `pairs` (n, n) of beacons stay above the seabed and the

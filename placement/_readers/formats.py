@@ -50,7 +50,7 @@ _FORMATS: dict[bytes | str, tuple[str, str]] = {
 }
 
 
-def refuse_known(data: bytes, source: Source, by_name: bool = False) -> None:
+def refuse_known_format(data: bytes, source: Source, by_name: bool = False) -> None:
     """Raise an InputError with advice if a file is in a recognized but unsupported format.
 
     Args:
@@ -69,7 +69,7 @@ def refuse_known(data: bytes, source: Source, by_name: bool = False) -> None:
 
 
 @contextmanager
-def naming_the_format(source: Source) -> Iterator[None]:
+def explain_wrong_format(source: Source) -> Iterator[None]:
     """Replace a table's parsing error with better advice if the file has another format.
 
     Use this context manager around code that parses text as a table. If that code raises an
@@ -79,5 +79,5 @@ def naming_the_format(source: Source) -> Iterator[None]:
     try:
         yield
     except InputError:
-        refuse_known(b"", source, by_name=True)
+        refuse_known_format(b"", source, by_name=True)
         raise

@@ -16,7 +16,7 @@ from typing import BinaryIO
 
 from placement._errors import InputError
 from placement._limits import MAX_TEXT_BYTES
-from placement._readers.formats import refuse_known
+from placement._readers.formats import refuse_known_format
 from placement._readers.source import Source
 
 # For each encoding, which of every four bytes are zero ("0") or not ("x") when the text is ASCII.
@@ -52,7 +52,7 @@ def decode(data: bytes, source: Source) -> str:
         InputError: If the bytes are binary data, damaged UTF-16 or UTF-32, or a known format that
             is not plain text.
     """
-    refuse_known(data, source)
+    refuse_known_format(data, source)
     encoding = wide_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
@@ -64,7 +64,7 @@ def decode(data: bytes, source: Source) -> str:
     # file with NUL or Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     if "\x00" in text or _CONTROL_CHARACTER.search(text, 0, _SAMPLE_BYTES):
-        refuse_known(data, source, by_name=True)
+        refuse_known_format(data, source, by_name=True)
         raise _not_text_error(source, "binary data")
     if "\r" in text:
         # Python's csv module doubles the CR on Windows when a script forgets newline="".
@@ -111,7 +111,7 @@ def read_start(source: Source) -> bytes:
 def _opened(source: Source) -> Iterator[BinaryIO]:
     """Open a file for binary reading, and turn a failure to open or read into an InputError."""
     if os.path.isdir(source.path):  # noqa: PTH112 (unlike Path.is_dir, it never raises)
-        refuse_known(b"", source, by_name=True)
+        refuse_known_format(b"", source, by_name=True)
         raise source.unusable("is a folder. Name a file inside it.")
     try:
         with source.path.open("rb") as file:

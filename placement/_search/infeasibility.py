@@ -11,8 +11,8 @@ from placement._constraints.baselines import (
     Redundancy,
     lacking_baselines,
     least_redundancy,
-    network_misses,
     rounded_down,
+    violated_network_keys,
 )
 from placement._errors import InfeasibleError
 from placement._limits import MAX_BEACONS
@@ -83,7 +83,7 @@ def missing_baselines_error(space: Space, found: Solution) -> InfeasibleError:
             "range and have a clear path"
         )
         lowered.append(f"min_baselines to {fewest}")
-    if Redundancy.key in network_misses(array):
+    if Redundancy.key in violated_network_keys(array):
         reached = rounded_down(np.nanmin(least_redundancy(array)))
         wanted.append(f"every baseline has margins.redundancy = {scene.least_redundancy:g}")
         lowered.append(f"margins.redundancy to {reached:g}")

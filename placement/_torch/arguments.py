@@ -10,7 +10,7 @@ from placement._errors import InputError
 from placement._model.accuracy import AccuracyModel
 from placement._model.choice import pointwise_model
 from placement._model.parameters import MetricParams, metric_params
-from placement._problem.arguments import name_beacons, named_rows
+from placement._problem.arguments import beacon_mask, name_beacons
 from placement._problem.build.builder import scene_of
 from placement._problem.scene import Scene
 from placement._problem.schema.problem import Problem, Ranging, check_metric
@@ -80,7 +80,7 @@ def _boxed(box_in: Any, scene: Scene | None, beacons: Tensor) -> Tensor | None:
         )
     count = beacons.shape[-2]
     return beacons.new_tensor(
-        named_rows(box_in, name_beacons(scene.fixed_names[:count], count), "box_in")
+        beacon_mask(box_in, name_beacons(scene.fixed_names[:count], count), "box_in")
     )
 
 

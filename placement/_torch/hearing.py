@@ -17,7 +17,7 @@ def lift_at(paths: Paths, beacons: Tensor, points: Tensor, reach: float) -> Tens
     flat = beacons.reshape(-1, 3)
     lift = from_numpy(partial(paths.links, reach=reach, dtype=np.float64), flat, points)
     if paths.bends and (flat.requires_grad or points.requires_grad or not is_plain(flat, points)):
-        slopes = from_numpy(partial(paths.lift_slopes, reach=reach), flat, points)
+        slopes = from_numpy(partial(paths.lift_derivatives, reach=reach), flat, points)
         level = flat[:, None, :2] - points[:, :2]
         across = torch.where((level != 0).any(-1, keepdim=True), level, 1.0).norm(dim=-1)
         for slope, term in zip(slopes.unbind(-1), (across, flat[:, 2:], points[:, 2]), strict=True):

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from placement._constraints.baselines import network_shortfall
 from placement._errors import InputError
-from placement._problem.arguments import as_layout, whole
+from placement._problem.arguments import as_layout, as_whole_number
 from placement._problem.array import BeaconArray
 from placement._problem.build.builder import scene_of
 from placement._problem.schema.problem import Problem
@@ -45,7 +45,7 @@ class Layout(torch.nn.Module):
         super().__init__()
         scene = scene_of(problem)
         self._space = Space.of(scene, scene.count())
-        rng = np.random.default_rng(whole(seed, "seed", 0))
+        rng = np.random.default_rng(as_whole_number(seed, "seed", 0))
         self._feasible = feasible_layout(LayoutSampler(self._space), rng)
         start = self._feasible if beacons is None else scene.frame.to_metres(as_layout(beacons))
         if beacons is None and self._lacking(start):  # Chance seldom gives enough baselines.
@@ -86,7 +86,7 @@ class Layout(torch.nn.Module):
         With `boundary`, points of its edge follow, with no weight: a worst case tends to lie there.
         """
         region = self._space.scene.region
-        points, weights = region.sample(whole(size, "size", 1))
+        points, weights = region.sample(as_whole_number(size, "size", 1))
         if boundary:
             points = np.vstack([points, region.boundary(size)])
             weights = np.pad(weights, (0, len(points) - len(weights)))

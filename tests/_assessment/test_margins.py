@@ -80,7 +80,10 @@ def test_a_cliff_is_named_beside_a_verdict_that_stays_as_it_is():
     assert result.meets_requirement
     assert result.margins["range"]["missed"] == ["hpa", "min_baselines"]
     verdict, caution, *rest = repr(result).splitlines()
-    assert verdict.startswith("Requirement met") and "10% less range it misses HPA" in caution
+    assert (
+        verdict.startswith("Requirement met")
+        and "10% less range, it would break the limits on HPA" in caution
+    )
     assert "add the line [margins]" in " ".join(rest[:2])
     assert json.loads(result_json(result))["margins"]["range"]["holds"] is False
 

@@ -41,7 +41,11 @@ def test_a_users_functions_see_the_rows_that_the_user_gave():
 
 @pytest.mark.parametrize(
     ("initial", "pin", "message"),
-    [(None, [0], "exactly one"), (START, ["B9"], "no beacon is"), (START, [4], "from 0 to 3")],
+    [
+        (None, [0], "exactly one"),
+        (START, ["B9"], "no beacon has that name"),
+        (START, [4], "from 0 to 3"),
+    ],
 )
 def test_a_bad_pin_is_refused(initial, pin, message):
     with pytest.raises(pl.InputError, match=message):

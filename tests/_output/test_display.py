@@ -43,7 +43,7 @@ def test_a_notebook_shows_tables_and_the_map_and_names_stay_text(result):
 def test_help_lists_a_tables_keys_and_little_else(table):
     page = pydoc.render_doc(table, renderer=pydoc.plaintext)
     assert all(f" {key}: " in page for key in table.model_fields)
-    assert len(page.splitlines()) < 40 + len(table.model_fields)
+    assert len(page.splitlines()) < 40 + len(table.__doc__.splitlines())
     assert "Validator" not in page
 
 

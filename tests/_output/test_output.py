@@ -19,7 +19,7 @@ from placement._assessment.results import Check
 from placement._output.exports.deployment import baselines_csv, baselines_of, beacons_csv
 from placement._output.exports.record import result_json
 from placement._output.figures.atlas import Atlas
-from placement._output.figures.drafter import Drafter
+from placement._output.figures.drafter import PlotRenderer
 from placement._output.text.findings import findings
 
 FORMAT_1 = Path(__file__).parents[1] / "format-1"
@@ -271,6 +271,6 @@ def test_waypoints_read_back_as_the_layout(georeferenced, suffix):
 
 
 def test_a_plot_is_drawn_in_the_main_process_if_the_second_process_has_died(assessed):
-    renderer = Drafter((io.BytesIO(), io.BytesIO(pickle.dumps({"map.png": b"x" * 99})[:50])))
+    renderer = PlotRenderer((io.BytesIO(), io.BytesIO(pickle.dumps({"map.png": b"x" * 99})[:50])))
     renderer.submit({"map.png": Atlas(assessed, ["gdop"])})
     assert renderer.collect("map.png").startswith(b"\x89PNG")

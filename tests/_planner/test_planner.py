@@ -282,7 +282,7 @@ def test_unsaved_work_is_restored_when_the_plan_is_opened_again(opened):
 
 @pytest.mark.parametrize("damage", ["{", '{"steps": [[]], "cursor": 3}', '{"steps": [[{"x": 1}]]}'])
 def test_a_damaged_work_file_is_renamed_and_not_used(opened, damage):
-    path = opened().journal.path
+    path = opened().work_file.path
     opened()
     path.write_text(damage)
     plan = opened()

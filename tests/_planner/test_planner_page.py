@@ -67,20 +67,20 @@ def test_a_user_can_drag_pin_optimize_compare_and_save(browser):
         page = Page(browser, planner.address)
         page.until_text("#verdict h1", "Requirement met")
 
-        page.drag(page.places()[MARKUP_NAME], (0, 100))
+        page.drag(page.positions()[MARKUP_NAME], (0, 100))
         page.until_text("#status", f"{MARKUP_NAME} is")
         page.until_text("#verdict h1", "Constraints broken")
         page.key("z", modifiers=2)  # Modifier 2 is Ctrl.
         page.until_text("#verdict h1", "Requirement met")
-        page.drag(page.places()["A"], (-150, -60), (-100, -50))
+        page.drag(page.positions()["A"], (-150, -60), (-100, -50))
         page.press("toggle_pin", "A")
         page.until('document.querySelector(".pin[aria-pressed=true]")')
-        pinned = page.places()["A"]
+        pinned = page.positions()["A"]
         assert pinned == pytest.approx([-100, -50, 97], abs=1)
 
         page.press("optimize")
         page.until_text("#status", "The search is done")
-        found = page.places()
+        found = page.positions()
         assert found["A"] == pinned and found["B"] != [200, -100, 97]
         page.type_coordinate("B", "x", "25")
         page.until('document.querySelector("tr.selected input").value === "25.0"')
@@ -99,7 +99,9 @@ def test_a_user_can_drag_pin_optimize_compare_and_save(browser):
         assert not browser.evaluate("window.ran") and not page.errors()
         requested = {each["request"]["url"] for each in browser.seen("Network.requestWillBeSent")}
         assert all(url.startswith((planner.address, "data:", "blob:")) for url in requested)
-        assert Page(browser, planner.address).places() == found  # A reload shows the same layout.
+        assert (
+            Page(browser, planner.address).positions() == found
+        )  # A reload shows the same layout.
         check_other_sites_are_refused(planner)
 
         status, printed, stderr = planner.interrupt()

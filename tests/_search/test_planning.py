@@ -211,6 +211,6 @@ def test_coverage_alone_needs_no_count_and_a_size_cut_short_claims_nothing():
     )
     found = pl.size(route, time_limit=1e-6)
     assert found.stopped and not found.meets_requirement
-    assert findings(found)[0].startswith("No count met the requirement")
+    assert findings(found)[0].startswith("No layout met the requirement")
     with pytest.raises(pl.InputError, match="count is missing"):
         pl.optimize(route)

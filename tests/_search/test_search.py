@@ -97,7 +97,7 @@ def test_min_range_holds_to_every_point_of_a_long_track():
     assert nearest == pytest.approx(130, abs=0.1)
 
 
-@pytest.mark.parametrize("step", ["_search.find.best_ring", "_jobs.compare.bound_for"])
+@pytest.mark.parametrize("step", ["_search.solve.best_ring", "_jobs.result_fields.bound_for"])
 def test_ctrl_c_before_or_after_the_descents_keeps_the_layout_too(monkeypatch, step):
     def interrupt(*_):
         raise KeyboardInterrupt

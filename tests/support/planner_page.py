@@ -92,7 +92,7 @@ class Page:
         for kind in ("keyDown", "keyUp"):
             self.browser.call("Input.dispatchKeyEvent", type=kind, key=key, **details)
 
-    def places(self):
+    def positions(self):
         """Return each beacon's [x, y, depth] from the page's table, by beacon name."""
         rows = self.browser.evaluate("""[...document.querySelectorAll("tr[data-command]")].map(
             row => [JSON.parse(row.dataset.command)[1],

@@ -11,11 +11,11 @@ from placement._output.figures import colours
 from placement._output.figures.colours import Marker, Scale, Style, paint
 from placement._output.figures.labels import Label, label_texts, place_labels, shortened
 from placement._output.figures.relief import relief_of
-from placement._output.figures.shading import compute_shading, gap_places
+from placement._output.figures.shading import compute_shading, small_gap_positions
 from placement._output.figures.views import View, choose_views
 from placement._output.sheet import Sheet
 from placement._output.text import wording
-from placement._output.text.reserves import thin_pairs
+from placement._output.text.reserves import thin_baselines
 from placement._output.text.wording import HEARD
 from placement._problem.array import BeaconArray
 from placement._problem.scene import Scene, Zone
@@ -56,7 +56,7 @@ class Atlas:
         scene, beacons = array.scene, sheet.unwrapped(result.beacons)
         self.title, self.axis_labels = wording.headline(result), sheet.axis_labels
         self.layers, self.metric, self.beacons = tuple(layers), scene.objective.metric, beacons
-        shapes = site_shapes(scene, sheet) | _array_shapes(array, sheet, thin_pairs(result))
+        shapes = site_shapes(scene, sheet) | _array_shapes(array, sheet, thin_baselines(result))
         zones = [shapely.get_coordinates(shape) for shape in shapes[colours.ZONE]]
         # Zones are labelled first, so that many beacon labels cannot crowd out the zones' names.
         self.zone_count = len(zones)
@@ -86,7 +86,7 @@ class Atlas:
         self._shapes = [(style, shape) for style in shapes for shape in shapes[style]]
 
         expects_gaps = result.no_fix_share > 0 or result.heard_min < wording.heard_needed(result)
-        gaps = gap_places(array, sheet, self.shading, expects_gaps)
+        gaps = small_gap_positions(array, sheet, self.shading, expects_gaps)
         self.has_gaps = bool(len(gaps) or np.isinf(self.values(self.metric)).any())
         first_point = sheet.from_ground(scene.region.sample(1)[0][:1])
         markers = {

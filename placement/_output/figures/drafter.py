@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import BinaryIO
 
 
-class Drafter:
+class PlotRenderer:
     """A renderer that turns plot data into PNG images.
 
     Args:
@@ -46,7 +46,9 @@ class Drafter:
 
 
 @contextmanager
-def forked_drafter(in_second_process: Callable[..., AbstractContextManager]) -> Iterator[Drafter]:
+def forked_renderer(
+    in_second_process: Callable[..., AbstractContextManager],
+) -> Iterator[PlotRenderer]:
     """Yield a renderer that draws the plots in a second process.
 
     That process imports matplotlib during the search, and draws while the report is built.
@@ -65,7 +67,7 @@ def forked_drafter(in_second_process: Callable[..., AbstractContextManager]) -> 
     with requests_out, images_in, in_second_process(draw):
         requests_in.close()
         images_out.close()
-        yield Drafter((requests_out, images_in))
+        yield PlotRenderer((requests_out, images_in))
 
 
 def _pipe() -> tuple[BinaryIO, BinaryIO]:

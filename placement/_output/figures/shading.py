@@ -79,13 +79,13 @@ def compute_shading(
     array: BeaconArray, sheet: Sheet, layers: Sequence[str], view_size: float
 ) -> Shading:
     """Compute the rasters of `layers`, at a resolution for a map `view_size` metres across."""
-    canvas = canvas_of(array.scene.region, sheet, view_size, places_for(array))
+    canvas = canvas_of(array.scene.region, sheet, view_size, map_point_count(array))
     found = [layers_at(array, points, layers) for points in canvas.levels]
     slices = {name: np.array([canvas.paint(at[name], name) for at in found]) for name in layers}
     return Shading(canvas.view, canvas.outline, slices)
 
 
-def places_for(array: BeaconArray) -> float:
+def map_point_count(array: BeaconArray) -> float:
     """Return how many points per depth level a map of this array can evaluate in good time."""
     scene = array.scene
     pairs = _MAX_PAIRS if scene.paths is None else _MAX_TRACED_PAIRS
@@ -117,7 +117,9 @@ def layers_at(array: BeaconArray, points: ndarray, layers: Sequence[str]) -> dic
     return found | ({HEARD: array.heard_at(points, links)} if HEARD in layers else {})
 
 
-def gap_places(array: BeaconArray, sheet: Sheet, shading: Shading, expects_gaps: bool) -> ndarray:
+def small_gap_positions(
+    array: BeaconArray, sheet: Sheet, shading: Shading, expects_gaps: bool
+) -> ndarray:
     """Return (k, 2) map positions at which to mark gaps in coverage that are too small to see.
 
     No position is returned if the gaps are large enough to be obvious. If `expects_gaps` is true

@@ -15,7 +15,7 @@ from placement._assessment.simulation import Simulated
 from placement._output.exports.deployment import Baselines, beacons_csv
 from placement._output.figures import colours
 from placement._output.figures.atlas import Atlas
-from placement._output.figures.drafter import Drafter
+from placement._output.figures.drafter import PlotRenderer
 from placement._output.figures.labels import shortened
 from placement._output.figures.shading import LEVELS
 from placement._output.report import inputs
@@ -30,7 +30,7 @@ from placement._site.geometry.region import Drape, Prism, Region
 
 _FINGERPRINT_DIGITS = 12  # The length of the hash that ties a signed report to its beacons.csv.
 
-MEANINGS = {
+LAYER_DESCRIPTIONS = {
     "gdop": "Dilution of precision: the factor from range error to the error in all unknowns.",
     "pdop": "Dilution of precision: the factor from range error to position error.",
     "hdop": "Dilution of precision: the factor from range error to horizontal error.",
@@ -102,7 +102,7 @@ def report_html(
             beacons_csv(result).encode(errors="backslashreplace")
         ).hexdigest()[:_FINGERPRINT_DIGITS],
         cast=array.scene.profile and cast_plot(array.scene.profile),
-        meanings=MEANINGS,
+        meanings=LAYER_DESCRIPTIONS,
         tiles=_tiles(result, has_gaps),
         drawings=[Drawing(atlas, index) for index in range(len(atlas.views))],
         slice_drawing=Drawing(atlas, None),
@@ -122,7 +122,7 @@ def report_html(
 
 def notebook_page(result: Assessment, summary: str) -> str:
     """Return the HTML that a notebook shows for a result: `summary`, the tables and a map."""
-    renderer = Drafter()
+    renderer = PlotRenderer()
     renderer.submit({"map.png": Atlas(result, [result.problem.objective.metric])})
     picture = png_data_uri(renderer.collect("map.png"))
     return TEMPLATES.get_template("notebook.html").render(

@@ -49,7 +49,7 @@ def margin_text(result: Assessment, margin: str) -> str:
     }[margin]
 
 
-def thin_pairs(result: Assessment) -> ndarray:
+def thin_baselines(result: Assessment) -> ndarray:
     """Return an (n, n) boolean matrix of the thin baselines between the n beacons.
 
     A calibration baseline is thin if it lacks the range, clearance or redundancy margin.

@@ -23,18 +23,18 @@ from placement._assessment.simulation import Simulated
 from placement._output.exports.deployment import CLEAR, Baselines
 from placement._output.sheet import Sheet
 from placement._output.text.names import printable
-from placement._output.text.reserves import margin_text, thin_pairs
+from placement._output.text.reserves import margin_text, thin_baselines
 from placement._output.text.wording import (
     ERROR_SOURCES,
     above_bound,
     coverage_text,
-    figure_text,
     limit_label,
     limit_of,
     main_error_metrics,
     meets_coverage,
     metric_label,
     metric_text,
+    number_text,
     objective_label,
     qualifiers,
     references,
@@ -54,13 +54,13 @@ TEXT_COLUMNS = ("limits broken", "limits broken if lost", "own hardware", "outco
 Row = tuple[str, ...]
 
 
-class Listing(NamedTuple):
+class TextTable(NamedTuple):
     """A table of formatted text. The first column holds the name of each row."""
 
     headings: Row
     rows: Sequence[Row] = ()
 
-    def beside(self, *others: "Listing") -> "Listing":
+    def beside(self, *others: "TextTable") -> "TextTable":
         """Return this table with the columns of `others` added on the right.
 
         Each of `others` must have the same rows as this table, or no rows, in which case it is
@@ -72,16 +72,16 @@ class Listing(NamedTuple):
                 continue
             headings += other.headings[1:]
             rows = [(*row, *other_row[1:]) for row, other_row in zip(rows, other.rows, strict=True)]
-        return Listing(headings, rows)
+        return TextTable(headings, rows)
 
 
-def comparison(result: Assessment) -> Listing:
+def comparison(result: Assessment) -> TextTable:
     """Tabulate the layout's objective against the reference layouts and the lower bounds.
 
     A reference layout that breaks a limit gets no value, because the comparison would be unfair.
     """
     if result.custom_loss:
-        return Listing(())
+        return TextTable(())
     rows: list[Row] = [
         (f"best {name} (fails on {missed_list(missed)})", "", "")
         if missed
@@ -100,7 +100,7 @@ def comparison(result: Assessment) -> Listing:
     if result.point_bound and result.value < _MAX_POINT_BOUND_RATIO * result.point_bound:
         rows.append(_comparison_row(result, "lower bound for a single point", result.point_bound))
     own = [("this layout", _objective_text(result, result.value), "")] if rows else []
-    return Listing(("Compared with", objective_label(result), "this layout is"), [*own, *rows])
+    return TextTable(("Compared with", objective_label(result), "this layout is"), [*own, *rows])
 
 
 def missed_list(missed: Sequence[str], max_shown: int = 3) -> str:
@@ -115,10 +115,10 @@ def _comparison_row(result: Assessment, name: str, value: float) -> Row:
     return name, _objective_text(result, value), difference
 
 
-def budget(result: Assessment) -> Listing:
+def budget(result: Assessment) -> TextTable:
     """Tabulate the horizontal error from each source. The table is empty if only one counts."""
     if np.count_nonzero([*result.budget.values()]) < 2 or result.no_fix_share == 1:
-        return Listing(())
+        return TextTable(())
     variance = sum(value**2 for value in result.budget.values())
     rows: list[Row] = [
         (ERROR_SOURCES[source], value_text("hpa", value), f"{value**2 / variance:.0%}")
@@ -127,13 +127,13 @@ def budget(result: Assessment) -> Listing:
     ]
     rows.append(("all sources", value_text("hpa", result.metrics["hpa"]["mean"]), "100%"))
     heading = ", ".join(["Source of error", *qualifiers(result)])
-    return Listing((heading, "mean HPA (m)", "share of variance"), rows)
+    return TextTable((heading, "mean HPA (m)", "share of variance"), rows)
 
 
-def calibration(result: Assessment) -> Listing:
+def calibration(result: Assessment) -> TextTable:
     """Tabulate whether each beacon is boxed in, and how many baselines it has."""
     if result.problem.calibration is None:
-        return Listing(())
+        return TextTable(())
     counts = array_of(result).baselines.sum(axis=1)
     cells = [
         ("yes" if name in result.box_in else "", str(n))
@@ -142,17 +142,17 @@ def calibration(result: Assessment) -> Listing:
     return _by_beacon(result, ("box in", "baselines"), cells)
 
 
-def calibrated_errors(result: Assessment) -> Listing:
+def calibrated_errors(result: Assessment) -> TextTable:
     """Tabulate the horizontal error of each beacon's coordinates after calibration."""
     errors = array_of(result).errors if result.problem.calibration else ()
-    cells = [(figure_text(math.hypot(x, y), 2),) for x, y, _ in errors]
+    cells = [(number_text(math.hypot(x, y), 2),) for x, y, _ in errors]
     return _by_beacon(result, ("horizontal error (m)",), cells)
 
 
-def specs(result: Assessment) -> Listing:
+def specs(result: Assessment) -> TextTable:
     """Tabulate each beacon's hardware values, such as `sigma`, that differ from the defaults."""
     if not result.specs:
-        return Listing(())
+        return TextTable(())
     default = scene_of_result(result).stock(1)[0]
     cells = [
         (", ".join(f"{key} {v[k]:g}" for key, v in result.specs.items() if v[k] != default[key]),)
@@ -161,14 +161,14 @@ def specs(result: Assessment) -> Listing:
     return _by_beacon(result, ("own hardware",), cells)
 
 
-def chainages(result: Assessment) -> Listing:
+def chainages(result: Assessment) -> TextTable:
     """Tabulate each beacon's kilometre point (KP) along the route, and its offset from the route.
 
     Offsets are to port (P) or starboard (S). For a beacon beyond either end, the route is extended
     in a straight line. The table is empty if the region is not a route.
     """
     if (line := scene_of_result(result).route_line) is None:
-        return Listing(())
+        return TextTable(())
     xy = array_of(result).beacons[:, :2]
     along = shapely.line_locate_point(line, shapely.points(xy))
     # Positions are complex numbers, x + iy, so that a multiplication rotates them.
@@ -189,14 +189,14 @@ def chainages(result: Assessment) -> Listing:
     return _by_beacon(result, ("KP (km)", "offset (m)"), cells)
 
 
-def baselines(result: Assessment, pairs: Baselines) -> Listing:
+def baselines(result: Assessment, pairs: Baselines) -> TextTable:
     """Tabulate the beacon pairs that most need a look before deployment.
 
     With a calibration, these are the clear baselines that lack a margin or have the least
     redundancy. Without a calibration, they are the pairs that are closest together.
     """
     first, second = np.triu_indices(len(result.names), 1)
-    thin, is_calibrated = thin_pairs(result), bool(result.problem.calibration)
+    thin, is_calibrated = thin_baselines(result), bool(result.problem.calibration)
     if is_calibrated:
         first, second = np.nonzero(np.triu(pairs.sight == CLEAR, 1))
     # The last key sorts first: thin baselines, then low redundancy, then short range.
@@ -218,10 +218,10 @@ def baselines(result: Assessment, pairs: Baselines) -> Listing:
         )
         for a, b in zip(first[order], second[order], strict=True)
     ]
-    return Listing(("Pair", *columns, "path"), rows)
+    return TextTable(("Pair", *columns, "path"), rows)
 
 
-def margins(result: Assessment) -> Listing:
+def margins(result: Assessment) -> TextTable:
     """Tabulate the objective, the coverage and the limits broken with each margin applied."""
     rows = [
         (
@@ -234,17 +234,17 @@ def margins(result: Assessment) -> Listing:
         for name, t in result.margins.items()
         if t
     ]
-    return Listing(("Margin", objective_label(result), "coverage", "limits broken", ""), rows)
+    return TextTable(("Margin", objective_label(result), "coverage", "limits broken", ""), rows)
 
 
-def beacons(result: Assessment) -> Listing:
+def beacons(result: Assessment) -> TextTable:
     """Tabulate each beacon's position and depth in the scenario's coordinates."""
     return _by_beacon(
         result, (*Sheet.of(result).headings, "depth (m)"), _position_cells(result, result.beacons)
     )
 
 
-def lonlats(result: Assessment) -> Listing:
+def lonlats(result: Assessment) -> TextTable:
     """Tabulate each beacon's latitude and longitude in degrees and minutes, as a vessel uses them.
 
     The table is empty if the scenario has no coordinate reference system (CRS).
@@ -256,14 +256,14 @@ def lonlats(result: Assessment) -> Listing:
     return _by_beacon(result, ("latitude (WGS 84)", "longitude (WGS 84)"), cells)
 
 
-def outages(result: Assessment, max_limits_shown: int = 3) -> Listing:
+def outages(result: Assessment, max_limits_shown: int = 3) -> TextTable:
     """Tabulate the worst error, the coverage and the limits broken if each beacon were lost.
 
     The error is in the metric of the region's first limit, if it has one. Each cell names at most
     `max_limits_shown` broken limits.
     """
     if not result.outages:
-        return Listing(())
+        return TextTable(())
     metric = next(iter(error_limits(result.problem.require)), result.outages[0].metric)
     limit = limit_of(result, metric)
     cells = [
@@ -284,7 +284,7 @@ def outages(result: Assessment, max_limits_shown: int = 3) -> Listing:
     return _by_beacon(result, compress(headings, kept), ((*compress(row, kept),) for row in cells))
 
 
-def metrics(result: Assessment) -> Listing:
+def metrics(result: Assessment) -> TextTable:
     """Tabulate each metric's minimum, mean and maximum over the region, and its worst point."""
     positions = _position_cells(result, [result.worst_points[metric] for metric in result.metrics])
     rows: list[Row] = []
@@ -293,10 +293,12 @@ def metrics(result: Assessment) -> Listing:
         cells = [value_text(metric, statistics[k], limit, has_fix=has_fix) for k in statistics]
         rows.append((metric_label(metric), *cells, ", ".join(position) if has_fix else ""))
     where = f"worst point ({'lon, lat' if Sheet.of(result).in_degrees else 'x, y'}, depth)"
-    return Listing((", ".join(["Metric", *qualifiers(result)]), "min", "mean", "max", where), rows)
+    return TextTable(
+        (", ".join(["Metric", *qualifiers(result)]), "min", "mean", "max", where), rows
+    )
 
 
-def limits(result: Assessment, has_gaps: bool) -> Listing:
+def limits(result: Assessment, has_gaps: bool) -> TextTable:
     """Tabulate each limit of the region and the zones, with the value achieved and pass or fail.
 
     A zone's coverage gets a row only if it is below 100%, or if it is the zone's only limit.
@@ -319,7 +321,7 @@ def limits(result: Assessment, has_gaps: bool) -> Listing:
             if check.name != "coverage" or check.achieved < 1 or len(checks) == 1:
                 name, *cells = _limit_row(result, check, zone["no_fix_share"], False)
                 rows.append((f"{printable(zone['name'])}: {name}", *cells))
-    return Listing(("Requirement", "limit", "achieved", ""), rows)
+    return TextTable(("Requirement", "limit", "achieved", ""), rows)
 
 
 def _limit_row(result: Assessment, check: Check, no_fix_share: float, has_gaps: bool) -> Row:
@@ -332,23 +334,23 @@ def _limit_row(result: Assessment, check: Check, no_fix_share: float, has_gaps: 
     return name, f"{check.limit:g} m", achieved, verdict
 
 
-def drift(result: Assessment) -> Listing:
+def drift(result: Assessment) -> TextTable:
     """Tabulate the statistics of the objective over the random draws of beacon drift."""
     if (spread := result.drift) is None:
-        return Listing(())
+        return TextTable(())
     names = "without drift", "mean", "standard deviation", "5th percentile", "95th percentile"
     values = spread.nominal, spread.mean, spread.std, spread.p05, spread.p95
     statistics = (_objective_text(result, value) for value in values)
-    return Listing(
+    return TextTable(
         ("Statistic over the draws", objective_label(result)),
         [*zip(names, statistics, strict=True)],
     )
 
 
-def attempts(result: Assessment) -> Listing:
+def attempts(result: Assessment) -> TextTable:
     """Tabulate each beacon count that `size` considered, with its errors and its outcome."""
     if not isinstance(result, Sizing):
-        return Listing(())
+        return TextTable(())
     limits, required = error_limits(result.problem.require), result.problem.require.coverage
     rows = [
         (
@@ -368,7 +370,7 @@ def attempts(result: Assessment) -> Listing:
     headings = [
         words for metric in limits for words in (f"worst {metric_label(metric)}", "lower bound")
     ]
-    return Listing(("Beacons", *headings, "coverage", "outcome"), rows)
+    return TextTable(("Beacons", *headings, "coverage", "outcome"), rows)
 
 
 def _outcome_text(attempt: Attempt) -> str:
@@ -377,7 +379,7 @@ def _outcome_text(attempt: Attempt) -> str:
     return attempt.outcome
 
 
-def simulation(simulated: Sequence[Simulated]) -> Listing:
+def simulation(simulated: Sequence[Simulated]) -> TextTable:
     """Tabulate the errors of simulated fixes beside the errors that the model predicts."""
     labels = {"worst": "worst point"}
     rows = [
@@ -391,7 +393,7 @@ def simulation(simulated: Sequence[Simulated]) -> Listing:
         for each in simulated
         for metric, predicted in each.predicted.items()
     ]
-    return Listing(
+    return TextTable(
         ("Simulated fixes", "predicted", "simulated", "difference", "failed fixes"), rows
     )
 
@@ -415,10 +417,10 @@ def metre_decimals(result: Assessment) -> int:
     return 1 if np.ptp(positions, axis=0).max() > 100 else 3
 
 
-def _by_beacon(result: Assessment, headings: Iterable[str], cells: Iterable[Row]) -> Listing:
+def _by_beacon(result: Assessment, headings: Iterable[str], cells: Iterable[Row]) -> TextTable:
     """Build a table from one row of `cells` per beacon, with the beacons' names in front."""
     rows = [(printable(name), *row) for name, row in zip(result.names, cells, strict=False)]
-    return Listing(("Beacon", *headings), rows)
+    return TextTable(("Beacon", *headings), rows)
 
 
 def _objective_text(result: Assessment, value: float) -> str:

@@ -67,12 +67,12 @@ def objective_name(result: Assessment) -> str:
     return f"{result.problem.objective.reduce} {result.problem.objective.metric.upper()}"
 
 
-def figure_text(value: float, digits: int = 5, infinity: str = NO_FIX) -> str:
+def number_text(value: float, digits: int = 5, infinity: str = NO_FIX) -> str:
     """Format a number to `digits` significant digits, or return `infinity` if it is not finite.
 
     Trailing zeros are kept so that columns line up.
 
-    >>> figure_text(1.5), figure_text(0.0123456, 3), figure_text(12345, 3), figure_text(math.inf)
+    >>> number_text(1.5), number_text(0.0123456, 3), number_text(12345, 3), number_text(math.inf)
     ('1.5000', '0.0123', '12,300', 'no fix')
     """
     if not math.isfinite(value):
@@ -102,7 +102,7 @@ def value_text(
     digits = 3 if metric in ERROR_METRICS else 5
     while limit is not None and (float(f"{value:.{digits}g}") <= limit) != (value <= limit):
         digits += 1
-    return figure_text(value, digits, "unbounded" if has_fix else NO_FIX)
+    return number_text(value, digits, "unbounded" if has_fix else NO_FIX)
 
 
 def metric_text(
@@ -207,7 +207,7 @@ def headline(result: Assessment) -> str:
     if result.as_laid:
         beacons += " as laid"
     if result.custom_loss:
-        return f"{beacons}, loss {figure_text(result.value)}"
+        return f"{beacons}, loss {number_text(result.value)}"
     lost = f" {AFTER_LOSS}" if objective.lose else ""
     if result.no_fix_share == 1:
         return f"{beacons}, {NO_FIX}{lost}"

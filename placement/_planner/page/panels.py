@@ -8,12 +8,12 @@ import jinja2
 from placement._assessment.margins import MARGINS, applies
 from placement._assessment.results import Assessment, array_of
 from placement._output.figures.atlas import scale_label
-from placement._output.report.page import MEANINGS
+from placement._output.report.page import LAYER_DESCRIPTIONS
 from placement._output.report.page import TEMPLATES as REPORT
 from placement._output.text import tables, wording
 from placement._output.text.names import printable
 from placement._output.text.reserves import margin_text, margins_of
-from placement._output.text.tables import FAIL, PASS, Listing
+from placement._output.text.tables import FAIL, PASS, TextTable
 from placement._planner.state import Option, State
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ def panels_html(title: str, state: State, legend: "Legend") -> str:
         and scale_label(
             evaluation.rough.result, state.scenario.scene.region, evaluation.heatmap.layer
         ),
-        meanings=MEANINGS,
+        meanings=LAYER_DESCRIPTIONS,
     )
 
 
@@ -67,17 +67,19 @@ def _headline(state: State) -> str:
     return f"{headline}, without drift" if state.scenario.scene.beacons.drift else headline
 
 
-def _limits_table(state: State) -> Listing:
+def _limits_table(state: State) -> TextTable:
     """Return the table of limits and achieved values.
 
     A rough value is marked with "≈", and is not shown as passing or failing.
     """
     if state.evaluation is None:
-        return Listing(())
+        return TextTable(())
     if state.dense:
         return tables.limits(state.dense.result, state.evaluation.heatmap.has_gaps)
     headings, rows = tables.limits(state.evaluation.rough.result, False)
-    return Listing(headings, [(name, limit, _ROUGH + value, "") for name, limit, value, _ in rows])
+    return TextTable(
+        headings, [(name, limit, _ROUGH + value, "") for name, limit, value, _ in rows]
+    )
 
 
 def _margin_outcomes(result: Assessment | None) -> list[tuple[str, str]]:
@@ -113,7 +115,7 @@ def _describe_selection(state: State) -> list[str]:
     return [printable(sentence) for sentence in sentences]
 
 
-def _comparison_table(state: State) -> Listing:
+def _comparison_table(state: State) -> TextTable:
     """Return a table of dense statistics, with columns for the current layout and each option."""
     options = [Option("On the map", state.layout, state.dense), *state.options]
     columns = [_comparison_column(option) for option in options]
@@ -125,7 +127,7 @@ def _comparison_table(state: State) -> Listing:
     for name in names:
         cells = [column.get(name, filler) for column, filler in zip(columns, fillers, strict=True)]
         rows.append((name, *cells))
-    return Listing(("", *(option.name for option in options)), rows)
+    return TextTable(("", *(option.name for option in options)), rows)
 
 
 def _comparison_column(option: Option) -> dict[str, str]:

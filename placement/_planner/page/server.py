@@ -38,7 +38,7 @@ _POLICY = (
 )
 
 
-def listening(port: int | None) -> socket.socket:
+def open_listener(port: int | None) -> socket.socket:
     """Open a listening socket on 127.0.0.1 at `port`.
 
     If `port` is None, use the default port, or any free port if the default is unavailable.
@@ -50,7 +50,7 @@ def listening(port: int | None) -> socket.socket:
         return socket.create_server((_LOOPBACK, _DEFAULT_PORT if port is None else port))
     except OSError as error:
         if port is None:
-            return listening(0)
+            return open_listener(0)
         if error.errno == errno.EADDRINUSE:
             why = "is in use, perhaps by another planner"
         else:

@@ -30,9 +30,9 @@ from placement._problem.build.zones import with_default_depth, without_obstacles
 from placement._problem.scene import NO_MARGINS, Scene, Zone
 from placement._problem.schema.problem import CastFile, FixedFile, Problem
 from placement._problem.schema.shapes import Corridor, Disc, Outlined, Points
-from placement._readers.casts.columns import Chosen
+from placement._readers.casts.columns import ColumnChoice
 from placement._readers.casts.read import read_cast
-from placement._readers.grids.read import open_grid, sidecar
+from placement._readers.grids.read import find_prj_file, open_grid
 from placement._readers.maps.read import Drawing, MapFile, open_map
 from placement._readers.source import Source
 from placement._readers.tables.places import Places
@@ -115,7 +115,7 @@ class _Builder:
         self.raster = None
         if site.bathymetry is not None:
             self.raster = open_grid(site.bathymetry, self.notes)
-            self.files += filter(None, [site.bathymetry, sidecar(site.bathymetry)])
+            self.files += filter(None, [site.bathymetry, find_prj_file(site.bathymetry)])
         self.crs, self.grid_crs = determine_crs(site, self.raster, self.notes)
         self.job: ndarray | None = None
         self.plan = self._read_shape(problem.region)
@@ -362,7 +362,7 @@ class _Builder:
         if seabed is not None:
             deepest = max(deepest, -np.nanmin(seabed.z))
         profile, notes = read_cast(
-            cast.file, float(deepest), Chosen(cast.depth, cast.speed, cast.unit)
+            cast.file, float(deepest), ColumnChoice(cast.depth, cast.speed, cast.unit)
         )
         self.files.append(cast.file)
         self.notes += notes

@@ -7,7 +7,7 @@ from numpy import ndarray
 from placement._errors import Doubt, InputError
 from placement._site.geodesy.frame import Frame
 from placement._site.geometry.region import Drape, Region, Track
-from placement._site.geometry.sampling import rim
+from placement._site.geometry.sampling import perimeter_points
 from placement._site.terrain.seabed import Grid, corners_of, surface_at
 
 # The number of points at which an area or a volume is compared with the seabed.
@@ -117,7 +117,7 @@ def _unknown_seabed_in(polygon: shapely.Geometry, seabed: Grid) -> ndarray:
     function tests every grid node inside the polygon, and closely spaced points on its boundary.
     """
     cell = np.array([seabed.dx, seabed.dy])
-    edge = rim(polygon, int(min(4 * polygon.length / cell.min(), 20_000)) + 4)
+    edge = perimeter_points(polygon, int(min(4 * polygon.length / cell.min(), 20_000)) + 4)
     origin = corners_of(seabed)[0]
     lo, hi = ((np.reshape(polygon.bounds, (2, 2)) - origin) // cell).clip(0).astype(int)
     rows, columns = np.nonzero(np.isnan(seabed.z[lo[1] : hi[1] + 2, lo[0] : hi[0] + 2]))

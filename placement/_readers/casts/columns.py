@@ -45,7 +45,7 @@ _BACK_AT_SURFACE = 0.2
 _DUPLICATE_TOLERANCE = 0.02
 
 
-class Chosen(NamedTuple):
+class ColumnChoice(NamedTuple):
     """The scenario's choice of a cast's columns and depth unit. None means to detect the item.
 
     Attributes:
@@ -102,7 +102,7 @@ class Column:
         return float(is_plausible(speeds, 0.0).mean()) if len(speeds) else 0.0
 
 
-def columns_of(block: Block, chosen: Chosen) -> list[Column]:
+def columns_of(block: Block, chosen: ColumnChoice) -> list[Column]:
     """Describe each column of `block` by its heading, its quantity and a sample of its values."""
     headings = find_headings(block, [name.lower() for name in chosen[:2] if isinstance(name, str)])
     quantities = [*map(quantity_of, headings)]
@@ -117,7 +117,7 @@ def columns_of(block: Block, chosen: Chosen) -> list[Column]:
     return columns
 
 
-def speed_column(columns: list[Column], chosen: Chosen, block: Block) -> Column | None:
+def speed_column(columns: list[Column], chosen: ColumnChoice, block: Block) -> Column | None:
     """Return the column of sound speeds, or None if the file has none.
 
     The order of preference is the column named in `chosen`, a column headed as a measured speed, a
@@ -175,7 +175,7 @@ def speed_column(columns: list[Column], chosen: Chosen, block: Block) -> Column 
 
 
 def depth_column(
-    columns: list[Column], speed: Column | None, chosen: Chosen, block: Block
+    columns: list[Column], speed: Column | None, chosen: ColumnChoice, block: Block
 ) -> Column:
     """Return the column of depths or pressures.
 

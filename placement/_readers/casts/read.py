@@ -11,10 +11,10 @@ from placement._readers.casts.cleaning import (
     end_of_summaries,
     running_median,
 )
-from placement._readers.casts.columns import Chosen
+from placement._readers.casts.columns import ColumnChoice
 from placement._readers.casts.physics import without_faults
 from placement._readers.casts.values import read_values
-from placement._readers.formats import naming_the_format
+from placement._readers.formats import explain_wrong_format
 from placement._readers.source import Source
 from placement._readers.tables.workbook import read_table_text
 from placement._readers.text import excerpt
@@ -35,7 +35,7 @@ _MIN_NOISY_ROWS, _MIN_NOISY_SHARE = 5, 0.1
 
 
 def read_cast(
-    path: Path, deepest: float, chosen: Chosen | None = None
+    path: Path, deepest: float, chosen: ColumnChoice | None = None
 ) -> tuple[Profile, tuple[str, ...]]:
     """Read and clean a sound speed cast, and extend it to cover all the depths of a job.
 
@@ -55,11 +55,11 @@ def read_cast(
     """
     # A cast holds no names that a wrong code page could damage, so none needs to be detected.
     source = Source(Path(path), [], "sound speed", "cp1252")
-    chosen = chosen or Chosen()
+    chosen = chosen or ColumnChoice()
     text, source = read_table_text(
         source, lambda sheet, quiet: _parse_first_cast(sheet, chosen, quiet)
     )
-    with naming_the_format(source):
+    with explain_wrong_format(source):
         cast = clean(*_parse_first_cast(text, chosen, source), source)
     cast = without_faults(cast, source)
     _warn_if_noisy(cast, source)
@@ -73,7 +73,9 @@ def read_cast(
 
 
 @np.errstate(all="ignore")  # Absurd values become NaN, and their rows are dropped.
-def _parse_first_cast(text: str, chosen: Chosen, source: Source) -> tuple[np.ndarray, np.ndarray]:
+def _parse_first_cast(
+    text: str, chosen: ColumnChoice, source: Source
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the raw depths (m) and speeds (m/s) of the first cast in `text`, in file order."""
     block = find_block(text, source)
     depths, speeds = read_values(block, chosen)

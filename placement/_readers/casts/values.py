@@ -10,8 +10,8 @@ from placement._readers.casts.block import Block
 from placement._readers.casts.cleaning import is_plausible
 from placement._readers.casts.columns import (
     SPEED_UNITS,
-    Chosen,
     Column,
+    ColumnChoice,
     column_error,
     columns_headed,
     columns_of,
@@ -42,7 +42,7 @@ _STATED_UNIT = (
 )
 
 
-def read_values(block: Block, chosen: Chosen) -> tuple[ndarray, ndarray]:
+def read_values(block: Block, chosen: ColumnChoice) -> tuple[ndarray, ndarray]:
     """Return the depth in metres and the sound speed in m/s for each row of a cast.
 
     Pressure is converted to depth. If the file has no speeds, they are computed from temperature

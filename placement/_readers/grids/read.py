@@ -44,11 +44,11 @@ def open_grid(path: Path, notes: list[str]) -> Raster:
         raise source.error(
             "the grid's cell size or corner coordinates are impossible. Export the grid again."
         )
-    if raster.crs is None and (prj := sidecar(path)):
+    if raster.crs is None and (prj := find_prj_file(path)):
         return replace(raster, crs=read_text(Source(prj, [], "projection")).strip() or None)
     return raster
 
 
-def sidecar(path: Path) -> Path | None:
+def find_prj_file(path: Path) -> Path | None:
     """Return the path of the .prj file beside the grid file `path`, or None if there is none."""
     return next((p for p in map(path.with_suffix, (".prj", ".PRJ")) if p.is_file()), None)

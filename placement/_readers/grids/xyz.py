@@ -7,16 +7,16 @@ import numpy as np
 from numpy import ndarray
 
 from placement._limits import MAX_SOUNDINGS
-from placement._readers.formats import naming_the_format
+from placement._readers.formats import explain_wrong_format
 from placement._readers.grids.raster import OVERVIEW_SIDE, Raster
 from placement._readers.grids.scatter import grid_scattered
 from placement._readers.source import Source
-from placement._readers.tables.header import Kind
+from placement._readers.tables.header import TableKind
 from placement._readers.tables.headings import SPECS, VERTICALS
 from placement._readers.tables.table import parse_table, require_table
 from placement._readers.tables.workbook import read_table_text
 
-_SOUNDINGS = Kind(
+_SOUNDINGS = TableKind(
     needs=tuple((*pair, up) for pair in (("x", "y"), ("lon", "lat")) for up in VERTICALS),
     default_order=("x", "y", "z"),
     example="x,y,depth",
@@ -43,7 +43,7 @@ def open_xyz(source: Source) -> Raster:
             f"the file has more rows than the limit of {MAX_SOUNDINGS:,}. "
             "Grid the soundings, and export the grid."
         )
-    with naming_the_format(source):
+    with explain_wrong_format(source):
         table = parse_table(text, _SOUNDINGS, source, MAX_SOUNDINGS)
     columns = table.columns
     pair = ("x", "y") if {"x", "y"} <= columns.keys() else ("lon", "lat")

@@ -11,7 +11,7 @@ from numpy import ndarray
 
 from placement._errors import InputError
 from placement._limits import MAX_POINTS
-from placement._readers.formats import naming_the_format
+from placement._readers.formats import explain_wrong_format
 from placement._readers.maps.content import read_content
 from placement._readers.maps.features import (
     Feature,
@@ -26,7 +26,7 @@ from placement._readers.maps.features import (
     select_features,
 )
 from placement._readers.source import Source
-from placement._readers.tables.header import Kind
+from placement._readers.tables.header import TableKind
 from placement._readers.tables.headings import SPECS
 from placement._readers.tables.places import (
     BEACONS,
@@ -178,11 +178,11 @@ class MapFile:
         names = [name for f, name in zip(features, labels(features), strict=True) for _ in f.parts]
         return Drawing(parts, features[0].crs, source, names)
 
-    def _table(self, sheets: dict[str, str], wanted: Sequence[str], kind: Kind) -> Places:
+    def _table(self, sheets: dict[str, str], wanted: Sequence[str], kind: TableKind) -> Places:
         """Parse the positions in one of the `sheets`. `wanted` may name a sheet, rows or both."""
         picked = {name: text for name, text in sheets.items() if name in wanted}
         text, source = choose_sheet(picked or sheets, partial(require_table, kind), self.source)
-        with naming_the_format(source):
+        with explain_wrong_format(source):
             places = parse_places(text, kind, source, self.in_degrees)
         return _select_rows(places, [name for name in wanted if name not in picked], source)
 
@@ -278,7 +278,7 @@ def _select_rows(places: Places, wanted: Sequence[str], source: Source) -> Place
     return replace(places, names=tuple(places.names[row] for row in rows), **columns)
 
 
-def _as_places(features: list[Feature], kind: Kind, source: Source) -> Places:
+def _as_places(features: list[Feature], kind: TableKind, source: Source) -> Places:
     """Convert features that share one CRS to a list of positions, with one position per vertex.
 
     Each vertex takes its feature's name and properties. If no property gives a depth or a height,

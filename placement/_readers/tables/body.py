@@ -4,7 +4,7 @@ import re
 from itertools import compress
 
 from placement._readers.tables.cells import NOT_GIVEN, read_number, tidy
-from placement._readers.tables.header import Header, Kind, is_value
+from placement._readers.tables.header import Header, TableKind, is_value
 from placement._readers.tables.headings import ANGLES, hemispheres_of
 from placement._readers.tables.rows import (
     GAPS,
@@ -26,7 +26,7 @@ END_COMMENT = re.compile(r"\s(?:#|//)")
 """The start of a comment that follows the values on a line."""
 
 
-def read_rows(lines: list[str], header: Header, kind: Kind) -> list[Row]:
+def read_rows(lines: list[str], header: Header, kind: TableKind) -> list[Row]:
     """Return the data rows under `header`, each with exactly one cell per heading.
 
     Comments, repeated headers, footers and rows without a position are skipped. A note reports any
@@ -141,7 +141,7 @@ def _is_footer(row: Row, lines: list[str]) -> bool:
     return (len(row.cells) == 1 or not lines[row.line - 2].strip(",;\t ")) and _is_prose(filled)
 
 
-def _has_no_position(row: Row, header: Header, kind: Kind) -> bool:
+def _has_no_position(row: Row, header: Header, kind: TableKind) -> bool:
     """Return whether a row clearly gives no position, and so can be skipped.
 
     Examples are the row for a leg between two waypoints, and a logger's status line. A named row in

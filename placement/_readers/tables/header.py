@@ -40,7 +40,7 @@ Lines = list[tuple[int, str]]
 
 
 @dataclass(frozen=True)
-class Kind:
+class TableKind:
     """The requirements for one kind of table, such as a layout, a track or soundings.
 
     A role is the standard name for what a column holds, such as "x" or "depth".
@@ -79,7 +79,7 @@ class Header:
     """Whether the file has no header row, so that the headings come from the default order."""
 
 
-def find_header(lines: list[str], kind: Kind, source: Source) -> Header:
+def find_header(lines: list[str], kind: TableKind, source: Source) -> Header:
     """Find the header in a table's `lines`, or assume the default column order if there is none.
 
     Columns that this `kind` of table does not use lose their role.
@@ -110,7 +110,7 @@ def find_header(lines: list[str], kind: Kind, source: Source) -> Header:
 
 
 def _find_written_header(
-    top: Lines, delimiters: tuple[str, ...], kind: Kind, source: Source
+    top: Lines, delimiters: tuple[str, ...], kind: TableKind, source: Source
 ) -> Header | None:
     """Return the header written in the file's `top` lines, or None if there is none.
 
@@ -159,7 +159,7 @@ def _is_subheading(headings: list[Heading], delimiter: str, header: Header) -> b
 
 
 def _parse_header_line(
-    line: str, delimiters: tuple[str, ...], kind: Kind
+    line: str, delimiters: tuple[str, ...], kind: TableKind
 ) -> tuple[list[Heading], str] | None:
     """Parse a line as a header, and return its headings and its delimiter.
 
@@ -223,7 +223,9 @@ def _with_units(header: Header, cells: list[str], index: int) -> Header:
     return Header(header.source, headings, header.delimiter, index + 1)
 
 
-def _assumed_header(top: Lines, delimiters: tuple[str, ...], kind: Kind, source: Source) -> Header:
+def _assumed_header(
+    top: Lines, delimiters: tuple[str, ...], kind: TableKind, source: Source
+) -> Header:
     """Make a header for a table that has none: an optional name, then `kind.default_order`.
 
     Raises:

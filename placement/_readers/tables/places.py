@@ -8,14 +8,14 @@ import numpy as np
 from placement._errors import InputError
 from placement._limits import MAX_POINTS
 from placement._readers.source import Source
-from placement._readers.tables.header import Kind
+from placement._readers.tables.header import TableKind
 from placement._readers.tables.headings import LENGTHS, SPECS, VERTICALS
 from placement._readers.tables.result_json import parse_result
 from placement._readers.tables.table import Table, parse_table
 from placement._readers.text import excerpt
 from placement._site.geodesy.crs import WGS84
 
-TRACK = Kind((("x", "y"), ("lon", "lat")), ("x", "y", "depth"), "name,x,y,depth")
+TRACK = TableKind((("x", "y"), ("lon", "lat")), ("x", "y", "depth"), "name,x,y,depth")
 TRACK_WITHOUT_DEPTH = replace(TRACK, unused=(*VERTICALS, *SPECS))
 """A track of which only the horizontal positions are read, because the scenario gives its depth."""
 OUTLINE = replace(TRACK_WITHOUT_DEPTH, unused=(*TRACK_WITHOUT_DEPTH.unused, "weight"))
@@ -61,7 +61,7 @@ class Places:
     """An (n,) array for each role in `SPECS` that the file has: metres, or 1 and 0 for box_in."""
 
 
-def parse_places(text: str, kind: Kind, source: Source, degrees: bool) -> Places:
+def parse_places(text: str, kind: TableKind, source: Source, degrees: bool) -> Places:
     """Parse and check the positions in the text of a table or of a result.json.
 
     Args:

@@ -13,7 +13,7 @@ from placement._readers.source import Source
 from placement._readers.tables.body import read_rows
 from placement._readers.tables.cells import read_name
 from placement._readers.tables.columns import DECIMAL_COMMA_NOTE, count_angle_parts, read_columns
-from placement._readers.tables.header import Header, Kind, find_header
+from placement._readers.tables.header import Header, TableKind, find_header
 from placement._readers.tables.headings import (
     ANGLES,
     LENGTHS,
@@ -70,7 +70,7 @@ class Table:
 
 
 @np.errstate(over="ignore", invalid="ignore")  # Callers refuse or skip values that overflow.
-def parse_table(text: str, kind: Kind, source: Source, max_rows: int) -> Table:
+def parse_table(text: str, kind: TableKind, source: Source, max_rows: int) -> Table:
     """Parse the text of a table into columns of numbers, with lengths in m and angles in degrees.
 
     Args:
@@ -126,7 +126,7 @@ def parse_table(text: str, kind: Kind, source: Source, max_rows: int) -> Table:
     return Table(source, columns, names, line_numbers, not header.assumed, converted, ignored)
 
 
-def require_table(kind: Kind, text: str, source: Source) -> None:
+def require_table(kind: TableKind, text: str, source: Source) -> None:
     """Raise an `InputError` unless `text` has a header with at least one position under it.
 
     This quick test tells a workbook's data sheets from its cover sheets and empty forms.

@@ -12,7 +12,7 @@ import numpy as np
 from numpy import ndarray
 
 from placement._compiled import compiled, inlined
-from placement._constraints.spacing import bad_spacing
+from placement._constraints.spacing import separation_excess
 from placement._model.costs import AnnealingRun
 from placement._model.steps import layout_cost, move_cost
 from placement._objective.calibration_moves import RELOCATE, SKIP_MOVE, propose_reassignment
@@ -112,7 +112,7 @@ def _crowding(run: AnnealingRun, limits: Any, beacon: int, site: int) -> float:
     for other in range(len(run.chosen)):
         there = run.chosen[other]
         dx, dy = sites[site, 0] - sites[there, 0], sites[site, 1] - sites[there, 1]
-        excess = bad_spacing(limits, other, dx, dy, sites[site, 2] - sites[there, 2], 0.0)[0]
+        excess = separation_excess(limits, other, dx, dy, sites[site, 2] - sites[there, 2], 0.0)[0]
         summed += excess if other != beacon else 0.0
     return summed
 

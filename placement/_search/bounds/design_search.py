@@ -19,7 +19,7 @@ from placement._objective.lower_bound import LowerBound
 from placement._objective.tangent import Tangent
 from placement._search.bounds.allowed_sites import AllowedSites
 from placement._search.local.bfgs import FINISHED, advance, begin, new_bfgs
-from placement._site.geometry.sampling import nearby_order
+from placement._site.geometry.sampling import morton_order
 
 
 @dataclass(eq=False)
@@ -128,7 +128,7 @@ class DesignSearch:
             beside_beacons = region.clamp(self.known[: 2 * self.heavy_points])
             points = np.vstack([points, region.boundary(self.points), beside_beacons])
             areas = np.full(len(points), 1 / len(points))
-        order = nearby_order(points)
+        order = morton_order(points)
         return self.bound.tangent(points[order], areas[order], self.is_late)
 
     def _optimal_design(self, may_drop: float) -> tuple[ndarray, ndarray]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from placement._assessment.results import Attempt, Progress
 from placement._assessment.score import Score
-from placement._constraints.baselines import network_misses
+from placement._constraints.baselines import violated_network_keys
 from placement._errors import InfeasibleError
 from placement._limits import MAX_BEACONS
 from placement._model.limits.catalogue import LIMIT_KINDS
@@ -200,7 +200,7 @@ class Sizer:
             if term.is_limit and worst > term.limit:
                 missed.append(term.label)
         if score.faults:
-            missed += network_misses(found.array)
+            missed += violated_network_keys(found.array)
         if score.loose:
             missed.append("rigid")
         return tuple(dict.fromkeys(missed))

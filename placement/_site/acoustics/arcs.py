@@ -12,14 +12,14 @@ from numpy import ndarray
 
 from placement._compiled import compiled, inlined
 from placement._site.acoustics.profile import GRADIENT
-from placement._site.acoustics.rays import Ends, Level, Ray, edge_of, steepness_at
+from placement._site.acoustics.rays import Ends, Level, Ray, layer_top, steepness_at
 from placement._site.terrain.line_of_sight import (
     CLEAR,
     GRAZE,
     Stretch,
     Terrain,
+    find_blockage,
     is_buried,
-    obstacle,
 )
 
 
@@ -126,7 +126,7 @@ def _arc(
         stop = ends.bottom
         stop_steepness, run = heading * steepness_at(ray, stop.speed), ends.apart - start_distance
     else:
-        stop = edge_of(layers, layer + (heading > 0))
+        stop = layer_top(layers, layer + (heading > 0))
         stop_steepness = heading * steepness_at(ray, stop.speed)
         run = (
             (stop.depth - start.depth)
@@ -148,10 +148,10 @@ def is_clear(layers: ndarray, ends: Ends, ray: Ray, course: Course) -> bool:
     if not len(course.terrain.grid.z):
         return True
     first = _first_arc(layers, ends, ray)
-    least_sag, most_sag = _sags(layers, ends, ray, first)
+    least_sag, most_sag = _sag_bounds(layers, ends, ray, first)
     drop = ends.bottom.depth - ends.top.depth
     # If the parabola below the ray is clear, the ray is clear too.
-    blocked_at = _obstacle(course, 0.0, ends.apart, ends.top.depth, drop, most_sag)
+    blocked_at = _blockage_on_piece(course, 0.0, ends.apart, ends.top.depth, drop, most_sag)
     if blocked_at < 0:
         return True
     # If the parabola above the ray is blocked, the ray is blocked too. Try the same spot first.
@@ -162,7 +162,7 @@ def is_clear(layers: ndarray, ends: Ends, ray: Ray, course: Course) -> bool:
     highest = -ends.top.depth - blocked_at * (drop + least_sag * (1 - blocked_at))
     if is_buried(course.terrain.grid.z, u, v, highest - course.clearance):
         return False
-    if _obstacle(course, 0.0, ends.apart, ends.top.depth, drop, least_sag) >= 0:
+    if _blockage_on_piece(course, 0.0, ends.apart, ends.top.depth, drop, least_sag) >= 0:
         return False
     arc = first
     while not _is_blocked(arc, course):
@@ -173,7 +173,7 @@ def is_clear(layers: ndarray, ends: Ends, ray: Ray, course: Course) -> bool:
 
 
 @inlined
-def shadow_on(ends: Ends, course: Course, arch: float, guess: float) -> float:
+def find_shadow(ends: Ends, course: Course, arch: float, guess: float) -> float:
     """Test whether the seabed blocks a parabola that lies above every ray between `ends`.
 
     If that parabola is blocked then so is every ray, and no ray needs to be traced.
@@ -195,13 +195,13 @@ def shadow_on(ends: Ends, course: Course, arch: float, guess: float) -> float:
     highest = -ends.top.depth - guess * (drop - arch * (1 - guess))
     if is_buried(z, u, v, highest - course.clearance):
         return guess
-    blocked_at = _obstacle(course, 0.0, ends.apart, ends.top.depth, drop, -arch)
+    blocked_at = _blockage_on_piece(course, 0.0, ends.apart, ends.top.depth, drop, -arch)
     cells = ends.apart * (abs(course.du) + abs(course.dv))
     return min(blocked_at + 1 / (cells + 1), (1 + blocked_at) / 2) if blocked_at >= 0 else CLEAR
 
 
 @inlined
-def _sags(layers: ndarray, ends: Ends, ray: Ray, arc: Arc) -> tuple[float, float]:
+def _sag_bounds(layers: ndarray, ends: Ends, ray: Ray, arc: Arc) -> tuple[float, float]:
     """Return the sags of two parabolas that enclose `ray`: first the upper one, then the lower.
 
     A parabola with sag b is b·t·(1 − t) metres below the straight line between the ends, at a
@@ -228,7 +228,7 @@ def _sags(layers: ndarray, ends: Ends, ray: Ray, arc: Arc) -> tuple[float, float
 
 
 @compiled
-def _obstacle(
+def _blockage_on_piece(
     course: Course, start_distance: float, run: float, depth: float, drop: float, sag: float
 ) -> float:
     """Find where the seabed blocks a parabolic piece of a path.
@@ -248,7 +248,7 @@ def _obstacle(
     path = Stretch(
         u, v, -depth - course.clearance, run * course.du, run * course.dv, -drop - sag, sag
     )
-    return obstacle(course.terrain, path)
+    return find_blockage(course.terrain, path)
 
 
 @inlined
@@ -277,7 +277,12 @@ def _is_blocked(arc: Arc, course: Course) -> bool:
                 next_steepness / next_speed,
             )
             speed, steepness = next_speed, next_steepness
-        if _obstacle(course, start_distance, run, depth, drop, (slope - next_slope) * run / 2) >= 0:
+        if (
+            _blockage_on_piece(
+                course, start_distance, run, depth, drop, (slope - next_slope) * run / 2
+            )
+            >= 0
+        ):
             return True
         depth, slope, start_distance = depth + drop, next_slope, start_distance + run
     return False

@@ -22,7 +22,15 @@ from placement._site.acoustics.profile import (
     RADIUS_BELOW,
     SPEED,
 )
-from placement._site.acoustics.rays import SAME_PLACE, Ends, Ray, aimed, edge_of, overshoot, passes
+from placement._site.acoustics.rays import (
+    SAME_POINT,
+    Ends,
+    Ray,
+    crossing_counts,
+    layer_top,
+    overshoot,
+    with_steepness,
+)
 
 MAX_TURNS = 8  # A ray with more turning points than this is not searched for.
 # Each band is searched in this many pieces. The run can rise and fall again within a whole band,
@@ -66,7 +74,7 @@ def direct_ray(layers: ndarray, ends: Ends, course: Course) -> tuple[Ray, bool]:
         both_fall_short = True
         for side in range(2 if turns else 1):
             template = Ray(turns, 1 - 2 * side, ends.top.layer, ends.bottom.layer, fastest, 0.0)
-            ray, found, falls_short = _first_clear(layers, ends, template, course)
+            ray, found, falls_short = _first_clear_ray(layers, ends, template, course)
             both_fall_short &= falls_short
             if found and ray.fastest**2 + ray.steepness**2 < flattest:
                 best, flattest = ray, ray.fastest**2 + ray.steepness**2
@@ -77,7 +85,9 @@ def direct_ray(layers: ndarray, ends: Ends, course: Course) -> tuple[Ray, bool]:
 
 
 @inlined
-def _first_clear(layers: ndarray, ends: Ends, ray: Ray, course: Course) -> tuple[Ray, bool, bool]:
+def _first_clear_ray(
+    layers: ndarray, ends: Ends, ray: Ray, course: Course
+) -> tuple[Ray, bool, bool]:
     """Find the flattest unblocked ray between `ends` with the turns and heading of `ray`.
 
     Returns:
@@ -88,7 +98,7 @@ def _first_clear(layers: ndarray, ends: Ends, ray: Ray, course: Course) -> tuple
         ray, ceiling, steepest = _next_band(layers, ends, ray)
         if ceiling == 0:
             return ray, False, falls_short
-        low, last, pieces = _size_up(layers, ends, ray, steepest)
+        low, last, pieces = _bracket_band(layers, ends, ray, steepest)
         falls_short |= min(low.miss, last.miss) <= 0
         high, piece = low, 0
         while piece < pieces or low.steepness < high.steepness:
@@ -96,10 +106,10 @@ def _first_clear(layers: ndarray, ends: Ends, ray: Ray, course: Course) -> tuple
                 piece += 1
                 fraction = (piece / pieces) ** 2
                 high = last if piece == pieces else _shoot(layers, ends, ray, steepest * fraction)
-            middle = _past_fold(layers, ends, ray, low, high)
+            middle = _find_sign_change(layers, ends, ray, low, high)
             falls_short |= middle.miss <= 0
             if low.miss * middle.miss <= 0:
-                hit = aimed(ray, _home_in(layers, ends, ray, low, middle))
+                hit = with_steepness(ray, _solve_steepness(layers, ends, ray, low, middle))
                 if is_clear(layers, ends, hit, course):
                     return hit, True, True
             low = middle
@@ -109,7 +119,7 @@ def _first_clear(layers: ndarray, ends: Ends, ray: Ray, course: Course) -> tuple
 
 
 @inlined
-def _size_up(layers: ndarray, ends: Ends, ray: Ray, steepest: float) -> tuple[Shot, Shot, int]:
+def _bracket_band(layers: ndarray, ends: Ends, ray: Ray, steepest: float) -> tuple[Shot, Shot, int]:
     """Shoot the flattest and the steepest ray of a band, and decide how to search the band.
 
     `ray` gives the band's turning layers, and `steepest` is the band's greatest steepness.
@@ -124,7 +134,7 @@ def _size_up(layers: ndarray, ends: Ends, ray: Ray, steepest: float) -> tuple[Sh
         return Shot(0.0, math.inf, 1.0), Shot(0.0, math.inf, 1.0), 0
     # Only the runs to the turning points grow with steepness. `growth` bounds that increase over
     # the band, so a miss greater than `growth` can rule the whole band out.
-    above, _, below = passes(ray.turns, ray.heading)
+    above, _, below = crossing_counts(ray.turns, ray.heading)
     growth = below / layers[ray.lower, GRADIENT] if below else 0.0
     growth = steepest * (growth - (above / layers[ray.upper, GRADIENT] if above else 0.0))
     high = _shoot(layers, ends, ray, steepest)
@@ -141,9 +151,9 @@ def _is_level(layers: ndarray, ends: Ends) -> bool:
     The ends must be at the same depth, in or on the edge of a layer that does not bend the ray.
     """
     layer = ends.top.layer
-    neighbour = layer - (layer > 0 and ends.top.depth == edge_of(layers, layer).depth)
+    neighbour = layer - (layer > 0 and ends.top.depth == layer_top(layers, layer).depth)
     gradient = min(abs(layers[layer, GRADIENT]), abs(layers[neighbour, GRADIENT]))
-    is_straight = ends.apart * gradient < SAME_PLACE or ends.apart <= SAME_PLACE
+    is_straight = ends.apart * gradient < SAME_POINT or ends.apart <= SAME_POINT
     return ends.top.depth == ends.bottom.depth and is_straight
 
 
@@ -162,14 +172,14 @@ def _next_band(layers: ndarray, ends: Ends, ray: Ray) -> tuple[Ray, float, float
     upper, lower, fastest = ray.upper, ray.lower, ray.fastest
     if ray.turns == 0:
         return ray, math.inf, 1.001 * (bottom.depth - top.depth) * fastest / apart + 2 * _FLATTEST
-    above, _, below = passes(ray.turns, ray.heading)
+    above, _, below = crossing_counts(ray.turns, ray.heading)
     ceiling = square = math.inf
     if above:
         if layers[upper, FASTEST_ABOVE] <= fastest:
             return ray, 0.0, 0.0
         while layers[upper, SPEED] <= fastest:
             upper -= 1
-        entry = top if upper == top.layer else edge_of(layers, upper + 1)
+        entry = top if upper == top.layer else layer_top(layers, upper + 1)
         if least_run(layers, ends, entry.depth, RADIUS_ABOVE) > apart:
             return ray, 0.0, 0.0
         ceiling = layers[upper, SPEED]
@@ -177,7 +187,7 @@ def _next_band(layers: ndarray, ends: Ends, ray: Ray) -> tuple[Ray, float, float
     if below:
         while lower < len(layers) - 1 and layers[lower + 1, SPEED] <= fastest:
             lower += 1
-        entry = bottom if lower == bottom.layer else edge_of(layers, lower)
+        entry = bottom if lower == bottom.layer else layer_top(layers, lower)
         if lower == len(layers) - 1 or least_run(layers, ends, entry.depth, RADIUS_BELOW) > apart:
             return ray, 0.0, 0.0
         ceiling = min(ceiling, layers[lower + 1, SPEED])
@@ -205,12 +215,12 @@ def least_run(layers: ndarray, ends: Ends, depth: float, radius_column: int) -> 
 @compiled
 def _shoot(layers: ndarray, ends: Ends, ray: Ray, steepness: float) -> Shot:
     """Trace `ray` with the given `steepness`, and measure how far it misses the deeper end."""
-    miss, rate = overshoot(layers, ends, aimed(ray, steepness))
+    miss, rate = overshoot(layers, ends, with_steepness(ray, steepness))
     return Shot(steepness, miss, rate)
 
 
 @inlined
-def _past_fold(layers: ndarray, ends: Ends, ray: Ray, low: Shot, high: Shot) -> Shot:
+def _find_sign_change(layers: ndarray, ends: Ends, ray: Ray, low: Shot, high: Shot) -> Shot:
     """Look between two shots that miss on the same side for a shot that misses on the other side.
 
     Such a shot can exist when the miss has an extremum between `low` and `high`. Finding the shot
@@ -236,7 +246,7 @@ def _past_fold(layers: ndarray, ends: Ends, ray: Ray, low: Shot, high: Shot) -> 
 
 
 @inlined
-def _home_in(layers: ndarray, ends: Ends, ray: Ray, low: Shot, high: Shot) -> float:
+def _solve_steepness(layers: ndarray, ends: Ends, ray: Ray, low: Shot, high: Shot) -> float:
     """Solve for the steepness at which `ray` hits the deeper end, between shots `low` and `high`.
 
     The two shots must miss on opposite sides. The method is Newton's, safeguarded by bisection.

@@ -53,7 +53,7 @@ class Paths:
         self.bends = profile is not None
         self._clearance = 0.0
 
-    def keeping(self, clearance: float) -> "Paths":
+    def with_clearance(self, clearance: float) -> "Paths":
         """Return a copy of this tracer that also blocks the paths with too little clearance.
 
         A path must then pass at least `clearance` metres above the seabed and the obstacles' tops.
@@ -115,7 +115,9 @@ class Paths:
             return self._trace(beacons, points, reach, wanted).astype(dtype, copy=False)
         return self._details(beacons, points, reach)[..., LIFT].astype(dtype)
 
-    def lift_slopes(self, beacons: ndarray, points: ndarray, reach: float = math.inf) -> ndarray:
+    def lift_derivatives(
+        self, beacons: ndarray, points: ndarray, reach: float = math.inf
+    ) -> ndarray:
         """Return the derivatives of the lifts that `links` gives for the same arguments.
 
         Returns:

@@ -22,7 +22,7 @@ from numpy import ndarray
 from placement._compiled import inlined
 from placement._site.acoustics.profile import DEPTH, GRADIENT, SPEED
 
-SAME_PLACE = 1e-6
+SAME_POINT = 1e-6
 """Positions within this many metres count as equal, since rounding hides their speed difference."""
 
 
@@ -75,21 +75,21 @@ class Ray(NamedTuple):
 def level_at(layers: ndarray, depth: float, layer: int) -> Level:
     """Find the layer that holds `depth`, and the sound speed at that depth.
 
-    The search starts at the index `layer`, so a good guess saves time. A depth within `SAME_PLACE`
+    The search starts at the index `layer`, so a good guess saves time. A depth within `SAME_POINT`
     of a layer's top, or above the surface, is moved onto that top.
     """
-    while layer > 0 and depth < layers[layer, DEPTH] - SAME_PLACE:
+    while layer > 0 and depth < layers[layer, DEPTH] - SAME_POINT:
         layer -= 1
-    while layer < len(layers) - 2 and depth >= layers[layer + 1, DEPTH] - SAME_PLACE:
+    while layer < len(layers) - 2 and depth >= layers[layer + 1, DEPTH] - SAME_POINT:
         layer += 1
-    edge = edge_of(layers, layer)
-    if depth < edge.depth + SAME_PLACE:
+    edge = layer_top(layers, layer)
+    if depth < edge.depth + SAME_POINT:
         return edge
     return Level(depth, edge.speed + layers[layer, GRADIENT] * (depth - edge.depth), layer)
 
 
 @inlined
-def edge_of(layers: ndarray, layer: int) -> Level:
+def layer_top(layers: ndarray, layer: int) -> Level:
     """Return the depth and the sound speed at the top of `layer`."""
     return Level(layers[np.uint64(layer), DEPTH], layers[np.uint64(layer), SPEED], layer)
 
@@ -105,13 +105,13 @@ def steepness_at(ray: Ray, speed: float) -> float:
 
 
 @inlined
-def aimed(ray: Ray, steepness: float) -> Ray:
+def with_steepness(ray: Ray, steepness: float) -> Ray:
     """Return a copy of `ray` with a different `steepness`."""
     return Ray(ray.turns, ray.heading, ray.upper, ray.lower, ray.fastest, steepness)
 
 
 @inlined
-def passes(turns: int, heading: int) -> tuple[int, int, int]:
+def crossing_counts(turns: int, heading: int) -> tuple[int, int, int]:
     """Count how many times a ray crosses each of three ranges of depth.
 
     `turns` is the ray's number of turning points. `heading` is +1 if the ray leaves its shallower
@@ -132,18 +132,18 @@ def overshoot(layers: ndarray, ends: Ends, ray: Ray) -> tuple[float, float]:
         The overshoot in metres, which is negative if the ray falls short, and the derivative of the
         overshoot with respect to `ray.steepness`.
     """
-    above, between, below = passes(ray.turns, ray.heading)
-    run, rate = _across(layers, ends.top, ends.bottom, ray)
+    above, between, below = crossing_counts(ray.turns, ray.heading)
+    run, rate = _run_between(layers, ends.top, ends.bottom, ray)
     run, rate = between * run, between * rate
     if above:
-        entry = ends.top if ray.upper == ends.top.layer else edge_of(layers, ray.upper + 1)
-        extra_run, extra_rate = _across(layers, entry, ends.top, ray)
+        entry = ends.top if ray.upper == ends.top.layer else layer_top(layers, ray.upper + 1)
+        extra_run, extra_rate = _run_between(layers, entry, ends.top, ray)
         steepness, radius = steepness_at(ray, entry.speed), -1 / layers[ray.upper, GRADIENT]
         run += above * (extra_run + radius * steepness)
         rate += above * (extra_rate + radius * ray.steepness / steepness)
     if below:
-        entry = ends.bottom if ray.lower == ends.bottom.layer else edge_of(layers, ray.lower)
-        extra_run, extra_rate = _across(layers, ends.bottom, entry, ray)
+        entry = ends.bottom if ray.lower == ends.bottom.layer else layer_top(layers, ray.lower)
+        extra_run, extra_rate = _run_between(layers, ends.bottom, entry, ray)
         steepness, radius = steepness_at(ray, entry.speed), 1 / layers[ray.lower, GRADIENT]
         run += below * (extra_run + radius * steepness)
         rate += below * (extra_rate + radius * ray.steepness / steepness)
@@ -151,7 +151,7 @@ def overshoot(layers: ndarray, ends: Ends, ray: Ray) -> tuple[float, float]:
 
 
 @inlined
-def _across(layers: ndarray, top: Level, bottom: Level, ray: Ray) -> tuple[float, float]:
+def _run_between(layers: ndarray, top: Level, bottom: Level, ray: Ray) -> tuple[float, float]:
     """Compute the horizontal distance that `ray` covers between the depths `top` and `bottom`.
 
     Returns:
@@ -162,7 +162,7 @@ def _across(layers: ndarray, top: Level, bottom: Level, ray: Ray) -> tuple[float
         return run, rate
     before = steepness_at(ray, top.speed)
     for layer in range(top.layer, bottom.layer + 1):
-        level = bottom if layer == bottom.layer else edge_of(layers, layer + 1)
+        level = bottom if layer == bottom.layer else layer_top(layers, layer + 1)
         after = steepness_at(ray, level.speed)
         product = before * after
         run_per_product = (
@@ -187,7 +187,9 @@ def end_slopes(ends: Ends, ray: Ray) -> tuple[float, float]:
 
 
 @inlined
-def slope_rates(layers: ndarray, ends: Ends, ray: Ray, at_top: bool) -> tuple[float, float, float]:
+def slope_derivatives(
+    layers: ndarray, ends: Ends, ray: Ray, at_top: bool
+) -> tuple[float, float, float]:
     """Differentiate the slope at one end of `ray`, as the ends move and the ray still joins them.
 
     `at_top` selects the shallower end if true, and the deeper end if false.

@@ -9,10 +9,17 @@ import math
 from numpy import ndarray
 
 from placement._compiled import compiled, inlined
-from placement._site.acoustics.arcs import Course, shadow_on
+from placement._site.acoustics.arcs import Course, find_shadow
 from placement._site.acoustics.eigenrays import direct_ray, least_run
 from placement._site.acoustics.profile import DEPTH, GRADIENT, RADIUS_ABOVE, RADIUS_BELOW
-from placement._site.acoustics.rays import SAME_PLACE, Ends, Ray, end_slopes, level_at, slope_rates
+from placement._site.acoustics.rays import (
+    SAME_POINT,
+    Ends,
+    Ray,
+    end_slopes,
+    level_at,
+    slope_derivatives,
+)
 from placement._site.terrain.line_of_sight import CLEAR, Terrain, is_buried
 
 # The last axis of `details`: the lift, and its derivatives with respect to the horizontal distance,
@@ -52,7 +59,7 @@ def bent_links(
         first: The column of the outputs that belongs to `points[0]`.
     """
     grid, deepest = terrain.grid, layers[-1, DEPTH]
-    point, limit_depth = level_at(layers, 0.0, 0), _deepest_lifting(layers)
+    point, limit_depth = level_at(layers, 0.0, 0), _arching_depth_limit(layers)
     for i in range(len(beacons)):
         x, y, z = beacons[i, 0], beacons[i, 1], beacons[i, 2]
         u, v = (x - grid.x) / grid.dx, (y - grid.y) / grid.dy
@@ -72,18 +79,18 @@ def bent_links(
             if is_buried(grid.z, u + du, v + dv, min(height, 0.0) - clearances[j]):
                 continue
             point = level_at(layers, -height, point.layer)
-            apart = max(math.sqrt(dx * dx + dy * dy), SAME_PLACE)
-            at_top = point.depth < beacon.depth - SAME_PLACE
+            apart = max(math.sqrt(dx * dx + dy * dy), SAME_POINT)
+            at_top = point.depth < beacon.depth - SAME_POINT
             if at_top:
                 ends = Ends(point, beacon, apart)
                 course = Course(terrain, u + du, v + dv, -du / apart, -dv / apart, clearances[j])
             else:
-                is_lower = point.depth > beacon.depth + SAME_PLACE
+                is_lower = point.depth > beacon.depth + SAME_POINT
                 ends = Ends(beacon, point if is_lower else beacon, apart)
                 course = Course(terrain, u, v, du / apart, dv / apart, clearances[j])
             if blocked_at >= 0:
-                blocked_at = shadow_on(
-                    ends, course, _highest_arch(layers, ends, limit_depth), blocked_at
+                blocked_at = find_shadow(
+                    ends, course, _arch_bound(layers, ends, limit_depth), blocked_at
                 )
                 if blocked_at >= 0:
                     continue
@@ -93,7 +100,7 @@ def bent_links(
                 continue
             links[i, first + j] = lift = _lift(ends, ray, at_top)
             if len(details):
-                by_distance, by_beacon, by_point = _lift_slopes(layers, ends, ray, at_top)
+                by_distance, by_beacon, by_point = _lift_derivatives(layers, ends, ray, at_top)
                 details[i, first + j, LIFT] = lift
                 details[i, first + j, BY_DISTANCE] = by_distance
                 # An end above the water is traced from the surface, so its z has no effect.
@@ -102,7 +109,7 @@ def bent_links(
 
 
 @inlined
-def _deepest_lifting(layers: ndarray) -> float:
+def _arching_depth_limit(layers: ndarray) -> float:
     """Return the depth below which the sound speed never decreases with depth.
 
     A ray that stays below this depth can only curve upwards, so it never rises above the straight
@@ -115,7 +122,7 @@ def _deepest_lifting(layers: ndarray) -> float:
 
 
 @inlined
-def _highest_arch(layers: ndarray, ends: Ends, limit_depth: float) -> float:
+def _arch_bound(layers: ndarray, ends: Ends, limit_depth: float) -> float:
     """Bound how far any ray between `ends` can rise above the straight line between them.
 
     `limit_depth` is the depth below which the sound speed never decreases with depth.
@@ -142,7 +149,7 @@ def _lift(ends: Ends, ray: Ray, at_top: bool) -> float:
 
     The lift is in metres. `at_top` is true if the point is the shallower end of the ray.
     """
-    if ends.apart <= SAME_PLACE:
+    if ends.apart <= SAME_POINT:
         return 0.0
     leaving, arriving = end_slopes(ends, ray)
     drop = ends.bottom.depth - ends.top.depth
@@ -150,7 +157,9 @@ def _lift(ends: Ends, ray: Ray, at_top: bool) -> float:
 
 
 @inlined
-def _lift_slopes(layers: ndarray, ends: Ends, ray: Ray, at_top: bool) -> tuple[float, float, float]:
+def _lift_derivatives(
+    layers: ndarray, ends: Ends, ray: Ray, at_top: bool
+) -> tuple[float, float, float]:
     """Differentiate the lift of `ray`, which is how far above the beacon the ray seems to start.
 
     `at_top` is true if the point, and not the beacon, is the shallower end of the ray.
@@ -160,9 +169,9 @@ def _lift_slopes(layers: ndarray, ends: Ends, ray: Ray, at_top: bool) -> tuple[f
         All three are 0 for a vertical ray, or where a derivative is not finite.
     """
     leaving, arriving = end_slopes(ends, ray)
-    by_apart, by_top, by_bottom = slope_rates(layers, ends, ray, at_top)
+    by_apart, by_top, by_bottom = slope_derivatives(layers, ends, ray, at_top)
     apart = ends.apart
-    if apart <= SAME_PLACE or not abs(by_apart + by_top + by_bottom) < math.inf:
+    if apart <= SAME_POINT or not abs(by_apart + by_top + by_bottom) < math.inf:
         return 0.0, 0.0, 0.0
     if at_top:
         return -leaving - apart * by_apart, apart * by_bottom - 1, apart * by_top + 1

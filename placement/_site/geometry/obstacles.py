@@ -10,9 +10,9 @@ from numpy import ndarray
 
 from placement._compiled import compiled, inlined
 from placement._site.geometry.outline import Outline, edges_of
-from placement._site.geometry.sampling import nearby_order
+from placement._site.geometry.sampling import morton_order
 
-_LEAF = 4  # the number of edges in each leaf of the tree of bounding boxes
+_LEAF_SIZE = 4  # the number of edges in each leaf of the tree of bounding boxes
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +39,10 @@ class Walls:
     def __init__(self, obstacles: Sequence[Obstacle]) -> None:
         edges = [(edges_of(each.outline.polygon), each.top) for each in obstacles]
         walls = np.vstack([np.c_[rows, np.full(len(rows), top)] for rows, top in edges])
-        leaves = 1 << (max(len(walls) - 1, 0) // _LEAF).bit_length()
-        walls = walls[nearby_order(walls[:, :2] + walls[:, 2:4])]
+        leaves = 1 << (max(len(walls) - 1, 0) // _LEAF_SIZE).bit_length()
+        walls = walls[morton_order(walls[:, :2] + walls[:, 2:4])]
         # Some walls are repeated, so that every leaf is full.
-        self._walls = walls[np.linspace(0, len(walls) - 1, leaves * _LEAF).round().astype(int)]
+        self._walls = walls[np.linspace(0, len(walls) - 1, leaves * _LEAF_SIZE).round().astype(int)]
         ends = self._walls[:, :4].reshape(leaves, -1, 2)
         lo, hi = [ends.min(axis=1)], [ends.max(axis=1)]
         while len(lo[0]) > 1:
@@ -142,7 +142,7 @@ def _block(
                 if touches and box < leaves:
                     box *= 2
                     continue
-                for k in range((box - leaves) * _LEAF, (box - leaves + touches) * _LEAF):
+                for k in range((box - leaves) * _LEAF_SIZE, (box - leaves + touches) * _LEAF_SIZE):
                     if _crosses(walls[k], point, dx, dy, dz, lift):
                         blocked, last_blocker = True, k
                 while box % 2:  # Climb out of finished subtrees, then step to the next sibling.

@@ -12,7 +12,7 @@ from placement._compiled import compiled, inlined
 
 # Edges are grouped by this many, so that the search for the nearest edge can skip a whole group
 # whose bounding box is too far away.
-_RUN = 64
+_GROUP_SIZE = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Outline:
         last four columns are the group's bounding box: west, south, east and north.
         """
         edges = edges_of(self.core)
-        firsts, boxes = np.arange(0, len(edges), _RUN), np.zeros(edges.shape)
+        firsts, boxes = np.arange(0, len(edges), _GROUP_SIZE), np.zeros(edges.shape)
         boxes[firsts, :2] = np.minimum.reduceat(np.minimum(edges[:, :2], edges[:, 2:]), firsts)
         boxes[firsts, 2:] = np.maximum.reduceat(np.maximum(edges[:, :2], edges[:, 2:]), firsts)
         return np.hstack([edges, boxes])
@@ -91,17 +91,17 @@ def nearest_edge(
     """
     least_square, away_x, away_y, inside = math.inf, 0.0, 0.0, False
     # The first vertex of each group gives an upper bound, which lets most groups be skipped below.
-    for first in range(0, len(segments), _RUN):
+    for first in range(0, len(segments), _GROUP_SIZE):
         dx, dy = x - segments[first, 0], y - segments[first, 1]
         if dx * dx + dy * dy < least_square:
             least_square, away_x, away_y = dx * dx + dy * dy, dx, dy
-    for first in range(0, len(segments), _RUN):
+    for first in range(0, len(segments), _GROUP_SIZE):
         off_x = max(segments[first, 4] - x, x - segments[first, 6], 0.0)
         off_y = max(segments[first, 5] - y, y - segments[first, 7], 0.0)
         may_cross = filled and off_y == 0 and x <= segments[first, 6]
         if off_x * off_x + off_y * off_y > least_square and not may_cross:
             continue
-        for k in range(first, min(first + _RUN, len(segments))):
+        for k in range(first, min(first + _GROUP_SIZE, len(segments))):
             px, py = x - segments[k, 0], y - segments[k, 1]
             ex, ey = segments[k, 2] - segments[k, 0], segments[k, 3] - segments[k, 1]
             along = min(max((px * ex + py * ey) / (ex * ex + ey * ey + 1e-300), 0.0), 1.0)

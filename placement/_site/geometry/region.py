@@ -9,7 +9,7 @@ import shapely
 from numpy import ndarray
 
 from placement._site.geometry.outline import Outline
-from placement._site.geometry.sampling import fill, lattice, nearby_order, rim
+from placement._site.geometry.sampling import fill, lattice, morton_order, perimeter_points
 from placement._site.terrain.seabed import Grid, surface_at
 
 # The number of points in the dense check, and the shift of their lattice. The shift makes the
@@ -147,14 +147,17 @@ class Prism(Region):
     def sample(self, size: int, shift: float = 0.0) -> tuple[ndarray, ndarray]:
         unit = lattice(size, self.is_volume, shift)
         points = self.at(fill(self.outline.polygon, unit), unit[:, 2])
-        return points[nearby_order(points)], np.full(size, 1 / size)
+        return points[morton_order(points)], np.full(size, 1 / size)
 
     def boundary(self, size: int) -> ndarray:
         polygon = self.outline.polygon
         along = int(min(size, 0.7 * polygon.length * np.sqrt(size / polygon.area))) + 4
         if not self.is_volume:
-            return self.at(rim(polygon, along), 0)
-        edge, face = rim(polygon, along // 2), fill(polygon, lattice(size // 3, False, 0))
+            return self.at(perimeter_points(polygon, along), 0)
+        edge, face = (
+            perimeter_points(polygon, along // 2),
+            fill(polygon, lattice(size // 3, False, 0)),
+        )
         walls = [self.at(edge, level) for level in np.linspace(0, 1, 2 + int(size ** (1 / 3) / 4))]
         return np.vstack([*walls, self.at(face, 0), self.at(face, 1)])
 
@@ -210,7 +213,9 @@ class Drape(Prism):
     @cached_property
     def cloud(self) -> "Track":
         """The region as closely spaced points, which are used to measure distances to it."""
-        points = np.vstack([self.sample(8192)[0], self.at(rim(self.outline.polygon, 4096), 0)])
+        points = np.vstack(
+            [self.sample(8192)[0], self.at(perimeter_points(self.outline.polygon, 4096), 0)]
+        )
         points = np.vstack([points, self.boundary(8192)])
         return Track(points, np.full(len(points), 1 / len(points)))
 
@@ -296,7 +301,7 @@ class Track(Region):
 
     @cached_property
     def _order(self) -> ndarray:
-        return nearby_order(self.points)
+        return morton_order(self.points)
 
 
 @dataclass(frozen=True, eq=False)

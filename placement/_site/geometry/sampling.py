@@ -80,7 +80,7 @@ def _crossings(edges: ndarray, x: ndarray) -> tuple[ndarray, ndarray, ndarray]:
     return line[order][::2], y[order][::2], y[order][1::2]
 
 
-def rim(polygon: shapely.Geometry, size: int) -> ndarray:
+def perimeter_points(polygon: shapely.Geometry, size: int) -> ndarray:
     """Return (k, 2) positions on a polygon's edge: `size` evenly spaced, plus its main corners."""
     spacing = polygon.length / size
     corners = shapely.get_coordinates(polygon.simplify(spacing / 8))
@@ -88,7 +88,7 @@ def rim(polygon: shapely.Geometry, size: int) -> ndarray:
     return np.unique(np.vstack([corners, shapely.get_coordinates(steps)]), axis=0)
 
 
-def nearby_order(points: ndarray) -> ndarray:
+def morton_order(points: ndarray) -> ndarray:
     """Return the indices that sort `points` in Morton order, which groups neighbours on the map."""
     xy = points[:, :2] - points[:, :2].min(axis=0)
     cells = (xy * (1023 / max(xy.max(), 1e-9))).astype(np.int64)

@@ -21,7 +21,7 @@ GRAZE = 1e-3
 """The metres by which a path may dip into the seabed, so that an end on the seabed is heard."""
 CLEAR = -1.0
 """The value returned in place of a fraction of the way when a path is not blocked."""
-_FINEST = 2  # The level of the smallest lids, each of which lets a path skip 2² cells.
+_FINEST_LEVEL = 2  # The level of the smallest lids, each of which lets a path skip 2² cells.
 
 
 class Terrain(NamedTuple):
@@ -61,13 +61,13 @@ class Stretch(NamedTuple):
 def terrain_of(grid: Grid) -> Terrain:
     """Prepare a seabed grid for line-of-sight tests, by fitting its bounding planes."""
     rows, columns = grid.z.shape
-    levels = np.zeros((max(max(rows, columns).bit_length(), _FINEST + 1), 2), np.int64)
+    levels = np.zeros((max(max(rows, columns).bit_length(), _FINEST_LEVEL + 1), 2), np.int64)
     count = 0
-    for level in range(_FINEST, len(levels)):
+    for level in range(_FINEST_LEVEL, len(levels)):
         levels[level] = count, (columns >> level) + 1
         count += ((rows >> level) + 1) * ((columns >> level) + 1)
     lids = np.empty((count, 3))
-    for level in range(_FINEST, len(levels) if rows else 0):
+    for level in range(_FINEST_LEVEL, len(levels) if rows else 0):
         _fit_lids(grid.z, 1 << level, lids[levels[level, 0] :])
     return Terrain(grid, lids, levels)
 
@@ -110,13 +110,13 @@ def is_buried(z: ndarray, u: float, v: float, height: float) -> bool:
     if not (0 <= u < z.shape[1] - 1 and 0 <= v < z.shape[0] - 1):
         return False
     column, row = np.uint64(u), np.uint64(v)
-    east, north, twist = _shape(z, row, column)
+    east, north, twist = _cell_coefficients(z, row, column)
     u, v = u - column, v - row
     return not height + GRAZE >= z[row, column] + u * east + v * (north + u * twist)
 
 
 @inlined
-def _shape(z: ndarray, row: np.uint64, column: np.uint64) -> tuple[float, float, float]:
+def _cell_coefficients(z: ndarray, row: np.uint64, column: np.uint64) -> tuple[float, float, float]:
     """Return the bilinear coefficients (east, north, twist) of one cell of the elevations `z`.
 
     Within the cell, the surface is z[row, column] + east·u + north·v + twist·u·v, for u and v from
@@ -129,7 +129,7 @@ def _shape(z: ndarray, row: np.uint64, column: np.uint64) -> tuple[float, float,
 
 
 @inlined
-def obstacle(terrain: Terrain, path: Stretch) -> float:
+def find_blockage(terrain: Terrain, path: Stretch) -> float:
     """Find where the seabed blocks `path`.
 
     Returns:
@@ -145,17 +145,17 @@ def obstacle(terrain: Terrain, path: Stretch) -> float:
     t = max(0.0, max(min(west, east), min(south, north)))
     end = min(1.0, min(max(west, east), max(south, north)))
     per_cell = min(abs(per_u), abs(per_v))
-    level, coarsest = _FINEST, len(terrain.levels) - 1
+    level, coarsest = _FINEST_LEVEL, len(terrain.levels) - 1
     while t < end:
         stop = min(t + per_cell * (1 << level), end)
         if not stop > t:  # The ends are so far apart that a step is lost in rounding.
             return t
         if _is_above_lid(terrain, level, path, t, stop):
             t, level = stop, min(level + 1, coarsest)
-        elif level > _FINEST:
+        elif level > _FINEST_LEVEL:
             level -= 1
         else:
-            blocked_at = _walk(z, path, per_u, per_v, t, stop)
+            blocked_at = _walk_cells(z, path, per_u, per_v, t, stop)
             if blocked_at >= 0:
                 return blocked_at
             t = stop
@@ -185,7 +185,9 @@ def _is_above_lid(terrain: Terrain, level: int, path: Stretch, start: float, sto
 
 
 @inlined
-def _walk(z: ndarray, path: Stretch, per_u: float, per_v: float, t: float, stop: float) -> float:
+def _walk_cells(
+    z: ndarray, path: Stretch, per_u: float, per_v: float, t: float, stop: float
+) -> float:
     """Test `path` against the elevations `z` cell by cell, from the fraction `t` to `stop`.
 
     `per_u` and `per_v` are the reciprocals of `path.du` and `path.dv`.
@@ -201,7 +203,7 @@ def _walk(z: ndarray, path: Stretch, per_u: float, per_v: float, t: float, stop:
     leave_v = (row + (per_v > 0) - path.v) * per_v if abs(per_v) < 1e30 else math.inf
     while True:
         leave = min(min(leave_u, leave_v), stop)
-        east, north, twist = _shape(z, np.uint64(row), np.uint64(column))
+        east, north, twist = _cell_coefficients(z, np.uint64(row), np.uint64(column))
         u, v = path.u + t * path.du - column, path.v + t * path.dv - row
         seabed_z = z[np.uint64(row), np.uint64(column)] + u * east + v * (north + u * twist)
         gap = path.z + GRAZE + t * (path.dz + t * path.bend) - seabed_z
@@ -266,7 +268,7 @@ def straight_links(
                 if not len(grid.z):
                     link = 0.0
                 elif not is_buried(grid.z, u + t * du, v + t * dv, lowered + t * dz):
-                    blocked_at = obstacle(terrain, Stretch(u, v, lowered, du, dv, dz, 0.0))
+                    blocked_at = find_blockage(terrain, Stretch(u, v, lowered, du, dv, dz, 0.0))
                     if blocked_at < 0:
                         link = 0.0
                     else:

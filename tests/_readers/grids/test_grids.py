@@ -362,7 +362,7 @@ def test_a_region_out_of_the_water_is_refused_or_noted(write):
         region = pl.Box(x=(EAST + east - 200, EAST + east + 200), y=(NORTH, NORTH + 1), depth=depth)
         return make_problem(write(ascii_grid()), region=region)
 
-    assert "25% of the region is under the seabed, as at (5001" in notes(at(289.98))
+    assert "25% of the region is under the seabed, for example at (5001" in notes(at(289.98))
     assert "25% of the region is off the grid" in notes(at(100, 400))
     with pytest.raises(pl.InputError, match=r"75% of the region is under the seabed.*altitude"):
         scene_of(at(309.98))
@@ -501,7 +501,7 @@ def test_a_damaged_grid_gives_a_seabed_or_an_input_error(samples, kind, start, l
 
 def test_an_unambiguous_sign_gets_one_short_note(write):
     assert notes(make_problem(write(ascii_grid()))) == (
-        "seabed.txt: its negative values were read as elevations."
+        "seabed.txt: the grid's negative values were read as elevations."
     )
 
 

@@ -232,7 +232,7 @@ def test_a_layer_with_one_self_crossing_polygon_is_accepted(tmp_path, east):
     assert scene.keep_out[0].core.area == pytest.approx(25 + 50)
     (note,) = scene.notes
     assert ("'Bad'" in note, isinstance(note, Doubt)) == (True, east == 200)
-    with pytest.raises(pl.InputError, match=r"'Bad' of .*leases.gpkg.* not a proper polygon"):
+    with pytest.raises(pl.InputError, match=r"'Bad' of .*leases.gpkg.* not a valid polygon"):
         zone("polygon", path, feature="Bad")
 
 
@@ -268,7 +268,7 @@ def test_a_feature_is_selected_by_any_attribute(tmp_path):
 
 def test_shapefile_errors_name_the_cause(tmp_path, monkeypatch):
     path = write_layer(tmp_path / "a.shp", [shapely.Point(at(k, 0)) for k in range(9)], n=range(9))
-    with pytest.raises(pl.InputError, match=r"side file of a shapefile.*\.shp"):
+    with pytest.raises(pl.InputError, match=r"companion file of a shapefile.*\.shp"):
         layout(path.with_suffix(".dbf"))
     monkeypatch.setattr(gis, "MAX_FEATURES", 8)
     with pytest.raises(pl.InputError, match="more than the limit"):
@@ -330,5 +330,5 @@ def test_an_oversized_or_damaged_workbook_is_refused(tmp_path):
 def test_the_scenario_may_name_a_code_page(tmp_path):
     (tmp_path / "a.csv").write_bytes(f"name,x,y\nБУЙ,{EAST},{NORTH}".encode("koi8-r"))
     assert layout(tmp_path / "a.csv", encoding="koi8-r")[1] == ("БУЙ",)
-    with pytest.raises(pl.InputError, match="no known code page"):
+    with pytest.raises(pl.InputError, match="not a known code page"):
         pl.Site(encoding="russian")

@@ -4,13 +4,13 @@ import numpy as np
 import oracle
 import pytest
 import shapely
+from placement._search.loss import costs_of, loss_at, new_loss
 
 import placement as pl
 from experiments.cases import BEST
 from placement._problem.array import BeaconArray
 from placement._problem.box_in import with_box_in
 from placement._problem.build.builder import scene_of
-from placement._search.loss import costs_of, loss_at, new_loss
 from placement._search.space import Space
 
 ROUTE = pl.Problem(

@@ -112,7 +112,7 @@ def test_a_constant_sound_speed_gives_straight_rays():
     paths = Paths(None, profile_of((0, 1490), (500, 1490)))
     ends = np.array([[0, 0, -100], [900, 0, -100], [0, 0, -400], [5, 700, 0], [9, 9, -100.001]])
     np.testing.assert_allclose(paths.links(ends, ends, np.inf), 0, atol=1e-6)
-    np.testing.assert_allclose(paths.lift_slopes(ends, ends), 0, atol=1e-6)
+    np.testing.assert_allclose(paths.lift_derivatives(ends, ends), 0, atol=1e-6)
 
 
 def test_vertical_rays_and_ends_on_the_surface_or_seabed_are_heard():
@@ -145,7 +145,7 @@ def test_lift_derivatives_agree_with_finite_differences(seed):
     paths = Paths(None, random_profile(rng) if seed else DEEP)
     beacons, points = rng.uniform((0, 0, -250), (0, 0, -1), (2, 30, 3))
     points[:, 0], points[:5, 2] = rng.uniform(1, 1500, 30), beacons[:5, 2]
-    slopes, (east, _, up) = paths.lift_slopes(beacons, points), 1e-4 * np.eye(3)
+    slopes, (east, _, up) = paths.lift_derivatives(beacons, points), 1e-4 * np.eye(3)
     heard = np.isfinite(paths.links(beacons, points, np.inf))
     assert heard.sum() > 300
     assert (slopes[~heard] == 0).all()
@@ -206,4 +206,4 @@ def test_ends_on_or_near_layer_edges_give_symmetric_and_finite_results(seed):
     np.testing.assert_array_equal(heard, heard.T)
     np.testing.assert_array_equal(heard, np.isfinite(paths.links(ends, ends, np.inf)))
     assert heard[np.abs(ends[:, 0] - ends[:, :1]) < np.abs(depths - depths[:, None]) - 0.5].all()
-    assert np.abs(paths.lift_slopes(ends, ends)).max() < 1e9
+    assert np.abs(paths.lift_derivatives(ends, ends)).max() < 1e9

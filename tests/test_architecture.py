@@ -22,14 +22,16 @@ MAY_IMPORT = {
     "_problem": PROBLEM,
     "_constraints": PROBLEM,
     "_assessment": PROBLEM | {"_constraints"},
-    "_search": PROBLEM | {"_constraints", "_assessment"},
+    "_objective": PROBLEM | {"_constraints", "_assessment"},
+    "_search": PROBLEM | {"_constraints", "_assessment", "_objective"},
     "_output": PROBLEM | {"_assessment", "public"},  # for the version
-    "_torch": PROBLEM | {"_constraints", "_assessment", "_search"},
-    "_jobs": PROBLEM | {"_constraints", "_assessment", "_search", "_torch", "_output"},
+    "_torch": PROBLEM | {"_constraints", "_assessment", "_objective", "_search"},
+    "_jobs": PROBLEM | {"_constraints", "_assessment", "_objective", "_search", "_torch", "_output"},
     "_planner": PROBLEM | {"_constraints", "_assessment", "_search", "_jobs", "_output"},
     "_cli": BASE | {"_problem", "_assessment", "_jobs", "_output", "_planner", "public"},
     "__main__": {"_cli"},
-    "__init__": set(),
+    "_moved": set(),
+    "__init__": {"_moved"},
 }
 # These are the only experiments that may import private names. Each has its reason.
 MEASURE_INTERNALS = {
@@ -83,6 +85,21 @@ def test_experiments_use_only_the_public_names():
         if set(layers_imported(path)) - {"public"}
     }
     assert private == set(MEASURE_INTERNALS)
+
+
+def test_the_search_knows_nothing_of_the_calibration_or_the_rule_of_hearing():
+    hidden = {"calibration", "hears_every_beacon", "range_limits_hearing", "min_heard", "paths"}
+    for path in PACKAGE.glob("_search/**/*.py"):
+        nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+        assert not hidden & {n.attr for n in nodes if isinstance(n, ast.Attribute)}, path.name
+
+
+def test_no_test_module_imports_another():
+    for path in PACKAGE.parent.glob("tests/**/*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            names = [node.module] if isinstance(node, ast.ImportFrom) else []
+            names += [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+            assert not any("test_" in name for name in names), path.name
 
 
 def test_every_public_name_is_documented():

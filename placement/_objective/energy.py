@@ -11,8 +11,8 @@ from placement._model.accuracy import AccuracyModel
 from placement._model.block import NO_LINKS
 from placement._model.calibration.adjustment import Network
 from placement._model.costs import AnnealingRun, Costs
-from placement._objective.calibration_moves import with_calibration
 from placement._objective.limit_moves import with_geometric_limits
+from placement._objective.network_moves import with_calibration
 from placement._objective.samples import costs_of
 from placement._problem.array import BeaconArray
 from placement._problem.terms import Sample, Terms

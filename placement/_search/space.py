@@ -3,7 +3,7 @@
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy import ndarray
@@ -53,6 +53,11 @@ class Space:
         """Build the space from a scene's constraints and `terms`, by default its own objective."""
         objective = ObjectiveFunction(scene, terms or objective_terms(scene))
         return cls(objective, count, constraints_of(scene))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "objective" not in state:  # An earlier release pickled this space within a `pl.Layout`.
+            state = vars(Space.of(state["scene"], state["count"]))
+        vars(self).update(state)
 
     @property
     def scene(self) -> Scene:

@@ -15,8 +15,8 @@ from placement._compiled import compiled, inlined
 from placement._constraints.spacing import separation_excess
 from placement._model.costs import AnnealingRun
 from placement._model.steps import layout_cost, move_cost
-from placement._objective.calibration_moves import RELOCATE, SKIP_MOVE, propose_reassignment
 from placement._objective.energy import Energy, TracedSites
+from placement._objective.network_moves import RELOCATE, SKIP_MOVE, propose_reassignment
 from placement._problem.array import BeaconArray
 from placement._search.space import Space
 

@@ -7,10 +7,10 @@ from hypothesis import settings
 import placement as pl
 from experiments.cases import DATA, is_available, load_case
 
-# Tests run side by side, and idle threads would spin on the cores of the others.
+# Tests run in parallel, and the idle threads of one test would spin on the cores of the others.
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-# The compiler keeps millions of objects, and each search for garbage walks them all.
+# Numba keeps millions of objects, and each full garbage collection visits them all.
 gc.set_threshold(200_000)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

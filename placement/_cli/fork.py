@@ -1,4 +1,4 @@
-"""Forking, which is for the command alone: a library cannot know what threads its host runs."""
+"""Forked helper processes. Only the command forks, as a library's host may be running threads."""
 
 import os
 import signal
@@ -8,13 +8,13 @@ from contextlib import contextmanager, suppress
 
 @contextmanager
 def in_second_process(work: Callable[[], object]) -> Iterator[None]:
-    """Run `work` in a forked process, which is killed when the block ends.
+    """Run `work` in a forked process, which is killed when the `with` block ends.
 
-    The caller must manage without it: the work may never start or finish, and its errors are lost.
+    The caller must not depend on `work`. It may never start or finish, and its errors are lost.
     """
     try:
         child = os.fork()
-    except OSError:  # The system has no room for another process.
+    except OSError:  # The system cannot start another process.
         child = None
     if child == 0:
         try:

@@ -1,10 +1,10 @@
-"""The command has its process to itself, and so may save time in ways that a library must not."""
+"""Ways to save time that affect the whole process, and so suit the command but not the library."""
 
 import gc
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING
 
 from placement._cli.fork import in_second_process
@@ -13,15 +13,18 @@ if TYPE_CHECKING:
     from placement._output.figures.drafter import Drafter
     from placement._problem.schema.problem import Problem
 
-# New objects between two searches for garbage. Imports make half a million, and none is garbage.
-_COLLECT_AFTER = 1_000_000
+# The number of new objects between two garbage collections. The imports create half a million
+# objects, and none of those is garbage. Compilation creates a few million, and a collection among
+# those takes about half a second for each million.
+_COLLECT_AFTER = 5_000_000
 
 
 @contextmanager
 def short_lived_process() -> Iterator[None]:
-    """Spend no time on garbage at the start, nor at the exit, when the system frees it all."""
+    """Collect garbage rarely, and not at exit, when the system frees all memory anyway."""
     gc.set_threshold(_COLLECT_AFTER)
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # It would read every package's list.
+    # To find plugins, pydantic would read the metadata of every installed package.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     try:
         yield
     finally:
@@ -29,30 +32,54 @@ def short_lived_process() -> Iterator[None]:
 
 
 def _may_fork() -> bool:
-    """Whether forking is safe, and there is a core for it.
+    """Return whether forking is safe on this system, and a second core can run the new process.
 
-    A program that has already loaded matplotlib, and calls the command, has nothing to gain."""
+    If matplotlib is already loaded, another program is calling the command, and no fork is made.
+    """
     from placement._compiled import CORES
 
     return sys.platform == "linux" and CORES > 1 and "matplotlib.figure" not in sys.modules
 
 
 def drafter() -> AbstractContextManager["Drafter"]:
-    """A second process draws, if it may."""
+    """Return a context that provides a `Drafter`, which draws in a second process if possible."""
     from placement._output.figures.drafter import Drafter, forked_drafter
 
     return forked_drafter(in_second_process) if _may_fork() else nullcontext(Drafter())
 
 
-def compiling_ahead(problem: "Problem") -> AbstractContextManager[None]:
-    """In a first run a second process compiles some of the kernels, if it may."""
-    from placement._compiled import can_cache
-    from placement._jobs.precompile import compile_ahead, is_first_run
+@contextmanager
+def compiling_ahead(problem: "Problem") -> Iterator[None]:
+    """Let a second process share the compilation of the kernels that `problem` needs.
 
-    def quietly() -> None:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # The command says that it is compiling.
-        compile_ahead(problem)
+    The second process sleeps until this process finds that a kernel is missing from the cache. It
+    is forked in advance, because forking is unsafe once the search's threads are running.
+    """
+    from placement._cli.activity import on_events
+    from placement._compiled import COMPILING_EVENT, can_cache
 
-    # The kernels come back through the cache.
-    would_help = _may_fork() and is_first_run(problem) and can_cache()
-    return in_second_process(quietly) if would_help else nullcontext()
+    if not _may_fork():
+        yield
+        return
+    read_end, write_end = os.pipe()
+
+    def compile_when_woken() -> None:
+        os.close(write_end)  # The pipe then ends if the command is killed.
+        # The kernels reach the main process through the cache.
+        if os.read(read_end, 1) and can_cache():
+            from placement._jobs.precompile import precompile
+
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # The trial's warnings would mislead.
+            precompile(problem)
+
+    def wake(_: object) -> None:
+        with suppress(BlockingIOError):  # The pipe is full, so the second process was woken.
+            os.write(write_end, b"!")
+
+    try:
+        os.set_blocking(write_end, False)
+        with in_second_process(compile_when_woken), on_events(COMPILING_EVENT, wake):
+            yield
+    finally:
+        os.close(read_end)
+        os.close(write_end)

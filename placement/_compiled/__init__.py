@@ -1,10 +1,11 @@
-"""How the package compiles its inner loops, keeps them on disk, and runs them on several cores."""
+"""Tools that compile the inner loops with numba, cache them on disk and run them on threads."""
 
-from placement._compiled.cache import can_cache, is_cached
+from placement._compiled.cache import COMPILING_EVENT, can_cache
 from placement._compiled.decorators import JIT_OPTIONS, compiled, compiled_parallel, inlined
 from placement._compiled.threads import CORES, in_parallel, spans
 
 __all__ = [
+    "COMPILING_EVENT",
     "CORES",
     "JIT_OPTIONS",
     "can_cache",
@@ -12,6 +13,5 @@ __all__ = [
     "compiled_parallel",
     "in_parallel",
     "inlined",
-    "is_cached",
     "spans",
 ]

@@ -1,8 +1,8 @@
-"""Compiled kernels on disk: a folder for each stamp, and in it a file for each signature.
+"""The cache of compiled kernels: a folder for each source stamp, and a file for each signature.
 
-Numba's own cache numbers its files in an index, which two processes can leave pointing at the code
-of another signature. It also trusts a damaged file, and its folder can be chosen only for the whole
-process. Here a file stands alone, appears whole or not at all, and starts with its own checksum.
+Numba's own cache does not suit this package. Two processes can leave its index pointing at the code
+of another signature, it trusts a damaged file, and its folder can be chosen only for the whole
+process. Here each file is complete in itself, is written atomically, and starts with its checksum.
 """
 
 import hashlib
@@ -13,59 +13,84 @@ import shutil
 import tempfile
 import time
 import uuid
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import event
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
+from placement._compiled import machine_code
+from placement._compiled.lock import file_lock
 from placement._compiled.stamp import PACKAGE, STAMP_DIGITS, current_stamp
 
-# Taken on import: after an upgrade, a process that is still running holds the old source.
+# A numba event that lasts while a kernel is compiled, by this process or by one that it waits for.
+# The event's data is the kernel's name.
+COMPILING_EVENT = "placement:compiling"
+
+# The stamp is taken on import, because a process keeps running the old source after an upgrade.
 _STAMP = current_stamp()
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _KEEP_UNUSED_SECONDS = 7 * 24 * 3600
 
 
 class KernelCache(NullCache):
-    """Loads and saves one kernel for numba, which calls it under its compiler's lock.
+    """The files of one kernel. Numba loads and saves them while it holds its compiler lock.
 
-    A cache only saves time, so no fault in it is an error: the kernel is compiled instead.
+    A cache only saves time, so a file that cannot be read or written causes no error. The kernel
+    is compiled instead.
+
+    Args:
+        function: The kernel's Python function.
+        needs_runtime: Whether the kernel uses numba's runtime, which allocates arrays.
     """
 
     def __init__(self, function: Callable[..., Any], needs_runtime: bool) -> None:
         self._function = function
         self._needs_runtime = needs_runtime
+        self._attempts: list[ExitStack] = []
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """Enclose one attempt by numba to load or compile the kernel.
+
+        A cache miss takes a file lock and starts an event. Numba does not tell a cache when
+        compilation fails, so the end of this block releases the lock and ends the event.
+        """
+        with ExitStack() as cleanup:
+            self._attempts.append(cleanup)
+            cleanup.callback(self._attempts.pop)
+            yield
 
     def load_overload(self, signature: Any, context: Any) -> CompileResult | None:
-        if self._needs_runtime:
-            context.refresh()  # Slow: it imports the whole compiler, and scipy.linalg with it.
-        for folder in _folders():
-            with suppress(Exception):
-                content = (folder / self._file_name(signature, context)).read_bytes()
-                checksum, pickled = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-                if checksum != hashlib.sha256(pickled).digest():
-                    continue
-                saved_signature, parts = pickle.loads(pickled)
-                if saved_signature == signature:  # Two types may print alike, and share a file.
-                    with suppress(OSError):
-                        os.utime(folder)  # Marks the stamp as in use.
-                    return CompileResult._rebuild(context, *parts)
-        return None
+        """Load the kernel for `signature`, or return None if this process must compile it.
 
-    def save_overload(self, signature: Any, code: CompileResult) -> None:
+        If another process is compiling the same kernel, wait and load that process's result.
+        """
+        if self._needs_runtime:
+            context.refresh()  # This is slow: it imports the whole compiler, and scipy.linalg.
+        file_name = self._file_name(signature, context)
+        if result := _read(file_name, signature, context):
+            return result
+        cleanup = self._attempts[-1]
+        cleanup.enter_context(event.trigger_event(COMPILING_EVENT, _full_name(self._function)))
+        if folder := _folder_to_save_in():
+            # Processes cannot deadlock, because each locks a caller before any of its callees.
+            cleanup.enter_context(file_lock(folder / f"{file_name}.lock"))
+        return _read(file_name, signature, context)
+
+    def save_overload(self, signature: Any, result: CompileResult) -> None:
+        """Save the kernel that numba has just compiled for `signature`, if that is possible."""
         with suppress(Exception):
-            # Code that holds an address in this process's memory would crash any other.
-            if code.library.has_dynamic_globals or not (folder := _folder_to_save_in()):
-                return
-            pickled = dumps((signature, code._reduce()))
-            path = folder / self._file_name(signature, code.target_context)
-            _write_atomically(path, hashlib.sha256(pickled).digest() + pickled)
-            _remove_unused_stamps(folder.parent)
+            if (code := machine_code.serialize(result)) and (folder := _folder_to_save_in()):
+                pickled = dumps((signature, code))
+                path = folder / self._file_name(signature, result.target_context)
+                _write_atomically(path, hashlib.sha256(pickled).digest() + pickled)
+                _remove_unused_stamps(folder.parent)
 
     def _file_name(self, signature: Any, context: Any) -> str:
         processor = context.codegen().magic_tuple()
@@ -74,18 +99,25 @@ class KernelCache(NullCache):
         return f"{_full_name(self._function)}-{digest}.kernel"
 
 
-def is_cached(kernel: Any) -> bool:
-    """Whether the disk holds this `@compiled` function, for at least one signature."""
-    for folder in _folders():
-        with suppress(OSError):
-            if any(folder.glob(f"{_full_name(kernel)}-*.kernel")):
-                return True
-    return False
-
-
 def can_cache() -> bool:
-    """Whether a kernel that is compiled now will be kept for later runs."""
+    """Return whether a cache folder is writable, so that later runs can reuse compiled kernels."""
     return _first_writable_folder() is not None
+
+
+def _read(file_name: str, signature: Any, context: Any) -> CompileResult | None:
+    """Load a kernel from the first cache folder that has an undamaged file for `signature`."""
+    for folder in _folders():
+        with suppress(Exception):
+            content = (folder / file_name).read_bytes()
+            checksum, pickled = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+            if checksum != hashlib.sha256(pickled).digest():
+                continue
+            saved_signature, code = pickle.loads(pickled)
+            if saved_signature == signature:  # Two types that print alike share a file name.
+                with suppress(OSError):
+                    os.utime(folder)  # The new date stops the folder's removal as unused.
+                return machine_code.load(code, context)
+    return None
 
 
 def _full_name(function: Callable[..., Any]) -> str:
@@ -93,9 +125,9 @@ def _full_name(function: Callable[..., Any]) -> str:
 
 
 def _folders() -> list[Path]:
-    """Where this stamp's kernels may be, best first. One that is read-only can still be read."""
+    """Return the folders that may hold this stamp's kernels, in order of preference."""
     roots = [Path(numba.config.CACHE_DIR or PACKAGE / "__pycache__")]
-    with suppress(RuntimeError):  # The user has no home.
+    with suppress(RuntimeError):  # The user has no home folder.
         roots.append(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"))
     return [root / "placement-kernels" / _STAMP for root in roots]
 
@@ -105,13 +137,16 @@ def _first_writable_folder() -> Path | None:
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
-                probe.write(b"A full disk still takes an empty file.")
+                probe.write(b"The probe has content, because a full disk accepts an empty file.")
             return folder
     return None
 
 
 def _folder_to_save_in() -> Path | None:
-    """None if the source has changed since the import: a kernel may then mix old and new."""
+    """Return the folder for new kernels, or None if they must not or cannot be saved.
+
+    If the source has changed since the import, a kernel may mix old code with new code.
+    """
     return _first_writable_folder() if current_stamp() == _STAMP else None
 
 
@@ -125,7 +160,10 @@ def _write_atomically(path: Path, content: bytes) -> None:
 
 
 def _remove_unused_stamps(parent: Path) -> None:
-    """Another install may share `parent`. At worst it has to compile again."""
+    """Delete the stamp folders in `parent` that have not been used for a week.
+
+    Another installation may share `parent`. At worst, that installation has to compile again.
+    """
     for folder in parent.iterdir():
         is_stamp = re.fullmatch(f"[0-9a-f]{{{STAMP_DIGITS}}}", folder.name)
         if is_stamp and time.time() - folder.stat().st_mtime > _KEEP_UNUSED_SECONDS:

@@ -1,4 +1,4 @@
-"""Sharing work among threads. Kernels release the GIL, so each thread can keep a core busy."""
+"""A thread pool for kernels. Kernels release the GIL, so each thread can keep a core busy."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -12,8 +12,8 @@ _Job = TypeVar("_Job")
 _Outcome = TypeVar("_Outcome")
 
 CORES: int = numba.config.NUMBA_NUM_THREADS
-# Less work than this is done sooner than it is handed to another thread.
-_LEAST_NANOSECONDS_PER_SPAN = 100_000
+# Handing less work than this to another thread takes longer than doing the work.
+_MIN_NANOSECONDS_PER_SPAN = 100_000
 
 
 @cache
@@ -28,11 +28,11 @@ if hasattr(os, "register_at_fork"):
 def in_parallel(work: Callable[[_Job], _Outcome], jobs: Sequence[_Job]) -> list[_Outcome]:
     """Return `[work(job) for job in jobs]`, computed on up to `CORES` threads.
 
-    The calling thread is one of them, so `work` may itself call this without a deadlock.
+    The calling thread takes jobs too, so `work` may itself call `in_parallel` without a deadlock.
     """
     if len(jobs) <= 1 or CORES == 1:
         return [work(job) for job in jobs]
-    waiting = iter(range(len(jobs)))  # Shared: each index goes to one thread.
+    waiting = iter(range(len(jobs)))  # The threads share this, so each job is taken once.
     outcomes: dict[int, _Outcome] = {}
 
     def take_jobs() -> None:
@@ -51,9 +51,13 @@ def in_parallel(work: Callable[[_Job], _Outcome], jobs: Sequence[_Job]) -> list[
 
 
 def spans(size: int, cost: float, cores: int = CORES) -> list[tuple[int, int]]:
-    """Cut `range(size)` into even (start, stop) pairs, one for each core that is worth using.
+    """Split `range(size)` into nearly equal (start, stop) pairs, one for each thread to use.
 
-    `cost` estimates the nanoseconds that one core would take over the whole range.
+    Args:
+        size: The number of items to share among the threads.
+        cost: The estimated time for one core to process all the items, in nanoseconds. Cheap
+            work is split into fewer pairs.
+        cores: The largest number of pairs to return.
     """
-    count = max(1, min(cores, size, int(cost // _LEAST_NANOSECONDS_PER_SPAN)))
+    count = max(1, min(cores, size, int(cost // _MIN_NANOSECONDS_PER_SPAN)))
     return [(size * k // count, size * (k + 1) // count) for k in range(count)]

@@ -1,35 +1,43 @@
-"""Compiling the kernels that a search needs last, so that a second process can fill the cache."""
+"""A short trial of a search, which a second process runs in order to fill the kernel cache.
+
+A search first compiles the kernels for constraints, acoustic paths and simulated annealing. The
+trial starts with the local search, whose kernels come later, so the two processes share the work.
+The trial uses the real problem, so it compiles the kernels of that problem's accuracy model.
+"""
 
 import numpy as np
 
-from placement._compiled import is_cached
-from placement._problem.array import BeaconArray
 from placement._problem.build.builder import scene_of
 from placement._problem.load import load
+from placement._problem.scene import Scene
 from placement._problem.schema.problem import Problem
-from placement._search.annealing.metropolis import anneal
 from placement._search.bounds.lower_bound import bound_for
-from placement._search.local.penalty_method import into_constraints, step
-from placement._search.pricing import Pricing, TracedSites
+from placement._search.solve import built_in_strategy
 from placement._search.space import Space
 
 
-def is_first_run(problem: Problem) -> bool:
-    return not is_cached(step) or (_anneals(problem) and not is_cached(anneal))
+def precompile(problem: Problem) -> None:
+    """Compile the kernels of the local search for `problem`, and then those of the lower bound."""
+    scene = _without_paths(scene_of(problem))
+    space, layout = _small_layout(scene)
+    built_in_strategy(space).refine(layout, 1)
+    if scene.accuracy.is_pointwise:  # Other models have no lower bound.
+        # The bound's kernels are the same for every problem, and this problem's bound is quick.
+        square = scene_of(load("square"))
+        bound_for(square, _small_layout(square)[1], 0)
 
 
-def compile_ahead(problem: Problem) -> None:
-    """A kernel's types are those of any job, so a small one serves."""
-    scene = scene_of(load("square"))
-    space = Space.of(scene, scene.count())
-    layout, own = space.sketch(np.random.default_rng(0)), np.arange(space.count)
-    if _anneals(problem):
-        sample = space.terms.sample(len(own))
-        sites = TracedSites.traced(scene, layout, own[:, None], sample)
-        Pricing(space, sample, BeaconArray(scene, layout), 1, 1).cost(sites, own)
-    into_constraints(space, layout)
-    bound_for(scene, layout, 0)
+def _small_layout(scene: Scene) -> tuple[Space, np.ndarray]:
+    """Return a search space and a random layout (n, 3) that have only a few free beacons.
+
+    Kernels do not depend on the number of beacons, and a small layout is quick to refine.
+    """
+    space = Space.of(scene, len(scene.fixed) + scene.ranges_needed + 1)
+    return space, space.sketch(np.random.default_rng(0))
 
 
-def _anneals(problem: Problem) -> bool:
-    return not scene_of(problem).hears_every_beacon and not problem.calibration
+def _without_paths(scene: Scene) -> Scene:
+    """Return a copy of `scene` in which all paths are straight and clear, so none is traced."""
+    copy = scene.changed()
+    vars(copy)["paths"] = None  # This sets the cached property.
+    return copy

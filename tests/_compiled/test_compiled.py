@@ -13,7 +13,7 @@ import pytest
 from numba.extending import overload
 
 from placement._cli.activity import compilation_notice
-from placement._compiled import JIT_OPTIONS, cache, compiled, is_cached, stamp
+from placement._compiled import JIT_OPTIONS, cache, compiled, stamp
 from placement._compiled.stamp import PACKAGE, UNSTAMPED, current_stamp
 
 SOURCES = {path.relative_to(PACKAGE): path.read_text("utf-8") for path in PACKAGE.rglob("*.py")}
@@ -24,14 +24,14 @@ def double(x):
 
 
 def later_run(*numbers):
-    """What a new process would get from `double`, and how many signatures it would load."""
+    """Call a fresh `double` kernel. Return the results and the number of signatures it loaded."""
     kernel = compiled(double)
     return [kernel(number) for number in numbers], sum(kernel.stats.cache_hits.values())
 
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    """An empty NUMBA_CACHE_DIR. The user's own cache is beside it."""
+    """Set NUMBA_CACHE_DIR to an empty folder, and put the user's cache folder beside it."""
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "chosen"))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "user"))
     return tmp_path / "chosen"
@@ -39,7 +39,7 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def source(tmp_path, monkeypatch):
-    """A small copy of the package, which the stamp now reads."""
+    """Make the stamp hash a small copy of the package, and return the copy's path."""
     copy = tmp_path / "site" / "placement"
     shutil.copytree(PACKAGE / "_compiled", copy / "_compiled")
     (copy / "__init__.py").touch()
@@ -56,7 +56,7 @@ def source(tmp_path, monkeypatch):
     ],
     ids=["emptied", "cut short", "altered"],
 )
-def test_a_damaged_file_is_made_again(folder, damage):
+def test_a_damaged_file_is_compiled_again(folder, damage):
     assert later_run(2) == ([4], 0)
     (path,) = folder.rglob("*.kernel")
     path.write_bytes(damage(path.read_bytes()))
@@ -65,7 +65,7 @@ def test_a_damaged_file_is_made_again(folder, damage):
 
 def test_two_first_runs_may_write_in_any_order(folder, monkeypatch):
     writes = []
-    with monkeypatch.context() as patch:  # Neither run sees a file of the other's.
+    with monkeypatch.context() as patch:  # Neither run sees the other run's file.
         patch.setattr(os, "replace", lambda old, new: writes.append((new, Path(old).read_bytes())))
         assert [later_run(2), later_run(0.25)] == [([4], 0), ([0.5], 0)]
     for order in itertools.permutations(writes):
@@ -129,7 +129,7 @@ def test_an_upgrade_of_a_read_only_install_runs_the_new_kernel(source, tmp_path)
         *((f"{name}/a", False) for name in ("_output", "_cli", "_readers", "_jobs", "_planner")),
     ],
 )
-def test_the_stamp_follows_what_kernels_are_made_from(source, module, counts):
+def test_the_stamp_changes_only_with_modules_that_kernels_may_use(source, module, counts):
     path = source / f"{module}.py"
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text("A = 1")
@@ -138,7 +138,7 @@ def test_the_stamp_follows_what_kernels_are_made_from(source, module, counts):
     assert (current_stamp() != before) == counts
 
 
-def test_no_kernel_is_made_from_an_unstamped_module():
+def test_no_kernel_uses_an_unstamped_module():
     defines = re.compile(r"^\s*@(compiled|inlined|intrinsic)|JIT_OPTIONS|numba\.extending", re.M)
     modules = {path: text for path, text in SOURCES.items() if defines.search(text)}
     assert modules
@@ -179,9 +179,9 @@ def test_the_notice_promises_a_cache_only_if_there_is_one(folder, capsys, blocke
     with compilation_notice():
         assert later_run(2) == ([4], 0)
     notice, is_kept = capsys.readouterr().err, len(blocked) < 2
-    assert ("Later runs skip this" in notice) == is_kept
+    assert ("later runs can reuse them" in notice) == is_kept
     assert ("NUMBA_CACHE_DIR" in notice) != is_kept
-    assert is_cached(compiled(double)) == is_kept
+    assert any(folder.parent.rglob("*.double-*.kernel")) == is_kept
     assert later_run(2) == ([4], is_kept)
 
 

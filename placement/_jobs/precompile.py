@@ -1,6 +1,6 @@
 """A short trial of a search, which a second process runs in order to fill the kernel cache.
 
-A search first compiles the kernels for constraints, acoustic paths and simulated annealing. The
+Most searches first compile the kernels for constraints, acoustic paths and annealing. The
 trial starts with the local search, whose kernels come later, so the two processes share the work.
 The trial uses the real problem, so it compiles the kernels of that problem's accuracy model.
 """
@@ -17,10 +17,14 @@ from placement._search.space import Space
 
 
 def precompile(problem: Problem) -> None:
-    """Compile the kernels of the local search for `problem`, and then those of the lower bound."""
-    scene = _without_paths(scene_of(problem))
-    space, layout = _small_layout(scene)
-    built_in_strategy(space).refine(layout, 1)
+    """Compile the kernels that a search of `problem` needs late, and then those of the bound."""
+    scene = scene_of(problem)
+    space, layout = _small_layout(_without_paths(scene))
+    if scene.hears_every_beacon and not scene.calibration:
+        # Such a search starts with the local search, and reaches the constraints' kernels later.
+        space.restored(layout)
+    else:
+        built_in_strategy(space).refine(layout, 1)
     if scene.accuracy.is_pointwise:  # Other models have no lower bound.
         # The bound's kernels are the same for every problem, and this problem's bound is quick.
         square = scene_of(load("square"))

@@ -209,7 +209,9 @@ def test_the_second_process_starts_work_at_the_first_cache_miss(tmp_path, monkey
 
 
 @pytest.mark.parametrize("name", ["square", "ridge", "flowline", "sparse"])
-def test_the_trial_reaches_the_local_search(shared_cache, monkeypatch, name):
+def test_the_trial_runs_the_local_search_unless_the_search_starts_with_it(
+    shared_cache, monkeypatch, name
+):
     """The command ignores errors in the second process, so only this test would notice one."""
     calls, descend = [], penalty_method.descend
 
@@ -219,4 +221,4 @@ def test_the_trial_reaches_the_local_search(shared_cache, monkeypatch, name):
 
     monkeypatch.setattr(penalty_method, "descend", counted)
     precompile.precompile(pl.load(name))
-    assert calls
+    assert bool(calls) == (name != "square")  # For `square`, the main process starts with it.

@@ -26,7 +26,8 @@ MAY_IMPORT = {
     "_search": PROBLEM | {"_constraints", "_assessment", "_objective"},
     "_output": PROBLEM | {"_assessment", "public"},  # for the version
     "_torch": PROBLEM | {"_constraints", "_assessment", "_objective", "_search"},
-    "_jobs": PROBLEM | {"_constraints", "_assessment", "_objective", "_search", "_torch", "_output"},
+    "_jobs": PROBLEM
+    | {"_constraints", "_assessment", "_objective", "_search", "_torch", "_output"},
     "_planner": PROBLEM | {"_constraints", "_assessment", "_search", "_jobs", "_output"},
     "_cli": BASE | {"_problem", "_assessment", "_jobs", "_output", "_planner", "public"},
     "__main__": {"_cli"},

@@ -108,7 +108,7 @@ class _CompilationProgress:
             outlook = "They are saved, so later runs can reuse them."
         else:
             outlook = "They cannot be saved: set NUMBA_CACHE_DIR to a writable folder."
-        write(f"Compiling the numerical routines for this machine. {outlook}\n", aside=True)
+        write(f"Compiling the numerical routines for this machine. {outlook}\n", to_stderr=True)
 
     def start_kernel(self, name: str) -> None:
         """Show that the kernel with this dotted `name` is being compiled."""

@@ -41,9 +41,9 @@ def _may_fork() -> bool:
     return sys.platform == "linux" and CORES > 1 and "matplotlib.figure" not in sys.modules
 
 
-def drafter() -> AbstractContextManager["Drafter"]:
-    """Return a context that provides a `Drafter`, which draws in a second process if possible."""
-    from placement._output.figures.drafter import Drafter, forked_drafter
+def drafter() -> AbstractContextManager["PlotRenderer"]:
+    """Return a context that provides a `PlotRenderer`, which draws in a second process if possible."""
+    from placement._output.figures.drafter import PlotRenderer, forked_renderer
 
     return forked_renderer(in_second_process) if _may_fork() else nullcontext(PlotRenderer())
 

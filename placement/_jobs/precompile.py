@@ -12,20 +12,21 @@ from placement._problem.load import load
 from placement._problem.scene import Scene
 from placement._problem.schema.problem import Problem
 from placement._search.bounds.lower_bound import bound_for
-from placement._search.solve import built_in_strategy
+from placement._search.sampling import LayoutSampler
 from placement._search.space import Space
+from placement._search.strategies.choice import built_in_strategy
 
 
 def precompile(problem: Problem) -> None:
     """Compile the kernels that a search of `problem` needs late, and then those of the bound."""
     scene = scene_of(problem)
     space, layout = _small_layout(_without_paths(scene))
-    if scene.hears_every_beacon and not scene.calibration:
+    if space.objective.is_smooth:
         # Such a search starts with the local search, and reaches the constraints' kernels later.
-        space.restored(layout)
+        space.projected(layout)
     else:
         built_in_strategy(space).refine(layout, 1)
-    if scene.accuracy.is_pointwise:  # Other models have no lower bound.
+    if space.objective.lower_bound():
         # The bound's kernels are the same for every problem, and this problem's bound is quick.
         square = scene_of(load("square"))
         bound_for(square, _small_layout(square)[1], 0)
@@ -37,7 +38,7 @@ def _small_layout(scene: Scene) -> tuple[Space, np.ndarray]:
     Kernels do not depend on the number of beacons, and a small layout is quick to refine.
     """
     space = Space.of(scene, len(scene.fixed) + scene.ranges_needed + 1)
-    return space, space.sketch(np.random.default_rng(0))
+    return space, LayoutSampler(space).surrounding(np.random.default_rng(0))
 
 
 def _without_paths(scene: Scene) -> Scene:

@@ -213,12 +213,12 @@ def test_the_trial_runs_the_local_search_unless_the_search_starts_with_it(
     shared_cache, monkeypatch, name
 ):
     """The command ignores errors in the second process, so only this test would notice one."""
-    calls, descend = [], penalty_method.descend
+    calls, descend = [], penalty_method.penalty_method
 
     def counted(*arguments):
         calls.append(arguments)
         return descend(*arguments)
 
-    monkeypatch.setattr(penalty_method, "descend", counted)
+    monkeypatch.setattr(penalty_method, "penalty_method", counted)
     precompile.precompile(pl.load(name))
     assert bool(calls) == (name != "square")  # For `square`, the main process starts with it.

@@ -133,6 +133,13 @@ class Table(BaseModel, metaclass=_TableClass):
             key: keyword(v) if key in _KEYWORDS else _array_to_list(v) for key, v in keys.items()
         }
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        # A table that an earlier release pickled lacks the keys that were added since.
+        for key, field in type(self).model_fields.items():
+            if key not in state["__dict__"]:
+                state["__dict__"][key] = field.get_default(call_default_factory=True)
+        super().__setstate__(state)
+
     def replace(self, **changes: Any) -> Self:
         """Return a validated copy of this table with some keys changed.
 

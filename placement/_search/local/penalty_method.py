@@ -172,13 +172,7 @@ def python_runner(space: Space, evaluate: Evaluator) -> StageRunner:
 
 
 def minimise(
-    loss: SmoothLoss,
-    space: Space,
-    layout: ndarray,
-    stages: Sequence[Stage],
-    halt: ndarray,
-    *,
-    compile_loop: bool,
+    loss: SmoothLoss, space: Space, layout: ndarray, stages: Sequence[Stage], halt: ndarray
 ) -> LocalResult:
     """Minimise a built-in loss from `layout`, by the penalty method.
 
@@ -188,8 +182,6 @@ def minimise(
         layout: The starting layout (n, 3).
         stages: The BFGS runs to make.
         halt: A flag (1,) that another thread sets to end the search.
-        compile_loop: Whether to compile the loop over the steps too. That takes seconds on a first
-            run, so it is worthwhile only for a strategy that makes very many cheap evaluations.
     """
 
     def evaluate(layout: ndarray, stage: Stage, gradient: ndarray) -> tuple[float, float]:
@@ -201,8 +193,7 @@ def minimise(
         limit_weight = float(stage.penalty_weight)
         return _run_compiled(state, space.rules, weight, loss, stage.order, limit_weight)
 
-    can_compile = compile_loop and not space.uncompiled
-    runner = run_compiled if can_compile else python_runner(space, evaluate)
+    runner = python_runner(space, evaluate) if space.uncompiled else run_compiled
     result = penalty_method(space, layout, stages, runner, halt)
     if result.layout is not None:
         result.value = evaluate(result.layout, stages[-1], np.zeros(layout.shape))[1]

@@ -293,7 +293,7 @@ class AnnealingStrategy(Strategy):
         loss = objective.smooth_loss(array, energy.softened(self.fade * radius), links=links)
         stage = replace(self.softened_stage, order=self.softened_stage.order * energy.order)
         space = self.space.holding(array)
-        layout = minimise(loss, space, array.beacons, [stage], self.halt, compile_loop=False).layout
+        layout = minimise(loss, space, array.beacons, [stage], self.halt).layout
         return array.beacons if layout is None else layout
 
     def _anneal_nearby(self, energy: Energy, softened: ndarray, settings: Round) -> ndarray:

@@ -131,4 +131,4 @@ class ContinuationStrategy(AnnealingStrategy):
     def _minimise(self, array: BeaconArray, costs: Costs, stage: Stage) -> LocalResult:
         """Run one BFGS `stage` on faded `costs` from `array`, keeping its baselines in range."""
         loss, space = self.objective.smooth_loss(array, costs), self.space.holding(array)
-        return minimise(loss, space, array.beacons, [stage], self.halt, compile_loop=True)
+        return minimise(loss, space, array.beacons, [stage], self.halt)

@@ -182,7 +182,7 @@ class GradientStrategy(Strategy):
         objective = self.objective
         costs = objective.regularized_costs(sample, self.ridge, self.space.scale)
         loss = objective.smooth_loss(objective.array(layout), costs, self._drift_offsets(level))
-        result = minimise(loss, self.space, layout, stages, self.halt, compile_loop=True)
+        result = minimise(loss, self.space, layout, stages, self.halt)
         ridges = costs.param_rows["ridge"] / self.terms.scales.max(axis=1).clip(min=1e-30) ** 2
         is_singular = result.value**2 * ridges.min() >= _SINGULAR_SHARE
         return replace(result, value=np.inf) if is_singular else result

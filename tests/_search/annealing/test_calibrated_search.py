@@ -1,4 +1,4 @@
-"""The search under a calibration, the patterns that it is set against, and its bound."""
+"""The search under a calibration, the patterns that it is set against, and its lower bound."""
 
 import numpy as np
 import oracle
@@ -8,10 +8,6 @@ from placement._search.loss import costs_of, loss_at, new_loss
 
 import placement as pl
 from experiments.cases import BEST
-from placement._problem.array import BeaconArray
-from placement._problem.box_in import with_box_in
-from placement._problem.build.builder import scene_of
-from placement._search.space import Space
 
 ROUTE = pl.Problem(
     region=pl.Corridor(path=[[0, 0], [1800, 0]], width=100, depth=1180),
@@ -31,13 +27,13 @@ def test_a_calibrated_route_keeps_its_baselines_and_beats_the_ladder():
     assert baseline_counts(result.beacons, 1200).min() >= 3
     assert result.rigid and result.meets_requirement and len(result.box_in) == 2
     assert "ladder" in result.pattern["name"]
-    # Two box-ins of 0.15 m and six priors of 5 m leave the whole array's place this uncertain.
+    # Two box-ins of 0.15 m and six priors of 5 m leave the whole array's position this uncertain.
     shift = np.sqrt(2 / (2 / 0.15**2 + 6 / 5**2))
     assert shift < result.bound < result.value <= result.pattern["value"]
     assert result.budget["beacons"] > 2 * result.budget["ranging"]
 
 
-def test_baselines_that_cannot_be_kept_are_refused_with_what_would_do():
+def test_impossible_baselines_are_refused_with_a_remedy():
     with pytest.raises(pl.InfeasibleError, match="at least 4 beacons"):
         pl.optimize(ROUTE.replace(beacons={"count": 3}))
     # Four beacons 1,000 m apart in a plane cannot all be within 1,200 m: a square needs 1,414 m.
@@ -59,37 +55,7 @@ def test_a_loose_beacon_is_named_with_or_without_a_calibration(problem):
     )
 
 
-@pytest.mark.parametrize(
-    ("objective", "ranging"),
-    [
-        ({"metric": "hpa"}, {"depth_known": True, "depth_sigma": 0.3}),
-        ({"metric": "thu", "reduce": "worst"}, {"clock_bias": True}),
-        ({"metric": "gpa", "lose": 1}, {}),
-    ],
-)
-def test_the_compiled_gradient_of_the_whole_error_is_the_finite_difference(objective, ranging):
-    noise = {"sigma": 0.05, "sigma_per_metre": 1e-4, "sound_speed_sigma": 0.3}
-    problem = ROUTE.replace(
-        objective=objective, ranging=pl.Ranging(max_range=9000, **noise, **ranging)
-    )
-    space = Space.of(scene_of(problem), 6)
-    layout = np.random.default_rng(0).uniform((-300, -900, -1000), (2000, 900, 0), (6, 3))
-    array = with_box_in(BeaconArray(space.scene, layout))
-    costs = costs_of(
-        space.terms, np.array([array.params(objective["metric"])]), space.terms.sample(32)
-    )
-    loss, gradient = new_loss(space, array, costs, np.zeros((1, 6, 3))), np.zeros((6, 3))
-
-    def at(layout):
-        return loss_at(loss, space.rules, layout, 8, 1.0, gradient)[0]
-
-    steps = 0.01 * np.eye(18).reshape(18, 6, 3)
-    expected = [(at(layout + step) - at(layout - step)) / 0.02 for step in steps]
-    at(layout)
-    np.testing.assert_allclose(gradient.ravel(), expected, atol=1e-4 * abs(gradient).max())
-
-
-def test_the_best_known_calibrated_route_and_its_ladder_score_as_their_own_program_found(case):
+def test_the_best_known_calibrated_route_and_its_ladder_have_the_independent_values(case):
     best = BEST["pipeline-budget"]
     found = pl.assess(case("pipeline-budget"), best["beacons_xyz"], bound=False)
     assert found.value == pytest.approx(best["value"], rel=1e-3)

@@ -17,7 +17,7 @@ from rich.text import Text
 from placement._assessment.results import Progress
 from placement._cli.terminal import write
 from placement._compiled import COMPILING_EVENT, can_cache
-from placement._output.text.wording import figure_text
+from placement._output.text.wording import number_text
 
 _REFRESHES_PER_SECOND = 10  # This is the rate of rich's own progress bars.
 _Callback = Callable[[Any], None]
@@ -170,7 +170,7 @@ def search_bar() -> Iterator[Callable[[Progress], None] | None]:
     task = bar.add_task("", total=1)
 
     def show(state: Progress) -> None:
-        best = "" if state.beacons is None else f"best {figure_text(state.value)}, Ctrl-C keeps it"
+        best = "" if state.beacons is None else f"best {number_text(state.value)}, Ctrl-C keeps it"
         bar.update(task, completed=state.share, description=best)
 
     _LIVE_LINES.show("search", bar)

@@ -67,6 +67,8 @@ class Energy:
             a power of two.
         gap_penalty: The cost of a point without a fix, as a multiple of a typical point's cost.
         fault_penalty: The cost of each missing baseline, as a multiple of `gap_penalty`.
+        limit_penalty: A point that violates a geometric limit is weighted by its area times
+            `gap_penalty`, plus this number. So even a very small area can be made to count.
     """
 
     accuracy: AccuracyModel
@@ -76,6 +78,7 @@ class Energy:
     order: int
     gap_penalty: float
     fault_penalty: float
+    limit_penalty: float
 
     @cached_property
     def costs(self) -> Costs:
@@ -102,7 +105,10 @@ class Energy:
         network = array.new_network() if array.scene.calibration else None
         workspace = self.accuracy.annealing_workspace(array, self.costs, network)
         if self.terms.geometric_keys:
-            workspace = with_geometric_limits(workspace, self.terms, array, self.sample, network)
+            weights = gap_penalty * self.sample.weights + self.limit_penalty
+            workspace = with_geometric_limits(
+                workspace, self.terms, array, self.sample, network, weights
+            )
         if network:
             penalty = self.gap_penalty * self.fault_penalty
             workspace = with_calibration(workspace, array, network, sites.baselines, penalty)

@@ -244,9 +244,11 @@ class ObjectiveFunction:
         order: int,
         gap_penalty: float,
         fault_penalty: float = 0.0,
+        limit_penalty: float = 0.0,
     ) -> Energy:
         """Build the cost that simulated annealing minimises. `Energy` explains the arguments."""
-        return Energy(self.accuracy, self.terms, array, sample, order, gap_penalty, fault_penalty)
+        penalties = gap_penalty, fault_penalty, limit_penalty
+        return Energy(self.accuracy, self.terms, array, sample, order, *penalties)
 
     def has_faults(self, array: BeaconArray) -> bool:
         """Return whether `array` lacks baselines, or redundancy, that its calibration needs."""

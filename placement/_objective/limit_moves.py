@@ -29,6 +29,7 @@ class LimitWorkspace(NamedTuple):
     inner: Any  # The accuracy model's workspace.
     kinds: Any  # A tuple with the workspace of each kind of geometric limit.
     per_limit: ndarray  # (kinds, p): 1 / the limit at each point, or 0 where there is no limit.
+    weights: ndarray  # (1, p): the weight of each point's penalty.
     network: Network
     params: ndarray  # (1,): the parameters of the horizontal error.
     sights: ndarray  # (blocks, n, ...): every beacon as each block of points sees it.
@@ -37,11 +38,17 @@ class LimitWorkspace(NamedTuple):
 
 
 def with_geometric_limits(
-    inner: Any, terms: Terms, array: BeaconArray, sample: Sample, network: Network | None
+    inner: Any,
+    terms: Terms,
+    array: BeaconArray,
+    sample: Sample,
+    network: Network | None,
+    weights: ndarray,
 ) -> LimitWorkspace:
     """Wrap a model's annealing workspace, `inner`, so that it enforces the terms' geometric limits.
 
     `network` is the calibration network that the run keeps adjusted, or None without one.
+    `weights` (p,) scale the penalty at each point of `sample`.
     """
     # Every kind is passed, used or not, so that one compiled kernel serves every scenario.
     kinds, count = geometric_kinds(), len(array.beacons)
@@ -49,12 +56,14 @@ def with_geometric_limits(
     for row, kind in enumerate(kinds):
         if kind.key in terms.geometric_keys:
             per_limit[row] = terms.per_limit[terms.metrics.index(kind.key), sample.parts]
+            per_limit[row] *= 1 + kind.search_margin
     per_limit = in_blocks(per_limit, 0)
     blocks = per_limit.shape[1] // LANES
     return LimitWorkspace(
         inner=inner,
         kinds=tuple(kind.new_workspace(count) for kind in kinds),
         per_limit=per_limit,
+        weights=in_blocks(weights[None], 0),
         network=network or array.new_network(),
         params=np.array([array.params("hpa")]),
         sights=new_scratch(blocks * count).reshape(blocks, count, -1),
@@ -81,9 +90,9 @@ def _block_penalty(run: AnnealingRun, workspace: LimitWorkspace, block: int) -> 
         if any_lane(per_limit > 0):
             severity = block_severity(kind, sights, workspace.network, workspace.params[0])
             excess = severity * per_limit - 1
-            penalty = penalty + limit_penalty(where(excess < 1, excess, 1), run.cap)
+            penalty = penalty + limit_penalty(where(excess < 1, excess, 1), 1.0)
         row += 1  # noqa: SIM113 (numba cannot enumerate an unrolled loop)
-    return total(penalty * read(run.costs.weights, 0, block))
+    return total(penalty * read(workspace.weights, 0, block))
 
 
 @implements(steps.layout_cost, LimitWorkspace)

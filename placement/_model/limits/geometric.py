@@ -36,7 +36,13 @@ class GeometricLimit(LimitKind):
     A subclass sets `key` and `new_workspace`, and implements `block_severity` for the class of
     that workspace. The quantity needs no gradient, because the search enforces the limit by
     simulated annealing.
+
+    Attributes:
+        search_margin: The search aims this share below the limit, because the severity between
+            its sample points can be higher than at them.
     """
+
+    search_margin = 0.003
 
     @abstractmethod
     def new_workspace(self, count: int) -> Any:

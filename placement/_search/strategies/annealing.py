@@ -119,6 +119,9 @@ class AnnealingStrategy(Strategy):
     # A gap above this share of what the scenario allows must be closed, so its penalty is raised.
     urgent_gap_share: float = 0.6
     urgent_gap_factor: float = 8
+    # BFGS cannot see a geometric limit, so in a round each point that violates one has this weight.
+    # Such a point then costs about a tenth of the whole energy, which no small move could gain.
+    limit_penalty: float = 1
     # The BFGS run of each round. Its order multiplies the order of the round.
     softened_stage: Stage = Stage(penalty_weight=300, tolerance=1e-6, max_steps=60, order=4)
     fade: float = 0.5  # In that run, signals fade out over this share of the round's radius.
@@ -264,6 +267,7 @@ class AnnealingStrategy(Strategy):
                 order=settings.order if self.terms.worst else 1,
                 gap_penalty=self._round_gap_penalty(current.score, size),
                 fault_penalty=self.urgent_fault_penalty if is_faulty else self.fault_penalty,
+                limit_penalty=self.limit_penalty,
             )
             softened = self._minimise_softened(energy, settings.radius * self.space.scale)
             layout = self._anneal_nearby(energy, softened, settings)

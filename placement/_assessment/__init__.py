@@ -1,1 +1,1 @@
-"""How good a layout is."""
+"""The evaluation of a finished layout: its errors, its limits, and warnings about it."""

@@ -1,7 +1,8 @@
-"""Where the limits of beacons' ranges cross each other, or the region's edge.
+"""The points where beacons' range circles cross each other, or cross the region's edge.
 
-Those limits cut the region into cells that each hear one set of beacons. A cell that hears few can
-be too small for any scan to land in, but it still has corners.
+At one depth, each beacon is in range inside a circle. The circles cut the region into cells, and
+all points of a cell have the same beacons in range. A cell that hears few beacons can be too small
+to contain any sample point. Its corners can still be computed, so the worst case is sought there.
 """
 
 import numpy as np
@@ -10,45 +11,74 @@ from numpy import ndarray
 from placement._site.geometry.outline import edges_of
 from placement._site.geometry.region import Prism, Region
 
-# Corners are taken this share out of range. No `max_range` is known well enough for less to count.
-_BEYOND = 1e-4
-_LEVELS = 5  # through a range of depths
+# Each circle is enlarged by this fraction of the range, so that its corners are out of range. No
+# `max_range` is known accurately enough for a smaller excess to matter.
+_RANGE_EXCESS = 1e-4
+_DEPTH_LEVELS = 5  # The number of depths at which corners are found, if the region is a volume.
 
 
 def range_corners(region: Region, beacons: ndarray, reach: ndarray) -> ndarray:
-    """(k, 3) points of a level region, each just out of `reach` (n,) of one beacon or of two."""
+    """Find the points of `region` where a range circle meets another circle or the region's edge.
+
+    Args:
+        region: The region to search. Only a `Prism`, which lies between two constant depths, gives
+            any points.
+        beacons: The beacons' positions (n, 3), in metres.
+        reach: The range (n,) in metres beyond which each beacon is not heard.
+
+    Returns:
+        The points (k, 3). Each point is just out of range of the one or two beacons that define it.
+    """
     found = [np.zeros((0, 3))]
     if isinstance(region, Prism) and np.isfinite(reach).any():
         edges = edges_of(region.outline.polygon)
-        for z in np.unique(np.linspace(region.top, region.bottom, _LEVELS)):
-            squares = (reach * (1 + _BEYOND)) ** 2 - (beacons[:, 2] - z) ** 2
-            cuts = (squares > 0) & (squares < np.inf)
-            circles = beacons[cuts, :2] @ [1, 1j], squares[cuts]
-            crossings = _as_xy(_between_circles(*circles))
+        for z in np.unique(np.linspace(region.top, region.bottom, _DEPTH_LEVELS)):
+            radii_squared = (reach * (1 + _RANGE_EXCESS)) ** 2 - (beacons[:, 2] - z) ** 2
+            has_circle = (radii_squared > 0) & (radii_squared < np.inf)
+            circles = beacons[has_circle, :2] @ [1, 1j], radii_squared[has_circle]
+            crossings = _as_xy(_circle_crossings(*circles))
             inside = crossings[region.outline.signed_distance(crossings) <= 0]
-            xy = np.vstack([inside, _as_xy(_on_edges(*circles, edges))])
+            xy = np.vstack([inside, _as_xy(_edge_crossings(*circles, edges))])
             found.append(np.column_stack([xy, np.full(len(xy), z)]))
     return np.vstack(found)
 
 
-def _as_xy(places: ndarray) -> ndarray:
-    return np.column_stack([places.real, places.imag])
+def _as_xy(points: ndarray) -> ndarray:
+    """Convert complex numbers x + iy (k,) to rows of x and y (k, 2)."""
+    return np.column_stack([points.real, points.imag])
 
 
-def _between_circles(centres: ndarray, squares: ndarray) -> ndarray:
-    """Places are complex numbers, and `squares` are those of the radii."""
+def _circle_crossings(centres: ndarray, radii_squared: ndarray) -> ndarray:
+    """Return the points where any two circles cross, as complex numbers x + iy.
+
+    Args:
+        centres: The circles' centres (n,), as complex numbers.
+        radii_squared: The squares (n,) of the circles' radii.
+    """
     i, j = np.nonzero(np.triu(centres[:, None] != centres))
     step = centres[j] - centres[i]
-    along = (1 + (squares[i] - squares[j]) / abs(step) ** 2) / 2
-    across = squares[i] / abs(step) ** 2 - along**2
-    shares = along + np.sqrt(across.clip(min=0)) * [[1j], [-1j]]
-    return (centres[i] + step * shares)[:, across > 0].ravel()
+    # A crossing lies `along` the line between two centres, and √across_squared to either side.
+    # Both lengths are fractions of the distance between the centres.
+    along = (1 + (radii_squared[i] - radii_squared[j]) / abs(step) ** 2) / 2
+    across_squared = radii_squared[i] / abs(step) ** 2 - along**2
+    fractions = along + np.sqrt(across_squared.clip(min=0)) * [[1j], [-1j]]
+    return (centres[i] + step * fractions)[:, across_squared > 0].ravel()
 
 
-def _on_edges(centres: ndarray, squares: ndarray, edges: ndarray) -> ndarray:
+def _edge_crossings(centres: ndarray, radii_squared: ndarray, edges: ndarray) -> ndarray:
+    """Return the points where circles cross line segments, as complex numbers x + iy.
+
+    Args:
+        centres: The circles' centres (n,), as complex numbers.
+        radii_squared: The squares (n,) of the circles' radii.
+        edges: The segments (m, 4), each as the x and y of its start and then of its end.
+    """
     starts, steps = edges[:, :2] @ [1, 1j], (edges[:, 2:] - edges[:, :2]) @ [1, 1j]
     starts, steps = starts[steps != 0], steps[steps != 0]
-    local = (centres[:, None] - starts) / steps  # where each edge runs from 0 to 1
-    halves = squares[:, None] / abs(steps) ** 2 - local.imag**2
-    shares = local.real + np.sqrt(halves.clip(min=0)) * [[[1]], [[-1]]]
-    return (starts + steps * shares)[(halves > 0) & (shares >= 0) & (shares <= 1)]
+    # Express the centres in coordinates in which each edge runs from 0 to 1 along the real axis.
+    local = (centres[:, None] - starts) / steps
+    half_chords_squared = radii_squared[:, None] / abs(steps) ** 2 - local.imag**2
+    fractions = local.real + np.sqrt(half_chords_squared.clip(min=0)) * [[[1]], [[-1]]]
+    return (starts + steps * fractions)[
+        (half_chords_squared > 0) & (fractions >= 0) & (fractions <= 1)
+    ]

@@ -1,4 +1,4 @@
-"""The dense check of one array: any term over its region, and the verdict on every limit."""
+"""The dense check, which evaluates a layout at many points and compares it with every limit."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -14,14 +14,22 @@ from placement._problem.scene import Scene, Zone
 from placement._problem.terms import Term, limits_of, objective_term, region_and_zones
 from placement._site.geometry.region import Region
 
-TermResult = tuple[float, float]  # the share without a fix, and the mean or the worst over the rest
+# The share of a region without a fix, and a term's mean or worst value over the rest of the region.
+TermResult = tuple[float, float]
+
+_COVERAGE_TOLERANCE = 1e-12  # Coverage is a sum of weights, so it carries rounding error.
 
 
 class DenseCheck:
-    """It traces each path once, however many terms it is asked for.
+    """Evaluates one layout on the dense sample of any region, and caches the results.
 
-    Under drift, the `terms` that will be asked for share their draws. By default they are the
-    objective and the limits. `known` figures are not worked out again.
+    The sound paths to a region are traced once, however many terms are measured in that region.
+
+    Args:
+        array: The layout to evaluate.
+        terms: The terms that the caller expects to measure. Under drift, the terms of one region
+            are evaluated together on the same draws. The default is the objective and every limit.
+        known: Terms that are already measured, each with its result. These are not computed again.
     """
 
     def __init__(
@@ -31,8 +39,8 @@ class DenseCheck:
         known: Iterable[tuple[Term, TermResult]] = (),
     ) -> None:
         self.array = array
-        self._known = {_plain(term): figures for term, figures in known}
-        wanted = map(_plain, _judged_terms(array.scene) if terms is None else terms)
+        self._known = {_cache_key(term): result for term, result in known}
+        wanted = map(_cache_key, _assessed_terms(array.scene) if terms is None else terms)
         self._expected = [term for term in wanted if term not in self._known]
         self._links: dict[Region, ndarray] = {}
         self._values: dict[tuple[Region, str], ndarray] = {}
@@ -40,36 +48,53 @@ class DenseCheck:
         self._draws: dict[Term, ndarray] = {}
 
     def links(self, region: Region) -> ndarray:
-        """The paths to the region's dense points, with its boundary."""
+        """Trace the sound paths from every beacon to `region.dense_with_boundary`."""
         if region not in self._links:
             self._links[region] = self.array.links(region.dense_with_boundary)
         return self._links[region]
 
     def values(self, region: Region, metric: str) -> ndarray:
-        """The metric at those points, with every beacon at its mark."""
+        """Compute `metric` (p,) at `region.dense_with_boundary`, with inf where there is no fix.
+
+        Every beacon is at its planned position, so drift is ignored.
+        """
         if (region, metric) not in self._values:
             points, links = region.dense_with_boundary, self.links(region)
             self._values[region, metric] = self.array.metric_at(points, metric, links)
         return self._values[region, metric]
 
     def worst(self, region: Region, metric: str) -> tuple[float, ndarray]:
-        """Its largest value where there is a fix, and that place."""
+        """Find the largest value of `metric` over the part of `region` that has a fix.
+
+        Returns:
+            The value, and the point (3,) where it occurs. Drift is ignored.
+        """
         if (region, metric) not in self._worst:
-            scanned = region.dense_with_boundary, self.values(region, metric)
-            self._worst[region, metric] = extreme(self.array, metric, region, *scanned)
+            sampled = region.dense_with_boundary, self.values(region, metric)
+            self._worst[region, metric] = extreme(self.array, metric, region, *sampled)
         return self._worst[region, metric]
 
     def draws(self, term: Term) -> ndarray:
-        """(2, draws): the term's figures for each draw of the drift."""
-        if (term := _plain(term)) not in self._draws:
+        """Evaluate `term` for each random draw of the beacons' drift.
+
+        Returns:
+            A (2, draws) array. Row 0 is the share of the region without a fix, and row 1 is the
+            term's mean or worst value over the rest of the region.
+        """
+        if (term := _cache_key(term)) not in self._draws:
             others = (each for each in self._expected if each.region is term.region)
             terms = [each for each in dict.fromkeys([term, *others]) if each not in self._draws]
             self._draws |= zip(terms, over_draws(self.array, terms), strict=True)
         return self._draws[term]
 
     def measure(self, term: Term) -> TermResult:
-        """Under drift a value is the mean of the draws, but a limit must hold at the marks too."""
-        if known := self._known.get(_plain(term)):
+        """Return the share of the term's region without a fix, and the term's value over the rest.
+
+        Under drift, the value is the mean over the draws. A limit must also be met with the beacons
+        at their planned positions. So for a limit, and for the share without a fix, the result is
+        the worse of the mean over the draws and the result at the planned positions.
+        """
+        if known := self._known.get(_cache_key(term)):
             return known
         region, drifts = term.region, self.array.scene.beacons.drift
         gap, value = mean_of(self.values(region, term.metric), region.dense[1])
@@ -81,44 +106,57 @@ class DenseCheck:
         return gap, value
 
     def checks(self, zone: Zone) -> list[Check]:
-        """Each of the zone's limits against what was achieved, with its coverage last."""
+        """Compare each of the zone's limits with what the layout achieves. Coverage comes last."""
         gap = max(self.measure(term)[0] for term in _terms_of(self.array.scene, zone))
         return checks_of(zone, {t.metric: self.measure(t)[1] for t in limits_of(zone)}, gap)
 
     def missed(self) -> list[str]:
-        """The limits that fail, the zones' included."""
+        """List the names of the limits that the layout breaks, in the region and in every zone."""
         zones = region_and_zones(self.array.scene)
         return [name for zone in zones for name in failed(zone, self.checks(zone))]
 
 
 def checks_of(zone: Zone, worst: dict[str, float], no_fix_share: float) -> list[Check]:
-    """The zone's limits, given the `worst` of each metric."""
+    """Compare each of a zone's limits with the value achieved. Coverage comes last.
+
+    Args:
+        zone: The zone that sets the limits.
+        worst: The worst severity in the zone, by the limit's key. For a limit on an error, the
+            severity is the error in metres.
+        no_fix_share: The share of the zone without a fix, from 0 to 1.
+    """
     checks = []
     for term in limits_of(zone):
         key, severity = term.metric, worst[term.metric]
         achieved = LIMIT_KINDS[key].value_of(severity)
         checks.append(Check(key, getattr(zone.require, key), achieved, severity <= term.limit))
-    coverage, least = 1 - no_fix_share, zone.require.coverage
-    return [*checks, Check("coverage", least, coverage, coverage >= least - 1e-12)]
+    coverage, required = 1 - no_fix_share, zone.require.coverage
+    is_covered = coverage >= required - _COVERAGE_TOLERANCE
+    return [*checks, Check("coverage", required, coverage, is_covered)]
 
 
 def failed(zone: Zone, checks: Iterable[Check]) -> list[str]:
-    """The names of those that are not met, such as "coverage" and "Manifold A: hpa"."""
+    """List the names of the `checks` that are not met, such as "coverage" or "Manifold A: hpa"."""
     return [zone.label(check.name) for check in checks if not check.met]
 
 
 def _terms_of(scene: Scene, zone: Zone) -> list[Term]:
-    """Those that decide a zone's checks. Without a limit, any term tells its coverage."""
+    """Return the terms that must be measured to check a zone.
+
+    A zone that limits only its coverage gets the objective's term, because measuring any term gives
+    the coverage.
+    """
     return limits_of(zone) or [replace(objective_term(scene), region=zone.region)]
 
 
-def _judged_terms(scene: Scene) -> list[Term]:
+def _assessed_terms(scene: Scene) -> list[Term]:
+    """Return the objective's term, and the terms needed to check the region and every zone."""
     return [
         objective_term(scene),
         *(t for zone in region_and_zones(scene) for t in _terms_of(scene, zone)),
     ]
 
 
-def _plain(term: Term) -> Term:
-    """Without what has no bearing on its figures."""
+def _cache_key(term: Term) -> Term:
+    """Copy `term` without the fields that do not affect its result, for use as a cache key."""
     return Term(term.region, term.metric, term.reduce, is_limit=term.is_limit)

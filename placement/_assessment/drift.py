@@ -1,4 +1,8 @@
-"""The objective when each free beacon lies anywhere in its watch circle."""
+"""Monte Carlo evaluation of a layout whose beacons may be away from their planned positions.
+
+Each beacon that is not yet laid lies anywhere in a circle of radius `beacons.drift`. A *draw* is
+one random choice of a position for every beacon.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,26 +17,46 @@ from placement._problem.array import BeaconArray
 from placement._problem.terms import Term
 from placement._site.geometry.region import CHECK_SHIFT
 
-# Few draws can be afforded where paths are traced, a network is adjusted, or beacons are many.
+# A draw is expensive if paths are traced, if the accuracy model counts more than range noise, or if
+# there are more than `_MANY_BEACONS` beacons. Only `_FEW_DRAWS` are made in those cases.
 _DRAWS, _FEW_DRAWS, _MANY_BEACONS = 512, 64, 32
-_POINTS, _ZONE_POINTS = 4096, 1024  # for each draw
+# Each draw is evaluated at this many points of the whole region, or of a zone.
+_POINTS, _ZONE_POINTS = 4096, 1024
+# Multiples of the golden ratio's inverse spread the strata's bearings evenly around the circle.
+_INVERSE_GOLDEN_RATIO = 0.6180339887
+# Beacons are sorted along this direction. It is arbitrary, so that symmetric layouts give no ties.
+_SORT_DIRECTION = np.array([0.8137, 0.5813, 0.1])
 
 
 def draw_offsets(radii: ndarray, draws: int, seed: int) -> ndarray:
-    """(draws, n, 3) offsets, uniform in each beacon's circle and independent between beacons.
+    """Draw horizontal offsets, uniform in each beacon's circle and independent between beacons.
 
-    The radii are stratified, and each draw comes with its opposite, so that few draws suffice.
+    Two variance reductions let a few draws suffice. The distances from the centre are stratified,
+    and the second half of the draws are the negatives of the first half (antithetic sampling).
+
+    Args:
+        radii: The radius (n,) of each beacon's circle, in metres.
+        draws: The number of draws, which should be even.
+        seed: The seed of the random generator.
+
+    Returns:
+        The offsets (draws, n, 3) in metres, with z = 0.
     """
     rng, half = np.random.default_rng(seed), draws // 2
     strata = rng.permuted(np.tile(np.arange(half), (len(radii), 1)), axis=1).T
-    reach = radii * np.sqrt((strata + rng.random(strata.shape)) / half)
-    angles = np.pi * (strata * 0.6180339887 + 2 * rng.random(len(radii)))
-    offsets = reach[..., None] * np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=-1)
+    distances = radii * np.sqrt((strata + rng.random(strata.shape)) / half)
+    angles = np.pi * (strata * _INVERSE_GOLDEN_RATIO + 2 * rng.random(len(radii)))
+    offsets = distances[..., None] * np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=-1)
     return np.concatenate([offsets, -offsets])
 
 
 def over_draws(array: BeaconArray, terms: Sequence[Term]) -> ndarray:
-    """(terms, 2, draws): the share without a fix and the mean or worst, for terms of one region."""
+    """Evaluate terms that share one region, for each random draw of the beacons' drift.
+
+    Returns:
+        A (terms, 2, draws) array. For each term, row 0 is the share of the region without a fix.
+        Row 1 is the term's mean or worst value over the rest of the region.
+    """
     scene, region, beacons = array.scene, terms[0].region, array.beacons
     is_slow = scene.paths or array.accuracy.relative_cost > 1 or len(beacons) > _MANY_BEACONS
     draws = _FEW_DRAWS if is_slow else _DRAWS
@@ -40,25 +64,30 @@ def over_draws(array: BeaconArray, terms: Sequence[Term]) -> ndarray:
     points, weights = region.sample(size, CHECK_SHIFT)
     if any_worst := any(term.reduce == "worst" for term in terms):
         points = np.vstack([points, region.boundary(size)])
-    # Draws go by place, along a bearing that no symmetry ties, so the order of rows cannot matter.
-    order = np.argsort(beacons @ [0.8137, 0.5813, 0.1])
+    # Assign the offsets by position, so that the result does not depend on the beacons' order.
+    order = np.argsort(beacons @ _SORT_DIRECTION)
     offsets = draw_offsets(array.drift[order], draws, seed=0)[:, np.argsort(order)]
 
     def reduced(values: ndarray, term: Term) -> tuple[float, float]:
         gap, mean = mean_of(values, weights)
         return gap, values[values < np.inf].max() if term.reduce == "worst" and gap < 1 else mean
 
-    def one(offset: ndarray) -> list[tuple[float, float]]:
+    def evaluate_draw(offset: ndarray) -> list[tuple[float, float]]:
         layout = scene.landed(beacons, offset)
+        # The error can peak next to a beacon, so a worst case includes the points nearest to them.
         nearest = region.clamp(layout) if any_worst and region.outline else points[:0]
         landed, metrics = replace(array, beacons=layout), {term.metric for term in terms}
         found = landed.metrics_at(np.vstack([points, nearest]), metrics)
         return [reduced(found[term.metric], term) for term in terms]
 
-    return np.transpose(in_parallel(one, list(offsets)), (1, 2, 0))
+    return np.transpose(in_parallel(evaluate_draw, list(offsets)), (1, 2, 0))
 
 
 def spread_of(values: ndarray, nominal: float) -> Drift:
+    """Summarize the objective's `values` (draws,) under drift by their mean and spread.
+
+    `nominal` is the objective with every beacon at its planned position.
+    """
     low, high = np.quantile(values, [0.05, 0.95], method="nearest").tolist()
     std = float(values.std()) if np.isfinite(values).all() else np.inf
     return Drift(nominal, float(values.mean()), std, low, high, len(values))

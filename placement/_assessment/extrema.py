@@ -1,4 +1,4 @@
-"""A metric over the region: its values, its mean, and its true extremes."""
+"""The mean and the extremes of a metric over a region, given its values at sample points."""
 
 from functools import partial
 
@@ -10,36 +10,58 @@ from placement._assessment.peaks import peaks
 from placement._problem.array import BeaconArray
 from placement._site.geometry.region import Region
 
-# A peak this many times the least value is the flank of a singularity: it has no top.
-_UNBOUNDED = 1000
+# A maximum above this multiple of the smallest value is taken to lie beside a singular geometry.
+# The error there grows without limit, so the maximum is reported as inf.
+_UNBOUNDED_RATIO = 1000
 
 
 def mean_of(values: ndarray, weights: ndarray) -> tuple[float, float]:
-    """The share without a fix, and the mean over the rest. `values` may run on past `weights`."""
+    """Return the share of a region without a fix, and the weighted mean of `values` over the rest.
+
+    Args:
+        values: A metric at sample points, with inf where there is no fix. Any values beyond the
+            length of `weights`, such as those of boundary points, are ignored.
+        weights: The share (p,) of the region that each point represents.
+
+    Returns:
+        The share, from 0 to 1, and the mean. If no point has a fix, these are 1 and inf.
+    """
     values = values[: len(weights)]
-    fix = np.isfinite(values)
-    covered = weights[fix].sum()
-    mean = (weights[fix] * values[fix]).sum() / covered if covered else np.inf
-    return float(weights[~fix].sum() if covered else 1), float(mean)
+    has_fix = np.isfinite(values)
+    covered = weights[has_fix].sum()
+    mean = (weights[has_fix] * values[has_fix]).sum() / covered if covered else np.inf
+    return float(weights[~has_fix].sum() if covered else 1), float(mean)
 
 
 def extreme(
     array: BeaconArray, metric: str, region: Region, points: ndarray, values: ndarray, sign: int = 1
 ) -> tuple[float, ndarray]:
-    """The largest value over the places with a fix (the least, if `sign` is −1), and where.
+    """Find the largest or smallest value of a metric over the part of a region that has a fix.
 
-    `values` is the metric at `points` of the region. Shadows come in slivers of any thinness, so
-    with a seabed or obstacles there is no climbing past the points.
+    A pattern search refines the best sample points, unless a seabed or obstacles cast shadows. A
+    shadow can be arbitrarily thin, so in that case only the sample points count.
+
+    Args:
+        array: The layout.
+        metric: The metric's name.
+        region: The region to search.
+        points: Sample points (p, 3) of the region.
+        values: The metric (p,) at `points`, with inf where there is no fix.
+        sign: 1 for the largest value, or −1 for the smallest.
+
+    Returns:
+        The value, and the point (3,) where it occurs. The value is inf if no point has a fix, or if
+        the metric appears to grow without limit near a singular geometry.
     """
-    fix = np.isfinite(values)
-    if not fix.any():
+    has_fix = np.isfinite(values)
+    if not has_fix.any():
         return np.inf, points[0]
-    places, heights = points[fix], sign * values[fix]
+    candidates, heights = points[has_fix], sign * values[has_fix]
     if not array.scene.casts_shadows:
-        places, heights = summits(array, metric, region, points, values, sign)
+        candidates, heights = summits(array, metric, region, points, values, sign)
     value = sign * heights.max()
-    unbounded = not region.is_discrete and value > _UNBOUNDED * values.min()
-    return np.inf if unbounded else float(value), places[heights.argmax()]
+    unbounded = not region.is_discrete and value > _UNBOUNDED_RATIO * values.min()
+    return np.inf if unbounded else float(value), candidates[heights.argmax()]
 
 
 def summits(
@@ -51,7 +73,20 @@ def summits(
     sign: int = 1,
     precision: float = 1e-6,
 ) -> tuple[ndarray, ndarray]:
-    """The local maxima of the metric times `sign` between the `points`, and their heights."""
+    """Find the highest local maxima of `sign` times a metric, starting from a sample of a region.
+
+    Args:
+        array: The layout.
+        metric: The metric's name.
+        region: The region to search.
+        points: Sample points (p, 3) of the region.
+        values: The metric (p,) at `points`, with inf where there is no fix.
+        sign: 1 to find the metric's maxima, or −1 to find its minima.
+        precision: The step at which the search stops, as a fraction of the region's radius.
+
+    Returns:
+        The positions (k, 3) of the maxima, and `sign` times the metric (k,) at those positions.
+    """
     field = partial(array.metric_at, metric=metric)
     if sign > 0 and len(corners := range_corners(region, array.beacons, array.reach)):
         points, values = np.vstack([points, corners]), np.r_[values, field(corners)]

@@ -1,4 +1,7 @@
-"""Warnings about layouts that score well or break no rule, but would disappoint at sea."""
+"""Warnings about layouts that may score well and break no rule, but would disappoint at sea.
+
+Each function named `*_warning` returns its warning's text, or None if the warning does not apply.
+"""
 
 from itertools import compress
 
@@ -14,79 +17,128 @@ from placement._problem.schema.problem import unknowns
 from placement._site.geometry.region import Track
 from placement._site.terrain.seabed import surface_at
 
-_POINTS = 1024  # of the region, which give a share to a percent or so
-_LEAST_SAG = 0.01  # metres
-_LEAST_AMBIGUOUS = 0.002  # of the region: the sample cannot tell less
-# A prior within this many times a box-in's error is too good for a position as laid.
-_CALIBRATED = 3
+_POINTS = 1024  # A sample of this size measures a share of the region to about one percent.
+_MIN_SAG = 0.01  # Rays that sag by less than this many metres get no warning.
+_MIN_AMBIGUOUS_SHARE = 0.002  # The sample cannot resolve a smaller share of the region.
+# A `position_sigma` below this multiple of a box-in's error is too small for a beacon that has only
+# been laid, so it suggests an earlier calibration.
+_CALIBRATED_RATIO = 3
+# Two beacons are stacked if they are within this fraction of the layout's scale. The scale is the
+# beacons' median distance from the region's centre, or `max_range` if that is smaller.
+_STACKED_FRACTION = 0.01
+_MAX_PAIRS_NAMED = 5  # Further stacked pairs are only counted, to keep the warning short.
+# A beacon or a point within this many metres of a plane is in the plane, whatever the range noise.
+_PLANE_TOLERANCE = 1e-3
+# However noisy the ranges, beacons are not coplanar if they depart from their plane by more than
+# this fraction of their extent.
+_MAX_FLAT_FRACTION = 0.01
 
 
 def why_unobservable(scene: Scene, count: int, beacon_z: ndarray) -> str | None:
-    """Why no `count` beacons at these levels can give a fix anywhere, and the remedy."""
+    """Explain why no layout of `count` beacons at the given heights can give a fix anywhere.
+
+    Args:
+        scene: The job.
+        count: The number of beacons.
+        beacon_z: The z values in metres that the beacons have, or may have.
+
+    Returns:
+        A message with the cause and the remedies. None means that there are enough beacons, and
+        that they do not all lie level with a vehicle that must solve for its depth.
+    """
     ranging = scene.ranging
     spare = scene.objective.lose
     if count < (needed := scene.ranges_needed) + spare:
-        remedies = [f"Use at least {needed + spare} beacons"] + ["set lose = 0"] * spare
+        cause = f"A fix needs {needed} ranges, but the number of beacons is {count}."
+        remedies = [f"Use at least {needed + spare} beacons"]
+        if spare:
+            cause += " With lose = 1, one of the beacons is assumed to fail."
+            remedies.append("set lose = 0")
         if needed > unknowns(ranging):
-            remedies += ["lower min_heard"] * (count - spare >= unknowns(ranging))
+            if count - spare >= unknowns(ranging):
+                remedies.append("lower min_heard")
         else:
-            remedies += ["set depth_known = true"] * (not ranging.depth_known)
-            remedies += ["set clock_bias = false"] * ranging.clock_bias
-        return f"A fix needs {needed} ranges, but the count is {count}. {', or '.join(remedies)}."
-    level = np.ptp(np.r_[beacon_z, scene.region.bounds[:, 2]]) == 0
-    if level and not ranging.depth_known:
+            if not ranging.depth_known:
+                remedies.append("set depth_known = true")
+            if ranging.clock_bias:
+                remedies.append("set clock_bias = false")
+        return f"{cause} {', or '.join(remedies)}."
+    is_level = np.ptp(np.r_[beacon_z, scene.region.bounds[:, 2]]) == 0
+    if is_level and not ranging.depth_known:
         return (
-            f"The beacons and the region are all {0.0 - beacon_z[0]:g} m deep, so ranges say "
-            "nothing about depth. Set depth_known = true, or put the beacons at another depth."
+            f"The beacons and the region are all {0.0 - beacon_z[0]:g} m deep, so the ranges "
+            "cannot determine the vehicle's depth. Set depth_known = true, or put the beacons at "
+            "another depth."
         )
     return None
 
 
 def why_no_fix(scene: Scene, beacons: ndarray) -> str:
-    """For a layout that gives no fix anywhere."""
+    """Explain why the layout `beacons` (n, 3) gives no fix anywhere, and suggest a remedy."""
     nearest = scene.region.nearest(beacons, np.zeros(len(beacons))).min()
     if nearest > scene.reach:
         return (
-            f"No beacon is heard anywhere: the nearest is {metres(nearest)} from the region, "
-            f"beyond {range_text(scene.reach / scene.range_share, scene.range_share)}. Raise "
-            "max_range, or bring the beacons nearer in place or in depth."
+            f"No beacon is heard anywhere. The nearest beacon is {metres(nearest)} from the "
+            f"region, beyond {range_text(scene.reach / scene.range_share, scene.range_share)}. "
+            "Raise max_range, or move the beacons closer to the region, horizontally or in depth."
         )
     return why_unobservable(scene, len(beacons), beacons[:, 2]) or (
-        "No point of the region has a fix. Spread the beacons out, off any one line, "
-        "and where enough of them are heard."
+        "No point of the region has a fix. Spread the beacons out so that they are not on one "
+        "line, and put them where the vehicle can hear enough of them."
     )
 
 
-def stacking(scene: Scene, beacons: ndarray, names: tuple[str, ...]) -> str | None:
+def stacking_warning(scene: Scene, beacons: ndarray, names: tuple[str, ...]) -> str | None:
+    """Warn of pairs of `beacons` (n, 3) that are at almost the same position.
+
+    There is no warning if the scenario sets `min_separation`, or if the beacons are already laid.
+    """
     if scene.beacons.min_separation or scene.as_laid:
         return None
     first, second, apart = separations(beacons, np.zeros(len(beacons)))
     typical = np.median(np.linalg.norm(beacons - scene.region.centre, axis=1))
-    stacked = np.flatnonzero(apart <= 0.01 * min(typical, scene.ranging.max_range or np.inf))
+    scale = min(typical, scene.ranging.max_range or np.inf)
+    stacked = np.flatnonzero(apart <= _STACKED_FRACTION * scale)
     if not len(stacked):
         return None
-    pairs = "; ".join(f"{names[first[k]]} and {names[second[k]]}" for k in stacked[:5])
-    more = f" (and {len(stacked) - 5} more pairs)" if len(stacked) > 5 else ""
+    pairs = "; ".join(
+        f"{names[first[k]]} and {names[second[k]]}" for k in stacked[:_MAX_PAIRS_NAMED]
+    )
+    if (unnamed := len(stacked) - _MAX_PAIRS_NAMED) > 0:
+        pairs += f" (and {unnamed} more {'pair' if unnamed == 1 else 'pairs'})"
     return (
-        f"Beacons are stacked on nearly one spot: {pairs}{more}. "
+        f"Some beacons are at almost the same position: {pairs}. "
         "Set beacons.min_separation to keep them apart."
     )
 
 
-def loose_network(array: BeaconArray, names: tuple[str, ...], loose: ndarray) -> str | None:
-    """Buoys have GNSS, and a `position_sigma` tells of a survey. Other beacons need baselines."""
-    is_placed = array.beacons[:, 2] >= 0
-    is_placed |= (array.hardware["position_sigma"] > 0) & (array.scene.calibration is None)
-    if not loose.any() or is_placed.all() or not array.accuracy.is_pointwise:
+def loose_network_warning(array: BeaconArray, names: tuple[str, ...], loose: ndarray) -> str | None:
+    """Warn that the baselines between the beacons do not determine the shape of the layout.
+
+    There is no warning if every beacon gets its position without baselines. A surface buoy has
+    GNSS. Without a calibration, a `position_sigma` implies that the beacon was surveyed.
+
+    Args:
+        array: The layout.
+        names: The name of each beacon.
+        loose: A mask (n,) of the beacons that can move without changing any baseline's length.
+    """
+    is_surveyed = array.beacons[:, 2] >= 0
+    is_surveyed |= (array.hardware["position_sigma"] > 0) & (array.scene.calibration is None)
+    if not loose.any() or is_surveyed.all() or not array.accuracy.is_pointwise:
         return None
-    return (
-        f"The baselines cannot fix the array's shape: {', '.join(compress(names, loose))} can move "
-        "without changing any. Those need a box-in each, or more baselines"
-        f"{'' if array.scene.calibration else ', which the search keeps under [calibration]'}."
+    warning = (
+        f"The baselines do not determine the array's shape: {', '.join(compress(names, loose))} "
+        "can move without changing the length of any baseline. Each beacon that can move needs a "
+        "box-in or more baselines."
     )
+    if not array.scene.calibration:
+        warning += " Add [calibration] to the scenario to make the search plan for baselines."
+    return warning
 
 
-def idle_weights(scene: Scene) -> str | None:
+def unused_weights_warning(scene: Scene) -> str | None:
+    """Warn that the region's points have unequal weights, which a worst-case objective ignores."""
     region = scene.region
     if (
         scene.objective.reduce != "worst"
@@ -95,101 +147,124 @@ def idle_weights(scene: Scene) -> str | None:
     ):
         return None
     return (
-        'The points\' weights do nothing under reduce = "worst". To ask more of some places, '
-        "give them limits of their own under [[zones]]."
+        'The weights of the points have no effect under reduce = "worst". To require better '
+        "accuracy at some points, give those points their own limits under [[zones]]."
     )
 
 
-def sagging_rays(array: BeaconArray) -> str | None:
-    """With a cast and no seabed, rays may run through ground that nobody described."""
+def sagging_rays_warning(array: BeaconArray) -> str | None:
+    """Warn that refracted rays dip below every beacon and point, where no seabed is described.
+
+    With a cast but no seabed, nothing blocks a ray that would in reality hit the ground.
+    """
     scene, beacons = array.scene, array.beacons
     if scene.profile is None or scene.seabed is not None:
         return None
     points = np.vstack([scene.region.sample(_POINTS)[0], beacons])
     lifts = array.links(points)[:, : len(points)]
-    counts = np.array([array.hears(i, points, lifts) for i in range(len(beacons))])
-    counts[:, -len(beacons) :] = array.baselines & bool(scene.calibration)
-    # Each ray is taken as the parabola z + slope·t − lift·t², for t from 0 at the point to 1.
+    is_used = np.array([array.hears(i, points, lifts) for i in range(len(beacons))])
+    is_used[:, -len(beacons) :] = array.baselines & bool(scene.calibration)
+    # Approximate each ray's height by the parabola z + slope·t − lift·t², where t runs from 0 at
+    # the point to 1 at the beacon. A ray dips if the parabola has its minimum between the ends.
     slopes = beacons[:, 2:] - points[:, 2] + lifts
-    turns = counts & (slopes < 0) & (slopes > 2 * lifts)
-    lowest = (points[:, 2] + slopes**2 / (4 * np.where(turns, lifts, -1)))[turns].min(initial=0)
-    if (sag := points[:, 2].min() - lowest) < _LEAST_SAG:
+    dips = is_used & (slopes < 0) & (slopes > 2 * lifts)
+    lowest = (points[:, 2] + slopes**2 / (4 * np.where(dips, lifts, -1)))[dips].min(initial=0)
+    if (sag := points[:, 2].min() - lowest) < _MIN_SAG:
         return None
     return (
-        f"Rays sag about {sag:.2g} m below the deepest beacon, and no seabed is given, so paths "
-        "that the ground would block are counted. Add seabed_depth or bathymetry under [site]."
+        f"Rays sag about {sag:.2g} m below the deepest beacon or vehicle position. The scenario "
+        "gives no seabed, so the results count these paths even if the seabed would block them. "
+        "Add seabed_depth or bathymetry under [site]."
     )
 
 
-def shared_priors(array: BeaconArray) -> str | None:
-    """An old calibration's sigmas, entered as priors, would seem to average away."""
+def correlated_priors_warning(array: BeaconArray) -> str | None:
+    """Warn if submerged beacons' `position_sigma` values may come from an earlier calibration.
+
+    The model treats these priors as independent errors, which average out in a fix. The beacons of
+    one calibration share most of their error, so the predicted accuracy would be too good.
+    """
     scene, priors = array.scene, array.hardware["position_sigma"]
     if scene.calibration:
-        suspect = priors < _CALIBRATED * scene.calibration.box_in_sigma
+        suspect = priors < _CALIBRATED_RATIO * scene.calibration.box_in_sigma
     else:
         suspect = priors != scene.stock(1)["position_sigma"]
     if (count := np.count_nonzero(suspect & (priors > 0) & (array.beacons[:, 2] < 0))) < 2:
         return None
     return (
-        f"The position_sigma of {count} beacons is taken as independent errors, which average "
-        "away. If it came from one calibration, the error is shared and does not, so these figures "
-        "are too good. For a laid array, leave position_sigma out, describe its calibration under "
-        "[calibration], and mark its box-ins in a box_in column."
+        f"The position_sigma values of {count} beacons are treated as independent errors, which "
+        "partly cancel in a fix. If the values came from one calibration, the error is shared "
+        "between the beacons and does not cancel. The reported accuracy is then too optimistic. "
+        "For an array that is already laid, leave position_sigma out, describe the calibration "
+        "under [calibration], and mark the boxed-in beacons in the layout's box_in column."
     )
 
 
 def mirror(array: BeaconArray) -> str | None:
-    """Ranges to beacons in one plane fit the true position and its mirror image alike."""
+    """Warn if a mirror image of the vehicle's position fits the same ranges.
+
+    Ranges to beacons in one plane cannot tell a position from its reflection in that plane. With a
+    known depth, the same is true of beacons on one line. The whole layout is tested first, and then
+    each set of beacons that some part of the region hears.
+    """
     scene, beacons = array.scene, array.beacons
     if not array.accuracy.is_pointwise:
         return None
     points, weights = scene.region.sample(_POINTS)
     if _has_mirror(scene, beacons, points).any():
         if scene.ranging.depth_known:
+            verb = "Move" if len(beacons) > 2 else "Add"
             return (
-                "The beacons lie on one line, so a mirror position on its other side fits the same "
-                f"ranges. {'Move' if len(beacons) > 2 else 'Add'} a beacon off the line."
+                "The beacons lie on one line, so a mirror position on the other side of the line "
+                f"fits the same ranges as the true position. {verb} a beacon off the line."
             )
         return (
-            "The beacons are coplanar, so a mirror position on the other side of their plane fits "
-            "the same ranges, and it is under water too unless the seabed rules it out. Give the "
-            "vehicle a depth sensor (depth_known), or put a beacon out of that plane."
+            "The beacons lie in one plane, so a mirror position on the other side of the plane "
+            "fits the same ranges as the true position. The mirror position is also in the water, "
+            "unless the seabed rules it out. Give the vehicle a depth sensor and set "
+            "depth_known = true, or put a beacon outside that plane."
         )
     links, share = array.links(points), 0.0
     heard = np.transpose([array.hears(i, points, links) for i in range(len(beacons))])
     sets, members = np.unique(heard, axis=0, return_inverse=True)
     for k in np.flatnonzero(sets.sum(axis=1) >= scene.ranges_needed):
-        own = members.ravel() == k
-        share += weights[own] @ _has_mirror(scene, beacons[sets[k]], points[own])
-    if share <= 1 - scene.require.coverage or share < _LEAST_AMBIGUOUS:
+        hears_set = members.ravel() == k
+        share += weights[hears_set] @ _has_mirror(scene, beacons[sets[k]], points[hears_set])
+    if share <= 1 - scene.require.coverage or share < _MIN_AMBIGUOUS_SHARE:
         return None
     axes = 2 if scene.ranging.depth_known else 3
-    remedy = f"Set min_heard = {axes + 1}"
-    if scene.ranges_needed > axes:
-        remedy = (
-            "Stagger the beacons" if axes == 2 else "Set depth_known = true, or vary their depths"
-        )
-    flat = "on one line" if axes == 2 else "in one plane"
+    if scene.ranges_needed <= axes:
+        remedy = f"Set min_heard = {axes + 1}"
+    elif axes == 2:
+        remedy = "Stagger the beacons so that neighbours are not in line"
+    else:
+        remedy = "Set depth_known = true, or vary the beacons' depths"
+    arrangement = "on one line" if axes == 2 else "in one plane"
     return (
-        f"In {100 * share:.3g}% of the region the beacons heard lie {flat}, so a mirror "
-        f"position fits the same ranges, and only the vehicle's last fix tells which. {remedy}."
+        f"In {100 * share:.3g}% of the region, the beacons that the vehicle hears lie "
+        f"{arrangement}. A mirror position there fits the same ranges as the true position, so the "
+        f"vehicle must rely on its previous fix to choose between the two. {remedy}."
     )
 
 
 def _has_mirror(scene: Scene, beacons: ndarray, points: ndarray) -> ndarray:
-    """Whether each point has an image in the water that these beacons cannot tell from it."""
+    """Return whether each of `points` (p, 3) has a mirror image that fits the same ranges.
+
+    The ranges are those to all of `beacons` (n, 3). An image counts only if it is in the water.
+    """
     axes = 2 if scene.ranging.depth_known else 3
     if len(beacons) < axes:
         return np.zeros(len(points), bool)
     middle = beacons[:, :axes].mean(axis=0)
     normal = np.linalg.svd(beacons[:, :axes] - middle, full_matrices=False)[2][-1]
-    # Nearly flat is flat enough, if the image's ranges would differ by no more than the noise.
-    warp = abs((beacons[:, :axes] - middle) @ normal).max()
-    if warp > 1e-3 + min(scene.ranging.sigma, 0.01 * np.ptp(beacons, axis=0).max()):
+    # Beacons that are nearly coplanar count too, if the range noise would hide the difference.
+    off_plane = abs((beacons[:, :axes] - middle) @ normal).max()
+    extent = np.ptp(beacons, axis=0).max()
+    if off_plane > _PLANE_TOLERANCE + min(scene.ranging.sigma, _MAX_FLAT_FRACTION * extent):
         return np.zeros(len(points), bool)
     heights, images = (points[:, :axes] - middle) @ normal, points.copy()
     images[:, :axes] -= 2 * heights[:, None] * normal
-    ambiguous = (abs(heights) > 1e-3 + warp) & (images[:, 2] <= 0)
+    ambiguous = (abs(heights) > _PLANE_TOLERANCE + off_plane) & (images[:, 2] <= 0)
     if scene.seabed is not None:
         ambiguous &= ~(images[:, 2] < surface_at(scene.seabed, images)[:, 0])
     return ambiguous

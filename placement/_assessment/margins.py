@@ -1,4 +1,4 @@
-"""How a layout does with each margin taken."""
+"""Trials of a layout with each safety margin applied: range, clearance and redundancy."""
 
 from dataclasses import replace
 from typing import Any
@@ -15,16 +15,29 @@ from placement._problem.schema.problem import Margins
 from placement._problem.terms import objective_term
 
 MARGINS = tuple(Margins.model_fields)
-_GREATEST_GROWTH = 1.25  # of the objective, for a margin that still holds
-_POINTS, _MOST_TRIED = 1024, 24  # for the loss of a baseline: the least checked are tried
+_MAX_GROWTH = 1.25  # A margin fails if it multiplies the objective by more than this factor.
+# Losing a baseline needs a new adjustment, so few baselines are tried, and each at few points.
+_POINTS, _MAX_BASELINES_TRIED = 1024, 24
 
 
 def try_margins(check: DenseCheck, are_planned: bool) -> dict[str, dict[str, Any] | None]:
-    """The figures with each margin: the scene's own if they `are_planned`, or else its default."""
+    """Evaluate a layout with each safety margin applied, for the field `Assessment.margins`.
+
+    Args:
+        check: The dense check of the layout.
+        are_planned: Whether the scenario has a `[margins]` table. If so, each trial applies all of
+            the scenario's margins together. If not, each trial applies one default margin alone.
+
+    Returns:
+        The trial of each margin, by the margin's name. A trial has the keys `holds`, `value`,
+        `no_fix_share` and `missed`. It is None if the margin does not apply, or is set to 0.
+    """
     array, scene = check.array, check.array.scene
     value = check.measure(objective_term(scene))[1]
     found: dict[str, dict[str, Any] | None] = dict.fromkeys(MARGINS)
-    for margin in (margin for margin in MARGINS if applies(array, margin)):
+    for margin in MARGINS:
+        if not applies(array, margin):
+            continue
         if not are_planned:
             default = {margin: getattr(Margins(), margin)}
             found[margin] = _trial(check, NO_MARGINS.replace(**default), value)
@@ -34,19 +47,26 @@ def try_margins(check: DenseCheck, are_planned: bool) -> dict[str, dict[str, Any
 
 
 def margins_to_blame(check: DenseCheck) -> list[str]:
-    """The margins without which, each alone, a layout that misses a limit would meet them all."""
+    """List each margin whose removal alone would let a failing layout meet all of its limits.
+
+    Only "range" and "clearance" can be listed, because the redundancy margin changes no error.
+    """
     array, margins = check.array, check.array.scene.margins
     return [
         margin
         for margin in ("range", "clearance")
         if getattr(margins, margin)
         and applies(array, margin)
-        and not _under(check, margins.replace(**{margin: 0}))[1].missed()
+        and not _with_margins(check, margins.replace(**{margin: 0}))[1].missed()
     ]
 
 
 def low_redundancy_baselines(array: BeaconArray, margins: Margins) -> ndarray:
-    """(n, n): the calibration's baselines that lack any of these margins."""
+    """Return an (n, n) mask of the calibration's baselines that lack any of `margins`.
+
+    Such a baseline is out of range with the range margin, is blocked with the clearance margin, or
+    has too low a redundancy number. The mask is all false if there is no calibration.
+    """
     if array.scene.calibration is None:
         return np.zeros_like(array.baselines)
     kept = replace(array, scene=array.scene.changed(margins=margins)).baselines
@@ -54,12 +74,24 @@ def low_redundancy_baselines(array: BeaconArray, margins: Margins) -> ndarray:
 
 
 def unchecked_baselines(array: BeaconArray, least: float) -> ndarray:
-    """(k, 2): the ends of those with less than the `least` redundancy."""
+    """Return the beacon indices (k, 2) of each baseline with a redundancy number below `least`."""
     return np.argwhere(np.triu(least_redundancy(array) < least))
 
 
 def costliest_loss(array: BeaconArray, pairs: ndarray, metric: str) -> tuple[int, int, float]:
-    """The ends of the most needed of these baselines (k, 2), and the worst error without it."""
+    """Find the baseline, among `pairs`, whose loss would leave the largest error in the region.
+
+    Only the `_MAX_BASELINES_TRIED` baselines with the lowest redundancy numbers are tried. The
+    error is evaluated on a small sample of the region, so the result is an estimate.
+
+    Args:
+        array: The calibrated layout.
+        pairs: The indices (k, 2) of the two beacons of each baseline.
+        metric: The name of the error metric.
+
+    Returns:
+        The indices of the baseline's two beacons, and the worst error in metres without it.
+    """
     region = array.scene.region
     points = np.vstack([region.sample(_POINTS)[0], region.boundary(_POINTS)])
     links, params = array.links(points), array.params(metric)
@@ -68,12 +100,17 @@ def costliest_loss(array: BeaconArray, pairs: ndarray, metric: str) -> tuple[int
         values = array.without_baseline(*pair).values(points, params, links)
         return float(values[values < np.inf].max(initial=0))
 
-    pairs = pairs[np.argsort(array.redundancy[tuple(pairs.T)])[:_MOST_TRIED]]
+    pairs = pairs[np.argsort(array.redundancy[tuple(pairs.T)])[:_MAX_BASELINES_TRIED]]
     value, (first, second) = max((worst(pair), pair.tolist()) for pair in pairs)
     return first, second, value
 
 
 def applies(array: BeaconArray, margin: str) -> bool:
+    """Return whether a margin ("range", "clearance" or "redundancy") can affect this layout.
+
+    The range margin needs a `max_range`. The clearance margin needs a seabed or a submerged
+    obstacle. The redundancy margin needs a calibration.
+    """
     scene = array.scene
     if margin == "range":
         return bool(np.isfinite(array.max_range).any())
@@ -83,22 +120,32 @@ def applies(array: BeaconArray, margin: str) -> bool:
 
 
 def _trial(check: DenseCheck, margins: Margins, before: float) -> dict[str, Any]:
-    array, check = _under(check, margins)
+    """Evaluate the layout of `check` with `margins` in place of its scene's margins.
+
+    The trial holds if the layout meets every limit and constraint, and its objective is at most
+    `_MAX_GROWTH` times `before`, which is the objective under the scene's own margins.
+    """
+    array, check = _with_margins(check, margins)
     gap, value = check.measure(objective_term(array.scene))
     broken = find_breaches(array, ("",) * len(array.beacons), constraints_of(array.scene)).keys
     missed = list(dict.fromkeys(check.missed() + broken))
-    holds = not missed and value <= _GREATEST_GROWTH * before
+    holds = not missed and value <= _MAX_GROWTH * before
     return {"holds": holds, "value": value, "no_fix_share": gap, "missed": missed}
 
 
-def _under(check: DenseCheck, margins: Margins) -> tuple[BeaconArray, DenseCheck]:
-    """The array under other margins, and its check: the same one, if it hears the same."""
+def _with_margins(check: DenseCheck, margins: Margins) -> tuple[BeaconArray, DenseCheck]:
+    """Return the layout of `check` with other `margins`, and the dense check of that layout.
+
+    `check` itself is reused if the change of margins cannot alter which paths are heard.
+    """
     array, scene = check.array, check.array.scene
     if margins == scene.margins:
         return array, check
     other = replace(array, scene=scene.changed(margins=margins))
-    by_range = margins.range != scene.margins.range and (
+    range_matters = margins.range != scene.margins.range and (
         scene.range_limits_hearing or scene.calibration
     )
-    by_paths = margins.clearance != scene.margins.clearance and (scene.paths or other.scene.paths)
-    return other, DenseCheck(other) if by_range or by_paths else check
+    clearance_matters = margins.clearance != scene.margins.clearance and (
+        scene.paths or other.scene.paths
+    )
+    return other, DenseCheck(other) if range_matters or clearance_matters else check

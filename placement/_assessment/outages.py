@@ -1,4 +1,4 @@
-"""What the loss of each beacon does to the worst error, the coverage and every limit."""
+"""The effect of losing each beacon on the worst error, the coverage and every limit."""
 
 import numpy as np
 
@@ -13,21 +13,35 @@ from placement._problem.schema.problem import error_limits, error_metric
 from placement._problem.terms import limits_of, region_and_zones
 from placement._site.geometry.region import CHECK_SHIFT, DENSE
 
-# The work grows as the square of the count, so larger arrays are checked on fewer points.
-_FULLY_CHECKED, _FEWEST_POINTS, _ZONE_POINTS = 24, 1024, 4096
-_NEAR_LIMIT = 0.8  # A scan's worst is climbed from if it passes this share of its limit.
+# The time taken grows as the square of the number of beacons. So only layouts of up to
+# `_MAX_DENSE_COUNT` beacons get the dense sample. Larger layouts get fewer points, down to
+# `_MIN_POINTS`.
+_MAX_DENSE_COUNT, _MIN_POINTS = 24, 1024
+_MAX_ZONE_POINTS = 4096  # A zone's sample is no larger than this, unless the zone lists its points.
+# A small sample can miss a peak that breaks a limit. So if the sample's worst value lies between
+# this share of the limit and the limit itself, a pattern search refines that value.
+_NEAR_LIMIT = 0.8
 
 
 def outages(check: DenseCheck, names: tuple[str, ...]) -> tuple[Outage, ...]:
-    """Each loss is judged at the marks, and with no second loss."""
+    """Evaluate a layout without each of its beacons in turn, and return one `Outage` for each.
+
+    The other beacons stay at their planned positions. No second beacon is lost, even if the
+    objective has `lose = 1`.
+
+    Args:
+        check: The dense check of the complete layout.
+        names: The name of each beacon.
+    """
     scene = check.array.scene
     metric = error_metric(scene.objective, scene.ranging)
-    parts = [_Losses(check, zone, metric) for zone in region_and_zones(scene)]
-    # What drift alone breaks stays broken. With `lose`, the verdict is that of the worst loss.
-    already = [] if scene.objective.lose or not scene.beacons.drift else check.missed()
+    evaluators = [_Losses(check, zone, metric) for zone in region_and_zones(scene)]
+    # Losses are evaluated without drift, so add the limits that are broken under drift with no
+    # loss. With `lose`, the dense check already includes the worst loss, so it cannot supply them.
+    already_missed = [] if scene.objective.lose or not scene.beacons.drift else check.missed()
 
     def outage(dead: int) -> Outage:
-        found = [(part.zone, *part.without(dead)) for part in parts]
+        found = [(each.zone, *each.without(dead)) for each in evaluators]
         missed = [
             name for zone, worst, gap in found for name in failed(zone, checks_of(zone, worst, gap))
         ]
@@ -38,28 +52,39 @@ def outages(check: DenseCheck, names: tuple[str, ...]) -> tuple[Outage, ...]:
         }
         _, worst, gap = found[0]
         return Outage(
-            names[dead], metric, worst[metric], gap, (*dict.fromkeys(missed + already),), errors
+            names[dead],
+            metric,
+            worst[metric],
+            gap,
+            (*dict.fromkeys(missed + already_missed),),
+            errors,
         )
 
     return tuple(in_parallel(outage, range(len(names))))
 
 
 class _Losses:
-    """One zone, or the whole region. A loss changes a fix only where the beacon was heard."""
+    """Evaluates one zone, or the whole region, after the loss of any one beacon.
 
-    def __init__(self, check: DenseCheck, zone: Zone, lead: str) -> None:
+    The metrics are computed once with every beacon working. A loss then needs new values only at
+    the points that heard the lost beacon. Under dead reckoning, it needs them at every point.
+
+    Args:
+        check: The dense check of the complete layout.
+        zone: The zone. The whole region is a zone with no name.
+        main_metric: The error metric that `Outage.worst` reports.
+    """
+
+    def __init__(self, check: DenseCheck, zone: Zone, main_metric: str) -> None:
         array, region, count = check.array, zone.region, len(check.array.beacons)
         self.array, self.zone = array, zone
         self.limits = {term.metric: term.limit for term in limits_of(zone)}
-        metrics = {*self.limits} | ({lead} if not zone.name or not self.limits else set())
-        size = max(_FEWEST_POINTS, int(DENSE * min(_FULLY_CHECKED / count, 1) ** 2))
-        size = (
-            DENSE
-            if zone.name and region.is_discrete
-            else min(size, _ZONE_POINTS)
-            if zone.name
-            else size
-        )
+        metrics = set(self.limits)
+        if not zone.name or not self.limits:
+            metrics.add(main_metric)
+        size = max(_MIN_POINTS, int(DENSE * min(_MAX_DENSE_COUNT / count, 1) ** 2))
+        if zone.name:
+            size = DENSE if region.is_discrete else min(size, _MAX_ZONE_POINTS)
         self.is_dense = size == DENSE
         if self.is_dense:
             self.points, self.weights = region.dense_with_boundary, region.dense[1]
@@ -79,7 +104,11 @@ class _Losses:
         }
 
     def without(self, dead: int) -> tuple[dict[str, float], float]:
-        """The worst of each metric, and the share without a fix."""
+        """Evaluate the zone without the beacon whose index is `dead`.
+
+        Returns:
+            The worst value of each metric by name, and the share of the zone without a fix.
+        """
         others, links = self.array.without(dead), self.links
         heard = self.array.hears(dead, self.points, links) | (not others.accuracy.is_pointwise)
         links = in_blocks(links[:, np.flatnonzero(heard)]) if len(links) and heard.any() else links
@@ -93,12 +122,14 @@ class _Losses:
         return worst, gap
 
     def _worst(self, others: BeaconArray, metric: str, values: np.ndarray) -> float:
-        if not (fix := values < np.inf).any():
+        """Find the worst value of `metric` for the beacons `others`, given its sampled `values`."""
+        if not (has_fix := values < np.inf).any():
             return np.inf
-        worst, intact = values[fix].max(), self.intact[metric]
+        worst, intact = values[has_fix].max(), self.intact[metric]
         if self.is_dense or _NEAR_LIMIT < worst / self.limits.get(metric, np.inf) <= 1:
             worst = extreme(others, metric, self.zone.region, self.points, values)[0]
-        # Ground that loses its fix has not got better, so the old worst still counts.
-        if (~fix & (intact < np.inf)).any():
+        # If the worst points lose their fix, the worst of the rest is lower, but the layout is no
+        # better. So when any point loses its fix, the worst value before the loss still counts.
+        if (~has_fix & (intact < np.inf)).any():
             worst = max(worst, self.worst_before[metric])
         return float(worst)

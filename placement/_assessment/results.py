@@ -1,4 +1,4 @@
-"""What an assessment and a search hand back."""
+"""The result classes that `assess`, `optimize` and `size` return, and the records they hold."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -16,7 +16,15 @@ from placement._problem.schema.problem import Problem
 
 @dataclass(frozen=True)
 class Check:
-    """One line of `[require]`: a limit on a worst error in metres, or the least `coverage`."""
+    """The comparison of one limit with the value that a layout achieves.
+
+    Attributes:
+        name: The limit's key under `[require]`: an error metric such as "hpa", or "coverage".
+        limit: The largest error allowed, in metres. For "coverage", the smallest share of the
+            region that must have a fix, from 0 to 1.
+        achieved: The layout's worst error, or its coverage, in the same unit as `limit`.
+        met: Whether the layout meets the limit.
+    """
 
     name: str
     limit: float
@@ -26,11 +34,17 @@ class Check:
 
 @dataclass(frozen=True)
 class Outage:
-    """What is left with one beacon dead: the worst of `metric` in metres, and the gap.
+    """The accuracy and coverage that remain after one beacon fails.
 
     Attributes:
-        missed: The limits that then fail, such as "coverage" and "Manifold A: hpa".
-        errors: The worst error under each limit on one, by the same names.
+        name: The name of the beacon that fails.
+        metric: The name of the error metric that `worst` gives, such as "hpa".
+        worst: The largest error in metres, over the points that still have a fix. If any point
+            loses its fix, this value is at least the largest error before the failure.
+        no_fix_share: The share of the region without a fix after the failure, from 0 to 1.
+        missed: The limits that are broken after the failure, such as "coverage" or
+            "Manifold A: hpa".
+        errors: The largest error in metres for each limit on an error, named as in `missed`.
     """
 
     name: str
@@ -43,7 +57,18 @@ class Outage:
 
 @dataclass(frozen=True)
 class Drift:
-    """The objective over draws of the drift, and with every beacon at its `nominal` place."""
+    """The spread of the objective over random draws of where the beacons drift or land.
+
+    Every value but `draws` has the unit of the objective: metres for an error, and none for a DOP.
+
+    Attributes:
+        nominal: The objective with every beacon at its planned position.
+        mean: The mean of the objective over the draws.
+        std: The standard deviation of the objective over the draws.
+        p05: The 5th percentile of the objective over the draws.
+        p95: The 95th percentile of the objective over the draws.
+        draws: The number of draws.
+    """
 
     nominal: float
     mean: float
@@ -55,41 +80,72 @@ class Drift:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Assessment:
-    """How good a layout is, from a dense check of the whole region. No fix is `inf`.
+    """The accuracy of a layout over the whole region, and whether it meets the job's limits.
+
+    `placement.assess` returns an `Assessment`. Print it for a summary, or pass it to
+    `placement.save` to write the report. Errors (gpa, hpa, vpa, thu and tvu) are in metres, and
+    dilutions of precision (DOPs) have no unit. A share is a fraction from 0 to 1. Statistics cover
+    only the points that have a fix, and are `inf` if no point has a fix.
 
     Attributes:
-        beacons: (n, 3) array of x, y, z, with z up, in the scenario's own coordinates.
-        lonlat: (n, 2) WGS 84 longitudes and latitudes; None without a CRS.
-        value: The objective, over the points that have a fix.
+        problem: The job that the layout was assessed for.
+        beacons: The (n, 3) x, y and z of the beacons, in the scenario's coordinates, with z up.
+        names: The name of each beacon.
+        lonlat: The (n, 2) WGS 84 longitudes and latitudes in degrees, or None without a CRS.
+        source: The file that the layout was read from, or None.
+        as_laid: Whether the positions were treated as measured after deployment, not as planned.
+        box_in: The names of the beacons that are boxed in, which means surveyed from the ship.
+        specs: The properties in which any beacon differs from the scenario's default, each as an
+            (n,) array in metres. The possible keys are "sigma", "max_range", "position_sigma" and
+            "depth_sigma".
+        value: The objective, which is the mean or the worst of the objective's metric, in that
+            metric's unit. With `beacons.drift`, it is averaged over random draws of the drift.
+        custom_loss: Whether `value` is the user's own loss instead of the problem's objective.
         no_fix_share: The share of the region without a fix.
-        heard_min: The fewest beacons heard at any point.
-        metrics: `{"gdop": {"min": ..., "mean": ..., "max": ...}, ...}`.
-        worst_points: The (x, y, z) at which each metric is largest.
-        requirements: Each line of `[require]`, coverage included, against what was achieved.
-        violations: The constraints that the layout breaks, as sentences.
-        source: The file that the layout was read from, if any.
-        outages: What the loss of each beacon would do.
-        drift: The spread of the objective; None without `drift`.
-        ring_no_fix_share: The share of the region that the best ring leaves without a fix.
-        ring_value: The objective of the best regular ring; None if no ring is allowed.
-        point_bound: The paper's bound, which holds at any single point; None if it has none.
-        bound: The value that no layout of this count can beat over this region, or None.
-        seconds: The search's own time; 0 for a layout that was given.
-        custom_loss: Whether `value` is a user's loss instead of the problem's objective.
-        box_in: The names of the beacons that are boxed in.
-        budget: The mean HPA from each source alone: ranging, beacons, sound_speed and depth.
-        rigid: Whether the baselines alone fix the array's shape in plan.
-        pattern: The best ladder or lattice's `name`, `value` and `no_fix_share`, or None.
-        zones: For each zone, its `name`, `requirements` and `no_fix_share`.
-        specs: Each beacon's `sigma`, `max_range` and so on, where any has its own.
-        margins: For `range`, `clearance` and `redundancy`: whether it `holds`, and the `value`,
-            `no_fix_share` and limits `missed` with it taken. None where it does not apply.
-        bound_proven: False where `bound` is an estimate, whose scan of the sites can miss one.
-        as_laid: Whether the positions were taken as measured.
-        warnings: Sentences, with the `notes` last.
-        notes: Those warnings that only tell how a file was read, or what differs from the plan.
-        track: Under dead reckoning: its `length`, `stations` and `longest_without_range`.
-        yardstick_misses: The limits missed by the best ring and pattern, by their names.
+        heard_min: The smallest number of beacons heard at any point of the region.
+        metrics: The statistics of each metric over the region, in the form
+            `{"gdop": {"min": ..., "mean": ..., "max": ...}, ...}`.
+        worst_points: For each metric, the (x, y, z) at which the metric is largest, in the
+            scenario's coordinates.
+        budget: The mean HPA in metres that each source of error would give alone. The keys are
+            "ranging", "beacons", "sound_speed" and "depth". It is empty under dead reckoning.
+        rigid: Whether the baselines alone determine the horizontal shape of the layout.
+        track: Under dead reckoning, the track's "length" in metres, its number of "stations", and
+            the "longest_without_range" stretch in metres. Otherwise None.
+        requirements: A `Check` for each limit under `[require]`, with coverage last.
+        zones: For each zone, a dictionary of its "name", "requirements" and "no_fix_share". The
+            "requirements" give the "limit", the value "achieved" and "met" for each limit's key.
+        violations: A message for each violation of a constraint.
+        warnings: Messages about risks that the values do not show. The `notes` come last.
+        notes: The warnings that only say how a file was read, or what differs from the plan.
+        outages: An `Outage` for each beacon, which says what losing that beacon would do. It is
+            empty after `assess(..., compare=False)`.
+        drift: A `Drift` with the spread of the objective, or None without `beacons.drift`.
+        margins: The trial of each safety margin: "range", "clearance" and "redundancy". A trial
+            says whether the margin "holds", and gives the "value", the "no_fix_share" and the
+            limits "missed" with the margin applied. It is None for a margin that was not tried.
+        ring_value: The objective of the best regular ring of as many beacons, in the unit of
+            `value`. It is None if no ring meets the constraints, or if no ring was tried.
+        ring_no_fix_share: The share of the region that the best ring leaves without a fix, or None.
+        pattern: The "name", "value" and "no_fix_share" of the best ladder, row or lattice, or None.
+        yardstick_misses: The limits that the best ring and the best pattern break. The keys are
+            "ring" and the pattern's name.
+        bound: A lower bound on the objective of any layout of as many beacons, in the unit of
+            `value`. It is None if no bound was computed.
+        bound_proven: Whether `bound` is proved. If not, `bound` is only an estimate, because it
+            rests on a sample of the allowed sites that may miss the best site.
+        point_bound: The closed-form lower bound of Zhao et al. (2020) on the objective's metric at
+            any single point, in the unit of `value`. It is None if no such bound applies.
+        seconds: The time that the search took, in seconds. It is 0 for a layout that was given.
+
+    Example:
+        >>> import placement as pl
+        >>> corners = [[x, y, 0] for x in (-2000, 2000) for y in (-2000, 2000)]
+        >>> assessment = pl.assess(pl.load("square"), corners, bound=False, compare=False)
+        >>> round(assessment.metrics["gdop"]["max"], 2), assessment.no_fix_share
+        (1.75, 0.0)
+        >>> assessment.meets_requirement
+        True
     """
 
     problem: Problem
@@ -125,11 +181,12 @@ class Assessment:
     notes: tuple[str, ...] = ()
     yardstick_misses: dict[str, tuple[str, ...]] = field(default_factory=dict)
     track: dict[str, float] | None = None
-    _scene: Scene | None = None  # It owns what it was computed from, whatever becomes of the files.
+    # The result keeps its scene, so that it stays usable if the input files change or disappear.
+    _scene: Scene | None = None
 
     @property
     def meets_requirement(self) -> bool:
-        """Whether the layout meets `[require]` and each zone's limits, and breaks no constraint."""
+        """Whether the layout meets every limit, including the zones', and breaks no constraint."""
         met = [check.met for check in self.requirements]
         met += [check["met"] for zone in self.zones for check in zone["requirements"].values()]
         return not self.violations and all(met)
@@ -144,17 +201,25 @@ class Assessment:
 
 
 def scene_of_result(result: Assessment) -> Scene:
-    """The scene in which it was judged."""
+    """Return the scene in which `result` was assessed, or build one if `result` stores none."""
     return result._scene or scene_of(result.problem)
 
 
 def array_of(result: Assessment) -> BeaconArray:
-    """The layout as it was judged: in ground metres, with its hardware and its box-ins."""
+    """Return the layout of `result` in ground metres, with its scene, hardware and box-ins."""
     return result._array
 
 
 class Status(StrEnum):
-    """How one start ended."""
+    """The way in which one start of the multistart search ended.
+
+    Attributes:
+        CONVERGED: The search from this start converged.
+        STEP_LIMIT: The local search used up its iteration budget before it converged.
+        STOPPED: A time limit, Ctrl-C or the `stop` event cut the start short.
+        INFEASIBLE: The final layout violates a constraint.
+        NO_FIX: The final layout has no finite objective, because it gives no fix.
+    """
 
     CONVERGED = "converged"
     STEP_LIMIT = "step limit"
@@ -165,14 +230,18 @@ class Status(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """One descent. Its values come from the search's own points, not from the dense check.
+    """The record of one run of the multistart search, from one starting layout.
+
+    The values come from the search's own sample of points, so they can differ a little from those
+    of the dense check. They have the unit of the objective.
 
     Attributes:
-        kind: Where it began: "initial", "ring", "pattern", "random", or "relocated" from an
-            earlier start's layout.
-        value: The objective at its end; `inf` if it ended infeasible or without a fix.
-        history: (steps,) objective along the way, thinned on long descents.
-        path: (steps, n, 3) layouts along the way, in ground metres.
+        kind: The origin of the starting layout: "initial" (given by the user), "ring", "pattern",
+            "random", or "relocated" (derived from an earlier start's layout).
+        value: The objective at the end. It is `inf` if the layout is infeasible or gives no fix.
+        status: How the run ended.
+        history: The objective (steps,) during the run. A long run keeps only some of its steps.
+        path: The layout (steps, n, 3) at each step of `history`, in ground metres.
     """
 
     kind: str
@@ -184,10 +253,24 @@ class Start:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result(Assessment):
-    """The layout that a search found, its assessment, and how the search went.
+    """The layout that `placement.optimize` found, with its assessment and a record of the search.
+
+    A `Result` has every attribute of `Assessment`, such as `beacons`, `value` and `metrics`, and
+    adds the attributes below.
 
     Attributes:
-        stopped: Whether a time limit or Ctrl-C cut the search short.
+        starts: A `Start` for each run of the multistart search, with that run's value and history.
+        seed: The seed of the search's random numbers.
+        stopped: Whether a time limit, Ctrl-C or the `stop` event cut the search short. The layout
+            is then the best found so far.
+
+    Example:
+        >>> import placement as pl
+        >>> result = pl.optimize(pl.load("square"), starts=2, bound=False)
+        >>> result.beacons.shape, round(result.value, 2)
+        ((4, 3), 1.54)
+        >>> len(result.starts), result.stopped
+        (2, False)
     """
 
     starts: tuple[Start, ...]
@@ -197,14 +280,20 @@ class Result(Assessment):
 
 @dataclass(frozen=True)
 class Attempt:
-    """One count of beacons, as `size` saw it.
+    """What `placement.size` learned about one number of beacons.
 
     Attributes:
-        worst: The worst case reached, for each required metric; empty if no search was made.
-        bound: For each required metric that has one, the worst case that no layout can beat.
-        outcome: "met", "not found", "not searched" or "ruled out".
-        no_fix_share: That of the layout found; None if no search was made.
-        missed: What that layout fails, such as "coverage", "Manifold A: hpa" or "min_baselines".
+        count: The number of beacons.
+        worst: The worst error in metres of the best layout found, for each metric that `[require]`
+            limits. It is empty if this count was not searched.
+        bound: A proved lower bound in metres on the worst error of any layout of this count, for
+            each metric under `[require]` that has such a bound.
+        outcome: "met" if a layout meets the limits, or "ruled out" if it is proved that none can.
+            Otherwise "not found" if the search failed, or "not searched".
+        no_fix_share: The share of the region, from 0 to 1, that the best layout leaves without a
+            fix. It is None if this count was not searched.
+        missed: The limits and constraints that the best layout breaks, such as "coverage",
+            "Manifold A: hpa" or "min_baselines".
     """
 
     count: int
@@ -217,11 +306,23 @@ class Attempt:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Sizing(Result):
-    """The layout with the fewest beacons found to meet `[require]`.
+    """The layout with the fewest beacons that `placement.size` found to meet the limits.
+
+    A `Sizing` has every attribute of `Result` and `Assessment`, and adds the attributes below. If
+    the search was stopped early, check `meets_requirement`: no count may have met the limits yet.
 
     Attributes:
-        attempts: The counts looked at, in ascending order.
-        fewer_ruled_out: Whether one fewer cannot work, as opposed to merely not being found.
+        attempts: An `Attempt` for each number of beacons that was considered, in ascending order.
+        fewer_ruled_out: Whether it is proved that one beacon fewer cannot meet the limits. If
+            false, a layout with fewer beacons may exist, but the search did not find one.
+
+    Example:
+        >>> import placement as pl
+        >>> sizing = pl.size(pl.load("square").replace(require={"gpa": 1.7}))
+        >>> sizing.count, sizing.fewer_ruled_out
+        (4, True)
+        >>> [(attempt.count, attempt.outcome) for attempt in sizing.attempts]
+        [(3, 'ruled out'), (4, 'met')]
     """
 
     attempts: tuple[Attempt, ...]
@@ -229,12 +330,19 @@ class Sizing(Result):
 
     @property
     def count(self) -> int:
+        """The number of beacons in the layout, including any fixed beacons."""
         return len(self.beacons)
 
 
 @dataclass(frozen=True)
 class Progress:
-    """News from a running search: the share done, and its best layout so far, if any."""
+    """An update that a running search passes to its `progress` callback.
+
+    Attributes:
+        share: The estimated share of the search that is done, from 0 to 1.
+        value: The objective of the best layout so far, or `inf` if there is no layout yet.
+        beacons: The (n, 3) best layout so far, in the scenario's coordinates, or None.
+    """
 
     share: float
     value: float

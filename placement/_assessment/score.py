@@ -1,4 +1,4 @@
-"""An objective's terms, from the dense check."""
+"""The numbers by which the search compares one layout with another."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -12,25 +12,43 @@ from placement._problem.terms import Term, Terms
 
 
 class Score(NamedTuple):
-    gap: float  # the share without a fix
-    value: float  # of the objective, over the rest
-    excess: float = 0.0  # the share by which an enforced limit is passed
-    faults: float = 0  # the baselines that are lacking, or short of redundancy
-    loose: bool = False  # whether a calibration leaves the array's shape unfixed
+    """A layout's result on an objective, and how far the layout is from meeting its limits.
+
+    Attributes:
+        gap: The largest share without a fix in any term's region, from 0 to 1.
+        value: The objective, over the points that have a fix.
+        excess: The largest fraction by which an enforced limit is exceeded, or 0 if all are met.
+        faults: The calibration's shortfall of baselines and redundancy, from `network_shortfall`.
+        loose: Whether the calibration's baselines leave the shape of the layout undetermined.
+        terms: For each term, the share of its region without a fix, and its value over the rest.
+    """
+
+    gap: float
+    value: float
+    excess: float = 0.0
+    faults: float = 0
+    loose: bool = False
     terms: tuple[TermResult, ...] = ()
 
 
 def score_of(
     array: BeaconArray, terms: Terms, measure: Callable[[Term], TermResult] | None = None
 ) -> Score:
-    """By the dense check, unless another way to `measure` a term is given."""
+    """Measure every term of an objective for one layout, and combine the results in a `Score`.
+
+    Args:
+        array: The layout.
+        terms: The objective's terms.
+        measure: The function that evaluates one term. The default is the dense check.
+    """
     measure = measure or DenseCheck(array, terms.all).measure
-    gap, largest = 0.0, {False: 0.0, True: 1.0}
+    gap, objective, enforced_ratio = 0.0, 0.0, 1.0
     found = tuple(measure(term) for term in terms.all)
     for term, (share, value) in zip(terms.all, found, strict=True):
-        value = value if term.limit < np.inf else 0
-        gap, largest[term.enforced] = (
-            max(gap, share),
-            max(largest[term.enforced], value / term.limit),
-        )
-    return Score(gap, largest[False], largest[True] - 1, *network_faults(array), found)
+        gap = max(gap, share)
+        ratio = value / term.limit if term.limit < np.inf else 0.0
+        if term.enforced:
+            enforced_ratio = max(enforced_ratio, ratio)
+        else:
+            objective = max(objective, ratio)
+    return Score(gap, objective, enforced_ratio - 1, *network_faults(array), found)

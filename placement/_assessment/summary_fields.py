@@ -1,4 +1,4 @@
-"""A layout's own figures, limits and warnings, from its dense check."""
+"""The fields of an `Assessment` that come from the dense check of the layout itself."""
 
 from collections.abc import Iterable, Iterator
 from itertools import compress
@@ -20,7 +20,8 @@ from placement._problem.scene import Zone
 from placement._problem.terms import limits_of, objective_term, region_and_zones
 from placement._site.geometry.region import CHECK_SHIFT
 
-_BUDGET_POINTS = 16_384  # They give a mean to about 0.1%, which is ample for a breakdown.
+# This many points give a mean to about 0.1%, which is ample for a breakdown of the error by source.
+_BUDGET_POINTS = 16_384
 
 
 def summary_fields(
@@ -29,13 +30,20 @@ def summary_fields(
     constraints: Iterable[Constraint],
     by_ranges: bool = True,
 ) -> dict[str, Any]:
-    """The fields of an `Assessment` that hold the layout's own figures and limits.
+    """Compute a layout's statistics, limit checks and warnings, as arguments for `Assessment`.
 
-    `by_ranges` is false for a loss with its own measurement model. A point then lacks a fix only
-    if it hears too few beacons, and the hazards of fixing by ranges go unmentioned.
+    Reference layouts, bounds, outages and margins are not included.
+
+    Args:
+        check: The dense check of the layout.
+        names: The name of each beacon.
+        constraints: The constraints to check the layout against.
+        by_ranges: Whether the vehicle finds its position from ranges. It is false for a custom loss
+            with its own measurement model. A point then lacks a fix only if it hears too few
+            beacons, and the warnings that are specific to ranging are left out.
     """
     array, scene, beacons = check.array, check.array.scene, check.array.beacons
-    objective, region, whole = scene.objective, scene.region, region_and_zones(scene)[0]
+    objective, region, whole_region = scene.objective, scene.region, region_and_zones(scene)[0]
     metrics, worst_points = _metrics(check)
     no_fix_share, value = check.measure(objective_term(scene))
     heard, drift = array.heard_at(region.dense_with_boundary, check.links(region)), None
@@ -45,18 +53,24 @@ def summary_fields(
     elif scene.beacons.drift:
         nominal = metrics[objective.metric]["mean" if objective.reduce == "mean" else "max"]
         drift = spread_of(check.draws(objective_term(scene))[1], nominal)
-    worst = {term.metric: check.measure(term)[1] for term in limits_of(whole)}
+    worst = {term.metric: check.measure(term)[1] for term in limits_of(whole_region)}
     loose = loose_beacons(beacons, array.baselines)
-    stock = scene.stock(len(names))
-    own = [key for key in stock.dtype.names or () if (array.hardware[key] != stock[key]).any()]
+    default = scene.stock(len(names))
+    overridden = [
+        key for key in default.dtype.names or () if (array.hardware[key] != default[key]).any()
+    ]
     violations, _, excused, _ = find_breaches(array, names, constraints)
-    warnings = [hazards.sagging_rays(array), hazards.shared_priors(array)]
+    warnings = [hazards.sagging_rays_warning(array), hazards.correlated_priors_warning(array)]
     if by_ranges:
-        warnings += _gaps(array, no_fix_share, metrics[objective.metric]["max"])
-        warnings += [hazards.loose_network(array, names, loose)]
+        warnings += _no_fix_warnings(array, no_fix_share, metrics[objective.metric]["max"])
+        warnings += [hazards.loose_network_warning(array, names, loose)]
         warnings += array.accuracy.hazards(array, names)
-    warnings += [hazards.stacking(scene, beacons, names), hazards.idle_weights(scene)]
-    differences = ["Not as planned: " * scene.as_laid + sentence for sentence in excused]
+    warnings += [
+        hazards.stacking_warning(scene, beacons, names),
+        hazards.unused_weights_warning(scene),
+    ]
+    prefix = "Not as planned: " if scene.as_laid else ""
+    differences = [prefix + sentence for sentence in excused]
     return {
         "beacons": scene.frame.from_metres(beacons),
         "lonlat": scene.frame.lonlat(beacons),
@@ -66,7 +80,7 @@ def summary_fields(
         "heard_min": int(heard.min()),
         "metrics": metrics,
         "worst_points": worst_points,
-        "requirements": tuple(checks_of(whole, worst, no_fix_share)),
+        "requirements": tuple(checks_of(whole_region, worst, no_fix_share)),
         "violations": tuple(violations),
         "warnings": tuple(filter(None, warnings)),
         "notes": (*scene.notes, *differences),
@@ -75,7 +89,7 @@ def summary_fields(
         "budget": _budget(array, metrics["hpa"]["mean"]),
         "rigid": not loose.any(),
         "zones": [zone_fields(zone, check.checks(zone)) for zone in scene.zones],
-        "specs": {key: array.hardware[key].copy() for key in own},
+        "specs": {key: array.hardware[key].copy() for key in overridden},
         "as_laid": scene.as_laid,
         "bound_proven": scene.allows_proof,
         "_scene": scene,
@@ -84,6 +98,7 @@ def summary_fields(
 
 
 def zone_fields(zone: Zone, checks: list[Check]) -> dict[str, Any]:
+    """Build a zone's entry in `Assessment.zones` from its `checks`, of which coverage is last."""
     requirements = {
         c.name: {"limit": c.limit, "achieved": c.achieved, "met": c.met} for c in checks
     }
@@ -94,10 +109,13 @@ def zone_fields(zone: Zone, checks: list[Check]) -> dict[str, Any]:
     }
 
 
-def _budget(array: BeaconArray, whole: float) -> dict[str, float]:
-    """The mean HPA that each source of error gives alone, given that of them all."""
+def _budget(array: BeaconArray, total_hpa: float) -> dict[str, float]:
+    """Return the mean HPA in metres that each source of error would give alone, by source.
+
+    `total_hpa` is the mean HPA from all sources together.
+    """
     if array.accuracy.counts_noise_alone:
-        return {"ranging": whole, "beacons": 0.0, "sound_speed": 0.0, "depth": 0.0}
+        return {"ranging": total_hpa, "beacons": 0.0, "sound_speed": 0.0, "depth": 0.0}
     points, weights = array.scene.region.sample(_BUDGET_POINTS, CHECK_SHIFT)
     by_source = array.accuracy.budget(array, points)
     return {source: mean_of(values, weights)[1] for source, values in by_source.items()}
@@ -106,45 +124,57 @@ def _budget(array: BeaconArray, whole: float) -> dict[str, float]:
 def _metrics(
     check: DenseCheck,
 ) -> tuple[dict[str, dict[str, float]], dict[str, tuple[float, float, float]]]:
-    """Every metric's min, mean and max; and where each is worst."""
+    """Compute the statistics of every metric over the region.
+
+    Returns:
+        The values of `Assessment.metrics` and `Assessment.worst_points`.
+    """
     array, scene = check.array, check.array.scene
     ranging, region, points = scene.ranging, scene.region, scene.region.dense_with_boundary
-    # Some metrics are only another one, scaled.
-    twins = {"tvu": ("vpa", NORMAL_95)} | ({} if ranging.clock_bias else {"pdop": ("gdop", 1.0)})
-    is_even = not (ranging.sigma_per_metre or np.ptp(array.hardware["sigma"]))
-    if is_even and array.accuracy.counts_noise_alone:
-        twins |= {
-            f"{a}pa": (f"{b}dop", float(array.hardware["sigma"][0])) for a, b in ("gp", "hh", "vv")
-        }
+    # A metric that is a constant multiple of another metric needs no evaluation of its own.
+    multiples = {"tvu": ("vpa", NORMAL_95)}
+    if not ranging.clock_bias:
+        multiples["pdop"] = ("gdop", 1.0)
+    has_uniform_noise = not (ranging.sigma_per_metre or np.ptp(array.hardware["sigma"]))
+    if has_uniform_noise and array.accuracy.counts_noise_alone:
+        sigma = float(array.hardware["sigma"][0])
+        multiples |= {"gpa": ("pdop", sigma), "hpa": ("hdop", sigma), "vpa": ("vdop", sigma)}
 
     metrics: dict[str, dict[str, float]] = {}
     worst_points: dict[str, tuple[float, float, float]] = {}
     for metric in scene.metrics:
-        if metric in twins:
-            twin, scale = twins[metric]
-            metrics[metric] = {key: scale * value for key, value in metrics[twin].items()}
-            worst_points[metric] = worst_points[twin]
+        if metric in multiples:
+            original, scale = multiples[metric]
+            metrics[metric] = {key: scale * value for key, value in metrics[original].items()}
+            worst_points[metric] = worst_points[original]
             continue
         values = check.values(region, metric)
         _, mean = mean_of(values, region.dense[1])
         least, _ = extreme(array, metric, region, points, values, sign=-1)
-        most, place = check.worst(region, metric)
+        most, position = check.worst(region, metric)
         metrics[metric] = {"min": least, "mean": mean, "max": most}
-        worst_points[metric] = tuple(scene.frame.from_metres(place[None])[0].tolist())
+        worst_points[metric] = tuple(scene.frame.from_metres(position[None])[0].tolist())
     return metrics, worst_points
 
 
-def _gaps(array: BeaconArray, no_fix_share: float, worst: float) -> Iterator[str]:
+def _no_fix_warnings(array: BeaconArray, no_fix_share: float, worst: float) -> Iterator[str]:
+    """Yield warnings about parts of the region that have no fix, or an unbounded error.
+
+    `worst` is the largest value of the objective's metric, which is inf near a singular geometry.
+    """
     if no_fix_share == 1:
         yield hazards.why_no_fix(array.scene, array.beacons)
         return
     if no_fix_share:
-        yield f"{100 * no_fix_share:.3g}% of the region has no fix. The figures cover the rest."
-    if worst == np.inf:
-        remedy = "Add a beacon, off the line of the others"
-        if not array.scene.ranging.depth_known:
-            remedy = "Vary the beacons' depths, add one, or set depth_known = true"
         yield (
-            "The geometry is singular somewhere in the region, and the error grows without limit "
-            f"near the worst point. {remedy}."
+            f"{100 * no_fix_share:.3g}% of the region has no fix. The reported accuracy applies "
+            "only to the rest of the region."
+        )
+    if worst == np.inf:
+        remedy = "Add a beacon that is not in line with the others"
+        if not array.scene.ranging.depth_known:
+            remedy = "Vary the beacons' depths, add a beacon, or set depth_known = true"
+        yield (
+            "The geometry appears to be singular near the worst point of the region. The ranges "
+            f"there do not determine a position, so the error grows without limit. {remedy}."
         )

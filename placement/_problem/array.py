@@ -1,4 +1,4 @@
-"""A layout in its scene: what each point hears of it, its baselines, and the metrics."""
+"""The `BeaconArray`: a layout in its scene, with its sound paths, baselines and metrics."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -19,14 +19,22 @@ from placement._problem.scene import Scene
 
 @dataclass(frozen=True, eq=False)
 class BeaconArray:
-    """Beacons (n, 3) in ground metres, and what is known of each.
+    """A layout of n beacons in a scene, with each beacon's hardware and survey.
+
+    An array is immutable, and caches what it computes, such as its baselines and its calibration.
 
     Attributes:
-        own_hardware: (n,) of HARDWARE. Without it, the scene's, with the fixed beacons first.
-        box_in: (n,) whether each is boxed in. Without it none is: `with_box_in` chooses.
-        dead: The index of a beacon that has failed since calibration. No second one is then lost.
-        guaranteed_paths: Whether to count only the paths that hold wherever the beacons land.
-        counts_losses: Whether metrics are those after the worst loss, if the objective has `lose`.
+        scene: The job that the layout serves.
+        beacons: The beacons' positions (n, 3), in ground metres.
+        own_hardware: A HARDWARE record for each beacon. None means the scene's hardware, with the
+            fixed beacons first.
+        box_in: A mask (n,) of the beacons that are boxed in. With None, no beacon is boxed in until
+            `with_box_in` chooses some.
+        dead: The index of a beacon that has failed since the calibration, or None. If it is set, no
+            second beacon is lost, even if the objective has `lose = 1`.
+        guaranteed_paths: Whether to count only the paths that stay in range and clear under drift.
+        counts_losses: Whether the metrics allow for the most harmful loss of one beacon, when the
+            objective has `lose = 1`.
     """
 
     scene: Scene
@@ -39,15 +47,17 @@ class BeaconArray:
 
     @cached_property
     def hardware(self) -> ndarray:
+        """The HARDWARE record (n,) of each beacon: its noise, its range and its prior errors."""
         own = self.own_hardware
         return self.scene.hardware(len(self.beacons)) if own is None else own
 
     @cached_property
     def max_range(self) -> ndarray:
-        """(n,) each beacon's, less the margin."""
+        """Each beacon's `max_range` (n,) in metres, less the range margin."""
         return self.hardware["max_range"] * self.scene.range_share
 
     def params(self, metric: str) -> MetricParams:
+        """Return the parameters that compiled code needs to compute `metric` for this array."""
         params = self.scene.params(metric, self.hardware)
         if self.guaranteed_paths:
             params["reach"][: len(self.beacons)] = self.reach
@@ -55,13 +65,17 @@ class BeaconArray:
         if not self.counts_losses:
             params["lose"] = 0
         if self.dead is not None:
-            params["lose"], params["reach"][self.dead] = 0, np.nan  # No range is within it.
+            params["lose"] = 0
+            params["reach"][self.dead] = np.nan  # No distance is within a reach of NaN.
             params["min_heard"] = self.scene.ranges_needed
         return params
 
     @cached_property
     def reach(self) -> ndarray:
-        """(n,) the range past which each beacon is not heard."""
+        """The range (n,) in metres beyond which each beacon is not heard.
+
+        It is inf where `max_range` is a constraint on the layout instead of a limit on hearing.
+        """
         if not self.scene.range_limits_hearing:
             return np.full(len(self.beacons), np.inf)
         reach = self.max_range
@@ -73,24 +87,29 @@ class BeaconArray:
 
     @cached_property
     def is_fixed(self) -> ndarray:
+        """A mask (n,) of the beacons that are among the scene's fixed beacons."""
         return self.scene.find_fixed(self.beacons) >= 0
 
     @cached_property
     def drift(self) -> ndarray:
-        """(n,) how far each beacon may be from its place."""
-        which = self.scene.find_fixed(self.beacons)  # −1, for a free one, reads the last entry.
-        return self.scene.drift_of(len(self.scene.fixed) + 1)[which]
+        """The distance (n,) in metres that each beacon may be from its planned position."""
+        # A free beacon has the index −1, which selects the extra entry after the fixed beacons.
+        fixed_index = self.scene.find_fixed(self.beacons)
+        return self.scene.drift_of(len(self.scene.fixed) + 1)[fixed_index]
 
     @cached_property
     def planned_and_landed(self) -> tuple["BeaconArray", ...]:
-        """The array with the paths of its marks; and last, with those that hold after any drift."""
+        """Two versions of this array: one with all planned paths, and one with `guaranteed_paths`.
+
+        If no beacon drifts, the two versions are the same, and the tuple holds only this array.
+        """
         if not self.drift.any():
             return (self,)
         other = replace(self, guaranteed_paths=not self.guaranteed_paths)
         return (other, self) if self.guaranteed_paths else (self, other)
 
     def without(self, dead: int) -> "BeaconArray":
-        """The same array, calibrated as before, once one beacon has failed."""
+        """Return this array after the beacon with index `dead` fails. The calibration is kept."""
         return replace(self, dead=dead).with_network(self.network)
 
     def without_losses(self) -> "BeaconArray":
@@ -98,33 +117,48 @@ class BeaconArray:
         return replace(self, counts_losses=False).with_network(self.network)
 
     def with_network(self, network: Network) -> "BeaconArray":
-        """The same array under this adjustment, which its owner may go on changing."""
+        """Return a copy of this array that uses `network` as its adjusted calibration.
+
+        The network is not copied, so the new array sees any later change that the caller makes.
+        """
         other = replace(self)
         vars(other)["network"] = network
         return other
 
     def without_baseline(self, first: int, second: int) -> "BeaconArray":
-        """The same array, if one baseline is not measured or is thrown out."""
+        """Return this array as calibrated without the baseline from beacon `first` to `second`."""
         other, baselines = replace(self), self.baselines.copy()
         baselines[first, second] = baselines[second, first] = False
         vars(other)["baselines"] = baselines
         return other
 
     def links(self, points: ndarray) -> ndarray:
-        """The paths to `points`, as the kernel takes them. Range it can check by itself."""
+        """Trace the sound paths to `points` (p, 3), in the padded form that compiled code reads.
+
+        Returns:
+            An array with a row for each beacon, which is NaN where a path is blocked or out of
+            range. `Scene.links` describes the other entries. If all paths are straight and clear,
+            the result is the empty NO_LINKS, because compiled code checks the range itself.
+        """
         if not self.scene.paths:
             return NO_LINKS
         drift = self.drift if self.guaranteed_paths else np.zeros(len(self.beacons))
         return in_blocks(landing.links(self.scene, self.beacons, drift, points, self.reach.max()))
 
     def hears(self, beacon: int, points: ndarray, links: ndarray) -> ndarray:
-        """Whether each point hears this beacon."""
+        """Return whether each of `points` (p, 3) hears the beacon whose index is `beacon`.
+
+        `links` are the sound paths to the points, from `self.links(points)`.
+        """
         offsets = points - self.beacons[beacon]
         heard = within_range(np.einsum("pi,pi->p", offsets, offsets), self.reach[beacon])
         return heard & ~np.isnan(links[beacon, : len(points)]) if len(links) else heard
 
     def heard_at(self, points: ndarray, links: ndarray | None = None) -> ndarray:
-        """How many beacons each point hears. Its `links` need not be traced again."""
+        """Count the beacons (p,) that each of `points` (p, 3) hears.
+
+        Pass `links` if the paths to the points are already traced.
+        """
         if self.scene.hears_every_beacon:
             return np.full(len(points), len(self.beacons))
         links, count = self.links(points) if links is None else links, np.zeros(len(points), int)
@@ -134,24 +168,30 @@ class BeaconArray:
 
     @cached_property
     def in_range(self) -> ndarray:
-        """(n, n): whether two beacons are within the `max_range` of both."""
+        """A mask (n, n) of the pairs of beacons that are within the `max_range` of both."""
         return landing.in_range(self.beacons, self.drift * self.guaranteed_paths, self.max_range)
 
     @cached_property
     def baselines(self) -> ndarray:
-        """(n, n): whether two beacons are in range, with a clear path between them."""
+        """A mask (n, n) of the pairs of beacons that are in range and have a clear path."""
         return landing.clear_between(
             self.scene, self.beacons, self.drift * self.guaranteed_paths, self.in_range
         )
 
     @cached_property
     def accuracy(self) -> AccuracyModel:
-        """The scene's model of the error, unless a table gives these beacons their own errors."""
+        """The accuracy model for this array.
+
+        It is the scene's model, unless the beacons' own hardware calls for another model.
+        """
         scene, own = self.scene, self.own_hardware
         return scene.accuracy if own is None else scene.accuracy_for(own)
 
     def new_network(self) -> Network:
-        """The calibration, adjusted, for a caller that will change it."""
+        """Adjust the calibration network by least squares, and return it for the caller to change.
+
+        The cached property `network` holds the same result, but is shared and must not be changed.
+        """
         calibration, count = self.scene.calibration, len(self.beacons)
         boxed = self.box_in if calibration and self.box_in is not None else np.zeros(count, bool)
         baselines = self.baselines if calibration else np.zeros((count, count), bool)
@@ -163,29 +203,34 @@ class BeaconArray:
 
     @property
     def errors(self) -> ndarray:
-        """(n, 3): the standard deviation of each beacon's x, y and depth."""
+        """The standard deviations (n, 3) of each beacon's x, y and depth, in metres."""
         return np.sqrt(self.network.covariance.diagonal()[:-1].clip(min=0)).reshape(-1, 3)
 
     @cached_property
     def redundancy(self) -> ndarray:
-        """(n, n): each baseline's redundancy number; NaN for a pair that the calibration lacks."""
+        """The redundancy number (n, n) of each baseline, or NaN for a pair that is not measured."""
         found = np.full(self.network.baselines.shape, np.nan)
         redundancy_numbers(self.network, as_compiled(self.beacons), found)
         return found
 
     @property
     def length_sigmas(self) -> ndarray:
-        """(n, n): the standard deviation of each pair's horizontal distance."""
+        """The standard deviation (n, n) of each pair's horizontal distance, in metres."""
+        # The variance is uᵀ(Σᵢᵢ + Σⱼⱼ − Σᵢⱼ − Σⱼᵢ)u, where u is the unit vector between the pair.
         count = len(self.beacons)
-        plan = self.network.covariance[:-1, : 3 * count].reshape(count, 3, count, 3)[:, :2, :, :2]
-        own = np.einsum("iaib->iab", plan)
-        of_offset = own[:, None] + own - plan.transpose(0, 2, 1, 3) - plan.transpose(2, 0, 1, 3)
+        xy = self.network.covariance[:-1, : 3 * count].reshape(count, 3, count, 3)[:, :2, :, :2]
+        own = np.einsum("iaib->iab", xy)
+        of_offset = own[:, None] + own - xy.transpose(0, 2, 1, 3) - xy.transpose(2, 0, 1, 3)
         dx, dy = (self.beacons[:, None, :2] - self.beacons[:, :2]).transpose(2, 0, 1)
         along = np.stack([np.cos(np.arctan2(dy, dx)), np.sin(np.arctan2(dy, dx))], axis=-1)
         return np.sqrt(np.einsum("ija,ijab,ijb->ij", along, of_offset, along).clip(min=0))
 
     def values(self, points: ndarray, params: MetricParams, links: ndarray) -> ndarray:
-        """A model's metric at points (p, 3) whose `links` are known; inf without a fix."""
+        """Compute the metric that `params` selects at `points` (p, 3), given the traced `links`.
+
+        Returns:
+            The values (p,), with inf where there is no fix.
+        """
         return self.accuracy.values(self, points, params, links)
 
     def metrics_at(self, points: ndarray, metrics: Iterable[str]) -> dict[str, ndarray]:

@@ -1,4 +1,8 @@
-"""Which beacons to box in: to survey from the ship, so that they tie the network to the map."""
+"""The choice of which beacons to box in.
+
+To box in a beacon is to survey its position from the ship. Box-ins tie the calibrated network of
+baselines to map coordinates.
+"""
 
 import math
 from collections.abc import Callable, Iterable
@@ -14,23 +18,33 @@ from placement._problem.array import BeaconArray
 from placement._problem.schema.problem import ERROR_METRICS, error_metric
 from placement._problem.terms import Term, Terms, objective_terms
 
-# Up to this many sets are all tried, on few points: the error from box-ins varies smoothly. Past
-# it, a greedy set is improved by exchanges. The best few are then compared on more points.
-_EVERY_SET, _FINALISTS = 500, 6
-_FEW_POINTS, _MORE_POINTS = 96, 1024
-# Times a set's value, for each baseline that it leaves unchecked: enough to rank it last.
-_THIN_PRICE = 1e4
+# If there are at most this many possible sets of box-ins, every set is tried. Otherwise a set is
+# built greedily, and then improved by exchanging one beacon at a time.
+_MAX_EXHAUSTIVE_SETS = 500
+# The error that box-ins leave varies smoothly over the region, so `_FEW_POINTS` can rank the sets.
+# The best `_FINALISTS` sets are then compared at `_MORE_POINTS`.
+_FEW_POINTS, _MORE_POINTS, _FINALISTS = 96, 1024, 6
+# A set's objective is multiplied by 1 + this number × the set's shortfall of redundancy. The number
+# is large so that a set which breaks the redundancy margin ranks last.
+_REDUNDANCY_PENALTY = 1e4
 
-_Set = tuple[int, ...]
+_Set = tuple[int, ...]  # The indices of the beacons in one set of box-ins.
 
 
 def with_box_in(
     array: BeaconArray, terms: Terms | None = None, by_spacing: bool = False
 ) -> BeaconArray:
-    """The array with the box-ins that best serve `terms`, by default the scenario's objective.
+    """Choose the beacons to box in, and return a copy of `array` with its `box_in` set.
 
-    A fixed beacon that its table says is boxed in stays so. `by_spacing` takes the beacons that lie
-    farthest apart, in a hundredth of the time. Box-ins that were given are kept.
+    The array is returned unchanged if it already has a `box_in`, or if there is no calibration. A
+    fixed beacon that its table marks as boxed in is always among the chosen beacons.
+
+    Args:
+        array: The layout.
+        terms: The objective that the box-ins should minimise. The default is the scenario's
+            objective with its enforced limits.
+        by_spacing: Whether to just choose beacons that lie far apart, instead of evaluating
+            `terms`. That takes about a hundredth of the time.
     """
     scene, count = array.scene, len(array.beacons)
     if scene.calibration is None or array.box_in is not None:
@@ -46,32 +60,37 @@ def with_box_in(
         metric = error_metric(scene.objective, scene.ranging)
         terms = Terms([Term(scene.region, metric, scene.objective.reduce)])
     array = replace(array, box_in=boxed)
-    rough, tried = _pricer(array, terms, _FEW_POINTS), {}
-    if math.comb(len(free), wanted) <= _EVERY_SET:
-        tried = rough(combinations(free, wanted))
+    evaluate_roughly, tried = _set_evaluator(array, terms, _FEW_POINTS), {}
+    if math.comb(len(free), wanted) <= _MAX_EXHAUSTIVE_SETS:
+        tried = evaluate_roughly(combinations(free, wanted))
     else:
         best: _Set = ()
         while True:
-            # Add the best beacon; once there are enough, in place of the one chosen longest ago.
+            # Add the best beacon to the set. Once the set is full, drop its oldest member first.
+            # Stop when the best set is one that was tried before.
             kept = best[1:] if len(best) == wanted else best
-            found = rough((*kept, i) for i in free if i not in kept)
+            found = evaluate_roughly((*kept, i) for i in free if i not in kept)
             if (best := min(found, key=found.__getitem__)) in tried:
                 break
-            tried |= found if len(best) == wanted else {}
-    finalists = sorted({frozenset(s): s for s in tried}.values(), key=tried.__getitem__)[
-        :_FINALISTS
-    ]
-    found = _pricer(array, terms, _MORE_POINTS)(finalists)
+            if len(best) == wanted:
+                tried |= found
+    distinct = {frozenset(s): s for s in tried}.values()
+    finalists = sorted(distinct, key=tried.__getitem__)[:_FINALISTS]
+    found = _set_evaluator(array, terms, _MORE_POINTS)(finalists)
     return replace(array, box_in=boxed | np.isin(range(count), min(found, key=found.__getitem__)))
 
 
 def already_boxed_in(array: BeaconArray) -> ndarray:
-    """(n,) whether each is a fixed beacon that its table says is boxed in."""
+    """Return a mask (n,) of the array's fixed beacons that their table marks as boxed in."""
     boxed = array.scene.fixed_specs.get("box_in", np.zeros(len(array.scene.fixed))) == 1
     return np.append(boxed, False)[array.scene.find_fixed(array.beacons)]
 
 
 def _far_apart(beacons: ndarray, boxed: ndarray, wanted: int) -> ndarray:
+    """Return the mask `boxed` (n,) with `wanted` more beacons added by farthest-point sampling.
+
+    If no beacon is boxed in yet, the first choice is the beacon farthest from the layout's centre.
+    """
     boxed = boxed.copy()
     for _ in range(wanted):
         taken = beacons[boxed] if boxed.any() else beacons.mean(axis=0, keepdims=True)
@@ -80,31 +99,42 @@ def _far_apart(beacons: ndarray, boxed: ndarray, wanted: int) -> ndarray:
     return boxed
 
 
-def _pricer(
+def _set_evaluator(
     array: BeaconArray, terms: Terms, size: int
 ) -> Callable[[Iterable[_Set]], dict[_Set, float]]:
-    """A function that gives the objective for each set of further box-ins."""
+    """Build a function that maps sets of additional box-ins to the objective that each gives.
+
+    The objective is `terms`, evaluated at about `size` points. It includes a penalty for baselines
+    whose redundancy is below the margin.
+    """
     sample, network = terms.sample(size), array.new_network()
     links, before = array.links(sample.places), network.covariance.copy()
     boxed, layout = array.with_network(network), as_compiled(array.beacons)
     param_rows = [array.params(metric) for metric in terms.model_metrics]
-    least = array.scene.least_redundancy
-    checked = [each.new_network() for each in array.planned_and_landed] if least else []
-    unboxed = [each.covariance.copy() for each in checked]
+    min_redundancy = array.scene.least_redundancy
+    redundancy_networks = (
+        [each.new_network() for each in array.planned_and_landed] if min_redundancy else []
+    )
+    base_covariances = [each.covariance.copy() for each in redundancy_networks]
 
     def shortfall(chosen: _Set) -> float:
-        for each, covariance in zip(checked, unboxed, strict=True):
+        for each, covariance in zip(redundancy_networks, base_covariances, strict=True):
             box_in(each, covariance, np.array(chosen))
-        return sum(redundancy_shortfall(each, layout, least) for each in checked)
+        return sum(
+            redundancy_shortfall(each, layout, min_redundancy) for each in redundancy_networks
+        )
 
     def metrics(chosen: _Set) -> list[ndarray]:
         box_in(network, before, np.array(chosen))
         found = [boxed.values(sample.places, params, links) for params in param_rows]
         return found + [boxed.metric_at(sample.places, key, links) for key in terms.geometric_keys]
 
-    def price(sets: Iterable[_Set]) -> dict[_Set, float]:
+    def evaluate(sets: Iterable[_Set]) -> dict[_Set, float]:
         sets = list(sets)
         values = terms.reduce(*terms.combine(np.array([*map(metrics, sets)]), sample), sample)[1]
-        return {s: v * (1 + _THIN_PRICE * shortfall(s)) for s, v in zip(sets, values, strict=True)}
+        return {
+            s: v * (1 + _REDUNDANCY_PENALTY * shortfall(s))
+            for s, v in zip(sets, values, strict=True)
+        }
 
-    return price
+    return evaluate

@@ -1,6 +1,7 @@
-"""The paths that hold when beacons land off their marks. `drift` (n,) is how far each may.
+"""The sound paths that stay in range and clear when beacons land off their planned positions.
 
-A path is tried from a few places round the mark, where the beacon is set down on the seabed anew.
+Clearance cannot be tested at every possible landing position. So each beacon is moved east, north,
+west and south in turn, and a path counts only if it is clear every time.
 """
 
 import math
@@ -12,24 +13,44 @@ from placement._compiled import compiled
 from placement._model.block import as_compiled
 from placement._problem.scene import Scene
 
-# Paths to the vehicle are tried at this share of the drift: a landing further out loses
-# only a sliver. A baseline is all or nothing, so it is tried on the rim.
+# Paths to the vehicle are tested with each beacon moved by this share of its drift. A beacon
+# that lands farther out loses only a thin strip of its coverage. A baseline is either measured or
+# lost entirely, so baselines are tested at the full drift.
 SHARE_TRIED = 0.8
 _COMPASS = np.array([[1.0, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]])
 
 
 def links(scene: Scene, beacons: ndarray, drift: ndarray, points: ndarray, reach: float) -> ndarray:
-    """As `Scene.links`, but NaN unless a path is clear from round the mark too."""
-    found = scene.links(scene.seated(beacons), points, reach)
-    for way in _COMPASS if drift.any() and scene.paths else ():
-        assert scene.paths
-        landed = scene.landed(beacons, SHARE_TRIED * drift[:, None] * way)
-        found[np.isnan(scene.paths.links(landed, points, np.inf, wanted=found == found))] = np.nan
+    """Trace the paths from beacons to points, and drop the paths that drift could block.
+
+    Args:
+        scene: The job.
+        beacons: The planned positions (n, 3), in metres.
+        drift: The distance (n,) in metres that each beacon may land from its planned position.
+        points: The vehicle's positions (p, 3).
+        reach: The longest range that is heard from a planned position, in metres.
+
+    Returns:
+        The (n, p) array of `Scene.links` for the planned positions. An entry is also NaN if the
+        path is blocked from any of four positions at `SHARE_TRIED` of the drift.
+    """
+    found = scene.links(scene.path_origins(beacons), points, reach)
+    if drift.any() and scene.paths:
+        for direction in _COMPASS:
+            landed = scene.landed(beacons, SHARE_TRIED * drift[:, None] * direction)
+            moved = scene.paths.links(landed, points, np.inf, wanted=~np.isnan(found))
+            found[np.isnan(moved)] = np.nan
     return found
 
 
 def in_range(beacons: ndarray, drift: ndarray, max_range: ndarray) -> ndarray:
-    """(n, n): whether two beacons stay within the `max_range` (n,) of both."""
+    """Return a mask (n, n) of the pairs of beacons that stay in range wherever they land.
+
+    Args:
+        beacons: The planned positions (n, 3), in metres.
+        drift: The distance (n,) in metres that each beacon may land from its planned position.
+        max_range: Each beacon's range (n,) in metres. A pair must be within both beacons' ranges.
+    """
     found = np.zeros((len(beacons), len(beacons)), bool)
     _mark_in_range(as_compiled(beacons), as_compiled(drift), as_compiled(max_range), found)
     return found
@@ -37,22 +58,35 @@ def in_range(beacons: ndarray, drift: ndarray, max_range: ndarray) -> ndarray:
 
 @compiled
 def _mark_in_range(beacons: ndarray, drift: ndarray, max_range: ndarray, found: ndarray) -> None:
+    """Fill `found` (n, n) with whether each pair is in range after drifting directly apart."""
     for i in range(len(beacons)):
         for j in range(i):
             dx, dy = beacons[i, 0] - beacons[j, 0], beacons[i, 1] - beacons[j, 1]
-            level = math.sqrt(dx * dx + dy * dy) + drift[i] + drift[j]
-            square = level * level + (beacons[i, 2] - beacons[j, 2]) ** 2
+            horizontal = math.sqrt(dx * dx + dy * dy) + drift[i] + drift[j]
+            square = horizontal * horizontal + (beacons[i, 2] - beacons[j, 2]) ** 2
             found[i, j] = found[j, i] = square <= min(max_range[i], max_range[j]) ** 2
 
 
 def clear_between(scene: Scene, beacons: ndarray, drift: ndarray, pairs: ndarray) -> ndarray:
-    """Those of the `pairs` (n, n) whose path is clear, as both ends move together or apart."""
+    """Return a mask (n, n) of the `pairs` of beacons whose path stays clear under drift.
+
+    A path is tested at the planned positions. It is then tested with both ends moved by their full
+    drift, in the same direction and in opposite directions, along each of four bearings.
+
+    Args:
+        scene: The job.
+        beacons: The planned positions (n, 3), in metres.
+        drift: The distance (n,) in metres that each beacon may land from its planned position.
+        pairs: A symmetric mask (n, n) of the pairs to test.
+    """
     if not scene.paths:
         return pairs
-    ends = scene.seated(beacons)
+    ends = scene.path_origins(beacons)
     clear = np.isfinite(scene.paths.links(ends, ends, np.inf, wanted=np.triu(pairs)))
-    landed = [scene.landed(beacons, drift[:, None] * way) for way in _COMPASS if drift.any()]
-    for turn in (0, 2):
+    landed = [
+        scene.landed(beacons, drift[:, None] * direction) for direction in _COMPASS if drift.any()
+    ]
+    for turn in (0, 2):  # Two quarter turns move the second end in the opposite direction.
         for first, second in zip(landed, landed[turn:] + landed[:turn], strict=True):
             clear = np.isfinite(scene.paths.links(first, second, np.inf, wanted=clear))
     return clear | clear.T

@@ -1,4 +1,4 @@
-"""A problem resolved into geometry."""
+"""The `Scene`: a problem with its files read and its geometry converted to ground metres."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -36,31 +36,75 @@ from placement._site.terrain.allowed_ground import bad_ground
 from placement._site.terrain.line_of_sight import GRAZE
 from placement._site.terrain.seabed import NO_GRID, Grid, surface_at
 
-# A beacon within this many metres of a fixed one is that one: tables round to the centimetre.
+# A beacon within this many metres of a fixed beacon is taken to be that beacon, because tables may
+# round positions to the centimetre.
 _SAME_BEACON = 0.01
-# A calibration's defaults: a USBL fix as laid, a pressure sensor, and the fewest baselines that
-# place a beacon in plan and show a blunder.
-_AS_LAID, _MIN_BASELINES = (5.0, 0.1), 3
+# Under a calibration, these are the defaults of `position_sigma` and `depth_sigma`, in metres. They
+# stand for a USBL fix of the beacon as it is laid, and for a pressure sensor.
+_DEFAULT_PRIORS = (5.0, 0.1)
+# Two baselines determine a beacon's horizontal position, and a third can reveal a blunder.
+_MIN_BASELINES = 3
 NO_MARGINS = Margins(range=0, clearance=0, redundancy=0)
 
 
 @dataclass(frozen=True, eq=False)
 class Zone:
-    """A part of the job with limits of its own."""
+    """A part of the job that has its own limits.
+
+    Attributes:
+        name: The zone's name. It is empty when the whole region is treated as a zone.
+        region: The positions at which the limits apply.
+        require: The limits.
+        outline: The zone's horizontal outline as the scenario drew it, or None if it has none.
+    """
 
     name: str
     region: Region
     require: Limits
-    outline: Outline | None = None  # as it was drawn, if it was
+    outline: Outline | None = None
 
     def label(self, limit: str) -> str:
-        """The name of one of its limits. The whole region, as a zone, has no name of its own."""
+        """Return the name under which results list this zone's `limit`, such as "Well: hpa".
+
+        A limit of the whole region has no prefix.
+        """
         return f"{self.name}: {limit}" if self.name else limit
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Scene:
-    """Everything in metres, z up. It holds the problem's tables, but not the problem itself."""
+    """Everything that is needed to evaluate a layout, in ground metres with z up.
+
+    A scene holds some of the problem's tables, but not the `Problem` itself. The scenario's files
+    are already read, so a scene does not depend on them.
+
+    Attributes:
+        beacons: The scenario's `[beacons]` table.
+        ranging: The scenario's `[ranging]` table.
+        objective: The scenario's `[objective]` table.
+        require: The scenario's `[require]` table.
+        region: The positions at which the vehicle works.
+        area: The outline that beacons must stay inside, or None.
+        keep_out: The outlines that beacons must stay outside.
+        fixed: The positions (k, 3) of the beacons that the search may not move.
+        fixed_names: The name of each fixed beacon.
+        seabed: The grid of the seabed's elevations, or None if no seabed is given.
+        profile: The sound-speed profile, or None if rays are straight.
+        frame: The conversion between the scenario's coordinates and ground metres.
+        files: The input files that were read.
+        notes: Messages about how the input was interpreted.
+        calibration: The scenario's `[calibration]` table, or None.
+        zones: The parts of the job that have their own limits.
+        obstacles: The structures that block sound.
+        route: The region's corridor if the region is one, or the path of its track. Otherwise None.
+        fixed_specs: The optional columns (k,) of the fixed beacons' table, such as "sigma".
+        margins: The safety margins in force. All are 0 without a `[margins]` table.
+        seabed_depth: The seabed's depth if the scenario gives a level seabed. Otherwise None.
+        named_accuracy: The accuracy model that a table such as `[dead_reckoning]` selects, or None.
+        pinned: How many of the fixed beacons are not yet laid, and so are subject to drift. They
+            come last in `fixed`.
+        as_laid: Whether a layout's positions were measured after deployment, rather than planned.
+    """
 
     beacons: Beacons
     ranging: Ranging
@@ -79,26 +123,34 @@ class Scene:
     calibration: Calibration | None = None
     zones: tuple[Zone, ...] = ()
     obstacles: tuple[Obstacle, ...] = ()
-    route: Outline | None = None  # the region's corridor if it is one, or the path of its track
-    fixed_specs: dict[str, ndarray] = field(default_factory=dict)  # their table's further columns
+    route: Outline | None = None
+    fixed_specs: dict[str, ndarray] = field(default_factory=dict)
     margins: Margins = NO_MARGINS
-    seabed_depth: float | None = None  # if the seabed is a level one
-    named_accuracy: AccuracyModel | None = None  # a model that the scenario asks for by a table
-    pinned: int = 0  # how many of the fixed beacons, the last ones, are yet to be laid and so drift
-    as_laid: bool = False  # whether a layout's positions are measured, and not planned
+    seabed_depth: float | None = None
+    named_accuracy: AccuracyModel | None = None
+    pinned: int = 0
+    as_laid: bool = False
 
     def changed(self, **changes: Any) -> "Scene":
-        """A copy with other tables. It shares the site's paths, which are slow to build."""
+        """Return a copy of the scene with the given fields replaced.
+
+        The copy shares this scene's path tracer, which is slow to build. So `changes` must not
+        include the seabed, the profile or the obstacles.
+        """
         other = replace(self, **changes)
         vars(other)["_all_paths"] = self._all_paths
         return other
 
     def drift_of(self, count: int) -> ndarray:
-        """(count,) how far each may be from its mark, for a layout with the fixed beacons first."""
+        """Return how far each beacon may be from its planned position, as (count,) metres.
+
+        The layout has `count` beacons, with the fixed beacons first. Beacons that are already laid
+        do not drift.
+        """
         return self.beacons.drift * (np.arange(count) >= len(self.fixed) - self.pinned)
 
     def accuracy_for(self, hardware: ndarray) -> AccuracyModel:
-        """The model of the error, for beacons with this hardware."""
+        """Choose the accuracy model for beacons whose HARDWARE records are `hardware`."""
         if self.named_accuracy:
             return self.named_accuracy
         is_uncertain = bool(hardware["position_sigma"].any() or hardware["depth_sigma"].any())
@@ -108,43 +160,48 @@ class Scene:
 
     @cached_property
     def accuracy(self) -> AccuracyModel:
+        """The accuracy model for the fixed beacons, plus any beacons with the default hardware."""
         return self.accuracy_for(self.hardware(len(self.fixed) + 1))
 
     @property
     def metrics(self) -> tuple[str, ...]:
+        """The names of the metrics that both `[ranging]` and the accuracy model define."""
         return tuple(filter(self.accuracy.has, metrics_of(self.ranging)))
 
     @property
     def range_limits_hearing(self) -> bool:
-        """Whether a beacon out of range is simply not heard. If not, it breaks a constraint."""
+        """Whether a beacon may be out of range of a point, and is then just not heard there.
+
+        If not, `max_range` is a constraint: every beacon must be in range of the whole region.
+        """
         return bool(self.ranging.min_heard) or not self.accuracy.is_pointwise
 
     def laid(self) -> "Scene":
-        """The scene once the beacons have landed and been measured."""
+        """Return a copy of the scene for beacons whose positions are measured, and do not drift."""
         return self.changed(beacons=self.beacons.replace(drift=0), as_laid=True)
 
     @property
     def range_share(self) -> float:
-        """The share of every `max_range` that is counted on."""
+        """The fraction of every `max_range` that is left after the range margin."""
         return 1 - self.margins.range
 
     @property
     def least_redundancy(self) -> float:
-        """Of any baseline in use."""
+        """The smallest redundancy number allowed for a baseline, or 0 without a calibration."""
         return self.margins.redundancy if self.calibration else 0.0
 
     def hardware(self, count: int) -> ndarray:
-        """(count,) of HARDWARE, for a layout whose fixed beacons come first."""
+        """Return HARDWARE records (count,) for a layout in which the fixed beacons come first."""
         found = self.stock(max(count, len(self.fixed)))
         set_specs(found[: len(self.fixed)], self.fixed_specs)
         return found[:count]
 
     def stock(self, count: int) -> ndarray:
-        """The same for beacons that have nothing of their own."""
+        """Return `count` HARDWARE records that all hold the scenario's default values."""
         given = self.beacons.position_sigma, self.beacons.depth_sigma
+        defaults = _DEFAULT_PRIORS if self.calibration else (0.0, 0.0)
         priors = [
-            own if own is not None else default * bool(self.calibration)
-            for own, default in zip(given, _AS_LAID, strict=True)
+            default if own is None else own for own, default in zip(given, defaults, strict=True)
         ]
         return np.full(
             count,
@@ -153,7 +210,7 @@ class Scene:
 
     @cached_property
     def survey(self) -> Any:
-        """How the beacons are surveyed: one record of SURVEY."""
+        """The calibration's settings, as one SURVEY record that compiled code can read."""
         survey, calibration = np.zeros(1, SURVEY)[0], self.calibration
         if calibration:
             survey["calibrates"], survey["box_in_sigma"] = True, calibration.box_in_sigma
@@ -163,14 +220,21 @@ class Scene:
         return survey
 
     def min_baselines(self, count: int) -> int:
+        """Return how many baselines each beacon must have, in a layout of `count` beacons."""
         if self.calibration is None:
             return 0
         wanted = self.calibration.min_baselines
-        usual = min(_MIN_BASELINES, count - 1) if self.accuracy.is_pointwise else 0
-        return usual if wanted is None else wanted
+        default = min(_MIN_BASELINES, count - 1) if self.accuracy.is_pointwise else 0
+        return default if wanted is None else wanted
 
     def params(self, metric: str | None = None, hardware: ndarray | None = None) -> MetricParams:
-        """The model of a metric, by default the objective's, for beacons with this `hardware`."""
+        """Return the parameters that compiled code needs to compute a metric in this scene.
+
+        Args:
+            metric: The metric's name. The default is the objective's metric.
+            hardware: The HARDWARE records of the layout's first beacons. The default is the fixed
+                beacons' records. Any further beacons get the scenario's default hardware.
+        """
         hardware = self.hardware(len(self.fixed)) if hardware is None else hardware
         return metric_params(
             metric or self.objective.metric,
@@ -182,12 +246,13 @@ class Scene:
 
     @cached_property
     def _all_paths(self) -> Paths | None:
-        plain = self.seabed is None and self.profile is None and not self.obstacles
-        return None if plain else Paths(self.seabed, self.profile, self.obstacles)
+        """The path tracer with no clearance margin, or None if nothing bends or blocks sound."""
+        is_open_water = self.seabed is None and self.profile is None and not self.obstacles
+        return None if is_open_water else Paths(self.seabed, self.profile, self.obstacles)
 
     @cached_property
     def paths(self) -> Paths | None:
-        """Those that keep the margin of clearance. None where every path is straight and open."""
+        """The path tracer with the clearance margin, or None if paths are straight and clear."""
         clearance = self.margins.clearance
         if self.seabed_depth and self.profile is None and not self.obstacles:
             regions = self.region, *(zone.region for zone in self.zones)
@@ -195,13 +260,22 @@ class Scene:
             depth, height = self.beacons.depth, self.beacons.height or 0.0
             highest_stand = self.seabed_depth - depth[0] if depth else height
             if min(lowest + self.seabed_depth, highest_stand) >= clearance - GRAZE:
-                return None  # No straight path is lower than its ends.
+                return None  # A straight path is never lower than its ends, so none is blocked.
         return self._all_paths and self._all_paths.with_clearance(clearance)
 
     def clearances(self, beacons: ndarray, pairs: ndarray) -> ndarray:
-        """(n, n) how far the paths between `pairs` (n, n) of beacons stay above the seabed and the
-        obstacles. NaN for the other pairs and for blocked paths, and inf over nothing."""
-        found, ends = np.full(pairs.shape, np.nan), self.seated(beacons)
+        """Compute how far the paths between beacons stay above the seabed and the obstacles.
+
+        Args:
+            beacons: The beacons' positions (n, 3).
+            pairs: A symmetric mask (n, n) of the pairs of beacons whose paths are wanted.
+
+        Returns:
+            The clearances (n, n) in metres, with inf for a path that has nothing beneath it. An
+            entry is NaN if the pair is not wanted or its path is blocked. Every entry is NaN if the
+            scene has no seabed, cast or obstacle.
+        """
+        found, ends = np.full(pairs.shape, np.nan), self.path_origins(beacons)
         for i, others in enumerate(np.triu(pairs)):
             if self._all_paths and others.any():
                 found[i, others] = found[others, i] = self._all_paths.clearances(
@@ -211,7 +285,10 @@ class Scene:
 
     @cached_property
     def bad_ground(self) -> Grid:
-        """Below 0 where the seabed allows a beacon."""
+        """A grid of the approximate distance in metres to seabed that allows a beacon.
+
+        The distance is negative where a beacon is allowed. Without a seabed grid, this is NO_GRID.
+        """
         if self.seabed is None or self.seabed_depth:
             return NO_GRID
         beacons = self.beacons
@@ -229,17 +306,22 @@ class Scene:
 
     @cached_property
     def route_line(self) -> shapely.LineString | None:
-        """The middle of the region's corridor, if that is one unbroken line."""
+        """The centre line of the scene's `route`, or None unless that is one unbroken line."""
         line = self.route and shapely.line_merge(self.route.core, directed=True)
         return line if isinstance(line, shapely.LineString) else None
 
     @property
     def casts_shadows(self) -> bool:
+        """Whether a seabed or an obstacle can block sound paths."""
         return self.paths is not None and (self.seabed is not None or bool(self.obstacles))
 
     @property
     def allows_proof(self) -> bool:
-        """Whether a site's worth varies smoothly, so that a scan cannot miss the best of them."""
+        """Whether a lower bound on the objective can be proved, and not only estimated.
+
+        A proof must find the best site for a beacon. That is possible only if a site's usefulness
+        varies smoothly with its position, because a sample of the sites could otherwise miss it.
+        """
         regions = self.region, *(zone.region for zone in self.zones)
         return self.hears_every_beacon or not (
             self.paths or any(each.is_discrete for each in regions)
@@ -247,22 +329,35 @@ class Scene:
 
     @property
     def ranges_needed(self) -> int:
-        """How many beacons a point must hear for a fix."""
+        """The number of beacons that a point must hear to have a fix."""
         return self.accuracy.ranges_needed
 
     @cached_property
     def reach(self) -> float:
-        """The range past which no beacon is heard."""
+        """The range in metres beyond which no beacon is heard, or inf if hearing is unlimited."""
         return float(self.params()["reach"].max())
 
     @property
     def range_limit(self) -> float:
-        """The `max_range` that binds every beacon to the whole region; inf if none does."""
+        """The range in metres within which each beacon must be of the whole region.
+
+        It is inf if there is no `max_range`, or if beacons are allowed to be out of range.
+        """
         return np.inf if self.range_limits_hearing else self.ranging.max_range or np.inf
 
     def links(self, beacons: ndarray, points: ndarray, reach: float | None = None) -> ndarray:
-        """(n, p): NaN where a path is blocked or longer than `reach`, by default any beacon's.
-        Elsewhere, how much higher a bent ray makes the beacon seem."""
+        """Trace the sound path from every beacon to every point.
+
+        Args:
+            beacons: The beacons' positions (n, 3).
+            points: The points (p, 3).
+            reach: The longest range that is heard, in metres. The default is `self.reach`.
+
+        Returns:
+            An (n, p) array that is NaN where a path is blocked or longer than `reach`. Any other
+            entry says how many metres higher the beacon appears from the point, because the ray
+            bends. It is 0 for a straight path.
+        """
         reach = reach or self.reach
         if self.paths:
             return self.paths.links(beacons, points, reach)
@@ -275,21 +370,32 @@ class Scene:
     def kernel_links(
         self, beacons: ndarray, points: ndarray, reach: float | None = None
     ) -> ndarray:
-        """The links as the kernel takes them. Range it can check by itself."""
+        """Trace the paths from `beacons` to `points`, in the padded form that compiled code reads.
+
+        The arguments are those of `Scene.links`. If all paths are straight and clear, the result is
+        the empty NO_LINKS, because compiled code checks the range itself.
+        """
         return in_blocks(self.links(beacons, points, reach)) if self.paths else NO_LINKS
 
     def landed(self, beacons: ndarray, offsets: ndarray) -> ndarray:
-        """The beacons moved by level `offsets`. With a `height` they keep it above the seabed."""
+        """Return the positions (n, 3) of `beacons` after they move by horizontal `offsets` (n, 3).
+
+        If the scenario gives a `height`, each beacon keeps its height above the seabed.
+        """
         moved = beacons + offsets
         if self.seabed is not None and self.beacons.height is not None:
             rise = surface_at(self.seabed, moved)[:, 0] - surface_at(self.seabed, beacons)[:, 0]
             moved[:, 2] += np.nan_to_num(rise)
         return moved
 
-    def seated(self, beacons: ndarray) -> ndarray:
-        """Where the beacons' paths start. A measured depth wins over the grid: if the grid leaves
-        no room for a beacon's stand, the grid is wrong there, and its paths start from a stand on
-        the grid. That takes the grid's error to fade along each path."""
+    def path_origins(self, beacons: ndarray) -> ndarray:
+        """Return the positions (n, 3) from which the sound paths of `beacons` (n, 3) are traced.
+
+        These are the beacons' own positions, except for an array as laid. A measured depth is more
+        reliable than the seabed grid. So if the grid leaves no room for the stand under a measured
+        beacon, the grid is taken to be wrong there. That beacon's paths then start one stand's
+        height above the grid. In effect, the grid's error is assumed to fade along each path.
+        """
         if not self.as_laid or self.seabed is None:
             return beacons
         lowest = surface_at(self.seabed, beacons)[:, 0] + self.stand_height
@@ -297,35 +403,50 @@ class Scene:
 
     @property
     def stand_height(self) -> float:
-        """The least height of a planned beacon above the seabed."""
+        """The smallest height in metres of a planned beacon above the seabed."""
         if self.beacons.depth is None:
             return self.beacons.height or 0.0
         room = self.seabed_depth - self.beacons.depth[1] if self.seabed_depth else 0.0
         return max(room, self.margins.clearance)
 
     def find_fixed(self, beacons: ndarray) -> ndarray:
-        """For each beacon of a layout, the index of the fixed beacon that it is, or −1."""
+        """Match the beacons (n, 3) of a layout to the scene's fixed beacons, by position.
+
+        Returns:
+            For each beacon, its index in `fixed`, or −1 if it is not a fixed beacon.
+        """
         found = np.full(len(beacons), -1)
-        for index, place in enumerate(self.fixed):
-            apart = np.where(found < 0, np.linalg.norm(beacons - place, axis=1), np.inf)
+        for index, position in enumerate(self.fixed):
+            apart = np.where(found < 0, np.linalg.norm(beacons - position, axis=1), np.inf)
             if apart.min() < _SAME_BEACON:
                 found[apart.argmin()] = index
         return found
 
     def count(self) -> int:
-        """How many beacons to place, the fixed ones included."""
+        """Return the number of beacons in a layout, including the fixed beacons.
+
+        Raises:
+            InputError: `beacons.count` is missing, or is less than the number of fixed beacons.
+        """
         count = self.beacons.count
         if count is None:
-            raise InputError("beacons.count is missing. Add it, or use `size` to find the fewest.")
+            raise InputError(
+                "beacons.count is missing. Add it to the scenario, or use `size` to find the "
+                "fewest beacons that meet the limits."
+            )
         if len(self.fixed) > count:
             raise InputError(
                 f"beacons.count = {count} is less than the {len(self.fixed)} fixed beacons. "
-                "The count includes them: raise it."
+                f"The count includes the fixed beacons, so raise it to at least {len(self.fixed)}."
             )
         return count
 
 
 def set_specs(hardware: ndarray, specs: dict[str, ndarray]) -> None:
-    """Write a table's columns into its beacons' `hardware`. A blank cell changes nothing."""
+    """Overwrite fields of the HARDWARE records `hardware` (n,) with a table's columns `specs`.
+
+    Each column is (n,), and is keyed by its field's name. A blank cell is NaN, and changes nothing.
+    Columns that are not fields of HARDWARE are ignored.
+    """
     for key in specs.keys() & set(HARDWARE.names or ()):
         hardware[key] = np.where(np.isnan(specs[key]), hardware[key], specs[key])

@@ -1,4 +1,4 @@
-"""An objective as a list of terms, and the points on which a search looks at them."""
+"""The objective and the limits as a list of terms, and the points at which to evaluate them."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -13,15 +13,26 @@ from placement._problem.scene import Scene, Zone
 from placement._problem.schema.problem import Limits
 from placement._site.geometry.region import Region
 
-_ZONE_THINNING = 8  # A zone gets this many times fewer points than the region, and less weight.
+# A zone's number of sample points, and their total weight, are the region's divided by this number.
+_ZONE_THINNING = 8
 
 
 @dataclass(frozen=True)
 class Term:
-    """The mean or the worst of one metric over one region, as a multiple of `limit`.
+    """The mean or the worst value of one metric over one region, divided by a limit.
 
-    An `enforced` term must stay at or below 1. The largest of the others is minimised. With a
-    `limit` of inf, a term asks only that its region have a fix.
+    A search minimises the largest of the terms that are not enforced, while it keeps each enforced
+    term at or below 1.
+
+    Attributes:
+        region: The positions over which the metric is taken.
+        metric: The name of the metric, or the key of a geometric limit.
+        reduce: "mean" or "worst".
+        limit: The divisor, in the metric's unit. With inf, the term requires only that its region
+            has a fix.
+        enforced: Whether the term is a constraint, instead of a quantity to minimise.
+        zone: The name of the term's zone. It is empty for the whole region.
+        is_limit: Whether the term comes from a limit under `[require]` or in a zone.
     """
 
     region: Region
@@ -30,42 +41,65 @@ class Term:
     limit: float = 1.0
     enforced: bool = False
     zone: str = ""
-    is_limit: bool = False  # whether it is a line of `[require]` or of a zone
+    is_limit: bool = False
 
     @property
     def label(self) -> str:
+        """The term's name in results, such as "hpa" or "Manifold A: hpa"."""
         return f"{self.zone}: {self.metric}" if self.zone else self.metric
 
 
 class Sample(NamedTuple):
-    """Points of the terms' regions."""
+    """Weighted sample points from the regions of an objective's terms.
 
-    places: ndarray  # (p, 3)
-    weights: ndarray  # (p,): 0 for boundary points, which count only for a worst case
-    parts: ndarray  # (p,): the index of each point's region
+    Attributes:
+        places: The points (p, 3), in metres.
+        weights: Each point's weight (p,) in a mean. A point of weight 0, such as a boundary point,
+            counts only towards a worst case.
+        parts: For each point, the index (p,) of its region in `Terms.regions`.
+    """
+
+    places: ndarray
+    weights: ndarray
+    parts: ndarray
 
     @classmethod
-    def of(cls, places: ndarray, weights: Any = 0.0, part: int = 0) -> Self:
-        return cls(places, np.zeros(len(places)) + weights, np.full(len(places), part))
+    def of(cls, places: ndarray, weights: Any = 0.0, index: int = 0) -> Self:
+        """Build a sample from points (p, 3) that all lie in the region whose index is `index`.
+
+        `weights` is one number for all the points, or an array (p,).
+        """
+        return cls(places, np.zeros(len(places)) + weights, np.full(len(places), index))
 
     @classmethod
     def joined(cls, *samples: "Sample") -> Self:
+        """Concatenate several samples into one sample."""
         return cls(*map(np.concatenate, zip(*samples, strict=True)))
 
     def only(self, chosen: ndarray) -> "Sample":
+        """Return the sample of the points that `chosen` selects, as a mask or as indices."""
         return Sample(*(column[chosen] for column in self))
 
 
 class Terms:
-    """A whole objective. The first term is one to minimise, over the scenario's own region.
+    """All the terms of an objective, with tables for evaluating them at many points at once.
 
-    `scales` and `per_limit` are (metrics, regions). They turn a metric at a point into its
-    minimised term, and into its enforced one; they are 0 where there is no such term.
+    The first term must be a term to minimise, over the scenario's whole region.
+
+    Attributes:
+        all: The terms.
+        worst: Whether the objective is a worst case, and not a mean.
+        enforces: Whether any term is enforced.
+        regions: The terms' distinct regions. The whole region comes first.
+        model_metrics: The terms' distinct metrics that the accuracy model computes.
+        geometric_keys: The keys of the terms' geometric limits.
+        metrics: `model_metrics` followed by `geometric_keys`.
+        scales: A (metrics, regions) table of 1 / limit for each minimised term, and 0 elsewhere.
+        per_limit: A (metrics, regions) table of 1 / limit for each enforced term, and 0 elsewhere.
     """
 
-    excess_penalty = (
-        5  # Passing an enforced limit by 1% ranks as this many percent on the objective.
-    )
+    # Exceeding an enforced limit by 1% adds a penalty of this many percent to the objective.
+    excess_penalty = 5
 
     def __init__(self, terms: Iterable[Term]) -> None:
         self.all = tuple(terms)
@@ -84,50 +118,77 @@ class Terms:
         self._samples: dict[int, Sample] = {}
 
     def sample(self, size: int) -> Sample:
-        """About `size` points to search on, with boundary points where a worst case counts."""
+        """Return a cached sample with about `size` points of the whole region, and fewer per zone.
+
+        Boundary points are added to each region in which a worst case is minimised or enforced.
+        """
         if size not in self._samples:
             pieces = []
-            for part, region in enumerate(self.regions):
-                own = size // _ZONE_THINNING if part else size
-                places, weights = region.sample(own)
-                pieces.append(Sample.of(places, weights * own / size, part))
-                if self.worst or self.per_limit[:, part].any():
-                    pieces.append(Sample.of(region.boundary(own), 0.0, part))
+            for index, region in enumerate(self.regions):
+                count = size // _ZONE_THINNING if index else size
+                places, weights = region.sample(count)
+                pieces.append(Sample.of(places, weights * count / size, index))
+                if self.worst or self.per_limit[:, index].any():
+                    pieces.append(Sample.of(region.boundary(count), 0.0, index))
             self._samples[size] = Sample.joined(*pieces)
         return self._samples[size]
 
     def at(self, array: BeaconArray, sample: Sample) -> tuple[ndarray, ndarray]:
-        """At each point the largest minimised term and enforced term; inf without a fix."""
+        """Evaluate the terms for the layout `array` at each point of `sample`.
+
+        Returns:
+            The largest minimised term (p,) and the largest enforced term (p,) at each point. Both
+            are inf where there is no fix.
+        """
         found = array.metrics_at(sample.places, self.metrics)
         return self.combine(np.array(list(found.values())), sample)
 
     def combine(self, metrics: ndarray, sample: Sample) -> tuple[ndarray, ndarray]:
-        """The same from the metrics' values, which are (..., metrics, p)."""
-        fix = np.isfinite(metrics).all(axis=-2)
-        finite = np.where(fix[..., None, :], metrics, 0)
+        """Convert the values of the metrics at each point to the values of the terms.
+
+        Args:
+            metrics: The values (..., metrics, p) at the sample's points, ordered as `self.metrics`.
+            sample: The points.
+
+        Returns:
+            The largest minimised term (..., p) and the largest enforced term (..., p) at each
+            point. Both are inf where there is no fix.
+        """
+        has_fix = np.isfinite(metrics).all(axis=-2)
+        finite = np.where(has_fix[..., None, :], metrics, 0)
         minimised, enforced = (
-            np.where(fix, (finite * table[:, sample.parts]).max(axis=-2), np.inf)
+            np.where(has_fix, (finite * table[:, sample.parts]).max(axis=-2), np.inf)
             for table in (self.scales, self.per_limit)
         )
         return minimised, enforced
 
-    def reduce(self, values: ndarray, loads: ndarray, sample: Sample) -> tuple[ndarray, ndarray]:
-        """From what `combine` gives, (..., p): the share without a fix, and the objective over the
-        rest, with any excess over a limit priced in."""
-        fix, weights = np.isfinite(values), sample.weights * (sample.parts == 0)
-        values, loads = np.where(fix, values, 0), np.where(fix, loads, 0)
-        means = (values * weights).sum(axis=-1) / (fix * weights).sum(axis=-1).clip(min=1e-30)
-        factors = 1 + self.excess_penalty * (loads.max(axis=-1) - 1).clip(min=0)
-        gaps = (~fix * sample.weights).sum(axis=-1)
+    def reduce(self, values: ndarray, enforced: ndarray, sample: Sample) -> tuple[ndarray, ndarray]:
+        """Reduce the terms' values at the sample's points to one objective for each layout.
+
+        Args:
+            values: The largest minimised term (..., p) at each point, from `combine`.
+            enforced: The largest enforced term (..., p) at each point, from `combine`.
+            sample: The points.
+
+        Returns:
+            The total weight (...) of the points without a fix, and the objective (...) over the
+            other points. The objective includes a penalty for exceeding an enforced limit.
+        """
+        has_fix, weights = np.isfinite(values), sample.weights * (sample.parts == 0)
+        values, enforced = np.where(has_fix, values, 0), np.where(has_fix, enforced, 0)
+        means = (values * weights).sum(axis=-1) / (has_fix * weights).sum(axis=-1).clip(min=1e-30)
+        factors = 1 + self.excess_penalty * (enforced.max(axis=-1) - 1).clip(min=0)
+        gaps = (~has_fix * sample.weights).sum(axis=-1)
         return gaps, factors * (values.max(axis=-1) if self.worst else means)
 
 
 def objective_term(scene: Scene) -> Term:
+    """Return the term for the scenario's `[objective]`, over the whole region."""
     return Term(scene.region, scene.objective.metric, scene.objective.reduce)
 
 
 def region_and_zones(scene: Scene) -> list[Zone]:
-    """The whole region as a zone without a name, and then the zones."""
+    """List the whole region, as a zone with an empty name, followed by the scene's zones."""
     return [Zone("", scene.region, scene.require), *scene.zones]
 
 
@@ -141,17 +202,24 @@ def limits_of(zone: Zone, enforced: bool = False) -> list[Term]:
 
 
 def is_enforced(scene: Scene, require: Limits) -> bool:
+    """Return whether `optimize` must enforce the limits `require` of a zone or of the region.
+
+    The limits' own `enforce` key decides if it is set, and otherwise the key under `[require]`. If
+    neither is set, limits are enforced only in a scenario that has zones.
+    """
     choices = require.enforce, scene.require.enforce, bool(scene.zones)
     return next(choice for choice in choices if choice is not None)
 
 
 def objective_terms(scene: Scene) -> Terms:
-    """What `optimize` aims at: the objective, under the limits that are enforced."""
+    """Return the terms for `optimize`: the scenario's objective, and the enforced limits."""
     terms = [objective_term(scene)]
     for zone in region_and_zones(scene):
         if is_enforced(scene, zone.require):
-            covered = [Term(zone.region, terms[0].metric, limit=np.inf, enforced=True)]
-            terms += limits_of(zone, enforced=True) or covered * bool(zone.name)
+            if limits := limits_of(zone, enforced=True):
+                terms += limits
+            elif zone.name:  # A zone with no other limit must still have a fix.
+                terms.append(Term(zone.region, terms[0].metric, limit=np.inf, enforced=True))
     return Terms(terms)
 
 
@@ -159,7 +227,8 @@ def limit_terms(scene: Scene, enforced_only: bool = False) -> Terms | None:
     """Return the terms that `size` minimises: the largest required error, divided by its limit.
 
     Geometric limits are enforced, not minimised. If they are the only limits, the scenario's own
-    objective is minimised under them. The result is None if no limit is set.
+    objective is minimised under them. With `enforced_only`, limits that `optimize` would not
+    enforce are left out. The result is None if no limit remains.
     """
     zones = [
         z for z in region_and_zones(scene) if is_enforced(scene, z.require) or not enforced_only
@@ -170,6 +239,7 @@ def limit_terms(scene: Scene, enforced_only: bool = False) -> Terms | None:
     enforced = [replace(term, enforced=True) for term in limits if term.metric in geometric_keys]
     errors = [term for term in limits if term.metric not in geometric_keys]
     errors = errors or [objective_term(scene)]
+    # A region with no limit on an error still needs a term, so that it must have a fix.
     unlimited = [
         region
         for region in (scene.region, *(zone.region for zone in zones))

@@ -1,3 +1,5 @@
+"""Tests of the statistics, violations and warnings that `pl.assess` reports."""
+
 from functools import partial
 
 import numpy as np
@@ -46,7 +48,7 @@ def test_mean_and_worst_match_a_fine_grid_for_every_shape(region):
     found = assess(SQUARE.replace(region=region, ranging=ranging), beacons)
     centres, closed = oracle.grid(region, 60_000)
     assert len(found.metrics) == 10
-    for name in found.metrics.keys() - {"thu", "tvu"}:  # Those have a simulation to answer to.
+    for name in found.metrics.keys() - {"thu", "tvu"}:  # Simulations test those two.
         spread = found.metrics[name]
         mean = oracle.metric(beacons, centres, name, ranging).mean()
         values = oracle.metric(beacons, closed, name, ranging)
@@ -76,7 +78,7 @@ def test_weights_come_from_a_file(tmp_path):
     assert found.value == pytest.approx((3 * 1.5 + 1.7464) / 4, abs=1e-4)
 
 
-def test_the_saga_array_as_deployed(case, data):
+def test_the_deployed_saga_array_has_its_known_value_and_names(case, data):
     found = assess(case("saga-mean"), data / "arrays" / "saga_transponders.csv")
     assert round(found.value, 4) == 3.8684
     assert found.names == ("M11", "M12", "M13", "M14")
@@ -84,7 +86,7 @@ def test_the_saga_array_as_deployed(case, data):
 
 @pytest.mark.parametrize(("limit", "met"), [(0.73, True), (0.72, False)])
 def test_requirements_are_on_the_worst_case_in_metres(limit, met):
-    problem = SQUARE.replace(ranging={"sigma": 0.5}, require={"hpa": limit})  # worst HDOP 1.4491
+    problem = SQUARE.replace(ranging={"sigma": 0.5}, require={"hpa": limit})  # Worst HDOP: 1.4491
     assert assess(problem, CORNERS).meets_requirement is met
 
 
@@ -114,7 +116,7 @@ def test_a_fixed_beacon_outside_the_allowed_depths_is_only_a_warning():
     assert warns(found, "Fixed beacons are kept")
 
 
-def test_stacked_beacons_are_warned_of():
+def test_beacons_at_almost_the_same_position_get_a_warning():
     assert warns(assess(SQUARE, np.vstack([CORNERS, CORNERS[0] + 1])), "min_separation")
     assert not assess(SQUARE, CORNERS).warnings
 
@@ -122,14 +124,14 @@ def test_stacked_beacons_are_warned_of():
 @pytest.mark.parametrize(
     ("depths", "depth_known", "mirrored"),
     [
-        ([0, 0, 0, 0], False, False),  # the image is in the air
+        ([0, 0, 0, 0], False, False),  # The mirror image is in the air.
         ([1500] * 4, False, True),
-        ([1400, 1400, 1600, 1600], False, True),  # a tilted plane
+        ([1400, 1400, 1600, 1600], False, True),  # The plane is tilted.
         ([1500] * 4, True, False),
         ([1500, 1200, 1200, 1500], False, False),
     ],
 )
-def test_a_mirror_solution_in_the_water_is_warned_of(depths, depth_known, mirrored):
+def test_a_mirror_position_in_the_water_gets_a_warning(depths, depth_known, mirrored):
     beacons = np.column_stack([CORNERS[:, :2], np.negative(depths)])
     problem = SQUARE.replace(ranging={"depth_known": depth_known})
     assert warns(assess(problem, beacons), "mirror") is mirrored

@@ -1,4 +1,4 @@
-"""Margins of range, clearance and redundancy; a level seabed; and an array as laid."""
+"""Tests of the three safety margins, of a level seabed, and of an array as laid."""
 
 import csv
 import json
@@ -8,6 +8,7 @@ import pytest
 import torch
 from braced_square import LAYOUT, PROBLEM, SQUARE, judged, with_grid
 from budget_oracle import coordinates
+from manual import blocks
 
 import placement as pl
 from placement._output.exports.deployment import baselines_csv, baselines_of
@@ -15,17 +16,18 @@ from placement._output.exports.record import result_json
 
 
 def pairs_of(result):
+    """Return the rows of the result's baselines.csv, keyed by the two beacons' indices."""
     rows = csv.DictReader(baselines_csv(result, baselines_of(result)).splitlines())
     return {(int(row["from"][1:]) - 1, int(row["to"][1:]) - 1): row for row in rows}
 
 
 def deep_cast(folder):
-    """Rays sag on a radius of 1491.5 / 0.017 m at 500 m."""
+    """Write a cast in which rays at 500 m curve upwards with a radius of 1491.5 / 0.017 m."""
     (folder / "cast.csv").write_text("depth,speed\n0,1483\n1000,1500\n")
     return folder / "cast.csv"
 
 
-def test_redundancy_is_what_the_loss_of_a_baseline_costs():
+def test_redundancy_matches_the_variance_ratio_of_losing_the_baseline():
     """Losing a baseline multiplies the variance of its length by 1 / r."""
     problem = PROBLEM.replace(ranging={"sound_speed_sigma": 0})
     for (i, j), row in pairs_of(judged(problem)).items():
@@ -42,7 +44,7 @@ def test_redundancy_is_what_the_loss_of_a_baseline_costs():
         assert float(row["length_sigma"]) == pytest.approx(kept**0.5, abs=2e-5)
 
 
-def test_the_beacons_covariance_is_the_adjustments_and_has_its_gradient():
+def test_beacon_covariance_matches_the_adjustment_and_has_a_correct_gradient():
     found = pl.beacon_covariance([LAYOUT, LAYOUT], problem=PROBLEM, box_in=[0, 2])
     np.testing.assert_allclose(found[1], coordinates(PROBLEM, LAYOUT, [0, 2]), atol=1e-9)
     assert torch.autograd.gradcheck(
@@ -55,7 +57,7 @@ def test_the_beacons_covariance_is_the_adjustments_and_has_its_gradient():
 
 
 @pytest.mark.parametrize("drift", [0, 10])
-def test_the_range_margin_is_a_shorter_range_in_every_figure_and_in_its_trial(drift):
+def test_the_range_margin_acts_as_a_shorter_range_whether_planned_or_tried(drift):
     problem = PROBLEM.replace(beacons={"drift": drift}, objective={"metric": "hpa"})
     shorter = judged(problem.replace(ranging={"max_range": 810}))
     planned = judged(problem.replace(margins={"redundancy": 0}))
@@ -65,7 +67,7 @@ def test_the_range_margin_is_a_shorter_range_in_every_figure_and_in_its_trial(dr
     assert tried.margins["clearance"] is planned.margins["redundancy"] is None
 
 
-def test_the_torch_functions_count_the_margin_and_a_beacons_own_range_has_it_too(tmp_path):
+def test_the_range_margin_applies_in_torch_and_to_a_beacons_own_range(tmp_path):
     problem = PROBLEM.replace(margins={})
     heard = pl.heard([[805, 0, -480], [815, 0, -480]], [[0, 0, -480]], problem=problem)
     assert heard.tolist() == [[True, False]]
@@ -75,7 +77,7 @@ def test_the_torch_functions_count_the_margin_and_a_beacons_own_range_has_it_too
     assert (pairs_of(result)[0, 1]["path"], result.specs["max_range"][0]) == ("out of range", 650)
 
 
-def test_a_cliff_is_named_beside_a_verdict_that_stays_as_it_is():
+def test_a_failed_margin_is_reported_without_changing_the_verdict():
     result = judged(PROBLEM.replace(ranging={"max_range": 620}))
     assert result.meets_requirement
     assert result.margins["range"]["missed"] == ["hpa", "min_baselines"]
@@ -88,9 +90,9 @@ def test_a_cliff_is_named_beside_a_verdict_that_stays_as_it_is():
     assert json.loads(result_json(result))["margins"]["range"]["holds"] is False
 
 
-def test_clearance_is_the_height_of_a_path_over_the_seabed_or_a_top(tmp_path):
+def test_clearance_is_the_height_of_a_path_over_the_seabed_or_an_obstacle(tmp_path):
     z = np.full((15, 15), -500.0)
-    z[10, 7] = -497.4  # under the middle of the southern side
+    z[10, 7] = -497.4  # This node lies under the middle of the southern side.
     tower = {"shape": "box", "x": (290, 310), "y": (-10, 10), "top": 497.7}
     problem = with_grid(tmp_path, z).replace(site={"obstacles": [tower]})
     pairs = pairs_of(judged(problem))
@@ -109,14 +111,14 @@ def test_a_level_seabed_blocks_sagging_rays_as_a_grid_does(tmp_path):
     level = judged(bent.replace(site={"seabed_depth": 500}))
     grid = judged(with_grid(tmp_path, np.full((15, 15), -500.0), bent))
     assert level.value == pytest.approx(grid.value, rel=1e-9)
-    sag = 2 * 600**2 / (8 * 1491.5 / 0.017)  # of a diagonal
+    sag = 2 * 600**2 / (8 * 1491.5 / 0.017)  # This is the sag of a diagonal.
     assert float(pairs_of(level)[0, 2]["clearance"]) == pytest.approx(3 - sag, abs=8e-3)
     assert [pairs_of(level)[0, k]["path"] for k in (1, 2)] == ["clear", "blocked"]
     assert not level.warnings
     assert f"Rays sag about {sag:.2g} m" in judged(bent).warnings[0]
 
 
-def test_heights_and_altitudes_stand_on_a_level_seabed():
+def test_heights_and_altitudes_are_measured_from_a_level_seabed():
     square = pl.load("square").replace(beacons={"depth": 2497}, ranging={"max_range": 8000})
     seated = square.replace(
         site={"seabed_depth": 2500},
@@ -153,13 +155,13 @@ def test_bad_values_are_refused(changes, message):
         PROBLEM.replace(**changes)
 
 
-def test_the_advice_on_low_stands_is_not_a_line_that_would_be_refused():
+def test_the_advice_for_low_stands_does_not_suggest_margins_that_would_be_refused():
     result = judged(PROBLEM.replace(site={"seabed_depth": 497.5}))
     assert result.margins["clearance"]["no_fix_share"] == 1
     assert "with a clearance no higher than the stands" in repr(result)
 
 
-def test_the_search_checks_every_baseline_wherever_the_beacons_land():
+def test_the_search_keeps_every_baseline_redundant_wherever_the_beacons_land():
     problem = PROBLEM.replace(
         beacons={"count": 6, "drift": 10}, margins={"redundancy": 0.15}, ranging={"max_range": 400}
     )
@@ -173,7 +175,7 @@ def test_the_search_checks_every_baseline_wherever_the_beacons_land():
         assert len(numbers) >= 9 and min(numbers) > 0.13
 
 
-def test_a_margin_that_cannot_be_had_is_named_with_what_would_give_it():
+def test_a_margin_that_cannot_be_met_is_named_with_its_remedies():
     problem = PROBLEM.replace(beacons={"count": 4}, margins={"redundancy": 0.6})
     with pytest.raises(
         pl.InfeasibleError,
@@ -186,7 +188,7 @@ def test_a_margin_that_cannot_be_had_is_named_with_what_would_give_it():
     assert "meets its limits without margins.range" in judged(wide, box_in=None).warnings[-1]
 
 
-def test_as_laid_positions_are_facts_and_the_limits_are_judged():
+def test_an_array_as_laid_is_excused_from_siting_rules_but_not_from_limits():
     problem = PROBLEM.replace(beacons={"drift": 30, "min_separation": 500})
     laid = LAYOUT + np.array([0, 0, 0.08])
     result = judged(problem, laid, as_laid=True)
@@ -197,7 +199,7 @@ def test_as_laid_positions_are_facts_and_the_limits_are_judged():
     assert judged(problem.replace(ranging={"max_range": 500}), laid, as_laid=True).violations
 
 
-def test_a_measured_depth_wins_over_the_grid(tmp_path):
+def test_a_measured_depth_is_trusted_more_than_the_grid(tmp_path):
     problem, laid = (
         with_grid(tmp_path, np.full((15, 15), -500.0)),
         LAYOUT - [[0, 0, 5], *[[0, 0, 0]] * 4],
@@ -206,3 +208,11 @@ def test_a_measured_depth_wins_over_the_grid(tmp_path):
     assert result.value == pytest.approx(judged(PROBLEM, laid).value, rel=1e-9)
     assert result.meets_requirement and result.beacons[0, 2] == -502
     assert pairs_of(judged(problem, laid))[0, 1]["path"] == "blocked"
+
+
+def test_the_manuals_example_lacks_two_margins_until_they_are_planned():
+    names = {}
+    exec("\n".join(blocks("docs/margins.md", "python")), names)
+    for name, holds in (("fragile", False), ("safe", True)):
+        assert names[name].meets_requirement
+        assert [names[name].margins[key]["holds"] for key in ("range", "redundancy")] == [holds] * 2

@@ -1,4 +1,4 @@
-"""The Monte Carlo check, against the oracle's linear model and SciPy's solver."""
+"""Tests of the Monte Carlo simulation, against the oracle's linear model and SciPy's solver."""
 
 import re
 import tracemalloc
@@ -66,7 +66,7 @@ SOURCES = {
 def test_whole_jobs_give_the_predicted_errors_in_rms_and_at_95_percent(source):
     (found,) = pl.simulate(EXACT.replace(**SOURCES[source]), BEACONS, 8000, points=[POINT])
     assert found.failed == 0
-    assert found.predicted["hpa"] > 0.1  # The ranges' own noise is not what is measured.
+    assert found.predicted["hpa"] > 0.1  # The source under test outweighs the range noise.
     assert found.measured == pytest.approx(found.predicted, rel=0.03)
 
 
@@ -131,7 +131,7 @@ def test_a_beacon_on_the_point_is_left_out():
     assert found.measured["hpa"] == pytest.approx(1.5**0.5, rel=0.02)
 
 
-def test_fixes_that_run_away_are_counted_and_left_out():
+def test_fixes_that_diverge_are_counted_and_left_out():
     problem = SQUARE.replace(ranging={"sigma": 1500, "clock_bias": True})
     (found,) = pl.simulate(problem, BEACONS, 300, points=[POINT])
     assert 0 < found.failed < 300
@@ -165,7 +165,7 @@ def test_memory_does_not_grow_with_the_trials():
         ({"points": [[0, 0, np.nan]]}, "finite"),
     ],
 )
-def test_bad_input(arguments, message):
+def test_bad_arguments_are_refused(arguments, message):
     with pytest.raises(pl.InputError, match=message):
         pl.simulate(SQUARE, CORNERS, **arguments)
 
@@ -177,7 +177,7 @@ def test_the_examples_in_the_docs_run():
     assert names["found"].measured == pytest.approx(names["found"].predicted, rel=0.02)
 
 
-def test_a_bent_ray_changes_prediction_and_fixes_alike():
+def test_refraction_changes_the_predicted_and_the_simulated_errors_equally():
     profile = Profile(np.array([0.0, 2500]), np.array([1540.0, 1440]))
     straight, found = (
         simulate_at(
@@ -193,7 +193,7 @@ def test_a_bent_ray_changes_prediction_and_fixes_alike():
     assert found.measured["vpa"] != pytest.approx(straight.measured["vpa"], rel=0.01)
 
 
-def test_longitude_and_latitude_go_in_and_come_out():
+def test_points_are_given_and_returned_as_longitude_and_latitude():
     pytest.importorskip("pyproj")
     region = pl.Disc(center=(-30, 40), radius=500, depth=2000)
     problem = SQUARE.replace(region=region, site={"crs": "EPSG:4326"})

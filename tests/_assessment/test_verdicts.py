@@ -1,4 +1,4 @@
-"""Every verdict, bound and piece of advice is a claim. These try to make each one false."""
+"""Tests that look for counterexamples to the reported verdicts, bounds and advice."""
 
 import numpy as np
 import pytest
@@ -20,7 +20,7 @@ def ladder(rungs, spacing):
     return np.array([[spacing * k, y, -497] for k in range(rungs) for y in (-200, 200)], float)
 
 
-def test_each_loss_is_judged_against_every_limit():
+def test_each_outage_is_checked_against_every_limit():
     zone = {"name": "Well", "shape": "disc", "center": (250, 250), "radius": 20, "thu": 0.185}
     problem = PROBLEM.replace(calibration=None, beacons={"position_sigma": 0.05}, zones=[zone])
     result = judged(problem, box_in=None)
@@ -29,11 +29,11 @@ def test_each_loss_is_judged_against_every_limit():
         left = judged(problem, np.delete(LAYOUT, k, axis=0), box_in=None, compare=False)
         check = left.zones[0]["requirements"]["thu"]
         assert outage.errors["Well: thu"] == pytest.approx(check["achieved"], rel=5e-3)
-        assert outage.missed == ("Well: thu",) * (not check["met"])
+        assert outage.missed == (() if check["met"] else ("Well: thu",))
     assert 0 < sum(bool(outage.missed) for outage in result.outages) < 5
 
 
-def test_a_loss_is_no_gain_because_the_worst_ground_loses_its_fix():
+def test_an_outage_does_not_lower_the_worst_error_when_the_worst_points_lose_their_fix():
     problem = route(1500, calibration=None, beacons={"position_sigma": 0, "depth_sigma": 0})
     layout = [
         [-400, 30, -497],
@@ -46,7 +46,7 @@ def test_a_loss_is_no_gain_because_the_worst_ground_loses_its_fix():
     assert min(o.worst for o in result.outages) >= result.metrics["hpa"]["max"] * (1 - 1e-3)
 
 
-def test_under_drift_a_limit_holds_at_the_marks_too():
+def test_under_drift_a_limit_also_applies_at_the_planned_positions():
     problem = pl.load("square").replace(
         beacons={"drift": 50}, ranging={"min_heard": 3, "max_range": 6200}
     )
@@ -58,13 +58,14 @@ def test_under_drift_a_limit_holds_at_the_marks_too():
 def test_two_ranges_leave_a_mirror_position():
     problem = route(1200, ranging={"min_heard": 2, "max_range": 650})
     result = judged(problem, ladder(2, 1200), box_in=[0, 3])
-    x = np.linspace(0, 1200, 2001)  # Between these distances from an end, its two are out of range.
+    # Away from the middle of the route, the two beacons at the far end are out of range.
+    x = np.linspace(0, 1200, 2001)
     share = 100 * (abs(x - 600) > np.sqrt(650**2 - 200**2 - 17**2) - 600).mean()
     (warning,) = (each for each in result.warnings if "mirror" in each)
     assert float(warning.split()[1][:-1]) == pytest.approx(share, abs=2)
 
 
-def test_an_old_calibrations_sigmas_earn_a_warning_and_no_unequal_yardstick(tmp_path):
+def test_sigmas_from_an_old_calibration_get_a_warning_and_no_reference_layout(tmp_path):
     rows = [f"{x},{y},497,0.14" for x, y, _ in LAYOUT]
     (tmp_path / "old.csv").write_text("\n".join(["x,y,depth,position_sigma", *rows]))
     result = judged(PROBLEM, tmp_path / "old.csv")
@@ -81,7 +82,7 @@ def test_a_beacon_mounted_on_a_structure_is_not_inside_it():
     assert not any("obstacles[0]" in each for each in judged(problem).warnings)
 
 
-def test_no_advice_is_to_set_what_is_set():
+def test_warnings_do_not_advise_settings_that_are_already_set():
     problem = PROBLEM.replace(
         beacons={"count": 2},
         ranging={"min_heard": 2, "max_range": 120},
@@ -124,8 +125,8 @@ def test_the_search_and_the_bound_try_the_summits(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_no_bound_is_above_a_layout_that_did_not_seed_it(seed, tmp_path):
-    """The bound comes from a poor layout, and is set against the search's."""
+def test_a_bound_computed_from_a_poor_layout_is_below_the_best_layout(seed, tmp_path):
+    """The bound is computed from a poor layout, and compared with the search's best layout."""
     rng = np.random.default_rng(seed)
     zone = {"shape": "disc", "center": rng.uniform(-300, 300, 2), "radius": 30, "hpa": 9}
     problem = pl.Problem(
@@ -154,7 +155,7 @@ def test_no_bound_is_above_a_layout_that_did_not_seed_it(seed, tmp_path):
 
 
 def test_size_does_not_give_up_on_a_long_route():
-    """Three beacons at a time, each heard along at most 600 m: 40 at least."""
+    """Each point needs three beacons, and each beacon covers at most 600 m, so 40 are needed."""
     problem = route(
         8000,
         calibration=None,

@@ -1,4 +1,4 @@
-"""The bound, the fewest beacons, losing one, and drift."""
+"""Tests of the lower bound, the fewest beacons, the loss of one beacon, and drift."""
 
 import numpy as np
 import oracle
@@ -25,13 +25,13 @@ def test_the_bound_is_just_below_the_best_known_value(case, name):
 
 
 @pytest.mark.parametrize(("axes", "count"), [(2, 3), (2, 7), (3, 4), (3, 9)])
-def test_at_one_point_the_bound_is_the_papers(axes, count):
+def test_at_one_point_the_bound_equals_the_papers_bound(axes, count):
     result = pl.optimize(one_point(count, depth_known=axes == 2), starts=4)
     assert result.bound == pytest.approx(axes / np.sqrt(count), rel=1e-9)
     assert result.bound <= result.value
 
 
-def test_the_bound_sees_a_range_limit_that_the_papers_ignores():
+def test_the_bound_allows_for_a_range_limit_that_the_papers_bound_ignores():
     problem = one_point(6, max_range=1200).replace(beacons={"depth": 0})
     up = (1000 / 1200) ** 2  # The best is a ring at full range.
     ring = np.sqrt((4 / (1 - up) + 1 / up) / 6)
@@ -39,8 +39,9 @@ def test_the_bound_sees_a_range_limit_that_the_papers_ignores():
     assert ring * 0.998 <= pl.assess(problem, poor).bound <= ring
 
 
-def test_fixed_beacons_keep_their_mass_in_the_bound():
-    # Two fixed beacons straight overhead and two free, level ones: variances 1/2, 1 and 1.
+def test_the_bound_keeps_fixed_beacons_at_their_positions():
+    # Two fixed beacons are straight overhead, and the two free beacons are best placed level with
+    # the point. The variances are then 1/2 in z, and 1 in each of x and y.
     problem = one_point(4).replace(beacons={"fixed": [[0, 0, 0], [0, 0, 10]]})
     assert np.sqrt(2.5) * 0.998 <= pl.optimize(problem, starts=4).bound <= np.sqrt(2.5)
 
@@ -70,7 +71,7 @@ def test_size_finds_eight_and_rules_out_seven(case):
 
 
 def test_size_says_when_one_fewer_was_merely_not_found(case):
-    found = pl.size(case("square-worst").replace(require={"gpa": 1.58}))  # 4 reach 1.595
+    found = pl.size(case("square-worst").replace(require={"gpa": 1.58}))  # Four reach 1.595.
     assert (found.count, found.fewer_ruled_out) == (5, False)
     assert [attempt.outcome for attempt in found.attempts] == ["ruled out", "not found", "met"]
 
@@ -93,7 +94,7 @@ def test_size_covers_a_route_with_as_few_as_its_length_allows():
         ranging={"max_range": 500, "min_heard": 3, "depth_known": True},
     )
     found = pl.size(route)
-    assert found.count == 6  # three for each end, which no one beacon can both serve
+    assert found.count == 6  # Each end needs three, and no beacon reaches both ends.
     assert found.meets_requirement
 
 
@@ -183,7 +184,7 @@ def test_drift_cannot_hide_a_layout_without_a_fix():
     assert not pl.assess(disc_job(drift=50), in_line).meets_requirement
 
 
-def test_the_order_of_the_beacons_does_not_change_the_figures_under_drift():
+def test_the_order_of_the_beacons_does_not_change_the_values_under_drift():
     problem = pl.load("square").replace(beacons={"drift": 400}, objective={"reduce": "worst"})
     layout = np.array([[2500, 100, 0], [-300, 2900, 0], [-2700, 0, 0], [900, -2000, 0]])
     found = [pl.assess(problem, rows, bound=False).drift for rows in (layout, layout[[2, 0, 3, 1]])]
@@ -203,7 +204,7 @@ def test_ctrl_c_between_two_searches_keeps_what_size_has_found():
     assert found.stopped and found.meets_requirement and found.count == 6
 
 
-def test_coverage_alone_needs_no_count_and_a_size_cut_short_claims_nothing():
+def test_size_accepts_coverage_alone_and_reports_failure_when_cut_short():
     route = pl.Problem(
         region=pl.Corridor(path=[(0, 0), (6000, 0)], width=50, depth=100),
         beacons=pl.Beacons(depth=100),

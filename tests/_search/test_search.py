@@ -1,3 +1,5 @@
+"""Tests of `pl.optimize` in open water: its optima, its constraints and its interruptions."""
+
 from functools import partial
 
 import numpy as np
@@ -37,7 +39,7 @@ def test_benchmark_cases_reach_the_best_known_value(case, name):
 
 
 @pytest.mark.parametrize("reduce", ["mean", "worst"])
-def test_a_tank_and_utm_numbers_give_the_same_answer(reduce):
+def test_the_result_does_not_depend_on_the_scale_or_the_origin(reduce):
     jobs = disc_job(), disc_job(scale=0.02), disc_job(origin=(605_000, 9_072_000))
     values = [optimize(j.replace(objective={"reduce": reduce}), starts=16).value for j in jobs]
     assert values == pytest.approx([values[0]] * 3, rel=2e-4)
@@ -98,7 +100,7 @@ def test_min_range_holds_to_every_point_of_a_long_track():
 
 
 @pytest.mark.parametrize("step", ["_search.solve.best_ring", "_jobs.result_fields.bound_for"])
-def test_ctrl_c_before_or_after_the_descents_keeps_the_layout_too(monkeypatch, step):
+def test_ctrl_c_before_or_after_the_local_searches_also_keeps_the_layout(monkeypatch, step):
     def interrupt(*_):
         raise KeyboardInterrupt
 
@@ -108,7 +110,7 @@ def test_ctrl_c_before_or_after_the_descents_keeps_the_layout_too(monkeypatch, s
     oracle.assert_feasible(disc_job(), result.beacons)
 
 
-def test_all_beacons_fixed():
+def test_a_layout_of_only_fixed_beacons_is_returned_unchanged():
     fixed = [[900, 0, 0], [0, 900, 5], [-700, -700, 0]]
     result = optimize(disc_job(count=3, fixed=fixed))
     assert result.beacons.tolist() == (np.array(fixed) * [1, 1, -1]).tolist()
@@ -147,7 +149,7 @@ def test_infeasible_constraints_are_named_with_the_nearest_value(changes, messag
         optimize(disc_job().replace(**changes))
 
 
-def test_two_separate_clashes_are_both_named():
+def test_two_separate_conflicts_between_constraints_are_both_named():
     area = pl.Disc(center=(0, 0), radius=100)
     problem = disc_job(area=area, min_separation=500).replace(ranging={"max_range": 500})
     with pytest.raises(pl.InfeasibleError, match=r"No one change.*max_range.*min_separation"):
@@ -163,7 +165,7 @@ def test_an_unobservable_set_up_names_the_remedy(beacons, remedy):
 
 
 def solved(problems, **options):
-    """Each problem that is not refused, with its result. Most must be solved."""
+    """Optimize each problem, and return the (problem, result) pairs. Most must not be refused."""
     results = []
     for problem in problems:
         try:
@@ -177,7 +179,7 @@ def solved(problems, **options):
 
 
 @pytest.mark.parametrize("first_seed", [0, 6])
-def test_random_problems_end_feasible_and_truly_scored(first_seed):
+def test_random_problems_end_feasible_with_values_that_match_the_oracle(first_seed):
     for problem, result in solved([random_problem(first_seed + k) for k in range(6)], starts=8):
         oracle.assert_feasible(problem, result.beacons)
         assert not result.violations
@@ -203,7 +205,7 @@ def test_random_problems_with_every_option_end_feasible():
         assert result.value > 0
 
 
-def test_the_result_never_loses_to_an_initial_layout(case, tmp_path):
+def test_the_result_is_never_worse_than_an_initial_layout(case, tmp_path):
     problem, best = case("volume-worst"), np.array(BEST["volume-worst"]["beacons_xyz"])
     np.savetxt(path := tmp_path / "layout.csv", best * [1, 1, -1], delimiter=",")
     poor = best * [0.3, 0.2, 1]
@@ -220,8 +222,8 @@ def test_the_result_never_loses_to_an_initial_layout(case, tmp_path):
         optimize(problem, initial=best[1:])
 
 
-def test_a_time_limit_that_runs_out_after_the_search_gives_up_the_bound(monkeypatch):
-    # The search asks about its own share of the limit, and the bound about the whole.
+def test_a_time_limit_that_runs_out_after_the_search_skips_the_bound(monkeypatch):
+    # The search tests its own share of the time limit, but the bound tests the whole limit.
     monkeypatch.setattr(
         "placement._search.deadline.Deadline.is_past", lambda _, share=1: share == 1
     )

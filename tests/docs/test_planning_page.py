@@ -1,4 +1,4 @@
-"""The examples in docs/planning.md run, and their figures mean what the page says."""
+"""Tests that the examples in docs/planning.md run, and that their values mean what it says."""
 
 import pytest
 from manual import blocks

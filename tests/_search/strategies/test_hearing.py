@@ -1,4 +1,4 @@
-"""Partial hearing, terrain and bent rays, from the kernel up to the search."""
+"""Tests of limited range, terrain and refraction, from the compiled kernel up to the search."""
 
 import numpy as np
 import oracle
@@ -27,8 +27,8 @@ def test_each_point_uses_only_the_beacons_in_range():
     found = [pl.dop(beacons, points, "hdop", ROUTE.ranging, backend=b) for b in ("auto", "torch")]
     for values in found:
         np.testing.assert_allclose(values.detach(), expected, rtol=1e-8)
-    slopes = [torch.autograd.grad(v[v.isfinite()].sum(), beacons) for v in found]
-    torch.testing.assert_close(*slopes)
+    gradients = [torch.autograd.grad(v[v.isfinite()].sum(), beacons) for v in found]
+    torch.testing.assert_close(*gradients)
 
 
 def test_a_beacon_at_exactly_max_range_is_heard():
@@ -37,7 +37,7 @@ def test_a_beacon_at_exactly_max_range_is_heard():
 
 
 @pytest.mark.parametrize("reduce", ["mean", "worst"])
-def test_a_route_is_covered_and_truly_scored(reduce):
+def test_a_route_is_covered_and_its_value_matches_the_oracle(reduce):
     result = pl.optimize(ROUTE.replace(objective={"reduce": reduce}), starts=2)
     values = heard_values(ROUTE, result.beacons, oracle.grid(ROUTE.region, 40_000)[0])
     fixes = values[np.isfinite(values)]
@@ -59,7 +59,7 @@ def test_too_few_beacons_cover_what_they_can():
     assert any("has no fix" in warning for warning in result.warnings)
 
 
-def test_beacons_stand_on_gentle_seabed_and_see_round_the_hill(on_hill):
+def test_beacons_stand_on_gentle_seabed_and_cover_both_sides_of_the_hill(on_hill):
     result = pl.optimize(on_hill.replace(beacons={"max_slope": 12}), starts=2, bound=False)
     x, y, z = result.beacons.T
     assert z == pytest.approx(hill(x, y) + 3, abs=0.3)
@@ -95,7 +95,7 @@ def test_no_beacon_goes_on_land_under_the_seabed_or_off_the_data(tmp_path):
         assert any(line.startswith(f"B{name} ") and fault in line for line in faults.violations)
 
 
-def test_ground_that_is_all_too_steep_names_the_slope_that_would_do(tmp_path, on_hill):
+def test_a_seabed_that_is_too_steep_everywhere_names_the_max_slope_needed(tmp_path, on_hill):
     oracle.write_grid(tmp_path / "ramp.asc", lambda x, y: -600 + x * np.tan(np.radians(20)))
     problem = on_hill.replace(site={"bathymetry": tmp_path / "ramp.asc"}, beacons={"max_slope": 5})
     with pytest.raises(pl.InfeasibleError, match=r"max_slope from 5 to at least 20"):
@@ -119,7 +119,7 @@ def test_gradients_flow_through_the_seabed_and_bent_rays(on_hill, tmp_path):
     assert torch.autograd.gradcheck(total, inputs, eps=1e-3, atol=1e-7, rtol=1e-2)
 
 
-def test_a_custom_loss_shares_the_hearing_and_cannot_abandon_points(on_hill):
+def test_a_custom_loss_uses_the_same_sound_paths_and_must_keep_coverage(on_hill):
     def loss(beacons, points, weights):
         return weights @ pl.dop(beacons, points, "hdop", problem=on_hill)
 
@@ -130,7 +130,7 @@ def test_a_custom_loss_shares_the_hearing_and_cannot_abandon_points(on_hill):
 
 
 @pytest.mark.parametrize("name", ["pipeline-mean", "canyon-mean", "seamount-mean"])
-def test_best_known_layouts_score_as_their_own_program_found(case, name):
+def test_best_known_layouts_have_their_recorded_values(case, name):
     found = pl.assess(case(name), BEST[name]["beacons_xyz"], bound=False)
     assert found.value == pytest.approx(BEST[name]["value"], rel=1e-3)
     assert not found.violations
@@ -144,8 +144,9 @@ def test_the_search_reaches_the_best_known_value(case, name):
     assert result.value / 1.06 <= result.bound <= min(result.value, BEST[name]["value"])
 
 
-def test_a_range_shorter_than_the_water_is_deep_is_named():
+def test_a_max_range_shorter_than_the_water_depth_is_named_in_the_warning():
     problem = pl.load("square").replace(ranging={"max_range": 1000, "min_heard": 3})
     found = pl.assess(problem, pl.polygon_layout(4, 500))
     assert found.no_fix_share == 1
-    assert "the nearest is 2,000 m from the region, beyond max_range = 1000" in found.warnings[0]
+    expected = "The nearest beacon is 2,000 m from the region, beyond max_range = 1000"
+    assert expected in found.warnings[0]

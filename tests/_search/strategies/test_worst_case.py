@@ -1,4 +1,4 @@
-"""The worst case where hearing is partial: found from any seed, and truly reported."""
+"""Tests of the worst-case objective where each point hears only some of the beacons."""
 
 import numpy as np
 import oracle
@@ -24,11 +24,11 @@ def test_two_seeds_agree_and_reach_the_best_known_value(case):
 
 
 @pytest.mark.parametrize("depth", [100, (90, 100)])
-def test_a_cell_too_small_for_the_scan_sets_the_worst_case(depth):
-    """Four beacons each just miss one place, which hears only a poor trio to its east."""
-    place, turns = np.array([137.3, 61.7, -100]), np.radians([0, 90, 180, 270]) + 0.7
+def test_a_cell_too_small_for_the_dense_sample_sets_the_worst_case(depth):
+    """Four beacons are just out of range of one point, which hears only three close together."""
+    point, turns = np.array([137.3, 61.7, -100]), np.radians([0, 90, 180, 270]) + 0.7
     level = np.sqrt(1000.15**2 - 100**2)
-    ring = place + np.column_stack([level * np.cos(turns), level * np.sin(turns), [100] * 4])
+    ring = point + np.column_stack([level * np.cos(turns), level * np.sin(turns), [100] * 4])
     beacons = np.vstack([ring, [[800, -60, 0], [820, 0, 0], [800, 60, 0]]])
     problem = pl.Problem(
         region=pl.Box(x=(0, 400), y=(-200, 200), depth=depth),
@@ -36,7 +36,7 @@ def test_a_cell_too_small_for_the_scan_sets_the_worst_case(depth):
         ranging={"max_range": 1000, "min_heard": 3, "depth_known": True},
         objective={"metric": "hdop", "reduce": "worst"},
     )
-    there = worst_by_brute_force(problem, beacons, place[None])
+    there = worst_by_brute_force(problem, beacons, point[None])
     assert pl.assess(problem, beacons, bound=False).value == pytest.approx(there, rel=5e-3)
 
 

@@ -1,1 +1,1 @@
-"""The public jobs, each wired from the layers below."""
+"""The public functions that do not need torch, built from the lower layers."""

@@ -1,13 +1,13 @@
-"""`pl.assess`: judge any layout."""
+"""The public function `pl.assess`, which evaluates a given layout."""
 
 from typing import TYPE_CHECKING, Any
 
 from placement._jobs.given_layout import given_layout
-from placement._jobs.result_fields import assessed, finished, has_stock_equipment, strategy_for
+from placement._jobs.result_fields import assessed, finished, has_default_equipment, strategy_for
 from placement._jobs.results import Assessment
 from placement._problem.arguments import name_beacons
 from placement._problem.schema.problem import Problem
-from placement._search.solve import reference_layouts
+from placement._search.solve import ReferenceLayouts, reference_layouts
 from placement._search.space import Space
 
 if TYPE_CHECKING:
@@ -24,37 +24,65 @@ def assess(
     compare: bool = True,
     as_laid: bool = False,
 ) -> Assessment:
-    """Every metric over the region, the constraints broken, and the verdict on `[require]`.
+    """Evaluate a layout's accuracy, and check it against a problem's limits and constraints.
+
+    Every metric is computed on a dense sample of the region. A layout that violates a limit or a
+    constraint raises no error: the assessment reports the violation.
 
     Args:
-        problem: The job. Its `count` need not match.
-        beacons: (n, 3) list, array or tensor of x, y, z with z up; or the path of a layout file.
-        loss: A custom loss, as for `optimize`, to give `value` and to tune the ring.
-        box_in: The rows or names of the beacons that are boxed in. By default, those that the
-            file's `box_in` column marks, or else the best set.
-        bound: Whether to work out the value that no layout of this count can beat.
-        compare: Whether to try the rules of thumb, the loss of each beacon and the margins.
-        as_laid: Whether the positions are measured. Then no siting rule or drift applies, a depth
-            wins over the grid, and what differs from the plan is only noted.
+        problem: The job. The layout need not have `beacons.count` beacons.
+        beacons: The layout. Give an (n, 3) list, array or tensor of x, y, z in the scenario's
+            coordinates, with z up in metres. The path of a layout file, or an earlier result, is
+            also accepted.
+        loss: A torch function `loss(beacons, points, weights)` to use in place of the problem's
+            objective, both for `value` and for tuning the reference layouts. It gets float64
+            tensors of shapes (n, 3), (p, 3) and (p,), with positions in ground metres and weights
+            that sum to 1. It returns a tensor of one number.
+        box_in: The beacons that are boxed in (surveyed from the ship), as a list of names or of
+            row numbers counted from 0. The problem must have a calibration. By default, the
+            box-ins are those of the file or the result, or else the best set is chosen.
+        bound: Whether to compute the lower bound: a value of the objective that no layout of this
+            many beacons can beat. Check `bound_proven`, because on terrain it is an estimate.
+        compare: Whether to make three further checks, which take time. They compare the layout
+            with the best ring and the best pattern, remove each beacon in turn, and apply each
+            margin.
+        as_laid: Whether the positions were measured after the beacons were deployed. If so, drift
+            and the rules on where beacons may go do not apply, and a measured depth is used even
+            where it disagrees with the seabed grid. Differences from the plan become notes. No
+            bound and no reference layouts are computed.
 
-    >>> import placement as pl
-    >>> corners = [[x, y, 0] for x in (-2000, 2000) for y in (-2000, 2000)]
-    >>> round(pl.assess(pl.load("square"), corners).metrics["gdop"]["max"], 4)
-    1.7464
+    Returns:
+        An `Assessment`. Its `value` is the objective, `metrics` has the minimum, mean and maximum
+        of each metric, and `meets_requirement` says whether every limit and constraint is met.
+
+    Raises:
+        InputError: If an argument is invalid, or the layout file cannot be read.
+
+    Example:
+        >>> import placement as pl
+        >>> corners = [[x, y, 0] for x in (-2000, 2000) for y in (-2000, 2000)]
+        >>> round(pl.assess(pl.load("square"), corners).metrics["gdop"]["max"], 4)
+        1.7464
     """
     array, names, notes, source, _ = given_layout(problem, beacons, box_in, as_laid)
     count = len(array.beacons)
     if problem.beacons.count not in (None, count):
-        notes += (
-            f"The layout has {count} beacons, where the scenario's count is "
-            f"{problem.beacons.count}."
-            + " It is compared with others of its own count."
-            * (compare and not as_laid),
+        note = (
+            f"The layout has {count} beacons, but the scenario's count is {problem.beacons.count}."
         )
+        if compare and not as_laid:
+            note += f" Any comparison is with other layouts of {count} beacons."
+        notes += (note,)
     strategy = strategy_for(Space.of(array.scene, count), loss)
-    # A laid array has no rival, and is held to none of the rules that a bound relies on.
-    has_rivals = compare and not as_laid and has_stock_equipment(array)
-    references = reference_layouts(strategy) if has_rivals else () if compare else None
+    # Beacons that are already laid cannot be moved, so reference layouts are of no use. They are
+    # also exempt from the constraints that the bound assumes.
+    references: ReferenceLayouts | None
+    if not compare:
+        references = None
+    elif as_laid or not has_default_equipment(array):
+        references = ()
+    else:
+        references = reference_layouts(strategy)
     names = names or name_beacons((), count)
     fields = assessed(problem, strategy, array, names, references, bound and not as_laid)
     return Assessment(source=source, **finished(fields, notes))

@@ -1,4 +1,8 @@
-"""The paper's layouts and bounds as public functions. Arrays are (x, y, z) in metres, z up."""
+"""The public functions for regular layouts, and for the closed forms of Zhao et al. (2020).
+
+In the formulas, n is the number of beacons. GDOP, HDOP and VDOP are the geometric, horizontal and
+vertical dilutions of precision.
+"""
 
 import math
 from typing import Any
@@ -32,141 +36,251 @@ _ORIGIN = (0.0, 0.0, 0.0)
 def polygon_layout(
     count: int, radius: float, center: Any = _ORIGIN, *, rotation: float = 0.0
 ) -> ndarray:
-    """A level, regular polygon (count, 3). With `depth_known` its centre has HDOP 2/√n.
+    """Place beacons at the vertices of a horizontal regular polygon.
 
-    The first beacon lies `rotation` degrees from east towards north.
+    If the vehicle's depth is known, n beacons in this layout give the polygon's centre a
+    horizontal dilution of precision (HDOP) of 2/√n, which is the lowest possible.
 
-    >>> import placement as pl
-    >>> pl.polygon_layout(4, 100 * 2**0.5, (0, 0, -30), rotation=45).round()[:2]
-    array([[ 100.,  100.,  -30.],
-           [-100.,  100.,  -30.]])
+    Args:
+        count: The number of beacons, from 3 to 500.
+        radius: The distance from the centre to each beacon, in metres.
+        center: The centre's x, y, z in metres, with z up.
+        rotation: The direction of the first beacon from the centre, in degrees from east towards
+            north. The other beacons follow anticlockwise.
+
+    Returns:
+        A (count, 3) array of x, y, z in metres.
+
+    Raises:
+        InputError: If `count` is out of range, `radius` is not above 0, or a number is not finite.
+
+    Example:
+        >>> import placement as pl
+        >>> pl.polygon_layout(4, 100 * 2**0.5, (0, 0, -30), rotation=45).round()[:2]
+        array([[ 100.,  100.,  -30.],
+               [-100.,  100.,  -30.]])
     """
     unit = closed_forms.unit_polygon(
-        _ring_count(count), math.radians(as_number(rotation, "rotation"))
+        _as_ring_count(count), math.radians(as_number(rotation, "rotation"))
     )
-    return as_point(center, "center") + _length(radius, "radius") * unit
+    return as_point(center, "center") + _as_length(radius, "radius") * unit
 
 
 def optimal_ring(count: int, point: Any, z: float = 0.0, *, rotation: float = 0.0) -> ndarray:
-    """The ring at level `z`, above or below `point`, that gives it the least GDOP: 3/√n.
+    """Place beacons on the horizontal ring that gives one point the lowest possible GDOP.
 
-    Its radius is √2 times the vertical distance. `rotation` is as in `polygon_layout`.
+    The ring is centred directly above or below the point, and its radius is √2 times the vertical
+    distance to the point. With n beacons and no clock bias, the point's geometric dilution of
+    precision (GDOP) is then 3/√n.
 
-    >>> import placement as pl
-    >>> pl.optimal_ring(4, (0, 0, -2000), rotation=45).round()[0]
-    array([2000., 2000.,    0.])
+    Args:
+        count: The number of beacons, from 3 to 500.
+        point: The vehicle's x, y, z in metres, with z up.
+        z: The z of the ring, in metres. The default is the sea surface.
+        rotation: The direction of the first beacon from the centre, in degrees from east towards
+            north. The other beacons follow anticlockwise.
+
+    Returns:
+        A (count, 3) array of x, y, z in metres.
+
+    Raises:
+        InputError: If `z` equals the point's z, `count` is out of range, or a number is not finite.
+
+    Example:
+        >>> import placement as pl
+        >>> pl.optimal_ring(4, (0, 0, -2000), rotation=45).round()[0]
+        array([2000., 2000.,    0.])
     """
     x, y, level = as_point(point, "point")
     if (z := as_number(z, "z")) == level:
         raise InputError(
-            f"z = {z:g} is the point's own level, where ranges say nothing about depth. Give a "
-            "level above or below it; or, with depth_known, use polygon_layout."
+            f"z = {z:g} is the point's own level, and ranges from that level cannot fix the "
+            "point's depth. Give a z above or below the point. If the depth is known, use "
+            "polygon_layout instead."
         )
     return polygon_layout(count, math.sqrt(2) * abs(z - level), (x, y, z), rotation=rotation)
 
 
 def platonic_layout(count: int, radius: float, center: Any = _ORIGIN) -> ndarray:
-    """The Platonic solid with 4, 6, 8, 12 or 20 vertices, each `radius` from `center`.
+    """Place beacons at the vertices of a Platonic solid.
 
-    The centre has GDOP 3/√n, and √(10/n) with a clock bias.
+    With n beacons, the geometric dilution of precision (GDOP) at the solid's centre is 3/√n, or
+    √(10/n) if the fix also solves for a clock bias. Both values are the lowest possible.
 
-    >>> import placement as pl
-    >>> pl.is_optimal(pl.platonic_layout(12, 500), (0, 0, 0), pl.Ranging(clock_bias=True))
-    True
+    Args:
+        count: The number of beacons: 4 (tetrahedron), 6 (octahedron), 8 (cube), 12 (icosahedron)
+            or 20 (dodecahedron).
+        radius: The distance from the centre to each beacon, in metres.
+        center: The centre's x, y, z in metres, with z up.
+
+    Returns:
+        A (count, 3) array of x, y, z in metres.
+
+    Raises:
+        InputError: If no solid has `count` vertices, `radius` is not above 0, or a number is not
+            finite.
+
+    Example:
+        >>> import placement as pl
+        >>> pl.is_optimal(pl.platonic_layout(12, 500), (0, 0, 0), pl.Ranging(clock_bias=True))
+        True
     """
     if as_whole_number(count, "count", 1) not in closed_forms.SOLID_COUNTS:
         raise InputError(
-            f"count = {count} fits no Platonic solid. Use one of {closed_forms.SOLID_COUNTS}, or "
-            "optimal_ring for any other count."
+            f"count = {count} fits no Platonic solid. Use one of {closed_forms.SOLID_COUNTS}. "
+            "For any other count from 3 up, use optimal_ring."
         )
-    return as_point(center, "center") + _length(radius, "radius") * closed_forms.unit_solid(count)
+    return as_point(center, "center") + _as_length(radius, "radius") * closed_forms.unit_solid(
+        count
+    )
 
 
 def best_ring(problem: Problem) -> ndarray:
-    """The allowed regular ring about the region's centroid that best serves the objective.
+    """Find the best regular ring of beacons around the centroid of a problem's region.
 
-    Its radius, rotation and depth are chosen. The layout is (n, 3) in the scenario's own
-    coordinates, with any fixed beacons first.
+    The ring's radius, rotation and depth are tuned to minimise the problem's objective within its
+    constraints. The ring is a reference layout, which shows how much `optimize` gains.
+
+    Args:
+        problem: The job. Its `beacons.count` gives the number of beacons, including fixed ones.
+
+    Returns:
+        An (n, 3) array of x, y, z in the scenario's coordinates, with z up in metres. Any fixed
+        beacons come first, and the other beacons form the ring.
 
     Raises:
-        InfeasibleError: No such ring meets the constraints.
+        InputError: If the problem has no `beacons.count`, has only fixed beacons, or uses dead
+            reckoning.
+        InfeasibleError: If no ring was found that meets the constraints.
 
-    >>> import placement as pl
-    >>> square = pl.load("square")
-    >>> round(pl.assess(square, pl.best_ring(square)).value, 3)
-    1.542
+    Example:
+        >>> import placement as pl
+        >>> square = pl.load("square")
+        >>> round(pl.assess(square, pl.best_ring(square)).value, 3)
+        1.542
     """
     scene = scene_of(problem)
     space = Space.of(scene, scene.count())
     if "ring" not in scene.accuracy.reference_patterns:
-        raise InputError("Nobody lays a ring for this kind of job. Use best_pattern.")
+        raise InputError(
+            "A ring is not a reference layout for this kind of job. Use best_pattern instead."
+        )
     if not space.free:
         raise InputError(
             f"All {space.count} beacons are fixed, so none is left for a ring. Raise beacons.count."
         )
     if (layout := ring.best_ring(built_in_strategy(space))) is None:
         raise InfeasibleError(
-            f"No regular ring of {space.free} beacons about the region's centre meets the "
-            "constraints. Relax them, or use optimize, which is not held to a ring."
+            f"No regular ring of {space.free} beacons around the region's centre was found that "
+            "meets the constraints. Relax the constraints, or use optimize, which is not "
+            "restricted to rings."
         )
     return scene.frame.from_metres(layout)
 
 
 def best_pattern(problem: Problem) -> ndarray:
-    """The best rule-of-thumb layout: a ladder along a corridor, or else a lattice.
+    """Find the best regular pattern of beacons for a problem, such as a ladder or a lattice.
 
-    The ladder is paired or staggered, and the lattice square or triangular. Under dead reckoning it
-    is a staggered row along the track, which may start with a pair. Its spacing and offset
-    are tuned to the objective. The layout is (n, 3) in the scenario's own coordinates, with any
-    fixed beacons first; `assess` chooses its box-ins.
+    The pattern is a reference layout, of the kind that a surveyor would draw by hand. Its spacing
+    and offset are tuned to minimise the problem's objective. The kind of pattern depends on the
+    job:
+
+    - Along a corridor, it is a ladder: two rows of beacons, either paired or staggered.
+    - Under dead reckoning, it is a staggered row along the track, which may start with a pair.
+    - Otherwise, it is a square or triangular lattice.
+
+    Args:
+        problem: The job. Its `beacons.count` gives the number of beacons, including fixed ones.
+
+    Returns:
+        An (n, 3) array of x, y, z in the scenario's coordinates, with z up in metres. Any fixed
+        beacons come first. Pass the array to `assess` to choose the beacons to box in.
 
     Raises:
-        InfeasibleError: No such layout meets the constraints.
+        InputError: If the problem has no `beacons.count`, or has only fixed beacons.
+        InfeasibleError: If no pattern was found that meets the constraints.
 
-    >>> import placement as pl
-    >>> pl.best_pattern(pl.load("square")).shape
-    (4, 3)
+    Example:
+        >>> import placement as pl
+        >>> pl.best_pattern(pl.load("square")).shape
+        (4, 3)
     """
     scene = scene_of(problem)
     strategy = built_in_strategy(Space.of(scene, scene.count()))
     if not strategy.space.free:
-        raise InputError(f"All {scene.count()} beacons are fixed. Raise beacons.count.")
+        raise InputError(
+            f"All {scene.count()} beacons are fixed, so none is left for a pattern. "
+            "Raise beacons.count."
+        )
     found = pattern.best_pattern(strategy)
     if found is None or network_shortfall(BeaconArray(scene, found[1])):
         raise InfeasibleError(
-            f"No ladder or lattice of {strategy.space.free} beacons meets the constraints. Relax "
-            "them, or use optimize, which is not held to a pattern."
+            f"No ladder or lattice of {strategy.space.free} beacons was found that meets the "
+            "constraints. Relax the constraints, or use optimize, which is not restricted to "
+            "regular patterns."
         )
     return scene.frame.from_metres(found[1])
 
 
 def point_bound(count: int, metric: str = "gdop", ranging: Ranging = _DEFAULT_RANGING) -> float:
-    """The value that `count` beacons cannot beat at any point; `inf` if too few for a fix.
+    """Return the lowest value that a metric can have at any point, with `count` beacons.
 
-    HDOP is at least 2/√n. GDOP is at least 3/√n, or √(10/n) with a clock bias. Errors in metres
-    take the noise at `min_range`.
+    With n beacons, HDOP is at least 2/√n. GDOP is at least 3/√n, or √(10/n) with a clock bias. For
+    an error in metres, the bound takes the range noise at `ranging.min_range`, where the noise is
+    lowest.
 
-    >>> import placement as pl
-    >>> pl.point_bound(4), pl.point_bound(4, "hdop")
-    (1.5, 1.0)
+    Args:
+        count: The number of beacons, 1 or more.
+        metric: A dilution of precision ("gdop", "pdop", "hdop", "vdop" or "tdop"), a 1-sigma
+            error ("gpa", "hpa" or "vpa"), or a 95% error ("thu" or "tvu").
+        ranging: The range noise, and the unknowns that a fix solves for. The default has 1 m of
+            noise, and solves for x, y and z.
+
+    Returns:
+        The lower bound, which is in metres for an error and has no unit for a dilution of
+        precision. It is `inf` if `count` beacons are too few for a fix.
+
+    Raises:
+        InputError: If an argument is invalid, or the metric is not defined under `ranging`.
+
+    Example:
+        >>> import placement as pl
+        >>> pl.point_bound(4), pl.point_bound(4, "hdop")
+        (1.5, 1.0)
     """
-    check_metric(metric, _ranging(ranging))
+    check_metric(metric, _as_ranging(ranging))
     if as_whole_number(count, "count", 1) < max(unknowns(ranging), ranging.min_heard or 0):
         return math.inf
     return least_at_a_point(metric_params(metric, ranging), int(count), ranging.min_range)
 
 
 def ring_dop(count: int, radius: float, height: float, metric: str = "gdop") -> float:
-    """`gdop`, `hdop` or `vdop` at `height` above or below the centre of a regular ring.
+    """Return the dilution of precision (DOP) at a point on the axis of a regular ring of beacons.
 
-    In the ring's own plane only HDOP is finite, and it needs `depth_known`.
+    For n beacons at a slant range s from the point, HDOP = 2s / (radius · √n) and
+    VDOP = s / (|height| · √n). GDOP is √(HDOP² + VDOP²). The fix has no clock bias.
 
-    >>> import placement as pl
-    >>> round(pl.ring_dop(4, 2000 * 2**0.5, 1000, "hdop"), 4)
-    1.0607
+    Args:
+        count: The number of beacons in the ring, from 3 to 500.
+        radius: The ring's radius, in metres.
+        height: The point's distance above or below the ring's centre, in metres.
+        metric: "gdop" (geometric), "hdop" (horizontal) or "vdop" (vertical).
+
+    Returns:
+        The dilution of precision, which has no unit. At a height of 0, GDOP and VDOP are `inf`,
+        and the HDOP holds only if the vehicle's depth is known.
+
+    Raises:
+        InputError: If `metric` is not one of the three, `count` is out of range, `radius` is not
+            above 0, or a number is not finite.
+
+    Example:
+        >>> import placement as pl
+        >>> round(pl.ring_dop(4, 2000 * 2**0.5, 1000, "hdop"), 4)
+        1.0607
     """
     dops = closed_forms.on_ring_axis(
-        _ring_count(count), _length(radius, "radius"), as_number(height, "height")
+        _as_ring_count(count), _as_length(radius, "radius"), as_number(height, "height")
     )
     if not isinstance(metric, str) or metric not in dops:
         raise InputError(f"metric = {metric!r} has no closed form. Use one of: {', '.join(dops)}.")
@@ -176,33 +290,51 @@ def ring_dop(count: int, radius: float, height: float, metric: str = "gdop") -> 
 def is_optimal(
     beacons: Any, point: Any, ranging: Ranging = _DEFAULT_RANGING, *, tolerance: float = 1e-3
 ) -> bool:
-    """Whether a layout reaches the GDOP of `point_bound` at a point. Many layouts do.
+    """Test whether a layout gives one point the lowest possible GDOP, that of `point_bound`.
 
-    It does if HᵀH is a multiple of the identity. With a clock bias the directions must also sum
-    to zero, and with `depth_known` they must be level. `tolerance` is for each entry of HᵀH / n.
+    Let each row of H be the unit vector from the point to one of the n beacons. The layout is
+    optimal if HᵀH is a multiple of the identity matrix. With a clock bias, the unit vectors must
+    also sum to zero. With a known depth, they must be horizontal. Many layouts pass this test.
 
-    >>> import placement as pl
-    >>> pl.is_optimal([[900, 0, 0], [0, 50, 0], [0, 0, -7]], (0, 0, 0))
-    True
+    Args:
+        beacons: An (n, 3) list, array or tensor of x, y, z in metres, with z up.
+        point: The vehicle's x, y, z in metres.
+        ranging: The unknowns that a fix solves for, which are x, y and z by default. If
+            `min_heard` is set, the point must also hear that many beacons, and beacons beyond
+            `max_range` are not heard.
+        tolerance: The most by which any entry of HᵀH / n may differ from its optimal value.
+
+    Returns:
+        True if the layout is optimal for the point, within the tolerance.
+
+    Raises:
+        InputError: If an array has the wrong shape, or another argument is invalid.
+
+    Example:
+        >>> import placement as pl
+        >>> pl.is_optimal([[900, 0, 0], [0, 50, 0], [0, 0, -7]], (0, 0, 0))
+        True
     """
     offsets = as_layout(beacons) - as_point(point, "point")
-    miss = closed_forms.distance_from_optimal(offsets, metric_params("gdop", _ranging(ranging)))
-    return miss <= as_positive_number(tolerance, "tolerance") and len(offsets) >= (
-        ranging.min_heard or 0
-    )
+    params = metric_params("gdop", _as_ranging(ranging))
+    deviation = closed_forms.distance_from_optimal(offsets, params)
+    has_enough_beacons = len(offsets) >= (ranging.min_heard or 0)
+    return deviation <= as_positive_number(tolerance, "tolerance") and has_enough_beacons
 
 
-def _length(value: Any, name: str) -> float:
+def _as_length(value: Any, name: str) -> float:
+    """Return the argument `name` as a float, checking that it is finite and above 0."""
     return as_positive_number(as_number(value, name), name)
 
 
-def _ring_count(count: Any) -> int:
+def _as_ring_count(count: Any) -> int:
+    """Return `count` as an int, checking that it is from 3 to `MAX_BEACONS`."""
     if as_whole_number(count, "count", 3) > MAX_BEACONS:
         raise InputError(f"count = {count} is over the limit of {MAX_BEACONS} beacons. Use fewer.")
     return int(count)
 
 
-def _ranging(ranging: Any) -> Ranging:
+def _as_ranging(ranging: Any) -> Ranging:
     if not isinstance(ranging, Ranging):
         raise InputError(f"ranging = {ranging!r} must be a pl.Ranging, such as problem.ranging.")
     return ranging

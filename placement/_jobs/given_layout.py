@@ -1,4 +1,4 @@
-"""Layouts that a user gives, as arrays or as files."""
+"""Conversion of the layouts that a user gives as arrays, files or earlier results."""
 
 import os
 from dataclasses import dataclass
@@ -20,27 +20,49 @@ from placement._problem.schema.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """What a layout's file would hold: its places, its names and its further columns."""
+    """The contents of a layout file, held in memory.
+
+    Attributes:
+        beacons: The (n, 3) positions, in the scenario's coordinates.
+        names: The name of each beacon.
+        specs: The optional columns, such as `sigma` and `box_in`, each as an (n,) array.
+    """
 
     beacons: ndarray
     names: tuple[str, ...]
     specs: dict[str, ndarray]
 
 
-class Given(NamedTuple):
+class GivenLayout(NamedTuple):
+    """A user's layout after conversion, with the details that came with it.
+
+    Attributes:
+        array: The layout in ground metres, with its hardware and its box-ins.
+        names: The name of each beacon, or None if the layout came without names.
+        notes: Sentences for the user on what was inferred or ignored in reading the layout.
+        source: The path of the layout's file, or None if the layout did not come from a file.
+        has_box_ins: Whether the user gave the box-ins. If not, any box-ins were chosen here.
+    """
+
     array: BeaconArray
     names: tuple[str, ...] | None = None
-    notes: tuple[str, ...] = ()  # on what was inferred from a file
+    notes: tuple[str, ...] = ()
     source: Path | None = None
-    has_box_ins: bool = False  # whether they were given, and not chosen
+    has_box_ins: bool = False
 
 
 def given_layout(
     problem: Problem, beacons: Any, box_in: Any = None, as_laid: bool = False
-) -> Given:
-    """From (n, 3) in the scenario's coordinates, a file's path, or a result.
+) -> GivenLayout:
+    """Convert a user's layout to ground metres, and attach its hardware and its box-ins.
 
-    The box-ins are `box_in`, or else the file's or the result's, or else the best.
+    Args:
+        problem: The job that the layout is for.
+        beacons: An (n, 3) array in the scenario's coordinates, the path of a layout file, an
+            earlier result, or `Columns`.
+        box_in: The names or row numbers of the beacons that are boxed in. If None, the box-ins
+            that come with `beacons` are used, or else the best set is chosen.
+        as_laid: Whether the positions were measured after deployment, so that they do not drift.
     """
     scene, names, source = scene_of(problem), None, None
     notes: tuple[str, ...] = ()
@@ -57,44 +79,65 @@ def given_layout(
         source = Path(beacons).absolute()
         beacons, names, notes, specs = read_layout(Path(beacons), problem)
     layout = scene.frame.to_metres(as_layout(beacons))
+    # Rows that match a fixed beacon take its hardware. The layout's own columns override that.
     hardware, fixed = scene.stock(len(layout)), scene.find_fixed(layout)
     hardware[fixed >= 0] = scene.hardware(len(scene.fixed))[fixed[fixed >= 0]]
     set_specs(hardware, specs)
 
-    chosen = specs["box_in"] == 1 if "box_in" in specs else None
+    box_in_mask = specs["box_in"] == 1 if "box_in" in specs else None
     if box_in is not None:
-        chosen = beacon_mask(box_in, names or name_beacons((), len(layout)), "box_in")
-    if scene.calibration is None and chosen is not None:
-        if box_in is not None and chosen.any():
-            raise InputError("box_in needs a calibration. Add [calibration], or leave box_in out.")
-        unused = "The layout's box_in column was not used: the scenario has no [calibration]."
-        notes, chosen = (*notes, unused) if chosen.any() else notes, None
-    array = with_box_in(BeaconArray(scene, layout, hardware, chosen))
-    return Given(array, names, notes, source, chosen is not None)
+        box_in_mask = beacon_mask(box_in, names or name_beacons((), len(layout)), "box_in")
+    if scene.calibration is None and box_in_mask is not None:
+        if box_in is not None and box_in_mask.any():
+            raise InputError(
+                "box_in needs a calibration, but the scenario has none. Add [calibration], or "
+                "leave box_in out."
+            )
+        if box_in_mask.any():
+            notes += (
+                "The layout's box_in column was not used, because the scenario has no "
+                "[calibration].",
+            )
+        box_in_mask = None
+    array = with_box_in(BeaconArray(scene, layout, hardware, box_in_mask))
+    return GivenLayout(array, names, notes, source, box_in_mask is not None)
 
 
 def initial_layouts(problem: Problem, initial: Any) -> list[ndarray]:
-    """One layout or several, each in ground metres with the fixed beacons first."""
-    scene, count, layouts = scene_of(problem), scene_of(problem).count(), []
-    for each in initial if holds_several(initial) else [initial]:
+    """Convert the `initial` argument of `optimize`, one layout or several, to a list of layouts.
+
+    Each layout returned is an (n, 3) array in ground metres, with the fixed beacons first. The
+    user's layouts may include the fixed beacons or leave them out.
+
+    Raises:
+        InputError: If a layout has the wrong number of free beacons.
+    """
+    scene = scene_of(problem)
+    count, layouts = scene.count(), []
+    for each in initial if is_several_layouts(initial) else [initial]:
         array, _, _, source, _ = given_layout(problem, each)
         free = array.beacons[~array.is_fixed]
         if len(scene.fixed) + len(free) != count:
-            fixed = f" besides the {len(scene.fixed)} fixed ones" * bool(len(scene.fixed))
+            fixed = f" besides the {len(scene.fixed)} fixed ones" if len(scene.fixed) else ""
             raise InputError(
                 f"{source or 'An initial layout'} has {len(free)} beacons{fixed}, but "
-                f"beacons.count = {count} needs {count - len(scene.fixed)}. Change one of the two."
+                f"beacons.count = {count} needs {count - len(scene.fixed)}. "
+                "Change the layout or the count."
             )
         layouts.append(np.vstack([scene.fixed, free]))
     return layouts
 
 
-def holds_several(initial: Any, depth: int = 0) -> bool:
-    """Whether it is a list of paths or layouts, as opposed to rows of numbers."""
+def is_several_layouts(initial: Any, depth: int = 0) -> bool:
+    """Return whether `initial` is a collection of layouts, as opposed to a single layout.
+
+    A single layout is a path, a result, or numbers nested two deep. A collection is nested one
+    level deeper. `depth` counts the levels of lists that the recursion has already entered.
+    """
     if isinstance(initial, str | os.PathLike | Assessment):
         return depth == 1
     if hasattr(initial, "ndim"):
         return bool(depth + initial.ndim == 3)
     if isinstance(initial, list | tuple):
-        return holds_several(initial[0], depth + 1) if initial else depth == 0
+        return is_several_layouts(initial[0], depth + 1) if initial else depth == 0
     return depth == 3

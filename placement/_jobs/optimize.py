@@ -1,4 +1,4 @@
-"""`pl.optimize`: find the best layout."""
+"""The public function `pl.optimize`, which searches for the best layout."""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -11,7 +11,7 @@ from placement._assessment.results import Check, Progress
 from placement._errors import InputError
 from placement._jobs.given_layout import initial_layouts
 from placement._jobs.pins import Pins
-from placement._jobs.result_fields import finished, searched, strategy_for
+from placement._jobs.result_fields import compute_result_fields, finished, strategy_for
 from placement._jobs.results import Result
 from placement._problem.arguments import as_event, as_positive_number, as_whole_number
 from placement._problem.build.builder import scene_of
@@ -31,6 +31,8 @@ from placement._search.strategies.base import Strategy
 if TYPE_CHECKING:
     from placement._torch.user_code import ConstraintFunction, LossFunction
 
+_SIZE_ADVICE = "Use `size` to find how many beacons are needed, or why more beacons would not help."
+
 
 def optimize(
     problem: Problem,
@@ -47,53 +49,74 @@ def optimize(
     progress: Callable[[Progress], object] | None = None,
     stop: threading.Event | None = None,
 ) -> Result:
-    """The best layout found that meets every constraint. The same seed gives the same layout.
+    """Search for the layout that minimises a problem's objective and meets its constraints.
 
-    Ctrl-C, like `time_limit` and `stop`, ends the search and returns the best layout so far.
+    The search runs a local optimization from many starting layouts, and keeps the best result. The
+    same seed gives the same layout, unless the search is ended early. Ctrl-C, `time_limit` and
+    `stop` each end the search early, and the best layout so far is returned.
 
     Args:
-        problem: The job.
-        loss: A torch function `loss(beacons, points, weights)` to minimise instead of the
-            problem's objective. It gets float64 tensors (n, 3), (p, 3) and (p,).
-        constraints: Torch functions `g(beacons)`, each of which must be at most 0 in every entry.
-        initial: A layout, the path of one, or a list of those, to be among the starts.
-        pin: The names or rows of beacons in `initial` that must keep their marks. They still
-            drift, and every beacon keeps its row and its name.
-        seed: Picks the starts.
-        starts: How many descents to make. By default, as many as a fixed amount of work allows.
-        ring_start: Whether the best ring and the best pattern are among the starts.
-        bound: Whether to work out the value that no layout of this count can beat.
-        time_limit: Seconds for the whole call, not counting compilation. The bound is given up
-            first, and then the rest of the search.
-        progress: Called now and then with `.share` done, and the best `.value` and `.beacons`.
-        stop: An event that another thread may set, to end the search.
+        problem: The job. Its `beacons.count` gives the number of beacons, including fixed ones.
+        loss: A torch function `loss(beacons, points, weights)` to minimise in place of the
+            problem's objective. It gets float64 tensors of shapes (n, 3), (p, 3) and (p,), with
+            positions in ground metres and weights that sum to 1. It returns a tensor of one
+            number.
+        constraints: A list of torch functions `g(beacons)`. Each gets the (n, 3) beacons in ground
+            metres, and returns a tensor whose entries must all be at most 0.
+        initial: A layout to start from, or a list of such layouts. Each is an (n, 3) array of
+            x, y, z in the scenario's coordinates, the path of a layout file, or an earlier result.
+        pin: The beacons of `initial` that must stay at their planned positions, as a list of names
+            or of row numbers counted from 0. `initial` must then be a single layout, and every
+            beacon keeps its row and its name. Unlike a fixed beacon, a pinned beacon still drifts.
+        seed: The seed for the random starts, a whole number from 0 up.
+        starts: The number of starting layouts. By default, the search chooses the number from an
+            iteration budget, which does not depend on the computer's speed.
+        ring_start: Whether the best regular ring and the best regular pattern are among the
+            starting layouts.
+        bound: Whether to compute the lower bound: a value of the objective that no layout of this
+            many beacons can beat. Check `bound_proven`, because on terrain it is an estimate.
+        time_limit: The time allowed for the whole call, in seconds, not counting compilation. If
+            time is short, the bound is dropped first, and then the search is cut short.
+        progress: A function to call from time to time with one argument. The argument's `share` is
+            the fraction of the search that is done. Its `value` and `beacons` are the objective
+            and the (n, 3) array of the best layout so far. `beacons` is None until there is one.
+        stop: An event that another thread can set to end the search.
+
+    Returns:
+        A `Result`. Its `beacons` is the (n, 3) layout in the scenario's coordinates, with z up,
+        and its `value` is the objective. The layout can still violate a limit under `[require]`,
+        so check `meets_requirement`.
 
     Raises:
-        InputError: An argument is wrong, or no layout of this kind could give a fix.
-        InfeasibleError: No layout was found that meets the constraints.
+        InputError: If an argument is invalid, or no allowed layout could give a fix.
+        InfeasibleError: If no layout was found that meets the constraints.
 
-    >>> import placement as pl
-    >>> round(pl.optimize(pl.load("square")).value, 3)
-    1.542
+    Example:
+        >>> import placement as pl
+        >>> round(pl.optimize(pl.load("square")).value, 3)
+        1.542
     """
     scene, seed = scene_of(problem), as_whole_number(seed, "seed", 0)
-    space = _constrained(Space.of(scene, scene.count()), constraints)
-    judge = strategy = strategy_for(space, loss)
-    pins = (
-        None
-        if pin is None or (isinstance(pin, list | tuple) and not pin)
-        else Pins(problem, initial, pin)
-    )
+    space = _add_user_constraints(Space.of(scene, scene.count()), constraints)
+    # Pins change the scene that is searched, but the result is assessed in the original scene.
+    original_strategy = strategy = strategy_for(space, loss)
+    has_no_pins = pin is None or (isinstance(pin, list | tuple) and not pin)
+    pins = None if has_no_pins else Pins(problem, initial, pin)
     if pins:
-        space = _constrained(
-            Space.of(pins.scene, space.count), [*map(pins.in_users_rows, constraints)]
+        space = _add_user_constraints(
+            Space.of(pins.scene, space.count), [*map(pins.wrap_user_function, constraints)]
         )
-        strategy = strategy_for(space, loss and pins.in_users_rows(loss))
+        strategy = strategy_for(space, loss and pins.wrap_user_function(loss))
     if loss is None:
         check_observable(space)
     check_enough_for_baselines(space)
     starts = None if starts is None else as_whole_number(starts, "starts", 1)
-    layouts = [pins.start] if pins else () if initial is None else initial_layouts(problem, initial)
+    if pins:
+        layouts = [pins.start]
+    elif initial is not None:
+        layouts = initial_layouts(problem, initial)
+    else:
+        layouts = []
     time_limit = None if time_limit is None else as_positive_number(time_limit, "time_limit")
     with Deadline(time_limit, as_event(stop)) as deadline:
 
@@ -111,56 +134,67 @@ def optimize(
         if found.score.faults and space.free and not found.stopped:
             raise missing_baselines_error(space, found)
         if loss is not None and found.score.value == np.inf:
-            check_observable(space)  # It is the likeliest cause.
+            check_observable(space)  # Report the likeliest cause first, if it applies.
             raise InputError(
-                "The loss was inf or NaN at every layout tried. `pl.dop` is inf where there is no "
-                "fix: pass it `problem=problem`, or cap it with `.clamp(max=...)`."
+                "The loss was inf or NaN at every layout tried. One possible cause is that "
+                "`pl.dop` is inf at points without a fix. Pass `problem=problem` to `pl.dop`, or "
+                "cap its values with `.clamp(max=...)`."
             )
         if pins:
-            found = replace(found, array=pins.restored(found.array, not judge.runs_user_code))
+            found = replace(
+                found, array=pins.restore_order(found.array, not original_strategy.runs_user_code)
+            )
         names = pins.names if pins else None
-        fields = searched(problem, judge, found, seed, bound, deadline.is_past, names)
+        fields = compute_result_fields(
+            problem, original_strategy, found, seed, bound, deadline.is_past, names
+        )
     if found.score.excess:
-        fields["warnings"] += (_nearest(fields),)
+        fields["warnings"] += (_describe_violated_limits(fields),)
     elif loss is None:
-        fields["warnings"] += _advice(scene, fields["requirements"])
+        fields["warnings"] += _advise_on_violated_limits(scene, fields["requirements"])
     return Result(**finished(fields))
 
 
-def _constrained(space: Space, functions: "Sequence[ConstraintFunction]") -> Space:
+def _add_user_constraints(space: Space, functions: "Sequence[ConstraintFunction]") -> Space:
+    """Return `space` with each of the user's constraint `functions` added to its constraints."""
     if not isinstance(functions, list | tuple):
         raise InputError(f"constraints = {functions!r:.60} must be a list. Write constraints=[g].")
     if not functions:
         return space
-    from placement._torch.user_code import UserConstraint  # Only these need torch.
+    from placement._torch.user_code import UserConstraint  # Import torch only when needed.
 
-    more = (UserConstraint(function, k, space) for k, function in enumerate(functions))
-    return replace(space, constraints=(*space.constraints, *more))
+    added = (UserConstraint(function, k, space) for k, function in enumerate(functions))
+    return replace(space, constraints=(*space.constraints, *added))
 
 
-def _nearest(fields: dict[str, Any]) -> str:
+def _describe_violated_limits(fields: dict[str, Any]) -> str:
+    """Write the warning for a result that violates an enforced limit, given its `fields`."""
     missed = [check.name for check in fields["requirements"] if not check.met]
     for zone in fields["zones"]:
         missed += [f"{zone['name']}: {k}" for k, c in zone["requirements"].items() if not c["met"]]
     return (
-        f"No layout was found that meets every limit. This is the nearest, and it misses "
-        f"{'; '.join(missed)}. `size` finds the count that it takes, or why none will do."
+        "No layout was found that meets every limit. The closest layout found violates these "
+        f"limits: {'; '.join(missed)}. {_SIZE_ADVICE}"
     )
 
 
-def _advice(scene: Scene, requirements: Sequence[Check]) -> tuple[str, ...]:
-    """A limit that the search did not aim at may well be within reach."""
+def _advise_on_violated_limits(scene: Scene, requirements: Sequence[Check]) -> tuple[str, ...]:
+    """Return a warning that says what to try if the layout violates any of the `requirements`.
+
+    If the search did not aim at a violated limit, the advice is to enforce the limits. If the
+    search aimed at coverage and fell short, the advice is to run `size`. Otherwise the tuple is
+    empty.
+    """
     objective = scene.objective
     if not (missed := [check.name for check in requirements if not check.met]):
         return ()
     aimed_at = {"coverage", objective.metric if objective.reduce == "worst" else ""}
     if is_enforced(scene, scene.require) or set(missed) <= aimed_at:
-        can_size = not scene.hears_every_beacon and "coverage" in missed
-        return (
-            "`size` finds the count that meets the requirement, or why none will do.",
-        ) * can_size
+        if "coverage" in missed and not scene.hears_every_beacon:
+            return (_SIZE_ADVICE,)
+        return ()
     return (
-        f"The layout minimises the {objective.reduce} {objective.metric}, and misses the required "
-        f"{' and '.join(missed)}. With enforce = true under [require] the search aims at the "
-        "limits too; `size` finds the count it takes, or why none will do.",
+        f"The search minimised the {objective.reduce} {objective.metric}, and the layout does not "
+        f"meet the required {' and '.join(missed)}. Set enforce = true under [require] to make the "
+        f"search aim at the limits too. {_SIZE_ADVICE}",
     )

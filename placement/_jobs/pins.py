@@ -1,4 +1,7 @@
-"""Beacons that a search must leave on their marks. It takes them as fixed ones that still drift."""
+"""Pinned beacons, which a search must leave at their planned positions.
+
+The search treats a pinned beacon as a fixed beacon that still drifts.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from placement._errors import InputError
-from placement._jobs.given_layout import given_layout, holds_several, initial_layouts
+from placement._jobs.given_layout import given_layout, initial_layouts, is_several_layouts
 from placement._problem.arguments import beacon_mask, name_beacons
 from placement._problem.array import BeaconArray
 from placement._problem.box_in import already_boxed_in
@@ -15,39 +18,55 @@ from placement._problem.schema.problem import Problem
 
 
 class Pins:
-    """Between the rows of the user's layout and the search's, which has the unmoved ones first.
+    """The mapping between a user's layout with pinned beacons and the layout that is searched.
+
+    The search needs the fixed beacons first, then the pinned beacons, and then the free beacons.
+    The user's layout may have them in any order, and the result must keep the user's order.
+
+    Args:
+        problem: The job.
+        initial: The user's layout, or a list that holds only that layout.
+        pin: The names or row numbers of the beacons to pin.
 
     Attributes:
-        scene: The one to search in.
-        start: The user's layout in the search's rows.
+        given: The user's layout in ground metres, in the user's order.
+        names: The beacons' names, in the user's order.
+        rows: For each row of the search's layout, the row of the user's layout, as an (n,) array.
+        start: The user's layout (n, 3), in the search's order.
+        scene: The scene to search, in which the pinned beacons are added to the fixed beacons.
     """
 
     def __init__(self, problem: Problem, initial: Any, pin: Any) -> None:
-        if holds_several(initial) and len(initial) == 1:
+        if is_several_layouts(initial) and len(initial) == 1:
             (initial,) = initial
-        if initial is None or holds_several(initial):
-            raise InputError("pin names beacons of a layout. Give exactly one as initial.")
-        initial_layouts(problem, initial)  # It checks the count.
+        if initial is None or is_several_layouts(initial):
+            raise InputError(
+                "pin selects beacons of the initial layout, so initial must be exactly one layout."
+            )
+        initial_layouts(problem, initial)  # This raises an error if the count is wrong.
         given = given_layout(problem, initial)
         self.given, scene = given.array, given.array.scene
-        which = scene.find_fixed(self.given.beacons)
-        if (which >= 0).sum() < len(scene.fixed):
+        fixed_index = scene.find_fixed(self.given.beacons)
+        if (fixed_index >= 0).sum() < len(scene.fixed):
             raise InputError(
-                "With pin, the initial layout must hold the fixed beacons too. Add them."
+                "With pin, the initial layout must include the scenario's fixed beacons. Add the "
+                "missing fixed beacons to the layout."
             )
-        fresh = iter(name_beacons(scene.fixed_names, len(which))[len(scene.fixed) :])
+        new_names = iter(name_beacons(scene.fixed_names, len(fixed_index))[len(scene.fixed) :])
         self.names = given.names or tuple(
-            scene.fixed_names[k] if k >= 0 else next(fresh) for k in which
+            scene.fixed_names[k] if k >= 0 else next(new_names) for k in fixed_index
         )
-        is_pinned = beacon_mask(pin, self.names, "pin") & (which < 0)
-        keys = np.where(which >= 0, which, len(which) + ~is_pinned)
-        self.rows = np.argsort(keys, kind="stable")
+        is_pinned = beacon_mask(pin, self.names, "pin") & (fixed_index < 0)
+        # Sort the fixed beacons first, in the scenario's order, then the pinned, then the free.
+        sort_keys = np.where(fixed_index >= 0, fixed_index, len(fixed_index) + ~is_pinned)
+        self.rows = np.argsort(sort_keys, kind="stable")
         self.start = self.given.beacons[self.rows]
         held = self.rows[: len(scene.fixed) + is_pinned.sum()]
         hardware = self.given.hardware[held]
         specs = {key: hardware[key] for key in hardware.dtype.names or ()}
         boxed = self.given.box_in if given.has_box_ins else already_boxed_in(self.given)
-        specs |= {} if boxed is None else {"box_in": boxed[held].astype(float)}
+        if boxed is not None:
+            specs["box_in"] = boxed[held].astype(float)
         self.scene = scene.changed(
             fixed=self.given.beacons[held],
             fixed_names=tuple(self.names[row] for row in held),
@@ -55,15 +74,20 @@ class Pins:
             pinned=int(is_pinned.sum()),
         )
 
-    def in_users_rows(self, function: Any) -> Callable[..., Any]:
-        """A user's function of the beacons, for the search to call."""
-        back = np.argsort(self.rows).tolist()
+    def wrap_user_function(self, function: Any) -> Callable[..., Any]:
+        """Wrap a user's loss or constraint so that it gets the beacons in the user's order."""
+        user_order = np.argsort(self.rows).tolist()
         if not callable(function):
-            return function  # It is refused where all such are.
-        return lambda beacons, *others: function(beacons[back], *others)
+            return function  # `call_user_function` will raise the error for this value.
+        return lambda beacons, *others: function(beacons[user_order], *others)
 
-    def restored(self, found: BeaconArray, may_reorder: bool) -> BeaconArray:
-        """The search's array in the user's rows. Each moved beacon takes the nearest old name."""
+    def restore_order(self, found: BeaconArray, may_reorder: bool) -> BeaconArray:
+        """Put the layout that the search `found` back into the user's order and original scene.
+
+        If `may_reorder` is true, the free beacons are matched to their initial positions so that
+        the sum of the squared moves is least. Each name then stays near its initial position.
+        Reordering is not safe if a user's function may treat the rows differently.
+        """
         from scipy.optimize import linear_sum_assignment
 
         order, held = np.arange(len(self.rows)), len(self.scene.fixed)

@@ -1,4 +1,4 @@
-"""A layout's assessment, set beside the best ring and the bounds."""
+"""The fields of a result: a layout's accuracy, compared with reference layouts and bounds."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -35,14 +35,17 @@ from placement._search.strategies.choice import built_in_strategy
 if TYPE_CHECKING:
     from placement._torch.user_code import LossFunction
 
-_ROUNDING = 1e-9  # by which an optimal layout may fall below its bound
-_THIN = 3  # An array this many times longer than wide is numbered along its length.
+# Rounding may put an optimal layout's value below its bound by this share of the bound.
+_ROUNDING = 1e-9
+# A layout that is over this many times as long as it is wide is numbered along its length.
+_ELONGATION = 3
 
 
 def strategy_for(space: Space, loss: "LossFunction | None") -> Strategy:
+    """Return the search strategy for a user's `loss`, or the built-in one if `loss` is None."""
     if loss is None:
         return built_in_strategy(space)
-    from placement._torch.custom_loss import custom_loss_strategy  # Only it needs torch.
+    from placement._torch.custom_loss import custom_loss_strategy  # Imports torch.
 
     return custom_loss_strategy(space, loss)
 
@@ -56,7 +59,18 @@ def assessed(
     with_bound: bool,
     is_late: Callable[[], bool] = lambda: False,
 ) -> dict[str, Any]:
-    """The fields of an `Assessment`. With None for `references`, nothing is compared or tried."""
+    """Evaluate a layout, and return the keyword arguments for its `Assessment`.
+
+    Args:
+        problem: The job.
+        strategy: Supplies the constraints, and the user's loss if there is one.
+        array: The layout, in ground metres, with its hardware and its box-ins.
+        names: The name of each beacon.
+        references: The reference layouts to compare with, which may be an empty tuple. None also
+            skips the tests of each margin and of the loss of each beacon.
+        with_bound: Whether to compute the lower bound on the objective.
+        is_late: Returns True once time is up, which abandons the bound.
+    """
     check, layout = DenseCheck(array), array.beacons
     by_ranges = strategy.fixes_by_ranges(layout)
     fields = retry_after_interrupt(summary_fields)(
@@ -64,29 +78,30 @@ def assessed(
     )
     fields |= {"problem": problem, "margins": dict.fromkeys(MARGINS)}
     if references is not None:
-        fields |= retry_after_interrupt(_beside)(strategy, references)
+        fields |= retry_after_interrupt(_summarize_references)(strategy, references)
         fields["outages"] = retry_after_interrupt(outages)(check, names) if by_ranges else ()
     if strategy.is_custom:
         return fields | {"value": strategy.score(layout).value, "custom_loss": True}
-    fields["warnings"] += (*filter(None, [hazards.mirror(array)]),)
+    if mirror_warning := hazards.mirror(array):
+        fields["warnings"] += (mirror_warning,)
     if references is not None:
         fields["margins"] = retry_after_interrupt(try_margins)(check, problem.margins is not None)
-        fields["warnings"] += retry_after_interrupt(_blame)(check)
-    bounding = array.accuracy.bounding_params(array.params(array.scene.objective.metric))
-    if bounding is None:
+        fields["warnings"] += retry_after_interrupt(_warn_about_margins)(check)
+    bound_params = array.accuracy.bounding_params(array.params(array.scene.objective.metric))
+    if bound_params is None:
         return fields
-    fields["point_bound"] = _point_bound(array, bounding)
+    fields["point_bound"] = _compute_point_bound(array, bound_params)
     if with_bound and fields["no_fix_share"] < 1 and len(layout) >= len(array.scene.fixed):
         try:
-            fields["bound"] = _bound(array, fields, is_late)
+            fields["bound"] = _compute_bound(array, fields, is_late)
         except OutOfTimeError:
             fields["warnings"] += ("No time was left for the bound.",)
         except KeyboardInterrupt:
-            fields["warnings"] += ("Ctrl-C skipped the bound.",)
+            fields["warnings"] += ("The bound was skipped because Ctrl-C was pressed.",)
     return fields
 
 
-def searched(
+def compute_result_fields(
     problem: Problem,
     strategy: Strategy,
     found: Solution,
@@ -95,29 +110,49 @@ def searched(
     is_late: Callable[[], bool],
     names: tuple[str, ...] | None = None,
 ) -> dict[str, Any]:
-    """The fields of a `Result`. Without `names`, the beacons are put in order and named."""
+    """Evaluate the layout that a search found, and return the keyword arguments for its `Result`.
+
+    Args:
+        problem: The job.
+        strategy: Supplies the constraints, and the user's loss if there is one.
+        found: The search's best layout, with its reference layouts and its starts.
+        seed: The search's seed, to be recorded.
+        with_bound: Whether to compute the lower bound. A search that was stopped gets no bound.
+        is_late: Returns True once time is up, which abandons the bound.
+        names: The name of each beacon. If None, the free beacons are named B1, B2 and so on. They
+            are first sorted by position, unless a user's function may depend on their order.
+    """
     array, scene = found.array, strategy.scene
     if names is None:
-        array = array if strategy.runs_user_code else _in_walking_order(array)
+        array = array if strategy.runs_user_code else _sort_free_beacons(array)
         names = name_beacons(scene.fixed_names, len(array.beacons))
     with_bound = with_bound and not found.stopped
     fields = assessed(problem, strategy, array, names, found.references, with_bound, is_late)
     if found.stopped:
-        fields["warnings"] += ("The search was stopped early. This is its best layout so far.",)
+        fields["warnings"] += (
+            "The search was stopped early. The result is its best layout so far.",
+        )
     search = {"starts": found.starts, "stopped": found.stopped, "seconds": found.seconds}
     return fields | search | {"seed": seed}
 
 
 def finished(fields: dict[str, Any], notes: tuple[str, ...] = ()) -> dict[str, Any]:
-    """The fields with more `notes`. Those join the warnings, and the least pressing come last."""
+    """Return a result's `fields` with `notes` added, and with every note appended to the warnings.
+
+    Repeated notes are dropped. A note of type `Doubt` may change the answer, so it becomes an
+    ordinary warning. The other notes are the least urgent, so they come last.
+    """
     notes = tuple(dict.fromkeys(notes + fields["notes"]))
     doubts = tuple(str(note) for note in notes if isinstance(note, Doubt))
     notes = tuple(note for note in notes if note not in doubts)
     return fields | {"notes": notes, "warnings": fields["warnings"] + doubts + notes}
 
 
-def has_stock_equipment(array: BeaconArray) -> bool:
-    """Whether a rule of thumb would have the same hardware, and as many box-ins."""
+def has_default_equipment(array: BeaconArray) -> bool:
+    """Return whether a layout has the scenario's own hardware and number of box-ins.
+
+    Reference layouts always have that equipment, so only then is a comparison with them fair.
+    """
     scene, count = array.scene, len(array.beacons)
     if scene.calibration and array.box_in is not None:
         usual = with_box_in(replace(array, box_in=None), by_spacing=True).box_in
@@ -126,58 +161,80 @@ def has_stock_equipment(array: BeaconArray) -> bool:
     return sorted(array.hardware.tolist()) == sorted(scene.hardware(count).tolist())
 
 
-def _beside(strategy: Strategy, references: ReferenceLayouts) -> dict[str, Any]:
-    """The fields that tell how the rules of thumb do. One that breaks a constraint is left out."""
+def _summarize_references(strategy: Strategy, references: ReferenceLayouts) -> dict[str, Any]:
+    """Return the result's fields that report how well the reference layouts do.
+
+    A reference layout is left out if it violates `min_baselines` or the redundancy margin.
+    """
     fields: dict[str, Any] = {"yardstick_misses": {}}
-    for name, layout, score in (each for each in references if not each.score.faults):
+    for name, layout, score in references:
+        if score.faults:
+            continue
         if name == "ring":
             fields |= {"ring_no_fix_share": score.gap, "ring_value": score.value}
         else:
             fields["pattern"] = {"name": name, "value": score.value, "no_fix_share": score.gap}
         if not strategy.is_custom:
-            fields["yardstick_misses"][name] = _misses(strategy, layout, score)
+            fields["yardstick_misses"][name] = _find_violated_limits(strategy, layout, score)
     return fields
 
 
-def _misses(strategy: Strategy, layout: np.ndarray, score: Score) -> tuple[str, ...]:
+def _find_violated_limits(strategy: Strategy, layout: np.ndarray, score: Score) -> tuple[str, ...]:
+    """Return the names of the limits that a reference `layout` violates, reusing its `score`."""
     if 1 - score.terms[0][0] < strategy.scene.require.coverage:
-        return ("coverage",)  # Errors over a part of the region are not worth working out.
+        # Errors over only a part of the region are not worth computing.
+        return ("coverage",)
     known = zip(strategy.terms.all, score.terms, strict=True)
     return tuple(DenseCheck(strategy.objective.array(layout), known=known).missed())
 
 
-def _blame(check: DenseCheck) -> tuple[str, ...]:
-    """Which margin a layout misses its limits by, if one alone is the cause."""
+def _warn_about_margins(check: DenseCheck) -> tuple[str, ...]:
+    """Return a warning for each margin that is the only reason why the layout violates a limit."""
+    if not check.missed():
+        return ()
     margins = check.array.scene.margins
     return tuple(
-        f"This layout meets its limits without margins.{margin} = {getattr(margins, margin):g}. "
-        "Lower that margin, or keep it: `size` finds the count that it takes."
-        for margin in (margins_to_blame(check) if check.missed() else ())
+        f"This layout meets its limits without margins.{margin} = {getattr(margins, margin):g}, "
+        "but not with that margin. Lower the margin, or use `size` to find how many beacons are "
+        "needed to keep it."
+        for margin in margins_to_blame(check)
     )
 
 
-def _point_bound(array: BeaconArray, params: MetricParams) -> float | None:
+def _compute_point_bound(array: BeaconArray, params: MetricParams) -> float | None:
+    """Return the lowest value that this many beacons could give any single point, or None if 0.
+
+    The count leaves out the beacons that the objective assumes to be lost.
+    """
     scene, count = array.scene, len(array.beacons)
-    if (
-        nearest := scene.ranging.min_range
-    ):  # It binds no fixed beacon, and a given layout may break it.
+    if nearest := scene.ranging.min_range:
+        # `min_range` does not apply to fixed beacons, and a user's layout may violate it.
         nearest = min(nearest, scene.region.nearest(array.beacons, array.drift).min())
     return least_at_a_point(params, max(count - scene.objective.lose, 1), nearest) or None
 
 
-def _bound(array: BeaconArray, fields: dict[str, Any], is_late: Callable[[], bool]) -> float | None:
-    bound, value = (
-        bound_for(_as_equipped(array), array.beacons, fields["no_fix_share"], is_late),
-        fields["value"],
-    )
+def _compute_bound(
+    array: BeaconArray, fields: dict[str, Any], is_late: Callable[[], bool]
+) -> float | None:
+    """Compute the lower bound on the objective for layouts with as many beacons as `array`.
+
+    Return None if there is no bound, or if the layout's own value in `fields` disproves the bound.
+    """
+    bound = bound_for(_upgrade_scene(array), array.beacons, fields["no_fix_share"], is_late)
+    value = fields["value"]
     if not bound or bound <= value:
         return bound
-    # But for rounding, a layout below it breaks a constraint, or shows up an estimate.
+    # Rounding aside, a value below the bound means that the layout violates a constraint, or that
+    # the bound was only an estimate and is too high.
     return value if bound - value < _ROUNDING * bound else None
 
 
-def _as_equipped(array: BeaconArray) -> Scene:
-    """For the bound: the scene with hardware and box-ins at least as good as the array's own."""
+def _upgrade_scene(array: BeaconArray) -> Scene:
+    """Return the layout's scene with hardware and box-ins at least as good as the layout's own.
+
+    A bound computed in this scene also holds for a layout whose equipment is better than the
+    scenario's.
+    """
     scene, own = array.scene, array.hardware
     if (
         scene.calibration
@@ -195,16 +252,22 @@ def _as_equipped(array: BeaconArray) -> Scene:
     return scene.changed(ranging=ranging, beacons=scene.beacons.replace(**priors), fixed_specs={})
 
 
-def _in_walking_order(array: BeaconArray) -> BeaconArray:
-    """Free beacons in order along the route or a long array; otherwise clockwise from north."""
+def _sort_free_beacons(array: BeaconArray) -> BeaconArray:
+    """Sort the free beacons by position, so that their numbers are easy to follow on a map.
+
+    The beacons are sorted along the route if there is one, or along the layout's long axis if the
+    layout is elongated. Otherwise they go clockwise from north around the region's centre.
+    """
     fixed = len(array.scene.fixed)
     if len(xy := array.beacons[fixed:, :2] - array.scene.region.centre[:2]) < 2:
         return array
     _, spreads, axes = np.linalg.svd(xy, full_matrices=False)
-    along = xy @ axes[0] * np.sign(axes[0].sum())
-    key = along if spreads[0] > _THIN * spreads[1] else np.arctan2(*xy.T) % (2 * np.pi)
     if (line := array.scene.route_line) is not None:
         key = shapely.line_locate_point(line, shapely.points(array.beacons[fixed:, :2]))
+    elif spreads[0] > _ELONGATION * spreads[1]:
+        key = xy @ axes[0] * np.sign(axes[0].sum())
+    else:
+        key = np.arctan2(*xy.T) % (2 * np.pi)
     order = np.r_[np.arange(fixed), fixed + np.argsort(key)]
     boxed = None if array.box_in is None else array.box_in[order]
     return replace(array, beacons=array.beacons[order], box_in=boxed)

@@ -1,4 +1,7 @@
-"""The results as users get them: the same data, able to show itself."""
+"""The public result classes, which add a text and a notebook display to the plain records.
+
+The records are defined in `_assessment`, which may not import the output layer.
+"""
 
 from placement._assessment import results
 from placement._output.text.display import summary_text
@@ -11,7 +14,8 @@ class Assessment(results.Assessment):
         return summary_text(self)
 
     def _repr_html_(self) -> str:
-        from placement._output.report.page import notebook_page  # Text alone needs no matplotlib.
+        # The import is here so that printing a result as text does not load matplotlib.
+        from placement._output.report.page import notebook_page
 
         return notebook_page(self, summary_text(self))
 

@@ -1,4 +1,4 @@
-"""`pl.size`: the fewest beacons that meet the requirement."""
+"""The public function `pl.size`, which searches for the fewest beacons that meet the limits."""
 
 import threading
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from placement._assessment.results import Progress
 from placement._errors import InputError
-from placement._jobs.result_fields import finished, searched
+from placement._jobs.result_fields import compute_result_fields, finished
 from placement._jobs.results import Sizing
 from placement._problem.arguments import as_event, as_positive_number, as_whole_number
 from placement._problem.build.builder import scene_of
@@ -27,41 +27,63 @@ def size(
     progress: Callable[[Progress], object] | None = None,
     stop: threading.Event | None = None,
 ) -> Sizing:
-    """The layout with the fewest beacons found to meet `[require]`. The problem's count is ignored.
+    """Search for the layout with the fewest beacons that meets a problem's required limits.
 
-    Fixed beacons are kept, and counted. The layout is the best found for the required limits,
-    which the problem's own objective need not be. Arguments are as for `optimize`.
+    The limits are those under `[require]` and those of the zones. For each number of beacons that
+    it tries, the search minimises the largest ratio of an error to its limit. The layout is
+    therefore not always the best for the problem's own objective.
+
+    Ctrl-C, `time_limit` and `stop` each end the search early. The layout may then have more beacons
+    than it needs, or may violate a limit, so check `stopped` and `meets_requirement`.
+
+    Args:
+        problem: The job. Its `beacons.count` is ignored. Its fixed beacons are kept, and are
+            included in the count that is found.
+        seed: The seed for the random starts, a whole number from 0 up.
+        time_limit: The time allowed for the whole call, in seconds, not counting compilation.
+        progress: A function to call from time to time with one argument. The argument's `share` is
+            the fraction of the work that is done. Its `value` and `beacons` are the value and the
+            (n, 3) array of the current search's best layout. `beacons` is None until there is one.
+        stop: An event that another thread can set to end the search.
+
+    Returns:
+        A `Sizing`. Its `beacons` is the (n, 3) layout in the scenario's coordinates, with z up,
+        and its `count` is n. `attempts` lists the counts that were considered. `fewer_ruled_out`
+        is true if one beacon fewer cannot work, as opposed to no such layout having been found.
 
     Raises:
-        InputError: Nothing is required.
-        InfeasibleError: No count was found that meets the requirement. The message says why.
+        InputError: If an argument is invalid, or the problem has no limit that depends on the
+            number of beacons.
+        InfeasibleError: If no number of beacons was found to meet the limits. The message says why.
 
-    >>> import placement as pl
-    >>> found = pl.size(pl.load("square").replace(require={"gpa": 1.7}))
-    >>> found.count, found.fewer_ruled_out
-    (4, True)
+    Example:
+        >>> import placement as pl
+        >>> found = pl.size(pl.load("square").replace(require={"gpa": 1.7}))
+        >>> found.count, found.fewer_ruled_out
+        (4, True)
     """
     scene, seed = scene_of(problem), as_whole_number(seed, "seed", 0)
     time_limit = None if time_limit is None else as_positive_number(time_limit, "time_limit")
     if (scene.hears_every_beacon or not scene.ranges_needed) and not limit_terms(scene):
+        metrics = ", ".join(metric for metric in ERROR_METRICS if metric in scene.metrics)
         raise InputError(
-            "There is nothing to size for. Add a limit on the worst error in metres under "
-            f"[require], in one of: {', '.join(m for m in ERROR_METRICS if m in scene.metrics)}."
+            "There is nothing to size for, because the scenario sets no limit on the error. Under "
+            f"[require], give the largest allowed error in metres for one of: {metrics}."
         )
 
     with Deadline(time_limit, as_event(stop)) as deadline:
         sizer = Sizer(scene, seed, deadline, progress)
         count = sizer.run()
         strategy = built_in_strategy(Space.of(scene, count))
-        is_late = sizer.stopped and not scene.hears_every_beacon
-        references = () if is_late else reference_layouts(strategy)
+        skip_references = sizer.stopped and not scene.hears_every_beacon
+        references = () if skip_references else reference_layouts(strategy)
         found = replace(
             sizer.found[count],
             references=references,
             stopped=sizer.stopped,
             seconds=deadline.elapsed(),
         )
-        fields = searched(problem, strategy, found, seed, True, deadline.is_past)
+        fields = compute_result_fields(problem, strategy, found, seed, True, deadline.is_past)
     return Sizing(
         **finished(fields),
         attempts=sizer.attempts(count),

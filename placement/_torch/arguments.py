@@ -1,4 +1,4 @@
-"""Checks on the arguments of the public torch functions."""
+"""Validation and conversion of the arguments of the public torch functions."""
 
 from typing import Any, NamedTuple
 
@@ -14,24 +14,35 @@ from placement._problem.arguments import beacon_mask, name_beacons
 from placement._problem.build.builder import scene_of
 from placement._problem.scene import Scene
 from placement._problem.schema.problem import Problem, Ranging, check_metric
-from placement._torch.bridge import is_plain
+from placement._torch.bridge import can_use_numpy
 
 _DEFAULT_RANGING = Ranging()
 
 
 class Inputs(NamedTuple):
-    """Checked arguments. The tensors are float64, on one device."""
+    """The validated arguments of a public torch function. The tensors are float64, on one device.
 
-    beacons: Tensor  # (..., n, 3)
-    points: Tensor  # (p, 3)
+    Attributes:
+        beacons: The (..., n, 3) beacon positions of one layout or a batch, in ground metres.
+        points: The (p, 3) vehicle positions, in ground metres.
+        params: The parameters of the metric to compute.
+        scene: The scene of the user's problem, or None if no problem was given.
+        dtype: The precision in which to return the answer.
+        boxed: A (..., n) tensor that is 1 for the beacons that are boxed in and 0 for the others,
+            or None to choose the best set.
+        accuracy: The accuracy model, which computes the covariance of a fix.
+    """
+
+    beacons: Tensor
+    points: Tensor
     params: MetricParams
     scene: Scene | None
-    dtype: torch.dtype  # of the answer
-    boxed: Tensor | None  # (..., n): 1 for the beacons boxed in; None to choose the best
+    dtype: torch.dtype
+    boxed: Tensor | None
     accuracy: AccuracyModel
 
 
-def checked(
+def check_inputs(
     beacons: Any,
     points: Any,
     metric: str,
@@ -39,44 +50,56 @@ def checked(
     problem: Problem | None,
     box_in: Any = None,
 ) -> Inputs:
-    """What a user gave, as the model takes it. No beacon is lost, whatever the problem says."""
+    """Validate the arguments of a public torch function, and convert them to `Inputs`.
+
+    `ranging` defaults to the problem's, or to `Ranging()` if there is no problem. The problem's
+    `lose` is reset to 0, so that every beacon counts.
+
+    Raises:
+        InputError: If an argument has the wrong type, shape or value.
+    """
     scene = None if problem is None else scene_of(problem)
     if ranging is None:
         ranging = scene.ranging if scene else _DEFAULT_RANGING
     if not isinstance(ranging, Ranging):
-        fix = "Pass it as problem=." if isinstance(ranging, Problem) else "Try problem.ranging."
-        raise InputError(f"ranging = {ranging!r:.60} must be a pl.Ranging. {fix}")
+        advice = "Pass it as problem=." if isinstance(ranging, Problem) else "Pass problem.ranging."
+        raise InputError(f"ranging = {ranging!r:.60} must be a pl.Ranging. {advice}")
     check_metric(metric, ranging)
     if scene and not scene.accuracy.has(metric):
         raise InputError(
-            f"This problem has no {metric}. Give metric= one of: {', '.join(scene.metrics)}."
+            f"The metric {metric} is not defined for this problem. Set metric to one of: "
+            f"{', '.join(scene.metrics)}."
         )
     if scene and ranging is not scene.ranging:
         scene = scene.changed(ranging=ranging)
     beacons, points = as_tensor(beacons, "beacons"), as_tensor(points, "points")
     if beacons.ndim < 2 or beacons.shape[-1] != 3 or beacons.shape[-2] == 0:
-        raise InputError(_wrong_shape("beacons", beacons, "(..., n, 3)"))
+        raise InputError(_describe_wrong_shape("beacons", beacons, "(..., n, 3)"))
     if points.ndim != 2 or points.shape[-1] != 3:
-        raise InputError(_wrong_shape("points", points, "(p, 3)"))
+        raise InputError(_describe_wrong_shape("points", points, "(p, 3)"))
 
     dtype = torch.promote_types(beacons.dtype, points.dtype)
     device = points.device if beacons.is_cpu else beacons.device
     beacons, points = beacons.to(device, torch.float64), points.to(device, torch.float64)
-    if is_plain(beacons, points):
-        _finite(beacons.numpy(force=True), "beacons")
-        _finite(points.numpy(force=True), "points")
+    if can_use_numpy(beacons, points):
+        _check_finite(beacons.numpy(force=True), "beacons")
+        _check_finite(points.numpy(force=True), "points")
     params = scene.params(metric) if scene else metric_params(metric, ranging)
     params["lose"] = 0
     accuracy = scene.accuracy if scene else pointwise_model(ranging)
-    return Inputs(beacons, points, params, scene, dtype, _boxed(box_in, scene, beacons), accuracy)
+    return Inputs(
+        beacons, points, params, scene, dtype, _convert_box_in(box_in, scene, beacons), accuracy
+    )
 
 
-def _boxed(box_in: Any, scene: Scene | None, beacons: Tensor) -> Tensor | None:
+def _convert_box_in(box_in: Any, scene: Scene | None, beacons: Tensor) -> Tensor | None:
+    """Convert the names or row numbers in `box_in` to an (n,) tensor of 1s and 0s, or keep None."""
     if box_in is None:
         return None
     if not (scene and scene.calibration):
         raise InputError(
-            "box_in needs a calibration. Pass a problem= that has one, or drop box_in."
+            "box_in needs a calibration. Pass a problem that has one as problem=, or leave "
+            "box_in out."
         )
     count = beacons.shape[-2]
     return beacons.new_tensor(
@@ -85,13 +108,16 @@ def _boxed(box_in: Any, scene: Scene | None, beacons: Tensor) -> Tensor | None:
 
 
 def as_tensor(numbers: Any, name: str) -> Tensor:
-    """A list, array or tensor as a floating-point tensor. Tensors in lists keep their gradients."""
+    """Convert the argument `name`, a list, array or tensor, to a floating-point tensor.
+
+    Tensors inside a list are stacked, so that gradients still flow to them.
+    """
     if isinstance(numbers, Tensor):
         return numbers if numbers.is_floating_point() else numbers.double()
     try:
         if _holds_tensors(numbers):
             return torch.stack([as_tensor(part, name).double() for part in numbers])
-        return torch.from_numpy(_finite(np.array(numbers, dtype=float), name))
+        return torch.from_numpy(_check_finite(np.array(numbers, dtype=float), name))
     except InputError:
         raise
     except (TypeError, ValueError, RuntimeError) as error:
@@ -100,17 +126,24 @@ def as_tensor(numbers: Any, name: str) -> Tensor:
 
 
 def _holds_tensors(nested: Any) -> bool:
+    """Return whether `nested` is a tensor, or a list or tuple with a tensor at any depth."""
     if isinstance(nested, list | tuple):
         return any(_holds_tensors(part) for part in nested)
     return isinstance(nested, Tensor)
 
 
-def _finite(numbers: np.ndarray, name: str) -> np.ndarray:
+def _check_finite(numbers: np.ndarray, name: str) -> np.ndarray:
+    """Return `numbers` unchanged, or raise an InputError that names the first non-finite entry."""
     if not np.isfinite(numbers).all():
         index = np.argwhere(~np.isfinite(numbers))[0]
-        raise InputError(f"{name}{index.tolist()} is {numbers[tuple(index)]}. It must be finite.")
+        raise InputError(
+            f"{name}{index.tolist()} is {numbers[tuple(index)]}. Every value must be finite."
+        )
     return numbers
 
 
-def _wrong_shape(name: str, given: Tensor, wanted: str) -> str:
-    return f"{name} has shape {tuple(given.shape)}. It must be {wanted}: one row of x, y, z each."
+def _describe_wrong_shape(name: str, given: Tensor, wanted: str) -> str:
+    return (
+        f"{name} has shape {tuple(given.shape)}. The shape must be {wanted}, with one row of "
+        "x, y, z for each position."
+    )

@@ -1,7 +1,10 @@
-"""The kernel as a torch operation.
+"""The compiled range-noise kernel, wrapped as torch operations with gradients.
 
-Its threads come from numba's `prange`, which shares torch's OpenMP threads. Those spin for a while
-after every torch operation, so threads of our own would have to fight them for the cores.
+The kernel runs in parallel through numba's `prange`, which shares torch's OpenMP threads. Those
+threads busy-wait for a while after every torch operation, so a separate thread pool would compete
+with them for the cores.
+
+A cotangent is the gradient of the final loss with respect to one output of an operation.
 """
 
 import os
@@ -29,34 +32,44 @@ from placement._model.block import (
 from placement._model.lanes import LANES
 from placement._model.parameters import MetricParams
 from placement._model.range_noise.kernel import sweep_gradients, sweep_values
-from placement._torch.bridge import is_plain, untraced
+from placement._torch.bridge import can_use_numpy, untraced
 
-# Not every threading layer can be entered twice, or after a fork. Without the lock, work is serial.
-_team = threading.Lock()
+_BLOCKS_PER_PAGE = 64  # A block of eight float64 values is 64 bytes, and a memory page is 4,096.
+
+# Some of numba's threading layers cannot be used by two callers at once, or after a fork. A caller
+# that cannot take this lock therefore runs serially. A forked child holds the lock for good.
+_pool_lock = threading.Lock()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: _team.acquire(blocking=False))
+    os.register_at_fork(after_in_child=lambda: _pool_lock.acquire(blocking=False))
 
 
 class Kernel(torch.autograd.Function):
-    """`Kernel.apply(beacons, points, params)`: the metric, for float64 tensors on the CPU."""
+    """A torch operation that computes a metric at each point with the compiled kernel.
+
+    `Kernel.apply(beacons, points, params)` takes float64 CPU tensors of shapes (..., n, 3) and
+    (p, 3), and returns a tensor of shape (..., p).
+    """
 
     @staticmethod
     def forward(ctx: Any, beacons: Tensor, points: Tensor, params: MetricParams) -> Tensor:
         ctx.save_for_backward(beacons, points)
-        ctx.params, ctx.job = params, _Job.of(beacons, points, params)
+        ctx.params, ctx.job = params, _SweepInputs.of(beacons, points, params)
         cuts, layouts, columns, *_ = ctx.job
         found = np.empty((len(layouts), columns.shape[1]))
-        _run(_values, *ctx.job, _scratch(len(cuts), layouts.shape[1], SIGHT_BLOCKS), found)
+        _run_sweep(
+            _values, *ctx.job, _allocate_scratch(len(cuts), layouts.shape[1], SIGHT_BLOCKS), found
+        )
         found = np.ascontiguousarray(found[:, : len(points)])
         return torch.from_numpy(found.reshape(*beacons.shape[:-2], len(points)))
 
     @staticmethod
     @untraced
-    def backward(ctx: Any, *outer: Tensor) -> tuple[Tensor | None, ...]:
+    def backward(ctx: Any, *grad_outputs: Tensor) -> tuple[Tensor | None, ...]:
         beacons, points = ctx.saved_tensors
-        if _needs_plain_torch(outer[0]):
-            return *_plain_gradients(beacons, points, ctx.params, outer[0]), None
-        cotangents = outer[0].numpy(force=True).reshape(len(ctx.job.layouts), len(points))
+        (cotangent,) = grad_outputs
+        if _needs_plain_torch(cotangent):
+            return *_plain_gradients(beacons, points, ctx.params, cotangent), None
+        cotangents = cotangent.numpy(force=True).reshape(len(ctx.job.layouts), len(points))
         of_points = ctx.needs_input_grad[1]
         _, for_layouts, for_points = _weighted_sums(ctx.job, cotangents, of_points)
         return (
@@ -67,10 +80,14 @@ class Kernel(torch.autograd.Function):
 
 
 class FusedMean(torch.autograd.Function):
-    """`FusedMean.apply(beacons, points, weights, params)`: the metric's weighted sum.
+    """A torch operation that computes a metric's weighted sum and its gradient in one pass.
 
-    The weights are the cotangents of the points' values, so one pass gives the sum and its gradient
-    by the beacons. It is inf or NaN if any point has no fix.
+    `FusedMean.apply(beacons, points, weights, params)` takes float64 CPU tensors of shapes
+    (..., n, 3), (p, 3) and (p,), and returns a tensor of shape (...). The sum is inf or NaN if any
+    point has no fix.
+
+    One pass is enough because the weights are the cotangents of the points' values, up to a factor,
+    and are known in advance. Use this operation only if the beacons alone need a gradient.
     """
 
     @staticmethod
@@ -78,25 +95,35 @@ class FusedMean(torch.autograd.Function):
         ctx: Any, beacons: Tensor, points: Tensor, weights: Tensor, params: MetricParams
     ) -> Tensor:
         ctx.save_for_backward(beacons, points, weights)
-        job = _Job.of(beacons, points, params)
+        job = _SweepInputs.of(beacons, points, params)
         sums, for_layouts, _ = _weighted_sums(job, weights.numpy(force=True)[None], False)
         ctx.params, ctx.gradient = params, torch.from_numpy(for_layouts.reshape(beacons.shape))
         return torch.from_numpy(sums.reshape(beacons.shape[:-2]))
 
     @staticmethod
     @untraced
-    def backward(ctx: Any, *outer: Tensor) -> tuple[Tensor | None, ...]:
+    def backward(ctx: Any, *grad_outputs: Tensor) -> tuple[Tensor | None, ...]:
         beacons, points, weights = ctx.saved_tensors
-        if _needs_plain_torch(outer[0]):
-            cotangents = outer[0][..., None] * weights
+        (cotangent,) = grad_outputs
+        if _needs_plain_torch(cotangent):
+            cotangents = cotangent[..., None] * weights
             return *_plain_gradients(beacons, points, ctx.params, cotangents), None, None
-        return outer[0][..., None, None] * ctx.gradient, None, None, None
+        return cotangent[..., None, None] * ctx.gradient, None, None, None
 
 
-class _Job(NamedTuple):
-    """The arguments that both compiled sweeps begin with."""
+class _SweepInputs(NamedTuple):
+    """The leading arguments of both compiled sweeps over the layouts and the points.
 
-    cuts: ndarray  # (threads, 2): each thread's span of the layouts' blocks of points
+    Attributes:
+        cuts: The (threads, 2) start and end of each thread's share of the work. The unit is a block
+            of `LANES` points, and the blocks are numbered through all the layouts in turn.
+        layouts: The (L, n, 3) beacon positions of the L layouts.
+        columns: The points as three rows of x, y and z, padded to a whole number of blocks.
+        links: Always `NO_LINKS`, because every path is straight and clear.
+        param_rows: The metric's parameters, as an array of one record.
+    """
+
+    cuts: ndarray
     layouts: ndarray
     columns: ndarray
     links: ndarray
@@ -104,6 +131,7 @@ class _Job(NamedTuple):
 
     @classmethod
     def of(cls, beacons: Tensor, points: Tensor, params: MetricParams) -> Self:
+        """Convert the tensors to arrays for the kernel, and divide the work among the threads."""
         layouts = as_compiled(beacons.numpy(force=True).reshape(-1, *beacons.shape[-2:]))
         columns = as_columns(points.numpy(force=True))
         blocks = len(layouts) * columns.shape[1] // LANES
@@ -112,59 +140,81 @@ class _Job(NamedTuple):
         return cls(cuts, layouts, columns, NO_LINKS, np.array([params]))
 
 
-def _weighted_sums(job: _Job, cotangents: ndarray, of_points: bool) -> list[ndarray]:
-    """Each layout's sum of cotangents × values; its gradient by the layouts; that by the points.
+def _weighted_sums(job: _SweepInputs, cotangents: ndarray, of_points: bool) -> list[ndarray]:
+    """Compute each layout's sum of cotangents × metric values, and the gradients of those sums.
 
-    `cotangents` has a row for each layout, or one for them all.
+    Args:
+        job: The L layouts, the p points and the metric.
+        cotangents: The weight of each point, as (L, p), or as (1, p) if all layouts share them.
+        of_points: Whether the gradient with respect to the points is needed.
+
+    Returns:
+        The sums (L,), their gradient with respect to the layouts (L, n, 3), and their gradient with
+        respect to the padded points (3, padded p). The last is empty unless `of_points` is true.
     """
     padded = in_blocks(cotangents, 0) if cotangents.shape[1] % LANES else as_compiled(cotangents)
     threads, count = len(job.cuts), job.layouts.shape[1]
-    shapes = (len(job.layouts),), job.layouts.shape, (3, job.columns.shape[1] * of_points)
+    point_columns = job.columns.shape[1] if of_points else 0
+    shapes = (len(job.layouts),), job.layouts.shape, (3, point_columns)
     found = [np.zeros((threads, *shape)) for shape in shapes]
-    scratch = _scratch(threads, count, SIGHT_BLOCKS), _scratch(threads, count, 3)
-    _run(_gradients, *job, *scratch, padded, *found)
+    scratch = _allocate_scratch(threads, count, SIGHT_BLOCKS), _allocate_scratch(threads, count, 3)
+    _run_sweep(_gradients, *job, *scratch, padded, *found)
     return [by_thread.sum(axis=0) for by_thread in found]
 
 
-def _needs_plain_torch(outer: Tensor) -> bool:
-    """Whether a second derivative is wanted, or a batch of first ones."""
-    return torch.is_grad_enabled() or not is_plain(outer)
+def _needs_plain_torch(cotangent: Tensor) -> bool:
+    """Return whether a backward pass must use plain torch in place of the compiled kernel.
+
+    The kernel cannot give second derivatives, and cannot read a batched `cotangent`.
+    """
+    return torch.is_grad_enabled() or not can_use_numpy(cotangent)
 
 
 def _plain_gradients(
-    beacons: Tensor, points: Tensor, params: MetricParams, outer: Tensor
+    beacons: Tensor, points: Tensor, params: MetricParams, cotangent: Tensor
 ) -> list[Any]:
-    """The gradients by beacons and by points, or None for one that needs none."""
-    again = torch.is_grad_enabled()
+    """Backpropagate the metric's `cotangent` (..., p) in plain torch, without the kernel.
+
+    Returns:
+        The gradients with respect to `beacons` and to `points`. An entry is None if its tensor
+        does not require a gradient.
+    """
+    create_graph = torch.is_grad_enabled()
     with torch.enable_grad():
-        ends = [end.view_as(end) for end in (beacons, points)]  # One may derive from the other.
+        # One tensor may have been computed from the other. Views keep their gradients separate.
+        views = [tensor.view_as(tensor) for tensor in (beacons, points)]
         values = fisher.metric(
-            fisher.ranges_between(ends[0], ends[1], params),
+            fisher.ranges_between(views[0], views[1], params),
             params,
             partial(fisher.covariance, params=params),
         )
-    wanted = [end for end in ends if end.requires_grad]
-    found = iter(torch.autograd.grad(values, wanted, outer, create_graph=again))
-    return [next(found) if end.requires_grad else None for end in ends]
+    wanted = [tensor for tensor in views if tensor.requires_grad]
+    found = iter(torch.autograd.grad(values, wanted, cotangent, create_graph=create_graph))
+    return [next(found) if tensor.requires_grad else None for tensor in views]
 
 
-def _scratch(threads: int, beacons: int, blocks: int) -> ndarray:
-    """Threads' rows lie a page apart, or each core would prefetch the other's."""
-    rows = beacons + 64 // blocks + 1
+def _allocate_scratch(threads: int, beacons: int, blocks: int) -> ndarray:
+    """Allocate scratch space for each thread, with a row of `blocks` blocks for each beacon.
+
+    Spare rows keep the threads' data a memory page apart. Otherwise each core would prefetch data
+    that another core is writing.
+    """
+    rows = beacons + _BLOCKS_PER_PAGE // blocks + 1
     return new_scratch(threads * rows, blocks).reshape(threads, rows, -1)
 
 
-def _run(sweep: Callable[..., None], cuts: ndarray, *arguments: ndarray) -> None:
-    if len(cuts) == 1 or not _team.acquire(blocking=False):
+def _run_sweep(sweep: Callable[..., None], cuts: ndarray, *arguments: ndarray) -> None:
+    """Run a compiled `sweep` in parallel, or serially if the work is small or the pool is busy."""
+    if len(cuts) == 1 or not _pool_lock.acquire(blocking=False):
         sweep.py_func(cuts, *arguments)  # type: ignore[attr-defined]
         return
     torch_threads = torch.get_num_threads()
     try:
         sweep(cuts, *arguments)
     finally:
-        if torch.get_num_threads() != torch_threads:  # Numba resets it on first use.
+        if torch.get_num_threads() != torch_threads:  # Numba resets the count on first use.
             torch.set_num_threads(torch_threads)
-        _team.release()
+        _pool_lock.release()
 
 
 @compiled_parallel
@@ -177,9 +227,12 @@ def _values(
     sights: ndarray,
     found: ndarray,
 ) -> None:
+    """Write the metric for each layout and point into `found`, with one thread for each cut."""
     for t in numba.prange(len(cuts)):
-        own = sights[t, : layouts.shape[1]]
-        sweep_values(own, layouts, points, links, param_rows[0], cuts[t, 0], cuts[t, 1], found)
+        thread_sights = sights[t, : layouts.shape[1]]
+        sweep_values(
+            thread_sights, layouts, points, links, param_rows[0], cuts[t, 0], cuts[t, 1], found
+        )
 
 
 @compiled_parallel
@@ -196,6 +249,11 @@ def _gradients(
     for_layouts: ndarray,
     for_points: ndarray,
 ) -> None:
+    """Compute the sums of cotangents × metric values, and their gradients, in parallel.
+
+    Each thread writes to its own row of `sums`, `for_layouts` and `for_points`. The caller adds up
+    those rows. `sights` and `gradients` are scratch space.
+    """
     blocks = points.shape[1] // LANES
     for t in numba.prange(len(cuts)):
         for k in range(len(layouts)):

@@ -1,4 +1,4 @@
-"""How well a scene's beacons are known, as torch sees it."""
+"""The covariance of the beacons' own coordinates, as a differentiable torch function."""
 
 from functools import partial
 
@@ -11,11 +11,14 @@ from placement._problem.array import BeaconArray
 from placement._problem.box_in import with_box_in
 from placement._problem.scene import Scene
 from placement._torch.arguments import Inputs
-from placement._torch.bridge import from_numpy
+from placement._torch.bridge import call_numpy
 
 
 def has_uncertain_beacons(inputs: Inputs) -> bool:
-    """Whether errors in the beacons' coordinates enter the metric. None enters a DOP."""
+    """Return whether errors in the beacons' coordinates affect the metric.
+
+    Such errors affect only the metrics in metres, and never a dilution of precision.
+    """
     if inputs.scene is None or not inputs.params["in_metres"]:
         return False
     hardware = inputs.scene.hardware(inputs.beacons.shape[-2])
@@ -23,10 +26,12 @@ def has_uncertain_beacons(inputs: Inputs) -> bool:
 
 
 def coordinate_covariance(inputs: Inputs) -> Tensor | None:
-    """Σ, (..., 3n, 3n); None if it is 0, or does not count.
+    """Compute the covariance Σ (..., 3n, 3n) of the beacons' coordinates, in m².
 
-    Which baselines there are and which beacons are boxed in is decided by the code that `assess`
-    uses. Both are choices, with no slope.
+    Return None if the coordinates are exact, or if their errors do not affect the metric.
+
+    The baselines and the box-ins are chosen by the same code as in `assess`. Both choices are
+    discrete, so they add nothing to the gradient.
     """
     scene, beacons = inputs.scene, inputs.beacons
     if scene is None or not has_uncertain_beacons(inputs):
@@ -34,27 +39,33 @@ def coordinate_covariance(inputs: Inputs) -> Tensor | None:
     hardware = scene.hardware(beacons.shape[-2])
     if scene.calibration is None:
         return definition.from_priors(beacons, scene.survey, hardware)
-    baselines = from_numpy(partial(_baselines, scene), beacons)
-    return definition.adjusted(beacons, scene.survey, hardware, baselines, boxed_in(inputs))
+    baselines = call_numpy(partial(_find_baselines, scene), beacons)
+    return definition.adjusted(beacons, scene.survey, hardware, baselines, box_in_mask(inputs))
 
 
-def boxed_in(inputs: Inputs) -> Tensor:
-    """(..., n): 1 for the beacons given as boxed in, or else for each layout's best set."""
+def box_in_mask(inputs: Inputs) -> Tensor:
+    """Return a (..., n) tensor that is 1 for the beacons that are boxed in, and 0 for the others.
+
+    If the user gave no box-ins, the best set is chosen for each layout.
+    """
     if inputs.boxed is not None:
         return inputs.boxed
     assert inputs.scene
-    return from_numpy(partial(_best_box_ins, inputs.scene), inputs.beacons)
+    return call_numpy(partial(_choose_box_ins, inputs.scene), inputs.beacons)
 
 
-def _arrays(scene: Scene, layouts: ndarray) -> list[BeaconArray]:
+def _split_batch(scene: Scene, layouts: ndarray) -> list[BeaconArray]:
+    """Split a batch of `layouts` (..., n, 3) into a flat list of `BeaconArray`s."""
     return [BeaconArray(scene, each) for each in layouts.reshape(-1, *layouts.shape[-2:])]
 
 
-def _baselines(scene: Scene, layouts: ndarray) -> ndarray:
-    found = [array.baselines for array in _arrays(scene, layouts)]
+def _find_baselines(scene: Scene, layouts: ndarray) -> ndarray:
+    """Return a (..., n, n) mask of the beacon pairs that have a baseline in each layout."""
+    found = [array.baselines for array in _split_batch(scene, layouts)]
     return np.reshape(found, (*layouts.shape[:-1], layouts.shape[-2]))
 
 
-def _best_box_ins(scene: Scene, layouts: ndarray) -> ndarray:
-    found = np.array([with_box_in(array).box_in for array in _arrays(scene, layouts)])
+def _choose_box_ins(scene: Scene, layouts: ndarray) -> ndarray:
+    """Return a (..., n) mask of the best beacons to box in for each layout."""
+    found = np.array([with_box_in(array).box_in for array in _split_batch(scene, layouts)])
     return found.reshape(layouts.shape[:-1])

@@ -22,7 +22,12 @@ from placement._search.strategies.choice import EXPENSIVE_MODEL, annealing_strat
 from placement._search.strategies.gradient import GradientStrategy
 from placement._torch.arguments import Inputs
 from placement._torch.gaps import gap_penalty
-from placement._torch.user_code import PROBES, LossFunction, call, gradient_of
+from placement._torch.user_code import (
+    PROBE_COUNT,
+    LossFunction,
+    call_user_function,
+    compute_gradient,
+)
 
 
 def custom_loss_strategy(space: Space, loss: LossFunction) -> "CustomLoss":
@@ -33,7 +38,7 @@ def custom_loss_strategy(space: Space, loss: LossFunction) -> "CustomLoss":
         "starts": 4,  # Each start is annealed first, so few are affordable.
         "shortlists": (2, 1),
         "sample_size": GradientStrategy.max_points,
-        # The loss jumps as beacons drop out, so long runs would gain no further digits.
+        # The loss jumps when a point stops hearing a beacon, so long runs would gain no precision.
         "stages": (
             (Stage(penalty_weight=1e3, tolerance=1e-5, max_steps=25),),
             (Stage(penalty_weight=1e3, tolerance=1e-5, max_steps=8),),
@@ -45,22 +50,23 @@ def custom_loss_strategy(space: Space, loss: LossFunction) -> "CustomLoss":
 
 @dataclass(eq=False, kw_only=True)
 class CustomLoss(Strategy):
-    """Minimises a user's torch loss by the penalty method, from many starts.
+    """A strategy that minimises a user's torch loss by the penalty method, from many starts.
 
-    Where each point hears only some beacons, a user's loss knows nothing of coverage. So each start
-    is first annealed on the built-in objective, the loss gets only the points that have a fix, and
-    the other points add a penalty.
+    If points hear only some of the beacons, parts of the region may have no fix, and a user's loss
+    cannot be expected to handle that. So each start is first annealed on the built-in objective.
+    The loss then gets only the points that have a fix, and the other points add a penalty.
 
     Attributes:
         loss: The user's function `loss(beacons, points, weights)`.
         sample_size: The number of points for exploring.
-        point_factors: Multiplies `sample_size`, for exploring and each level of refinement.
+        point_factors: The multiples of `sample_size` for exploring and each level of refinement.
         stages: The stages of the penalty method, for exploring and each level of refinement.
         screened: Under an expensive model, the loss is evaluated on only this many of the reference
             layouts on each grid. The built-in objective chooses them.
-        budget: The evaluations that exploring may make. Each costs about a hundred of the kernel's.
-        pairs_per_evaluation: An evaluation counts once more for every this many pairs of a beacon
-            and a point.
+        budget: The number of evaluations that exploring may make. One evaluation costs about as
+            much as a hundred evaluations by the compiled kernel.
+        pairs_per_evaluation: An evaluation counts once more against the budget for every this many
+            pairs of a beacon and a point.
     """
 
     loss: LossFunction
@@ -93,125 +99,164 @@ class CustomLoss(Strategy):
         """Whether relocated starts help. They do not if every start is annealed first."""
         return self.annealer is None
 
-    def _points(self, size: int) -> tuple[ndarray, ndarray]:
+    def _sample_region(self, size: int) -> tuple[ndarray, ndarray]:
+        """Return about `size` points (p, 3) of the region, without the zones, and their weights."""
         sample = self.terms.sample(size)
         return sample.only(sample.parts == 0)[:2]
 
-    def _call(self, beacons: Tensor, points: ndarray, weights: ndarray) -> Tensor | None:
-        """The loss on copies, so that it may work in place. None if it is not finite."""
+    def _call_loss(self, beacons: Tensor, points: ndarray, weights: ndarray) -> Tensor | None:
+        """Call the user's loss, and return its value, or None if the value is not finite.
+
+        The loss gets copies, so it may change them in place. The weights are scaled to sum to 1. If
+        no point has any weight, the loss is not called and the result is None.
+        """
         if not weights.any():
             return None
         arguments = beacons.clone(), torch.tensor(points), torch.tensor(weights / weights.sum())
         try:
-            value = call(self.loss, "loss", "loss(beacons, points, weights)", *arguments)
-        except torch.linalg.LinAlgError:  # A singular start is only a bad start.
+            value = call_user_function(
+                self.loss, "loss", "loss(beacons, points, weights)", *arguments
+            )
+        except torch.linalg.LinAlgError:  # A singular layout should not end the whole search.
             return None
         if not isinstance(value, Tensor) or value.numel() != 1:
             found = f"shape {tuple(value.shape)}" if isinstance(value, Tensor) else repr(value)
             raise InputError(
-                f"The loss returned {found}, but must return a tensor of one number. "
-                "Reduce it with torch, as in `weights @ pl.dop(beacons, points)`."
+                f"The loss returned {found}, but it must return a tensor of one number. "
+                "Reduce the values with torch, as in `weights @ pl.dop(beacons, points)`."
             )
         return value if value.isfinite() else None
 
     @cached_property
-    def _probes(self) -> list[ndarray]:
+    def _probe_layouts(self) -> list[ndarray]:
+        """Random layouts on which to test how the loss behaves. They never change."""
+        if self.space.free <= 0:
+            return []
         rng = np.random.default_rng(0)
-        return [self.sampler.scattered(rng) for _ in range(PROBES if self.space.free > 0 else 0)]
+        return [self.sampler.scattered(rng) for _ in range(PROBE_COUNT)]
 
-    def _has_own_model(self, layout: ndarray) -> bool:
-        """Whether the loss tells apart points at which ranges give no fix, as bearings or a prior
-        would. One built on `pl.dop` is inf at them all, or capped alike."""
-        array, points = BeaconArray(self.scene, layout), self._points(self.sample_size)[0]
-        unfixed = points[self._has_fix(array, points, False) & ~self._has_fix(array, points, True)]
-        beacons, ends = torch.tensor(layout, requires_grad=True), (unfixed[:1], unfixed[-1:])
-        first, last = (self._call(beacons, point, np.ones(len(point))) for point in ends)
+    def _uses_other_measurements(self, layout: ndarray) -> bool:
+        """Return whether the loss seems to use more than ranges, such as bearings or a prior.
+
+        The test takes two points that hear beacons of `layout` but get no fix from the ranges. A
+        loss built on `pl.dop` is inf at both points, or is capped at the same value. A loss with
+        its own measurements has two different finite values.
+        """
+        array, points = BeaconArray(self.scene, layout), self._sample_region(self.sample_size)[0]
+        no_fix = points[self._has_fix(array, points, False) & ~self._has_fix(array, points, True)]
+        beacons, test_points = torch.tensor(layout, requires_grad=True), (no_fix[:1], no_fix[-1:])
+        first, last = (
+            self._call_loss(beacons, point, np.ones(len(point))) for point in test_points
+        )
         return first is not None and last is not None and (len(points) == 1 or bool(first != last))
 
     @cached_property
-    def _covers_by_ranges(self) -> bool:
-        return not any(map(self._has_own_model, self._probes))
+    def _needs_range_fix(self) -> bool:
+        """Whether the loss needs a fix from ranges, as far as the probe layouts show."""
+        return not any(map(self._uses_other_measurements, self._probe_layouts))
 
     def fixes_by_ranges(self, layout: ndarray) -> bool:
-        return self._covers_by_ranges and not self._has_own_model(layout)
+        return self._needs_range_fix and not self._uses_other_measurements(layout)
 
     def _has_fix(self, array: BeaconArray, points: ndarray, by_ranges: bool) -> ndarray:
+        """Return a (p,) mask of the points that count as having a fix.
+
+        If `by_ranges` is true, the ranges must give a fix. Otherwise a point only has to hear
+        `min_heard` beacons, or one beacon if that is not set.
+        """
         if by_ranges:
             return array.metric_at(points, self.scene.metrics[0]) < np.inf
         return array.heard_at(points) >= (self.scene.ranging.min_heard or 1)
 
-    def _covered(
+    def _evaluate_covered_points(
         self, beacons: Tensor, points: ndarray, weights: ndarray
     ) -> tuple[float, Tensor | None]:
-        """The share without a fix, and the loss over the rest."""
+        """Return the share of the region without a fix, and the loss over the other points."""
         if not self.annealer:
-            return 0.0, self._call(beacons, points, weights)
+            return 0.0, self._call_loss(beacons, points, weights)
         array = BeaconArray(self.scene, beacons.numpy(force=True))
-        fix = self._has_fix(array, points, self._covers_by_ranges)
-        return float(weights[~fix].sum()), self._call(beacons, points[fix], weights[fix])
+        fix = self._has_fix(array, points, self._needs_range_fix)
+        return float(weights[~fix].sum()), self._call_loss(beacons, points[fix], weights[fix])
 
     def _score(self, layout: ndarray, points: ndarray, weights: ndarray) -> Score:
-        gap, value = self._covered(torch.tensor(layout, requires_grad=True), points, weights)
+        """Score `layout` (n, 3) by the user's loss on the given weighted points."""
+        gap, value = self._evaluate_covered_points(
+            torch.tensor(layout, requires_grad=True), points, weights
+        )
         faults = network_shortfall(BeaconArray(self.scene, layout))
         return Score(gap, np.inf if value is None else value.item(), faults=faults)
 
     @torch.enable_grad()
-    def _differentiate(self, layout: ndarray, level: int, unit: float) -> tuple[float, ndarray]:
+    def _differentiate(
+        self, layout: ndarray, level: int, loss_scale: float
+    ) -> tuple[float, ndarray]:
+        """Return the loss plus its penalties for `layout` (n, 3), and the gradient of that sum.
+
+        Args:
+            layout: The beacons' positions, in ground metres.
+            level: The level of refinement, which sets the number of points. Exploring is level 0.
+            loss_scale: The loss's typical change. It multiplies the penalties for points without a
+                fix and for violated limits, so 0 leaves those penalties out.
+        """
         beacons = torch.tensor(layout, requires_grad=True)
-        points, weights = self._points(self.sample_size * self.point_factors[level])
-        gap, value = self._covered(beacons, points, weights)
+        points, weights = self._sample_region(self.sample_size * self.point_factors[level])
+        gap, value = self._evaluate_covered_points(beacons, points, weights)
         if value is None:
             return np.inf, np.zeros(layout.shape)
-        gradient = gradient_of(value, beacons, "loss")
+        gradient = compute_gradient(value, beacons, "loss")
         if gap:
-            price = unit * self._gap_penalty(beacons, points, weights)
-            value = value + price
-            gradient = gradient + (
-                gradient_of(price, beacons, "loss") if price.requires_grad else 0
-            )
+            penalty = loss_scale * self._gap_penalty(beacons, points, weights)
+            value = value + penalty
+            if penalty.requires_grad:
+                gradient = gradient + compute_gradient(penalty, beacons, "loss")
         found = value.item()
-        if self.terms.enforces:  # The built-in loss knows the limits' penalty.
-            slopes = np.zeros(layout.shape)
-            found += unit * self._limits(layout, level, slopes)
-            gradient = gradient + unit * slopes
+        if self.terms.enforces:
+            limit_gradient = np.zeros(layout.shape)
+            found += loss_scale * self._limit_penalty(layout, level, limit_gradient)
+            gradient = gradient + loss_scale * limit_gradient
         return found, gradient
 
-    def _limits(self, layout: ndarray, level: int, gradient: ndarray) -> float:
-        """The enforced limits' penalty and its gradient: the built-in loss, less that without."""
+    def _limit_penalty(self, layout: ndarray, level: int, gradient: ndarray) -> float:
+        """Return the penalty for violating the enforced limits, and write its `gradient` (n, 3).
+
+        The built-in loss includes this penalty. The penalty is therefore the built-in loss with the
+        penalty's weight, minus the built-in loss with a weight of 0.
+        """
         array, terms = self.objective.array(layout, quick=level == 0), self.terms
         param_rows = np.array([array.params(metric) for metric in terms.model_metrics])
-        param_rows["ridge"], param_rows["min_heard"] = (
-            GradientStrategy.ridge,
-            param_rows["min_heard"].clip(max=1),
-        )
-        sample, without = (
-            terms.sample(self.sample_size * self.point_factors[level]),
-            np.zeros(layout.shape),
-        )
+        param_rows["ridge"] = GradientStrategy.ridge
+        param_rows["min_heard"] = param_rows["min_heard"].clip(max=1)
+        sample = terms.sample(self.sample_size * self.point_factors[level])
+        unpenalized_gradient = np.zeros(layout.shape)
         costs = costs_of(terms, param_rows, sample)
         links = array.links(self.scene.accuracy.receiver_positions(sample.places))
         loss, rules = self.objective.smooth_loss(array, costs, links=links), self.space.rules
         weight = float(self.stages[level][-1].penalty_weight)
         found = loss_at(loss, rules, layout, 2, weight, gradient)[0]
-        found -= loss_at(loss, rules, layout, 2, 0.0, without)[0]
-        gradient -= without
+        found -= loss_at(loss, rules, layout, 2, 0.0, unpenalized_gradient)[0]
+        gradient -= unpenalized_gradient
         return found if np.isfinite(found) else 0.0
 
     def _gap_penalty(self, beacons: Tensor, points: ndarray, weights: ndarray) -> Tensor:
+        """Return the differentiable penalty for those of the `points` that have no fix."""
         scene, array = self.scene, BeaconArray(self.scene, beacons.numpy(force=True))
-        gaps = ~self._has_fix(array, points, self._covers_by_ranges)
-        places, params = torch.tensor(points[gaps]), scene.params()
-        inputs = Inputs(beacons, places, params, scene, beacons.dtype, None, scene.accuracy)
-        needed = scene.ranges_needed if self._covers_by_ranges else scene.ranging.min_heard or 1
+        gaps = ~self._has_fix(array, points, self._needs_range_fix)
+        gap_points, params = torch.tensor(points[gaps]), scene.params()
+        inputs = Inputs(beacons, gap_points, params, scene, beacons.dtype, None, scene.accuracy)
+        needed = scene.ranges_needed if self._needs_range_fix else scene.ranging.min_heard or 1
         return gap_penalty(scene, inputs, torch.tensor(weights[gaps]), needed)
 
     @cached_property
-    def _unit(self) -> float:
-        """The loss has no known size, so it is measured by how fast it changes."""
-        found = [self._differentiate(layout, 0, 0.0) for layout in self._probes]
-        slopes = [float(np.linalg.norm(gradient)) for value, gradient in found if value < np.inf]
-        # The lower quartile, since nearly singular layouts are far steeper than the rest.
-        return float(np.quantile(slopes or [0], 0.25) * self.space.scale) or 1.0
+    def _loss_scale(self) -> float:
+        """The loss's typical change when the beacons move by the job's length scale.
+
+        A user's loss may have any size and any offset. Dividing the loss by this number lets the
+        same tolerances and penalty weights suit every loss.
+        """
+        found = [self._differentiate(layout, 0, 0.0) for layout in self._probe_layouts]
+        norms = [float(np.linalg.norm(gradient)) for value, gradient in found if value < np.inf]
+        # Take the lower quartile, because nearly singular layouts have far larger gradients.
+        return float(np.quantile(norms or [0], 0.25) * self.space.scale) or 1.0
 
     def explore(self, layout: ndarray) -> LocalResult:
         covered = self.annealer.explore(layout).layout if self.annealer else None
@@ -222,24 +267,23 @@ class CustomLoss(Strategy):
 
     def refine(self, layout: ndarray, level: int) -> LocalResult:
         def evaluate(layout: ndarray, _: Stage, gradient: ndarray) -> tuple[float, float]:
-            value, slopes = self._differentiate(layout, level, self._unit)
-            gradient[:] = slopes / self._unit
-            return value / self._unit, value
+            value, unscaled_gradient = self._differentiate(layout, level, self._loss_scale)
+            gradient[:] = unscaled_gradient / self._loss_scale
+            return value / self._loss_scale, value
 
         stages = self.stages[level]
         start = self.objective.array(layout, cautious=True, quick=True)
-        held = self.space.holding(start)
-        descent = penalty_method(held, layout, stages, python_runner(held, evaluate), self.halt)
-        if descent.layout is not None and self.scene.calibration:  # A descent is blind to shadows.
-            ended = BeaconArray(self.scene, descent.layout)
-            descent = (
-                LocalResult(layout)
-                if network_shortfall(ended) > network_shortfall(start)
-                else descent
-            )
-        if descent.layout is not None:
-            descent.value = evaluate(descent.layout, stages[-1], np.zeros(layout.shape))[1]
-        return descent
+        space = self.space.holding(start)
+        result = penalty_method(space, layout, stages, python_runner(space, evaluate), self.halt)
+        if result.layout is not None and self.scene.calibration:
+            # The gradient gives no warning that a baseline is about to be blocked. Undo the local
+            # search if it has made the calibration network worse.
+            ended = BeaconArray(self.scene, result.layout)
+            if network_shortfall(ended) > network_shortfall(start):
+                result = LocalResult(layout)
+        if result.layout is not None:
+            result.value = evaluate(result.layout, stages[-1], np.zeros(layout.shape))[1]
+        return result
 
     def score(self, layout: ndarray) -> Score:
         region, weights = self.scene.region, self.scene.region.dense[1]
@@ -254,10 +298,10 @@ class CustomLoss(Strategy):
         if self.annealer and self.objective.expense.per_value > EXPENSIVE_MODEL:
             tried = np.lexsort(self.annealer.screen(layouts, size)[::-1])[: self.screened]
         for k in tried:
-            score = self._score(layouts[k], *self._points(size))
+            score = self._score(layouts[k], *self._sample_region(size))
             gaps[k], values[k] = score.gap + score.faults, score.value
         return gaps, values
 
-    def budget_share(self, descent: LocalResult) -> float:
+    def budget_share(self, result: LocalResult) -> float:
         cost = 1 + self.space.count * self.sample_size / self.pairs_per_evaluation
-        return descent.evaluations * cost / self.budget
+        return result.evaluations * cost / self.budget

@@ -1,4 +1,4 @@
-"""`pl.default_loss`: a scenario's own objective as a torch function."""
+"""The public function `pl.default_loss`, which gives a problem's objective as a torch function."""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,78 +12,113 @@ from placement._errors import InputError
 from placement._problem.build.builder import scene_of
 from placement._problem.scene import Scene
 from placement._problem.schema.problem import Problem
-from placement._torch.arguments import Inputs, as_tensor, checked
+from placement._torch.arguments import Inputs, as_tensor, check_inputs
 from placement._torch.autograd import FusedMean
-from placement._torch.bridge import is_plain, untraced
-from placement._torch.calibration import boxed_in
-from placement._torch.functional import metric_of, suits_kernel
+from placement._torch.bridge import can_use_numpy, untraced
+from placement._torch.calibration import box_in_mask
+from placement._torch.functional import can_use_kernel, compute_metric
 from placement._torch.gaps import gap_penalty
 from placement._torch.hearing import seabed_under
 
-# Draws of the drift. They come in opposite pairs, which cancel the first-order error of so few.
-_DRAWS = 32
+# The number of random displacements that represent drift. So few are enough because they come in
+# opposite pairs, which cancels the first-order sampling error.
+_DRIFT_DRAWS = 32
 
 
 def default_loss(problem: Problem) -> Callable[..., Tensor]:
-    """The problem's objective as `loss(beacons, points, weights)`, with its `lose` and `drift`.
+    """Return a problem's objective as a differentiable torch function.
 
-    Beacons (..., n, 3), the fixed ones first, give a loss (...). It is the weighted mean, or the
-    largest value, over the points that have a fix. Points without one raise it, and their gradient
-    draws in the nearest beacons that they do not hear. If no point has a fix, it is `inf`.
-    The loss takes `box_in=` as `pl.dop` does.
+    The loss is the weighted mean or the maximum of the objective's metric, over the points that
+    have a fix. It includes the problem's `lose`. With `drift`, it is the average over 32 random
+    displacements of the beacons, which are the same at every call.
 
-    >>> import placement as pl
-    >>> problem = pl.load("square")
-    >>> corners = [[x, y, 0] for x in (-2000, 2000) for y in (-2000, 2000)]
-    >>> round(pl.default_loss(problem)(corners, *pl.Layout(problem).sample()).item(), 2)
-    1.57
+    Points without a fix add a penalty, whose gradient pulls the nearest unheard beacons towards
+    those points. If no point has a fix, the loss is `inf`, but it still has that gradient.
+
+    Args:
+        problem: The job, which gives the objective, the site and the sources of error.
+
+    Returns:
+        A function `loss(beacons, points, weights, *, box_in=None)`, which returns a tensor of shape
+        (...) with one value for each layout. Its arguments are:
+
+        - `beacons`: (..., n, 3) positions of one layout or a batch, with any fixed beacons first.
+        - `points`: (p, 3) vehicle positions. All positions are x, y, z in ground metres, with z up.
+        - `weights`: (p,) weights of the points, which the loss scales to sum to 1.
+        - `box_in`: Under a calibration, the names or row numbers of the beacons that are boxed in.
+          By default the best set is chosen for each layout, which makes each call slower.
+
+    Raises:
+        InputError: If `problem` is not a `Problem`. The loss raises this error too, if one of its
+            own arguments is invalid.
+
+    Example:
+        >>> import placement as pl
+        >>> problem = pl.load("square")
+        >>> corners = [[x, y, 0] for x in (-2000, 2000) for y in (-2000, 2000)]
+        >>> points, weights = pl.Layout(problem).sample()
+        >>> round(pl.default_loss(problem)(corners, points, weights).item(), 2)
+        1.57
     """
     scene = scene_of(problem)
 
     @untraced
     def loss(beacons: Any, points: Any, weights: Any, *, box_in: Any = None) -> Tensor:
-        inputs = checked(beacons, points, scene.objective.metric, None, problem, box_in)
+        inputs = check_inputs(beacons, points, scene.objective.metric, None, problem, box_in)
         inputs.params["lose"] = scene.objective.lose
         weights = as_tensor(weights, "weights").to(inputs.points)
         if weights.shape != inputs.points.shape[:1] or not len(weights):
             raise InputError(
-                f"weights has shape {tuple(weights.shape)}, for {len(inputs.points)} points. "
-                "Give one point or more, and a weight for each."
+                f"weights has shape {tuple(weights.shape)}, and there are {len(inputs.points)} "
+                "points. Give at least one point, and a weight for each point."
             )
         if scene.beacons.drift:
-            if scene.calibration and inputs.params["in_metres"]:  # They are chosen before landing.
-                inputs = inputs._replace(boxed=boxed_in(inputs)[..., None, :])
-            inputs = inputs._replace(beacons=_drifted(scene, inputs.beacons))
-        losses = _objective(scene, inputs, weights / weights.sum())
+            if scene.calibration and inputs.params["in_metres"]:
+                # Box-ins are chosen for the planned positions, so every draw shares them.
+                inputs = inputs._replace(boxed=box_in_mask(inputs)[..., None, :])
+            inputs = inputs._replace(beacons=_apply_drift(scene, inputs.beacons))
+        losses = _compute_objective(scene, inputs, weights / weights.sum())
         return (losses.mean(-1) if scene.beacons.drift else losses).to(inputs.dtype)
 
     return loss
 
 
-def _drifted(scene: Scene, beacons: Tensor) -> Tensor:
-    """(..., draws, n, 3): the layouts as they may come to lie. The draws never change."""
+def _apply_drift(scene: Scene, beacons: Tensor) -> Tensor:
+    """Displace the layouts `beacons` (..., n, 3) by random drift, giving (..., draws, n, 3).
+
+    The displacements are the same at every call. A beacon on a stand keeps its height above the
+    seabed.
+    """
     radii = scene.drift_of(beacons.shape[-2])
-    marks = beacons[..., None, :, :]
-    landed = marks + beacons.new_tensor(draw_offsets(radii, _DRAWS, seed=1))
+    planned = beacons[..., None, :, :]
+    landed = planned + beacons.new_tensor(draw_offsets(radii, _DRIFT_DRAWS, seed=1))
     if scene.beacons.height is None:
         return landed
-    rise = (seabed_under(scene, landed) - seabed_under(scene, marks)).nan_to_num()
+    rise = (seabed_under(scene, landed) - seabed_under(scene, planned)).nan_to_num()
     return landed + rise[..., None] * beacons.new_tensor([0, 0, 1])
 
 
-def _objective(scene: Scene, inputs: Inputs, shares: Tensor) -> Tensor:
-    """The mean or the worst over the points with a fix, raised for those without."""
-    others_vary = inputs.points.requires_grad or shares.requires_grad or not is_plain(shares)
-    if scene.objective.reduce == "mean" and not others_vary and suits_kernel(inputs):
+def _compute_objective(scene: Scene, inputs: Inputs, shares: Tensor) -> Tensor:
+    """Compute the mean or the maximum of the metric over the points that have a fix.
+
+    The result has shape (...), and is increased by a penalty for the points without a fix. `shares`
+    (p,) holds the points' weights, which sum to 1.
+    """
+    needs_other_gradients = (
+        inputs.points.requires_grad or shares.requires_grad or not can_use_numpy(shares)
+    )
+    if scene.objective.reduce == "mean" and not needs_other_gradients and can_use_kernel(inputs):
         means = FusedMean.apply(inputs.beacons, inputs.points, shares, inputs.params)
         if np.isfinite(means.numpy(force=True)).all():
             return means
-    values = metric_of(inputs)
-    fix = values.isfinite()
-    values, covered = torch.where(fix, values, 0.0), (fix * shares).sum(-1)
+    values = compute_metric(inputs)
+    has_fix = values.isfinite()
+    values, covered = torch.where(has_fix, values, 0.0), (has_fix * shares).sum(-1)
     if scene.objective.reduce == "worst":
         objective = values.amax(-1)
     else:
         objective = values @ shares / torch.where(covered > 0, covered, 1.0)
-    penalty = gap_penalty(scene, inputs, ~fix * shares, scene.ranges_needed + scene.objective.lose)
+    penalty = gap_penalty(
+        scene, inputs, ~has_fix * shares, scene.ranges_needed + scene.objective.lose
+    )
     return torch.where(covered > 0, objective * (1 + penalty), torch.inf + penalty)

@@ -1,4 +1,4 @@
-"""The model as public torch functions: `pl.dop`, `pl.information`, `pl.covariance`, `pl.heard`."""
+"""The accuracy model as public torch functions, such as `pl.dop` and `pl.covariance`."""
 
 from collections.abc import Callable
 from typing import Any, Literal
@@ -9,9 +9,9 @@ from placement._errors import InputError
 from placement._model import fisher
 from placement._problem.build.builder import scene_of
 from placement._problem.schema.problem import Problem, Ranging
-from placement._torch.arguments import Inputs, as_tensor, checked
+from placement._torch.arguments import Inputs, as_tensor, check_inputs
 from placement._torch.autograd import Kernel
-from placement._torch.bridge import is_plain, untraced
+from placement._torch.bridge import can_use_numpy, untraced
 from placement._torch.calibration import coordinate_covariance
 from placement._torch.hearing import lift_at
 
@@ -27,52 +27,91 @@ def dop(
     box_in: Any = None,
     backend: Literal["auto", "torch"] = "auto",
 ) -> Tensor:
-    """A metric at each point, for one layout or a batch. No fix is `inf`, with zero gradient.
+    """Compute a dilution of precision (DOP), or a position error in metres, at each point.
 
-    Every beacon is alive and in its place: `pl.default_loss` counts `lose` and `drift`.
+    The result is differentiable with respect to the beacons and the points. Every beacon is taken
+    to work and to be at its given position. To include a problem's `lose` and `drift`, use
+    `default_loss`.
 
     Args:
-        beacons: (..., n, 3) list, array or tensor of x, y, z in metres, z up.
-        points: (p, 3) likewise.
-        metric: gdop, pdop, hdop, vdop, tdop, gpa, hpa, vpa, thu or tvu.
-        ranging: The noise, what a fix solves for, and with `min_heard` what is in range. By
-            default the problem's, or else `pl.Ranging()`.
-        problem: Hear as this problem does: its seabed blocks paths, and its water bends them.
-            Errors in metres then count its beacons' own errors too.
-        box_in: Under a calibration, the beacons boxed in, as rows or names. By default each
-            layout's best set, as `pl.assess` picks it, which takes some time at each call.
-        backend: "auto" takes the compiled kernel where it can: on the CPU, outside
-            `torch.func` and forward mode. "torch" always takes plain torch.
+        beacons: The (..., n, 3) beacon positions of one layout or a batch of layouts, as a list,
+            array or tensor. Each row is x, y, z in ground metres, with z up. With `problem`, put
+            its fixed beacons first.
+        points: The (p, 3) vehicle positions, as x, y, z in ground metres, with z up.
+        metric: The quantity to compute. "gdop", "pdop", "hdop", "vdop" and "tdop" are the
+            geometric, position, horizontal, vertical and time DOPs, which have no unit. "gpa",
+            "hpa" and "vpa" are the total, horizontal and vertical 1-sigma errors in metres. "thu"
+            and "tvu" are the horizontal and vertical 95% errors in metres.
+        ranging: The range noise, the unknowns that a fix solves for and, with `min_heard`, the
+            range at which a beacon is heard. The default is the problem's. Without a problem, the
+            default has 1 m of noise and no range limit, and solves for x, y and z.
+        problem: The job whose site and errors to use. Its seabed and obstacles block paths, and its
+            sound-speed profile bends them. Errors in metres also include the errors of its
+            beacons' coordinates, and follow its dead reckoning if it has any.
+        box_in: The beacons that are boxed in (surveyed from the ship), as a list of names or of row
+            numbers counted from 0. The problem must have a calibration. By default the best set is
+            chosen for each layout, which makes each call slower.
+        backend: "auto" uses the faster compiled kernel where it can, which is for range noise alone
+            along straight, clear paths, on the CPU, and outside `torch.func` and forward mode.
+            "torch" always uses plain torch operations.
 
     Returns:
-        A tensor (..., p), computed in float64 and given in the inputs' precision.
+        A tensor of shape (..., p). At a point without a fix, the value is `inf` and its gradient is
+        zero. The values are computed in float64, and returned in the precision of the inputs.
 
-    >>> import placement as pl
-    >>> square = [[1, 1, 0], [-1, 1, 0], [-1, -1, 0], [1, -1, 0]]
-    >>> pl.dop(square, [[0, 0, -1]])
-    tensor([1.5000], dtype=torch.float64)
+    Raises:
+        InputError: If an array has the wrong shape or a non-finite value, the metric is not defined
+            for this `ranging` or `problem`, or another argument is invalid.
+
+    Example:
+        >>> import placement as pl
+        >>> square = [[1, 1, 0], [-1, 1, 0], [-1, -1, 0], [1, -1, 0]]
+        >>> pl.dop(square, [[0, 0, -1]])
+        tensor([1.5000], dtype=torch.float64)
     """
     if backend not in ("auto", "torch"):
         raise InputError(f"backend = {backend!r} is not known. Use 'auto' or 'torch'.")
-    inputs = checked(beacons, points, metric, ranging, problem, box_in)
-    return metric_of(inputs, may_compile=backend == "auto").to(inputs.dtype)
+    inputs = check_inputs(beacons, points, metric, ranging, problem, box_in)
+    return compute_metric(inputs, allow_kernel=backend == "auto").to(inputs.dtype)
 
 
 @untraced
 def information(
     beacons: Any, points: Any, ranging: Ranging | None = None, *, problem: Problem | None = None
 ) -> Tensor:
-    """The Fisher information HᵀWH of the beacons heard at each point, (..., p, k, k), in 1/m².
+    """Compute the Fisher information matrix HᵀWH of the ranges that each point measures.
 
-    The k unknowns are x, y, z and the clock, less those not solved for. It is finite everywhere,
-    with a fix or without, so a prior may be added to it. The arguments are those of `pl.dop`.
+    H has one row for each beacon that the point hears: the unit vector towards that beacon, and a 1
+    if the fix solves for a clock bias. W is diagonal, and holds the inverse variance of each
+    range's noise. The result is differentiable. It is finite even where there is no fix, so a prior
+    can be added to it.
 
-    >>> import placement as pl
-    >>> pl.information([[5, 0, 0], [0, 5, 0]], [[0, 0, 0]], pl.Ranging(sigma=0.5))[0].diagonal()
-    tensor([4., 4., 0.], dtype=torch.float64)
+    Args:
+        beacons: The (..., n, 3) beacon positions of one layout or a batch of layouts, as a list,
+            array or tensor. Each row is x, y, z in ground metres, with z up. With `problem`, put
+            its fixed beacons first.
+        points: The (p, 3) vehicle positions, as x, y, z in ground metres, with z up.
+        ranging: The range noise, the unknowns that a fix solves for and, with `min_heard`, the
+            range at which a beacon is heard. The default is the problem's. Without a problem, the
+            default has 1 m of noise and no range limit, and solves for x, y and z.
+        problem: The job whose site and errors to use. Its seabed and obstacles block paths, and its
+            sound-speed profile bends them. No error other than range noise is included.
+
+    Returns:
+        A tensor of shape (..., p, k, k), in 1/m². The k unknowns are x and y, then z unless
+        `depth_known` is set, and then the clock bias in metres if `clock_bias` is set.
+
+    Raises:
+        InputError: If an array has the wrong shape or a non-finite value, or another argument is
+            invalid.
+
+    Example:
+        >>> import placement as pl
+        >>> pl.information([[5, 0, 0], [0, 5, 0]], [[0, 0, 0]], pl.Ranging(sigma=0.5))[0].diagonal()
+        tensor([4., 4., 0.], dtype=torch.float64)
     """
-    inputs = checked(beacons, points, "gpa", ranging, problem)
-    return fisher.information(ranges_of(inputs)).to(inputs.dtype)
+    inputs = check_inputs(beacons, points, "gpa", ranging, problem)
+    return fisher.information(compute_ranges(inputs)).to(inputs.dtype)
 
 
 @untraced
@@ -84,70 +123,151 @@ def covariance(
     problem: Problem | None = None,
     box_in: Any = None,
 ) -> Tensor:
-    """The covariance of the fix at each point, (..., p, k, k), in m².
+    """Compute the covariance matrix of the position fix at each point.
 
-    It is the whole error: ranging, sound speed, the depth sensor, and with `problem` the beacons'
-    coordinates. The unknowns are those of `pl.information`, and the arguments those of `pl.dop`.
-    Where there is no fix, every entry is `inf`, with zero gradient.
+    The covariance includes the errors of the ranges, the sound speed and the depth sensor. With
+    `problem`, it also includes the errors of the beacons' coordinates. The result is
+    differentiable.
+
+    Args:
+        beacons: The (..., n, 3) beacon positions of one layout or a batch of layouts, as a list,
+            array or tensor. Each row is x, y, z in ground metres, with z up. With `problem`, put
+            its fixed beacons first.
+        points: The (p, 3) vehicle positions, as x, y, z in ground metres, with z up.
+        ranging: The range noise, the unknowns that a fix solves for and, with `min_heard`, the
+            range at which a beacon is heard. The default is the problem's. Without a problem, the
+            default has 1 m of noise and no range limit, and solves for x, y and z.
+        problem: The job whose site and errors to use. Its seabed and obstacles block paths, and its
+            sound-speed profile bends them. Its dead reckoning is used, but its `lose` and `drift`
+            are ignored.
+        box_in: The beacons that are boxed in (surveyed from the ship), as a list of names or of row
+            numbers counted from 0. The problem must have a calibration. By default the best set is
+            chosen for each layout, which makes each call slower.
+
+    Returns:
+        A tensor of shape (..., p, k, k), in m². The k unknowns are x and y, then z unless
+        `depth_known` is set, and then the clock bias in metres if `clock_bias` is set. At a point
+        without a fix, every entry is `inf` and has zero gradient.
+
+    Raises:
+        InputError: If an array has the wrong shape or a non-finite value, or another argument is
+            invalid.
+
+    Example:
+        >>> import placement as pl
+        >>> on_axes = [[5, 0, 0], [0, 5, 0], [0, 0, 5]]
+        >>> pl.covariance(on_axes, [[0, 0, 0]], pl.Ranging(sigma=0.5))[0].diagonal()
+        tensor([0.2500, 0.2500, 0.2500], dtype=torch.float64)
     """
-    inputs = checked(beacons, points, "gpa", ranging, problem, box_in)
-    return _covariance_of(inputs)(ranges_of(inputs)).to(inputs.dtype)
+    inputs = check_inputs(beacons, points, "gpa", ranging, problem, box_in)
+    return _covariance_function(inputs)(compute_ranges(inputs)).to(inputs.dtype)
 
 
 @untraced
 def beacon_covariance(beacons: Any, *, problem: Problem, box_in: Any = None) -> Tensor:
-    """The covariance of the beacons' own coordinates, (..., 3n, 3n) in m²: x, y, z of each in turn.
+    """Compute the covariance matrix of the errors in the beacons' own coordinates.
 
-    It is that after the problem's calibration or, without one, its priors. The arguments are those
-    of `pl.dop`.
+    If the problem has a calibration, the result is the covariance after that calibration, and is
+    differentiable with respect to the beacons. Otherwise the result is diagonal, and holds the
+    squares of each beacon's `position_sigma` and `depth_sigma`.
 
-    >>> import placement as pl
-    >>> problem = pl.load("square").replace(beacons={"position_sigma": 2})
-    >>> pl.beacon_covariance([[0, 0, 0]], problem=problem).diagonal()
-    tensor([4., 4., 0.], dtype=torch.float64)
+    Args:
+        beacons: The (..., n, 3) beacon positions of one layout or a batch of layouts, as a list,
+            array or tensor. Each row is x, y, z in ground metres, with z up. Put the problem's
+            fixed beacons first.
+        problem: The job, which gives the beacons' initial uncertainty and any calibration.
+        box_in: The beacons that are boxed in (surveyed from the ship), as a list of names or of row
+            numbers counted from 0. The problem must have a calibration. By default the best set is
+            chosen for each layout, which makes each call slower.
+
+    Returns:
+        A tensor of shape (..., 3n, 3n), in m². Its rows and columns are x, y and z of the first
+        beacon, then x, y and z of the second beacon, and so on.
+
+    Raises:
+        InputError: If `beacons` has the wrong shape or a non-finite value, or another argument is
+            invalid.
+
+    Example:
+        >>> import placement as pl
+        >>> problem = pl.load("square").replace(beacons={"position_sigma": 2})
+        >>> pl.beacon_covariance([[0, 0, 0]], problem=problem).diagonal()
+        tensor([4., 4., 0.], dtype=torch.float64)
     """
-    scene_of(problem)  # None is no problem here.
+    scene_of(problem)  # Reject None, which `check_inputs` would accept.
     beacons = as_tensor(beacons, "beacons")
-    inputs = checked(beacons, beacons.new_zeros(0, 3), "gpa", None, problem, box_in)
+    inputs = check_inputs(beacons, beacons.new_zeros(0, 3), "gpa", None, problem, box_in)
     size, found = 3 * beacons.shape[-2], coordinate_covariance(inputs)
-    whole = inputs.beacons.new_zeros(*beacons.shape[:-2], size, size)
-    return (whole if found is None else whole + found).to(inputs.dtype)
+    zeros = inputs.beacons.new_zeros(*beacons.shape[:-2], size, size)  # They give the batch shape.
+    return (zeros if found is None else zeros + found).to(inputs.dtype)
 
 
 @untraced
 def heard(
     beacons: Any, points: Any, ranging: Ranging | None = None, *, problem: Problem | None = None
 ) -> Tensor:
-    """Which beacons each point hears: (..., p, n), bool. The arguments are those of `pl.dop`.
+    """Find which beacons each point hears, meaning that they are in range and the path is clear.
 
-    Without `min_heard`, `max_range` is a constraint on the layout, and silences no beacon.
+    `max_range` limits hearing only if `min_heard` is set or the problem has dead reckoning.
+    Otherwise `max_range` is a constraint on the layout, and a beacon beyond it still counts as
+    heard.
+
+    Args:
+        beacons: The (..., n, 3) beacon positions of one layout or a batch of layouts, as a list,
+            array or tensor. Each row is x, y, z in ground metres, with z up. With `problem`, put
+            its fixed beacons first.
+        points: The (p, 3) vehicle positions, as x, y, z in ground metres, with z up.
+        ranging: The ranging settings, which give `max_range` and `min_heard`. The default is the
+            problem's. Without a problem, the default has no range limit.
+        problem: The job whose site to use. Its seabed and obstacles block paths, and its
+            sound-speed profile bends them. Without a problem, every path is clear.
+
+    Returns:
+        A boolean tensor of shape (..., p, n), which is True where the point hears the beacon.
+
+    Raises:
+        InputError: If an array has the wrong shape or a non-finite value, or another argument is
+            invalid.
+
+    Example:
+        >>> import placement as pl
+        >>> ranging = pl.Ranging(max_range=1000, min_heard=3)
+        >>> pl.heard([[500, 0, 0], [2000, 0, 0]], [[0, 0, -100]], ranging)
+        tensor([[ True, False]])
     """
-    return ranges_of(checked(beacons, points, "gpa", ranging, problem)).heard
+    return compute_ranges(check_inputs(beacons, points, "gpa", ranging, problem)).heard
 
 
-def ranges_of(inputs: Inputs) -> fisher.Ranges:
-    """What the points measure, along the scene's paths if it has any."""
+def compute_ranges(inputs: Inputs) -> fisher.Ranges:
+    """Compute the direction and weight of the range from each point to each beacon.
+
+    If the scene has a seabed, obstacles or a sound-speed profile, the paths are traced through it.
+    """
     beacons, points, params, scene = inputs[:4]
     paths = scene and scene.paths
     lift = lift_at(paths, beacons, points, params["reach"].max()) if paths else None
     return fisher.ranges_between(beacons, points, params, lift)
 
 
-def metric_of(inputs: Inputs, may_compile: bool = True) -> Tensor:
-    """The model's metric, (..., p), by the compiled kernel if that covers the case."""
-    if may_compile and suits_kernel(inputs):
+def compute_metric(inputs: Inputs, allow_kernel: bool = True) -> Tensor:
+    """Compute the metric (..., p), with the compiled kernel if that is allowed and possible."""
+    if allow_kernel and can_use_kernel(inputs):
         return Kernel.apply(inputs.beacons, inputs.points, inputs.params)
-    return fisher.metric(ranges_of(inputs), inputs.params, _covariance_of(inputs))
+    return fisher.metric(compute_ranges(inputs), inputs.params, _covariance_function(inputs))
 
 
-def _covariance_of(inputs: Inputs) -> Callable[[fisher.Ranges], Tensor]:
+def _covariance_function(inputs: Inputs) -> Callable[[fisher.Ranges], Tensor]:
+    """Return a function that maps the points' ranges to their covariances (..., p, k, k).
+
+    The covariance of the beacons' coordinates is computed once, and shared by all calls.
+    """
     of_beacons = coordinate_covariance(inputs)
     return lambda ranges: inputs.accuracy.covariance(
         ranges, inputs.points, inputs.params, of_beacons
     )
 
 
-def suits_kernel(inputs: Inputs) -> bool:
+def can_use_kernel(inputs: Inputs) -> bool:
     """Return whether the compiled range-noise kernel can compute the metric for these inputs.
 
     The accuracy model must opt in, all paths must be straight and clear, and the tensors must be
@@ -156,4 +276,4 @@ def suits_kernel(inputs: Inputs) -> bool:
     has_traced_paths = inputs.scene is not None and inputs.scene.paths is not None
     if has_traced_paths or not inputs.accuracy.uses_fast_kernel(inputs.params):
         return False
-    return is_plain(inputs.beacons, inputs.points)
+    return can_use_numpy(inputs.beacons, inputs.points)

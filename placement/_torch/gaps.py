@@ -1,4 +1,4 @@
-"""The price of a gap in coverage, with a gradient that closes it. Every torch loss pays it."""
+"""The differentiable penalty that torch losses add for points without a fix."""
 
 import torch
 from torch import Tensor
@@ -7,26 +7,39 @@ from placement._model import fisher
 from placement._model.costs import GAP_PENALTY, PER_BEACON_SHORT
 from placement._problem.scene import Scene
 from placement._torch.arguments import Inputs
-from placement._torch.functional import ranges_of
+from placement._torch.functional import compute_ranges
 
-# For each range limit by which a missing beacon is too far. The slope must beat the objective's
-# own, which draws beacons out of range. Five times as steep, it only made Adam overshoot.
-_EXCESS_PRICE = 4 * GAP_PENALTY
+# The penalty for an unheard beacon's distance beyond its range limit, per multiple of that limit.
+# Its gradient must outweigh the objective's gradient, which pulls beacons out of range. A value
+# five times as large only made Adam overshoot.
+_OUT_OF_RANGE_PENALTY = 4 * GAP_PENALTY
 
 
 def gap_penalty(scene: Scene, inputs: Inputs, gaps: Tensor, needed: int) -> Tensor:
-    """(...): the share of the objective to add, for `gaps` (..., p) of the region without a fix.
+    """Compute a penalty for the points without a fix, whose gradient pulls beacons towards them.
 
-    A point pays as it does in annealing, but for each missing beacon by how far off that is. A
-    shadow has no slope of its own, but coming nearer tends to clear it.
+    Each such point adds a constant penalty, as it does in simulated annealing. Each beacon that the
+    point lacks adds a further penalty, which grows with the distance to the nearest unheard beacon.
+    A blocked path has no gradient of its own, but moving the beacon closer tends to clear it.
+
+    Args:
+        scene: The job.
+        inputs: The beacons (..., n, 3) and the points (p, 3).
+        gaps: (..., p) weights: a point's share of the region if it has no fix, and otherwise 0.
+        needed: The number of beacons that a point must hear.
+
+    Returns:
+        The penalty for each layout, of shape (...), as a fraction of the objective.
     """
     if scene.hears_every_beacon:
         return GAP_PENALTY * gaps.sum(-1)
-    heard = ranges_of(inputs._replace(beacons=inputs.beacons.detach())).heard
+    heard = compute_ranges(inputs._replace(beacons=inputs.beacons.detach())).heard
     distances = (inputs.beacons[..., None, :, :] - inputs.points[:, None]).norm(dim=-1)
     reach = fisher.of_beacons(inputs.params, "reach", inputs.beacons)
-    length = min(scene.reach, 2 * scene.region.radius) or 1.0
-    prices = GAP_PENALTY * PER_BEACON_SHORT * distances / length
-    prices = prices + _EXCESS_PRICE * (distances / reach - 1).relu()
-    cheapest = torch.where(heard, 0.0, prices).sort(dim=-1).values[..., :needed]
-    return (gaps * (GAP_PENALTY + cheapest.sum(-1))).sum(-1)
+    length_scale = min(scene.reach, 2 * scene.region.radius) or 1.0
+    penalties = GAP_PENALTY * PER_BEACON_SHORT * distances / length_scale
+    penalties = penalties + _OUT_OF_RANGE_PENALTY * (distances / reach - 1).relu()
+    # A heard beacon costs nothing, so the `needed` smallest penalties are those of the heard
+    # beacons and of the unheard beacons that are closest to being heard.
+    smallest = torch.where(heard, 0.0, penalties).sort(dim=-1).values[..., :needed]
+    return (gaps * (GAP_PENALTY + smallest.sum(-1))).sum(-1)

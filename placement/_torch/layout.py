@@ -1,4 +1,4 @@
-"""`pl.Layout`: beacon coordinates as a torch parameter."""
+"""The public class `pl.Layout`, which holds beacon coordinates as a torch parameter."""
 
 from typing import Any, Self
 
@@ -22,21 +22,43 @@ from placement._torch.hearing import seabed_under
 
 
 class Layout(torch.nn.Module):
-    """A layout for any torch optimizer. It starts at `beacons`, or else at random, and feasible.
+    """A beacon layout as a torch module, so that any torch optimizer can move the beacons.
 
-    `coordinates` is the parameter: the free beacons' x, y, z in metres. So a learning rate is in
-    metres too, and `scale / 20` suits Adam on a site of any size.
+    Call the layout to get all its beacons as an (n, 3) tensor. Call `project_` after each step of
+    the optimizer, to move the beacons back inside the problem's constraints. The parameter is in
+    metres, so Adam's learning rate is in metres too. A rate of `scale / 20` suits a site of any
+    size.
 
-    >>> import placement as pl, torch
-    >>> layout = pl.Layout(pl.load("square"))
-    >>> points, weights = layout.sample()
-    >>> adam = torch.optim.Adam(layout.parameters(), lr=layout.scale / 20)
-    >>> for _ in range(400):
-    ...     adam.zero_grad()
-    ...     (loss := weights @ pl.dop(layout(), points)).backward()
-    ...     _ = adam.step(), layout.project_()
-    >>> loss.item() < 1.56
-    True
+    Args:
+        problem: The job, which gives the number of beacons, the constraints and the region.
+        beacons: The starting layout, as (n, 3) rows of x, y, z in the scenario's coordinates, with
+            z up in metres and any fixed beacons first. A layout that violates a constraint is moved
+            to a nearby feasible layout or, if none is found, replaced by a random one. By default,
+            the start is a random feasible layout.
+        seed: The seed for the random layout, a whole number from 0 up.
+
+    Attributes:
+        coordinates: The parameter to optimize: x, y, z of each free beacon, in ground metres.
+        fixed: A tensor with x, y, z of each fixed beacon, in ground metres. It is not optimized.
+
+    Raises:
+        InputError: If the problem has no `beacons.count`, `beacons` has another number of rows, or
+            an argument is invalid.
+        InfeasibleError: If no layout was found that meets the constraints.
+
+    Example:
+        >>> import placement as pl, torch
+        >>> layout = pl.Layout(pl.load("square"))
+        >>> points, weights = layout.sample()
+        >>> adam = torch.optim.Adam(layout.parameters(), lr=layout.scale / 20)
+        >>> for _ in range(400):
+        ...     adam.zero_grad()
+        ...     loss = weights @ pl.dop(layout(), points)
+        ...     loss.backward()
+        ...     _ = adam.step()
+        ...     _ = layout.project_()
+        >>> loss.item() < 1.56
+        True
     """
 
     fixed: Tensor
@@ -48,27 +70,47 @@ class Layout(torch.nn.Module):
         rng = np.random.default_rng(as_whole_number(seed, "seed", 0))
         self._feasible = feasible_layout(LayoutSampler(self._space), rng)
         start = self._feasible if beacons is None else scene.frame.to_metres(as_layout(beacons))
-        if beacons is None and self._lacking(start):  # Chance seldom gives enough baselines.
+        if beacons is None and self._baseline_shortfall(start):
+            # A random layout seldom has enough baselines, so use simulated annealing to find some.
             annealed = next(annealing_strategy(self._space).quick_starts(rng))[1].layout
             start = start if annealed is None else annealed
         if len(start) != self._space.count:
             raise InputError(
                 f"The layout has {len(start)} beacons, but beacons.count = {self._space.count}. "
-                "Give them all, the fixed ones first."
+                "Give a position for every beacon, with the fixed beacons first."
             )
         self.register_buffer("fixed", torch.tensor(scene.fixed))
         self.coordinates = torch.nn.Parameter(torch.tensor(start[len(scene.fixed) :]))
-        settled = make_feasible(self._space, start)
-        self._move_to(self._feasible if settled is None else settled)
+        projected = make_feasible(self._space, start)
+        self._move_to(self._feasible if projected is None else projected)
 
     @property
     def scale(self) -> float:
-        """The size of the job, in metres."""
+        """The job's length scale in metres: the distance over which its geometry changes.
+
+        Example:
+            >>> import placement as pl
+            >>> round(pl.Layout(pl.load("square")).scale)
+            2828
+        """
         return self._space.scale
 
     @untraced
     def forward(self) -> Tensor:
-        """All the beacons, (n, 3), the fixed ones first. With a `height`, z follows the seabed."""
+        """Return the positions of all the beacons as a differentiable tensor.
+
+        Calling the layout, as in `layout()`, runs this method. If the problem sets
+        `beacons.height`, each free beacon's z is computed from the seabed below it.
+
+        Returns:
+            An (n, 3) tensor of x, y, z in ground metres, with z up and the fixed beacons first.
+
+        Example:
+            >>> import placement as pl
+            >>> beacons = pl.Layout(pl.load("square"))()
+            >>> beacons.shape, beacons.requires_grad
+            (torch.Size([4, 3]), True)
+        """
         scene, free = self._space.scene, self.coordinates[:]
         if scene.beacons.height is not None:
             z = seabed_under(scene, free).nan_to_num() + scene.beacons.height
@@ -77,13 +119,36 @@ class Layout(torch.nn.Module):
 
     @property
     def beacons(self) -> np.ndarray:
-        """The layout as an array in the scenario's own coordinates, as `pl.assess` takes it."""
+        """The layout as an (n, 3) NumPy array in the scenario's coordinates, ready for `assess`.
+
+        Example:
+            >>> import placement as pl
+            >>> pl.Layout(pl.load("square")).beacons.shape
+            (4, 3)
+        """
         return self._space.scene.frame.from_metres(self().double().numpy(force=True))
 
     def sample(self, size: int = 1024, *, boundary: bool = False) -> tuple[Tensor, Tensor]:
-        """Points of the region (p, 3), and weights (p,) that give its average.
+        """Return points that represent the problem's region, with weights for averaging over it.
 
-        With `boundary`, points of its edge follow, with no weight: a worst case tends to lie there.
+        Args:
+            size: The number of points. A region of listed points may give fewer, and a
+                dead-reckoning track always gives all of its stations.
+            boundary: Whether to append points on the region's boundary, with a weight of 0. Use
+                this to minimise a worst case, which tends to lie on the boundary.
+
+        Returns:
+            A (p, 3) tensor of x, y, z in ground metres, and a (p,) tensor of weights that sum to 1.
+            The same arguments always give the same points.
+
+        Raises:
+            InputError: If `size` is not a whole number of at least 1.
+
+        Example:
+            >>> import placement as pl
+            >>> points, weights = pl.Layout(pl.load("square")).sample(256)
+            >>> points.shape, weights.sum().item()
+            (torch.Size([256, 3]), 1.0)
         """
         region = self._space.scene.region
         points, weights = region.sample(as_whole_number(size, "size", 1))
@@ -95,25 +160,46 @@ class Layout(torch.nn.Module):
     @untraced
     @torch.no_grad()
     def project_(self) -> Self:
-        """Move to a layout close by that meets every constraint; failing that, to the last one.
+        """Move the beacons, in place, to a nearby layout that meets every constraint.
 
-        No small move makes a baseline, so a start that lacks some is only kept from losing more.
+        If no such layout is found, the beacons go back to the last feasible layout.
+
+        A small move cannot create a baseline between two beacons. So if the layout started with too
+        few baselines, this method only keeps the shortage from growing.
+
+        Returns:
+            This layout.
+
+        Example:
+            >>> import placement as pl, torch
+            >>> layout = pl.Layout(pl.load("square"))  # Its beacons must be at the surface.
+            >>> with torch.no_grad():
+            ...     layout.coordinates[:, 2] = -50
+            >>> bool((layout.project_().beacons[:, 2] == 0).all())
+            True
         """
         layout, last = self().double().numpy(force=True), self._feasible
-        settled = make_feasible(self._space, layout) if np.isfinite(layout).all() else None
-        if settled is not None and self._lacking(settled) > self._lacking(last):
-            settled = make_feasible(
+        projected = make_feasible(self._space, layout) if np.isfinite(layout).all() else None
+        if projected is not None and self._baseline_shortfall(projected) > self._baseline_shortfall(
+            last
+        ):
+            # Project again, with the last layout's baselines constrained to stay in range.
+            projected = make_feasible(
                 self._space.holding(BeaconArray(self._space.scene, last)), layout
             )
-        if settled is None or self._lacking(settled) > self._lacking(last):
-            settled = last
-        self._move_to(settled)
+        if projected is None or self._baseline_shortfall(projected) > self._baseline_shortfall(
+            last
+        ):
+            projected = last
+        self._move_to(projected)
         return self
 
     def _move_to(self, layout: np.ndarray) -> None:
+        """Set the parameter from a feasible `layout` (n, 3), and keep that layout as a fallback."""
         self._feasible = layout
         with torch.no_grad():
             self.coordinates.copy_(torch.from_numpy(layout[len(self.fixed) :]))
 
-    def _lacking(self, layout: np.ndarray) -> float:
+    def _baseline_shortfall(self, layout: np.ndarray) -> float:
+        """Measure how far `layout` is from having the baselines that the calibration requires."""
         return network_shortfall(BeaconArray(self._space.scene, layout))

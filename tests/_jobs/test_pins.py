@@ -1,4 +1,4 @@
-"""Pinned beacons, and a search that another thread ends."""
+"""Pinning beacons during a search, and stopping a search from another thread."""
 
 import threading
 
@@ -11,7 +11,7 @@ SQUARE = pl.load("square")
 START = np.array([[2300, 2300, 0], [100, 0, 0], [-2300, 2300, 0], [-2400, -2400, 0]], float)
 
 
-def test_pinned_beacons_keep_their_marks_rows_and_names(tmp_path):
+def test_pinned_beacons_keep_their_positions_rows_and_names(tmp_path):
     rows = [f"{name},{x},{y},0" for name, (x, y, _) in zip("ABCD", START, strict=True)]
     (tmp_path / "start.csv").write_text("\n".join(["name,x,y,depth", *rows]))
     result = pl.optimize(SQUARE, initial=tmp_path / "start.csv", pin=["A", 2, "D"], starts=4)
@@ -21,7 +21,7 @@ def test_pinned_beacons_keep_their_marks_rows_and_names(tmp_path):
     assert result.bound <= pl.optimize(SQUARE, bound=False).value
 
 
-def test_a_pinned_beacon_still_drifts_and_the_others_keep_clear_of_its_circle():
+def test_a_pinned_beacon_still_drifts_and_the_others_stay_clear_of_its_watch_circle():
     problem = SQUARE.replace(beacons={"drift": 100, "min_separation": 5000})
     result = pl.optimize(problem, initial=START, pin=[3], starts=4, bound=False)
     assert not result.violations

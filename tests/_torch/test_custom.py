@@ -1,3 +1,5 @@
+"""Searches with a user's own loss or constraints, and `pl.Layout` under a torch optimizer."""
+
 import numpy as np
 import oracle
 import pytest
@@ -10,7 +12,7 @@ JOB = pl.Problem(
     beacons=pl.Beacons(count=4, depth=0),
     ranging=pl.Ranging(max_range=8000),
 )
-FENCED = JOB.replace(
+CONSTRAINED = JOB.replace(
     beacons={
         "count": 5,
         "depth": (0, 300),
@@ -28,18 +30,18 @@ def mean_gdop(beacons, points, weights):
     return weights @ pl.dop(beacons, points)
 
 
-@pytest.mark.parametrize(("times", "plus"), [(1e-7, 0), (1e6, -1e7)])
-def test_a_loss_of_any_size_finds_the_built_in_optimum(times, plus):
-    result = pl.optimize(FENCED, loss=lambda *a: times * mean_gdop(*a) + plus, starts=10)
-    oracle.assert_feasible(FENCED, result.beacons)
-    assert (result.value - plus) / times == pytest.approx(
-        pl.optimize(FENCED, starts=64, bound=False).value, rel=3e-3
+@pytest.mark.parametrize(("factor", "offset"), [(1e-7, 0), (1e6, -1e7)])
+def test_a_scaled_or_shifted_loss_finds_the_built_in_optimum(factor, offset):
+    result = pl.optimize(CONSTRAINED, loss=lambda *a: factor * mean_gdop(*a) + offset, starts=10)
+    oracle.assert_feasible(CONSTRAINED, result.beacons)
+    assert (result.value - offset) / factor == pytest.approx(
+        pl.optimize(CONSTRAINED, starts=64, bound=False).value, rel=3e-3
     )
-    assert result.value == pytest.approx(times * result.metrics["gdop"]["mean"] + plus)
+    assert result.value == pytest.approx(factor * result.metrics["gdop"]["mean"] + offset)
     assert result.bound is None
 
 
-def test_a_loss_with_a_known_minimum_on_a_constraint():
+def test_the_search_finds_a_known_minimum_on_the_edge_of_the_allowed_area():
     problem = JOB.replace(beacons={"area": pl.Disc(center=(0, 0), radius=1000)})
     target = torch.tensor([[3000.0, 0, 0], [0, 3000, 0], [-3000, 0, 0], [0, -500, 0]])
     result = pl.optimize(problem, loss=lambda b, p, w: (b - target).square().sum(), starts=4)
@@ -47,11 +49,11 @@ def test_a_loss_with_a_known_minimum_on_a_constraint():
     np.testing.assert_allclose(result.beacons, expected, atol=0.5)
 
 
-def test_bad_starts_do_not_end_the_run():
-    def patchy(beacons, points, weights):
+def test_starts_with_a_nan_loss_do_not_end_the_search():
+    def sometimes_nan(beacons, points, weights):
         return mean_gdop(beacons, points, weights) * (np.nan if beacons[0, 0] < 0 else 1)
 
-    result = pl.optimize(JOB, loss=patchy, starts=12)
+    result = pl.optimize(JOB, loss=sometimes_nan, starts=12)
     assert {"no fix", "converged"} <= {start.status for start in result.starts}
     assert result.value == pytest.approx(1.54176, rel=1e-4)
 
@@ -73,7 +75,7 @@ def test_a_faulty_loss_is_explained(loss, message):
 
 
 def test_layout_stays_feasible_and_improves_under_adam():
-    layout = pl.Layout(FENCED, seed=1)
+    layout = pl.Layout(CONSTRAINED, seed=1)
     points, weights = layout.sample(256)
     adam = torch.optim.Adam(layout.parameters(), lr=layout.scale / 50)
     first = mean_gdop(layout(), points, weights).item()
@@ -83,10 +85,10 @@ def test_layout_stays_feasible_and_improves_under_adam():
         adam.step()
         layout.project_()
         if step % 50 == 0:
-            oracle.assert_feasible(FENCED, layout().detach().numpy())
-    found = pl.assess(FENCED, layout())
+            oracle.assert_feasible(CONSTRAINED, layout().detach().numpy())
+    found = pl.assess(CONSTRAINED, layout())
     assert not found.violations
-    assert found.value < min(first, 1.1 * pl.optimize(FENCED, starts=64, bound=False).value)
+    assert found.value < min(first, 1.1 * pl.optimize(CONSTRAINED, starts=64, bound=False).value)
 
 
 def test_projection_moves_no_further_than_it_must():
@@ -110,7 +112,7 @@ def test_the_ring_is_tuned_to_the_custom_loss():
 
 
 def bearings(beacons, points, weights):
-    """The variance of a fix from bearings alone, each good to a radian."""
+    """Return the mean variance of a fix from bearings alone, each with an error of 1 radian."""
     offsets = beacons - points[:, None]
     squares = offsets.square().sum(-1)[..., None, None]
     across = torch.eye(3) - offsets[..., None] * offsets[..., None, :] / squares
@@ -128,17 +130,17 @@ def test_two_beacons_are_enough_for_a_loss_that_measures_bearings(ranging):
 
 
 @pytest.mark.parametrize(("unit", "options"), [(1, {}), (1e-6, {"loss": mean_gdop})])
-def test_a_users_constraint_does_what_the_built_in_one_does(unit, options):
+def test_a_users_constraint_matches_the_equivalent_built_in_constraint(unit, options):
     def within_a_disc(beacons):
         return unit * (beacons[:, :2].square().sum(dim=1) - 2000**2)
 
     result = pl.optimize(JOB, constraints=[within_a_disc], starts=2, bound=False, **options)
     assert within_a_disc(torch.tensor(result.beacons)).max() <= 0
-    fenced = JOB.replace(beacons={"area": pl.Disc(center=(0, 0), radius=2000)})
-    assert result.value == pytest.approx(pl.optimize(fenced, starts=4).value, rel=1e-3)
+    constrained = JOB.replace(beacons={"area": pl.Disc(center=(0, 0), radius=2000)})
+    assert result.value == pytest.approx(pl.optimize(constrained, starts=4).value, rel=1e-3)
 
 
-def test_a_users_constraint_holds_under_partial_hearing_and_keeps_its_beacon():
+def test_a_users_constraint_on_one_row_holds_under_partial_hearing():
     problem = JOB.replace(beacons={"count": 5}, ranging={"min_heard": 3, "max_range": 5000})
     result = pl.optimize(problem, constraints=[lambda b: 3000 - b[3, 0]], starts=1, bound=False)
     assert result.beacons[3, 0] >= 3000

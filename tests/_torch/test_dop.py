@@ -1,3 +1,5 @@
+"""`pl.dop` against the paper, an independent NumPy model and finite differences."""
+
 import itertools
 
 import numpy as np
@@ -18,7 +20,7 @@ OPTIONS = [
 ]
 
 
-def scattered(*shape, seed=0):
+def random_positions(*shape, seed=0):
     generator = torch.Generator().manual_seed(seed)
     return (20 * torch.randn(*shape, 3, dtype=torch.float64, generator=generator)).requires_grad_()
 
@@ -32,7 +34,7 @@ def scattered(*shape, seed=0):
     ],
 )
 def test_table_1_of_the_paper(depth, published):
-    x, y = np.meshgrid(*[np.arange(0, 2001, 2)] * 2)  # one quadrant: the others mirror it
+    x, y = np.meshgrid(*[np.arange(0, 2001, 2)] * 2)  # By symmetry, one quadrant is enough.
     points = np.column_stack([x.ravel(), y.ravel(), np.full(x.size, -depth)])
     found = [
         end.item() for m in ("gpa", "hpa", "vpa") for end in pl.dop(SQUARE, points, m).aminmax()
@@ -41,14 +43,14 @@ def test_table_1_of_the_paper(depth, published):
 
 
 @pytest.mark.parametrize(("name", "ranging"), OPTIONS)
-def test_kernel_reference_numpy_and_finite_differences_agree(name, ranging):
-    beacons, points = scattered(2, 7), scattered(11, seed=1)
-    seeds = scattered(2, 11, seed=2).detach()[..., 0]
+def test_kernel_plain_torch_numpy_and_finite_differences_agree(name, ranging):
+    beacons, points = random_positions(2, 7), random_positions(11, seed=1)
+    cotangents = random_positions(2, 11, seed=2).detach()[..., 0]
     kernel, plain = (pl.dop(beacons, points, name, ranging, backend=b) for b in BACKENDS)
     expected = oracle.metric(beacons[1].detach(), points.detach(), name, ranging)
     np.testing.assert_allclose(kernel[1].detach(), expected, rtol=1e-9)
     torch.testing.assert_close(kernel, plain, rtol=1e-9, atol=0)
-    gradients = [torch.autograd.grad(v, (beacons, points), seeds) for v in (kernel, plain)]
+    gradients = [torch.autograd.grad(v, (beacons, points), cotangents) for v in (kernel, plain)]
     torch.testing.assert_close(*gradients, rtol=1e-7, atol=1e-10)
     assert torch.autograd.gradcheck(
         lambda b, p: pl.dop(b, p, name, ranging), (beacons, points), fast_mode=True
@@ -56,9 +58,9 @@ def test_kernel_reference_numpy_and_finite_differences_agree(name, ranging):
 
 
 @pytest.mark.parametrize(("name", "ranging"), OPTIONS)
-def test_the_loops_for_partial_hearing_agree_with_the_reference(name, ranging):
+def test_the_kernel_agrees_with_plain_torch_when_some_beacons_are_unheard(name, ranging):
     ranging = ranging.replace(max_range=60, min_heard=5)
-    beacons, points = scattered(2, 12), scattered(11, seed=1)
+    beacons, points = random_positions(2, 12), random_positions(11, seed=1)
     assert 0.5 < (torch.cdist(beacons, points) < 60).double().mean() < 0.9
     found = [pl.dop(beacons, points, name, ranging, backend=backend) for backend in BACKENDS]
     assert found[0].isfinite().double().mean() > 0.5
@@ -67,8 +69,8 @@ def test_the_loops_for_partial_hearing_agree_with_the_reference(name, ranging):
     torch.testing.assert_close(*gradients, rtol=1e-7, atol=1e-10)
 
 
-def test_a_job_split_over_threads_agrees_with_the_reference():
-    beacons, points = scattered(3, 5, 9), scattered(3001, seed=1)
+def test_a_batch_split_over_threads_agrees_with_plain_torch():
+    beacons, points = random_positions(3, 5, 9), random_positions(3001, seed=1)
     found = [pl.dop(beacons, points, backend=backend) for backend in BACKENDS]
     assert found[0].shape == (3, 5, 3001)
     torch.testing.assert_close(*found)
@@ -77,15 +79,15 @@ def test_a_job_split_over_threads_agrees_with_the_reference():
 
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_second_derivatives(backend):
-    inputs = scattered(5), scattered(3, seed=1)
+    inputs = random_positions(5), random_positions(3, seed=1)
     assert torch.autograd.gradgradcheck(lambda b, p: pl.dop(b, p, backend=backend), inputs)
 
 
-def test_the_reference_works_under_torch_func():
-    beacons, points = scattered(4, 5).detach(), scattered(3, seed=1).detach()
-    slopes = torch.func.vmap(torch.func.grad(lambda b: pl.dop(b, points, backend="torch").sum()))
+def test_the_torch_backend_works_under_torch_func():
+    beacons, points = random_positions(4, 5).detach(), random_positions(3, seed=1).detach()
+    gradient = torch.func.vmap(torch.func.grad(lambda b: pl.dop(b, points, backend="torch").sum()))
     expected = torch.autograd.grad(pl.dop(beacons.requires_grad_(), points).sum(), beacons)[0]
-    torch.testing.assert_close(slopes(beacons.detach()), expected)
+    torch.testing.assert_close(gradient(beacons.detach()), expected)
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
@@ -110,9 +112,11 @@ def test_no_fix_is_inf_with_zero_gradient(beacons, point, ranging, backend):
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_too_few_beacons_never_give_a_finite_value(backend):
     for count, clock in ((1, False), (2, False), (2, True), (3, True)):
-        layouts, ranging = scattered(300, count), pl.Ranging(clock_bias=clock)
+        layouts, ranging = random_positions(300, count), pl.Ranging(clock_bias=clock)
         assert (
-            pl.dop(layouts, scattered(100, seed=1), "hdop", ranging, backend=backend).isinf().all()
+            pl.dop(layouts, random_positions(100, seed=1), "hdop", ranging, backend=backend)
+            .isinf()
+            .all()
         )
 
 

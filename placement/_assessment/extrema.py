@@ -58,13 +58,13 @@ def extreme(
         return np.inf, points[0]
     candidates, heights = points[has_fix], sign * values[has_fix]
     if not array.scene.casts_shadows:
-        candidates, heights = summits(array, metric, region, points, values, sign)
+        candidates, heights = metric_maxima(array, metric, region, points, values, sign)
     value = sign * heights.max()
     unbounded = not region.is_discrete and value > _UNBOUNDED_RATIO * values.min()
     return np.inf if unbounded else float(value), candidates[heights.argmax()]
 
 
-def summits(
+def metric_maxima(
     array: BeaconArray,
     metric: str,
     region: Region,

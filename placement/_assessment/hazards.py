@@ -188,7 +188,7 @@ def correlated_priors_warning(array: BeaconArray) -> str | None:
     if scene.calibration:
         suspect = priors < _CALIBRATED_RATIO * scene.calibration.box_in_sigma
     else:
-        suspect = priors != scene.stock(1)["position_sigma"]
+        suspect = priors != scene.default_hardware(1)["position_sigma"]
     if (count := np.count_nonzero(suspect & (priors > 0) & (array.beacons[:, 2] < 0))) < 2:
         return None
     return (
@@ -200,7 +200,7 @@ def correlated_priors_warning(array: BeaconArray) -> str | None:
     )
 
 
-def mirror(array: BeaconArray) -> str | None:
+def mirror_warning(array: BeaconArray) -> str | None:
     """Warn if a mirror image of the vehicle's position fits the same ranges.
 
     Ranges to beacons in one plane cannot tell a position from its reflection in that plane. With a

@@ -78,7 +78,7 @@ def unchecked_baselines(array: BeaconArray, least: float) -> ndarray:
     return np.argwhere(np.triu(least_redundancy(array) < least))
 
 
-def costliest_loss(array: BeaconArray, pairs: ndarray, metric: str) -> tuple[int, int, float]:
+def most_needed_baseline(array: BeaconArray, pairs: ndarray, metric: str) -> tuple[int, int, float]:
     """Find the baseline, among `pairs`, whose loss would leave the largest error in the region.
 
     Only the `_MAX_BASELINES_TRIED` baselines with the lowest redundancy numbers are tried. The

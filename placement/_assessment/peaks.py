@@ -82,10 +82,10 @@ def peaks(
 
     # The first step is about the spacing of the sample points.
     steps = np.full(len(positions), 2 * domain.radius / np.sqrt(len(points)))
-    return climbed(field, domain, positions, heights, steps, precision)
+    return pattern_search(field, domain, positions, heights, steps, precision)
 
 
-def climbed(
+def pattern_search(
     field: Field,
     domain: Domain,
     positions: ndarray,

@@ -1,6 +1,6 @@
 """The result classes that `assess`, `optimize` and `size` return, and the records they hold."""
 
-from dataclasses import dataclass, field
+from dataclasses import MISSING, dataclass, field, fields
 from enum import StrEnum
 from functools import cached_property
 from pathlib import Path
@@ -184,6 +184,14 @@ class Assessment:
     # The result keeps its scene, so that it stays usable if the input files change or disappear.
     _scene: Scene | None = None
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A result that an earlier release pickled lacks the fields that were added since. Those
+        # with a plain default are found on the class.
+        for each in fields(self):
+            if each.default_factory is not MISSING:
+                state.setdefault(each.name, each.default_factory())
+        vars(self).update(state)
+
     @property
     def meets_requirement(self) -> bool:
         """Whether the layout meets every limit, including the zones', and breaks no constraint."""
@@ -194,7 +202,7 @@ class Assessment:
     @cached_property
     def _array(self) -> BeaconArray:
         scene = scene_of_result(self)
-        hardware = scene.stock(len(self.names))
+        hardware = scene.default_hardware(len(self.names))
         set_specs(hardware, self.specs)
         boxed = np.array([name in self.box_in for name in self.names])
         return BeaconArray(scene, scene.frame.to_metres(self.beacons), hardware, boxed)

@@ -55,7 +55,7 @@ def summary_fields(
         drift = spread_of(check.draws(objective_term(scene))[1], nominal)
     worst = {term.metric: check.measure(term)[1] for term in limits_of(whole_region)}
     loose = loose_beacons(beacons, array.baselines)
-    default = scene.stock(len(names))
+    default = scene.default_hardware(len(names))
     overridden = [
         key for key in default.dtype.names or () if (array.hardware[key] != default[key]).any()
     ]

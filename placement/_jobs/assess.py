@@ -3,7 +3,12 @@
 from typing import TYPE_CHECKING, Any
 
 from placement._jobs.given_layout import given_layout
-from placement._jobs.result_fields import assessed, finished, has_default_equipment, strategy_for
+from placement._jobs.result_fields import (
+    choose_strategy,
+    compute_assessment_fields,
+    has_default_equipment,
+    merge_notes_into_warnings,
+)
 from placement._jobs.results import Assessment
 from placement._problem.arguments import name_beacons
 from placement._problem.schema.problem import Problem
@@ -73,7 +78,7 @@ def assess(
         if compare and not as_laid:
             note += f" Any comparison is with other layouts of {count} beacons."
         notes += (note,)
-    strategy = strategy_for(Space.of(array.scene, count), loss)
+    strategy = choose_strategy(Space.of(array.scene, count), loss)
     # Beacons that are already laid cannot be moved, so reference layouts are of no use. They are
     # also exempt from the constraints that the bound assumes.
     references: ReferenceLayouts | None
@@ -84,5 +89,7 @@ def assess(
     else:
         references = reference_layouts(strategy)
     names = names or name_beacons((), count)
-    fields = assessed(problem, strategy, array, names, references, bound and not as_laid)
-    return Assessment(source=source, **finished(fields, notes))
+    fields = compute_assessment_fields(
+        problem, strategy, array, names, references, bound and not as_laid
+    )
+    return Assessment(source=source, **merge_notes_into_warnings(fields, notes))

@@ -80,7 +80,7 @@ def given_layout(
         beacons, names, notes, specs = read_layout(Path(beacons), problem)
     layout = scene.frame.to_metres(as_layout(beacons))
     # Rows that match a fixed beacon take its hardware. The layout's own columns override that.
-    hardware, fixed = scene.stock(len(layout)), scene.find_fixed(layout)
+    hardware, fixed = scene.default_hardware(len(layout)), scene.find_fixed(layout)
     hardware[fixed >= 0] = scene.hardware(len(scene.fixed))[fixed[fixed >= 0]]
     set_specs(hardware, specs)
 

@@ -11,7 +11,11 @@ from placement._assessment.results import Check, Progress
 from placement._errors import InputError
 from placement._jobs.given_layout import initial_layouts
 from placement._jobs.pins import Pins
-from placement._jobs.result_fields import compute_result_fields, finished, strategy_for
+from placement._jobs.result_fields import (
+    choose_strategy,
+    compute_result_fields,
+    merge_notes_into_warnings,
+)
 from placement._jobs.results import Result
 from placement._problem.arguments import as_event, as_positive_number, as_whole_number
 from placement._problem.build.builder import scene_of
@@ -99,14 +103,14 @@ def optimize(
     scene, seed = scene_of(problem), as_whole_number(seed, "seed", 0)
     space = _add_user_constraints(Space.of(scene, scene.count()), constraints)
     # Pins change the scene that is searched, but the result is assessed in the original scene.
-    original_strategy = strategy = strategy_for(space, loss)
+    original_strategy = strategy = choose_strategy(space, loss)
     has_no_pins = pin is None or (isinstance(pin, list | tuple) and not pin)
     pins = None if has_no_pins else Pins(problem, initial, pin)
     if pins:
         space = _add_user_constraints(
             Space.of(pins.scene, space.count), [*map(pins.wrap_user_function, constraints)]
         )
-        strategy = strategy_for(space, loss and pins.wrap_user_function(loss))
+        strategy = choose_strategy(space, loss and pins.wrap_user_function(loss))
     if loss is None:
         check_observable(space)
     check_enough_for_baselines(space)
@@ -152,7 +156,7 @@ def optimize(
         fields["warnings"] += (_describe_violated_limits(fields),)
     elif loss is None:
         fields["warnings"] += _advise_on_violated_limits(scene, fields["requirements"])
-    return Result(**finished(fields))
+    return Result(**merge_notes_into_warnings(fields))
 
 
 def _add_user_constraints(space: Space, functions: "Sequence[ConstraintFunction]") -> Space:

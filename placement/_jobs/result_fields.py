@@ -41,7 +41,7 @@ _ROUNDING = 1e-9
 _ELONGATION = 3
 
 
-def strategy_for(space: Space, loss: "LossFunction | None") -> Strategy:
+def choose_strategy(space: Space, loss: "LossFunction | None") -> Strategy:
     """Return the search strategy for a user's `loss`, or the built-in one if `loss` is None."""
     if loss is None:
         return built_in_strategy(space)
@@ -50,7 +50,7 @@ def strategy_for(space: Space, loss: "LossFunction | None") -> Strategy:
     return custom_loss_strategy(space, loss)
 
 
-def assessed(
+def compute_assessment_fields(
     problem: Problem,
     strategy: Strategy,
     array: BeaconArray,
@@ -82,7 +82,7 @@ def assessed(
         fields["outages"] = retry_after_interrupt(outages)(check, names) if by_ranges else ()
     if strategy.is_custom:
         return fields | {"value": strategy.score(layout).value, "custom_loss": True}
-    if mirror_warning := hazards.mirror(array):
+    if mirror_warning := hazards.mirror_warning(array):
         fields["warnings"] += (mirror_warning,)
     if references is not None:
         fields["margins"] = retry_after_interrupt(try_margins)(check, problem.margins is not None)
@@ -127,7 +127,9 @@ def compute_result_fields(
         array = array if strategy.runs_user_code else _sort_free_beacons(array)
         names = name_beacons(scene.fixed_names, len(array.beacons))
     with_bound = with_bound and not found.stopped
-    fields = assessed(problem, strategy, array, names, found.references, with_bound, is_late)
+    fields = compute_assessment_fields(
+        problem, strategy, array, names, found.references, with_bound, is_late
+    )
     if found.stopped:
         fields["warnings"] += (
             "The search was stopped early. The result is its best layout so far.",
@@ -136,7 +138,9 @@ def compute_result_fields(
     return fields | search | {"seed": seed}
 
 
-def finished(fields: dict[str, Any], notes: tuple[str, ...] = ()) -> dict[str, Any]:
+def merge_notes_into_warnings(
+    fields: dict[str, Any], notes: tuple[str, ...] = ()
+) -> dict[str, Any]:
     """Return a result's `fields` with `notes` added, and with every note appended to the warnings.
 
     Repeated notes are dropped. A note of type `Doubt` may change the answer, so it becomes an

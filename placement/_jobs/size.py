@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from placement._assessment.results import Progress
 from placement._errors import InputError
-from placement._jobs.result_fields import compute_result_fields, finished
+from placement._jobs.result_fields import compute_result_fields, merge_notes_into_warnings
 from placement._jobs.results import Sizing
 from placement._problem.arguments import as_event, as_positive_number, as_whole_number
 from placement._problem.build.builder import scene_of
@@ -85,7 +85,7 @@ def size(
         )
         fields = compute_result_fields(problem, strategy, found, seed, True, deadline.is_past)
     return Sizing(
-        **finished(fields),
+        **merge_notes_into_warnings(fields),
         attempts=sizer.attempts(count),
         fewer_ruled_out=sizer.bounds.rules_out(count - 1),
     )

@@ -142,14 +142,14 @@ def softened_values(terms: Terms, array: BeaconArray, sample: Sample, costs: Cos
 
     A point that violates an enforced limit gets a value above that of every other point.
     """
-    metrics = [array.values(sample.places, params, NO_LINKS) for params in costs.param_rows]
+    metrics = [array.values(sample.points, params, NO_LINKS) for params in costs.param_rows]
     values, loads = terms.combine(np.array(metrics), sample)
     return np.maximum(values, np.where(loads > 1, loads * values.max(), 0))
 
 
 def fewest_ranges(array: BeaconArray, sample: Sample) -> int:
     """Count the ranges that every point of `sample` has, after the loss of any `lose` beacons."""
-    return int(array.heard_at(sample.places).min()) - array.scene.objective.lose
+    return int(array.heard_at(sample.points).min()) - array.scene.objective.lose
 
 
 def asking_for_ranges(costs: Costs, ranges: int, penalty: float) -> Costs:

@@ -141,7 +141,7 @@ class ObjectiveFunction:
         terms, sample = self.terms, self.terms.sample(size)
         if not (self.scene.paths or terms.geometric_keys):
             at_once = self.accuracy.values_of_many
-            metrics = [at_once(layouts, sample.places, self.scene.params(m)) for m in terms.metrics]
+            metrics = [at_once(layouts, sample.points, self.scene.params(m)) for m in terms.metrics]
             if metrics[0] is not None:
                 values, loads = terms.combine(np.array(metrics).swapaxes(0, 1), sample)
                 return terms.reduce(values, loads, sample)
@@ -200,7 +200,7 @@ class ObjectiveFunction:
         """
         if not self.scene.paths:
             return NO_LINKS
-        receivers, reach = self.accuracy.receiver_positions(sample.places), self.scene.reach
+        receivers, reach = self.accuracy.receiver_positions(sample.points), self.scene.reach
         return in_blocks(
             landing.links(self.scene, array.beacons, array.drift, receivers, reach + extra_range)
         )
@@ -222,7 +222,7 @@ class ObjectiveFunction:
 
     def paths_per_site(self, sample: Sample) -> int:
         """Count the paths that `trace_sites` follows from each site to serve `sample`."""
-        return len(self.accuracy.receiver_positions(sample.places))
+        return len(self.accuracy.receiver_positions(sample.points))
 
     def trace_sites(self, positions: ndarray, sample: Sample) -> TracedSites:
         """Trace every path that `energy` needs from candidate sites (s, 3) to `sample`.
@@ -233,7 +233,7 @@ class ObjectiveFunction:
         positions = np.ascontiguousarray(positions)
         array = BeaconArray(self.scene, positions, guaranteed_paths=self.scene.beacons.drift > 0)
         baselines = array.baselines if self.scene.calibration else np.zeros((0, 0), bool)
-        links = array.links(self.accuracy.receiver_positions(sample.places))
+        links = array.links(self.accuracy.receiver_positions(sample.points))
         return TracedSites(positions, links, baselines)
 
     def energy(

@@ -52,10 +52,10 @@ def with_geometric_limits(
     """
     # Every kind is passed, used or not, so that one compiled kernel serves every scenario.
     kinds, count = geometric_kinds(), len(array.beacons)
-    per_limit = np.zeros((len(kinds), len(sample.places)))
+    per_limit = np.zeros((len(kinds), len(sample.points)))
     for row, kind in enumerate(kinds):
         if kind.key in terms.geometric_keys:
-            per_limit[row] = terms.per_limit[terms.metrics.index(kind.key), sample.parts]
+            per_limit[row] = terms.per_limit[terms.metrics.index(kind.key), sample.region_indices]
             per_limit[row] *= 1 + kind.search_margin
     per_limit = in_blocks(per_limit, 0)
     blocks = per_limit.shape[1] // LANES

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from placement._assessment.extrema import extreme, mean_of, summits
+from placement._assessment.extrema import extreme, mean_of, metric_maxima
 from placement._assessment.score import Score, score_of
 from placement._problem.array import BeaconArray
 from placement._problem.terms import Sample, Term, Terms
@@ -26,8 +26,8 @@ class SampledLayout:
 
     def __init__(self, array: BeaconArray, terms: Terms, sample: Sample) -> None:
         self.array, self.terms, self.sample = array, terms, sample
-        self._links = array.links(sample.places)
-        self._values = {m: array.metric_at(sample.places, m, self._links) for m in terms.metrics}
+        self._links = array.links(sample.points)
+        self._values = {m: array.metric_at(sample.points, m, self._links) for m in terms.metrics}
         self.score: Score = score_of(array, terms, self._measure)
 
     def importance_sample(self, size: int, shift: float) -> Sample:
@@ -36,9 +36,9 @@ class SampledLayout:
         The weights are corrected for the uneven density. `shift`, from 0 to 1, varies the choice.
         """
         sample, scene = self.sample, self.array.scene
-        if len(sample.places) <= size:
+        if len(sample.points) <= size:
             return sample
-        heard = self.array.heard_at(sample.places, self._links)
+        heard = self.array.heard_at(sample.points, self._links)
         spare = heard - scene.ranges_needed - scene.objective.lose
         values, loads = self.terms.combine(np.array(list(self._values.values())), sample)
         quantiles = np.quantile(values, [[_WORST_QUANTILE], [_POOR_QUANTILE]], method="lower")
@@ -65,16 +65,16 @@ class SampledLayout:
         maxima = []
         for term in self.terms.all:
             if term.reduce == "worst" and term.limit < np.inf:
-                (points, _, parts), values = self._points_of(term)
-                peaks, _ = summits(
+                (points, _, region_indices), values = self._points_of(term)
+                peaks, _ = metric_maxima(
                     self.array, term.metric, term.region, points, values, precision=_PEAK_PRECISION
                 )
-                maxima.append(Sample.of(peaks, weight, parts[0]))
+                maxima.append(Sample.of(peaks, weight, region_indices[0]))
         return maxima
 
     def _points_of(self, term: Term) -> tuple[Sample, np.ndarray]:
         """Return the points that lie in the term's region, and the term's metric at them."""
-        inside = self.sample.parts == self.terms.regions.index(term.region)
+        inside = self.sample.region_indices == self.terms.regions.index(term.region)
         return self.sample.only(inside), self._values[term.metric][inside]
 
     def _measure(self, term: Term) -> tuple[float, float]:

@@ -27,9 +27,9 @@ def costs_of(terms: Terms, param_rows: ndarray, sample: Sample, unit: float = 1.
     """
     metrics = len(param_rows)
     tables = terms.scales[:metrics] / unit, terms.per_limit[: metrics if terms.enforces else 0]
-    scales, per_limit = (in_blocks(table[:, sample.parts]) for table in tables)
+    scales, per_limit = (in_blocks(table[:, sample.region_indices]) for table in tables)
     weights = in_blocks(sample.weights[None], 0)
-    return Costs(param_rows, as_columns(sample.places), weights, scales, per_limit)
+    return Costs(param_rows, as_columns(sample.points), weights, scales, per_limit)
 
 
 def annealing_sample(scene: Scene, terms: Terms, size: int) -> Sample:
@@ -38,13 +38,13 @@ def annealing_sample(scene: Scene, terms: Terms, size: int) -> Sample:
     Boundary points get a weight too. Neighbouring points are stored together, so that a moved
     beacon affects few blocks of points.
     """
-    places, weights, parts = terms.sample(size)
+    points, weights, region_indices = terms.sample(size)
     weights = np.where(weights > 0, weights, 1 / np.count_nonzero(weights))
-    weights = weights / weights[parts == 0].sum()
-    sample = Sample(places, weights, parts).only(morton_order(places))
+    weights = weights / weights[region_indices == 0].sum()
+    sample = Sample(points, weights, region_indices).only(morton_order(points))
     if scene.seabed is None or scene.region.outline is None or not terms.worst:
         return sample
-    places, spacing = sample.places, np.sqrt(scene.region.outline.polygon.area / size)
-    altitudes = np.nan_to_num(places[:, 2] - surface_at(scene.seabed, places)[:, 0]).clip(min=0)
+    points, spacing = sample.points, np.sqrt(scene.region.outline.polygon.area / size)
+    altitudes = np.nan_to_num(points[:, 2] - surface_at(scene.seabed, points)[:, 0]).clip(min=0)
     drop = np.minimum(_LOWERING_PER_SPACING * spacing, _MAX_LOWERING_PER_ALTITUDE * altitudes)
-    return sample._replace(places=places - drop[:, None] * [0, 0, 1])
+    return sample._replace(points=points - drop[:, None] * [0, 0, 1])

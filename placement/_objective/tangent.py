@@ -47,7 +47,7 @@ class Tangent:
         self.weights = self.areas
         self._traced: dict[bytes, ndarray] = {}
         # The first row has the fixed beacons' own hardware, and the second the standard hardware.
-        rows = scene.params(metric), scene.params(metric, scene.stock(0))
+        rows = scene.params(metric), scene.params(metric, scene.default_hardware(0))
         self.param_rows = np.array([scene.accuracy.bounding_params(row) for row in rows])
         # These settings would make the relaxation non-convex. `LowerBound.at` accounts for them.
         for switch in ("lose", "min_heard", "radius_95", "floor"):

@@ -11,7 +11,11 @@ from placement._assessment.extrema import mean_of
 from placement._assessment.results import Assessment, Check
 from placement._assessment.summary_fields import zone_fields
 from placement._constraints.catalogue import Breaches, constraints_of, find_breaches
-from placement._jobs.result_fields import assessed, finished, strategy_for
+from placement._jobs.result_fields import (
+    choose_strategy,
+    compute_assessment_fields,
+    merge_notes_into_warnings,
+)
 from placement._model.parameters import MetricParams
 from placement._output.text.findings import findings, leading
 from placement._planner.scenario import LoadedScenario
@@ -174,9 +178,11 @@ def dense_statistics(
 
     If `with_trials` is true, also test the layout under each margin and without each beacon.
     """
-    strategy = strategy_for(Space.of(scenario.scene, len(names)), None)
+    strategy = choose_strategy(Space.of(scenario.scene, len(names)), None)
     # An empty tuple of reference layouts asks for the trials alone, and None skips them.
-    fields = assessed(scenario.problem, strategy, array, names, () if with_trials else None, False)
-    result = Assessment(**finished(fields))
+    fields = compute_assessment_fields(
+        scenario.problem, strategy, array, names, () if with_trials else None, False
+    )
+    result = Assessment(**merge_notes_into_warnings(fields))
     sentences = leading(result)
     return DenseStatistics(result, sentences, findings(result) if with_trials else [], with_trials)

@@ -61,7 +61,9 @@ class BeaconArray:
         params = self.scene.params(metric, self.hardware)
         if self.guaranteed_paths:
             params["reach"][: len(self.beacons)] = self.reach
-            params["reach"][len(self.beacons) :] -= landing.SHARE_TRIED * self.scene.beacons.drift
+            params["reach"][len(self.beacons) :] -= (
+                landing.TESTED_DRIFT_SHARE * self.scene.beacons.drift
+            )
         if not self.counts_losses:
             params["lose"] = 0
         if self.dead is not None:
@@ -80,7 +82,7 @@ class BeaconArray:
             return np.full(len(self.beacons), np.inf)
         reach = self.max_range
         return (
-            (reach - landing.SHARE_TRIED * self.drift).clip(min=1e-9)
+            (reach - landing.TESTED_DRIFT_SHARE * self.drift).clip(min=1e-9)
             if self.guaranteed_paths
             else reach
         )

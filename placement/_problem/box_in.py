@@ -108,7 +108,7 @@ def _set_evaluator(
     whose redundancy is below the margin.
     """
     sample, network = terms.sample(size), array.new_network()
-    links, before = array.links(sample.places), network.covariance.copy()
+    links, before = array.links(sample.points), network.covariance.copy()
     boxed, layout = array.with_network(network), as_compiled(array.beacons)
     param_rows = [array.params(metric) for metric in terms.model_metrics]
     min_redundancy = array.scene.least_redundancy
@@ -126,8 +126,8 @@ def _set_evaluator(
 
     def metrics(chosen: _Set) -> list[ndarray]:
         box_in(network, before, np.array(chosen))
-        found = [boxed.values(sample.places, params, links) for params in param_rows]
-        return found + [boxed.metric_at(sample.places, key, links) for key in terms.geometric_keys]
+        found = [boxed.values(sample.points, params, links) for params in param_rows]
+        return found + [boxed.metric_at(sample.points, key, links) for key in terms.geometric_keys]
 
     def evaluate(sets: Iterable[_Set]) -> dict[_Set, float]:
         sets = list(sets)

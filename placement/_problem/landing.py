@@ -16,7 +16,7 @@ from placement._problem.scene import Scene
 # Paths to the vehicle are tested with each beacon moved by this share of its drift. A beacon
 # that lands farther out loses only a thin strip of its coverage. A baseline is either measured or
 # lost entirely, so baselines are tested at the full drift.
-SHARE_TRIED = 0.8
+TESTED_DRIFT_SHARE = 0.8
 _COMPASS = np.array([[1.0, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]])
 
 
@@ -32,12 +32,12 @@ def links(scene: Scene, beacons: ndarray, drift: ndarray, points: ndarray, reach
 
     Returns:
         The (n, p) array of `Scene.links` for the planned positions. An entry is also NaN if the
-        path is blocked from any of four positions at `SHARE_TRIED` of the drift.
+        path is blocked from any of four positions at `TESTED_DRIFT_SHARE` of the drift.
     """
     found = scene.links(scene.path_origins(beacons), points, reach)
     if drift.any() and scene.paths:
         for direction in _COMPASS:
-            landed = scene.landed(beacons, SHARE_TRIED * drift[:, None] * direction)
+            landed = scene.landed(beacons, TESTED_DRIFT_SHARE * drift[:, None] * direction)
             moved = scene.paths.links(landed, points, np.inf, wanted=~np.isnan(found))
             found[np.isnan(moved)] = np.nan
     return found

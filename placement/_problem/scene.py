@@ -192,11 +192,11 @@ class Scene:
 
     def hardware(self, count: int) -> ndarray:
         """Return HARDWARE records (count,) for a layout in which the fixed beacons come first."""
-        found = self.stock(max(count, len(self.fixed)))
+        found = self.default_hardware(max(count, len(self.fixed)))
         set_specs(found[: len(self.fixed)], self.fixed_specs)
         return found[:count]
 
-    def stock(self, count: int) -> ndarray:
+    def default_hardware(self, count: int) -> ndarray:
         """Return `count` HARDWARE records that all hold the scenario's default values."""
         given = self.beacons.position_sigma, self.beacons.depth_sigma
         defaults = _DEFAULT_PRIORS if self.calibration else (0.0, 0.0)

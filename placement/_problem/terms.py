@@ -53,23 +53,23 @@ class Sample(NamedTuple):
     """Weighted sample points from the regions of an objective's terms.
 
     Attributes:
-        places: The points (p, 3), in metres.
+        points: The positions (p, 3), in metres.
         weights: Each point's weight (p,) in a mean. A point of weight 0, such as a boundary point,
             counts only towards a worst case.
-        parts: For each point, the index (p,) of its region in `Terms.regions`.
+        region_indices: For each point, the index (p,) of its region in `Terms.regions`.
     """
 
-    places: ndarray
+    points: ndarray
     weights: ndarray
-    parts: ndarray
+    region_indices: ndarray
 
     @classmethod
-    def of(cls, places: ndarray, weights: Any = 0.0, index: int = 0) -> Self:
+    def of(cls, points: ndarray, weights: Any = 0.0, index: int = 0) -> Self:
         """Build a sample from points (p, 3) that all lie in the region whose index is `index`.
 
         `weights` is one number for all the points, or an array (p,).
         """
-        return cls(places, np.zeros(len(places)) + weights, np.full(len(places), index))
+        return cls(points, np.zeros(len(points)) + weights, np.full(len(points), index))
 
     @classmethod
     def joined(cls, *samples: "Sample") -> Self:
@@ -126,8 +126,8 @@ class Terms:
             pieces = []
             for index, region in enumerate(self.regions):
                 count = size // _ZONE_THINNING if index else size
-                places, weights = region.sample(count)
-                pieces.append(Sample.of(places, weights * count / size, index))
+                points, weights = region.sample(count)
+                pieces.append(Sample.of(points, weights * count / size, index))
                 if self.worst or self.per_limit[:, index].any():
                     pieces.append(Sample.of(region.boundary(count), 0.0, index))
             self._samples[size] = Sample.joined(*pieces)
@@ -140,7 +140,7 @@ class Terms:
             The largest minimised term (p,) and the largest enforced term (p,) at each point. Both
             are inf where there is no fix.
         """
-        found = array.metrics_at(sample.places, self.metrics)
+        found = array.metrics_at(sample.points, self.metrics)
         return self.combine(np.array(list(found.values())), sample)
 
     def combine(self, metrics: ndarray, sample: Sample) -> tuple[ndarray, ndarray]:
@@ -157,7 +157,7 @@ class Terms:
         has_fix = np.isfinite(metrics).all(axis=-2)
         finite = np.where(has_fix[..., None, :], metrics, 0)
         minimised, enforced = (
-            np.where(has_fix, (finite * table[:, sample.parts]).max(axis=-2), np.inf)
+            np.where(has_fix, (finite * table[:, sample.region_indices]).max(axis=-2), np.inf)
             for table in (self.scales, self.per_limit)
         )
         return minimised, enforced
@@ -174,7 +174,7 @@ class Terms:
             The total weight (...) of the points without a fix, and the objective (...) over the
             other points. The objective includes a penalty for exceeding an enforced limit.
         """
-        has_fix, weights = np.isfinite(values), sample.weights * (sample.parts == 0)
+        has_fix, weights = np.isfinite(values), sample.weights * (sample.region_indices == 0)
         values, enforced = np.where(has_fix, values, 0), np.where(has_fix, enforced, 0)
         means = (values * weights).sum(axis=-1) / (has_fix * weights).sum(axis=-1).clip(min=1e-30)
         factors = 1 + self.excess_penalty * (enforced.max(axis=-1) - 1).clip(min=0)

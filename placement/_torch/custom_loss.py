@@ -102,7 +102,7 @@ class CustomLoss(Strategy):
     def _sample_region(self, size: int) -> tuple[ndarray, ndarray]:
         """Return about `size` points (p, 3) of the region, without the zones, and their weights."""
         sample = self.terms.sample(size)
-        return sample.only(sample.parts == 0)[:2]
+        return sample.only(sample.region_indices == 0)[:2]
 
     def _call_loss(self, beacons: Tensor, points: ndarray, weights: ndarray) -> Tensor | None:
         """Call the user's loss, and return its value, or None if the value is not finite.
@@ -229,7 +229,7 @@ class CustomLoss(Strategy):
         sample = terms.sample(self.sample_size * self.point_factors[level])
         unpenalized_gradient = np.zeros(layout.shape)
         costs = costs_of(terms, param_rows, sample)
-        links = array.links(self.scene.accuracy.receiver_positions(sample.places))
+        links = array.links(self.scene.accuracy.receiver_positions(sample.points))
         loss, rules = self.objective.smooth_loss(array, costs, links=links), self.space.rules
         weight = float(self.stages[level][-1].penalty_weight)
         found = loss_at(loss, rules, layout, 2, weight, gradient)[0]

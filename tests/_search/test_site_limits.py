@@ -35,7 +35,7 @@ def test_zone_limits_are_met_and_the_objective_is_near_the_best_known(case):
 def test_an_impossible_zone_limit_gives_the_closest_layout_and_names_the_zone():
     result = pl.optimize(SQUARE.replace(zones=[CORNER | {"gpa": 1.4}]), starts=2, bound=False)
     assert not result.meets_requirement
-    assert any("misses Well: gpa" in line for line in result.warnings)
+    assert any("violates these limits: Well: gpa" in line for line in result.warnings)
     # With four beacons, the GDOP at a point cannot be less than 3/√4 = 1.5.
     assert result.zones[0]["requirements"]["gpa"]["achieved"] == pytest.approx(1.5, rel=2e-3)
 

@@ -98,6 +98,13 @@ def test_the_python_pages_examples_run():
     assert (by_hand.value, by_adam) == pytest.approx((best, best), rel=0.01)
 
 
+@pytest.mark.parametrize("name", ["docs/search.md", "docs/bound.md"])
+def test_the_example_on_the_page_prints_what_the_page_shows(name, capsys):
+    (code,), (output,) = blocks(name, "python"), blocks(name, "text")
+    exec(code, {})
+    assert capsys.readouterr().out == output
+
+
 def test_the_papers_example_runs():
     exec("\n".join(blocks("docs/paper.md", "python")), {})  # It holds its own assertion.
 

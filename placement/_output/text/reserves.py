@@ -3,8 +3,8 @@
 from numpy import ndarray
 
 from placement._assessment.margins import (
-    costliest_loss,
     low_redundancy_baselines,
+    most_needed_baseline,
     unchecked_baselines,
 )
 from placement._assessment.results import Assessment, array_of
@@ -114,7 +114,7 @@ def _low_redundancy_text(result: Assessment) -> str:
     """Count the baselines with too little redundancy, and name the one that is needed most."""
     array, metric = array_of(result), main_error_metrics(result)[0]
     pairs = unchecked_baselines(array, margins_of(result).redundancy)
-    first, second, worst = costliest_loss(array, pairs, metric)
+    first, second, worst = most_needed_baseline(array, pairs, metric)
     worst = max(worst, result.metrics[metric]["max"])
     return (
         "The layout has no redundancy margin. A blunder would be hard to detect in "

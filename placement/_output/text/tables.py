@@ -153,7 +153,7 @@ def specs(result: Assessment) -> TextTable:
     """Tabulate each beacon's hardware values, such as `sigma`, that differ from the defaults."""
     if not result.specs:
         return TextTable(())
-    default = scene_of_result(result).stock(1)[0]
+    default = scene_of_result(result).default_hardware(1)[0]
     cells = [
         (", ".join(f"{key} {v[k]:g}" for key, v in result.specs.items() if v[k] != default[key]),)
         for k in range(len(result.names))

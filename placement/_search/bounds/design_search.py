@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 from numpy import ndarray
 
-from placement._assessment.peaks import climbed, peaks
+from placement._assessment.peaks import pattern_search, peaks
 from placement._objective.lower_bound import LowerBound
 from placement._objective.tangent import Tangent
 from placement._search.bounds.allowed_sites import AllowedSites
@@ -284,7 +284,9 @@ class DesignSearch:
         steps = np.zeros(len(maxima))
         steps[np.argsort(-heights)[: self.final_maxima]] = self.final_step
         field = partial(self._sensitivity, self.tangent)
-        return climbed(field, self.domain, maxima, heights, steps * self.domain.radius, precision)
+        return pattern_search(
+            field, self.domain, maxima, heights, steps * self.domain.radius, precision
+        )
 
     def _sensitivity(self, tangent: Tangent, sites: ndarray) -> ndarray:
         """Compute the sensitivity of each of the `sites` (s, 3), with NaN for a forbidden site."""

@@ -111,7 +111,7 @@ class ContinuationStrategy(AnnealingStrategy):
         corners = [each for of_region in zip(*by_inset, strict=True) for each in of_region]
         sample = Sample.joined(large, *corners)
         values = self._faded_values(array, sample, fade)
-        is_corner = np.arange(len(values)) >= len(large.places)
+        is_corner = np.arange(len(values)) >= len(large.points)
         chosen = is_corner & (values >= self.corner_threshold * values.max())
         chosen[np.argsort(-values)[: self.worst_points_per_beacon * self.space.count]] = True
         return [sample.only(chosen)], float(values.max())

@@ -160,7 +160,7 @@ class GradientStrategy(Strategy):
     def budget_share(self, result: LocalResult) -> float:
         """Return the share of `budget`, or of `user_code_budget`, that one local search used."""
         space, rules = self.space, self.space.rules
-        points = len(self.terms.sample(self.sample_size).places)
+        points = len(self.terms.sample(self.sample_size).points)
         values = points * len(self._drift_offsets(0)) * len(self.terms.metrics)
         # The work of one beacon's constraints is counted as an equivalent number of points.
         checks = 5 * len(rules.fences) + len(rules.segments) / 8 + len(rules.extremes)
@@ -224,7 +224,7 @@ class GradientStrategy(Strategy):
         for term in (term for term in terms.all if term.reduce == "worst" and term.limit < np.inf):
             region, part = term.region, terms.regions.index(term.region)
             scan = terms.sample(self.peak_scan_points)
-            points = scan.places[scan.parts == part]
+            points = scan.points[scan.region_indices == part]
             if region.is_discrete and level == len(self.shortlists):
                 points = region.dense[0]
             field = partial(array.metric_at, metric=term.metric)

@@ -14,6 +14,17 @@ from placement._problem.scene import Scene, set_specs
 from placement._problem.schema.problem import Problem
 
 
+class _LoadsOldPickles:
+    """A base for dataclasses that have gained fields since an earlier release pickled them."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A missing field with a plain default is found on the class. The others must be filled in.
+        for each in fields(self):  # type: ignore[arg-type]
+            if each.default_factory is not MISSING:
+                state.setdefault(each.name, each.default_factory())
+        vars(self).update(state)
+
+
 @dataclass(frozen=True)
 class Check:
     """The comparison of one limit with the value that a layout achieves.
@@ -33,7 +44,7 @@ class Check:
 
 
 @dataclass(frozen=True)
-class Outage:
+class Outage(_LoadsOldPickles):
     """The accuracy and coverage that remain after one beacon fails.
 
     Attributes:
@@ -79,7 +90,7 @@ class Drift:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Assessment:
+class Assessment(_LoadsOldPickles):
     """The accuracy of a layout over the whole region, and whether it meets the job's limits.
 
     `placement.assess` returns an `Assessment`. Print it for a summary, or pass it to
@@ -183,14 +194,6 @@ class Assessment:
     track: dict[str, float] | None = None
     # The result keeps its scene, so that it stays usable if the input files change or disappear.
     _scene: Scene | None = None
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # A result that an earlier release pickled lacks the fields that were added since. Those
-        # with a plain default are found on the class.
-        for each in fields(self):
-            if each.default_factory is not MISSING:
-                state.setdefault(each.name, each.default_factory())
-        vars(self).update(state)
 
     @property
     def meets_requirement(self) -> bool:

@@ -42,7 +42,7 @@ def _may_fork() -> bool:
 
 
 def drafter() -> AbstractContextManager["PlotRenderer"]:
-    """Return a context that provides a `PlotRenderer`, which draws in a second process if possible."""
+    """Return a context with a `PlotRenderer`, which draws in a second process if possible."""
     from placement._output.figures.drafter import PlotRenderer, forked_renderer
 
     return forked_renderer(in_second_process) if _may_fork() else nullcontext(PlotRenderer())

@@ -4,7 +4,6 @@ import numpy as np
 import oracle
 import pytest
 import shapely
-from placement._search.loss import costs_of, loss_at, new_loss
 
 import placement as pl
 from experiments.cases import BEST

@@ -1,4 +1,14 @@
-"""The model on one block of eight points: the steps that every compiled loop is built from."""
+"""The compiled steps that evaluate a least-squares fix at one block of eight points.
+
+Every compiled loop over points is built from these steps. Each `Lanes` value holds one number for
+each point of the block. The arguments have the same meaning throughout:
+
+- `layout` (n, 3): the beacons' positions, in metres.
+- `points` (3, p): the vehicle's positions, from `as_columns`. `block` selects eight of them.
+- `links` (n, p): each path's lift, which is how many metres above its true position a bent ray
+  makes the beacon appear. NaN marks a blocked path. NO_LINKS means straight, clear paths.
+- `sights`: scratch space from `new_scratch`, in which row i holds the `Sight` of beacon i.
+"""
 
 import math
 from typing import NamedTuple
@@ -22,16 +32,30 @@ from placement._model.lanes import (
 )
 from placement._model.parameters import RADIUS_95, SINGULAR, MetricParams
 
+# Passed in place of traced links when every path is straight and clear.
 NO_LINKS = np.zeros((0, 0), np.float32)
 
 
 class Sight(NamedTuple):
-    """One beacon as the points see it. Slopes are along the range."""
+    """The geometry and weight of the ranges from a block of eight points to one beacon.
+
+    Attributes:
+        x: The east component of the unit vector along which the ray leaves each point.
+        y: The north component of that unit vector.
+        z: The upward component of that unit vector.
+        inverse_distance: 1 / the distance to the beacon's apparent position, in 1/m.
+        range: The straight-line distance to the beacon's true position, in metres.
+        weight: The range's least-squares weight, `hearing` / σ², where σ is the range's noise.
+        weight_derivative: The derivative of `weight` with respect to the range.
+        hearing: 1 where the beacon is heard and 0 where it is not. The search may fade the value
+            smoothly from 1 to 0 near the limit of range.
+        hearing_derivative: The derivative of `hearing` with respect to the range.
+    """
 
     x: Lanes
     y: Lanes
     z: Lanes
-    nearness: Lanes  # 1 / the distance to where it seems to be
+    nearness: Lanes
     range: Lanes
     weight: Lanes
     weight_slope: Lanes
@@ -39,12 +63,17 @@ class Sight(NamedTuple):
     hearing_slope: Lanes
 
 
+# A stored `Sight` takes one block of eight numbers for each field, in the order of the fields.
 _WEIGHT, _HEARING = map(Sight._fields.index, ("weight", "hearing"))
 SIGHT_BLOCKS = len(Sight._fields)
 
 
 class Matrix(NamedTuple):
-    """A symmetric 4 x 4 matrix, t being the clock."""
+    """The upper triangle of a symmetric 4 × 4 matrix at each of eight points.
+
+    The rows and columns are x, y, z and the clock bias t. The matrix is a Fisher information, a
+    covariance or a derivative with respect to either.
+    """
 
     xx: Lanes
     xy: Lanes
@@ -59,7 +88,11 @@ class Matrix(NamedTuple):
 
 
 def in_blocks(columns: ndarray, fill: float | None = None) -> ndarray:
-    """A copy of (rows, p), filled to whole blocks with `fill` or else with its last column."""
+    """Return a copy of `columns` (rows, p), padded so that its width is a multiple of eight.
+
+    Compiled loops read whole blocks of eight columns. The added columns hold `fill`, or repeat the
+    last column if `fill` is None.
+    """
     rows, size = columns.shape
     padded = np.empty((rows, -(-size // LANES) * LANES), columns.dtype)
     padded[:, :size] = columns
@@ -68,17 +101,25 @@ def in_blocks(columns: ndarray, fill: float | None = None) -> ndarray:
 
 
 def as_compiled(array: ndarray) -> ndarray:
-    """The one kind of array that the loops are compiled for; any other would compile them anew."""
+    """Return `array` as a C-ordered, writable and aligned float64 array, copying only if needed.
+
+    The kernels are compiled for this type of array. Any other type would make numba compile them
+    again.
+    """
     return np.require(array, float, ["C", "W", "A"])
 
 
 def as_columns(points: ndarray) -> ndarray:
-    """Points (p, 3) as the loops take them: (3, p), in whole blocks."""
+    """Transpose points (p, 3) to (3, p), and pad them to whole blocks of eight for the kernels."""
     return in_blocks(np.asarray(points, float).T)
 
 
 def new_scratch(beacons: int, blocks: int = SIGHT_BLOCKS) -> ndarray:
-    """Zeroed blocks for each beacon, on cache lines so that no read straddles two."""
+    """Allocate a zeroed array (beacons, 8 · blocks) of scratch space for compiled code.
+
+    Each beacon gets `blocks` groups of eight numbers, by default enough for one `Sight`. The array
+    starts on a 64-byte boundary, so that no group straddles two cache lines.
+    """
     size = beacons * blocks * LANES
     padded = np.zeros(size + LANES)
     return padded[-padded.ctypes.data % 64 // 8 :][:size].reshape(beacons, blocks * LANES)
@@ -86,6 +127,7 @@ def new_scratch(beacons: int, blocks: int = SIGHT_BLOCKS) -> ndarray:
 
 @inlined
 def offsets(layout: ndarray, i: int, points: ndarray, block: int) -> tuple[Lanes, Lanes, Lanes]:
+    """Return the x, y and z offsets in metres from a block of eight points to beacon `i`."""
     dx = layout[i, 0] - read(points, 0, block)
     dy = layout[i, 1] - read(points, 1, block)
     return dx, dy, layout[i, 2] - read(points, 2, block)
@@ -95,30 +137,40 @@ def offsets(layout: ndarray, i: int, points: ndarray, block: int) -> tuple[Lanes
 def look(
     layout: ndarray, i: int, points: ndarray, block: int, links: ndarray, params: MetricParams
 ) -> Sight:
-    """Beacon `i` from a block of `points` (3, p).
+    """Compute the direction, range and weight of beacon `i` from a block of eight points.
 
-    `links` is NO_LINKS for straight, open paths. Otherwise it holds (n, p) how far above its
-    true place each beacon seems to be, and NaN where the path is blocked.
+    The weight is hearing / σ², where σ = sigma + sigma_per_metre · range. A beacon that coincides
+    with a point is heard there, but has no direction and a weight of 0.
+
+    Args:
+        layout: The beacons' positions (n, 3), in metres.
+        i: The beacon's row in `layout` and in `links`.
+        points: The vehicle's positions (3, p), padded to whole blocks.
+        block: Selects the points from 8 · block to 8 · block + 7.
+        links: For each beacon and point (n, p), how many metres above its true position a bent ray
+            makes the beacon appear, or NaN if the path is blocked. NO_LINKS means that all paths
+            are straight and clear.
+        params: Gives the noise model and each beacon's greatest range.
     """
     dx, dy, dz = offsets(layout, i, points, block)
     square, zero = dx * dx + dy * dy + dz * dz, broadcast(0)
-    nearness, own = where(square > 0, inverse_root(square), 0), min(i, MAX_BEACONS)
+    nearness, entry = where(square > 0, inverse_root(square), 0), min(i, MAX_BEACONS)
     distance = square * nearness
-    weight, weight_slope = where(square > 0, params.precision[own], 0), zero
+    weight, weight_slope = where(square > 0, params.precision[entry], 0), zero
     if params.sigma_per_metre:
-        noise = params.sigma[own] + params.sigma_per_metre * distance
+        noise = params.sigma[entry] + params.sigma_per_metre * distance
         precision = where(square > 0, 1 / noise, 0)
         weight = precision * precision
         weight_slope = weight * precision * (-2 * params.sigma_per_metre)
-    hearing, hearing_slope = where(within_range_compiled(square, params.reach[own]), 1, 0), zero
-    if params.fade:
-        within = (params.reach[own] - distance) * (1 / params.fade)
-        within = where(within < 1, within, 1) * hearing
-        hearing = within * within * (3 - 2 * within)
-        hearing_slope = within * (within - 1) * (6 / params.fade)
+    hearing, hearing_slope = where(within_range_compiled(square, params.reach[entry]), 1, 0), zero
+    if params.fade:  # Hearing follows a smoothstep over the last `fade` metres of the range.
+        ramp = (params.reach[entry] - distance) * (1 / params.fade)
+        ramp = where(ramp < 1, ramp, 1) * hearing
+        hearing = ramp * ramp * (3 - 2 * ramp)
+        hearing_slope = ramp * (ramp - 1) * (6 / params.fade)
     if len(links):
         lift = read(links, i, block)
-        clear = lift == lift
+        clear = lift == lift  # NaN, which marks a blocked path, is not equal to itself.
         hearing, hearing_slope = where(clear, hearing, 0), where(clear, hearing_slope, 0)
         if any_lane(lift * lift > 0):
             dz = dz + where(clear, lift, 0)
@@ -130,25 +182,34 @@ def look(
 
 @inlined
 def in_reach(layout: ndarray, i: int, points: ndarray, block: int, params: MetricParams) -> bool:
-    """Whether beacon `i` is in range of any point of the block. On a large site, few are."""
+    """Return whether beacon `i` is in horizontal range of any point in a block of eight.
+
+    This quick test lets a loop skip beacons. On a large site, most beacons are out of range.
+    """
     dx, dy, _ = offsets(layout, i, points, block)
     return any_lane(within_range_compiled(dx * dx + dy * dy, params.reach[min(i, MAX_BEACONS)]))
 
 
 @inlined
 def is_heard(sights: ndarray, i: int) -> bool:
-    """If not, the rest of the beacon's sight may be left over from another block."""
+    """Return whether any point of the current block hears beacon `i`, according to `sights`.
+
+    Call this function before `load_sight`. If no point hears the beacon, the other fields of its
+    stored `Sight` may be left over from an earlier block.
+    """
     return any_lane(read(sights, i, _HEARING) > 0)
 
 
 @inlined
 def remember(sights: ndarray, i: int, sight: Sight) -> None:
+    """Write a beacon's `Sight` into row `i` of the scratch array `sights`."""
     for k in range(len(sight)):
         write(sights, i, k, sight[k])
 
 
 @inlined
 def recall(sights: ndarray, i: int) -> Sight:
+    """Read a beacon's `Sight` from row `i` of the scratch array `sights`."""
     x, y, z, near = read(sights, i, 0), read(sights, i, 1), read(sights, i, 2), read(sights, i, 3)
     r, w, dw, h = read(sights, i, 4), read(sights, i, 5), read(sights, i, 6), read(sights, i, 7)
     return Sight(x, y, z, near, r, w, dw, h, read(sights, i, 8))
@@ -156,12 +217,14 @@ def recall(sights: ndarray, i: int) -> Sight:
 
 @inlined
 def store(state: ndarray, b: int, matrix: Matrix) -> None:
+    """Write the ten entries of `matrix` at the start of row `b` of the scratch array `state`."""
     for k in range(len(matrix)):
         write(state, b, k, matrix[k])
 
 
 @inlined
 def load(state: ndarray, b: int) -> Matrix:
+    """Read a `Matrix` from the start of row `b` of the scratch array `state`."""
     xx, xy, xz, xt = read(state, b, 0), read(state, b, 1), read(state, b, 2), read(state, b, 3)
     yy, yz, yt, zz = read(state, b, 4), read(state, b, 5), read(state, b, 6), read(state, b, 7)
     return Matrix(xx, xy, xz, xt, yy, yz, yt, zz, read(state, b, 8), read(state, b, 9))
@@ -169,13 +232,18 @@ def load(state: ndarray, b: int) -> Matrix:
 
 @inlined
 def zero_matrix() -> Matrix:
+    """Return a `Matrix` of zeros."""
     o = broadcast(0)
     return Matrix(o, o, o, o, o, o, o, o, o, o)
 
 
 @inlined
 def add(information: Matrix, sight: Sight, times: Lanes) -> Matrix:
-    """The Fisher information with this beacon counted `times` more. −1 takes it away."""
+    """Return the Fisher information after adding one beacon's range `times` times.
+
+    The added term is times · w · h·hᵀ, where w is the weight in `sight` and h = (x, y, z, 1) is the
+    range's row of the design matrix. Pass −1 as `times` to remove a beacon.
+    """
     w = times * sight.weight
     wx, wy, wz = w * sight.x, w * sight.y, w * sight.z
     return Matrix(
@@ -194,10 +262,19 @@ def add(information: Matrix, sight: Sight, times: Lanes) -> Matrix:
 
 @inlined
 def solve(information: Matrix, heard: Lanes, params: MetricParams) -> tuple[Lanes, Matrix]:
-    """The metric, inf without a fix, and the covariance, for points that hear `heard` beacons.
+    """Invert the Fisher information at eight points, and compute the metric from the inverse.
 
-    The clock is eliminated first, and a known depth stands in as a 1 on the diagonal, so every
-    model is one 3 x 3 inverse by cofactors.
+    A clock bias is eliminated first, by the Schur complement. If the depth is known, its row and
+    column are replaced by those of the identity. So every case is one 3 × 3 inverse by cofactors.
+
+    Args:
+        information: The Fisher information HᵀWH of each point's ranges.
+        heard: The number of beacons that each point hears.
+        params: Selects the metric and the unknowns.
+
+    Returns:
+        The metric, which is inf at points without a fix, and the covariance of the fix. The
+        covariance is meaningless at points without a fix.
     """
     ridge = params.ridge
     xx, xy, xz, xt, yy, yz, yt, zz, zt, weight = information
@@ -213,9 +290,10 @@ def solve(information: Matrix, heard: Lanes, params: MetricParams) -> tuple[Lane
 
     cxx, cxy, cxz = yy * zz - yz * yz, xz * yz - xy * zz, xy * yz - xz * yy
     cyy, cyz, czz = xx * zz - xz * xz, xy * xz - xx * yz, xx * yy - xy * xy
-    # xx times the determinant, by elimination: expanded, it cannot tell a matrix of rank 1.
+    # The pivot is xx times the determinant, computed by elimination. Rounding would keep the usual
+    # expansion of the determinant from detecting a matrix of rank 1.
     pivot = cyy * czz - cyz * cyz
-    fix = (xx > 0) & (cxx > 0) & (czz > 0) & (pivot > 0)
+    has_fix = (xx > 0) & (cxx > 0) & (czz > 0) & (pivot > 0)
     scale = xx / pivot
     cxx, cxy, cxz, cyy, cyz = cxx * scale, cxy * scale, cxz * scale, cyy * scale, cyz * scale
     czz = czz * params.solves_depth * scale
@@ -227,26 +305,34 @@ def solve(information: Matrix, heard: Lanes, params: MetricParams) -> tuple[Lane
         ctt = per_weight - (cxt * mx + cyt * my + czt * mz)
 
     if not ridge:
-        fix = fix & ((cxx + cyy + czz) * weight < SINGULAR) & (lacking(heard, params) < 0.5)
+        has_fix = has_fix & ((cxx + cyy + czz) * weight < SINGULAR) & (lacking(heard, params) < 0.5)
     covariance = Matrix(cxx, cxy, cxz, cxt, cyy, cyz, cyt, czz, czt, ctt)
-    return where(fix, error_of(covariance, params), math.inf), covariance
+    return where(has_fix, error_of(covariance, params), math.inf), covariance
 
 
 @inlined
 def error_of(c: Matrix, params: MetricParams) -> Lanes:
-    """The metric from a covariance."""
-    level = c.xx + c.yy
+    """Compute the metric that `params` selects from the covariance `c` of a fix.
+
+    The metric is √(horizontal · (xx + yy) + vertical · zz + time · tt + floor), with the factors in
+    `params`. For THU, xx + yy is first scaled to the square of the radius that holds 95% of fixes.
+    """
+    horizontal = c.xx + c.yy
     if params.radius_95:
         factor = radius_factor(c)[1]
-        level = level * factor * factor
+        horizontal = horizontal * factor * factor
     return root(
-        params.horizontal * level + params.vertical * c.zz + params.time * c.tt + params.floor
+        params.horizontal * horizontal + params.vertical * c.zz + params.time * c.tt + params.floor
     )
 
 
 @inlined
 def radius_factor(c: Matrix) -> tuple[Lanes, Lanes]:
-    """The error ellipse's elongation e, and the polynomial RADIUS_95 there."""
+    """Return the error ellipse's elongation e, and the ratio of its 95% radius to √(xx + yy).
+
+    With λ₁ and λ₂ the horizontal eigenvalues of the covariance `c`, e = ((λ₁ − λ₂) / (λ₁ + λ₂))².
+    The ratio is the polynomial RADIUS_95 evaluated at e.
+    """
     trace, difference = c.xx + c.yy, c.xx - c.yy
     e = (difference * difference + 4 * c.xy * c.xy) / (trace * trace)
     return e, RADIUS_95[0] + e * (RADIUS_95[1] + e * RADIUS_95[2])
@@ -254,7 +340,7 @@ def radius_factor(c: Matrix) -> tuple[Lanes, Lanes]:
 
 @inlined
 def lacking(heard: Lanes, params: MetricParams) -> Lanes:
-    """How many more beacons a fix needs."""
+    """Return how many more beacons each point must hear to reach `params.min_heard`, or 0."""
     return where(heard < params.min_heard, params.min_heard - heard, 0)
 
 
@@ -267,7 +353,14 @@ def gather(
     links: ndarray,
     params: MetricParams,
 ) -> tuple[Matrix, Lanes]:
-    """A layout's Fisher information, and the count heard. Each beacon's sight goes in `sights`."""
+    """Sum the Fisher information of all the beacons in `layout` at a block of eight points.
+
+    The function also stores each beacon's direction, range and weight (its `Sight`) in a row of
+    `sights`, for later steps. The other arguments are described in `compute_sight`.
+
+    Returns:
+        The Fisher information HᵀWH, and the number of beacons that each point hears.
+    """
     information, heard = zero_matrix(), broadcast(0)
     for i in range(len(layout)):
         if not in_reach(layout, i, points, block, params):
@@ -281,7 +374,11 @@ def gather(
 
 @inlined
 def most_harmful(information: Matrix, heard: Lanes, sights: ndarray, params: MetricParams) -> Lanes:
-    """At each point, the index of the beacon whose loss does most harm."""
+    """Return the index of the beacon whose loss raises the metric most, at each of eight points.
+
+    `information`, `heard` and `sights` describe the whole layout, as `sum_information` gives them.
+    The index is −1 if no point of the block hears any beacon.
+    """
     worst, lost = broadcast(-1), broadcast(-1)
     for i in range(len(sights)):
         if is_heard(sights, i):
@@ -294,7 +391,14 @@ def most_harmful(information: Matrix, heard: Lanes, sights: ndarray, params: Met
 
 @inlined
 def silence(sights: ndarray, lost: Lanes) -> tuple[Matrix, Lanes]:
-    """Strike beacon `lost` from each point's sights, and gather the others again."""
+    """Remove one beacon at each of eight points, and sum the information of the other beacons.
+
+    `lost` is the index of the beacon to remove at each point. That beacon's weight and hearing are
+    set to 0 in `sights`, so that the backward pass ignores it too.
+
+    Returns:
+        The remaining Fisher information, and the number of beacons that each point still hears.
+    """
     information, heard = zero_matrix(), broadcast(0)
     for i in range(len(sights)):
         if is_heard(sights, i):

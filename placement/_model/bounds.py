@@ -1,4 +1,4 @@
-"""The paper's bounds: the least value that a metric can take at one point."""
+"""Lower bounds on a metric at a single point, after Zhao et al. (2020)."""
 
 import math
 
@@ -6,10 +6,18 @@ from placement._model.parameters import RADIUS_95, MetricParams
 
 
 def least_at_a_point(params: MetricParams, count: int, nearest: float = 0.0) -> float:
-    """The bound for `count` beacons, none of them closer than `nearest`.
+    """Return a lower bound on the metric at one point, over all layouts of `count` beacons.
 
-    The rows of H are unit vectors, so the diagonal of HᵀH sums to at most n, and k variances sum
-    to at least k² / n. A clock's own variance is at least 1 / n.
+    The position part of each row of the design matrix H is a unit vector. So for n beacons the
+    position diagonal of HᵀH sums to at most n, and the variances of k coordinates sum to at least
+    k² / n. The variance of a clock bias is at least 1 / n. For example, GDOP ≥ 3 / √n in three
+    dimensions without a clock bias.
+
+    Args:
+        params: Selects the metric, and gives the range noise.
+        count: The number of beacons, n.
+        nearest: The least distance from the point to any beacon, in metres. It matters only if
+            the noise grows with range.
     """
     horizontal = math.sqrt(params["horizontal"]) * (RADIUS_95[0] if params["radius_95"] else 1)
     axes = 2 * horizontal + math.sqrt(params["vertical"])
@@ -18,10 +26,12 @@ def least_at_a_point(params: MetricParams, count: int, nearest: float = 0.0) -> 
 
 
 def loss_factor(params: MetricParams, count: int) -> float:
-    """The least by which losing the most harmful of `count` beacons multiplies a variance.
+    """Return a lower bound on the factor by which losing the worst beacon raises a variance.
 
-    Losing beacon i adds aᵢ / (1 − hᵢ), where the aᵢ sum to the variance and the leverages hᵢ to the
-    k unknowns (Sherman and Morrison). So the largest adds at least the variance over n − k.
+    For n = `count` beacons and k unknowns, the factor is (n − k + 1) / (n − k), with n − k taken as
+    at least 1. By the Sherman–Morrison formula, losing beacon i adds aᵢ / (1 − hᵢ) to the variance.
+    The aᵢ sum to the variance, and the leverages hᵢ sum to k. So the largest increase is at least
+    the variance divided by n − k.
     """
     spare = max(count - (2 + params["solves_depth"] + params["solves_clock"]), 1)
     return float((spare + 1) / spare)

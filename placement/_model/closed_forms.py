@@ -1,4 +1,7 @@
-"""The layouts that are best for one point, and the test that they pass. Metres, z up."""
+"""Closed-form layouts that are optimal for a single point, and a test of that optimality.
+
+Positions are in metres, with z up. Equation numbers are those of Zhao et al. (2020).
+"""
 
 import math
 from itertools import product
@@ -13,11 +16,12 @@ _GOLDEN = (1 + math.sqrt(5)) / 2
 
 
 def _with_all_signs(*corners: tuple[float, float, float]) -> ndarray:
-    """The corners under every change of sign and every cyclic shift of the axes."""
+    """Return the distinct points made by changing the signs and cycling the axes of `corners`."""
     signed = np.vstack([np.multiply(corners, signs) for signs in product((1, -1), repeat=3)])
     return np.unique(np.vstack([np.roll(signed, shift, axis=1) for shift in range(3)]), axis=0)
 
 
+# The vertices of the five Platonic solids, by the number of vertices.
 _SOLIDS = {
     4: np.array([(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)]),
     6: _with_all_signs((1, 0, 0)),
@@ -29,27 +33,44 @@ SOLID_COUNTS = tuple(_SOLIDS)
 
 
 def unit_polygon(count: int, rotation: float) -> ndarray:
-    """A level polygon of radius 1, its first vertex `rotation` radians from east towards north."""
+    """Return the vertices (count, 3) of a horizontal regular polygon of radius 1 about the origin.
+
+    The first vertex lies `rotation` radians anticlockwise from east.
+    """
     angles = rotation + 2 * np.pi * np.arange(count) / count
     return np.column_stack([np.cos(angles), np.sin(angles), np.zeros(count)])
 
 
 def unit_solid(count: int) -> ndarray:
-    """The Platonic solid with `count` vertices, on the unit sphere."""
+    """Return the vertices (count, 3) of a Platonic solid that is inscribed in the unit sphere."""
     return _SOLIDS[count] / np.linalg.norm(_SOLIDS[count], axis=1, keepdims=True)
 
 
 def on_ring_axis(count: int, radius: float, height: float) -> dict[str, float]:
-    """The DOPs at `height` above or below a ring's centre: the paper's equations 59 and 60."""
+    """Return the GDOP, HDOP and VDOP at a point on the axis of a ring of `count` beacons.
+
+    The point is `height` metres above or below the ring's centre, and `radius` is in metres. With
+    s the slant range, HDOP = 2s / (radius · √count) and VDOP = s / (|height| · √count). These are
+    equations 59 and 60 of Zhao et al. (2020).
+    """
     slant = math.hypot(radius, height) / math.sqrt(count)
     hdop, vdop = 2 * slant / radius, slant / abs(height) if height else math.inf
     return {"gdop": math.hypot(hdop, vdop), "hdop": hdop, "vdop": vdop}
 
 
 def distance_from_optimal(offsets: ndarray, params: MetricParams) -> float:
-    """How far HᵀH / n is from the one matrix that reaches the bound: its largest entry's miss.
+    """Measure how far a layout is from being optimal for one point. An optimal layout gives 0.
 
-    That matrix is I / k over the k axes solved for. A clock adds a 1, uncoupled from the rest.
+    With H the design matrix of n beacons, a layout reaches the lower bound on GDOP only if
+    HᵀH / n = I / k, where k is the number of coordinates solved for. A clock bias adds a row and a
+    column that are 0 except for a 1 on the diagonal.
+
+    Args:
+        offsets: The vectors (n, 3) from the point to the beacons, in metres.
+        params: Gives the unknowns and the greatest range.
+
+    Returns:
+        The largest absolute difference between an entry of HᵀH / n and its optimal value.
     """
     ranges = np.linalg.norm(offsets, axis=1)
     used = (ranges > 0) & within_range(np.square(offsets).sum(axis=1), params["reach"][-1])

@@ -1,4 +1,8 @@
-"""What the points of a sample cost a search, in the form that every model's kernel takes."""
+"""The cost that the search assigns to each sample point, in the form that the kernels use.
+
+An objective has minimised terms and enforced terms. Each term is a metric over a region, divided by
+a limit. At each point only the largest term of each kind counts.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,46 +13,71 @@ from placement._compiled import inlined
 from placement._model.block import in_reach
 from placement._model.lanes import Lanes, read, where
 
-# Ground without a fix costs this many times as much typical ground: more than giving up the hardest
-# points could gain. Each beacon that it is short of adds a share, which leads the way into a gap
-# that no one move could close.
-GAP_PENALTY, PER_BEACON_SHORT = 25.0, 0.25
-# An enforced term is held this far below its limit, since a penalty always gives a little.
+# A point without a fix costs this many times as much as a typical point. That is more than the
+# search could gain by giving up the hardest points.
+GAP_PENALTY = 25.0
+# The cost of such a point rises by this fraction for each beacon that it is short of `min_heard`.
+# The search is then rewarded for progress on a gap that no single move could close.
+PER_BEACON_SHORT = 0.25
+# The search aims this fraction below an enforced limit, because a penalty allows a small excess.
 LIMIT_MARGIN = 3e-4
-# A point over an enforced limit costs this share of a gap, and more by the slope times its excess.
+# A point over an enforced limit costs the first fraction of the cost of a point without a fix, plus
+# the second number times its relative excess.
 _OVER_LIMIT, _OVER_LIMIT_SLOPE = 0.1, 2.0
-# Blocks are visited in interleaved passes, and a move is dropped as soon as its cost so far is
-# this many standard errors too high.
-PASSES, _HOPELESS = (0, 4, 2, 6, 1, 5, 3, 7), 1.5
+# A move is evaluated in eight passes. Each pass visits every eighth block of points, starting from
+# one of these offsets, so the early passes already sample the whole region.
+PASSES = (0, 4, 2, 6, 1, 5, 3, 7)
+# A move is rejected as soon as its change in cost so far is this many standard errors too high.
+_HOPELESS = 1.5
 
 
 class Costs(NamedTuple):
-    """Terms on a sample, as compiled code takes them. The last axis is the points, in blocks."""
+    """An objective on a sample of p points, as arrays that compiled code can read.
 
-    param_rows: ndarray  # one for each metric
-    points: ndarray  # (3, p)
-    weights: ndarray  # (1, p)
-    scales: ndarray  # (metrics, p), as in `Terms`
-    per_limit: ndarray  # likewise; it has no rows if no limit is enforced
+    The last axis of each array runs over the points, and is padded to whole blocks of eight.
+
+    Attributes:
+        param_rows: One METRIC_PARAMS record for each metric.
+        points: The points (3, p), in metres.
+        weights: The weight (1, p) of each point.
+        scales: The factors (metrics, p) that turn a metric at a point into a minimised term. A
+            factor is 0 where the point has no such term.
+        per_limit: 1 / the enforced limit (metrics, p) on each metric at each point, or 0 where
+            there is no limit. The array has no rows if no limit is enforced.
+    """
+
+    param_rows: ndarray
+    points: ndarray
+    weights: ndarray
+    scales: ndarray
+    per_limit: ndarray
 
 
 class AnnealingRun(NamedTuple):
-    """The sites, the points, and the layout of one run.
+    """The inputs and the current layout of one run of simulated annealing.
 
-    A point costs its value to the power `order`, up to `cap`. With no fix it costs more.
+    Attributes:
+        costs: The objective and its sample points.
+        order: A point costs its value raised to this power, which must be a power of two.
+        cap: The greatest cost of a point. A point without a fix costs `cap`, and more if it hears
+            fewer than `min_heard` beacons.
+        sites: The candidate positions (sites, 3) for beacons, in metres.
+        links: The traced sound paths from every site to the model's `receiver_positions`, or
+            NO_LINKS if all paths are straight and clear.
+        chosen: The index (n,) of each beacon's current site.
     """
 
     costs: Costs
     order: int
     cap: float
     sites: ndarray
-    links: ndarray  # (sites, places ranged from), or NO_LINKS
-    chosen: ndarray  # the site of each beacon
+    links: ndarray
+    chosen: ndarray
 
 
 @inlined
 def raised(value: Lanes, order: int) -> Lanes:
-    """To a power that is a power of two."""
+    """Return `value ** order` by repeated squaring. `order` must be a power of two."""
     while order > 1:
         value, order = value * value, order // 2
     return value
@@ -56,21 +85,33 @@ def raised(value: Lanes, order: int) -> Lanes:
 
 @inlined
 def reaches(run: AnnealingRun, site: int, block: int) -> bool:
-    """Whether a site is in range of any point of the block."""
+    """Return whether a beacon at candidate `site` is in range of any of a block's eight points."""
     return in_reach(run.sites, site, run.costs.points, block, run.costs.param_rows[0])
 
 
 @inlined
 def larger_terms(
-    costs: Costs, k: int, block: int, found: Lanes, value: Lanes, load: Lanes
+    costs: Costs, k: int, block: int, found: Lanes, value: Lanes, limit_ratio: Lanes
 ) -> tuple[Lanes, Lanes]:
-    """The largest minimised term and enforced term, once metric `k` is `found` too."""
+    """Update the largest minimised term and the largest enforced term with one more metric.
+
+    Args:
+        costs: Gives the factors that turn a metric into a term.
+        k: The metric's row in `costs`.
+        block: The index of the block of eight points.
+        found: The metric at those points, with inf where there is no fix.
+        value: The largest minimised term so far.
+        limit_ratio: The largest ratio of a metric to its enforced limit so far.
+
+    Returns:
+        The new `value` and `limit_ratio`.
+    """
     scaled = where(found < math.inf, found * read(costs.scales, k, block), math.inf)
     value = where(scaled > value, scaled, value)
     if len(costs.per_limit):
         scaled = found * read(costs.per_limit, k, block)
-        load = where(scaled > load, scaled, load)
-    return value, load
+        limit_ratio = where(scaled > limit_ratio, scaled, limit_ratio)
+    return value, limit_ratio
 
 
 @inlined
@@ -84,10 +125,23 @@ def limit_penalty(excess: Lanes, cap: float) -> Lanes:
 
 @inlined
 def point_cost(
-    costs: Costs, block: int, order: int, cap: float, value: Lanes, load: Lanes, short: Lanes
+    costs: Costs, block: int, order: int, cap: float, value: Lanes, limit_ratio: Lanes, short: Lanes
 ) -> Lanes:
-    """The weighted cost of points with those terms, that are `short` of so many beacons."""
-    cost, excess = raised(value, order), load - (1 - LIMIT_MARGIN)
+    """Return the weighted annealing cost of each point in a block of eight.
+
+    A point costs `value ** order`, plus a penalty if it is over an enforced limit. If that sum
+    reaches `cap`, as it does without a fix, the point costs cap · (1 + PER_BEACON_SHORT · short).
+
+    Args:
+        costs: Gives the points' weights.
+        block: The index of the block.
+        order: The exponent, which must be a power of two.
+        cap: The cost of a point without a fix.
+        value: Each point's largest minimised term.
+        limit_ratio: Each point's largest ratio of a metric to its enforced limit.
+        short: How many more beacons each point must hear to reach `min_heard`.
+    """
+    cost, excess = raised(value, order), limit_ratio - (1 - LIMIT_MARGIN)
     cost = cost + limit_penalty(excess, cap)
     cost = where(cost < cap, cost, cap * (1 + PER_BEACON_SHORT * short))
     return cost * read(costs.weights, 0, block)
@@ -95,6 +149,17 @@ def point_cost(
 
 @inlined
 def is_hopeless(change: float, squares: float, done: int, allowed: float) -> bool:
-    """Whether to drop a move after pass `done`, from the sums of its changes and their squares."""
+    """Return whether to reject an annealing move, given its cost on the points visited so far.
+
+    The visited blocks of points are treated as a random sample of all blocks. The move is rejected
+    if its change in cost exceeds their share of `allowed` by 1.5 standard errors. After the last
+    pass the test is exactly `change > allowed`.
+
+    Args:
+        change: The sum of the visited blocks' changes in cost.
+        squares: The sum of the squares of those changes.
+        done: The index in PASSES of the pass that has just ended.
+        allowed: The largest increase in the total cost to accept.
+    """
     share = (done + 1) / len(PASSES)
     return change - _HOPELESS * math.sqrt(squares * (1 - share)) > allowed * share

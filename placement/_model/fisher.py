@@ -1,8 +1,8 @@
-"""The model, from beacons and points to the Fisher information and the covariance of a fix.
+"""The definition in plain torch of a least-squares fix: its information, covariance and metrics.
 
-Every metric is defined here, in plain torch: any device, and derivatives of any order. The compiled
-kernel beside this file speeds up the common cases, and is tested against it. Equation numbers are
-those of Zhao et al. (2020).
+This code runs on any device, and has derivatives of any order. The compiled kernels are faster for
+the common cases, and are tested against this code. Equation numbers are those of Zhao et al.
+(2020).
 """
 
 from collections.abc import Callable
@@ -16,25 +16,39 @@ from placement._model.parameters import RADIUS_95, SINGULAR, MetricParams
 
 
 class Ranges(NamedTuple):
-    """What each of p points measures of each of n beacons."""
+    """The ranges that each of p points measures to each of n beacons.
 
-    H: Tensor  # (..., p, n, k): the design matrix, by x, y, z and clock as far as solved for
-    W: Tensor  # (..., p, n): each range's weight, 1 / variance, and 0 if there is no range
-    heard: Tensor  # (..., p, n)
-    distances: Tensor  # (..., p, n)
-    directions: Tensor  # (..., p, n, 3): unit vectors along the rays
+    Attributes:
+        H: The design matrix (..., p, n, k). Its k columns are x and y, then z if the depth is
+            unknown, then the clock bias if there is one.
+        W: Each range's weight (..., p, n), which is 1 / its variance, or 0 if there is no range.
+        heard: Whether each point hears each beacon (..., p, n).
+        distances: The straight-line distances (..., p, n), in metres.
+        directions: The unit vectors (..., p, n, 3) along which the rays leave the points.
+    """
+
+    H: Tensor
+    W: Tensor
+    heard: Tensor
+    distances: Tensor
+    directions: Tensor
 
 
 def ranges_between(
     beacons: Tensor, points: Tensor, params: MetricParams, lift: Tensor | None = None
 ) -> Ranges:
-    """The ranges from points (p, 3) to beacons (..., n, 3).
+    """Compute the geometry and the weights of the ranges from every point to every beacon.
 
-    `lift` (..., p, n) is how far above its true place each beacon seems to be, along a bent ray,
-    and NaN where the path is blocked. Without it, paths are straight and open.
+    Args:
+        beacons: The beacons' positions (..., n, 3), in metres.
+        points: The vehicle's positions (p, 3), in metres.
+        params: Gives the unknowns, the noise model and each beacon's greatest range.
+        lift: How many metres above its true position a bent ray makes each beacon appear
+            (..., p, n), or NaN where the path is blocked. None means straight, clear paths.
     """
     offsets = beacons[..., None, :, :] - points[..., :, None, :]
-    apart = (offsets != 0).any(-1)  # A beacon on the point is heard, but from no direction.
+    # A beacon that coincides with a point is heard there, but has no direction and no weight.
+    apart = (offsets != 0).any(-1)
     offsets = torch.where(apart[..., None], offsets, 1.0)
     distances = offsets.norm(dim=-1)
     heard = ~apart | within_range(offsets.square().sum(-1), of_beacons(params, "reach", beacons))
@@ -44,33 +58,41 @@ def ranges_between(
 
     directions = offsets / offsets.norm(dim=-1, keepdim=True)
     clock = torch.ones_like(directions[..., : int(params["solves_clock"])])
-    H = torch.cat([directions[..., : _axes(params)], clock], dim=-1)  # equation 20
+    H = torch.cat([directions[..., : _coordinate_count(params)], clock], dim=-1)  # Equation 20.
     noise = of_beacons(params, "sigma", beacons) + params["sigma_per_metre"] * distances
     return Ranges(H, (heard & apart) / noise**2, heard, distances, directions)
 
 
 def information(ranges: Ranges) -> Tensor:
-    """The Fisher information HᵀWH, (..., p, k, k)."""
+    """Return the Fisher information HᵀWH (..., p, k, k) of the ranges at each point."""
     return ranges.H.mT @ (ranges.W[..., None] * ranges.H)
 
 
 def covariance(
     ranges: Ranges, params: MetricParams, of_coordinates: Tensor | None = None
 ) -> Tensor:
-    """The covariance of a fix, (..., p, k, k). Without a fix it is inf, with zero gradient.
+    """Compute the covariance (..., p, k, k) of the weighted least-squares fix at each point.
 
-    The tracker takes the beacons' coordinates, the sound speed and the depth as exact, so their
-    errors reach the fix through its gain K. `of_coordinates` is Σ, (..., 3n, 3n), if it is not 0.
+    Range noise alone gives D = (HᵀWH)⁻¹. The tracker treats the beacons' coordinates, the sound
+    speed and the depth as exact, so their errors pass into the fix through the gain K = D·HᵀW. The
+    result is D + K·M·Kᵀ, where M is the covariance that those errors give to the ranges. At a point
+    without a fix every entry is inf, and the gradient is 0.
+
+    Args:
+        ranges: The ranges, from `ranges_between`.
+        params: Gives `min_heard`, and the errors of the sound speed and the depth sensor.
+        of_coordinates: The covariance Σ (..., 3n, 3n) of the beacons' coordinates in m², or None if
+            those are exact.
     """
     fisher = information(ranges)
     variances = torch.linalg.inv_ex(fisher.detach())[0].diagonal(dim1=-2, dim2=-1)
-    dilution = variances[..., : _axes(params)].sum(-1) * ranges.W.detach().sum(-1)
-    fix = (variances > 0).all(-1) & (dilution < SINGULAR)
-    fix = (fix & (ranges.heard.sum(-1) >= params["min_heard"]))[..., None, None]
+    dilution = variances[..., : _coordinate_count(params)].sum(-1) * ranges.W.detach().sum(-1)
+    has_fix = (variances > 0).all(-1) & (dilution < SINGULAR)
+    has_fix = (has_fix & (ranges.heard.sum(-1) >= params["min_heard"]))[..., None, None]
     identity = torch.eye(fisher.shape[-1], dtype=fisher.dtype, device=fisher.device)
-    D = torch.linalg.inv(torch.where(fix, fisher, identity))  # equation 18
+    D = torch.linalg.inv(torch.where(has_fix, fisher, identity))  # Equation 18.
     if of_coordinates is None and not (params["sound_speed_sigma"] or params["depth_sigma"]):
-        return torch.where(fix, D, torch.inf)
+        return torch.where(has_fix, D, torch.inf)
 
     K = D @ (ranges.W[..., None] * ranges.H).mT  # (..., p, k, n)
     speed = params["sound_speed_sigma"] * ranges.distances
@@ -80,39 +102,50 @@ def covariance(
     if of_coordinates is not None:
         KJ = (K[..., None] * ranges.directions[..., None, :, :]).flatten(-2)  # (..., p, k, 3n)
         C = C + (KJ.flatten(-3, -2) @ of_coordinates).reshape(KJ.shape) @ KJ.mT
-    return torch.where(fix, C, torch.inf)
+    return torch.where(has_fix, C, torch.inf)
 
 
 def metric(
     ranges: Ranges, params: MetricParams, covariance_of: Callable[[Ranges], Tensor]
 ) -> Tensor:
-    """The model's metric, (..., p). With `lose`, it is that after the most harmful loss."""
+    """Compute the metric (..., p) that `params` selects, with inf where there is no fix.
+
+    `covariance_of` maps ranges to the covariance of the position. If `params["lose"]` is set, each
+    beacon is removed in turn, and each point gets the worst of its values.
+    """
     cases = [ranges]
     if params["lose"]:
-        alive = ~torch.eye(ranges.W.shape[-1], dtype=torch.bool, device=ranges.W.device)
-        cases = [ranges._replace(W=ranges.W * left, heard=ranges.heard & left) for left in alive]
-    errors = [_error(covariance_of(case), params) for case in cases]
+        survivors = ~torch.eye(ranges.W.shape[-1], dtype=torch.bool, device=ranges.W.device)
+        cases = [
+            ranges._replace(W=ranges.W * survives, heard=ranges.heard & survives)
+            for survives in survivors
+        ]
+    errors = [_metric_from_covariance(covariance_of(case), params) for case in cases]
     return torch.stack(errors).amax(0)
 
 
-def _error(C: Tensor, params: MetricParams) -> Tensor:
-    """The root of the variances that the metric counts: equations 19 and 21."""
-    fix = C[..., 0, 0].isfinite()
-    C = torch.where(fix[..., None, None], C, 1.0)
-    level = C[..., 0, 0] + C[..., 1, 1]
+def _metric_from_covariance(C: Tensor, params: MetricParams) -> Tensor:
+    """Compute the metric (..., p) from the covariances `C` (..., p, k, k): equations 19 and 21.
+
+    The metric is the square root of a weighted sum of the variances.
+    """
+    has_fix = C[..., 0, 0].isfinite()
+    C = torch.where(has_fix[..., None, None], C, 1.0)
+    horizontal = C[..., 0, 0] + C[..., 1, 1]
     if params["radius_95"]:
-        e = ((C[..., 0, 0] - C[..., 1, 1]) ** 2 + 4 * C[..., 0, 1] ** 2) / level**2
-        level = level * (RADIUS_95[0] + e * (RADIUS_95[1] + e * RADIUS_95[2])) ** 2
-    variance = params["horizontal"] * level + params["time"] * C[..., -1, -1] + params["floor"]
+        e = ((C[..., 0, 0] - C[..., 1, 1]) ** 2 + 4 * C[..., 0, 1] ** 2) / horizontal**2
+        horizontal = horizontal * (RADIUS_95[0] + e * (RADIUS_95[1] + e * RADIUS_95[2])) ** 2
+    variance = params["horizontal"] * horizontal + params["time"] * C[..., -1, -1] + params["floor"]
     if params["vertical"]:
         variance = variance + params["vertical"] * C[..., 2, 2]
-    return torch.where(fix, variance.sqrt(), torch.inf)
+    return torch.where(has_fix, variance.sqrt(), torch.inf)
 
 
 def of_beacons(params: MetricParams, field: str, beacons: Tensor) -> Tensor:
-    """A field of the model that has an entry for each beacon, as (n,)."""
+    """Return the entries (n,) of a per-beacon `field` of `params`, for `beacons` (..., n, 3)."""
     return beacons.new_tensor(params[field].take(range(beacons.shape[-2]), mode="clip"))
 
 
-def _axes(params: MetricParams) -> int:
+def _coordinate_count(params: MetricParams) -> int:
+    """Return how many coordinates a fix solves for: 2 if the depth is known, and otherwise 3."""
     return 2 + int(params["solves_depth"])

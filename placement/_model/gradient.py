@@ -1,7 +1,14 @@
-"""The backward pass on one block of points.
+"""The backward pass of the range-noise model at one block of eight points.
 
-With C the covariance and S the parts that the metric counts, the metric is f = √tr(S·C). A row
-h of H with weight w then has ∂f/∂w = −hᵀGh and ∂f/∂h = −2w·Gh, where G = C·S·C / 2f.
+Let C be the covariance of a fix, and let S weight the variances that the metric counts. The metric
+is then f = √tr(S·C). Its derivative with respect to the Fisher information is −G, where
+G = C·S·C / (2f). A range with weight w and row h of the design matrix adds w·h·hᵀ to the
+information, so
+
+    ∂f/∂w = −hᵀGh    and    ∂f/∂h = −2w·Gh.
+
+A cotangent is the derivative of the loss with respect to f at one point. The functions here carry
+G times the cotangent, so that they produce gradients of the loss.
 """
 
 import math
@@ -16,7 +23,10 @@ from placement._model.parameters import RADIUS_95, MetricParams
 
 @inlined
 def variance_slopes(c: Matrix, params: MetricParams) -> tuple[Lanes, Lanes, Lanes]:
-    """The horizontal part of S, as xx, xy and yy: the slopes of the metric's square along C."""
+    """Return the xx, xy and yy entries of S = ∂(metric²)/∂C at the covariance `c`.
+
+    S is constant for every metric except THU, whose factor depends on the error ellipse's shape.
+    """
     if not params.radius_95:
         return broadcast(params.horizontal), broadcast(0), broadcast(params.horizontal)
     e, factor = radius_factor(c)
@@ -29,11 +39,22 @@ def variance_slopes(c: Matrix, params: MetricParams) -> tuple[Lanes, Lanes, Lane
 def metric_gradient(
     d: Matrix, c: Matrix, value: Lanes, cotangent: Lanes, params: MetricParams
 ) -> Matrix:
-    """G times the `cotangent`, ∂loss/∂value. `d` is the inverse of the information, and `c` the
-    covariance that the metric reads, which is the same but for the whole error."""
+    """Return G = cotangent · D·S·D / (2 · value), with 0 at points without a fix.
+
+    S is the derivative of the metric's square with respect to the covariance. Under range noise
+    alone, G is minus the derivative of the loss with respect to the Fisher information.
+
+    Args:
+        d: The inverse D of the Fisher information, at eight points.
+        c: The covariance from which the metric was computed. It equals `d` except in the
+            whole-error model.
+        value: The metric.
+        cotangent: The derivative of the loss with respect to `value`.
+        params: Selects the metric.
+    """
     scale, (sxx, sxy, syy) = 0.5 * cotangent / value, variance_slopes(c, params)
     x, y, z, t = d.xx, d.xy, d.xz, d.xt
-    if params.radius_95:  # Completing the square leaves two outer products, as without it.
+    if params.radius_95:  # S is not diagonal. Completing the square still gives two outer products.
         mix = sxy / sxx
         x, y, z, t = x + mix * d.xy, y + mix * d.yy, z + mix * d.yz, t + mix * d.yt
         syy = syy - mix * sxy
@@ -48,18 +69,19 @@ def metric_gradient(
 
 @inlined
 def masked(m: Matrix, value: Lanes) -> Matrix:
-    """The matrix, but 0 at the points without a fix."""
-    fix = value < math.inf
-    xx, xy, xz = where(fix, m.xx, 0), where(fix, m.xy, 0), where(fix, m.xz, 0)
-    yy, yz, zz = where(fix, m.yy, 0), where(fix, m.yz, 0), where(fix, m.zz, 0)
-    xt, yt, zt = where(fix, m.xt, 0), where(fix, m.yt, 0), where(fix, m.zt, 0)
-    return Matrix(xx, xy, xz, xt, yy, yz, yt, zz, zt, where(fix, m.tt, 0))
+    """Return the matrix `m`, with zeros at the points whose metric `value` is inf (no fix)."""
+    has_fix = value < math.inf
+    xx, xy, xz = where(has_fix, m.xx, 0), where(has_fix, m.xy, 0), where(has_fix, m.xz, 0)
+    yy, yz, zz = where(has_fix, m.yy, 0), where(has_fix, m.yz, 0), where(has_fix, m.zz, 0)
+    xt, yt, zt = where(has_fix, m.xt, 0), where(has_fix, m.yt, 0), where(has_fix, m.zt, 0)
+    return Matrix(xx, xy, xz, xt, yy, yz, yt, zz, zt, where(has_fix, m.tt, 0))
 
 
 @inlined
 def _add_outer(
     m: Matrix, w: Lanes, x: Lanes, y: Lanes, z: Lanes, t: Lanes, params: MetricParams
 ) -> Matrix:
+    """Return m + w·v·vᵀ for v = (x, y, z, t). Without a clock bias, the t entries are skipped."""
     wx, wy, wz = w * x, w * y, w * z
     xt, yt, zt, tt = m.xt, m.yt, m.zt, m.tt
     if params.solves_clock:
@@ -70,7 +92,11 @@ def _add_outer(
 
 @inlined
 def _times(g: Matrix, u: Sight) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
-    """The position part of Gh, its length along the line of sight, and hᵀGh."""
+    """Multiply the matrix `g` by a range's row h = (u.x, u.y, u.z, 1) of the design matrix.
+
+    Returns:
+        The x, y and z components of G·h, the component of that vector along the ray, and hᵀGh.
+    """
     qx = g.xt + g.xx * u.x + g.xy * u.y + g.xz * u.z
     qy = g.yt + g.xy * u.x + g.yy * u.y + g.yz * u.z
     qz = g.zt + g.xz * u.x + g.yz * u.y + g.zz * u.z
@@ -80,36 +106,56 @@ def _times(g: Matrix, u: Sight) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
 
 @inlined
 def sensitivity(g: Matrix, u: Sight) -> Lanes:
-    """How fast the loss falls as a beacon is counted more times."""
+    """Return w·hᵀGh, the rate at which the loss falls as more copies of a beacon are added.
+
+    `g` is G = −∂loss/∂information. `u` gives the weight w and the row h of the beacon's range.
+    """
     return _times(g, u)[4] * u.weight
 
 
 @inlined
 def accumulate(array: ndarray, row: int, block: int, lanes: Lanes) -> None:
+    """Add `lanes` to the eight numbers `array[row, 8 * block : 8 * block + 8]`."""
     write(array, row, block, read(array, row, block) + lanes)
 
 
 @inlined
 def backward(
-    g: Matrix, gap_slope: Lanes, sights: ndarray, gradients: ndarray, params: MetricParams
+    g: Matrix, gap_derivative: Lanes, sights: ndarray, gradients: ndarray, params: MetricParams
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Add each beacon's gradient to its three blocks of `gradients`. Returns the points' gradient.
+    """Convert the derivative for the Fisher information into gradients for beacons and points.
 
-    `gap_slope` is how fast the loss falls as a point hears more beacons.
+    Moving a beacon across the ray changes the range's direction. Moving a beacon along the ray
+    changes the range's weight, if the noise grows with range or hearing fades.
+
+    Args:
+        g: G = −∂loss/∂information at a block of eight points.
+        gap_derivative: The rate at which the loss falls as each point hears more beacons.
+        sights: Each beacon's direction, range and weight, as `sum_information` stored them.
+        gradients: An array (n, 3 · 8) to which each beacon's x, y and z gradient is added, with
+            one lane for each point. The caller sums the lanes.
+        params: Gives the noise model.
+
+    Returns:
+        The gradient of the loss with respect to the x, y and z of the eight points.
     """
     px = py = pz = broadcast(0)
-    some_unheard = params.min_heard > 0
-    sloped = params.sigma_per_metre > 0 or params.fade > 0
+    may_be_unheard = params.min_heard > 0
+    varies_with_range = params.sigma_per_metre > 0 or params.fade > 0
     for i in range(len(sights)):
-        if some_unheard and not is_heard(sights, i):
+        if may_be_unheard and not is_heard(sights, i):
             continue
         u = recall(sights, i)
         qx, qy, qz, along, quadratic = _times(g, u)
-        turn = (u.weight + u.weight) * u.nearness
-        radial = turn * along
-        if sloped:
-            radial = radial - quadratic * u.weight_slope - gap_slope * u.hearing_slope
-        gx, gy, gz = radial * u.x - turn * qx, radial * u.y - turn * qy, radial * u.z - turn * qz
+        angular = (u.weight + u.weight) * u.nearness
+        radial = angular * along
+        if varies_with_range:
+            radial = radial - quadratic * u.weight_slope - gap_derivative * u.hearing_slope
+        gx, gy, gz = (
+            radial * u.x - angular * qx,
+            radial * u.y - angular * qy,
+            radial * u.z - angular * qz,
+        )
         accumulate(gradients, i, 0, gx)
         accumulate(gradients, i, 1, gy)
         accumulate(gradients, i, 2, gz)

@@ -1,8 +1,15 @@
-"""Eight floats at once, as a type that compiled code can do arithmetic on.
+"""A numba type that holds eight floats, so that compiled code can process eight points at once.
 
-LLVM vectorises only innermost loops, which would send every partial sum through memory. With
-this type the loop over beacons stays innermost and its sums stay in registers. LLVM splits the
-eight lanes to fit whatever the CPU has. Plain numbers mix in freely, and comparisons give masks.
+Each of the eight positions is a lane, and eight consecutive numbers of an array are a block.
+Arithmetic on `Lanes` works lane by lane. A plain number may be used as either operand, and a
+comparison gives a mask of eight booleans.
+
+LLVM's own vectoriser handles only innermost loops. Making the loop over points innermost would
+send every partial sum through memory. With this type the loop over beacons stays innermost, and
+its sums stay in registers. LLVM splits the eight lanes to fit the CPU's vector width.
+
+The functions marked `@intrinsic` can be called only from compiled code. Numba supplies their first
+argument, so callers leave it out.
 """
 
 import operator
@@ -17,16 +24,16 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 LANES = 8
-Lanes = Any
+Lanes = Any  # The annotation for eight floats. The type itself exists only in compiled code.
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _BITS = ir.VectorType(ir.IntType(1), LANES)
-_FUSE = ("contract",)
+_FUSE = ("contract",)  # This flag lets LLVM fuse a multiplication and an addition.
 
 
 class _VectorType(types.Type):
-    """Eight floats, or eight booleans."""
+    """The numba type of eight floats, or of a mask of eight booleans."""
 
 
 _lanes, _mask = _VectorType("Lanes"), _VectorType("Mask")
@@ -34,12 +41,14 @@ _lanes, _mask = _VectorType("Lanes"), _VectorType("Mask")
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
+    """The data model that tells numba to hold a `_VectorType` as an LLVM vector."""
+
     def __init__(self, manager: Any, kind: _VectorType) -> None:
         super().__init__(manager, kind, _DOUBLES if kind == _lanes else _BITS)
 
 
-def _widen(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    """The arguments of a call, each plain number copied to every lane."""
+def _broadcast_arguments(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """Return a call's LLVM arguments, with each plain number copied into all eight lanes."""
     widened = []
     for value, kind in zip(values, signature.args, strict=True):
         if isinstance(kind, types.Number):
@@ -51,16 +60,23 @@ def _widen(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]
     return widened
 
 
-def _define_operator(function: Any, outcome: Any, emit: Callable[..., Any]) -> None:
+def _define_operator(function: Any, result_type: Any, emit: Callable[..., Any]) -> None:
+    """Register the binary operator `function` for vectors, and for a vector and a number.
+
+    `emit(builder, a, b)` generates the LLVM instruction, whose numba type is `result_type`.
+    """
+
     class Typing(AbstractTemplate):
         def generic(self, args: Any, _: Any) -> Any:
-            return outcome(*args) if any(isinstance(a, _VectorType) for a in args) else None
+            return result_type(*args) if any(isinstance(a, _VectorType) for a in args) else None
 
     infer_global(function)(Typing)
     vector, number = _VectorType, types.Number
     for kinds in ((vector, vector), (vector, number), (number, vector)):
         lower_builtin(function, *kinds)(
-            lambda context, builder, *call: emit(builder, *_widen(context, builder, *call))
+            lambda context, builder, *call: emit(
+                builder, *_broadcast_arguments(context, builder, *call)
+            )
         )
 
 
@@ -77,36 +93,49 @@ _define_operator(operator.and_, _mask, lambda builder, a, b: builder.and_(a, b))
 
 
 def _call(signature: Any, emit: Callable[..., Any]) -> tuple[Any, Callable[..., Any]]:
+    """Return the signature and the code generator that numba expects from an intrinsic.
+
+    The generator converts plain numbers to vectors, and then calls `emit(builder, *arguments)`.
+    """
     return signature, lambda context, builder, *call: emit(
-        builder, *_widen(context, builder, *call)
+        builder, *_broadcast_arguments(context, builder, *call)
     )
 
 
-def _llvm(builder: Any, name: str, outcome: Any, *values: Any, flags: tuple[str, ...] = ()) -> Any:
-    kind = ir.FunctionType(outcome, [value.type for value in values])
+def _llvm(
+    builder: Any, name: str, result_type: Any, *values: Any, flags: tuple[str, ...] = ()
+) -> Any:
+    """Generate a call to the built-in function `llvm.<name>`, with the fast-math `flags`."""
+    kind = ir.FunctionType(result_type, [value.type for value in values])
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}")
     return builder.call(function, values, fastmath=flags)
 
 
 @intrinsic
 def broadcast(_: Any, number: Any) -> Any:
-    """One number in every lane."""
+    """Return a vector with `number` in all eight lanes."""
     return _call(_lanes(number), lambda builder, value: value)
 
 
 @intrinsic
 def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
+    """Return `yes` in the lanes where `mask` is true, and `no` in the other lanes."""
     return _call(_lanes(mask, yes, no), lambda builder, *values: builder.select(*values))
 
 
 @intrinsic
 def root(_: Any, square: Any) -> Any:
+    """Return the square root of each lane."""
     return _call(_lanes(square), lambda b, value: _llvm(b, f"sqrt.v{LANES}f64", _DOUBLES, value))
 
 
 @intrinsic
 def inverse_root(_: Any, square: Any) -> Any:
-    """1 / √square. Where the CPU can estimate it, refining that beats a root and a division."""
+    """Return 1 / √square in each lane.
+
+    A CPU with AVX-512 has an instruction that estimates this value. Refining that estimate is
+    faster than a square root and a division, which other CPUs use.
+    """
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         square, one = values[0], _DOUBLES([1.0] * LANES)
@@ -115,18 +144,21 @@ def inverse_root(_: Any, square: Any) -> Any:
         every_lane = ir.IntType(LANES)(-1)
         guess = _llvm(builder, "x86.avx512.rsqrt14.pd.512", _DOUBLES, square, square, every_lane)
         times, plus = (partial(step, flags=_FUSE) for step in (builder.fmul, builder.fadd))
-        miss = builder.fsub(one, times(times(square, guess), guess), flags=_FUSE)
-        # The answer is guess / √(1 − miss). Three terms of that series turn 14 good bits into 52.
+        residual = builder.fsub(one, times(times(square, guess), guess), flags=_FUSE)
+        # The exact value is guess / √(1 − residual). Three terms of its Taylor series improve the
+        # estimate from 14 correct bits to 52.
         series = _DOUBLES([5 / 16] * LANES)
         for term in (3 / 8, 1 / 2):
-            series = plus(times(series, miss), _DOUBLES([term] * LANES))
-        return plus(guess, times(times(guess, miss), series))
+            series = plus(times(series, residual), _DOUBLES([term] * LANES))
+        return plus(guess, times(times(guess, residual), series))
 
     return _lanes(square), emit
 
 
 @intrinsic
 def total(_: Any, lanes: Any) -> Any:
+    """Return the sum of the eight lanes."""
+
     def emit(builder: Any, value: Any) -> Any:
         name, zero = f"vector.reduce.fadd.v{LANES}f64", ir.DoubleType()(0)
         return _llvm(builder, name, ir.DoubleType(), zero, value, flags=("reassoc",))
@@ -136,18 +168,24 @@ def total(_: Any, lanes: Any) -> Any:
 
 @intrinsic
 def largest(_: Any, lanes: Any) -> Any:
+    """Return the largest of the eight lanes."""
     name = f"vector.reduce.fmax.v{LANES}f64"
     return _call(types.float64(lanes), lambda b, value: _llvm(b, name, ir.DoubleType(), value))
 
 
 @intrinsic
 def any_lane(_: Any, mask: Any) -> Any:
+    """Return whether `mask` is true in any of the eight lanes."""
     name = f"vector.reduce.or.v{LANES}i1"
     return _call(types.boolean(mask), lambda b, value: _llvm(b, name, ir.IntType(1), value))
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """Of `array[row, 8 * block]`, in a C-ordered array of float64 or float32."""
+    """Generate a pointer to `array[row, 8 * block]`, and return it with its LLVM vector type.
+
+    `values` starts with the array, the row and the block. The array must be C-ordered, and hold
+    float64 or float32.
+    """
     kind = signature.args[0]
     array = context.make_array(kind)(context, builder, values[0])
     row, block = (context.cast(builder, values[k], signature.args[k], types.intp) for k in (1, 2))
@@ -159,7 +197,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @intrinsic
 def read(_: Any, array: Any, row: Any, block: Any) -> Any:
-    """`array[row, 8 * block : 8 * block + 8]`, unchecked."""
+    """Return `array[row, 8 * block : 8 * block + 8]` as eight lanes, without a bounds check."""
 
     def emit(context: Any, builder: Any, *call: Any) -> Any:
         address, vector = _address(context, builder, *call)
@@ -171,7 +209,7 @@ def read(_: Any, array: Any, row: Any, block: Any) -> Any:
 
 @intrinsic
 def write(_: Any, array: Any, row: Any, block: Any, lanes: Any) -> Any:
-    """Set `array[row, 8 * block : 8 * block + 8]` of a float64 array, unchecked."""
+    """Set `array[row, 8 * block : 8 * block + 8]` in a float64 array, without a bounds check."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         builder.store(values[3], _address(context, builder, signature, values)[0], align=8)

@@ -1,58 +1,77 @@
-"""Nonlinear least squares for many trials at once, which SciPy would take one by one."""
+"""Nonlinear least squares for many simulated trials at once. SciPy would solve them one by one."""
 
 from collections.abc import Callable
 
 import numpy as np
 from numpy import ndarray
 
-_STEPS = 200
-# Damping starts too small to matter, and jumps to where it may after a step that overshot.
+_MAX_ITERATIONS = 200
+# The damping starts too small to have any effect. After a step that overshoots, the damping jumps
+# to at least the second value, at which it may begin to shorten the steps.
 _LEAST_DAMPING, _FIRST_DAMPING = 1e-12, 1e-9
 
-# From some trials' states (t, k) and indices (t,), their misfits (t, m) and slopes (t, m, k).
+# Maps the states (t, k) and indices (t,) of some trials to their m residuals (t, m) and their
+# Jacobians (t, m, k).
 Linearise = Callable[[ndarray, ndarray], tuple[ndarray, ndarray]]
 
 
 def levenberg_marquardt(
     linearise: Linearise, shape: tuple[int, int], tolerance: float | ndarray, limit: float | ndarray
 ) -> ndarray:
-    """The states (trials, k) with the least squared misfits, searched for from 0.
+    """Minimise each trial's sum of squared residuals by the Levenberg–Marquardt method, from 0.
 
-    A trial has settled once its step is within `tolerance`. One that goes past `limit`, or never
-    settles, is NaN. Both may differ by unknown.
+    Args:
+        linearise: Returns the residuals and Jacobians of some trials, given their states and their
+            indices.
+        shape: The number of trials, and the number k of unknowns in each trial.
+        tolerance: A trial has converged once the norm of step / `tolerance` is below 1. Give one
+            number, or one (k,) for each unknown.
+        limit: A trial has diverged once the norm of state / `limit` is above 1. Give one number, or
+            one (k,) for each unknown.
+
+    Returns:
+        The solutions (trials, k), with NaN for the trials that diverged or did not converge.
     """
     found, states = np.full(shape, np.nan), np.zeros(shape)
     trial, damping = np.arange(len(states)), np.full(len(states), _LEAST_DAMPING)
-    misfits, slopes = linearise(states, trial)
-    for _ in range(_STEPS):
-        normal = slopes.mT @ slopes + damping[:, None, None] * np.eye(shape[1])
-        steps = -np.linalg.solve(normal, slopes.mT @ misfits[..., None])[..., 0]
-        new_misfits, new_slopes = linearise(states + steps, trial)
-        foreseen = misfits + (slopes @ steps[..., None])[..., 0]
-        gain, promise = (
-            (np.square(misfits) - np.square(after)).sum(axis=1) for after in (new_misfits, foreseen)
+    residuals, jacobians = linearise(states, trial)
+    for _ in range(_MAX_ITERATIONS):
+        normal = jacobians.mT @ jacobians + damping[:, None, None] * np.eye(shape[1])
+        steps = -np.linalg.solve(normal, jacobians.mT @ residuals[..., None])[..., 0]
+        new_residuals, new_jacobians = linearise(states + steps, trial)
+        predicted = residuals + (jacobians @ steps[..., None])[..., 0]
+        decrease, predicted_decrease = (
+            (np.square(residuals) - np.square(after)).sum(axis=1)
+            for after in (new_residuals, predicted)
         )
-        better = gain >= 0
+        better = decrease >= 0
         states[better] += steps[better]
-        misfits[better], slopes[better] = new_misfits[better], new_slopes[better]
-        # A step that gains far less than it promised has overshot, and the next would zigzag.
-        damping = np.where(gain > promise / 4, damping / 3, np.maximum(damping * 8, _FIRST_DAMPING))
+        residuals[better], jacobians[better] = new_residuals[better], new_jacobians[better]
+        # A step that achieves far less than the predicted decrease has overshot. Without more
+        # damping, the following steps would zigzag.
+        damping = np.where(
+            decrease > predicted_decrease / 4, damping / 3, np.maximum(damping * 8, _FIRST_DAMPING)
+        )
         damping = damping.clip(min=_LEAST_DAMPING)
 
-        lost = np.linalg.norm(states / limit, axis=1) > 1
-        settled = ~lost & (np.linalg.norm(steps / tolerance, axis=1) < 1)
-        found[trial[settled]] = states[settled]
-        if not (going := ~settled & ~lost).any():
+        diverged = np.linalg.norm(states / limit, axis=1) > 1
+        converged = ~diverged & (np.linalg.norm(steps / tolerance, axis=1) < 1)
+        found[trial[converged]] = states[converged]
+        if not (active := ~converged & ~diverged).any():
             break
-        trial, damping, states = trial[going], damping[going], states[going]
-        misfits, slopes = misfits[going], slopes[going]
+        trial, damping, states = trial[active], damping[active], states[active]
+        residuals, jacobians = residuals[active], jacobians[active]
     return found
 
 
-def stretch(offsets: ndarray, moved: ndarray) -> tuple[ndarray, ndarray]:
-    """How much longer `offsets` (..., 3) are with `moved` added, and their new unit vectors.
+def length_change(offsets: ndarray, moved: ndarray) -> tuple[ndarray, ndarray]:
+    """Return how much longer the vectors `offsets` (..., 3) become when `moved` is added to them.
 
-    In this form the change of length keeps its digits, however small it is.
+    The change is computed as (|b|² − |a|²) / (|a| + |b|), with the numerator factored. That form
+    keeps its precision however small the change is.
+
+    Returns:
+        The changes in length (...), and the unit vectors (..., 3) along `offsets + moved`.
     """
     new = offsets + moved
     before, after = (np.sqrt(np.einsum("...i,...i", each, each)) for each in (offsets, new))

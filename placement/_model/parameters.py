@@ -1,4 +1,4 @@
-"""One metric under one way of ranging, as plain numbers that compiled code can read."""
+"""The parameters of a metric and of the ranging, as NumPy records that compiled code can read."""
 
 from typing import Any
 
@@ -6,49 +6,55 @@ import numpy as np
 
 from placement._limits import MAX_BEACONS
 
-# A point has no fix once (sum of weights) x (position variance) passes this: a DOP of 1e5 / √n.
-# Rounding leaves a singular geometry near 1e16, so the two never mix.
+# A point has no fix once (sum of weights) × (position variance) reaches this value, which is a PDOP
+# of 1e5 / √n. Rounding gives a singular geometry about 1e16, so it is safely over the threshold.
 SINGULAR = 1e10
 
-# What may differ from beacon to beacon. A `max_range` that is not set is inf.
+# The properties that may differ from beacon to beacon, in metres. An unset `max_range` is inf.
 HARDWARE = np.dtype(
     [(key, float) for key in ("sigma", "max_range", "position_sigma", "depth_sigma")]
 )
-NOMINAL_SPEED = 1500.0  # m/s
-# The radius that holds 95% of fixes is √(trace) times this polynomial in e, which runs from 0 for a
-# circle to 1 for a line: e = ((λ₁ − λ₂) / (λ₁ + λ₂))². It is a fit, good to 0.2%.
+NOMINAL_SPEED = 1500.0  # The speed of sound in m/s, which turns its error into a fraction.
+# The radius that holds 95% of fixes is √(λ₁ + λ₂) times a polynomial in e with these coefficients.
+# λ₁ and λ₂ are the horizontal covariance's eigenvalues, and e = ((λ₁ − λ₂) / (λ₁ + λ₂))² runs from
+# 0 for a circle to 1 for a line. The polynomial is a fit that is accurate to 0.2%.
 RADIUS_95 = (1.7308184, 0.2615183, -0.0323727)
-NORMAL_95 = 1.959964
+NORMAL_95 = 1.959964  # 95% of a normal distribution lies within this many standard deviations.
 
-MetricParams = Any  # One record of MODEL.
+MetricParams = Any  # The annotation for one record of METRIC_PARAMS.
+# Every field is a float, so a flag is 1 or 0.
 METRIC_PARAMS = np.dtype(
     [
-        ("horizontal", float),  # how many times the metric counts that part of the covariance
+        # The metric's square is the sum of three variances times these factors, plus `floor`.
+        ("horizontal", float),
         ("vertical", float),
         ("time", float),
-        ("radius_95", float),  # 1 where the horizontal part is the radius that holds 95% of fixes
-        ("floor", float),  # a variance that is added: the depth sensor's, in `gpa`
-        ("in_metres", float),  # 0 for a DOP, which is geometry alone
-        ("ranging", float),  # 1, or 0 to leave the ranges' own noise out of the whole error
-        ("sound_speed_sigma", float),  # as a share of the speed
-        ("depth_sigma", float),  # of the vehicle's sensor
-        ("solves_depth", float),
-        ("solves_clock", float),
-        ("sigma_per_metre", float),
-        ("min_heard", float),  # the fewest beacons that a point must hear
-        ("lose", float),
-        # The search softens the model with the next three, so that it has a slope everywhere.
-        ("fade", float),  # hearing dies away over this last stretch of `reach`
-        ("ridge", float),  # added to the information's diagonal; above 0, no value is inf
-        ("gap_cost", float),  # added for each beacon short of `min_heard`
-        # An entry for each beacon. The last is the scenario's own, and serves any further ones.
-        ("sigma", float, MAX_BEACONS + 1),
-        ("precision", float, MAX_BEACONS + 1),  # 1 / sigma², where the noise is constant
-        ("reach", float, MAX_BEACONS + 1),  # the range past which the beacon is not heard
+        ("radius_95", float),  # Whether the horizontal part is the radius that holds 95% of fixes.
+        ("floor", float),  # The depth sensor's variance in m² for `gpa`, and otherwise 0.
+        ("in_metres", float),  # 1 for an error in metres, and 0 for a DOP.
+        ("ranging", float),  # Whether the whole error includes the noise of the ranges.
+        ("sound_speed_sigma", float),  # The error of the sound speed, as a fraction of the speed.
+        ("depth_sigma", float),  # The error of the vehicle's depth sensor, in metres.
+        ("solves_depth", float),  # Whether the depth is an unknown of the fix.
+        ("solves_clock", float),  # Whether a clock bias is an unknown of the fix.
+        ("sigma_per_metre", float),  # The growth of the range noise for each metre of range.
+        ("min_heard", float),  # The fewest beacons that a point must hear.
+        ("lose", float),  # Whether to evaluate each point after its most harmful loss of a beacon.
+        # The search sets the next three fields to soften the model, which gives the metric a
+        # gradient everywhere. They are 0 for the exact model.
+        ("fade", float),  # Hearing fades from 1 to 0 over this many metres at the end of `reach`.
+        ("ridge", float),  # Added to the information's diagonal. If positive, no value is inf.
+        ("gap_cost", float),  # Added to the metric for each beacon short of `min_heard`.
+        # The remaining fields have an entry for each beacon. The last entry holds the scenario's
+        # default, and applies to any index beyond it.
+        ("sigma", float, MAX_BEACONS + 1),  # The range noise in metres, or 1 for a DOP.
+        ("precision", float, MAX_BEACONS + 1),  # 1 / sigma², or 0 if the noise grows with range.
+        ("reach", float, MAX_BEACONS + 1),  # The beacon is not heard beyond this many metres.
     ]
 )
 
-_PARTS = {
+# For each metric, the factors on the horizontal, vertical and clock variances.
+_VARIANCE_FACTORS = {
     "gdop": (1, 1, 1),
     "pdop": (1, 1, 0),
     "hdop": (1, 0, 0),
@@ -69,29 +75,40 @@ def metric_params(
     hardware: np.ndarray | None = None,
     range_share: float | None = None,
 ) -> MetricParams:
-    """The model of a metric under a `Ranging`. The first beacons have their own `hardware`, and
-    each is heard within `range_share` of its `max_range`: by default all of it under `min_heard`,
-    and otherwise anywhere."""
+    """Build the record of parameters that the kernels need to compute `metric`.
+
+    Args:
+        metric: The metric's name, such as "gdop" or "thu".
+        ranging: The scenario's `[ranging]` table.
+        lose: 1 to evaluate each point after its most harmful loss of a beacon, and otherwise 0.
+        hardware: HARDWARE records for the first beacons. The remaining beacons get the noise and
+            range in `ranging`.
+        range_share: The fraction of its `max_range` within which a beacon is heard. By default the
+            fraction is 1 if `ranging.min_heard` is set. Otherwise a beacon is heard at any range.
+    """
     params = np.zeros(1, METRIC_PARAMS)[0]
-    horizontal, vertical, time = _PARTS[metric]
+    horizontal, vertical, time = _VARIANCE_FACTORS[metric]
     params["in_metres"] = in_metres = not metric.endswith("dop")
     params["radius_95"], params["ranging"] = metric == "thu", 1
-    params["sound_speed_sigma"] = in_metres * ranging.sound_speed_sigma / NOMINAL_SPEED
-    params["depth_sigma"] = in_metres * ranging.depth_sigma
+    if in_metres:  # A DOP depends on the geometry alone.
+        params["sound_speed_sigma"] = ranging.sound_speed_sigma / NOMINAL_SPEED
+        params["depth_sigma"] = ranging.depth_sigma
+        params["sigma_per_metre"] = ranging.sigma_per_metre
     params["floor"] = ranging.depth_sigma**2 if metric == "gpa" else 0
     params["horizontal"] = horizontal
     params["vertical"] = 0 if ranging.depth_known else vertical
-    params["time"] = time and ranging.clock_bias
+    params["time"] = time if ranging.clock_bias else 0
     params["solves_depth"] = not ranging.depth_known
     params["solves_clock"] = ranging.clock_bias
-    params["sigma_per_metre"] = ranging.sigma_per_metre if in_metres else 0
     params["min_heard"], params["lose"] = ranging.min_heard or 0, lose
-    own = np.full(
+    per_beacon = np.full(
         MAX_BEACONS + 1, np.array((ranging.sigma, ranging.max_range or np.inf, 0, 0), HARDWARE)
     )
     if hardware is not None:
-        own[: len(hardware)] = hardware
-    params["sigma"] = own["sigma"] if in_metres else 1
+        per_beacon[: len(hardware)] = hardware
+    params["sigma"] = per_beacon["sigma"] if in_metres else 1
     params["precision"] = 0 if params["sigma_per_metre"] else params["sigma"] ** -2
-    params["reach"] = (range_share or (1 if ranging.min_heard else np.inf)) * own["max_range"]
+    params["reach"] = (range_share or (1 if ranging.min_heard else np.inf)) * per_beacon[
+        "max_range"
+    ]
     return params

@@ -1,8 +1,13 @@
-"""The calibration's network adjustment, compiled: the covariance Σ of the beacons' coordinates.
+"""The compiled network adjustment, which gives the covariance Σ of the beacons' coordinates.
 
 The unknowns are each beacon's x, y and z, and then the scale error that all baselines share. Σ
-starts from the priors and takes in one measurement at a time, as a Kalman filter does. That allows
-priors of 0, and lets annealing take back the baselines of a beacon that it moves.
+starts from the priors and is updated with one measurement at a time, as in a Kalman filter. For a
+measurement with noise σ and row a of the design matrix, the update is
+
+    Σ ← Σ − Σa·aᵀΣ / (aᵀΣa + σ²).
+
+This form allows priors of 0. Negating σ² removes a measurement, so simulated annealing can replace
+the baselines of a beacon that it moves without a full adjustment.
 """
 
 import math
@@ -14,38 +19,65 @@ from numpy import ndarray
 from placement._compiled import compiled, inlined
 from placement._model.lanes import LANES, broadcast, read, write
 
+# The settings of a calibration. Each sigma is one standard deviation.
 SURVEY = np.dtype(
     [
-        ("calibrates", bool),  # if not, Σ is diagonal
-        ("box_in_sigma", float),
-        ("sigma", float),  # of a baseline; 0 to take that of its noisier beacon
-        ("sigma_per_metre", float),
-        ("scale_sigma", float),
+        ("calibrates", bool),  # Without a calibration, Σ is diagonal.
+        ("box_in_sigma", float),  # The error of a box-in's x and y, in metres.
+        ("sigma", float),  # A baseline's noise in metres, or 0 to use that of its noisier beacon.
+        ("sigma_per_metre", float),  # The growth of that noise for each metre of length.
+        ("scale_sigma", float),  # The scale error that all baselines share, as a fraction.
     ],
     align=True,
 )
-# A prior this many times a baseline's noise says nothing, and a wider one only costs digits.
-_WIDEST_PRIOR, _TYPICAL_BASELINE = 1e5, 1000
-_GAIN_BLOCKS = 12  # see `whole_error/propagation.py`
+# Priors are capped at this multiple of a baseline's noise. Such a prior carries no information, and
+# a wider prior would only lose precision.
+_WIDEST_PRIOR = 1e5
+_TYPICAL_BASELINE = 1000  # The length in metres at which that noise is evaluated.
+_GAIN_BLOCKS = 12  # `whole_error/propagation.py` stores four 3-vectors for each beacon.
 
 
 class Network(NamedTuple):
-    """An array's calibration, with scratch space: one thread may use it at a time."""
+    """The calibration of an array of n beacons: its measurements, its result and scratch space.
 
-    survey: Any  # one record of SURVEY
-    hardware: ndarray  # (n,) of HARDWARE
-    boxed: ndarray  # (n,): whether each beacon is boxed in
-    baselines: ndarray  # (n, n): whether each pair has one
-    covariance: ndarray  # Σ, its rows filled out to whole blocks
-    cotangent: ndarray  # ∂loss/∂Σ, summed over points
+    Only one thread may use a network at a time. The matrices have 3n + 1 rows: each beacon's x, y
+    and z, and then the baselines' scale error. Each row is padded to whole blocks of eight numbers.
+
+    Attributes:
+        survey: The calibration's settings, as one SURVEY record.
+        hardware: One HARDWARE record (n,) for each beacon.
+        boxed: Whether each beacon (n,) is boxed in.
+        baselines: Whether a baseline is measured between each pair (n, n) of beacons.
+        covariance: The covariance Σ of the unknowns, which `adjust` computes.
+        cotangent: The derivative ∂loss/∂Σ, which the backward pass sums over the points.
+        product: Scratch space for a product of two matrices.
+        column: Scratch space for one row: Σ times a measurement's row of the design matrix.
+        gains: Scratch space for the direction and least-squares gain of each beacon that the
+            current block of points hears.
+        heard: Scratch space for the index of the beacon in each row of `gains`.
+    """
+
+    survey: Any
+    hardware: ndarray
+    boxed: ndarray
+    baselines: ndarray
+    covariance: ndarray
+    cotangent: ndarray
     product: ndarray
-    column: ndarray  # (1, size): Σ times one measurement's row of the design matrix
-    gains: ndarray  # for each beacon that a block of points hears, its direction and its gain
-    heard: ndarray  # and its index
+    column: ndarray
+    gains: ndarray
+    heard: ndarray
 
 
 def new_network(survey: Any, hardware: ndarray, boxed: ndarray, baselines: ndarray) -> Network:
-    """`adjust` then fills in the covariance."""
+    """Allocate a `Network` whose covariance is 0. Call `adjust` to compute the covariance.
+
+    Args:
+        survey: The calibration's settings, as one SURVEY record.
+        hardware: One HARDWARE record (n,) for each beacon.
+        boxed: Whether each beacon (n,) is boxed in.
+        baselines: Whether a baseline is measured between each pair (n, n) of beacons.
+    """
     count = len(hardware)
     size = 3 * count + 1
     covariance, cotangent, product = np.zeros((3, size, -(-size // LANES) * LANES))
@@ -56,12 +88,14 @@ def new_network(survey: Any, hardware: ndarray, boxed: ndarray, baselines: ndarr
 
 
 def priors_of(survey: Any, hardware: ndarray) -> ndarray:
-    """(3n + 1,): the standard deviations that `adjust` starts from."""
+    """Return the prior standard deviations (3n + 1,) of a calibration's unknowns.
+
+    The unknowns are each beacon's x, y and z in metres, and then the baselines' scale error.
+    """
     priors = np.column_stack([*[hardware["position_sigma"]] * 2, hardware["depth_sigma"]])
     if survey["calibrates"]:
-        noise = (survey["sigma"] or hardware["sigma"][:, None]) + survey[
-            "sigma_per_metre"
-        ] * _TYPICAL_BASELINE
+        constant_noise = survey["sigma"] or hardware["sigma"][:, None]
+        noise = constant_noise + survey["sigma_per_metre"] * _TYPICAL_BASELINE
         priors = priors.clip(max=_WIDEST_PRIOR * noise)
     return np.append(priors, survey["scale_sigma"])
 
@@ -70,7 +104,12 @@ def priors_of(survey: Any, hardware: ndarray) -> ndarray:
 def _baseline(
     network: Network, i: int, j: int, a: ndarray, b: ndarray
 ) -> tuple[float, float, float, float, float]:
-    """From beacon `j` at `b` to beacon `i` at `a`: the unit vector, the length, and its noise."""
+    """Compute the geometry and noise of the baseline between beacon `i` at `a` and `j` at `b`.
+
+    Returns:
+        The x, y and z of the unit vector from `b` to `a`, the length in metres, and the standard
+        deviation of the measured length in metres.
+    """
     dx, dy, dz = a[0] - b[0], a[1] - b[1], a[2] - b[2]
     length = math.sqrt(dx * dx + dy * dy + dz * dz) + 1e-30
     noise = network.survey.sigma or max(network.hardware[i].sigma, network.hardware[j].sigma)
@@ -82,7 +121,11 @@ def _baseline(
 def _times_row(
     matrix: ndarray, i: int, j: int, x: float, y: float, z: float, length: float, into: ndarray
 ) -> float:
-    """Set `into` to the matrix times a baseline's row a of the design matrix. Returns aᵀ·that."""
+    """Set `into` to matrix·a and return aᵀ·matrix·a, for a baseline's row a of the design matrix.
+
+    The row a holds the unit vector (x, y, z) at beacon `i`, the opposite vector at beacon `j`, and
+    the baseline's `length` at the scale error. `matrix` must be symmetric.
+    """
     i, j, scale = 3 * i, 3 * j, len(matrix) - 1
     for k in range(matrix.shape[1]):
         along = x * (matrix[i, k] - matrix[j, k]) + y * (matrix[i + 1, k] - matrix[j + 1, k])
@@ -93,7 +136,11 @@ def _times_row(
 
 @inlined
 def _update(covariance: ndarray, column: ndarray, variance: float) -> None:
-    """The Sherman–Morrison step, for a measurement whose innovation has this `variance`."""
+    """Apply the Sherman–Morrison update Σ ← Σ − c·cᵀ / `variance` to `covariance` in place.
+
+    `column` holds c = Σa, where a is the measurement's row of the design matrix. `variance` is the
+    variance of the innovation, aᵀΣa + σ².
+    """
     gain = -1 / variance
     for row in range(len(covariance)):
         factor = broadcast(gain * column[0, row])
@@ -108,7 +155,11 @@ def _update(covariance: ndarray, column: ndarray, variance: float) -> None:
 
 @inlined
 def take_baseline(network: Network, i: int, j: int, a: ndarray, b: ndarray, times: float) -> None:
-    """Take in the baseline between beacon `i` at `a` and `j` at `b`. `times` −1 takes it back."""
+    """Update the network's covariance with the baseline between beacons `i` and `j`.
+
+    `a` and `b` are the positions (3,) of beacons `i` and `j`. Pass 1 as `times` to add the
+    baseline, or −1 to remove a baseline that was added before.
+    """
     x, y, z, length, noise = _baseline(network, i, j, a, b)
     predicted = _times_row(network.covariance, i, j, x, y, z, length, network.column[0])
     _update(network.covariance, network.column, predicted + times * noise * noise)
@@ -116,7 +167,10 @@ def take_baseline(network: Network, i: int, j: int, a: ndarray, b: ndarray, time
 
 @inlined
 def take_box_in(network: Network, i: int, times: float) -> None:
-    """Likewise for the x and y of beacon `i`, surveyed in from the ship."""
+    """Update the network's covariance with a box-in, which measures the x and y of beacon `i`.
+
+    Pass 1 as `times` to add the box-in, or −1 to remove a box-in that was added before.
+    """
     covariance, column = network.covariance, network.column
     for row in range(3 * i, 3 * i + 2):
         for block in range(covariance.shape[1] // LANES):
@@ -126,7 +180,10 @@ def take_box_in(network: Network, i: int, times: float) -> None:
 
 @compiled
 def adjust(network: Network, layout: ndarray) -> None:
-    """Set the covariance for beacons at `layout`."""
+    """Compute `network.covariance` for beacons at `layout` (n, 3), by a network adjustment.
+
+    The covariance is reset to the priors, and then updated with every box-in and baseline.
+    """
     covariance, survey, hardware = network.covariance, network.survey, network.hardware
     for row in range(len(covariance)):
         for block in range(covariance.shape[1] // LANES):
@@ -147,7 +204,12 @@ def adjust(network: Network, layout: ndarray) -> None:
 
 @inlined
 def _redundancy(network: Network, i: int, j: int, a: ndarray, b: ndarray) -> float:
-    """Baarda's r = 1 − aᵀΣa / σ²: the share of a blunder that shows in the baseline's residual."""
+    """Return the redundancy number of the baseline between beacon `i` at `a` and `j` at `b`.
+
+    Baarda's redundancy number is r = 1 − hᵀΣh / σ², where h is the baseline's row of the design
+    matrix and σ is its noise. It is the fraction of a blunder in the baseline that appears in the
+    baseline's residual. The network must already be adjusted.
+    """
     x, y, z, length, noise = _baseline(network, i, j, a, b)
     sigma, scale, direction = network.covariance, len(network.covariance) - 1, (x, y, z)
     variance = length * length * sigma[scale, scale]
@@ -163,7 +225,11 @@ def _redundancy(network: Network, i: int, j: int, a: ndarray, b: ndarray) -> flo
 
 @compiled
 def redundancy_numbers(network: Network, layout: ndarray, found: ndarray) -> None:
-    """Set `found` (n, n) at each baseline of an adjusted network."""
+    """Write the redundancy number of each baseline of an adjusted network into `found` (n, n).
+
+    The number, from 0 to 1, is the fraction of a blunder that appears in the baseline's residual.
+    Entries for pairs of beacons without a baseline are left unchanged.
+    """
     for i in range(len(layout)):
         for j in range(i):
             if network.baselines[i, j]:
@@ -172,7 +238,12 @@ def redundancy_numbers(network: Network, layout: ndarray, found: ndarray) -> Non
 
 @compiled
 def redundancy_shortfall(network: Network, layout: ndarray, least: float) -> float:
-    """By how much the baselines' redundancy falls short of the `least`: 1 for each with none."""
+    """Return the total by which the baselines' redundancy numbers fall short of `least`.
+
+    A baseline with redundancy number r adds max(1 − r / least, 0), so a baseline with no redundancy
+    adds 1. The network must already be adjusted for `layout` (n, 3). If `least` is 0, so is the
+    total.
+    """
     short = 0.0
     for i in range(len(layout) if least else 0):
         for j in range(i):
@@ -183,6 +254,7 @@ def redundancy_shortfall(network: Network, layout: ndarray, least: float) -> flo
 
 @inlined
 def copy_covariance(source: ndarray, target: ndarray) -> None:
+    """Copy the matrix `source` into `target`. The rows must be padded to whole blocks of eight."""
     for row in range(len(source)):
         for block in range(source.shape[1] // LANES):
             write(target, row, block, read(source, row, block))
@@ -190,7 +262,10 @@ def copy_covariance(source: ndarray, target: ndarray) -> None:
 
 @compiled
 def box_in(network: Network, before: ndarray, beacons: ndarray) -> None:
-    """Set the covariance to what it was `before`, with these beacons boxed in too."""
+    """Set the network's covariance to `before`, updated with a box-in of each of `beacons`.
+
+    `beacons` holds indices. The function does not change `network.boxed`.
+    """
     copy_covariance(before, network.covariance)
     for i in beacons:
         take_box_in(network, i, 1.0)
@@ -198,6 +273,7 @@ def box_in(network: Network, before: ndarray, beacons: ndarray) -> None:
 
 @inlined
 def _multiply(first: ndarray, second: ndarray, into: ndarray) -> None:
+    """Set `into` to the product of two square matrices whose rows are padded to whole blocks."""
     for row in range(len(first)):
         for block in range(first.shape[1] // LANES):
             summed = broadcast(0)
@@ -208,9 +284,11 @@ def _multiply(first: ndarray, second: ndarray, into: ndarray) -> None:
 
 @compiled
 def backward_adjustment(network: Network, layout: ndarray, gradient: ndarray) -> None:
-    """Add to `gradient` (n, 3) what reaches the loss through Σ, and clear the cotangent.
+    """Add to `gradient` (n, 3) the part of the loss's gradient that flows through the calibration.
 
-    With Q = Σ · cotangent · Σ, a baseline of row a and weight w changes the loss by −w·aᵀQa.
+    Moving a beacon changes its baselines, and so changes the covariance Σ. `network.cotangent` must
+    hold ∂loss/∂Σ, and is reset to 0 afterwards. With Q = Σ·(∂loss/∂Σ)·Σ held constant, a baseline
+    with weight w and row a of the design matrix contributes the gradient of −w·aᵀQa.
     """
     q, column = network.cotangent, network.column[0]
     _multiply(network.covariance, q, network.product)

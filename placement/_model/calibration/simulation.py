@@ -1,21 +1,25 @@
-"""Monte Carlo for the beacons' coordinates: noisy baselines and box-ins, and their adjustment."""
+"""Monte Carlo simulation of a calibration: noisy baselines and box-ins, and their adjustment."""
 
 import numpy as np
 from numpy import ndarray
 
 from placement._model.accuracy import ArrayInScene
 from placement._model.calibration.adjustment import priors_of
-from placement._model.least_squares import levenberg_marquardt, stretch
+from placement._model.least_squares import length_change, levenberg_marquardt
 
-_SETTLED = 0.01  # a step this small, as a share of each coordinate's predicted error
-_CHORD_STEPS = 8  # A network that needs more is so loose that it bends.
-_SLOPES_AT_ONCE = 2**21  # Bounds the memory of the full solver.
+# An adjustment has converged when its step is this fraction of each unknown's predicted error.
+_TOLERANCE = 0.01
+# A network that needs more steps of the chord method is so weak that it deforms nonlinearly.
+_CHORD_STEPS = 8
+_JACOBIAN_ENTRIES_AT_ONCE = 2**21  # This limits the memory that Levenberg–Marquardt uses.
 
 
 def coordinate_errors(array: ArrayInScene, trials: int, rng: np.random.Generator) -> ndarray:
-    """(trials, n, 3): the coordinates that the tracker is given, less the true ones.
+    """Simulate the errors (trials, n, 3) in the beacon coordinates that the tracker is given.
 
-    They are NaN for a trial whose adjustment does not settle.
+    Each error is the given coordinate minus the true coordinate, in metres. The errors are drawn
+    from the priors. If the array is calibrated, each trial then simulates and adjusts a
+    calibration. A trial whose adjustment does not converge is NaN.
     """
     priors = priors_of(array.network.survey, array.hardware)
     if not priors[:-1].any():
@@ -27,23 +31,43 @@ def coordinate_errors(array: ArrayInScene, trials: int, rng: np.random.Generator
 
 
 class _Calibrations:
-    """Many noisy calibrations of one array. A state is the error in each coordinate, then that in
-    the baselines' scale, so the truth is 0. `as_laid` (trials, 3n + 1) is each trial's prior."""
+    """Many simulated calibrations of one array, each with its own measurement noise.
+
+    A trial's state holds the error of each coordinate and then the error of the baselines' scale,
+    so the true state is 0. Unknowns whose prior is 0 are fixed, and are left out of the state.
+
+    Args:
+        array: The true layout and its calibration network.
+        priors: The prior standard deviations (3n + 1,) of the unknowns.
+        as_laid: The errors (trials, 3n + 1) of each trial's prior estimates.
+        rng: The source of the noise.
+
+    Attributes:
+        incidence: A matrix (b, n) with +1 and −1 at the two beacons of each of the b baselines.
+        vectors: The true baseline vectors (b, 3), in metres.
+        lengths: The true baseline lengths (b,), in metres.
+        weights: 1 / the standard deviation (b,) of each measured length.
+        baseline_errors: The errors (trials, b) of the measured lengths, in standard deviations.
+        free: Whether each unknown (3n + 1,) is part of the state.
+        direct: Each trial's direct observation of the state, from the priors and the box-ins.
+        direct_sigma: The standard deviations of those observations.
+        covariance: The predicted covariance Σ of the state.
+    """
 
     def __init__(
         self, array: ArrayInScene, priors: ndarray, as_laid: ndarray, rng: np.random.Generator
     ) -> None:
         survey, network = array.network.survey, array.network
         first, second = np.nonzero(np.triu(network.baselines))
-        self.ends = np.eye(len(array.beacons))[first] - np.eye(len(array.beacons))[second]
-        self.chords = self.ends @ array.beacons
-        self.lengths = np.linalg.norm(self.chords, axis=1)
-        own = np.maximum(array.hardware["sigma"][first], array.hardware["sigma"][second])
-        noise = (survey["sigma"] or own) + survey["sigma_per_metre"] * self.lengths
+        self.incidence = np.eye(len(array.beacons))[first] - np.eye(len(array.beacons))[second]
+        self.vectors = self.incidence @ array.beacons
+        self.lengths = np.linalg.norm(self.vectors, axis=1)
+        beacon_noise = np.maximum(array.hardware["sigma"][first], array.hardware["sigma"][second])
+        noise = (survey["sigma"] or beacon_noise) + survey["sigma_per_metre"] * self.lengths
         self.weights = 1 / np.maximum(noise, 1e-9)
-        self.drawn = rng.standard_normal((len(as_laid), len(first)))  # in units of the noise
+        self.baseline_errors = rng.standard_normal((len(as_laid), len(first)))
 
-        # A box-in and a prior measure the same coordinate, so their weighted mean stands for both.
+        # A box-in and a prior measure the same coordinate, so their weighted mean replaces both.
         boxed = np.append(np.outer(network.boxed, [1, 1, 0]), 0)
         share = boxed * priors**2 / (priors**2 + survey["box_in_sigma"] ** 2)
         box_ins = survey["box_in_sigma"] * rng.standard_normal(as_laid.shape)
@@ -53,54 +77,64 @@ class _Calibrations:
         self.covariance = network.covariance[:, : len(priors)][self.free][:, self.free]
 
     def adjust(self) -> ndarray:
-        """The least-squares states (trials, 3n + 1).
+        """Solve every trial's adjustment, and return the errors (trials, 3n + 1) that remain.
 
-        The chord method solves the nonlinear normal equations with one matrix for every trial, the
-        predicted Σ. That sets its speed, and not its answer. The few trials left get a full solver.
+        The chord method is tried first. It is Newton's method with one fixed inverse Hessian for
+        all trials, the predicted covariance Σ. That matrix affects the speed of convergence, but
+        not the solution. The few trials that do not converge are solved by Levenberg–Marquardt.
         """
-        tolerance = _SETTLED * np.sqrt(self.covariance.diagonal().clip(min=1e-30))
+        tolerance = _TOLERANCE * np.sqrt(self.covariance.diagonal().clip(min=1e-30))
         states, trial = np.zeros(self.direct.shape), np.arange(len(self.direct))
-        with np.errstate(all="ignore"):  # Trials that diverge are begun again below.
+        with np.errstate(all="ignore"):  # Trials that diverge are solved again below.
             for _ in range(_CHORD_STEPS):
                 steps = -self._gradient(states[trial], trial) @ self.covariance
                 states[trial] += steps
                 trial = trial[~(abs(steps) < tolerance).all(axis=1)]
         size = states.shape[1]
-        batch = max(_SLOPES_AT_ONCE // (size * (size + len(self.chords))), 1)
-        for some in (trial[k : k + batch] for k in range(0, len(trial), batch)):
-            states[some] = self._solve(some, tolerance)
-        return self._whole(states)
+        batch = max(_JACOBIAN_ENTRIES_AT_ONCE // (size * (size + len(self.vectors))), 1)
+        for k in range(0, len(trial), batch):
+            batch_trials = trial[k : k + batch]
+            states[batch_trials] = self._solve(batch_trials, tolerance)
+        return self._with_fixed_unknowns(states)
 
-    def _whole(self, states: ndarray) -> ndarray:
-        """With the coordinates that are held fixed."""
-        whole = np.zeros((len(states), len(self.free)))
-        whole[:, self.free] = states
-        return whole
+    def _with_fixed_unknowns(self, states: ndarray) -> ndarray:
+        """Expand `states` to (trials, 3n + 1), with an error of 0 for each fixed unknown."""
+        full = np.zeros((len(states), len(self.free)))
+        full[:, self.free] = states
+        return full
 
     def _baselines(self, states: ndarray, trial: ndarray) -> tuple[ndarray, ndarray, ndarray]:
-        """Each baseline's misfit over its noise, and that one's slopes by chord and by scale."""
-        whole = self._whole(states)
-        moved, scale = whole[:, :-1].reshape(len(whole), self.ends.shape[1], 3), whole[:, -1:]
-        longer, directions = stretch(self.chords, self.ends @ moved)
-        by_scale = (self.lengths + longer) * self.weights
-        misfits = longer * self.weights + scale * by_scale - self.drawn[trial]
-        return misfits, directions * ((1 + scale) * self.weights)[..., None], by_scale
+        """Compute the baselines' residuals at `states`, for the trials with the indices `trial`.
+
+        Returns:
+            The residuals (t, b) in standard deviations, their derivatives (t, b, 3) with respect to
+            the baseline vectors, and their derivatives (t, b) with respect to the scale error.
+        """
+        full = self._with_fixed_unknowns(states)
+        moved, scale = full[:, :-1].reshape(len(full), self.incidence.shape[1], 3), full[:, -1:]
+        lengthening, directions = length_change(self.vectors, self.incidence @ moved)
+        by_scale = (self.lengths + lengthening) * self.weights
+        residuals = lengthening * self.weights + scale * by_scale - self.baseline_errors[trial]
+        return residuals, directions * ((1 + scale) * self.weights)[..., None], by_scale
 
     def _gradient(self, states: ndarray, trial: ndarray) -> ndarray:
-        misfits, by_chord, by_scale = self._baselines(states, trial)
-        by_place = self.ends.T @ (by_chord * misfits[..., None])
-        by_place = by_place.reshape(len(states), len(self.free) - 1)
-        whole = np.column_stack([by_place, (by_scale * misfits).sum(axis=1)])
-        return whole[:, self.free] + (states - self.direct[trial]) / self.direct_sigma**2
+        """Return the gradient of half the sum of squared residuals, for the given trials."""
+        residuals, by_vector, by_scale = self._baselines(states, trial)
+        by_position = self.incidence.T @ (by_vector * residuals[..., None])
+        by_position = by_position.reshape(len(states), len(self.free) - 1)
+        full = np.column_stack([by_position, (by_scale * residuals).sum(axis=1)])
+        return full[:, self.free] + (states - self.direct[trial]) / self.direct_sigma**2
 
     def _solve(self, trials: ndarray, tolerance: ndarray) -> ndarray:
+        """Solve the adjustments with the indices `trials` by Levenberg–Marquardt, starting at 0."""
+
         def linearise(states: ndarray, which: ndarray) -> tuple[ndarray, ndarray]:
-            misfits, by_chord, by_scale = self._baselines(states, trials[which])
-            by_place = self.ends[..., None] * by_chord[..., None, :]
-            by_place = by_place.reshape(*misfits.shape, len(self.free) - 1)
-            slopes = np.dstack([by_place, by_scale])[..., self.free]
+            residuals, by_vector, by_scale = self._baselines(states, trials[which])
+            by_position = self.incidence[..., None] * by_vector[..., None, :]
+            by_position = by_position.reshape(*residuals.shape, len(self.free) - 1)
+            jacobians = np.dstack([by_position, by_scale])[..., self.free]
             direct = np.tile(np.diag(1 / self.direct_sigma), (len(states), 1, 1))
-            own = (states - self.direct[trials[which]]) / self.direct_sigma
-            return np.hstack([misfits, own]), np.hstack([slopes, direct])
+            direct_residuals = (states - self.direct[trials[which]]) / self.direct_sigma
+            return np.hstack([residuals, direct_residuals]), np.hstack([jacobians, direct])
 
         return levenberg_marquardt(linearise, (len(trials), len(tolerance)), tolerance, np.inf)

@@ -1,4 +1,4 @@
-"""The `AccuracyModel` of a dead-reckoned track: what the search, the check and the outputs ask."""
+"""The accuracy model of a vehicle that dead-reckons along a track."""
 
 import math
 from dataclasses import dataclass
@@ -26,115 +26,167 @@ if TYPE_CHECKING:
 
     from placement._model.fisher import Ranges
 
-# A beacon's effect is taken to die away over this many of the array's mean spacings. Windows are
-# filtered twice, so they are used only on a track this many times as long.
-_MEMORY, _WORTH_WINDOWS = 2.5, 8
+# The search assumes that a beacon's effect on the error dies away within this many mean spacings
+# between beacons. That distance is called the filter's memory.
+_MEMORY_SPACINGS = 2.5
+# The search can evaluate a move on a window of the track, but it must then filter the window twice.
+# So it uses windows only if the track is at least this many times as long as the memory.
+_LEAST_MEMORIES_FOR_WINDOWS = 8
 
 
 @dataclass(frozen=True, eq=False)
 class AlongTrack(AccuracyModel):
-    """The error at each station of a track. Any other point takes that of the nearest station."""
+    """The position error of a Kalman filter that combines dead reckoning with ranges.
 
-    table: Any  # the scenario's `[dead_reckoning]`
-    stations: ndarray  # (m, 3), in order, and no two alike
-    distances: ndarray  # (m,) along the track
+    The error is computed at the stations, which are the points of the track where the vehicle
+    measures ranges. Any other point gets the error of the nearest station.
+
+    Attributes:
+        table: The scenario's `[dead_reckoning]` table.
+        stations: The stations' positions (m, 3) in metres, in the order of travel. No two stations
+            are identical.
+        distances: Each station's distance (m,) along the track, in metres.
+    """
+
+    table: Any
+    stations: ndarray
+    distances: ndarray
 
     relative_cost = 30
     is_pointwise = False
     reference_patterns = ("row",)
 
     def has(self, metric: str) -> bool:
+        """Return whether `metric` is defined along a track. Only GPA, HPA and THU are."""
         return metric in ("gpa", "hpa", "thu")
 
     @property
     def ranges_needed(self) -> int:
+        """`min_heard` if it is set, and otherwise 0: dead reckoning always gives a position."""
         return self.ranging.min_heard or 0
 
     def receiver_positions(self, points: ndarray) -> ndarray:
+        """Return all the stations (m, 3), because ranges elsewhere affect the error at a point."""
         return self.stations
 
     def values(
         self, array: ArrayInScene, points: ndarray, params: MetricParams, links: ndarray
     ) -> ndarray:
+        """Filter the whole track, and return the metric (p,) at the station nearest each point."""
         links = links if points is self.stations else array.links(self.stations)
         return self._errors(array, params, links, self._vehicle)[self._nearest(points)]
 
     def covariance(
         self, ranges: "Ranges", points: "Tensor", params: MetricParams, of_beacons: "Tensor | None"
     ) -> "Tensor":
-        from placement._model.dead_reckoning import definition  # It loads torch.
+        """Compute the covariance (..., p, 2, 2) of x and y in torch, with `points` as the track."""
+        from placement._model.dead_reckoning import definition  # It loads torch, which is slow.
 
         return definition.covariance(ranges, points, params, of_beacons, self.table)
 
     def gradient_workspace(self, array: ArrayInScene, costs: Costs) -> TrackWorkspace:
+        """Allocate the filter's scratch space for local search, with a network of its own."""
         return self.annealing_workspace(array, costs, None)
 
     def annealing_workspace(
         self, array: ArrayInScene, costs: Costs, network: Network | None
     ) -> TrackWorkspace:
-        network, count, metrics = (
-            network or array.new_network(),
-            len(array.beacons),
-            len(costs.param_rows),
-        )
+        """Allocate the filter's scratch space, and decide whether moves use windows of track."""
+        network = network or array.new_network()
+        count, metrics = len(array.beacons), len(costs.param_rows)
         tracker = new_tracker(self._vehicle, *self._track, network, metrics)
-        is_local = count >= _MEMORY * _WORTH_WINDOWS and not network.survey["calibrates"]
-        memory = math.ceil(_MEMORY * len(self.stations) / count / LANES) * is_local
+        # Under a calibration, moving one beacon changes the error along the whole track.
+        is_long = count >= _MEMORY_SPACINGS * _LEAST_MEMORIES_FOR_WINDOWS
+        memory = 0
+        if is_long and not network.survey["calibrates"]:
+            memory = math.ceil(_MEMORY_SPACINGS * len(self.stations) / count / LANES)
         scratch = np.arange(count), np.zeros((metrics, LANES)), np.zeros(1)
         return TrackWorkspace(tracker, self._nearest(costs.points.T), memory, *scratch)
 
     def simulate(
         self, array: ArrayInScene, point: ndarray, trials: int, rng: np.random.Generator
     ) -> ndarray:
+        """Simulate runs of an extended Kalman filter along the track.
+
+        Returns:
+            The position errors (t, 3) in metres at the station nearest `point`.
+        """
         target = int(self._nearest(point[None])[0])
         return run_errors(array, self._vehicle, self.stations, self._track[1], target, trials, rng)
 
     def hazards(self, array: ArrayInScene, names: tuple[str, ...]) -> list[str]:
-        params, filtering, heard = array.params("hpa"), self._vehicle.copy(), self._heard(array)
-        params["lose"] = params["min_heard"] = filtering["smoothed"] = 0
-        after = self._errors(array, params, array.links(self.stations), filtering)
-        before, found = np.r_[math.sqrt(2) * self.table.start_sigma, after[:-1]], []
-        if side := hazards.unknown_side(heard, self.stations, array.beacons, before):
-            found.append(
-                f"From {self._place(side[1])} the track is straight and hears only "
-                f"{names[side[0]]}, so its ranges do not tell which side that is on: a mirror "
-                "track fits them too. Add a beacon there, or bend the track."
+        """Return warnings about a mirror-image track, and about errors too large to linearise.
+
+        Both checks use the real-time error with every beacon working. `names` are the beacons'
+        names.
+        """
+        params, real_time, heard = array.params("hpa"), self._vehicle.copy(), self._heard(array)
+        params["lose"] = params["min_heard"] = real_time["smoothed"] = 0
+        after = self._errors(array, params, array.links(self.stations), real_time)
+        # The error before a station's ranges is approximated by the previous station's error.
+        before = np.r_[math.sqrt(2) * self.table.start_sigma, after[:-1]]
+        warnings = []
+        if ambiguous := hazards.find_side_ambiguity(heard, self.stations, array.beacons, before):
+            beacon, station = ambiguous
+            warnings.append(
+                f"From {self._describe_station(station)}, the vehicle travels straight and hears "
+                f"only {names[beacon]}. The ranges do not show which side of the track that "
+                "beacon is on, because a mirror image of the track fits them too. Add a beacon "
+                "there, or bend the track."
             )
         ranges = np.linalg.norm(array.beacons[:, None] - self.stations, axis=2)
         noise = array.hardware["sigma"][:, None] + params["sigma_per_metre"] * ranges
-        if bent := hazards.beyond_linear(heard, ranges, noise, before):
-            found.append(
-                f"At {self._place(bent[1])} the error is {before[bent[1]]:.2g} m when "
-                f"{names[bent[0]]} is heard from {ranges[bent]:.0f} m. That is too large for a "
-                "linear model, so a real filter may do worse: `assess --simulate` plays one."
+        if nonlinear := hazards.find_nonlinear_range(heard, ranges, noise, before):
+            beacon, station = nonlinear
+            warnings.append(
+                f"At {self._describe_station(station)}, the position error is "
+                f"{before[station]:.2g} m when the vehicle hears {names[beacon]} at a range of "
+                f"{ranges[beacon, station]:.0f} m. That error is too large for a linear model, so "
+                "a real filter may do worse than predicted. Use `assess --simulate` to check the "
+                "prediction against a simulated filter."
             )
-        return found
+        return warnings
 
     def findings(self, array: ArrayInScene) -> list[str]:
-        begins, ends = hazards.longest_unheard(self._heard(array), self.distances)
-        stage = "The errors are those after post-processing. " * self.table.smoothed
+        """Return a summary line that describes the longest run of track without a range."""
+        begins, ends = hazards.longest_without_range(self._heard(array), self.distances)
         if begins == ends:
-            return [f"{stage}Every station hears a beacon."]
-        where = f"from {begins / 1000:.3f} to {ends / 1000:.3f} km along the track"
-        return [f"{stage}The longest run without a range is {ends - begins:,.0f} m, {where}."]
+            finding = "The vehicle hears a beacon at every station of the track."
+        else:
+            finding = (
+                f"The longest run without a range is {ends - begins:,.0f} m, from "
+                f"{begins / 1000:.3f} to {ends / 1000:.3f} km along the track."
+            )
+        if self.table.smoothed:
+            finding = f"The reported errors are those after post-processing. {finding}"
+        return [finding]
 
     def result_fields(self, array: ArrayInScene) -> dict[str, Any]:
-        begins, ends = hazards.longest_unheard(self._heard(array), self.distances)
+        """Return the `track` field: the length, station count and longest run without a range."""
+        begins, ends = hazards.longest_without_range(self._heard(array), self.distances)
         length, count = float(self.distances[-1]), len(self.stations)
         return {
             "track": {"length": length, "stations": count, "longest_without_range": ends - begins}
         }
 
-    def _place(self, station: int) -> str:
+    def _describe_station(self, station: int) -> str:
         return f"{self.distances[station] / 1000:.3f} km along the track"
 
     def _heard(self, array: ArrayInScene) -> ndarray:
+        """Return whether each beacon is heard at each station, as an array (n, m)."""
         links = array.links(self.stations)
         return np.array([array.hears(i, self.stations, links) for i in range(len(array.beacons))])
 
     def _errors(
         self, array: ArrayInScene, params: MetricParams, links: ndarray, vehicle: Any
     ) -> ndarray:
+        """Run the compiled filter along the track, and return the metric (m,) at each station.
+
+        `links` holds the traced sound paths to the stations, and `vehicle` is a VEHICLE record.
+
+        Raises:
+            InputError: If smoothing the track would need too much memory.
+        """
         tracker, count = new_tracker(vehicle, *self._track, array.network, 1), len(array.beacons)
         blocks = tracker.stations.shape[1] // LANES
         if not sweep_errors(
@@ -147,24 +199,29 @@ class AlongTrack(AccuracyModel):
             blocks,
         ):
             raise InputError(
-                f"{len(self.stations):,} stations and {count} beacons are too many to smooth. "
-                "Raise dead_reckoning.spacing, or set smoothed = false."
+                f"The track's {len(self.stations):,} stations and {count} beacons are too many to "
+                "smooth within the memory limit. Use fewer stations, by raising "
+                "dead_reckoning.spacing or listing fewer points, or set "
+                "dead_reckoning.smoothed = false."
             )
         return tracker.errors[0, : len(self.stations)]
 
     def _nearest(self, points: ndarray) -> ndarray:
+        """Return the index (p,) of the station nearest each of `points` (p, 3)."""
         if points.shape == self.stations.shape and (points == self.stations).all():
             return np.arange(len(points))
         return self._tree.query(points)[1]
 
     @cached_property
     def _tree(self) -> Any:
+        """A k-d tree of the stations."""
         from scipy.spatial import KDTree
 
         return KDTree(self.stations)
 
     @cached_property
     def _vehicle(self) -> Any:
+        """The `[dead_reckoning]` settings as a VEHICLE record, which compiled code can read."""
         vehicle = np.array(
             [tuple(getattr(self.table, key) for key in VEHICLE.names or ())], VEHICLE
         )[0]
@@ -173,8 +230,9 @@ class AlongTrack(AccuracyModel):
 
     @cached_property
     def _track(self) -> tuple[ndarray, ndarray]:
-        """The stations and the steps to them, as the kernel takes them."""
+        """The stations (3, m) and the steps (4, m) that lead to them, as `Tracker` holds them."""
         columns = as_columns(self.stations)
         dx, dy = np.diff(columns[:2], prepend=columns[:2, :1])
-        kept = np.exp(-np.hypot(dx, dy) / self.table.correlation_length)
-        return columns, np.array([dx, dy, kept, in_blocks(np.ones((1, len(self.stations))), 0)[0]])
+        decay = np.exp(-np.hypot(dx, dy) / self.table.correlation_length)
+        is_station = in_blocks(np.ones((1, len(self.stations))), 0)[0]
+        return columns, np.array([dx, dy, decay, is_station])

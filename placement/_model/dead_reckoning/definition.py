@@ -1,4 +1,7 @@
-"""The filter and the smoother in plain torch. `kernel.py` is tested against this."""
+"""The definition in plain torch of the Kalman filter and the smoother along a track.
+
+The compiled version in `kernel.py` is tested against this code.
+"""
 
 import math
 from typing import Any
@@ -13,66 +16,94 @@ from placement._model.parameters import MetricParams
 def covariance(
     ranges: Ranges, points: Tensor, params: MetricParams, of_beacons: Tensor | None, vehicle: Any
 ) -> Tensor:
-    """(..., p, 2, 2): the covariance of x and y at each station, for points (p, 3) in order.
+    """Compute the covariance (..., p, 2, 2) of the vehicle's x and y at each station, in m².
 
-    `of_beacons` is Σ, unless that is 0, and `vehicle` the scenario's `[dead_reckoning]`.
+    The Kalman filter's state is x, y, the scale, the heading, the sound speed, the depth sensor,
+    and then each beacon's x, y and z. A station that hears fewer than `min_heard` beacons gets inf.
+
+    Args:
+        ranges: The ranges from the stations to the beacons.
+        points: The stations (p, 3) in the order of travel, in metres.
+        params: Gives `min_heard`, and the errors of the sound speed and the depth sensor.
+        of_beacons: The covariance Σ (..., 3n, 3n) of the beacons' coordinates, or None if those are
+            exact.
+        vehicle: The scenario's `[dead_reckoning]` table.
     """
     u, count = ranges.directions, ranges.W.shape[-1]
     identity = torch.eye(6 + 3 * count, dtype=u.dtype, device=u.device)
-    steady = [
+    bias_sigmas = [
         vehicle.scale_sigma,
         math.radians(vehicle.heading_sigma),
         params["sound_speed_sigma"],
         params["depth_sigma"],
     ]
-    variances = u.new_tensor([vehicle.start_sigma] * 2 + steady + [0] * 3 * count) ** 2
-    P = variances.diag() + (
-        0 if of_beacons is None else torch.nn.functional.pad(of_beacons, (6, 0, 6, 0))
-    )
-    # Each range's row, over its noise. That of a beacon not heard is then 0.
-    own = (identity[:count, :count, None] * u[..., None, :]).flatten(-2)
-    parts = -u[..., :2], 0 * u[..., :2], ranges.distances[..., None], -u[..., 2:], own
+    variances = u.new_tensor([vehicle.start_sigma] * 2 + bias_sigmas + [0] * 3 * count) ** 2
+    P = variances.diag()
+    if of_beacons is not None:
+        P = P + torch.nn.functional.pad(of_beacons, (6, 0, 6, 0))
+    # Each range's row of the design matrix is divided by the range's noise. The row of a beacon
+    # that is not heard is then 0.
+    by_beacon = (identity[:count, :count, None] * u[..., None, :]).flatten(-2)
+    parts = -u[..., :2], 0 * u[..., :2], ranges.distances[..., None], -u[..., 2:], by_beacon
     is_used = ranges.W > 0
     rows = (
         torch.cat(parts, dim=-1) * (torch.where(is_used, ranges.W, 1.0).sqrt() * is_used)[..., None]
     )
-    steps, passed = _steps(points, vehicle, variances), []
+    steps = _transitions(points, vehicle, variances)
+    history, horizontal = [], []
     for H, F, Q in zip(rows.unbind(-3), *steps, strict=True):
         P = F @ P @ F.mT + Q.diag()
         HP = H @ P
         weighted = torch.linalg.solve(HP @ H.mT + identity[:count, :count], H)
-        kept = identity - HP.mT @ weighted  # I − K·H
-        P = kept @ P
+        reduction = identity - HP.mT @ weighted  # This is I − K·H, where K is the Kalman gain.
+        P = reduction @ P
         P = (P + P.mT) / 2
-        passed.append(
-            (P[..., :2, :], H.mT @ weighted, kept, F) if vehicle.smoothed else (P[..., :2, :],)
-        )
-    plans = _smoothed(passed) if vehicle.smoothed else [each[0][..., :2] for each in passed]
-    found = torch.stack(plans, dim=-3) if plans else u.new_zeros(*u.shape[:-2], 2, 2)
+        if vehicle.smoothed:
+            history.append((P[..., :2, :], H.mT @ weighted, reduction, F))
+        else:
+            horizontal.append(P[..., :2, :2])
+    if vehicle.smoothed:
+        horizontal = _smoothed(history)
+    found = torch.stack(horizontal, dim=-3) if horizontal else u.new_zeros(*u.shape[:-2], 2, 2)
     return torch.where(
         (ranges.heard.sum(-1) >= params["min_heard"])[..., None, None], found, torch.inf
     )
 
 
-def _steps(points: Tensor, vehicle: Any, variances: Tensor) -> tuple[list[Tensor], list[Tensor]]:
-    """The transition F to each station, and the variances Q of its noise. The first stays put."""
+def _transitions(
+    points: Tensor, vehicle: Any, variances: Tensor
+) -> tuple[list[Tensor], list[Tensor]]:
+    """Return the transition matrix F and the process noise variances Q for reaching each station.
+
+    `variances` holds the initial variance of each state, which the bias states keep as their
+    steady-state variance. The step to the first station has zero length, so its F is the identity.
+    """
     steps = points[:, :2] - torch.cat([points[:1, :2], points[:-1, :2]])
     moves = (steps != 0).any(-1, keepdim=True)
     lengths = torch.where(moves, steps, 1.0).norm(dim=-1, keepdim=True) * moves
-    kept, (dx, dy) = (-lengths / vehicle.correlation_length).exp(), steps.unbind(-1)
+    decay, (dx, dy) = (-lengths / vehicle.correlation_length).exp(), steps.unbind(-1)
     index = torch.arange(len(variances), device=points.device)
-    decays = torch.where((index >= 2) & (index < 6), kept, 1.0)
+    decays = torch.where((index >= 2) & (index < 6), decay, 1.0)
     Q = variances * (1 - decays**2) + (index < 2) * vehicle.random_walk**2 * lengths
-    turns = torch.stack([dx, -dy, dy, dx], dim=-1).reshape(-1, 2, 2)
-    turns = torch.nn.functional.pad(turns, (2, len(variances) - 4, 0, len(variances) - 2))
-    return list(decays.diag_embed() + turns), list(Q)
+    coupling = torch.stack([dx, -dy, dy, dx], dim=-1).reshape(-1, 2, 2)
+    coupling = torch.nn.functional.pad(coupling, (2, len(variances) - 4, 0, len(variances) - 2))
+    return list(decays.diag_embed() + coupling), list(Q)
 
 
-def _smoothed(passed: list[Any]) -> list[Tensor]:
-    """By the modified Bryson–Frazier recursion, which inverts no covariance and so allows a 0."""
-    plans, later = [], None  # Λ: what the later ranges know of the state
-    for top, information, kept, F in reversed(passed):
-        later = 0 * information if later is None else later
-        plans.append(top[..., :2] - top @ later @ top.mT)
-        later = F.mT @ (information + kept.mT @ later @ kept) @ F
-    return plans[::-1]
+def _smoothed(history: list[Any]) -> list[Tensor]:
+    """Return each station's covariance (..., 2, 2) of x and y, given the whole track's ranges.
+
+    The modified Bryson–Frazier smoother runs backwards along the track. Its adjoint matrix Λ holds
+    the information from the later ranges, and the smoothed covariance is P − P·Λ·P. The method
+    inverts no covariance, so it allows variances of 0.
+
+    Args:
+        history: For each station, the x and y rows of the filtered covariance P, then HᵀS⁻¹H,
+            I − K·H and the transition F. S is the innovation covariance, and K is the Kalman gain.
+    """
+    horizontal, adjoint = [], None
+    for position_rows, information, reduction, F in reversed(history):
+        adjoint = 0 * information if adjoint is None else adjoint
+        horizontal.append(position_rows[..., :2] - position_rows @ adjoint @ position_rows.mT)
+        adjoint = F.mT @ (information + reduction.mT @ adjoint @ reduction) @ F
+    return horizontal[::-1]

@@ -1,50 +1,85 @@
-"""Where a track's figures may mislead, and where it hears nothing."""
+"""Checks for parts of a track that hear no beacon, or where the predicted error may mislead."""
 
 import numpy as np
 from numpy import ndarray
 
-# The other side of a beacon is not ruled out within this many times the error across the track.
+# The position estimate cannot tell which side of the track a beacon is on if the beacon is nearer
+# to the track than this many times the position error.
 _SIGMAS = 3
-_STRAIGHT = 1e-3  # of its length: a stretch that strays less from a line does not show the side
+# A stretch of track counts as straight if it strays from a line by less than this fraction of its
+# length. Ranges along such a stretch do not show which side a beacon is on.
+_STRAIGHT = 1e-3
 
 
-def longest_unheard(heard: ndarray, distances: ndarray) -> tuple[float, float]:
-    """Where the longest run without a range begins and ends. `heard` is (n, m)."""
+def longest_without_range(heard: ndarray, distances: ndarray) -> tuple[float, float]:
+    """Return where the longest run of track without a range begins and ends, in metres.
+
+    A run extends from the last station that hears a beacon to the next such station, or to an end
+    of the track. If every station hears a beacon, the two distances are equal.
+
+    Args:
+        heard: Whether each beacon is heard at each station (n, m).
+        distances: Each station's distance (m,) along the track, in metres.
+    """
     ranged = np.r_[0, np.flatnonzero(heard.any(axis=0)), len(distances) - 1]
-    is_deaf = np.r_[0, (~heard.any(axis=0)).cumsum()]
-    has_gap = is_deaf[ranged[1:] + 1] > is_deaf[ranged[:-1]]
+    unheard_so_far = np.r_[0, (~heard.any(axis=0)).cumsum()]
+    has_gap = unheard_so_far[ranged[1:] + 1] > unheard_so_far[ranged[:-1]]
     k = (np.diff(distances[ranged]) * has_gap).argmax()
     return float(distances[ranged[k]]), float(distances[ranged[k + has_gap[k]]])
 
 
-def unknown_side(
+def find_side_ambiguity(
     heard: ndarray, stations: ndarray, beacons: ndarray, before: ndarray
 ) -> tuple[int, int] | None:
-    """The first beacon whose side of the track its ranges leave open, and where it is first heard.
+    """Find the first straight stretch of track whose ranges also fit a mirror-image track.
 
-    Along a straight stretch, one beacon's ranges fit a track on its other side too. `before` (m,)
-    is the error before each station's ranges, which mostly rules that out.
+    If a straight stretch hears only one beacon, the ranges do not show which side of the track the
+    beacon is on. The position estimate usually settles the side. So a stretch is reported only if
+    the beacon is close to the track relative to the position error, or if no other beacon is heard
+    anywhere on the track.
+
+    Args:
+        heard: Whether each beacon is heard at each station (n, m).
+        stations: The stations' positions (m, 3), in metres.
+        beacons: The beacons' positions (n, 3), in metres.
+        before: The horizontal error (m,) before each station's ranges, in metres.
+
+    Returns:
+        The indices of the beacon and of the stretch's first station, or None if there is no such
+        stretch.
     """
-    lone = np.where(heard.sum(axis=0) == 1, heard.argmax(axis=0), -1)
-    is_only_one = heard.any(axis=1).sum() == 1
-    for stretch in np.split(np.arange(len(lone)), np.flatnonzero(np.diff(lone)) + 1):
-        xy, beacon = stations[stretch, :2] @ [1, 1j], lone[stretch[0]]
+    only_beacon = np.where(heard.sum(axis=0) == 1, heard.argmax(axis=0), -1)
+    no_other_is_heard = heard.any(axis=1).sum() == 1
+    for stretch in np.split(np.arange(len(only_beacon)), np.flatnonzero(np.diff(only_beacon)) + 1):
+        # Horizontal positions are complex numbers here, so dividing by the chord rotates and scales
+        # the stretch onto the real axis.
+        xy, beacon = stations[stretch, :2] @ [1, 1j], only_beacon[stretch[0]]
         if beacon < 0 or not (chord := xy[-1] - xy[0]):
             continue
         across = ((np.append(xy, beacons[beacon, :2] @ [1, 1j]) - xy[0]) / chord).imag
         is_close = abs(across[-1] * chord) < _SIGMAS * before[stretch[0]]
-        if abs(across[:-1]).max() < _STRAIGHT and (is_close or is_only_one):
+        if abs(across[:-1]).max() < _STRAIGHT and (is_close or no_other_is_heard):
             return int(beacon), int(stretch[0])
     return None
 
 
-def beyond_linear(
+def find_nonlinear_range(
     heard: ndarray, ranges: ndarray, noise: ndarray, before: ndarray
 ) -> tuple[int, int] | None:
-    """The beacon and the station at which a range bends most, if that is by more than its noise.
+    """Find the range whose linearisation error is largest relative to the range's noise.
 
-    An error e across the line of sight lengthens a range r by e² / 2r, which the model leaves out.
+    A position error e across the ray lengthens a range r by about e² / (2r). The linear model
+    leaves that term out.
+
+    Args:
+        heard: Whether each beacon is heard at each station (n, m).
+        ranges: The distances (n, m) from the beacons to the stations, in metres.
+        noise: The standard deviation (n, m) of each range, in metres.
+        before: The horizontal error (m,) before each station's ranges, in metres.
+
+    Returns:
+        The indices of the beacon and the station, or None if the term never exceeds the noise.
     """
-    bends = heard * before**2 / (2 * ranges.clip(min=1e-9) * noise)
-    beacon, station = np.unravel_index(bends.argmax(), bends.shape)
-    return (int(beacon), int(station)) if bends.max() > 1 else None
+    nonlinearity = heard * before**2 / (2 * ranges.clip(min=1e-9) * noise)
+    beacon, station = np.unravel_index(nonlinearity.argmax(), nonlinearity.shape)
+    return (int(beacon), int(station)) if nonlinearity.max() > 1 else None

@@ -1,7 +1,11 @@
-"""The filter's steps on one covariance, compiled. Only its first `size` rows are in use.
+"""The compiled steps of the Kalman filter and of the modified Bryson–Frazier smoother.
 
-Each row and each step touches a few entries, so a range costs one rank-one update, and no product
-of matrices is ever formed.
+The filter updates the state covariance P in place. The smoother runs backwards, and updates the
+adjoint matrix Λ, which holds the information from later ranges. Only the first `size` rows and
+columns of a matrix are in use, and its rows are padded to whole blocks of eight numbers.
+
+The transition matrix F and each range's row h have few non-zero entries. So a range costs one
+rank-one update, and no product of two matrices is ever formed.
 """
 
 import math
@@ -13,8 +17,9 @@ from numpy import ndarray
 from placement._compiled import inlined
 from placement._model.lanes import LANES, broadcast, read, write
 
+# The indices of the states. Each beacon in the state takes three, starting at FIRST_BEACON.
 X, Y, SCALE, HEADING, SPEED, DEPTH, FIRST_BEACON = range(7)
-# The scenario's `[dead_reckoning]`, with the heading in radians.
+# The scenario's `[dead_reckoning]` settings, with `heading_sigma` converted to radians.
 VEHICLE = np.dtype(
     [
         (key, float)
@@ -31,23 +36,39 @@ VEHICLE = np.dtype(
 
 
 class Row(NamedTuple):
-    """A range's row of the design matrix."""
+    """The non-zero entries of a range's row h of the design matrix.
 
-    x: float  # the unit vector towards the beacon
+    With u the unit vector towards the beacon, h holds −u at the vehicle's x, y and depth sensor,
+    the range at the sound speed, and u at the beacon's coordinates.
+
+    Attributes:
+        x: The east component of u.
+        y: The north component of u.
+        z: The upward component of u.
+        range: The distance to the beacon, in metres.
+        at: The index of the beacon's x in the state.
+    """
+
+    x: float
     y: float
     z: float
     range: float
-    at: int  # the index in the state of the beacon's x
+    at: int
 
 
 @inlined
 def blocks_of(size: int) -> int:
+    """Return how many blocks of eight numbers are needed to hold `size` numbers."""
     return (size + LANES - 1) // LANES
 
 
 @inlined
 def steady_sigma(vehicle: Any, params: Any, index: int) -> float:
-    """That of the scale, the heading, the sound speed or the depth sensor."""
+    """Return the steady-state standard deviation of bias state `index`.
+
+    `index` is SCALE, HEADING, SPEED or DEPTH. The scale and the sound speed are fractions, the
+    heading is in radians, and the depth is in metres.
+    """
     sigmas = (
         vehicle.scale_sigma,
         vehicle.heading_sigma,
@@ -59,7 +80,7 @@ def steady_sigma(vehicle: Any, params: Any, index: int) -> float:
 
 @inlined
 def forget(matrix: ndarray, first: int, last: int, size: int) -> None:
-    """Set these rows and columns to 0."""
+    """Zero the rows and columns `first` to `last` − 1 of a matrix that has `size` states in use."""
     for index in range(first, last):
         for block in range(blocks_of(size)):
             write(matrix, index, block, broadcast(0))
@@ -69,7 +90,7 @@ def forget(matrix: ndarray, first: int, last: int, size: int) -> None:
 
 @inlined
 def start(P: ndarray, vehicle: Any, params: Any) -> None:
-    """Set the vehicle's part, before the first range."""
+    """Set the vehicle's part of the covariance `P` to its diagonal prior."""
     forget(P, 0, FIRST_BEACON, FIRST_BEACON)
     P[X, X] = P[Y, Y] = vehicle.start_sigma**2
     for index in range(SCALE, FIRST_BEACON):
@@ -78,30 +99,53 @@ def start(P: ndarray, vehicle: Any, params: Any) -> None:
 
 @inlined
 def advance(
-    P: ndarray, size: int, dx: float, dy: float, kept: float, vehicle: Any, params: Any
+    P: ndarray, size: int, dx: float, dy: float, decay: float, vehicle: Any, params: Any
 ) -> None:
-    """P ← F·P·Fᵀ + Q, for a step over which the share `kept` of each steady error persists."""
+    """Apply the Kalman prediction P ← F·P·Fᵀ + Q for one step along the track.
+
+    The errors of scale k and heading ψ add dx·k − dy·ψ to x, and dy·k + dx·ψ to y.
+
+    Args:
+        P: The state covariance, which is updated in place.
+        size: The number of states in use.
+        dx: The step east, in metres.
+        dy: The step north, in metres.
+        decay: The fraction of each bias state that persists over the step.
+        vehicle: The dead-reckoning settings, as a VEHICLE record.
+        params: Gives the errors of the sound speed and the depth sensor.
+    """
     for block in range(blocks_of(size)):
-        k, turn = read(P, SCALE, block), read(P, HEADING, block)
-        write(P, X, block, read(P, X, block) + dx * k - dy * turn)
-        write(P, Y, block, read(P, Y, block) + dy * k + dx * turn)
+        k, heading = read(P, SCALE, block), read(P, HEADING, block)
+        write(P, X, block, read(P, X, block) + dx * k - dy * heading)
+        write(P, Y, block, read(P, Y, block) + dy * k + dx * heading)
         for index in range(SCALE, FIRST_BEACON):
-            write(P, index, block, kept * read(P, index, block))
+            write(P, index, block, decay * read(P, index, block))
     for row in range(size):
-        k, turn = P[row, SCALE], P[row, HEADING]
-        P[row, X] += dx * k - dy * turn
-        P[row, Y] += dy * k + dx * turn
+        k, heading = P[row, SCALE], P[row, HEADING]
+        P[row, X] += dx * k - dy * heading
+        P[row, Y] += dy * k + dx * heading
         for index in range(SCALE, FIRST_BEACON):
-            P[row, index] *= kept
-    walked = vehicle.random_walk**2 * math.sqrt(dx * dx + dy * dy)
-    P[X, X], P[Y, Y] = P[X, X] + walked, P[Y, Y] + walked
+            P[row, index] *= decay
+    walk_variance = vehicle.random_walk**2 * math.sqrt(dx * dx + dy * dy)
+    P[X, X], P[Y, Y] = P[X, X] + walk_variance, P[Y, Y] + walk_variance
     for index in range(SCALE, FIRST_BEACON):
-        P[index, index] += steady_sigma(vehicle, params, index) ** 2 * (1 - kept * kept)
+        P[index, index] += steady_sigma(vehicle, params, index) ** 2 * (1 - decay * decay)
 
 
 @inlined
 def take_range(P: ndarray, size: int, h: Row, variance: float, column: ndarray, into: int) -> float:
-    """Take in one range. Returns its variance S, and puts P·hᵀ in row `into` of `column`."""
+    """Apply the Kalman update P ← P − P·hᵀ·h·P / S for one range, and return S.
+
+    S = h·P·hᵀ + `variance` is the variance of the innovation.
+
+    Args:
+        P: The state covariance, which is updated in place.
+        size: The number of states in use.
+        h: The range's row of the design matrix.
+        variance: The variance of the range's noise, in m².
+        column: An array that receives P·hᵀ, computed before the update, in one of its rows.
+        into: The index of that row.
+    """
     for block in range(blocks_of(size)):
         along = h.x * (read(P, h.at, block) - read(P, X, block)) + h.range * read(P, SPEED, block)
         along = along + h.y * (read(P, h.at + 1, block) - read(P, Y, block))
@@ -118,23 +162,27 @@ def take_range(P: ndarray, size: int, h: Row, variance: float, column: ndarray, 
 
 
 @inlined
-def retreat(later: ndarray, size: int, dx: float, dy: float, kept: float) -> None:
-    """Λ ← Fᵀ·Λ·F: what the later ranges know, one station earlier."""
+def retreat(adjoint: ndarray, size: int, dx: float, dy: float, decay: float) -> None:
+    """Carry the smoother's adjoint matrix back over one step of the track: Λ ← Fᵀ·Λ·F.
+
+    `adjoint` is Λ, the information from later ranges, and has `size` states in use. The step is
+    (`dx`, `dy`) metres, over which the fraction `decay` of each bias state persists.
+    """
     for block in range(blocks_of(size)):
-        x, y = read(later, X, block), read(later, Y, block)
-        write(later, SCALE, block, kept * read(later, SCALE, block) + dx * x + dy * y)
-        write(later, HEADING, block, kept * read(later, HEADING, block) - dy * x + dx * y)
+        x, y = read(adjoint, X, block), read(adjoint, Y, block)
+        write(adjoint, SCALE, block, decay * read(adjoint, SCALE, block) + dx * x + dy * y)
+        write(adjoint, HEADING, block, decay * read(adjoint, HEADING, block) - dy * x + dx * y)
         for index in range(SPEED, FIRST_BEACON):
-            write(later, index, block, kept * read(later, index, block))
-    for row in later[:size]:
-        row[SCALE] = kept * row[SCALE] + dx * row[X] + dy * row[Y]
-        row[HEADING] = kept * row[HEADING] - dy * row[X] + dx * row[Y]
-        row[SPEED], row[DEPTH] = kept * row[SPEED], kept * row[DEPTH]
+            write(adjoint, index, block, decay * read(adjoint, index, block))
+    for row in adjoint[:size]:
+        row[SCALE] = decay * row[SCALE] + dx * row[X] + dy * row[Y]
+        row[HEADING] = decay * row[HEADING] - dy * row[X] + dx * row[Y]
+        row[SPEED], row[DEPTH] = decay * row[SPEED], decay * row[DEPTH]
 
 
 @inlined
 def times(matrix: ndarray, size: int, vector: ndarray, into: ndarray) -> None:
-    """Set `into` (1, size) to a symmetric matrix times a vector."""
+    """Set row 0 of `into` to a symmetric `matrix` times `vector`, using the first `size` states."""
     for block in range(blocks_of(size)):
         summed = broadcast(0)
         for k in range(size):
@@ -144,6 +192,7 @@ def times(matrix: ndarray, size: int, vector: ndarray, into: ndarray) -> None:
 
 @inlined
 def dot(first: ndarray, second: ndarray, size: int) -> float:
+    """Return the dot product of the first `size` entries of two vectors."""
     summed = 0.0
     for k in range(size):
         summed += first[k] * second[k]
@@ -152,10 +201,21 @@ def dot(first: ndarray, second: ndarray, size: int) -> float:
 
 @inlined
 def recall_range(
-    later: ndarray, size: int, h: Row, column: ndarray, variance: float, scratch: ndarray
+    adjoint: ndarray, size: int, h: Row, column: ndarray, variance: float, scratch: ndarray
 ) -> None:
-    """Λ ← hᵀh / S + (I − K·h)ᵀ·Λ·(I − K·h), from what `take_range` gave."""
-    times(later, size, column, scratch)
+    """Add one range to the smoother's adjoint matrix: Λ ← hᵀh / S + (I − K·h)ᵀ·Λ·(I − K·h).
+
+    K = P·hᵀ / S is the Kalman gain that the range had in the forward pass.
+
+    Args:
+        adjoint: Λ, the information from later ranges, which is updated in place.
+        size: The number of states in use.
+        h: The range's row of the design matrix.
+        column: The vector P·hᵀ that `update_with_range` stored.
+        variance: The innovation variance S that `update_with_range` returned.
+        scratch: Scratch space for one row.
+    """
+    times(adjoint, size, column, scratch)
     w = scratch[0]
     half = (dot(w, column, size) / variance + 1) / 2
     indices = X, Y, SPEED, DEPTH, h.at, h.at + 1, h.at + 2
@@ -165,5 +225,5 @@ def recall_range(
     for k in range(len(entries)):
         index, factor = indices[k], entries[k] / variance
         for other in range(size):
-            later[index, other] -= factor * w[other]
-            later[other, index] -= factor * w[other]
+            adjoint[index, other] -= factor * w[other]
+            adjoint[other, index] -= factor * w[other]

@@ -1,8 +1,12 @@
-"""The errors along a stretch of track, compiled.
+"""The compiled Kalman filter and smoother, which compute the errors along a stretch of track.
 
-A beacon is in the state only from the first block of stations in its range to the last, so the
-work grows with the track's length alone. That is exact. Under a calibration the beacons' errors
-are linked, so all are in it from the start.
+The stations are processed in blocks of eight. A beacon is in the filter's state only from the first
+block in its range to the last. The result is still exact, and the work grows only with the track's
+length. Under a calibration the beacons' errors are correlated, so they all enter the state at the
+start.
+
+For smoothing, the forward pass records each event on a tape, which the backward pass then reads in
+reverse.
 """
 
 import math
@@ -18,43 +22,76 @@ from placement._model.dead_reckoning import kalman
 from placement._model.dead_reckoning.kalman import FIRST_BEACON, Row, X, Y
 from placement._model.lanes import LANES, broadcast, read, where, write
 
-_LARGEST_TAPE = 2**28  # numbers. It is only reserved: a page takes memory once it is written to.
+# The most numbers that the tape may hold, which is 2 GiB. The space is only reserved: a page uses
+# memory once it is written to.
+_LARGEST_TAPE = 2**28
+# The rows of `Tracker.station_results`.
 _XX, _XY, _YY, _HEARD = range(4)
-# What an entry of the smoother's tape stands for, and what is noted beside it.
+# The kinds of event on the tape: a range, a beacon entering the state, and the end of a station.
 _RANGE, _BIRTH, _STATION = range(3)
+# The columns of `Tracker.tape_labels`: the kind of event, the number of states in use, and the
+# beacon's state index or the station's index. A range also has its innovation variance, and then
+# the x, y, z and range of its `Row`.
 _KIND, _SIZE, _AT, _VARIANCE, _ROW = range(5)
 
 
 class Tracker(NamedTuple):
-    """A track, a vehicle and the beacons' covariance, with scratch space for one thread."""
+    """The inputs, outputs and scratch space of the Kalman filter along a track, for one thread.
+
+    Arrays over the m stations are padded to whole blocks of eight stations.
+
+    Attributes:
+        vehicle: The dead-reckoning settings, as a VEHICLE record.
+        stations: The stations' positions (3, m), in metres.
+        steps: The step (4, m) that leads to each station. The rows are Δx and Δy in metres, the
+            fraction of a bias state that persists, and 1 for a real station or 0 for padding.
+        network: Holds the covariance of the beacons' coordinates.
+        covariance: The filter's state covariance. The smoother reuses it for its adjoint matrix.
+        spans: For each beacon (n, 2), the first block in its range and the block after the last.
+        state_indices: The index (n,) of each beacon's x in the state, or −1 if it is not there.
+        slot_owners: The beacon (n,) that occupies each slot of three states, or −1 for a free slot.
+        near: The indices (n,) of the beacons in range of the current block.
+        sights: For each beacon in `near`, its direction x, y and z, range and weight at the block.
+        tape: The vectors that the forward pass records for the smoother: P·hᵀ for each range, and
+            the x and y rows of the covariance P for each station.
+        tape_labels: For each row of `tape`, the kind of event and the event's scalar values.
+        scratch: Scratch space for one row.
+        station_results: For each station (4, m), the xx, xy and yy of its covariance in m², and the
+            number of beacons that it hears.
+        errors: The output (metrics, m): each metric at each station, in metres.
+    """
 
     vehicle: Any
-    stations: ndarray  # (3, m), in blocks
-    steps: ndarray  # (4, m): Δx and Δy to each; the share of an error that persists; 0 for filling
+    stations: ndarray
+    steps: ndarray
     network: Network
     covariance: ndarray
-    spans: ndarray  # (n, 2): the first block in each beacon's range, and the one past its last
-    places: ndarray  # (n,) where each is in the state
-    owners: ndarray  # (n,) and the beacon in each place; −1 if it is free
-    near: ndarray  # (n,) the beacons in range of the block in hand
-    sights: ndarray  # their x, y, z, range and weight
-    tape: ndarray  # rows of the forward pass, for the backward one
+    spans: ndarray
+    places: ndarray
+    owners: ndarray
+    near: ndarray
+    sights: ndarray
+    tape: ndarray
     notes: ndarray
     scratch: ndarray
-    plan: ndarray  # (4, m): each station's xx, xy and yy, and the beacons that it hears
-    errors: ndarray  # (metrics, m)
+    plan: ndarray
+    errors: ndarray
 
 
 def new_tracker(
     vehicle: Any, stations: ndarray, steps: ndarray, network: Network, metrics: int
 ) -> Tracker:
+    """Allocate a `Tracker` for one track, with room for the values of `metrics` metrics.
+
+    The other arguments become the `Tracker` attributes of the same names. The tape that the
+    smoother needs gets its full length only if `vehicle["smoothed"]` is set.
+    """
     count, length = len(network.hardware), stations.shape[1]
     width = -(-(FIRST_BEACON + 3 * count) // LANES) * LANES
-    rows = (
-        min((length + LANES) * (2 + count) + 2 * count, _LARGEST_TAPE // width)
-        if vehicle["smoothed"]
-        else 0
-    )
+    rows = 0
+    if vehicle["smoothed"]:
+        # Each station takes two rows of the tape, and one more for each range.
+        rows = min((length + LANES) * (2 + count) + 2 * count, _LARGEST_TAPE // width)
     places, owners, near = np.zeros((3, count), np.int64)
     return Tracker(
         vehicle, stations, steps, network,
@@ -68,7 +105,12 @@ def new_tracker(
 def span_of(
     tracker: Tracker, sites: ndarray, site: int, params: Any, first: int, last: int
 ) -> tuple[int, int]:
-    """The least stretch of these blocks that holds all those in a site's range."""
+    """Narrow a range of blocks of stations to those that a beacon at `sites[site]` may reach.
+
+    Returns:
+        The shortest range (first, last) that holds every block in reach among the given blocks
+        `first` to `last` − 1. The two numbers are equal if no block is in reach.
+    """
     while first < last and not in_reach(sites, site, tracker.stations, first, params):
         first += 1
     while first < last and not in_reach(sites, site, tracker.stations, last - 1, params):
@@ -86,9 +128,23 @@ def sweep_errors(
     first: int,
     last: int,
 ) -> bool:
-    """Set `tracker.errors` in these blocks, for beacons at the `chosen` sites, from `first` on.
+    """Run the Kalman filter over a stretch of track, and write the metrics to `tracker.errors`.
 
-    It is false if the smoother's tape is too short.
+    The filter starts from its prior at block `first`, and the errors are smoothed if the vehicle's
+    settings ask for that. If `lose` is set, the filter runs again without each beacon in turn, and
+    each station gets its worst value.
+
+    Args:
+        tracker: The track, the vehicle and scratch space.
+        sites: The candidate positions (sites, 3), in metres.
+        chosen: The index (n,) of each beacon's site.
+        links: The traced sound paths (sites, m), or NO_LINKS if all are straight and clear.
+        param_rows: One METRIC_PARAMS record for each metric. The first sets the noise model.
+        first: The first block of eight stations.
+        last: The block after the last.
+
+    Returns:
+        True on success, and False if the smoother's tape is too short for the stretch.
     """
     spans, plan, zero = tracker.spans, tracker.plan, broadcast(0)
     for i in range(len(chosen)):
@@ -104,11 +160,12 @@ def sweep_errors(
             xx, xy, yy = read(plan, _XX, block), read(plan, _XY, block), read(plan, _YY, block)
             short = lacking(read(plan, _HEARD, block), param_rows[0])
             for k in range(len(param_rows)):
+                # The tiny variance avoids 0 / 0 in the THU of a position that is exact.
                 value = error_of(
                     Matrix(xx + 1e-30, xy, zero, zero, yy, zero, zero, zero, zero, zero),
                     param_rows[k],
                 )
-                if param_rows[k].ridge:  # The search has softened it.
+                if param_rows[k].ridge:  # The search has softened the model.
                     value = value + param_rows[k].gap_cost * short
                 else:
                     value = where(short > 0.5, math.inf, value)
@@ -128,7 +185,15 @@ def _filter(
     first: int,
     last: int,
 ) -> int:
-    """The forward pass. Returns how many entries it put on the tape; −1 if they do not fit."""
+    """Run the Kalman filter forwards over the blocks of stations from `first` to `last` − 1.
+
+    Beacon i is at `sites[chosen[i]]`. The beacon with the index `lost` is left out, and −1 leaves
+    out none. Each station's covariance and number heard go into `tracker.station_results`.
+
+    Returns:
+        The number of rows recorded on the tape for the smoother, which is 0 without smoothing, or
+        −1 if the tape is too short.
+    """
     P, tape, sights, steps, plan = (
         tracker.covariance,
         tracker.tape,
@@ -137,11 +202,11 @@ def _filter(
         tracker.plan,
     )
     kalman.start(P, tracker.vehicle, params)
-    size, entry, keeps = FIRST_BEACON, 0, int(tracker.vehicle.smoothed)
+    size, entry, is_recording = FIRST_BEACON, 0, int(tracker.vehicle.smoothed)
     for i in range(len(chosen)):
         tracker.owners[i] = tracker.places[i] = -1
     for block in range(first, last):
-        if keeps and entry + LANES * (2 + len(chosen)) + len(chosen) > len(tape):
+        if is_recording and entry + LANES * (2 + len(chosen)) + len(chosen) > len(tape):
             return -1
         near, heard = 0, broadcast(0)
         for i in range(len(chosen)):
@@ -154,7 +219,7 @@ def _filter(
             if block == (first if tracker.network.survey.calibrates else begins):
                 size = _enter(tracker, i, size)
                 _note(tracker, entry, _BIRTH, size, tracker.places[i])
-                entry += keeps
+                entry += is_recording
             if begins <= block < ends and in_reach(
                 sites, chosen[i], tracker.stations, block, params
             ):
@@ -170,7 +235,7 @@ def _filter(
                 kalman.advance(
                     P, size, steps[0, t], steps[1, t], steps[2, t], tracker.vehicle, params
                 )
-            # The last block is filled out with copies of the last station, which measure nothing.
+            # The last block is padded with copies of the last station, which measure no ranges.
             for j in range(near if steps[3, t] else 0):
                 weight = sights[j, 4 * LANES + lane]
                 if weight > 0:
@@ -186,9 +251,9 @@ def _filter(
                         z,
                         h.range,
                     )
-                    entry += keeps
+                    entry += is_recording
             plan[_XX, t], plan[_XY, t], plan[_YY, t] = P[X, X], P[X, Y], P[Y, Y]
-            if keeps:
+            if is_recording:
                 for k in range(size):
                     tape[entry, k], tape[entry + 1, k] = P[X, k], P[Y, k]
                 _note(tracker, entry + 1, _STATION, size, t)
@@ -198,13 +263,20 @@ def _filter(
 
 @inlined
 def _note(tracker: Tracker, entry: int, kind: int, size: int, at: int) -> None:
+    """Label row `entry` of the smoother's tape with the `kind` of event that the row records.
+
+    `size` is the number of states in use. `at` is the beacon's state index or the station's index.
+    """
     note = tracker.notes[entry]
     note[_KIND], note[_SIZE], note[_AT] = kind, size, at
 
 
 @inlined
 def _enter(tracker: Tracker, i: int, size: int) -> int:
-    """Give a beacon the first free place, and its prior. Returns the state's new size."""
+    """Add beacon `i` to the filter's state, and return the new number of states in use.
+
+    The beacon takes the first free slot, and starts with the covariance that the network gives it.
+    """
     P, sigma, slot = tracker.covariance, tracker.network.covariance, 0
     while tracker.owners[slot] >= 0:
         slot += 1
@@ -221,6 +293,7 @@ def _enter(tracker: Tracker, i: int, size: int) -> int:
 
 @inlined
 def _leave(tracker: Tracker, i: int, size: int) -> None:
+    """Remove beacon `i` from the filter's state, and free its slot for another beacon."""
     at = tracker.places[i]
     kalman.forget(tracker.covariance, at, at + 3, size)
     tracker.owners[(at - FIRST_BEACON) // 3] = tracker.places[i] = -1
@@ -228,8 +301,12 @@ def _leave(tracker: Tracker, i: int, size: int) -> None:
 
 @inlined
 def _smooth(tracker: Tracker, entry: int) -> None:
-    """The backward pass over the tape: each station's covariance loses P·Λ·P."""
-    later, tape, plan, steps, scratch = (
+    """Run the modified Bryson–Frazier smoother backwards over the first `entry` rows of the tape.
+
+    Each station's covariance P in `tracker.station_results` becomes P − P·Λ·P, where the adjoint
+    matrix Λ holds the information from later ranges. Nothing changes if `entry` is 0.
+    """
+    adjoint, tape, plan, steps, scratch = (
         tracker.covariance,
         tracker.tape,
         tracker.plan,
@@ -238,24 +315,24 @@ def _smooth(tracker: Tracker, entry: int) -> None:
     )
     if entry:
         size = int(tracker.notes[entry - 1, _SIZE])
-        kalman.forget(later, 0, size, size)
+        kalman.forget(adjoint, 0, size, size)
     is_last = True
     while entry > 0:
         entry -= 1
         note = tracker.notes[entry]
         size, at = int(note[_SIZE]), int(note[_AT])
         if note[_KIND] == _BIRTH:
-            kalman.forget(later, at, at + 3, size)
+            kalman.forget(adjoint, at, at + 3, size)
         elif note[_KIND] == _RANGE:
             h = Row(note[_ROW], note[_ROW + 1], note[_ROW + 2], note[_ROW + 3], at)
-            kalman.recall_range(later, size, h, tape[entry], note[_VARIANCE], scratch)
+            kalman.recall_range(adjoint, size, h, tape[entry], note[_VARIANCE], scratch)
         else:
             if not is_last:
-                kalman.retreat(later, size, steps[0, at + 1], steps[1, at + 1], steps[2, at + 1])
+                kalman.retreat(adjoint, size, steps[0, at + 1], steps[1, at + 1], steps[2, at + 1])
             is_last, entry = False, entry - 1
             x, y = tape[entry], tape[entry + 1]
-            kalman.times(later, size, x, scratch)
+            kalman.times(adjoint, size, x, scratch)
             plan[_XX, at] = max(plan[_XX, at] - kalman.dot(x, scratch[0], size), 0.0)
             plan[_XY, at] -= kalman.dot(y, scratch[0], size)
-            kalman.times(later, size, y, scratch)
+            kalman.times(adjoint, size, y, scratch)
             plan[_YY, at] = max(plan[_YY, at] - kalman.dot(y, scratch[0], size), 0.0)

@@ -1,7 +1,8 @@
-"""Monte Carlo for whole runs: an extended Kalman filter, on noisy odometry and noisy ranges.
+"""Monte Carlo simulation of an extended Kalman filter, with noisy odometry and noisy ranges.
 
-The filter knows only its own estimates, and linearises about them. For a smoothed error it carries
-a copy of its position at the station asked for, which the later ranges go on correcting.
+The filter knows only its own estimates, and linearises about them. The error is measured at one
+target station. There the filter adds a copy of its position to the state. With smoothing, the later
+ranges go on correcting that copy, which is the method called fixed-point smoothing.
 """
 
 import math
@@ -26,21 +27,36 @@ from placement._model.dead_reckoning.kalman import (
 )
 from placement._model.lanes import LANES
 
-_NUMBERS_AT_ONCE = 2**21  # Bounds the memory, whatever the number of trials.
-_COPY = FIRST_BEACON  # where the copy of x and y is in the state. The beacons follow it.
+_NUMBERS_AT_ONCE = 2**21  # This limits the memory for random numbers, however many trials run.
+_COPY = FIRST_BEACON  # The state index of the copy of x and y. The beacons' states follow the copy.
 
 
 class _Run(NamedTuple):
-    """What every trial shares."""
+    """The inputs that all simulated runs along a track share.
+
+    Attributes:
+        vehicle: The dead-reckoning settings, as a VEHICLE record.
+        params: Gives the errors of the sound speed and the depth sensor.
+        steps: The step (4, m) that leads to each station, as in `Tracker.steps`.
+        target: The index of the station at which the error is measured.
+        ranges: One row (r, 4) for each range, in the order of measurement. A row holds the station,
+            the beacon, the beacon's index in the state, and 1 if this is the beacon's first range.
+        rays: One row (r, 4) for each range. A row holds the vector from the station to the beacon's
+            apparent position, and the range's standard deviation, in metres.
+        sigma: The covariance Σ of the beacons' coordinates.
+        is_correlated: Whether a calibration correlates the beacons' errors. If so, all the beacons
+            are in the state from the start, in the order of Σ.
+        size: The number of states.
+    """
 
     vehicle: Any
     params: Any
     steps: ndarray
-    target: int  # the station asked for
-    ranges: ndarray  # (k, 4): the station, the beacon, its place in the state, and 1 on its first
-    chords: ndarray  # (k, 4): from the station to where the beacon seems to be, and the noise
-    sigma: ndarray  # Σ
-    is_linked: bool  # whether all the beacons are in the state from the start, by their rows
+    target: int
+    ranges: ndarray
+    chords: ndarray
+    sigma: ndarray
+    is_linked: bool
     size: int
 
 
@@ -53,22 +69,42 @@ def run_errors(
     trials: int,
     rng: np.random.Generator,
 ) -> ndarray:
-    """(t, 3): the error at one station, in those runs whose calibration settles."""
+    """Simulate an extended Kalman filter along a track, and return its errors at one station.
+
+    Args:
+        array: The true layout.
+        vehicle: The dead-reckoning settings, as a VEHICLE record.
+        stations: The stations' positions (m, 3) in the order of travel, in metres.
+        steps: The step (4, m) that leads to each station, as in `Tracker.steps`.
+        target: The index of the station at which to measure the error.
+        trials: The number of runs.
+        rng: The source of the noise.
+
+    Returns:
+        The position errors (t, 3) in metres. Runs whose calibration does not converge are left out,
+        so t ≤ `trials`.
+    """
     params, last = array.params("hpa"), len(stations) if vehicle["smoothed"] else target + 1
     chords, links = array.beacons - stations[:last, None], array.links(stations[:last])
     lengths = np.linalg.norm(chords, axis=2)
-    chords[..., 2] += links[:, :last].T if len(links) else 0
+    if len(links):  # A bent ray makes a beacon appear higher or lower than it is.
+        chords[..., 2] += links[:, :last].T
     heard = [array.hears(i, stations[:last], links) for i in range(len(array.beacons))]
-    at, of = np.nonzero(np.transpose(heard) & (lengths > 0))
-    noise = array.hardware["sigma"][of] + params["sigma_per_metre"] * lengths[at, of]
+    station_of, beacon_of = np.nonzero(np.transpose(heard) & (lengths > 0))
+    noise = (
+        array.hardware["sigma"][beacon_of]
+        + params["sigma_per_metre"] * lengths[station_of, beacon_of]
+    )
     is_linked = bool(array.network.survey["calibrates"])
     slots = (
-        np.arange(len(array.beacons)) if is_linked else _shared_slots(at, of, len(array.beacons))
+        np.arange(len(array.beacons))
+        if is_linked
+        else _shared_slots(station_of, beacon_of, len(array.beacons))
     )
-    is_first = np.isin(np.arange(len(of)), np.unique(of, return_index=True)[1])
-    ranges = np.column_stack([at, of, _COPY + 2 + 3 * slots[of], is_first])
+    is_first = np.isin(np.arange(len(beacon_of)), np.unique(beacon_of, return_index=True)[1])
+    ranges = np.column_stack([station_of, beacon_of, _COPY + 2 + 3 * slots[beacon_of], is_first])
     size = _COPY + 2 + 3 * (int(slots.max()) + 1)
-    chords = np.column_stack([chords[at, of], noise])
+    chords = np.column_stack([chords[station_of, beacon_of], noise])
     run = _Run(
         vehicle,
         params,
@@ -80,22 +116,27 @@ def run_errors(
         is_linked,
         size,
     )
-    misplaced = coordinate_errors(array, trials, rng)
-    misplaced = np.ascontiguousarray(misplaced[~np.isnan(misplaced).any(axis=(1, 2))])
-    width, errors = -(-size // LANES) * LANES, np.zeros((len(misplaced), 3))
+    beacon_errors = coordinate_errors(array, trials, rng)
+    beacon_errors = np.ascontiguousarray(beacon_errors[~np.isnan(beacon_errors).any(axis=(1, 2))])
+    width, errors = -(-size // LANES) * LANES, np.zeros((len(beacon_errors), 3))
     scratch = np.zeros((width, width)), np.zeros((3, width))
-    batch = max(_NUMBERS_AT_ONCE // (6 * last + len(at)), 1)
+    batch = max(_NUMBERS_AT_ONCE // (6 * last + len(station_of)), 1)
     for k in range(0, len(errors), batch):
-        draws = rng.standard_normal((len(errors[k : k + batch]), 6 * last + len(at)))
-        _play(run, misplaced[k : k + batch], draws, *scratch, errors[k : k + batch])
+        draws = rng.standard_normal((len(errors[k : k + batch]), 6 * last + len(station_of)))
+        _play(run, beacon_errors[k : k + batch], draws, *scratch, errors[k : k + batch])
     return errors
 
 
-def _shared_slots(at: ndarray, of: ndarray, count: int) -> ndarray:
-    """(n,) a place in the state for each beacon: that of one which will not be heard again."""
+def _shared_slots(station_of: ndarray, beacon_of: ndarray, count: int) -> ndarray:
+    """Assign each of `count` beacons a slot (n,) in the filter's state, reusing slots if possible.
+
+    A beacon can take the slot of a beacon that will not be heard again, which keeps the state
+    small. `station_of` and `beacon_of` give the station and the beacon of each range, in the order
+    of measurement.
+    """
     slots, busy_until = np.zeros(count, int), np.full(count, -1)
-    for beacon in dict.fromkeys(of.tolist()):
-        heard = at[of == beacon]
+    for beacon in dict.fromkeys(beacon_of.tolist()):
+        heard = station_of[beacon_of == beacon]
         slots[beacon] = np.argmax(busy_until < heard[0])
         busy_until[slots[beacon]] = heard[-1]
     return slots
@@ -103,9 +144,21 @@ def _shared_slots(at: ndarray, of: ndarray, count: int) -> ndarray:
 
 @compiled
 def _play(
-    run: _Run, misplaced: ndarray, draws: ndarray, P: ndarray, vectors: ndarray, errors: ndarray
+    run: _Run, beacon_errors: ndarray, draws: ndarray, P: ndarray, vectors: ndarray, errors: ndarray
 ) -> None:
-    """The estimate's x, y and beacons are kept as their errors, which the filter never reads."""
+    """Simulate one run of the extended Kalman filter for each row of `errors`.
+
+    For the position and the beacons, the state vector stores the estimate minus the true value.
+    That is only a change of origin, and gives the filter no knowledge of the true values.
+
+    Args:
+        run: The inputs that all the runs share.
+        beacon_errors: The errors (t, n, 3) in the beacon coordinates that the filter is given.
+        draws: Standard normal numbers for each run: six for each station, then one for each range.
+        P: Scratch space for the state covariance.
+        vectors: Three rows of scratch space: the estimated state, the true bias states, and P·hᵀ.
+        errors: Receives each run's position error (t, 3) at the target station, in metres.
+    """
     estimate, truth, size = vectors[0], vectors[1], run.size
     for trial in range(len(errors)):
         normal, k, linked = draws[trial], 0, size - _COPY - 2 if run.is_linked else 0
@@ -114,7 +167,7 @@ def _play(
         for index in range(size):
             estimate[index] = run.vehicle.start_sigma * normal[index] if index <= Y else 0.0
         for index in range(linked):
-            estimate[_COPY + 2 + index] = misplaced[trial, index // 3, index % 3]
+            estimate[_COPY + 2 + index] = beacon_errors[trial, index // 3, index % 3]
             for other in range(linked):
                 P[_COPY + 2 + index, _COPY + 2 + other] = run.sigma[index, other]
         for t in range(run.steps.shape[1]):
@@ -124,10 +177,11 @@ def _play(
                 if run.ranges[k, 3] and not run.is_linked:
                     kalman.forget(P, at, at + 3, size)
                     for axis in range(3):
-                        estimate[at + axis] = misplaced[trial, beacon, axis]
+                        estimate[at + axis] = beacon_errors[trial, beacon, axis]
                         P[at + axis, at + axis] = run.sigma[3 * beacon + axis, 3 * beacon + axis]
                 _range(run, k, normal[6 * run.steps.shape[1] + k], P, vectors)
                 k += 1
+            # At the target station, copy x and y so that later ranges can go on correcting them.
             for axis in range(2 if t == run.target else 0):
                 estimate[_COPY + axis] = estimate[axis]
                 for other in range(size):
@@ -141,26 +195,38 @@ def _play(
 def _move(
     run: _Run, t: int, normal: ndarray, P: ndarray, estimate: ndarray, truth: ndarray
 ) -> None:
-    """The step to station `t`, as the vehicle reckons it."""
-    dx, dy, kept = run.steps[0, t], run.steps[1, t], run.steps[2, t] if t else 0.0
+    """Simulate the dead-reckoned step to station `t`, and apply the filter's prediction step.
+
+    The function updates the covariance `P`, the state `estimate` and the true bias states in
+    `truth`. `normal` holds six standard normal numbers. At station 0 the vehicle does not move, and
+    the true bias states are drawn from their steady-state distribution.
+    """
+    dx, dy, decay = run.steps[0, t], run.steps[1, t], run.steps[2, t] if t else 0.0
     if t:
-        stretch, turn = (
+        scale, turn = (
             (1 + estimate[SCALE]) / (1 + truth[SCALE]),
             estimate[HEADING] - truth[HEADING],
         )
         walk = run.vehicle.random_walk * (dx * dx + dy * dy) ** 0.25
-        ex = stretch * (dx * math.cos(turn) - dy * math.sin(turn)) + walk * normal[X]
-        ey = stretch * (dy * math.cos(turn) + dx * math.sin(turn)) + walk * normal[Y]
+        ex = scale * (dx * math.cos(turn) - dy * math.sin(turn)) + walk * normal[X]
+        ey = scale * (dy * math.cos(turn) + dx * math.sin(turn)) + walk * normal[Y]
         estimate[X], estimate[Y] = estimate[X] + ex - dx, estimate[Y] + ey - dy
-        kalman.advance(P, run.size, ex, ey, kept, run.vehicle, run.params)
+        kalman.advance(P, run.size, ex, ey, decay, run.vehicle, run.params)
     for index in range(SCALE, FIRST_BEACON):
-        fresh = kalman.steady_sigma(run.vehicle, run.params, index) * math.sqrt(1 - kept * kept)
-        truth[index] = (kept * truth[index] if t else 0.0) + fresh * normal[index]
-        estimate[index] *= kept
+        process_sigma = kalman.steady_sigma(run.vehicle, run.params, index) * math.sqrt(
+            1 - decay * decay
+        )
+        truth[index] = (decay * truth[index] if t else 0.0) + process_sigma * normal[index]
+        estimate[index] *= decay
 
 
 @inlined
 def _range(run: _Run, k: int, normal: float, P: ndarray, vectors: ndarray) -> None:
+    """Simulate range number `k` of a run, and apply the extended Kalman filter's update.
+
+    `normal` is a standard normal number for the range's noise. The function updates the covariance
+    `P` and the state estimate in `vectors[0]`. `vectors[1]` holds the true bias states.
+    """
     estimate, truth, at = vectors[0], vectors[1], run.ranges[k, 2]
     x, y, z, noise = run.chords[k, 0], run.chords[k, 1], run.chords[k, 2], run.chords[k, 3]
     measured = math.sqrt(x * x + y * y + z * z) * (1 + truth[SPEED]) + noise * normal
@@ -168,7 +234,8 @@ def _range(run: _Run, k: int, normal: float, P: ndarray, vectors: ndarray) -> No
     z += estimate[at + 2] - estimate[DEPTH] + truth[DEPTH]
     length = math.sqrt(x * x + y * y + z * z) + 1e-30
     h = Row(x / length, y / length, z / length, length, at)
-    surprise = measured - length * (1 + estimate[SPEED])
+    innovation = measured - length * (1 + estimate[SPEED])
+    # `0 * k` stops numba from compiling another version of the step for the literal 2.
     variance = kalman.take_range(P, run.size, h, noise * noise, vectors, 2 + 0 * k)
     for index in range(run.size):
-        estimate[index] += vectors[2, index] * surprise / variance
+        estimate[index] += vectors[2, index] * innovation / variance

@@ -1,7 +1,11 @@
-"""Its steps for the search.
+"""The dead-reckoning model's versions of the search steps that `_model/steps.py` declares.
 
-A beacon's effect dies away along the track. So on a long one, a move is priced on a window round
-what the beacon hears: the filter starts afresh at the window's edge, once for each layout.
+A beacon's effect on the error dies away with distance along the track. So on a long track, a move
+is evaluated only on a window around the stations that hear the beacon. The filter starts from its
+prior at the window's edge, and runs twice: for the layouts before and after the move.
+
+Expressions such as `0 * blocks` replace a literal 0, for which numba would compile a function
+again.
 """
 
 import math
@@ -17,22 +21,40 @@ from placement._model.dead_reckoning.kernel import Tracker, span_of, sweep_error
 from placement._model.lanes import LANES, broadcast, read, total
 from placement._model.steps import Sweep, implements
 
-_NUDGE = 1e-3  # metres, for finite differences
+_NUDGE = 1e-3  # The step of the finite differences, in metres.
 
 
 class TrackWorkspace(NamedTuple):
-    """What both a descent and annealing work on."""
+    """The dead-reckoning model's scratch space, for both local search and simulated annealing.
+
+    Attributes:
+        tracker: The Kalman filter's inputs, outputs and scratch space.
+        point_stations: The index (p,) of the station nearest each sample point.
+        memory: The number of blocks of eight stations over which a beacon's effect dies away. 0
+            means that every move is evaluated on the whole track.
+        beacon_indices: The numbers 0 to n − 1. Passing them as the chosen sites lets a layout serve
+            as its own list of sites.
+        found: Scratch space (metrics, 8) for the errors at one block of sample points.
+        cost: The annealing cost (1,) of the current layout over the whole track.
+    """
 
     tracker: Tracker
-    rows: ndarray  # (p,) the station of each point of the sample
-    memory: int  # the blocks over which a beacon's effect dies away; 0 to price the whole track
-    own: ndarray  # (n,) 0, 1, 2 and so on: a layout as its own sites
-    found: ndarray  # (metrics, 8): the errors at one block of the sample's points
-    cost: ndarray  # (1,) that of the whole track, as it stands
+    rows: ndarray
+    memory: int
+    own: ndarray
+    found: ndarray
+    cost: ndarray
 
 
 class Window(NamedTuple):
-    """The blocks that are filtered, and the stations among them that count."""
+    """A stretch of track to filter, and the part of that stretch whose errors are counted.
+
+    Attributes:
+        first: The first block of eight stations to filter.
+        last: The block after the last block to filter.
+        begins: The first station whose error is counted.
+        ends: The station after the last station whose error is counted.
+    """
 
     first: int
     last: int
@@ -41,125 +63,163 @@ class Window(NamedTuple):
 
 
 @inlined
-def _window(state: TrackWorkspace, first: int, last: int) -> Window:
-    """For a change in what these blocks hear. Its ends do not count: the filter settles there."""
-    blocks, memory = state.tracker.stations.shape[1] // LANES, state.memory
+def _window(workspace: TrackWorkspace, first: int, last: int) -> Window:
+    """Return the window of track to evaluate when the ranges in blocks `first` to `last` change.
+
+    The counted stations extend `workspace.memory` blocks past the change, and as far before it if
+    the errors are smoothed. The filtered blocks add a margin in which the filter and any smoother
+    converge. If `workspace.memory` is 0, the window is the whole track.
+    """
+    blocks, memory = workspace.tracker.stations.shape[1] // LANES, workspace.memory
     if not memory:
         return Window(0, blocks, 0, blocks * LANES)
-    back = memory * int(state.tracker.vehicle.smoothed)
+    back = memory * int(workspace.tracker.vehicle.smoothed)
     begins, ends = max(first - back, 0), min(last + memory, blocks)
     return Window(max(begins - memory, 0), min(ends + back, blocks), begins * LANES, ends * LANES)
 
 
 @inlined
-def _span(state: TrackWorkspace, sites: ndarray, site: int, params: Any) -> tuple[int, int]:
-    blocks = state.tracker.stations.shape[1] // LANES
-    return span_of(state.tracker, sites, site, params, 0 * blocks, blocks)
+def _span(workspace: TrackWorkspace, sites: ndarray, site: int, params: Any) -> tuple[int, int]:
+    """Return the range (first, last) of the blocks of stations in reach of `sites[site]`."""
+    blocks = workspace.tracker.stations.shape[1] // LANES
+    return span_of(workspace.tracker, sites, site, params, 0 * blocks, blocks)
 
 
 @inlined
 def _weighted(
-    state: TrackWorkspace, sweep: Sweep, k: int, cotangents: ndarray, window: Window
+    workspace: TrackWorkspace, sweep: Sweep, k: int, cotangents: ndarray, window: Window
 ) -> float:
-    """The sum of cotangents × metric `k`, over the points in the window."""
-    tracker, summed = state.tracker, 0.0
+    """Return the sum of `cotangents` (1, p) times metric number `k`, over the points in `window`.
+
+    Any calibration is first adjusted for the sweep's layout. The result is inf if the window is too
+    long to smooth.
+    """
+    tracker, summed = workspace.tracker, 0.0
     if tracker.network.survey.calibrates:
         adjust(tracker.network, sweep.layouts[0])
     param_rows = sweep.param_rows[k : k + 1]
     if not sweep_errors(
-        tracker, sweep.layouts[0], state.own, sweep.links, param_rows, window.first, window.last
+        tracker, sweep.layouts[0], workspace.own, sweep.links, param_rows, window.first, window.last
     ):
         return math.inf
-    for point, row in enumerate(state.rows):
+    for point, row in enumerate(workspace.rows):
         if window.begins <= row < window.ends and cotangents[0, point]:
             summed += cotangents[0, point] * tracker.errors[0, row]
     return summed
 
 
 @implements(steps.begin_gradient, TrackWorkspace)
-def _begin(state: TrackWorkspace, layout: ndarray) -> None:
-    adjust(state.tracker.network, layout)
+def _begin(workspace: TrackWorkspace, layout: ndarray) -> None:
+    """Compute the covariance of the beacons' coordinates for `layout` (n, 3)."""
+    adjust(workspace.tracker.network, layout)
 
 
 @implements(steps.metric_values, TrackWorkspace)
-def _values(state: TrackWorkspace, sweep: Sweep, k: int, found: ndarray) -> None:
-    tracker, param_rows = state.tracker, sweep.param_rows[k : k + 1]
+def _values(workspace: TrackWorkspace, sweep: Sweep, k: int, found: ndarray) -> None:
+    """Filter the whole track, and write metric number `k` at each point into `found` (1, p).
+
+    Every value is inf if the track is too long to smooth.
+    """
+    tracker, param_rows = workspace.tracker, sweep.param_rows[k : k + 1]
     blocks = tracker.stations.shape[1] // LANES
     fits = sweep_errors(
-        tracker, sweep.layouts[0], state.own, sweep.links, param_rows, 0 * blocks, blocks
+        tracker, sweep.layouts[0], workspace.own, sweep.links, param_rows, 0 * blocks, blocks
     )
-    for point, row in enumerate(state.rows):
+    for point, row in enumerate(workspace.rows):
         found[0, point] = tracker.errors[0, row] if fits else math.inf
 
 
 @implements(steps.metric_gradients, TrackWorkspace)
-def _gradients(state: TrackWorkspace, sweep: Sweep, k: int, cotangents: ndarray) -> float:
-    """By finite differences, which serve the smoother, a loss and a calibration alike."""
-    layout, blocks = sweep.layouts[0], state.tracker.stations.shape[1] // LANES
-    whole = before = _weighted(state, sweep, k, cotangents, Window(0, blocks, 0, blocks * LANES))
+def _gradients(workspace: TrackWorkspace, sweep: Sweep, k: int, cotangents: ndarray) -> float:
+    """Return `sum(cotangents * values)` for metric number `k`, and put its gradient in `sweep`.
+
+    The gradient with respect to the beacons is estimated by forward differences. That one method
+    covers smoothing, a lost beacon and a calibration. No gradient is computed for the points.
+    """
+    layout, blocks = sweep.layouts[0], workspace.tracker.stations.shape[1] // LANES
+    whole = before = _weighted(
+        workspace, sweep, k, cotangents, Window(0, blocks, 0, blocks * LANES)
+    )
     for i in range(len(layout)):
-        first, last = _span(state, layout, i, sweep.param_rows[k])
-        window = _window(state, first, last)
-        if state.memory:
-            before = _weighted(state, sweep, k, cotangents, window)
+        first, last = _span(workspace, layout, i, sweep.param_rows[k])
+        window = _window(workspace, first, last)
+        if workspace.memory:
+            before = _weighted(workspace, sweep, k, cotangents, window)
         for axis in range(3):
-            place = layout[i, axis]
+            original = layout[i, axis]
             layout[i, axis] += _NUDGE
-            after = _weighted(state, sweep, k, cotangents, window)
-            layout[i, axis], sweep.for_layouts[0, i, axis] = place, (after - before) / _NUDGE
+            after = _weighted(workspace, sweep, k, cotangents, window)
+            layout[i, axis], sweep.for_layouts[0, i, axis] = original, (after - before) / _NUDGE
     return whole
 
 
 @implements(steps.end_gradient, TrackWorkspace)
-def _end(state: TrackWorkspace, layout: ndarray, gradient: ndarray) -> None:
-    """The differences went through Σ already."""
+def _end(workspace: TrackWorkspace, layout: ndarray, gradient: ndarray) -> None:
+    """Do nothing, because the finite differences already include the calibration's effect."""
 
 
 @inlined
-def _cost(state: TrackWorkspace, run: AnnealingRun, window: Window) -> float:
-    tracker, costs, cost = state.tracker, run.costs, 0.0
+def _cost(workspace: TrackWorkspace, run: AnnealingRun, window: Window) -> float:
+    """Filter one window of the track, and return the annealing cost of the points that it counts.
+
+    The result is inf if the window is too long to smooth.
+    """
+    tracker, costs, cost = workspace.tracker, run.costs, 0.0
     if not sweep_errors(
         tracker, run.sites, run.chosen, run.links, costs.param_rows, window.first, window.last
     ):
         return math.inf
-    for block in range(len(state.rows) // LANES):
+    for block in range(len(workspace.rows) // LANES):
         counted = 0
         for lane in range(LANES):
-            row = state.rows[block * LANES + lane]
+            row = workspace.rows[block * LANES + lane]
             counts = window.begins <= row < window.ends
             counted += counts
             for k in range(len(costs.param_rows)):
-                state.found[k, lane] = tracker.errors[k, row] if counts else 0.0
-        value = load = broadcast(0)
+                workspace.found[k, lane] = tracker.errors[k, row] if counts else 0.0
+        value = limit_ratio = broadcast(0)
         for k in range(len(costs.param_rows) if counted else 0):
-            value, load = larger_terms(costs, k, block, read(state.found, k, 0), value, load)
+            value, limit_ratio = larger_terms(
+                costs, k, block, read(workspace.found, k, 0), value, limit_ratio
+            )
         if counted:
-            cost += total(point_cost(costs, block, run.order, run.cap, value, load, broadcast(0)))
+            cost += total(
+                point_cost(costs, block, run.order, run.cap, value, limit_ratio, broadcast(0))
+            )
     return cost
 
 
 @implements(steps.layout_cost, TrackWorkspace)
-def _layout_cost(state: TrackWorkspace, run: AnnealingRun) -> float:
-    blocks = state.tracker.stations.shape[1] // LANES
-    state.cost[0] = _cost(state, run, Window(0, blocks, 0, blocks * LANES))
-    return state.cost[0]
+def _layout_cost(workspace: TrackWorkspace, run: AnnealingRun) -> float:
+    """Return the cost of the layout `run.chosen` over the whole track, and store that cost."""
+    blocks = workspace.tracker.stations.shape[1] // LANES
+    workspace.cost[0] = _cost(workspace, run, Window(0, blocks, 0, blocks * LANES))
+    return workspace.cost[0]
 
 
 @implements(steps.move_cost, TrackWorkspace)
 def _move_cost(
-    state: TrackWorkspace, run: AnnealingRun, beacon: int, old: int, allowed: float
+    workspace: TrackWorkspace, run: AnnealingRun, beacon: int, old: int, allowed: float
 ) -> float:
+    """Return the change in cost after `beacon` moved from site `old`, or inf to reject the move.
+
+    The move is rejected if the change exceeds `allowed`. The windows of track around the old and
+    the new site are evaluated separately if they are apart, and as one window otherwise.
+    """
     new, params, change = run.chosen[beacon], run.costs.param_rows[0], 0.0
-    (a, b), (c, d) = _span(state, run.sites, old, params), _span(state, run.sites, new, params)
-    windows = _window(state, a, b), _window(state, c, d)
+    (a, b), (c, d) = (
+        _span(workspace, run.sites, old, params),
+        _span(workspace, run.sites, new, params),
+    )
+    windows = _window(workspace, a, b), _window(workspace, c, d)
     are_apart = windows[0].ends < windows[1].begins or windows[1].ends < windows[0].begins
     for k in range(2 if are_apart else 1):
-        window = windows[k] if are_apart else _window(state, min(a, c), max(b, d))
+        window = windows[k] if are_apart else _window(workspace, min(a, c), max(b, d))
         run.chosen[beacon] = old
-        change -= _cost(state, run, window) if state.memory else state.cost[0]
+        change -= _cost(workspace, run, window) if workspace.memory else workspace.cost[0]
         run.chosen[beacon] = new
-        change += _cost(state, run, window)
+        change += _cost(workspace, run, window)
     if not change <= allowed or change == math.inf:
         return math.inf
-    state.cost[0] += change
+    workspace.cost[0] += change
     return change

@@ -1,1 +1,1 @@
-"""A fix at each point, with the noise of its ranges as the only error."""
+"""The range-noise model: a least-squares fix at each point, with noisy ranges as the only error."""

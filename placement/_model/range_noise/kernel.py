@@ -1,6 +1,7 @@
-"""The fused kernel: values and gradients for many layouts and points.
+"""The compiled range-noise kernel, which computes values and gradients for many layouts at once.
 
-Its work comes in jobs, each one layout on one block of points, so that threads can share it out.
+A sweep is one pass over the points, eight at a time. A job is one layout at one block of eight
+points. Jobs are numbered layout by layout, so that each thread can take a consecutive range.
 """
 
 import numpy as np
@@ -28,7 +29,18 @@ from placement._model.range_noise.open_water import backward_open, gather_open, 
 def values(
     layouts: ndarray, points: ndarray, params: MetricParams, links: ndarray = NO_LINKS
 ) -> ndarray:
-    """The metric for layouts (L, n, 3) at points (p, 3), as (L, p). Links are in blocks."""
+    """Compute the range-noise metric for every layout at every point, using several threads.
+
+    Args:
+        layouts: The beacons' positions (L, n, 3), in metres.
+        points: The vehicle's positions (p, 3), in metres.
+        params: Selects the metric.
+        links: The traced sound paths (n, p), padded to whole blocks of eight points, which all
+            layouts share. By default every path is straight and clear.
+
+    Returns:
+        The values (L, p), with inf where there is no fix.
+    """
     layouts, columns = as_compiled(layouts), as_columns(points)
     found = np.empty((len(layouts), columns.shape[1]))
 
@@ -48,7 +60,11 @@ def _gather(
     links: ndarray,
     params: MetricParams,
 ) -> tuple[Matrix, Lanes]:
-    """`gather`, by the quicker loop where that applies, and after any loss."""
+    """Return the Fisher information and the number of beacons heard, at a block of eight points.
+
+    The faster open-water loop is used where it applies. If `params.lose` is set, each point's most
+    harmful beacon is removed. `sights` receives what the backward pass needs about each beacon.
+    """
     if is_open(links, params):
         return gather_open(sights, layout, points, block, params), broadcast(len(layout))
     information, heard = gather(sights, layout, points, block, links, params)
@@ -68,7 +84,20 @@ def sweep_values(
     stop: int,
     found: ndarray,
 ) -> None:
-    """Fill `found` (L, p) for the jobs from `start` to `stop`. `points` is (3, p), in blocks."""
+    """Compute the range-noise metric for a range of jobs, and write the values into `found`.
+
+    Job number k · blocks + b evaluates layout k at block b, which is a group of eight points.
+
+    Args:
+        sights: Scratch space for n beacons, from `new_scratch`.
+        layouts: The beacons' positions (L, n, 3), in metres.
+        points: The vehicle's positions (3, p), padded to whole blocks.
+        links: The traced sound paths (n, p), or NO_LINKS if all are straight and clear.
+        params: Selects the metric.
+        start: The first job.
+        stop: The job after the last.
+        found: Receives the values (L, p), including any penalty for hearing too few beacons.
+    """
     blocks = points.shape[1] // LANES
     for k in range(len(layouts)):
         layout = layouts[k]
@@ -92,7 +121,25 @@ def sweep_gradients(
     for_layouts: ndarray,
     for_points: ndarray,
 ) -> float:
-    """`sum(cotangents * values)`. Sets its gradient `for_layouts`, and adds it to `for_points`."""
+    """Return `sum(cotangents * values)` over a range of jobs, and compute that sum's gradient.
+
+    Job number k · blocks + b evaluates layout k at block b, which is a group of eight points.
+    Blocks whose cotangents are all 0 are skipped.
+
+    Args:
+        sights: Scratch space for n beacons, from `new_scratch`.
+        gradients: Zeroed scratch space from `new_scratch(n, 3)`, which is left zeroed.
+        layouts: The beacons' positions (L, n, 3), in metres.
+        points: The vehicle's positions (3, p), padded to whole blocks.
+        links: The traced sound paths (n, p), or NO_LINKS if all are straight and clear.
+        params: Selects the metric.
+        start: The first job.
+        stop: The job after the last.
+        cotangents: The derivative (L, p) of the loss with respect to each value.
+        for_layouts: Is overwritten with the gradient (L, n, 3) with respect to the beacons.
+        for_points: Accumulates the gradient (3, p) with respect to the points. Pass an empty array
+            to skip that gradient.
+    """
     blocks, summed = points.shape[1] // LANES, broadcast(0)
     for k in range(len(layouts)):
         layout = layouts[k]

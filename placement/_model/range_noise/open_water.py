@@ -1,7 +1,9 @@
-"""The loops over beacons for the commonest case: every beacon heard, along a straight line.
+"""Faster loops over the beacons for open water, where every beacon is heard along a straight path.
 
-They give what `gather` and `backward` give, with less arithmetic. They use r·h, which is the offset
-to the beacon and its range r, in place of the row h. So only a clock or growing noise needs a root.
+These loops give the same results as `sum_information` in `block.py` and `backward` in
+`gradient.py`, with less arithmetic. In place of a range's row h of the design matrix they use r·h,
+which holds the offset to the beacon and the range r. So they need a square root only for a clock
+bias, or for noise that grows with range.
 """
 
 from numpy import ndarray
@@ -12,20 +14,26 @@ from placement._model.gradient import accumulate
 from placement._model.lanes import Lanes, broadcast, inverse_root, read, where, write
 from placement._model.parameters import MetricParams
 
-# What is kept of each beacon. `_GROWTH` is the share of its noise that grows with range.
+# The fields that are saved for each beacon: the offset to the beacon, the range r, 1 / r²,
+# weight / r², and the fraction of the range's noise that is proportional to r.
 _X, _Y, _Z, _RANGE, _PER_SQUARE, _WEIGHT_PER_SQUARE, _GROWTH = range(7)
 
 
 @inlined
 def is_open(links: ndarray, params: MetricParams) -> bool:
+    """Return whether the open-water loops apply: no `min_heard`, no traced paths and no `lose`."""
     return not params.min_heard and not len(links) and not params.lose
 
 
 @inlined
 def gather_open(
-    kept: ndarray, layout: ndarray, points: ndarray, block: int, params: MetricParams
+    saved: ndarray, layout: ndarray, points: ndarray, block: int, params: MetricParams
 ) -> Matrix:
-    """A layout's Fisher information. What `backward_open` needs of each beacon goes in `kept`."""
+    """Sum the Fisher information of `layout` (n, 3) at a block of eight points in open water.
+
+    Every beacon is taken to be heard along a straight path. Row i of the scratch array `saved`
+    receives the offset, range and weight of beacon i, which `backward_open` needs.
+    """
     depth, clock, growth = params.solves_depth > 0, params.solves_clock > 0, params.sigma_per_metre
     xx, xy, xz, xt, yy, yz, yt, zz, zt, tt = zero_matrix()
     for i in range(len(layout)):
@@ -35,19 +43,19 @@ def gather_open(
         if clock or growth > 0:
             nearness = where(square > 0, inverse_root(square), 0)
             r, per_square = square * nearness, nearness * nearness
-            write(kept, i, _RANGE, r)
+            write(saved, i, _RANGE, r)
         else:
             r, per_square = broadcast(0), where(square > 0, 1 / square, 0)
         if growth > 0:
             per_noise = where(square > 0, 1 / (params.sigma[i] + growth * r), 0)
             weight = per_noise * per_noise
-            write(kept, i, _GROWTH, growth * r * per_noise)
+            write(saved, i, _GROWTH, growth * r * per_noise)
         w = weight * per_square
-        write(kept, i, _X, x)
-        write(kept, i, _Y, y)
-        write(kept, i, _Z, z)
-        write(kept, i, _PER_SQUARE, per_square)
-        write(kept, i, _WEIGHT_PER_SQUARE, w)
+        write(saved, i, _X, x)
+        write(saved, i, _Y, y)
+        write(saved, i, _Z, z)
+        write(saved, i, _PER_SQUARE, per_square)
+        write(saved, i, _WEIGHT_PER_SQUARE, w)
         wx, wy, wz = w * x, w * y, w * z
         xx, xy, yy, tt = xx + wx * x, xy + wx * y, yy + wy * y, tt + weight
         if depth:
@@ -59,32 +67,47 @@ def gather_open(
 
 @inlined
 def backward_open(
-    g: Matrix, kept: ndarray, gradients: ndarray, params: MetricParams
+    g: Matrix, saved: ndarray, gradients: ndarray, params: MetricParams
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """As `backward`, from what `gather_open` kept."""
-    depth, clock, noisy = (
+    """Convert the derivative for the Fisher information into gradients, in open water.
+
+    Args:
+        g: G = −∂loss/∂information at a block of eight points.
+        saved: Each beacon's offset, range and weight, as `sum_information_open` stored them.
+        gradients: An array (n, 3 · 8) to which each beacon's x, y and z gradient is added, with
+            one lane for each point. The caller sums the lanes.
+        params: Gives the unknowns and the noise model.
+
+    Returns:
+        The gradient of the loss with respect to the x, y and z of the eight points.
+    """
+    depth, clock, noise_grows = (
         params.solves_depth > 0,
         params.solves_clock > 0,
         params.sigma_per_metre > 0,
     )
     px = py = pz = broadcast(0)
-    for i in range(len(kept)):
-        x, y, z = read(kept, i, _X), read(kept, i, _Y), read(kept, i, _Z)
-        qx, qy, qz = g.xx * x + g.xy * y, g.xy * x + g.yy * y, broadcast(0)  # of r·Gh
+    for i in range(len(saved)):
+        x, y, z = read(saved, i, _X), read(saved, i, _Y), read(saved, i, _Z)
+        qx, qy, qz = g.xx * x + g.xy * y, g.xy * x + g.yy * y, broadcast(0)  # q is r·Gh.
         if depth:
             qx, qy, qz = qx + g.xz * z, qy + g.yz * z, g.xz * x + g.yz * y + g.zz * z
         if clock:
-            r = read(kept, i, _RANGE)
+            r = read(saved, i, _RANGE)
             qx, qy, qz = qx + g.xt * r, qy + g.yt * r, qz + g.zt * r
-        per_square = read(kept, i, _PER_SQUARE)
+        per_square = read(saved, i, _PER_SQUARE)
         radial = quadratic = (qx * x + qy * y + qz * z) * per_square
-        if noisy:
-            if clock:  # the rest of hᵀGh
+        if noise_grows:
+            if clock:  # Add the clock's terms to complete hᵀGh.
                 along = g.xt * x + g.yt * y + g.zt * z
-                quadratic = quadratic + along * read(kept, i, _RANGE) * per_square + g.tt
-            radial = radial + quadratic * read(kept, i, _GROWTH)
-        turn = 2 * read(kept, i, _WEIGHT_PER_SQUARE)
-        gx, gy, gz = turn * (radial * x - qx), turn * (radial * y - qy), turn * (radial * z - qz)
+                quadratic = quadratic + along * read(saved, i, _RANGE) * per_square + g.tt
+            radial = radial + quadratic * read(saved, i, _GROWTH)
+        factor = 2 * read(saved, i, _WEIGHT_PER_SQUARE)
+        gx, gy, gz = (
+            factor * (radial * x - qx),
+            factor * (radial * y - qy),
+            factor * (radial * z - qz),
+        )
         accumulate(gradients, i, 0, gx)
         accumulate(gradients, i, 1, gy)
         accumulate(gradients, i, 2, gz)

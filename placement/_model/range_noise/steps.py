@@ -1,5 +1,8 @@
-"""Its steps for the search. A move changes the Fisher information by two rank-one terms, at only
-those points in range."""
+"""The range-noise model's versions of the search steps that `_model/steps.py` declares.
+
+For simulated annealing, the model stores every point's Fisher information. A move subtracts one
+rank-one term and adds another, and only at the points in range of the old or the new site.
+"""
 
 import math
 from typing import NamedTuple
@@ -21,25 +24,47 @@ from placement._model.lanes import LANES, Lanes, broadcast, read, total, where, 
 from placement._model.range_noise.kernel import sweep_gradients, sweep_values
 from placement._model.steps import Sweep, implements
 
-# What is kept for each block, after the Fisher information.
+# Each block's row of the annealing state holds the Fisher information, then the number of beacons
+# heard, and then the cost. FIELDS is the total number of fields.
 _HEARD, _COST, FIELDS = range(len(Matrix._fields), len(Matrix._fields) + 3)
 
 
 class NoiseGradientWorkspace(NamedTuple):
+    """The range-noise model's scratch space for values and gradients.
+
+    Attributes:
+        sights: Each beacon's direction, range and weight at the current block of eight points.
+        gradients: Each beacon's x, y and z gradient (n, 3 · 8), with one lane for each point.
+    """
+
     sights: ndarray
     gradients: ndarray
 
 
 class NoiseAnnealingWorkspace(NamedTuple):
-    state: ndarray  # (blocks, FIELDS)
-    pending: ndarray  # the state under the move being tried
-    touched: ndarray  # the blocks that the move changes
+    """The range-noise model's scratch space for simulated annealing.
+
+    Attributes:
+        state: For each block of eight points, a row (FIELDS · 8,) that holds the current layout's
+            Fisher information, number of beacons heard, and cost.
+        pending: The rows that `state` will get if the move being evaluated is accepted.
+        touched: The indices of the blocks that the move changes.
+    """
+
+    state: ndarray
+    pending: ndarray
+    touched: ndarray
 
 
 @inlined
 def values_of(sights: ndarray, sweep: Sweep, k: int, found: ndarray) -> None:
+    """Write the range-noise values of metric number `k` at the sweep's points into `found` (1, p).
+
+    `sights` is scratch space for the layout's beacons, from `new_scratch`.
+    """
     stop = sweep.points.shape[1] // LANES
-    start = 0 * stop  # A literal 0 has a type of its own, and would compile the sweep again.
+    # Numba gives a literal 0 its own type, and would compile the kernel again for that type.
+    start = 0 * stop
     sweep_values(
         sights, sweep.layouts, sweep.points, sweep.links, sweep.param_rows[k], start, stop, found
     )
@@ -49,6 +74,12 @@ def values_of(sights: ndarray, sweep: Sweep, k: int, found: ndarray) -> None:
 def gradients_of(
     sights: ndarray, gradients: ndarray, sweep: Sweep, k: int, cotangents: ndarray
 ) -> float:
+    """Return `sum(cotangents * values)` for metric number `k` under range noise alone.
+
+    `cotangents` (1, p) holds the derivative of the loss with respect to each value. The sum's
+    gradient goes into `sweep.for_layouts` and `sweep.for_points`. `sights` and `gradients` are
+    scratch space.
+    """
     layouts, points, links, param_rows, for_layouts, for_points = sweep
     stop = points.shape[1] // LANES
     return sweep_gradients(
@@ -59,7 +90,7 @@ def gradients_of(
 
 @implements(steps.begin_gradient, NoiseGradientWorkspace)
 def _begin(workspace: NoiseGradientWorkspace, layout: ndarray) -> None:
-    """The sweeps share nothing."""
+    """Do nothing, because the range-noise model has nothing to precompute for a layout."""
 
 
 @implements(steps.metric_values, NoiseGradientWorkspace)
@@ -76,14 +107,17 @@ def _gradients(
 
 @implements(steps.end_gradient, NoiseGradientWorkspace)
 def _end(workspace: NoiseGradientWorkspace, layout: ndarray, gradient: ndarray) -> None:
-    """Nor is anything left."""
+    """Do nothing, because `metric_gradients` gives the range-noise model's whole gradient."""
 
 
 @inlined
 def _with(
     run: AnnealingRun, information: Matrix, heard: Lanes, site: int, block: int, times: float
 ) -> tuple[Matrix, Lanes]:
-    """The information and the count heard, with a beacon at `site` counted `times` more."""
+    """Return a block's Fisher information and number heard, after adding a beacon at `site`.
+
+    Pass 1 as `times` to add the beacon, or −1 to remove it.
+    """
     sight = look(run.sites, site, run.costs.points, block, run.links, run.costs.param_rows[0])
     return add(information, sight, times), heard + times * sight.hearing
 
@@ -92,18 +126,22 @@ def _with(
 def _block_cost(
     run: AnnealingRun, information: Matrix, heard: Lanes, block: int, into: ndarray
 ) -> Lanes:
-    """A block's weighted cost. Stores it, and what it came from."""
+    """Return the weighted costs of a block of eight points, given their Fisher information.
+
+    If the objective sets `lose`, each point is costed after its most harmful loss of a beacon. The
+    function stores `information`, `heard` and the costs in row `block` of `into`.
+    """
     costs, params = run.costs, run.costs.param_rows[0]
-    value = ratio = short = broadcast(0)
+    value = limit_ratio = short = broadcast(0)
     for lost in range(len(run.chosen) if params.lose else 1):
-        left, still_heard = information, heard
+        remaining, still_heard = information, heard
         if params.lose:
-            left, still_heard = _with(run, left, heard, run.chosen[lost], block, -1.0)
+            remaining, still_heard = _with(run, remaining, heard, run.chosen[lost], block, -1.0)
         for k in range(len(costs.param_rows)):
-            found = solve(left, still_heard, costs.param_rows[k])[0]
-            value, ratio = larger_terms(costs, k, block, found, value, ratio)
+            found = solve(remaining, still_heard, costs.param_rows[k])[0]
+            value, limit_ratio = larger_terms(costs, k, block, found, value, limit_ratio)
         short = where(lacking(still_heard, params) > short, lacking(still_heard, params), short)
-    cost = point_cost(costs, block, run.order, run.cap, value, ratio, short)
+    cost = point_cost(costs, block, run.order, run.cap, value, limit_ratio, short)
     store(into, block, information)
     write(into, block, _HEARD, heard)
     write(into, block, _COST, cost)
@@ -112,6 +150,7 @@ def _block_cost(
 
 @implements(steps.layout_cost, NoiseAnnealingWorkspace)
 def _layout_cost(workspace: NoiseAnnealingWorkspace, run: AnnealingRun) -> float:
+    """Return the cost of the layout `run.chosen`, and store every point's Fisher information."""
     cost = 0.0
     for block in range(len(workspace.state)):
         information, heard = zero_matrix(), broadcast(0)
@@ -126,6 +165,11 @@ def _layout_cost(workspace: NoiseAnnealingWorkspace, run: AnnealingRun) -> float
 def _move_cost(
     workspace: NoiseAnnealingWorkspace, run: AnnealingRun, beacon: int, old: int, allowed: float
 ) -> float:
+    """Return the change in cost after `beacon` moved from site `old`, or inf to reject the move.
+
+    Only blocks of points in range of the old or new site are evaluated. Their stored information is
+    replaced only if the move is accepted, which needs a change of at most `allowed`.
+    """
     (state, pending, touched), new = workspace, run.chosen[beacon]
     change, squares, count = 0.0, 0.0, 0
     for done in range(len(PASSES)):

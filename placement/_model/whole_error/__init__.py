@@ -1,1 +1,4 @@
-"""A fix at each point, with the errors of the beacons, the sound speed and the depth too."""
+"""The whole-error model: a least-squares fix at each point, with four sources of error.
+
+The sources are the range noise, the beacons' coordinates, the sound speed and the depth sensor.
+"""

@@ -1,4 +1,8 @@
-"""The kernel's sweeps for the whole error. They take one layout, and its adjusted `Network`."""
+"""The compiled whole-error kernel, which computes values and gradients for one layout.
+
+A sweep is one pass over the points, in blocks of eight. Every sweep needs the layout's adjusted
+`Network`, which holds the covariance Σ of the beacons' coordinates.
+"""
 
 import math
 
@@ -22,17 +26,30 @@ from placement._model.lanes import LANES, any_lane, broadcast, read, total, wher
 from placement._model.parameters import MetricParams
 from placement._model.whole_error.propagation import backward_budget, whole_error
 
-_NANOSECONDS = 10  # roughly, for each pair of a beacon and a point
+_NANOSECONDS = 10  # The rough time for one pair of a beacon and a point, for sharing out the work.
 
 
 def values(
     layout: ndarray, points: ndarray, params: MetricParams, links: ndarray, network: Network
 ) -> ndarray:
-    """The metric for a layout (n, 3) at points (p, 3). Links are in blocks."""
+    """Compute the whole-error metric for one layout at every point, using several threads.
+
+    Args:
+        layout: The beacons' positions (n, 3), in metres.
+        points: The vehicle's positions (p, 3), in metres.
+        params: Selects the metric.
+        links: The traced sound paths (n, p), padded to whole blocks of eight points, or NO_LINKS if
+            all paths are straight and clear.
+        network: The calibration network, already adjusted for `layout`.
+
+    Returns:
+        The values (p,), with inf where there is no fix.
+    """
     layout, columns = as_compiled(layout), as_columns(points)
     found = np.empty((1, columns.shape[1]))
 
     def sweep(span: tuple[int, int]) -> None:
+        # Each thread needs its own copy of the network's scratch space.
         own = network._replace(gains=network.gains.copy(), heard=network.heard.copy())
         sweep_values(new_scratch(len(layout)), layout, columns, links, params, own, *span, found)
 
@@ -52,7 +69,19 @@ def sweep_values(
     stop: int,
     found: ndarray,
 ) -> None:
-    """Fill `found` (1, p) for the blocks from `start` to `stop`."""
+    """Compute the whole-error metric for some blocks of eight points, and write it into `found`.
+
+    Args:
+        sights: Scratch space for n beacons, from `new_scratch`.
+        layout: The beacons' positions (n, 3), in metres.
+        points: The vehicle's positions (3, p), padded to whole blocks.
+        links: The traced sound paths (n, p), or NO_LINKS if all are straight and clear.
+        params: Selects the metric.
+        network: The adjusted calibration network, whose scratch space is overwritten.
+        start: The first block.
+        stop: The block after the last.
+        found: Receives the values (1, p), including any penalty for hearing too few beacons.
+    """
     for block in range(start, stop):
         gather(sights, layout, points, block, links, params)
         write(found, 0, block, whole_error(sights, network, params)[0])
@@ -79,7 +108,25 @@ def sweep_gradients(
     for_layout: ndarray,
     for_points: ndarray,
 ) -> float:
-    """As `kernel.sweep_gradients`. What goes through Σ is left in the network's cotangent."""
+    """Return `sum(cotangents * values)` for the whole error, and compute that sum's gradient.
+
+    The gradient holds the covariance Σ of the beacons' coordinates constant. Under a calibration,
+    the derivative with respect to Σ is added to `network.cotangent`, and `backward_adjustment`
+    later turns that derivative into the rest of the gradient.
+
+    Args:
+        sights: Scratch space for n beacons, from `new_scratch`.
+        gradients: Zeroed scratch space from `new_scratch(n, 3)`, which is left zeroed.
+        layout: The beacons' positions (n, 3), in metres.
+        points: The vehicle's positions (3, p), padded to whole blocks of eight.
+        links: The traced sound paths (n, p), or NO_LINKS if all are straight and clear.
+        params: Selects the metric, which must be an error in metres.
+        network: The adjusted calibration network.
+        cotangents: The derivative (1, p) of the loss with respect to each value.
+        for_layout: Is overwritten with the gradient (n, 3) with respect to the beacons.
+        for_points: Accumulates the gradient (3, p) with respect to the points. Pass an empty array
+            to skip that gradient.
+    """
     summed = broadcast(0)
     for block in range(points.shape[1] // LANES):
         cotangent = read(cotangents, 0, block)

@@ -1,8 +1,15 @@
-"""The whole error on one block of points, and its gradient.
+"""Propagation of all sources of error into a fix at one block of eight points, and its gradient.
 
-With D the covariance from ranging alone and Kᵢ = wᵢ·D·hᵢ the gain of range i, the covariance of a
-fix is C = D + Σᵢⱼ Mᵢⱼ·Kᵢ·Kⱼᵀ. M is the covariance of the errors in the ranges that the tracker does
-not know of. The beacons, the sound speed and the depth give Mᵢⱼ = uᵢᵀΣᵢⱼuⱼ + s²·rᵢrⱼ + d²·uᵢz·uⱼz.
+Let D be the covariance of a fix from range noise alone. Range i has the length rᵢ, the unit vector
+uᵢ, the weight wᵢ, and the row hᵢ of the design matrix. Its gain Kᵢ = wᵢ·D·hᵢ is how far the fix
+moves for each metre of error in that range. The covariance of the fix is then
+
+    C = D + (the sum over i and j of Mᵢⱼ·Kᵢ·Kⱼᵀ),
+    Mᵢⱼ = uᵢᵀΣᵢⱼuⱼ + s²·rᵢ·rⱼ + d²·uᵢz·uⱼz.
+
+M is the covariance of the range errors that the tracker does not model. Σᵢⱼ is the 3 × 3 covariance
+between the coordinates of beacons i and j, s is the relative error of the sound speed, and d is the
+error of the depth sensor.
 """
 
 import math
@@ -27,17 +34,21 @@ from placement._model.lanes import Lanes, broadcast, read, total, where, write
 from placement._model.parameters import MetricParams
 
 Vector = tuple[Lanes, Lanes, Lanes]
-# Where a row of `network.gains` keeps three blocks each: u, K, Σⱼ Mᵢⱼ·Kⱼ and the gradient for u.
+# The row of `network.gains` for beacon i holds four 3-vectors, which start at these blocks. They
+# are the direction uᵢ, the gain Kᵢ, the sum over j of (uᵢᵀΣᵢⱼuⱼ)·Kⱼ, and half of the derivative of
+# the loss with respect to uᵢ through those terms of M.
 _DIRECTION, _GAIN, _COUPLED, _TURN = 0, 3, 6, 9
 
 
 @inlined
 def _get(gains: ndarray, row: int, first: int) -> Vector:
+    """Read the 3-vector that starts at block `first` in one row of the scratch array `gains`."""
     return read(gains, row, first), read(gains, row, first + 1), read(gains, row, first + 2)
 
 
 @inlined
 def _put(gains: ndarray, row: int, first: int, vector: Vector) -> None:
+    """Write a 3-vector, starting at block `first`, into one row of the scratch array `gains`."""
     write(gains, row, first, vector[0])
     write(gains, row, first + 1, vector[1])
     write(gains, row, first + 2, vector[2])
@@ -45,6 +56,7 @@ def _put(gains: ndarray, row: int, first: int, vector: Vector) -> None:
 
 @inlined
 def _plus(a: Vector, times: Lanes, b: Vector) -> Vector:
+    """Return the vector a + times · b."""
     return a[0] + times * b[0], a[1] + times * b[1], a[2] + times * b[2]
 
 
@@ -55,13 +67,13 @@ def _dot(a: Vector, b: Vector) -> Lanes:
 
 @inlined
 def _times(m: Matrix, v: Vector) -> Vector:
-    """The position part of a matrix times a vector."""
+    """Return the product of the 3 × 3 position part of `m` and the vector `v`."""
     return _dot((m.xx, m.xy, m.xz), v), _dot((m.xy, m.yy, m.yz), v), _dot((m.xz, m.yz, m.zz), v)
 
 
 @inlined
 def _between(sigma: ndarray, i: int, j: int, u: Vector) -> Vector:
-    """Σᵢⱼ·u."""
+    """Return Σᵢⱼ·u, where Σᵢⱼ is the 3 × 3 part of the covariance `sigma` for beacons i and j."""
     i, j = 3 * i, 3 * j
     x = sigma[i, j] * u[0] + sigma[i, j + 1] * u[1] + sigma[i, j + 2] * u[2]
     y = sigma[i + 1, j] * u[0] + sigma[i + 1, j + 1] * u[1] + sigma[i + 1, j + 2] * u[2]
@@ -70,19 +82,23 @@ def _between(sigma: ndarray, i: int, j: int, u: Vector) -> Vector:
 
 @inlined
 def _surviving(sights: ndarray, i: int, lost: int, params: MetricParams) -> Sight:
-    """Sights are kept with the weights of an error in metres. A DOP weighs all ranges alike."""
+    """Return the stored `Sight` of beacon `i`, weighted for the metric and for a lost beacon.
+
+    The stored weights are those of an error in metres. If the metric is a DOP, every range that is
+    heard gets the same weight instead. If `i` equals `lost`, the weight and the hearing are 0.
+    """
     u = recall(sights, i)
     weight = u.weight if params.in_metres else where(u.weight > 0, u.hearing, 0)
-    alive = 0.0 if i == lost else 1.0
+    survives = 0.0 if i == lost else 1.0
     return Sight(
         u.x,
         u.y,
         u.z,
         u.nearness,
         u.range,
-        alive * weight,
+        survives * weight,
         u.weight_slope,
-        alive * u.hearing,
+        survives * u.hearing,
         u.hearing_slope,
     )
 
@@ -91,7 +107,24 @@ def _surviving(sights: ndarray, i: int, lost: int, params: MetricParams) -> Sigh
 def _propagate(
     sights: ndarray, lost: int, d: Matrix, network: Network, params: MetricParams
 ) -> tuple[Matrix, Vector, Vector, int]:
-    """The entries of C that metrics read; Σ Kᵢ·rᵢ; Σ Kᵢ·uᵢz; and how many beacons are heard."""
+    """Compute the whole covariance C of the fix at eight points, from the range-noise part `d`.
+
+    The gain Kᵢ of a range is how far the fix moves for each metre of error in that range. Each
+    beacon that is heard gets a row of `network.gains` for its direction and gain, and an entry of
+    `network.heard` for its index.
+
+    Args:
+        sights: Each beacon's direction uᵢ, range rᵢ and weight at the points.
+        lost: The index of a beacon to leave out, or −1 to use all beacons.
+        d: The covariance of the fix from range noise alone.
+        network: Holds the covariance of the beacons' coordinates.
+        params: Gives the errors of the sound speed and the depth sensor.
+
+    Returns:
+        Four values. The first is C, in which only xx, xy, yy and zz are set. The second is the sum
+        of Kᵢ·rᵢ, which is the fix's response to a relative error in the sound speed. The third is
+        the sum of Kᵢ·uᵢz, its response to a depth error. The last is the number of beacons used.
+    """
     gains, sigma, order, count = network.gains, network.covariance, network.heard, 0
     xx = xy = yy = zz = zero = broadcast(0)
     by_speed = by_depth = zero, zero, zero
@@ -103,7 +136,8 @@ def _propagate(
         k = _times(d, u)
         k = w * (k[0] + d.xt), w * (k[1] + d.yt), w * (k[2] + d.zt)
         by_speed, by_depth = _plus(by_speed, sight.range, k), _plus(by_depth, sight.z, k)
-        # M is symmetric: the pairs before this beacon and half its own term give half of the sum.
+        # M is symmetric, so half of this beacon's own term and its pairs with the earlier beacons
+        # give half of the double sum. Without a calibration, the terms for the pairs are 0.
         half = _plus((zero, zero, zero), 0.5 * _dot(u, _between(sigma, i, i, u)), k)
         for row in range(count if network.survey.calibrates else 0):
             m = _dot(u, _between(sigma, i, order[row], _get(gains, row, _DIRECTION)))
@@ -114,12 +148,12 @@ def _propagate(
         _put(gains, count, _GAIN, k)
         order[count] = i
         count += 1
-    own, s, z = params.ranging, params.sound_speed_sigma**2, params.depth_sigma**2
+    with_ranging, s, z = params.ranging, params.sound_speed_sigma**2, params.depth_sigma**2
     v, b = by_speed, by_depth
-    xx = own * d.xx + 2 * xx + s * v[0] * v[0] + z * b[0] * b[0]
-    xy = own * d.xy + xy + s * v[0] * v[1] + z * b[0] * b[1]
-    yy = own * d.yy + 2 * yy + s * v[1] * v[1] + z * b[1] * b[1]
-    zz = own * d.zz + 2 * zz + s * v[2] * v[2]
+    xx = with_ranging * d.xx + 2 * xx + s * v[0] * v[0] + z * b[0] * b[0]
+    xy = with_ranging * d.xy + xy + s * v[0] * v[1] + z * b[0] * b[1]
+    yy = with_ranging * d.yy + 2 * yy + s * v[1] * v[1] + z * b[1] * b[1]
+    zz = with_ranging * d.zz + 2 * zz + s * v[2] * v[2]
     return Matrix(xx, xy, zero, zero, yy, zero, zero, zz, zero, zero), v, b, count
 
 
@@ -127,11 +161,22 @@ def _propagate(
 def whole_error(
     sights: ndarray, network: Network, params: MetricParams
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """The metric with any gap's cost; the beacons that a fix lacks; and the one lost, or −1.
+    """Compute the metric at a block of eight points, counting all sources of error.
 
-    With `lose`, each beacon fails in turn after the calibration, and the worst case counts.
+    If `params.lose` is set, each beacon fails in turn after the calibration, and each point gets
+    its worst case.
+
+    Args:
+        sights: Each beacon's direction, range and weight at the points.
+        network: Holds the covariance of the beacons' coordinates.
+        params: Selects the metric.
+
+    Returns:
+        Three values for each point. The first is the metric, including any penalty for hearing too
+        few beacons. The second is how many beacons the point is short of `min_heard`. The third is
+        the index of the beacon whose loss is worst, or −1 if no loss raises the metric.
     """
-    worst, short, most_harmful = broadcast(-1), broadcast(0), broadcast(-1)
+    worst, short, worst_beacon = broadcast(-1), broadcast(0), broadcast(-1)
     for lost in range(-1, len(sights) if params.lose else 0):
         if lost >= 0 and not is_heard(sights, lost):
             continue
@@ -146,9 +191,9 @@ def whole_error(
             value = where(value < math.inf, whole, math.inf)
         gap = lacking(heard, params)
         value, short = value + params.gap_cost * gap, where(gap > short, gap, short)
-        most_harmful = where(value > worst, lost, most_harmful)
+        worst_beacon = where(value > worst, lost, worst_beacon)
         worst = where(value > worst, value, worst)
-    return worst, short, most_harmful
+    return worst, short, worst_beacon
 
 
 @inlined
@@ -160,10 +205,24 @@ def backward_budget(
     params: MetricParams,
     gradients: ndarray,
 ) -> tuple[Lanes, Matrix, Matrix, Vector]:
-    """The part of the backward pass that goes through the gains K and through M.
+    """Compute the whole error at eight points, and backpropagate through its added term K·M·Kᵀ.
 
-    It adds to the beacons' `gradients` and to the network's cotangent. It returns the metric, C,
-    what to add to G (see `gradient.py`), and the points' gradient.
+    The covariance of a fix is C = D + K·M·Kᵀ, where K holds the gains of the ranges, and M is the
+    covariance of the range errors from the beacons, the sound speed and the depth. The gains also
+    depend on D. The caller passes that part of the gradient on to `gradient.backward`.
+
+    Args:
+        sights: Each beacon's direction, range and weight at the points.
+        d: The covariance D from range noise alone, with 0 at points without a fix.
+        cotangent: The derivative of the loss with respect to the metric at each point.
+        network: Holds the covariance Σ of the beacons' coordinates. Under a calibration, ∂loss/∂Σ
+            is added to `network.cotangent`.
+        params: Selects the metric.
+        gradients: An array (n, 3 · 8) to which each beacon's x, y and z gradient is added.
+
+    Returns:
+        The metric, the covariance C, the term to add to G = −∂loss/∂information, and this part of
+        the gradient with respect to the points.
     """
     gains, order, zero = network.gains, network.heard, broadcast(0)
     c, by_speed, by_depth, count = _propagate(sights, -1, d, network, params)
@@ -198,7 +257,8 @@ def backward_budget(
         sight, k = recall(sights, order[row]), _get(gains, row, _GAIN)
         u, w, sk = _get(gains, row, _DIRECTION), sight.weight, _times(s, k)
         coupled = _plus(_get(gains, row, _COUPLED), speed_variance * sight.range, by_speed)
-        half = _times(s, _plus(coupled, depth_variance * sight.z, by_depth))  # of ∂loss/∂K
+        # This vector is half of ∂loss/∂K for the beacon.
+        half = _times(s, _plus(coupled, depth_variance * sight.z, by_depth))
         y, y_clock, kt = (
             _times(d, half),
             _dot((d.xt, d.yt, d.zt), half),
@@ -214,32 +274,41 @@ def backward_budget(
         yz, xt = yz + y[1] * k[2] + y[2] * k[1], xt + y[0] * kt + y_clock * k[0]
         yt, zt = yt + y[1] * kt + y_clock * k[1], zt + y[2] * kt + y_clock * k[2]
 
-        turn = _plus(_get(gains, row, _TURN), w, y)  # half of ∂loss/∂u
-        turn = turn[0], turn[1], turn[2] + depth_variance * _dot(sk, by_depth)
+        by_direction = _plus(_get(gains, row, _TURN), w, y)  # This is half of ∂loss/∂u.
+        by_direction = (
+            by_direction[0],
+            by_direction[1],
+            by_direction[2] + depth_variance * _dot(sk, by_depth),
+        )
         radial = speed_variance * _dot(sk, by_speed) + (_dot(y, u) + y_clock) * sight.weight_slope
-        radial = 2 * (radial - _dot(turn, u) * sight.nearness)
-        slope = _plus(_plus((zero, zero, zero), 2 * sight.nearness, turn), radial, u)
+        radial = 2 * (radial - _dot(by_direction, u) * sight.nearness)
+        gradient = _plus(_plus((zero, zero, zero), 2 * sight.nearness, by_direction), radial, u)
         for axis in range(3):
-            accumulate(gradients, order[row], axis, slope[axis])
-        for_points = _plus(for_points, broadcast(-1), slope)
+            accumulate(gradients, order[row], axis, gradient[axis])
+        for_points = _plus(for_points, broadcast(-1), gradient)
     return value, c, Matrix(xx, xy, xz, xt, yy, yz, yt, zz, zt, tt), for_points
 
 
 @inlined
 def _backward_pair(network: Network, s: Matrix, row: int, other: int) -> None:
-    """The share of Mᵢⱼ and Mⱼᵢ, for two heard beacons, given S = ∂loss/∂C."""
+    """Backpropagate through the term uᵢᵀΣᵢⱼuⱼ of the range covariance, for one pair of beacons.
+
+    `row` and `other` are the two beacons' rows in `network.gains`, and may be equal. `s` is
+    ∂loss/∂C, where C is the covariance of the fix. The function adds to the sums in those two rows.
+    Under a calibration it also adds ∂loss/∂Σᵢⱼ and ∂loss/∂Σⱼᵢ to `network.cotangent`.
+    """
     gains, sigma, i, j = network.gains, network.covariance, network.heard[row], network.heard[other]
     u, v = _get(gains, row, _DIRECTION), _get(gains, other, _DIRECTION)
     k, other_k = _get(gains, row, _GAIN), _get(gains, other, _GAIN)
-    share, to_i = _dot(_times(s, k), other_k), _between(sigma, i, j, v)
+    by_m, to_i = _dot(_times(s, k), other_k), _between(sigma, i, j, v)
     m = _dot(u, to_i)
     _put(gains, row, _COUPLED, _plus(_get(gains, row, _COUPLED), m, other_k))
-    _put(gains, row, _TURN, _plus(_get(gains, row, _TURN), share, to_i))
+    _put(gains, row, _TURN, _plus(_get(gains, row, _TURN), by_m, to_i))
     if row != other:
         _put(gains, other, _COUPLED, _plus(_get(gains, other, _COUPLED), m, k))
-        _put(gains, other, _TURN, _plus(_get(gains, other, _TURN), share, _between(sigma, j, i, u)))
+        _put(gains, other, _TURN, _plus(_get(gains, other, _TURN), by_m, _between(sigma, j, i, u)))
     for a in range(3 if network.survey.calibrates else 0):
         for b in range(3):
-            summed = total(share * u[a] * v[b])
+            summed = total(by_m * u[a] * v[b])
             network.cotangent[3 * i + a, 3 * j + b] += summed
             network.cotangent[3 * j + b, 3 * i + a] += summed if row != other else 0.0

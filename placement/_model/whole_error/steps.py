@@ -1,5 +1,10 @@
-"""Its steps for the search. A move that changes Σ changes the error everywhere, so every block is
-then priced again, from the sights that it keeps."""
+"""The whole-error model's versions of the search steps that `_model/steps.py` declares.
+
+For simulated annealing, the model stores the direction, range and weight (the `Sight`) of every
+beacon at every point. Under a calibration, a move changes the covariance Σ of all the beacons'
+coordinates, and so changes the error everywhere. Every point's cost is then recomputed from the
+stored sights.
+"""
 
 import math
 from typing import NamedTuple
@@ -29,22 +34,47 @@ from placement._model.whole_error.propagation import whole_error
 
 
 class WholeGradientWorkspace(NamedTuple):
+    """The whole-error model's scratch space for values and gradients.
+
+    Attributes:
+        sights: Each beacon's direction, range and weight at the current block of eight points.
+        gradients: Each beacon's x, y and z gradient (n, 3 · 8), with one lane for each point.
+        network: The calibration network, which is adjusted again for each layout.
+    """
+
     sights: ndarray
     gradients: ndarray
     network: Network
 
 
 class WholeAnnealingWorkspace(NamedTuple):
+    """The whole-error model's scratch space for simulated annealing.
+
+    Attributes:
+        network: The calibration network. Under a calibration, the caller keeps it adjusted.
+        params: One record (1,) of the HPA's parameters, which sets the weights in `sights`.
+        sights: Each beacon's direction, range and weight at each block of eight points. The first
+            two axes are (blocks, n).
+        block_costs: Each block's cost (2, blocks). Row 0 is for the current layout, and row 1 is
+            for the move being evaluated.
+        touched: The indices of the blocks whose sights the move changes.
+    """
+
     network: Network
-    params: ndarray  # one, of an error in metres: it gives the sights their weights
-    sights: ndarray  # (blocks, n, ...)
-    block_costs: ndarray  # (2, blocks): now, and under the move being tried
-    touched: ndarray  # the blocks whose sights the move changes
+    params: ndarray
+    sights: ndarray
+    block_costs: ndarray
+    touched: ndarray
 
 
 def new_annealing_workspace(
     array: ArrayInScene, costs: Costs, network: Network | None
 ) -> WholeAnnealingWorkspace:
+    """Allocate the scratch space for annealing layouts like `array` on the points in `costs`.
+
+    `network` is the calibration network that the caller keeps adjusted. If it is None, the
+    workspace gets a new network for `array`.
+    """
     blocks, count = costs.points.shape[1] // LANES, len(array.beacons)
     sights = new_scratch(blocks * count).reshape(blocks, count, -1)
     scratch = sights, np.zeros((2, blocks)), np.zeros(blocks, np.int64)
@@ -55,11 +85,13 @@ def new_annealing_workspace(
 
 @implements(steps.begin_gradient, WholeGradientWorkspace)
 def _begin(workspace: WholeGradientWorkspace, layout: ndarray) -> None:
+    """Adjust the calibration network for `layout` (n, 3)."""
     adjust(workspace.network, layout)
 
 
 @implements(steps.metric_values, WholeGradientWorkspace)
 def _values(workspace: WholeGradientWorkspace, sweep: Sweep, k: int, found: ndarray) -> None:
+    """Write metric number `k` into `found` (1, p). A DOP needs only the range-noise kernel."""
     layouts, points, links, param_rows, _, _ = sweep
     if not param_rows[k].in_metres:
         range_noise.values_of(workspace.sights, sweep, k, found)
@@ -82,6 +114,10 @@ def _values(workspace: WholeGradientWorkspace, sweep: Sweep, k: int, found: ndar
 def _gradients(
     workspace: WholeGradientWorkspace, sweep: Sweep, k: int, cotangents: ndarray
 ) -> float:
+    """Return `sum(cotangents * values)` for metric number `k`, and put its gradient in `sweep`.
+
+    A DOP needs only the range-noise kernel.
+    """
     sights, gradients, network = workspace
     layouts, points, links, param_rows, for_layouts, for_points = sweep
     if not param_rows[k].in_metres:
@@ -94,31 +130,35 @@ def _gradients(
 
 @implements(steps.end_gradient, WholeGradientWorkspace)
 def _end(workspace: WholeGradientWorkspace, layout: ndarray, gradient: ndarray) -> None:
+    """Add to `gradient` (n, 3) the part that flows through the calibration, if there is one."""
     if workspace.network.survey.calibrates:
         backward_adjustment(workspace.network, layout, gradient)
 
 
 @inlined
 def _block_cost(run: AnnealingRun, workspace: WholeAnnealingWorkspace, block: int) -> float:
-    value = load = short = broadcast(0)
+    """Return the total weighted cost of a block of eight points, from their stored sights."""
+    value = limit_ratio = short = broadcast(0)
     for k in range(len(run.costs.param_rows)):
         found, short, _ = whole_error(
             workspace.sights[block], workspace.network, run.costs.param_rows[k]
         )
-        value, load = larger_terms(run.costs, k, block, found, value, load)
-    return total(point_cost(run.costs, block, run.order, run.cap, value, load, short))
+        value, limit_ratio = larger_terms(run.costs, k, block, found, value, limit_ratio)
+    return total(point_cost(run.costs, block, run.order, run.cap, value, limit_ratio, short))
 
 
 @inlined
 def _look(
     run: AnnealingRun, workspace: WholeAnnealingWorkspace, beacon: int, site: int, block: int
 ) -> None:
+    """Store the direction, range and weight of `beacon` at `site`, for one block of points."""
     sight = look(run.sites, site, run.costs.points, block, run.links, workspace.params[0])
     remember(workspace.sights[block], beacon, sight)
 
 
 @implements(steps.layout_cost, WholeAnnealingWorkspace)
 def _layout_cost(workspace: WholeAnnealingWorkspace, run: AnnealingRun) -> float:
+    """Return the cost of the layout `run.chosen`, and store every block's sights and cost."""
     cost = 0.0
     for block in range(len(workspace.sights)):
         for i in range(len(run.chosen)):
@@ -132,6 +172,12 @@ def _layout_cost(workspace: WholeAnnealingWorkspace, run: AnnealingRun) -> float
 def _move_cost(
     workspace: WholeAnnealingWorkspace, run: AnnealingRun, beacon: int, old: int, allowed: float
 ) -> float:
+    """Return the change in cost after `beacon` moved from site `old`, or inf to reject the move.
+
+    Under a calibration every block of points is evaluated. Otherwise only the blocks in range of
+    the old or new site are. A move is accepted only if the change is at most `allowed`. If the move
+    is rejected, the beacon's stored sights are restored.
+    """
     costs, new, change, squares, count = workspace.block_costs, run.chosen[beacon], 0.0, 0.0, 0
     for done in range(len(PASSES)):
         for block in range(PASSES[done], costs.shape[1], len(PASSES)):

@@ -1,4 +1,4 @@
-"""The closed forms, against the oracle's plain matrix inverse and against published values."""
+"""Tests of the closed forms against a plain matrix inverse and against published values."""
 
 import numpy as np
 import oracle
@@ -11,11 +11,11 @@ from scipy.spatial.transform import Rotation
 import placement as pl
 
 ORIGIN = (0, 0, 0)
-FLAT, CLOCK = pl.Ranging(depth_known=True), pl.Ranging(clock_bias=True)
+DEPTH_KNOWN, CLOCK = pl.Ranging(depth_known=True), pl.Ranging(clock_bias=True)
 counts, lengths, angles = st.integers(3, 40), st.floats(50, 5000), st.floats(-360, 360)
 
 
-def at(beacons, point, metric="gdop", ranging=None):
+def metric_at(beacons, point, metric="gdop", ranging=None):
     return oracle.metric(beacons, [point], metric, ranging)[0]
 
 
@@ -24,14 +24,14 @@ def test_a_polygon_reaches_the_2d_bounds(count, radius, rotation):
     center = (30, -70, -400)
     polygon = pl.polygon_layout(count, radius, center, rotation=rotation)
     assert np.linalg.norm(polygon - center, axis=1) == pytest.approx(radius)
-    assert at(polygon, center, "hdop", FLAT) == pytest.approx(2 / count**0.5)
-    for ranging in (FLAT, FLAT.replace(clock_bias=True)):
-        assert at(polygon, center, "gdop", ranging) == pytest.approx(
+    assert metric_at(polygon, center, "hdop", DEPTH_KNOWN) == pytest.approx(2 / count**0.5)
+    for ranging in (DEPTH_KNOWN, DEPTH_KNOWN.replace(clock_bias=True)):
+        assert metric_at(polygon, center, "gdop", ranging) == pytest.approx(
             pl.point_bound(count, "gdop", ranging)
         )
         assert pl.is_optimal(polygon, center, ranging)
     assert not pl.is_optimal(polygon, center)
-    assert not pl.is_optimal(polygon, (30, -70, -400 - radius), FLAT)
+    assert not pl.is_optimal(polygon, (30, -70, -400 - radius), DEPTH_KNOWN)
 
 
 @given(counts, lengths, st.sampled_from([-1, 1]), angles)
@@ -39,7 +39,7 @@ def test_the_optimal_ring_works_above_and_below(count, height, side, rotation):
     point = (500, 200, -6000)
     ring = pl.optimal_ring(count, point, point[2] + side * height, rotation=rotation)
     assert ring[:, 2] == pytest.approx(point[2] + side * height)
-    assert at(ring, point) == pytest.approx(3 / count**0.5)
+    assert metric_at(ring, point) == pytest.approx(3 / count**0.5)
     assert pl.point_bound(count) == pytest.approx(3 / count**0.5)
     assert pl.is_optimal(ring, point)
     assert not pl.is_optimal(ring, point, CLOCK)
@@ -52,19 +52,19 @@ def test_platonic_solids_are_regular_and_optimal_with_a_clock(count, edges):
     solid = pl.platonic_layout(count, 300, center)
     assert np.linalg.norm(solid - center, axis=1) == pytest.approx([300] * count)
     assert np.isclose(pdist(solid), pdist(solid).min()).sum() == edges
-    assert at(solid, center) == pytest.approx(3 / count**0.5)
-    assert at(solid, center, ranging=CLOCK) == pytest.approx((10 / count) ** 0.5)
+    assert metric_at(solid, center) == pytest.approx(3 / count**0.5)
+    assert metric_at(solid, center, ranging=CLOCK) == pytest.approx((10 / count) ** 0.5)
     assert pl.point_bound(count, ranging=CLOCK) == pytest.approx((10 / count) ** 0.5)
 
 
 @given(st.integers(0, 10_000))
-def test_an_optimum_may_be_turned_and_each_range_stretched(seed):
+def test_a_layout_stays_optimal_when_rotated_and_when_each_range_is_scaled(seed):
     rng = np.random.default_rng(seed)
     turned = Rotation.from_rotvec(rng.normal(size=3)).apply(pl.platonic_layout(6, 100))
     assert pl.is_optimal(turned * rng.uniform(0.1, 10, (6, 1)), ORIGIN, CLOCK)
 
 
-def test_a_beacon_that_gives_no_row_is_wasted():
+def test_a_layout_with_a_coincident_or_unheard_beacon_is_not_optimal():
     solid = pl.platonic_layout(6, 100)
     assert not pl.is_optimal([*solid, ORIGIN], ORIGIN)
     assert not pl.is_optimal(solid, ORIGIN, pl.Ranging(max_range=90, min_heard=3))
@@ -74,7 +74,9 @@ def test_a_beacon_that_gives_no_row_is_wasted():
 def test_no_layout_beats_the_bound(seed, depth_known, clock_bias, metric):
     ranging = pl.Ranging(depth_known=depth_known, clock_bias=clock_bias, sigma=0.3)
     beacons = np.random.default_rng(seed).normal(size=(4 + seed % 9, 3))
-    assert at(beacons, ORIGIN, metric, ranging) > pl.point_bound(len(beacons), metric, ranging)
+    assert metric_at(beacons, ORIGIN, metric, ranging) > pl.point_bound(
+        len(beacons), metric, ranging
+    )
 
 
 def test_too_few_beacons_have_no_fix():
@@ -82,8 +84,8 @@ def test_too_few_beacons_have_no_fix():
 
 
 @given(counts, lengths, lengths, st.sampled_from(["gdop", "hdop", "vdop"]))
-def test_ring_dop(count, radius, height, metric):
-    expected = at(pl.polygon_layout(count, radius), (0, 0, -height), metric)
+def test_ring_dop_matches_the_matrix_inverse(count, radius, height, metric):
+    expected = metric_at(pl.polygon_layout(count, radius), (0, 0, -height), metric)
     assert pl.ring_dop(count, radius, height, metric) == pytest.approx(expected)
     assert pl.ring_dop(count, radius, -height, metric) == pytest.approx(expected)
 
@@ -106,7 +108,7 @@ def test_the_best_ring_is_the_best_known_layout_of_the_square():
     assert abs(ring[:, :2]) == pytest.approx(2356, abs=15)
 
 
-def test_no_ring():
+def test_best_ring_explains_why_no_ring_is_possible():
     square = pl.load("square")
     with pytest.raises(pl.InfeasibleError, match="No regular ring of 4"):
         pl.best_ring(square.replace(beacons={"area": pl.Disc(center=(3000, 0), radius=500)}))
@@ -134,6 +136,6 @@ def test_no_ring():
         ("best_ring", ("square",), "pl.load"),
     ],
 )
-def test_bad_input(name, arguments, message):
+def test_bad_input_is_explained(name, arguments, message):
     with pytest.raises(pl.InputError, match=message):
         getattr(pl, name)(*arguments)

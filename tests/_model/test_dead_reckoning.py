@@ -1,4 +1,4 @@
-"""Dead reckoning, against one dense Gaussian over the whole track and against a real filter."""
+"""Tests of dead reckoning against a joint Gaussian over the track, and a simulated filter."""
 
 import pickle
 
@@ -38,12 +38,16 @@ def stations_of(problem):
     return pl.Layout(problem).sample(8)[0].numpy()
 
 
-def one_gaussian(problem, beacons, stations, dead=None):
-    """(m, 2, 2), by conditioning every station's x and y on the ranges all at once."""
+def joint_gaussian_covariances(problem, beacons, stations, lost=None):
+    """Compute each station's covariance (m, 2, 2) of x and y, without a Kalman filter.
+
+    All the errors along the track form one joint Gaussian, which is conditioned on the ranges in a
+    single step. `lost` is the index of a beacon to leave out.
+    """
     table, ranging, m = problem.dead_reckoning, problem.ranging, len(stations)
     steps = np.diff(stations[:, :2], axis=0)
     along = np.r_[0, np.hypot(*steps.T).cumsum()]
-    alike = np.exp(-abs(along[:, None] - along) / table.correlation_length)
+    correlation = np.exp(-abs(along[:, None] - along) / table.correlation_length)
     sigmas = (
         table.scale_sigma,
         np.radians(table.heading_sigma),
@@ -52,7 +56,7 @@ def one_gaussian(problem, beacons, stations, dead=None):
     )
     walk = table.start_sigma**2 + table.random_walk**2 * np.minimum(along[:, None], along)
     prior = np.zeros((6 * m + beacons.size,) * 2)
-    for k, block in enumerate([walk, walk, *(sigma**2 * alike for sigma in sigmas)]):
+    for k, block in enumerate([walk, walk, *(sigma**2 * correlation for sigma in sigmas)]):
         prior[k * m : (k + 1) * m, k * m : (k + 1) * m] = block
     prior[6 * m :, 6 * m :] = coordinates(problem, beacons, range(len(beacons)))
     unit = np.eye(len(prior))
@@ -61,7 +65,7 @@ def one_gaussian(problem, beacons, stations, dead=None):
     y[1:] += (steps[:, 1:] * k[:-1] + steps[:, :1] * turn[:-1]).cumsum(axis=0)
     rows, noise, when = [], [], []
     for t, i in np.ndindex(m, len(beacons)):
-        if (r := np.linalg.norm(beacons[i] - stations[t])) <= ranging.max_range and i != dead:
+        if (r := np.linalg.norm(beacons[i] - stations[t])) <= ranging.max_range and i != lost:
             own = unit[6 * m + 3 * i : 6 * m + 3 * i + 3] - [x[t], y[t], depth[t]]
             rows.append((beacons[i] - stations[t]) / r @ own + r * speed[t])
             noise.append(ranging.sigma + ranging.sigma_per_metre * r)
@@ -69,21 +73,24 @@ def one_gaussian(problem, beacons, stations, dead=None):
     found = []
     for t in range(m):
         used = (np.array(when) <= t) | table.smoothed
-        H, place = np.array(rows)[used], np.array([x[t], y[t]])
-        link = place @ prior @ H.T
-        between = H @ prior @ H.T + np.diag(np.array(noise)[used] ** 2)
-        found.append(place @ prior @ place.T - link @ np.linalg.solve(between, link.T))
+        H, position = np.array(rows)[used], np.array([x[t], y[t]])
+        cross_covariance = position @ prior @ H.T
+        range_covariance = H @ prior @ H.T + np.diag(np.array(noise)[used] ** 2)
+        found.append(
+            position @ prior @ position.T
+            - cross_covariance @ np.linalg.solve(range_covariance, cross_covariance.T)
+        )
     return np.array(found)
 
 
-def hpa(plans):
-    return np.sqrt(np.trace(plans, axis1=-2, axis2=-1))
+def hpa(covariances):
+    return np.sqrt(np.trace(covariances, axis1=-2, axis2=-1))
 
 
 @pytest.mark.parametrize("name", VARIANTS)
-def test_torch_and_the_kernel_agree_with_one_dense_gaussian(name):
+def test_torch_and_the_kernel_agree_with_the_joint_gaussian(name):
     problem, stations = VARIANTS[name], stations_of(PROBLEM)
-    expected = one_gaussian(problem, LAYOUT, stations)
+    expected = joint_gaussian_covariances(problem, LAYOUT, stations)
     found = pl.covariance([LAYOUT, LAYOUT + 1], stations, problem=problem)
     np.testing.assert_allclose(found[0], expected, rtol=1e-6, atol=1e-9)
     result = pl.assess(problem, LAYOUT)
@@ -91,14 +98,14 @@ def test_torch_and_the_kernel_agree_with_one_dense_gaussian(name):
     assert result.metrics["thu"]["max"] == pytest.approx(max(map(radius_95, expected)), rel=2e-3)
     assert (result.no_fix_share, result.bound, result.ring_value) == (0, None, None)
     assert result.outages[1].worst == pytest.approx(
-        hpa(one_gaussian(problem, LAYOUT, stations, 1)).max()
+        hpa(joint_gaussian_covariances(problem, LAYOUT, stations, 1)).max()
     )
 
 
-def test_a_loss_is_the_most_harmful_at_each_station():
+def test_lose_takes_the_most_harmful_beacon_at_each_station():
     problem, stations = PROBLEM.replace(objective={"lose": 1}), stations_of(PROBLEM)
     expected = np.max(
-        [hpa(one_gaussian(PROBLEM, LAYOUT, stations, k)) for k in range(4)], axis=0
+        [hpa(joint_gaussian_covariances(PROBLEM, LAYOUT, stations, k)) for k in range(4)], axis=0
     ).mean()
     assert pl.assess(problem, LAYOUT, compare=False).value == pytest.approx(expected)
     assert pl.default_loss(problem)(LAYOUT, *pl.Layout(problem).sample()).item() == pytest.approx(
@@ -108,7 +115,7 @@ def test_a_loss_is_the_most_harmful_at_each_station():
 
 def test_a_track_that_comes_back_over_itself_has_an_error_for_each_pass():
     there_and_back = PROBLEM.replace(region={"path": [(0, 0), (1000, 0), (0, 0)]})
-    expected = hpa(one_gaussian(there_and_back, LAYOUT, stations_of(there_and_back)))
+    expected = hpa(joint_gaussian_covariances(there_and_back, LAYOUT, stations_of(there_and_back)))
     drifting = there_and_back.replace(
         zones=[{"shape": "disc", "center": (0, 0), "radius": 10, "hpa": 9}]
     )
@@ -120,7 +127,7 @@ def test_a_track_that_comes_back_over_itself_has_an_error_for_each_pass():
 
 
 @pytest.mark.parametrize("name", ["filtered", "both"])
-def test_the_gradient_is_that_of_finite_differences(name):
+def test_the_gradient_matches_finite_differences(name):
     stations = stations_of(PROBLEM)[::4]
     assert torch.autograd.gradcheck(
         lambda beacons: pl.dop(beacons, stations, "thu", problem=VARIANTS[name]).mean(),
@@ -131,25 +138,25 @@ def test_the_gradient_is_that_of_finite_differences(name):
 
 
 @pytest.mark.parametrize("name", VARIANTS)
-def test_a_real_filter_makes_the_predicted_errors(name):
+def test_a_simulated_filter_has_the_predicted_errors(name):
     for run in pl.simulate(VARIANTS[name], LAYOUT, 3000):
         assert run.failed == 0 and run.measured == pytest.approx(run.predicted, rel=0.05)
 
 
 @pytest.mark.parametrize("name", ["pipeline-sparse", "pipeline-sparse-worst", "lawnmower-sparse"])
-def test_the_best_known_layouts_and_rows_score_as_their_own_program_found(name):
+def test_the_best_known_layouts_and_rows_reproduce_their_recorded_values(name):
     result = pl.assess(load_case(name), BEST[name]["beacons_xyz"])
     assert result.value == pytest.approx(BEST[name]["value"], rel=2e-4)
     assert result.pattern["value"] <= 1.02 * BEST[name]["staggered"]
 
 
-def test_the_search_nears_the_best_known():
+def test_the_search_comes_within_1_percent_of_the_best_known_value():
     result = pl.optimize(load_case("lawnmower-sparse"), starts=6)
     assert result.value <= 1.01 * BEST["lawnmower-sparse"]["value"]
     assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
 
 
-def test_a_long_track_is_searched_in_windows_and_beats_its_row():
+def test_the_windowed_search_of_a_long_track_beats_the_reference_row():
     problem = PROBLEM.replace(
         region={"path": [(0, 0), (16_000, 0)]},
         beacons={"count": 20},
@@ -159,7 +166,7 @@ def test_a_long_track_is_searched_in_windows_and_beats_its_row():
     assert result.value < result.pattern["value"]
 
 
-def test_survey_lines_run_to_and_fro_on_their_bearing():
+def test_survey_lines_alternate_in_direction_and_follow_their_bearing():
     box = pl.Box(x=(0, 1000), y=(0, 300), depth=480)
     along = stations_of(PROBLEM.replace(region=box, dead_reckoning={"line_spacing": 100}))
     np.testing.assert_allclose(
@@ -173,15 +180,15 @@ def test_survey_lines_run_to_and_fro_on_their_bearing():
     np.testing.assert_allclose(across[[0, 6, -1], :2], [[750, 0], [750, 300], [250, 0]], atol=1e-6)
 
 
-def test_the_longest_run_without_a_range_and_the_hazards_of_one_beacon():
+def test_the_longest_run_without_a_range_and_the_warnings_for_a_single_beacon():
     straight = PROBLEM.replace(region={"path": [(0, 0), (2000, 0)]}, beacons={"count": 1})
     result = pl.assess(straight, [[500, 100, -497]], compare=False)
     assert result.track["longest_without_range"] == 2000 - 800
     assert "which side" in result.warnings[0] and len(result.warnings) == 1
-    lost = straight.replace(dead_reckoning={"start_sigma": 30})
+    uncertain = straight.replace(dead_reckoning={"start_sigma": 30})
     assert (
         "too large for a linear model"
-        in pl.assess(lost, [[500, 100, -497]], compare=False).warnings[1]
+        in pl.assess(uncertain, [[500, 100, -497]], compare=False).warnings[1]
     )
     assert not pl.assess(PROBLEM, LAYOUT, compare=False).warnings
 
@@ -212,15 +219,15 @@ def test_it_works_with_a_cast_an_obstacle_a_fixed_beacon_drift_margins_and_a_cus
     assert custom.value < 1.15 * built_in.value
 
 
-def test_only_a_vehicle_that_dead_reckons_may_need_no_range():
-    said = PROBLEM.replace(ranging={"min_heard": 0})
-    found = [pl.assess(problem, LAYOUT, compare=False) for problem in (PROBLEM, said)]
+def test_min_heard_of_0_is_allowed_only_with_dead_reckoning():
+    explicit = PROBLEM.replace(ranging={"min_heard": 0})
+    found = [pl.assess(problem, LAYOUT, compare=False) for problem in (PROBLEM, explicit)]
     assert found[0].value == found[1].value
     with pytest.raises(pl.InputError, match="min_heard = 0 is for a vehicle with"):
-        said.replace(dead_reckoning=None)
+        explicit.replace(dead_reckoning=None)
 
 
-def test_size_finds_the_count_and_writes_a_chart(tmp_path):
+def test_size_finds_the_count_and_writes_its_plots(tmp_path):
     found = pl.size(PROBLEM.replace(require={"hpa": 0.8}, dead_reckoning={"spacing": 100}))
     assert found.meets_requirement and not found.fewer_ruled_out
     assert found.count - 1 in [each.count for each in found.attempts if each.missed == ("hpa",)]
@@ -242,6 +249,6 @@ def test_size_finds_the_count_and_writes_a_chart(tmp_path):
         ({"zones": [{"shape": "disc", "center": (0, 500), "radius": 9}]}, "no station"),
     ],
 )
-def test_what_cannot_work_is_refused(changes, message):
+def test_settings_incompatible_with_dead_reckoning_are_refused(changes, message):
     with pytest.raises(pl.InputError, match=message):
         pl.assess(PROBLEM.replace(**changes), LAYOUT)

@@ -1,4 +1,4 @@
-"""The public model: information, covariance, hearing and the default loss, under all of torch."""
+"""Tests of the public torch functions: information, covariance, hearing and the default loss."""
 
 import numpy as np
 import oracle
@@ -27,7 +27,7 @@ POINTS = torch.tensor([[15, 30, -120], [-110, -45, -170], [90, -120, -80]]).doub
 
 
 def assessed(problem, beacons):
-    """The share without a fix and the `value` of `pl.assess`, without its yardsticks' time."""
+    """Return the share without a fix and the `value` of `pl.assess`, skipping its slower steps."""
     array = given_layout(problem, beacons).array
     return DenseCheck(array, []).measure(objective_term(array.scene))
 
@@ -81,20 +81,20 @@ def test_information_and_covariance_count_only_the_beacons_heard(known, clock):
     assert torch.autograd.grad(hpa.sum(), beacons)[0].isfinite().all()
 
 
-def test_the_seabed_silences_beacons(sites):
+def test_the_seabed_blocks_paths_to_beacons(sites):
     rng = np.random.default_rng(1)
     xy = rng.uniform(-400, 400, (46, 2))
-    places = np.c_[xy, hill(*xy.T) + 10]
-    expected = oracle.in_sight(places[:6], places[6:], hill)
+    positions = np.c_[xy, hill(*xy.T) + 10]
+    expected = oracle.in_sight(positions[:6], positions[6:], hill)
     assert 0.3 < expected.mean() < 0.9
-    found = pl.heard(places[:6], places[6:], problem=sites["seabed"]).numpy()
-    assert (found == expected).mean() > 0.98  # The grid only samples the hill.
+    found = pl.heard(positions[:6], positions[6:], problem=sites["seabed"]).numpy()
+    assert (found == expected).mean() > 0.98  # The grid only approximates the hill.
 
 
 def central_differences(function, at, step=1e-2):
-    nudges = step * torch.eye(at.numel()).double().reshape(-1, *at.shape)
-    slopes = [(function(at + nudge) - function(at - nudge)) / (2 * step) for nudge in nudges]
-    return torch.stack(slopes, dim=-1).reshape(*slopes[0].shape, *at.shape)
+    offsets = step * torch.eye(at.numel()).double().reshape(-1, *at.shape)
+    derivatives = [(function(at + nudge) - function(at - nudge)) / (2 * step) for nudge in offsets]
+    return torch.stack(derivatives, dim=-1).reshape(*derivatives[0].shape, *at.shape)
 
 
 FUNCTIONS = {
@@ -106,7 +106,7 @@ FUNCTIONS = {
 
 @pytest.mark.parametrize("site", ["water", "seabed", "cast"])
 @pytest.mark.parametrize("name", FUNCTIONS)
-def test_every_way_to_differentiate_gives_the_finite_differences(sites, site, name):
+def test_every_autograd_mode_matches_finite_differences(sites, site, name):
     whole = FUNCTIONS[name](sites[site])
     both = torch.cat([BEACONS, POINTS])
 
@@ -188,7 +188,7 @@ def test_the_default_loss_is_the_value_of_a_layout_that_covers_the_region(change
 
 
 @pytest.mark.parametrize("lose", [0, 1])
-def test_the_fused_loss_is_the_weighted_mean_of_plain_torch(lose):
+def test_the_compiled_loss_equals_the_weighted_mean_in_plain_torch(lose):
     problem = pl.load("square").replace(objective={"lose": lose})
     generator = torch.Generator().manual_seed(0)
     beacons = 2000 * torch.randn(3, 6, 3, generator=generator).double().requires_grad_()
@@ -202,25 +202,30 @@ def test_the_fused_loss_is_the_weighted_mean_of_plain_torch(lose):
     torch.testing.assert_close(*[torch.autograd.grad(v, beacons, outer) for v in (found, expected)])
 
 
-def test_second_derivatives_of_the_fused_loss(sites):
+def test_second_derivatives_of_the_compiled_loss(sites):
     loss, beacons = pl.default_loss(sites["water"]), BEACONS.clone().requires_grad_()
     assert torch.autograd.gradgradcheck(lambda b: 1e4 * loss(b, POINTS, [1, 2, 3]), beacons)
 
 
 def test_drift_enters_the_default_loss():
-    still = pl.load("square")
-    adrift, sample = still.replace(beacons={"drift": 600}), pl.Layout(still).sample(256)
+    without_drift = pl.load("square")
+    with_drift, sample = (
+        without_drift.replace(beacons={"drift": 600}),
+        pl.Layout(without_drift).sample(256),
+    )
     corners = [[x, y, 0] for x in (-2000, 2000) for y in (-2000, 2000)]
-    found = [pl.default_loss(problem)(corners, *sample).item() for problem in (still, adrift)]
-    expected = assessed(adrift, corners)[1] - assessed(still, corners)[1]
+    found = [
+        pl.default_loss(problem)(corners, *sample).item() for problem in (without_drift, with_drift)
+    ]
+    expected = assessed(with_drift, corners)[1] - assessed(without_drift, corners)[1]
     assert found[1] - found[0] == pytest.approx(expected, rel=0.3)
 
 
-def test_the_default_loss_leads_from_no_fix_at_all_to_full_coverage():
+def test_minimising_the_default_loss_reaches_full_coverage_from_a_layout_with_no_fix():
     layout = pl.Layout(ROUTE, [[-1500, 40 * k, -1197] for k in range(8)])
     loss, sample = pl.default_loss(ROUTE), layout.sample(300)
     adam = torch.optim.Adam(layout.parameters(), lr=layout.scale / 20, betas=(0.9, 0.9))
-    layout.coordinates.data[:, 0] = -1500  # out of everybody's range
+    layout.coordinates.data[:, 0] = -1500  # No point hears any beacon.
     assert loss(layout(), *sample) == np.inf
     for step in range(250):
         adam.param_groups[0]["lr"] = layout.scale / 20 * (1 - step / 250)
@@ -228,7 +233,7 @@ def test_the_default_loss_leads_from_no_fix_at_all_to_full_coverage():
         loss(layout(), *sample).backward()
         layout.coordinates.grad[:, 2] = 0
         adam.step()
-    assert assessed(ROUTE, layout.beacons)[0] < 3 / 300  # what so few points can miss
+    assert assessed(ROUTE, layout.beacons)[0] < 3 / 300  # 300 sample points can miss a small gap.
 
 
 @pytest.mark.parametrize(

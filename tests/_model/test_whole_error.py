@@ -1,4 +1,4 @@
-"""The whole error in torch and compiled: against NumPy, GNU Gama and finite differences."""
+"""Tests of the whole-error model against NumPy, GNU Gama and finite differences."""
 
 import budget_oracle
 import numpy as np
@@ -57,13 +57,13 @@ JOBS = {
 }
 
 
-def compiled(problem, box_in=None):
-    """The `value` that `pl.assess` gives, without the time that its yardsticks take."""
+def compiled_value(problem, box_in=None):
+    """Return the `value` that `pl.assess` gives, without computing the reference layouts."""
     array = given_layout(problem, BEACONS, box_in).array
     return DenseCheck(array, []).measure(objective_term(array.scene))[1]
 
 
-def test_gnu_gamas_errors_and_the_mean_that_follows():
+def test_the_adjustment_matches_gnu_gama_and_gives_the_expected_mean_hpa():
     scene, boxed = scene_of(SURVEYED), torch.tensor([1, 0, 0, 1, 0, 0])
     sigma = adjusted(
         torch.tensor(HEXAGON), scene.survey, scene.hardware(6), torch.ones(6, 6), boxed
@@ -91,16 +91,19 @@ def test_torch_and_the_kernel_give_the_oracles_errors(name):
         found = pl.covariance(BEACONS, POINTS, problem=problem, box_in=boxed)
         np.testing.assert_allclose(found, np.array(expected)[:, 0], rtol=1e-6)
 
-    for metric in ["gpa", "hpa", "thu"] + ["vpa", "tvu"] * (not ranging.depth_known):
+    metrics = ["gpa", "hpa", "thu"]
+    if not ranging.depth_known:
+        metrics += ["vpa", "tvu"]
+    for metric in metrics:
         errors = [max(budget_oracle.metric(metric, ranging, C) for C in each) for each in expected]
-        aimed = problem.replace(objective={"metric": metric})
-        found = pl.default_loss(aimed)(BEACONS, POINTS, WEIGHTS, box_in=boxed).item()
+        with_metric = problem.replace(objective={"metric": metric})
+        found = pl.default_loss(with_metric)(BEACONS, POINTS, WEIGHTS, box_in=boxed).item()
         assert found == pytest.approx(WEIGHTS @ errors, rel=2e-3 if "t" in metric else 1e-6)
-        assert compiled(aimed, boxed) == pytest.approx(found, rel=1e-6)
+        assert compiled_value(with_metric, boxed) == pytest.approx(found, rel=1e-6)
 
 
 @pytest.mark.parametrize("name", JOBS)
-def test_gradients_are_the_finite_differences(name):
+def test_gradients_match_finite_differences(name):
     problem = JOBS[name].replace(objective={"metric": "thu"})
     loss, boxed = pl.default_loss(problem), BOXED if problem.calibration else None
     inputs = [torch.tensor(each, requires_grad=True) for each in (BEACONS, POINTS)]
@@ -109,7 +112,7 @@ def test_gradients_are_the_finite_differences(name):
     )
 
 
-def test_the_dops_stay_geometry_alone():
+def test_the_dops_depend_on_the_geometry_alone():
     found = pl.dop(BEACONS, POINTS, "pdop", problem=JOB)
     np.testing.assert_allclose(found, oracle.metric(BEACONS, POINTS, "pdop"))
 
@@ -123,14 +126,14 @@ def test_the_radius_that_holds_95_percent(minor, radius):
 
 def test_without_box_in_each_layout_of_a_batch_gets_the_set_that_assess_picks():
     layouts = torch.tensor(np.array([BEACONS, np.roll(BEACONS, 3, axis=0)]))
-    expected = compiled(JOB)
+    expected = compiled_value(JOB)
     loss = pl.default_loss(JOB)
     assert loss(layouts, POINTS, WEIGHTS).tolist() == pytest.approx([expected] * 2)
-    slopes = torch.vmap(torch.func.grad(loss), (0, None, None))(layouts, POINTS, WEIGHTS)
-    torch.testing.assert_close(slopes[0].roll(3, 0), slopes[1])
+    gradients = torch.vmap(torch.func.grad(loss), (0, None, None))(layouts, POINTS, WEIGHTS)
+    torch.testing.assert_close(gradients[0].roll(3, 0), gradients[1])
 
 
-def test_a_ridge_cuts_baselines_and_a_cast_bends_the_rays(tmp_path):
+def test_a_ridge_blocks_baselines_and_a_cast_bends_the_rays(tmp_path):
     def ridge(x, y):
         return -1600 + 170 * np.exp(-(((x - 2050) / 60) ** 2))
 
@@ -150,14 +153,14 @@ def test_a_ridge_cuts_baselines_and_a_cast_bends_the_rays(tmp_path):
     def mean(beacons, problem=bent):
         return pl.default_loss(problem)(beacons, POINTS, WEIGHTS, box_in=BOXED)
 
-    assert mean(beacons).item() == pytest.approx(compiled(bent, BOXED), rel=1e-5)
+    assert mean(beacons).item() == pytest.approx(compiled_value(bent, BOXED), rel=1e-5)
     assert mean(beacons).item() != pytest.approx(mean(beacons, rough).item(), rel=1e-4)
     assert torch.autograd.gradcheck(mean, beacons, eps=1e-2, atol=1e-8, fast_mode=True)
 
 
 def test_drift_with_a_calibration():
     problem = JOB.replace(beacons={"drift": 100})
-    expected = compiled(problem)
+    expected = compiled_value(problem)
     assert pl.default_loss(problem)(BEACONS, POINTS, WEIGHTS) == pytest.approx(expected, rel=0.01)
 
 

@@ -1,10 +1,11 @@
-"""A calibrated array of five beacons, on which the tests of margins and verdicts are built."""
+"""A calibrated array of five beacons, which the tests of margins and verdicts share."""
 
 import numpy as np
 
 import placement as pl
 
-# A braced square of 600 m round a fifth beacon. Its diagonals are 849 m long.
+# Four beacons form a 600 m square around a fifth. The square's diagonals, which brace the network,
+# are 849 m long.
 SQUARE = np.array([[-300, -300], [300, -300], [300, 300], [-300, 300], [20, 40]])
 
 
@@ -23,11 +24,16 @@ PROBLEM = pl.Problem(
 
 
 def judged(problem, layout=LAYOUT, **options):
+    """Assess `layout` without a lower bound. By default, beacons 0 and 2 are boxed in."""
     return pl.assess(problem, layout, bound=False, **{"box_in": [0, 2]} | options)
 
 
 def with_grid(folder, z, problem=PROBLEM, **beacons):
-    """The problem over a grid of 100 m cells about the origin, its first row to the north."""
+    """Return `problem` over a seabed grid, which is written into `folder`.
+
+    `z` holds the elevations of 100 m cells centred on the origin, with the first row to the north.
+    The beacons stand 3 m above the seabed. Further keywords change the `[beacons]` table.
+    """
     corner = -50 * len(z)
     head = f"ncols {len(z)}\nnrows {len(z)}\nxllcorner {corner}\nyllcorner {corner}\ncellsize 100"
     np.savetxt(folder / "seabed.asc", z, header=head, comments="")

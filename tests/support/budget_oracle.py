@@ -1,4 +1,4 @@
-"""The whole error in NumPy, one point and one measurement at a time, apart from the package."""
+"""The whole-error model in plain NumPy, as a reference that is independent of the package."""
 
 from itertools import combinations
 
@@ -7,7 +7,11 @@ from scipy.optimize import brentq
 
 
 def coordinates(problem, beacons, boxed=(), clear=None):
-    """Σ (3n, 3n), from the normal equations. `clear` (n, n) says which paths are open."""
+    """Compute the covariance Σ (3n, 3n) of the beacons' coordinates from the normal equations.
+
+    `boxed` lists the indices of the boxed-in beacons. `clear` (n, n) says which paths between
+    beacons are not blocked.
+    """
     count, ranging, calibration = len(beacons), problem.ranging, problem.calibration
     priors = np.tile([*[problem.beacons.position_sigma] * 2, problem.beacons.depth_sigma], count)
     if calibration is None:
@@ -26,7 +30,11 @@ def coordinates(problem, beacons, boxed=(), clear=None):
 
 
 def covariance(ranging, beacons, point, sigma, heard):
-    """C at one point, from the beacons `heard` (n,); None if they are too few."""
+    """Compute the covariance of a fix at one point, or return None if it hears too few beacons.
+
+    `sigma` (3n, 3n) is the covariance of the beacons' coordinates. `heard` (n,) says which beacons
+    the point hears.
+    """
     if heard.sum() < max(3 - ranging.depth_known + ranging.clock_bias, ranging.min_heard or 0):
         return None
     r = np.linalg.norm(beacons - point, axis=1)
@@ -43,20 +51,26 @@ def covariance(ranging, beacons, point, sigma, heard):
     return D + K @ (M + ranging.depth_sigma**2 * np.outer(u[:, 2], u[:, 2])) @ K.T
 
 
-def radius_95(plan):
-    """By integrating the normal density round the ellipse."""
-    minor, major = np.linalg.eigvalsh(plan)
+def radius_95(horizontal_covariance):
+    """Compute the radius that holds 95% of a 2-D normal distribution, by numerical integration."""
+    minor, major = np.linalg.eigvalsh(horizontal_covariance)
     angles = (np.arange(200) + 0.5) * np.pi / 400
     spread = major * np.cos(angles) ** 2 + minor * np.sin(angles) ** 2
     return brentq(lambda r: np.exp(-r * r / 2 / spread).mean() - 0.05, 0, 3 * major**0.5)
 
 
 def metric(name, ranging, C):
+    """Compute the metric `name` in metres from the covariance `C`, or return inf if `C` is None."""
     if C is None:
         return np.inf
-    level = C[0, 0] + C[1, 1]
-    upright = ranging.depth_sigma**2 if ranging.depth_known else C[2, 2]
+    horizontal = C[0, 0] + C[1, 1]
+    vertical = ranging.depth_sigma**2 if ranging.depth_known else C[2, 2]
     if name == "thu":
         return radius_95(C[:2, :2])
-    variance = {"gpa": level + upright, "hpa": level, "vpa": upright, "tvu": 1.96**2 * upright}
+    variance = {
+        "gpa": horizontal + vertical,
+        "hpa": horizontal,
+        "vpa": vertical,
+        "tvu": 1.96**2 * vertical,
+    }
     return np.sqrt(variance[name])

@@ -1,4 +1,4 @@
-"""Answers that owe nothing to the package: the model in NumPy, and grids over regions."""
+"""Reference answers that are independent of the package: the model in NumPy, and point grids."""
 
 import numpy as np
 import shapely
@@ -7,6 +7,10 @@ import placement as pl
 
 
 def metric(beacons, points, name="gdop", ranging=None, heard=None):
+    """Compute a range-noise metric (p,) at `points` (p, 3), by inverting the normal matrix.
+
+    `heard` (p, n) says which beacons each point uses. By default every point uses all beacons.
+    """
     ranging = ranging or pl.Ranging()
     offsets = np.asarray(beacons)[None] - np.asarray(points, float)[:, None]
     ranges = np.linalg.norm(offsets, axis=2, keepdims=True)
@@ -26,6 +30,7 @@ def metric(beacons, points, name="gdop", ranging=None, heard=None):
 
 
 def polygon(shape):
+    """Return the horizontal outline of a scenario's shape as a Shapely polygon."""
     if shape.shape == "box":
         return shapely.box(shape.x[0], shape.y[0], shape.x[1], shape.y[1])
     if shape.shape == "disc":
@@ -36,7 +41,11 @@ def polygon(shape):
 
 
 def grid(region, size=100_000):
-    """Cell centres for the mean, and those with the boundary for the worst case."""
+    """Cover `region` with a regular grid of about `size` cells.
+
+    Returns:
+        The cell centres (p, 3), for a mean, and points that include the boundary, for a worst case.
+    """
     outline, (top, bottom) = polygon(region), region.depth
     layers = 16 if bottom > top else 1
     west, south, east, north = outline.bounds
@@ -59,6 +68,7 @@ def _stack(xy, depths):
 
 
 def objective(problem, beacons, size=100_000):
+    """Compute the problem's mean or worst metric for `beacons` on a grid of about `size` points."""
     centres, closed = grid(problem.region, size)
     name, ranging = problem.objective.metric, problem.ranging
     if problem.objective.reduce == "mean":
@@ -67,6 +77,7 @@ def objective(problem, beacons, size=100_000):
 
 
 def assert_feasible(problem, beacons, slack=1e-4):
+    """Assert that `beacons` (n, 3) meet the problem's placement constraints, to `slack` metres."""
     rules, ranging, region = problem.beacons, problem.ranging, problem.region
     assert beacons.shape == (rules.count, 3)
     free = beacons[len(rules.fixed) :]
@@ -94,7 +105,7 @@ def assert_feasible(problem, beacons, slack=1e-4):
 
 
 def write_grid(path, elevation, half_width=1000, cell=10):
-    """An ESRI ASCII grid of a function of x and y."""
+    """Write an ESRI ASCII grid of `elevation(x, y)`, centred on the origin. Lengths are metres."""
     axis = np.arange(-half_width, half_width + 1, cell)
     z = np.nan_to_num(elevation(*np.meshgrid(axis, axis[::-1])), nan=-9999)
     header = (
@@ -105,7 +116,7 @@ def write_grid(path, elevation, half_width=1000, cell=10):
 
 
 def in_sight(beacons, points, floor):
-    """(p, n): whether each straight path stays above a seabed given as a function."""
+    """Return whether each straight path (p, n) stays above the seabed, whose z is `floor(x, y)`."""
     clear = np.ones((len(points), len(beacons)), bool)
     for share in np.linspace(0, 1, 150):
         x, y, z = (points[:, None] + share * (beacons - points[:, None])).transpose(2, 0, 1)

@@ -70,14 +70,15 @@ def max_range_penalty(
     added to `gradient`, which is (n, 3) like `layout`.
     """
     limits, x, y, z, squares = rules.limits, layout[i, 0], layout[i, 1], layout[i, 2], 0.0
-    for k in range(len(rules.extremes) if limits.max_range < math.inf else 0):
-        disc = rules.extremes[k]
-        distance, ux, uy, uz = drifted_length(
-            x - disc[0], y - disc[1], z - disc[2], disc[3] + limits.drift
-        )
-        squares += add_penalty(
-            gradient, i, weight, distance - limits.max_range + margin, ux, uy, uz
-        )
+    if limits.max_range < math.inf:
+        for k in range(len(rules.extremes)):
+            disc = rules.extremes[k]
+            distance, ux, uy, uz = drifted_length(
+                x - disc[0], y - disc[1], z - disc[2], disc[3] + limits.drift
+            )
+            squares += add_penalty(
+                gradient, i, weight, distance - limits.max_range + margin, ux, uy, uz
+            )
     return squares
 
 

@@ -69,13 +69,14 @@ def separation_penalty(
     added to `gradient`, which is (n, 3) like `layout`.
     """
     limits, x, y, z, squares = rules.limits, layout[i, 0], layout[i, 1], layout[i, 2], 0.0
-    for j in range(i if limits.min_separation > 0 or limits.max_separation < math.inf else 0):
-        dx, dy, dz = x - layout[j, 0], y - layout[j, 1], z - layout[j, 2]
-        if dx == 0 and dy == 0:  # Beacons at the same x and y need a direction to separate in.
-            dx, dy = 1e-9 * math.cos(i + j), 1e-9 * math.sin(i + j)
-        excess, ux, uy, uz = separation_excess(limits, j, dx, dy, dz, margin)
-        squares += add_penalty(gradient, i, weight, excess, ux, uy, uz)
-        add_penalty(gradient, j, -weight, excess, ux, uy, uz)
+    if limits.min_separation > 0 or limits.max_separation < math.inf:
+        for j in range(i):
+            dx, dy, dz = x - layout[j, 0], y - layout[j, 1], z - layout[j, 2]
+            if dx == 0 and dy == 0:  # Beacons at the same x and y need a direction to separate in.
+                dx, dy = 1e-9 * math.cos(i + j), 1e-9 * math.sin(i + j)
+            excess, ux, uy, uz = separation_excess(limits, j, dx, dy, dz, margin)
+            squares += add_penalty(gradient, i, weight, excess, ux, uy, uz)
+            add_penalty(gradient, j, -weight, excess, ux, uy, uz)
     return squares
 
 

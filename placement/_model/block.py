@@ -55,12 +55,12 @@ class Sight(NamedTuple):
     x: Lanes
     y: Lanes
     z: Lanes
-    nearness: Lanes
+    inverse_distance: Lanes
     range: Lanes
     weight: Lanes
-    weight_slope: Lanes
+    weight_derivative: Lanes
     hearing: Lanes
-    hearing_slope: Lanes
+    hearing_derivative: Lanes
 
 
 # A stored `Sight` takes one block of eight numbers for each field, in the order of the fields.
@@ -134,7 +134,7 @@ def offsets(layout: ndarray, i: int, points: ndarray, block: int) -> tuple[Lanes
 
 
 @inlined
-def look(
+def compute_sight(
     layout: ndarray, i: int, points: ndarray, block: int, links: ndarray, params: MetricParams
 ) -> Sight:
     """Compute the direction, range and weight of beacon `i` from a block of eight points.
@@ -154,30 +154,38 @@ def look(
     """
     dx, dy, dz = offsets(layout, i, points, block)
     square, zero = dx * dx + dy * dy + dz * dz, broadcast(0)
-    nearness, entry = where(square > 0, inverse_root(square), 0), min(i, MAX_BEACONS)
-    distance = square * nearness
-    weight, weight_slope = where(square > 0, params.precision[entry], 0), zero
+    inverse_distance, entry = where(square > 0, inverse_root(square), 0), min(i, MAX_BEACONS)
+    distance = square * inverse_distance
+    weight, weight_derivative = where(square > 0, params.precision[entry], 0), zero
     if params.sigma_per_metre:
         noise = params.sigma[entry] + params.sigma_per_metre * distance
         precision = where(square > 0, 1 / noise, 0)
         weight = precision * precision
-        weight_slope = weight * precision * (-2 * params.sigma_per_metre)
-    hearing, hearing_slope = where(within_range_compiled(square, params.reach[entry]), 1, 0), zero
+        weight_derivative = weight * precision * (-2 * params.sigma_per_metre)
+    hearing, hearing_derivative = (
+        where(within_range_compiled(square, params.reach[entry]), 1, 0),
+        zero,
+    )
     if params.fade:  # Hearing follows a smoothstep over the last `fade` metres of the range.
         ramp = (params.reach[entry] - distance) * (1 / params.fade)
         ramp = where(ramp < 1, ramp, 1) * hearing
         hearing = ramp * ramp * (3 - 2 * ramp)
-        hearing_slope = ramp * (ramp - 1) * (6 / params.fade)
+        hearing_derivative = ramp * (ramp - 1) * (6 / params.fade)
     if len(links):
         lift = read(links, i, block)
         clear = lift == lift  # NaN, which marks a blocked path, is not equal to itself.
-        hearing, hearing_slope = where(clear, hearing, 0), where(clear, hearing_slope, 0)
+        hearing, hearing_derivative = where(clear, hearing, 0), where(clear, hearing_derivative, 0)
         if any_lane(lift * lift > 0):
             dz = dz + where(clear, lift, 0)
-            nearness = where(square > 0, inverse_root(dx * dx + dy * dy + dz * dz), 0)
-    weight, weight_slope = hearing * weight, hearing * weight_slope + hearing_slope * weight
-    x, y, z = dx * nearness, dy * nearness, dz * nearness
-    return Sight(x, y, z, nearness, distance, weight, weight_slope, hearing, hearing_slope)
+            inverse_distance = where(square > 0, inverse_root(dx * dx + dy * dy + dz * dz), 0)
+    weight, weight_derivative = (
+        hearing * weight,
+        hearing * weight_derivative + hearing_derivative * weight,
+    )
+    x, y, z = dx * inverse_distance, dy * inverse_distance, dz * inverse_distance
+    return Sight(
+        x, y, z, inverse_distance, distance, weight, weight_derivative, hearing, hearing_derivative
+    )
 
 
 @inlined
@@ -201,14 +209,14 @@ def is_heard(sights: ndarray, i: int) -> bool:
 
 
 @inlined
-def remember(sights: ndarray, i: int, sight: Sight) -> None:
+def store_sight(sights: ndarray, i: int, sight: Sight) -> None:
     """Write a beacon's `Sight` into row `i` of the scratch array `sights`."""
     for k in range(len(sight)):
         write(sights, i, k, sight[k])
 
 
 @inlined
-def recall(sights: ndarray, i: int) -> Sight:
+def load_sight(sights: ndarray, i: int) -> Sight:
     """Read a beacon's `Sight` from row `i` of the scratch array `sights`."""
     x, y, z, near = read(sights, i, 0), read(sights, i, 1), read(sights, i, 2), read(sights, i, 3)
     r, w, dw, h = read(sights, i, 4), read(sights, i, 5), read(sights, i, 6), read(sights, i, 7)
@@ -216,14 +224,14 @@ def recall(sights: ndarray, i: int) -> Sight:
 
 
 @inlined
-def store(state: ndarray, b: int, matrix: Matrix) -> None:
+def store_matrix(state: ndarray, b: int, matrix: Matrix) -> None:
     """Write the ten entries of `matrix` at the start of row `b` of the scratch array `state`."""
     for k in range(len(matrix)):
         write(state, b, k, matrix[k])
 
 
 @inlined
-def load(state: ndarray, b: int) -> Matrix:
+def load_matrix(state: ndarray, b: int) -> Matrix:
     """Read a `Matrix` from the start of row `b` of the scratch array `state`."""
     xx, xy, xz, xt = read(state, b, 0), read(state, b, 1), read(state, b, 2), read(state, b, 3)
     yy, yz, yt, zz = read(state, b, 4), read(state, b, 5), read(state, b, 6), read(state, b, 7)
@@ -238,7 +246,7 @@ def zero_matrix() -> Matrix:
 
 
 @inlined
-def add(information: Matrix, sight: Sight, times: Lanes) -> Matrix:
+def add_information(information: Matrix, sight: Sight, times: Lanes) -> Matrix:
     """Return the Fisher information after adding one beacon's range `times` times.
 
     The added term is times · w · h·hᵀ, where w is the weight in `sight` and h = (x, y, z, 1) is the
@@ -305,13 +313,15 @@ def solve(information: Matrix, heard: Lanes, params: MetricParams) -> tuple[Lane
         ctt = per_weight - (cxt * mx + cyt * my + czt * mz)
 
     if not ridge:
-        has_fix = has_fix & ((cxx + cyy + czz) * weight < SINGULAR) & (lacking(heard, params) < 0.5)
+        has_fix = (
+            has_fix & ((cxx + cyy + czz) * weight < SINGULAR) & (beacons_short(heard, params) < 0.5)
+        )
     covariance = Matrix(cxx, cxy, cxz, cxt, cyy, cyz, cyt, czz, czt, ctt)
-    return where(has_fix, error_of(covariance, params), math.inf), covariance
+    return where(has_fix, metric_from_covariance(covariance, params), math.inf), covariance
 
 
 @inlined
-def error_of(c: Matrix, params: MetricParams) -> Lanes:
+def metric_from_covariance(c: Matrix, params: MetricParams) -> Lanes:
     """Compute the metric that `params` selects from the covariance `c` of a fix.
 
     The metric is √(horizontal · (xx + yy) + vertical · zz + time · tt + floor), with the factors in
@@ -339,13 +349,13 @@ def radius_factor(c: Matrix) -> tuple[Lanes, Lanes]:
 
 
 @inlined
-def lacking(heard: Lanes, params: MetricParams) -> Lanes:
+def beacons_short(heard: Lanes, params: MetricParams) -> Lanes:
     """Return how many more beacons each point must hear to reach `params.min_heard`, or 0."""
     return where(heard < params.min_heard, params.min_heard - heard, 0)
 
 
 @inlined
-def gather(
+def sum_information(
     sights: ndarray,
     layout: ndarray,
     points: ndarray,
@@ -366,14 +376,16 @@ def gather(
         if not in_reach(layout, i, points, block, params):
             write(sights, i, _HEARING, broadcast(0))
             continue
-        sight = look(layout, i, points, block, links, params)
-        remember(sights, i, sight)
-        information, heard = add(information, sight, 1.0), heard + sight.hearing
+        sight = compute_sight(layout, i, points, block, links, params)
+        store_sight(sights, i, sight)
+        information, heard = add_information(information, sight, 1.0), heard + sight.hearing
     return information, heard
 
 
 @inlined
-def most_harmful(information: Matrix, heard: Lanes, sights: ndarray, params: MetricParams) -> Lanes:
+def most_harmful_beacon(
+    information: Matrix, heard: Lanes, sights: ndarray, params: MetricParams
+) -> Lanes:
     """Return the index of the beacon whose loss raises the metric most, at each of eight points.
 
     `information`, `heard` and `sights` describe the whole layout, as `sum_information` gives them.
@@ -382,15 +394,17 @@ def most_harmful(information: Matrix, heard: Lanes, sights: ndarray, params: Met
     worst, lost = broadcast(-1), broadcast(-1)
     for i in range(len(sights)):
         if is_heard(sights, i):
-            sight = recall(sights, i)
-            value = solve(add(information, sight, -1.0), heard - sight.hearing, params)[0]
-            value = value + params.gap_cost * lacking(heard - sight.hearing, params)
+            sight = load_sight(sights, i)
+            value = solve(add_information(information, sight, -1.0), heard - sight.hearing, params)[
+                0
+            ]
+            value = value + params.gap_cost * beacons_short(heard - sight.hearing, params)
             worst, lost = where(value > worst, value, worst), where(value > worst, i, lost)
     return lost
 
 
 @inlined
-def silence(sights: ndarray, lost: Lanes) -> tuple[Matrix, Lanes]:
+def drop_beacon(sights: ndarray, lost: Lanes) -> tuple[Matrix, Lanes]:
     """Remove one beacon at each of eight points, and sum the information of the other beacons.
 
     `lost` is the index of the beacon to remove at each point. That beacon's weight and hearing are
@@ -404,6 +418,6 @@ def silence(sights: ndarray, lost: Lanes) -> tuple[Matrix, Lanes]:
         if is_heard(sights, i):
             for k in range(_WEIGHT, SIGHT_BLOCKS):
                 write(sights, i, k, where(lost == i, 0, read(sights, i, k)))
-            sight = recall(sights, i)
-            information, heard = add(information, sight, 1.0), heard + sight.hearing
+            sight = load_sight(sights, i)
+            information, heard = add_information(information, sight, 1.0), heard + sight.hearing
     return information, heard

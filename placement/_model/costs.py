@@ -28,7 +28,7 @@ _OVER_LIMIT, _OVER_LIMIT_SLOPE = 0.1, 2.0
 # one of these offsets, so the early passes already sample the whole region.
 PASSES = (0, 4, 2, 6, 1, 5, 3, 7)
 # A move is rejected as soon as its change in cost so far is this many standard errors too high.
-_HOPELESS = 1.5
+_REJECTION_STANDARD_ERRORS = 1.5
 
 
 class Costs(NamedTuple):
@@ -76,7 +76,7 @@ class AnnealingRun(NamedTuple):
 
 
 @inlined
-def raised(value: Lanes, order: int) -> Lanes:
+def to_power(value: Lanes, order: int) -> Lanes:
     """Return `value ** order` by repeated squaring. `order` must be a power of two."""
     while order > 1:
         value, order = value * value, order // 2
@@ -84,13 +84,13 @@ def raised(value: Lanes, order: int) -> Lanes:
 
 
 @inlined
-def reaches(run: AnnealingRun, site: int, block: int) -> bool:
+def site_in_reach(run: AnnealingRun, site: int, block: int) -> bool:
     """Return whether a beacon at candidate `site` is in range of any of a block's eight points."""
     return in_reach(run.sites, site, run.costs.points, block, run.costs.param_rows[0])
 
 
 @inlined
-def larger_terms(
+def update_largest_terms(
     costs: Costs, k: int, block: int, found: Lanes, value: Lanes, limit_ratio: Lanes
 ) -> tuple[Lanes, Lanes]:
     """Update the largest minimised term and the largest enforced term with one more metric.
@@ -141,14 +141,14 @@ def point_cost(
         limit_ratio: Each point's largest ratio of a metric to its enforced limit.
         short: How many more beacons each point must hear to reach `min_heard`.
     """
-    cost, excess = raised(value, order), limit_ratio - (1 - LIMIT_MARGIN)
+    cost, excess = to_power(value, order), limit_ratio - (1 - LIMIT_MARGIN)
     cost = cost + limit_penalty(excess, cap)
     cost = where(cost < cap, cost, cap * (1 + PER_BEACON_SHORT * short))
     return cost * read(costs.weights, 0, block)
 
 
 @inlined
-def is_hopeless(change: float, squares: float, done: int, allowed: float) -> bool:
+def should_reject_move(change: float, squares: float, done: int, allowed: float) -> bool:
     """Return whether to reject an annealing move, given its cost on the points visited so far.
 
     The visited blocks of points are treated as a random sample of all blocks. The move is rejected
@@ -162,4 +162,4 @@ def is_hopeless(change: float, squares: float, done: int, allowed: float) -> boo
         allowed: The largest increase in the total cost to accept.
     """
     share = (done + 1) / len(PASSES)
-    return change - _HOPELESS * math.sqrt(squares * (1 - share)) > allowed * share
+    return change - _REJECTION_STANDARD_ERRORS * math.sqrt(squares * (1 - share)) > allowed * share

@@ -11,13 +11,13 @@ from numpy import ndarray
 from placement._compiled import compiled, in_parallel, spans
 from placement._model.block import (
     Matrix,
-    add,
+    add_information,
     as_compiled,
+    compute_sight,
     in_reach,
-    load,
-    look,
+    load_matrix,
     solve,
-    store,
+    store_matrix,
     zero_matrix,
 )
 from placement._model.gradient import metric_gradient, sensitivity
@@ -105,12 +105,12 @@ def _solve_each(
         information = zero_matrix()
         for i in range(len(sites)):
             if in_reach(sites, i, points, block, params):
-                information = add(
-                    information, look(sites, i, points, block, links, params), design[i]
+                information = add_information(
+                    information, compute_sight(sites, i, points, block, links, params), design[i]
                 )
         value, covariance = solve(information, broadcast(0), params)
         write(values, 0, block, value)
-        store(
+        store_matrix(
             derivatives, block, metric_gradient(covariance, covariance, value, broadcast(1), params)
         )
 
@@ -136,8 +136,8 @@ def _sum_sensitivity(
         summed = broadcast(0)
         for block in range(len(derivatives)):
             if in_reach(sites, i, points, block, params):
-                sight = look(sites, i, points, block, links, params)
+                sight = compute_sight(sites, i, points, block, links, params)
                 summed = summed + read(weights, 0, block) * sensitivity(
-                    load(derivatives, block), sight
+                    load_matrix(derivatives, block), sight
                 )
         found[i] = total(summed)

@@ -16,13 +16,13 @@ import math
 from numpy import ndarray
 
 from placement._compiled import inlined
-from placement._model.block import Matrix, Sight, is_heard, radius_factor, recall, zero_matrix
+from placement._model.block import Matrix, Sight, is_heard, load_sight, radius_factor, zero_matrix
 from placement._model.lanes import Lanes, broadcast, read, where, write
 from placement._model.parameters import RADIUS_95, MetricParams
 
 
 @inlined
-def variance_slopes(c: Matrix, params: MetricParams) -> tuple[Lanes, Lanes, Lanes]:
+def variance_derivatives(c: Matrix, params: MetricParams) -> tuple[Lanes, Lanes, Lanes]:
     """Return the xx, xy and yy entries of S = ∂(metric²)/∂C at the covariance `c`.
 
     S is constant for every metric except THU, whose factor depends on the error ellipse's shape.
@@ -52,7 +52,7 @@ def metric_gradient(
         cotangent: The derivative of the loss with respect to `value`.
         params: Selects the metric.
     """
-    scale, (sxx, sxy, syy) = 0.5 * cotangent / value, variance_slopes(c, params)
+    scale, (sxx, sxy, syy) = 0.5 * cotangent / value, variance_derivatives(c, params)
     x, y, z, t = d.xx, d.xy, d.xz, d.xt
     if params.radius_95:  # S is not diagonal. Completing the square still gives two outer products.
         mix = sxy / sxx
@@ -64,11 +64,11 @@ def metric_gradient(
         g = _add_outer(g, scale * params.vertical, d.xz, d.yz, d.zz, d.zt, params)
     if params.time:
         g = _add_outer(g, scale * params.time, d.xt, d.yt, d.zt, d.tt, params)
-    return masked(g, value)
+    return zero_without_fix(g, value)
 
 
 @inlined
-def masked(m: Matrix, value: Lanes) -> Matrix:
+def zero_without_fix(m: Matrix, value: Lanes) -> Matrix:
     """Return the matrix `m`, with zeros at the points whose metric `value` is inf (no fix)."""
     has_fix = value < math.inf
     xx, xy, xz = where(has_fix, m.xx, 0), where(has_fix, m.xy, 0), where(has_fix, m.xz, 0)
@@ -91,7 +91,7 @@ def _add_outer(
 
 
 @inlined
-def _times(g: Matrix, u: Sight) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+def _times_row(g: Matrix, u: Sight) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
     """Multiply the matrix `g` by a range's row h = (u.x, u.y, u.z, 1) of the design matrix.
 
     Returns:
@@ -110,7 +110,7 @@ def sensitivity(g: Matrix, u: Sight) -> Lanes:
 
     `g` is G = −∂loss/∂information. `u` gives the weight w and the row h of the beacon's range.
     """
-    return _times(g, u)[4] * u.weight
+    return _times_row(g, u)[4] * u.weight
 
 
 @inlined
@@ -145,12 +145,14 @@ def backward(
     for i in range(len(sights)):
         if may_be_unheard and not is_heard(sights, i):
             continue
-        u = recall(sights, i)
-        qx, qy, qz, along, quadratic = _times(g, u)
-        angular = (u.weight + u.weight) * u.nearness
+        u = load_sight(sights, i)
+        qx, qy, qz, along, quadratic = _times_row(g, u)
+        angular = (u.weight + u.weight) * u.inverse_distance
         radial = angular * along
         if varies_with_range:
-            radial = radial - quadratic * u.weight_slope - gap_derivative * u.hearing_slope
+            radial = (
+                radial - quadratic * u.weight_derivative - gap_derivative * u.hearing_derivative
+            )
         gx, gy, gz = (
             radial * u.x - angular * qx,
             radial * u.y - angular * qy,

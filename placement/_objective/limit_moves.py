@@ -12,9 +12,9 @@ from numpy import ndarray
 
 from placement._compiled import inlined
 from placement._model import steps
-from placement._model.block import in_blocks, look, new_scratch, remember
+from placement._model.block import compute_sight, in_blocks, new_scratch, store_sight
 from placement._model.calibration.adjustment import Network
-from placement._model.costs import AnnealingRun, limit_penalty, reaches
+from placement._model.costs import AnnealingRun, limit_penalty, site_in_reach
 from placement._model.lanes import LANES, any_lane, broadcast, read, total, where
 from placement._model.limits.catalogue import geometric_kinds
 from placement._model.limits.geometric import block_severity
@@ -77,8 +77,8 @@ def _place(
     run: AnnealingRun, workspace: LimitWorkspace, beacon: int, site: int, block: int
 ) -> None:
     """Record how one block of points sees `beacon` when the beacon is at `site`."""
-    sight = look(run.sites, site, run.costs.points, block, run.links, workspace.params[0])
-    remember(workspace.sights[block], beacon, sight)
+    sight = compute_sight(run.sites, site, run.costs.points, block, run.links, workspace.params[0])
+    store_sight(workspace.sights[block], beacon, sight)
 
 
 @inlined
@@ -112,7 +112,7 @@ def _move_cost(
 ) -> float:
     new, penalties, added, count = run.chosen[beacon], workspace.penalties, 0.0, 0
     for block in range(len(workspace.sights)):
-        if new != old and (reaches(run, old, block) or reaches(run, new, block)):
+        if new != old and (site_in_reach(run, old, block) or site_in_reach(run, new, block)):
             _place(run, workspace, beacon, new, block)
             penalties[1, block] = _block_penalty(run, workspace, block)
             added += penalties[1, block] - penalties[0, block]

@@ -22,8 +22,8 @@ from placement._model.calibration.adjustment import (
     adjust,
     copy_covariance,
     redundancy_shortfall,
-    take_baseline,
-    take_box_in,
+    update_with_baseline,
+    update_with_box_in,
 )
 from placement._model.costs import AnnealingRun
 from placement._model.steps import implements, layout_cost, move_cost
@@ -217,9 +217,11 @@ def _update_covariance(
     recipient = workspace.tally.recipient
     for sign in (1.0, -1.0):  # New measurements are added first, so that Σ never grows large.
         if recipient >= 0:
-            take_box_in(network, recipient if sign > 0 else beacon, sign)
+            update_with_box_in(network, recipient if sign > 0 else beacon, sign)
             continue
         site = chosen[beacon] if sign > 0 else old
         for other in range(len(chosen)):
             if other != beacon and workspace.site_baselines[site, chosen[other]]:
-                take_baseline(network, beacon, other, sites[site], sites[chosen[other]], sign)
+                update_with_baseline(
+                    network, beacon, other, sites[site], sites[chosen[other]], sign
+                )

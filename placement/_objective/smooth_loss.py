@@ -9,7 +9,7 @@ from numpy import ndarray
 from placement._compiled import compiled, inlined
 from placement._constraints.rules import Rules, fence_distance
 from placement._model.accuracy import AccuracyModel
-from placement._model.costs import LIMIT_MARGIN, Costs, raised
+from placement._model.costs import LIMIT_MARGIN, Costs, to_power
 from placement._model.lanes import LANES, any_lane, broadcast, largest, read, total, where, write
 from placement._model.steps import (
     Sweep,
@@ -203,7 +203,7 @@ def _set_p_norm(loss: SmoothLoss, order: int) -> tuple[float, float]:
         ratio = read(values, 0, block) * scale * (1 / worst)
         power = where(ratio > negligible, ratio, 0)
         if any_lane(power > 0):
-            power = raised(power, order)
+            power = to_power(power, order)
         summed = summed + power
         write(cotangents, 0, block, where(power > 0, power * scale / ratio, 0))
     norm = total(summed) ** (1 / order)

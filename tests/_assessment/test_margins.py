@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pytest
 import torch
-from braced_square import LAYOUT, PROBLEM, SQUARE, judged, with_grid
+from braced_square import LAYOUT, PROBLEM, SQUARE, assess_layout, with_grid
 from budget_oracle import coordinates
 from manual import blocks
 
@@ -30,7 +30,7 @@ def deep_cast(folder):
 def test_redundancy_matches_the_variance_ratio_of_losing_the_baseline():
     """Losing a baseline multiplies the variance of its length by 1 / r."""
     problem = PROBLEM.replace(ranging={"sound_speed_sigma": 0})
-    for (i, j), row in pairs_of(judged(problem)).items():
+    for (i, j), row in pairs_of(assess_layout(problem)).items():
         clear = np.ones((5, 5), bool)
         clear[i, j] = False
         along = np.zeros((5, 3))
@@ -59,9 +59,9 @@ def test_beacon_covariance_matches_the_adjustment_and_has_a_correct_gradient():
 @pytest.mark.parametrize("drift", [0, 10])
 def test_the_range_margin_acts_as_a_shorter_range_whether_planned_or_tried(drift):
     problem = PROBLEM.replace(beacons={"drift": drift}, objective={"metric": "hpa"})
-    shorter = judged(problem.replace(ranging={"max_range": 810}))
-    planned = judged(problem.replace(margins={"redundancy": 0}))
-    tried = judged(problem)
+    shorter = assess_layout(problem.replace(ranging={"max_range": 810}))
+    planned = assess_layout(problem.replace(margins={"redundancy": 0}))
+    tried = assess_layout(problem)
     assert planned.value == shorter.value == tried.margins["range"]["value"] > tried.value
     assert planned.specs == {} and pairs_of(planned)[0, 2]["path"] == "out of range"
     assert tried.margins["clearance"] is planned.margins["redundancy"] is None
@@ -73,12 +73,12 @@ def test_the_range_margin_applies_in_torch_and_to_a_beacons_own_range(tmp_path):
     assert heard.tolist() == [[True, False]]
     rows = [f"B{k + 1},{x},{y},497,{650 if k == 0 else 2000}" for k, (x, y) in enumerate(SQUARE)]
     (tmp_path / "own.csv").write_text("\n".join(["name,x,y,depth,max_range", *rows]))
-    result = judged(problem, tmp_path / "own.csv")
+    result = assess_layout(problem, tmp_path / "own.csv")
     assert (pairs_of(result)[0, 1]["path"], result.specs["max_range"][0]) == ("out of range", 650)
 
 
 def test_a_failed_margin_is_reported_without_changing_the_verdict():
-    result = judged(PROBLEM.replace(ranging={"max_range": 620}))
+    result = assess_layout(PROBLEM.replace(ranging={"max_range": 620}))
     assert result.meets_requirement
     assert result.margins["range"]["missed"] == ["hpa", "min_baselines"]
     verdict, caution, *rest = repr(result).splitlines()
@@ -95,11 +95,11 @@ def test_clearance_is_the_height_of_a_path_over_the_seabed_or_an_obstacle(tmp_pa
     z[10, 7] = -497.4  # This node lies under the middle of the southern side.
     tower = {"shape": "box", "x": (290, 310), "y": (-10, 10), "top": 497.7}
     problem = with_grid(tmp_path, z).replace(site={"obstacles": [tower]})
-    pairs = pairs_of(judged(problem))
+    pairs = pairs_of(assess_layout(problem))
     found = [float(pairs[pair]["clearance"]) for pair in [(0, 1), (1, 2), (2, 3)]]
     assert found == pytest.approx([0.4, 0.7, 3], abs=2e-3)
     for clearance, paths in [(0.5, ["blocked", "clear"]), (1, ["blocked", "blocked"])]:
-        pairs = pairs_of(judged(problem.replace(margins={"clearance": clearance})))
+        pairs = pairs_of(assess_layout(problem.replace(margins={"clearance": clearance})))
         assert [pairs[0, 1]["path"], pairs[1, 2]["path"]] == paths
 
 
@@ -108,14 +108,14 @@ def test_a_level_seabed_blocks_sagging_rays_as_a_grid_does(tmp_path):
         site={"sound_speed": deep_cast(tmp_path)},
         margins={"clearance": 2.2, "range": 0, "redundancy": 0},
     )
-    level = judged(bent.replace(site={"seabed_depth": 500}))
-    grid = judged(with_grid(tmp_path, np.full((15, 15), -500.0), bent))
+    level = assess_layout(bent.replace(site={"seabed_depth": 500}))
+    grid = assess_layout(with_grid(tmp_path, np.full((15, 15), -500.0), bent))
     assert level.value == pytest.approx(grid.value, rel=1e-9)
     sag = 2 * 600**2 / (8 * 1491.5 / 0.017)  # This is the sag of a diagonal.
     assert float(pairs_of(level)[0, 2]["clearance"]) == pytest.approx(3 - sag, abs=8e-3)
     assert [pairs_of(level)[0, k]["path"] for k in (1, 2)] == ["clear", "blocked"]
     assert not level.warnings
-    assert f"Rays sag about {sag:.2g} m" in judged(bent).warnings[0]
+    assert f"Rays sag about {sag:.2g} m" in assess_layout(bent).warnings[0]
 
 
 def test_heights_and_altitudes_are_measured_from_a_level_seabed():
@@ -156,7 +156,7 @@ def test_bad_values_are_refused(changes, message):
 
 
 def test_the_advice_for_low_stands_does_not_suggest_margins_that_would_be_refused():
-    result = judged(PROBLEM.replace(site={"seabed_depth": 497.5}))
+    result = assess_layout(PROBLEM.replace(site={"seabed_depth": 497.5}))
     assert result.margins["clearance"]["no_fix_share"] == 1
     assert "with a clearance no higher than the stands" in repr(result)
 
@@ -185,18 +185,20 @@ def test_a_margin_that_cannot_be_met_is_named_with_its_remedies():
     wide = PROBLEM.replace(
         ranging={"max_range": 460}, calibration=None, require={"hpa": 9}, margins={}
     )
-    assert "meets its limits without margins.range" in judged(wide, box_in=None).warnings[-1]
+    assert "meets its limits without margins.range" in assess_layout(wide, box_in=None).warnings[-1]
 
 
 def test_an_array_as_laid_is_excused_from_siting_rules_but_not_from_limits():
     problem = PROBLEM.replace(beacons={"drift": 30, "min_separation": 500})
     laid = LAYOUT + np.array([0, 0, 0.08])
-    result = judged(problem, laid, as_laid=True)
-    assert judged(problem, laid).violations and result.meets_requirement
-    assert result.value == judged(PROBLEM, laid).value and result.drift is None
+    result = assess_layout(problem, laid, as_laid=True)
+    assert assess_layout(problem, laid).violations and result.meets_requirement
+    assert result.value == assess_layout(PROBLEM, laid).value and result.drift is None
     assert result.warnings == result.notes and "Not as planned: B1" in result.notes[0]
-    assert not judged(problem.replace(require={"hpa": 0.1}), laid, as_laid=True).meets_requirement
-    assert judged(problem.replace(ranging={"max_range": 500}), laid, as_laid=True).violations
+    assert not assess_layout(
+        problem.replace(require={"hpa": 0.1}), laid, as_laid=True
+    ).meets_requirement
+    assert assess_layout(problem.replace(ranging={"max_range": 500}), laid, as_laid=True).violations
 
 
 def test_a_measured_depth_is_trusted_more_than_the_grid(tmp_path):
@@ -204,10 +206,10 @@ def test_a_measured_depth_is_trusted_more_than_the_grid(tmp_path):
         with_grid(tmp_path, np.full((15, 15), -500.0)),
         LAYOUT - [[0, 0, 5], *[[0, 0, 0]] * 4],
     )
-    result = judged(problem, laid, as_laid=True)
-    assert result.value == pytest.approx(judged(PROBLEM, laid).value, rel=1e-9)
+    result = assess_layout(problem, laid, as_laid=True)
+    assert result.value == pytest.approx(assess_layout(PROBLEM, laid).value, rel=1e-9)
     assert result.meets_requirement and result.beacons[0, 2] == -502
-    assert pairs_of(judged(problem, laid))[0, 1]["path"] == "blocked"
+    assert pairs_of(assess_layout(problem, laid))[0, 1]["path"] == "blocked"
 
 
 def test_the_manuals_example_lacks_two_margins_until_they_are_planned():

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from braced_square import LAYOUT, PROBLEM, judged, with_grid
+from braced_square import LAYOUT, PROBLEM, assess_layout, with_grid
 
 import placement as pl
 from placement._cli.summary import summary
@@ -23,10 +23,10 @@ def ladder(rungs, spacing):
 def test_each_outage_is_checked_against_every_limit():
     zone = {"name": "Well", "shape": "disc", "center": (250, 250), "radius": 20, "thu": 0.185}
     problem = PROBLEM.replace(calibration=None, beacons={"position_sigma": 0.05}, zones=[zone])
-    result = judged(problem, box_in=None)
+    result = assess_layout(problem, box_in=None)
     assert result.meets_requirement
     for k, outage in enumerate(result.outages):
-        left = judged(problem, np.delete(LAYOUT, k, axis=0), box_in=None, compare=False)
+        left = assess_layout(problem, np.delete(LAYOUT, k, axis=0), box_in=None, compare=False)
         check = left.zones[0]["requirements"]["thu"]
         assert outage.errors["Well: thu"] == pytest.approx(check["achieved"], rel=5e-3)
         assert outage.missed == (() if check["met"] else ("Well: thu",))
@@ -41,7 +41,7 @@ def test_an_outage_does_not_lower_the_worst_error_when_the_worst_points_lose_the
         [300, 0, -497],
         *ladder(3, 300) + np.array([1000, 0, 0]),
     ]
-    result = judged(problem, layout, box_in=None)
+    result = assess_layout(problem, layout, box_in=None)
     assert result.outages[0].no_fix_share > result.no_fix_share
     assert min(o.worst for o in result.outages) >= result.metrics["hpa"]["max"] * (1 - 1e-3)
 
@@ -57,7 +57,7 @@ def test_under_drift_a_limit_also_applies_at_the_planned_positions():
 
 def test_two_ranges_leave_a_mirror_position():
     problem = route(1200, ranging={"min_heard": 2, "max_range": 650})
-    result = judged(problem, ladder(2, 1200), box_in=[0, 3])
+    result = assess_layout(problem, ladder(2, 1200), box_in=[0, 3])
     # Away from the middle of the route, the two beacons at the far end are out of range.
     x = np.linspace(0, 1200, 2001)
     share = 100 * (abs(x - 600) > np.sqrt(650**2 - 200**2 - 17**2) - 600).mean()
@@ -68,10 +68,10 @@ def test_two_ranges_leave_a_mirror_position():
 def test_sigmas_from_an_old_calibration_get_a_warning_and_no_reference_layout(tmp_path):
     rows = [f"{x},{y},497,0.14" for x, y, _ in LAYOUT]
     (tmp_path / "old.csv").write_text("\n".join(["x,y,depth,position_sigma", *rows]))
-    result = judged(PROBLEM, tmp_path / "old.csv")
+    result = assess_layout(PROBLEM, tmp_path / "old.csv")
     assert "error is shared" in result.warnings[0]
     assert result.pattern is result.ring_value is None
-    assert judged(PROBLEM).pattern and not judged(PROBLEM, box_in=[0, 1, 2]).pattern
+    assert assess_layout(PROBLEM).pattern and not assess_layout(PROBLEM, box_in=[0, 1, 2]).pattern
 
 
 def test_a_beacon_mounted_on_a_structure_is_not_inside_it():
@@ -79,7 +79,7 @@ def test_a_beacon_mounted_on_a_structure_is_not_inside_it():
     problem = PROBLEM.replace(
         site={"obstacles": [manifold]}, beacons={"fixed": [(20, 40, 497)], "depth": (497, 499)}
     )
-    assert not any("obstacles[0]" in each for each in judged(problem).warnings)
+    assert not any("obstacles[0]" in each for each in assess_layout(problem).warnings)
 
 
 def test_warnings_do_not_advise_settings_that_are_already_set():
@@ -170,7 +170,7 @@ def test_size_does_not_give_up_on_a_long_route():
 def test_the_summary_of_thirty_beacons_fits_a_screen(tmp_path, capsys):
     zones = [{"shape": "disc", "center": (700 * k, 0), "radius": 9, "thu": 0.3} for k in range(9)]
     problem = route(7000, zones=zones, beacons={"min_separation": 450})
-    result = judged(problem, ladder(15, 500))
+    result = assess_layout(problem, ladder(15, 500))
     say(*summary(result, False, [tmp_path / "report.html"]))
     lines = capsys.readouterr().out.splitlines()
     assert len(lines) <= 55 and sum(line[:1] == "B" and line[1].isdigit() for line in lines) == 30
@@ -182,6 +182,6 @@ def test_kp_and_offset_follow_a_bend_and_run_on_past_the_ends():
         region=pl.Corridor(path=[(0, 0), (500, 0), (500, 500)], width=40, depth=480)
     )
     layout = [[-100, 30, -497], [200, -50, -497], [530, -40, -497], [480, 700, -497]]
-    rows = tables.chainages(judged(bend, layout, compare=False)).rows
+    rows = tables.chainages(assess_layout(bend, layout, compare=False)).rows
     expected = [("-0.100", "30 P"), ("0.200", "50 S"), ("0.500", "50 S"), ("1.200", "20 P")]
     assert [row[1:] for row in rows] == expected

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import placement as pl
-from placement._model.block import is_heard, recall
+from placement._model.block import is_heard, load_sight
 from placement._model.lanes import broadcast, where
 from placement._model.limits.catalogue import LIMIT_KINDS
 from placement._model.limits.geometric import GeometricLimit, block_severity
@@ -32,7 +32,7 @@ def _nearest(workspace, sights, network, params):
     nearest = broadcast(1e6)
     for i in range(len(sights)):
         if is_heard(sights, i):
-            sight = recall(sights, i)
+            sight = load_sight(sights, i)
             nearest = where((sight.hearing > 0) & (sight.range < nearest), sight.range, nearest)
     return nearest
 

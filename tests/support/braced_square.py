@@ -23,7 +23,7 @@ PROBLEM = pl.Problem(
 )
 
 
-def judged(problem, layout=LAYOUT, **options):
+def assess_layout(problem, layout=LAYOUT, **options):
     """Assess `layout` without a lower bound. By default, beacons 0 and 2 are boxed in."""
     return pl.assess(problem, layout, bound=False, **{"box_in": [0, 2]} | options)
 

@@ -154,7 +154,9 @@ def _update(covariance: ndarray, column: ndarray, variance: float) -> None:
 
 
 @inlined
-def take_baseline(network: Network, i: int, j: int, a: ndarray, b: ndarray, times: float) -> None:
+def update_with_baseline(
+    network: Network, i: int, j: int, a: ndarray, b: ndarray, times: float
+) -> None:
     """Update the network's covariance with the baseline between beacons `i` and `j`.
 
     `a` and `b` are the positions (3,) of beacons `i` and `j`. Pass 1 as `times` to add the
@@ -166,7 +168,7 @@ def take_baseline(network: Network, i: int, j: int, a: ndarray, b: ndarray, time
 
 
 @inlined
-def take_box_in(network: Network, i: int, times: float) -> None:
+def update_with_box_in(network: Network, i: int, times: float) -> None:
     """Update the network's covariance with a box-in, which measures the x and y of beacon `i`.
 
     Pass 1 as `times` to add the box-in, or −1 to remove a box-in that was added before.
@@ -196,10 +198,10 @@ def adjust(network: Network, layout: ndarray) -> None:
             prior = hardware[i].depth_sigma if axis == 2 else hardware[i].position_sigma
             covariance[3 * i + axis, 3 * i + axis] = min(prior, widest) ** 2
         if network.boxed[i]:
-            take_box_in(network, i, 1.0)
+            update_with_box_in(network, i, 1.0)
         for j in range(i):
             if network.baselines[i, j]:
-                take_baseline(network, i, j, layout[i], layout[j], 1.0)
+                update_with_baseline(network, i, j, layout[i], layout[j], 1.0)
 
 
 @inlined
@@ -245,10 +247,11 @@ def redundancy_shortfall(network: Network, layout: ndarray, least: float) -> flo
     total.
     """
     short = 0.0
-    for i in range(len(layout) if least else 0):
-        for j in range(i):
-            if network.baselines[i, j]:
-                short += max(1 - _redundancy(network, i, j, layout[i], layout[j]) / least, 0.0)
+    if least:
+        for i in range(len(layout)):
+            for j in range(i):
+                if network.baselines[i, j]:
+                    short += max(1 - _redundancy(network, i, j, layout[i], layout[j]) / least, 0.0)
     return short
 
 
@@ -268,7 +271,7 @@ def box_in(network: Network, before: ndarray, beacons: ndarray) -> None:
     """
     copy_covariance(before, network.covariance)
     for i in beacons:
-        take_box_in(network, i, 1.0)
+        update_with_box_in(network, i, 1.0)
 
 
 @inlined
@@ -301,13 +304,17 @@ def backward_adjustment(network: Network, layout: ndarray, gradient: ndarray) ->
             quadratic, weight = _times_row(q, i, j, x, y, z, length, column), 1 / noise**2
             gx, gy = column[3 * i] - column[3 * j], column[3 * i + 1] - column[3 * j + 1]
             gz = column[3 * i + 2] - column[3 * j + 2]
-            turn = -2 * weight / length
+            angular = -2 * weight / length
             radial = quadratic * network.survey.sigma_per_metre / noise - column[len(q) - 1]
-            radial = 2 * weight * radial - turn * (gx * x + gy * y + gz * z)
-            slopes = turn * gx + radial * x, turn * gy + radial * y, turn * gz + radial * z
+            radial = 2 * weight * radial - angular * (gx * x + gy * y + gz * z)
+            components = (
+                angular * gx + radial * x,
+                angular * gy + radial * y,
+                angular * gz + radial * z,
+            )
             for axis in range(3):
-                gradient[i, axis] += slopes[axis]
-                gradient[j, axis] -= slopes[axis]
+                gradient[i, axis] += components[axis]
+                gradient[j, axis] -= components[axis]
     for row in range(len(q)):
         for block in range(q.shape[1] // LANES):
             write(q, row, block, broadcast(0))

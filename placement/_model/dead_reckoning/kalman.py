@@ -63,7 +63,7 @@ def blocks_of(size: int) -> int:
 
 
 @inlined
-def steady_sigma(vehicle: Any, params: Any, index: int) -> float:
+def steady_state_sigma(vehicle: Any, params: Any, index: int) -> float:
     """Return the steady-state standard deviation of bias state `index`.
 
     `index` is SCALE, HEADING, SPEED or DEPTH. The scale and the sound speed are fractions, the
@@ -79,7 +79,7 @@ def steady_sigma(vehicle: Any, params: Any, index: int) -> float:
 
 
 @inlined
-def forget(matrix: ndarray, first: int, last: int, size: int) -> None:
+def clear_states(matrix: ndarray, first: int, last: int, size: int) -> None:
     """Zero the rows and columns `first` to `last` − 1 of a matrix that has `size` states in use."""
     for index in range(first, last):
         for block in range(blocks_of(size)):
@@ -89,16 +89,16 @@ def forget(matrix: ndarray, first: int, last: int, size: int) -> None:
 
 
 @inlined
-def start(P: ndarray, vehicle: Any, params: Any) -> None:
+def set_prior(P: ndarray, vehicle: Any, params: Any) -> None:
     """Set the vehicle's part of the covariance `P` to its diagonal prior."""
-    forget(P, 0, FIRST_BEACON, FIRST_BEACON)
+    clear_states(P, 0, FIRST_BEACON, FIRST_BEACON)
     P[X, X] = P[Y, Y] = vehicle.start_sigma**2
     for index in range(SCALE, FIRST_BEACON):
-        P[index, index] = steady_sigma(vehicle, params, index) ** 2
+        P[index, index] = steady_state_sigma(vehicle, params, index) ** 2
 
 
 @inlined
-def advance(
+def predict(
     P: ndarray, size: int, dx: float, dy: float, decay: float, vehicle: Any, params: Any
 ) -> None:
     """Apply the Kalman prediction P ← F·P·Fᵀ + Q for one step along the track.
@@ -129,11 +129,13 @@ def advance(
     walk_variance = vehicle.random_walk**2 * math.sqrt(dx * dx + dy * dy)
     P[X, X], P[Y, Y] = P[X, X] + walk_variance, P[Y, Y] + walk_variance
     for index in range(SCALE, FIRST_BEACON):
-        P[index, index] += steady_sigma(vehicle, params, index) ** 2 * (1 - decay * decay)
+        P[index, index] += steady_state_sigma(vehicle, params, index) ** 2 * (1 - decay * decay)
 
 
 @inlined
-def take_range(P: ndarray, size: int, h: Row, variance: float, column: ndarray, into: int) -> float:
+def update_with_range(
+    P: ndarray, size: int, h: Row, variance: float, column: ndarray, into: int
+) -> float:
     """Apply the Kalman update P ← P − P·hᵀ·h·P / S for one range, and return S.
 
     S = h·P·hᵀ + `variance` is the variance of the innovation.
@@ -162,7 +164,7 @@ def take_range(P: ndarray, size: int, h: Row, variance: float, column: ndarray, 
 
 
 @inlined
-def retreat(adjoint: ndarray, size: int, dx: float, dy: float, decay: float) -> None:
+def smooth_over_step(adjoint: ndarray, size: int, dx: float, dy: float, decay: float) -> None:
     """Carry the smoother's adjoint matrix back over one step of the track: Λ ← Fᵀ·Λ·F.
 
     `adjoint` is Λ, the information from later ranges, and has `size` states in use. The step is
@@ -181,7 +183,7 @@ def retreat(adjoint: ndarray, size: int, dx: float, dy: float, decay: float) -> 
 
 
 @inlined
-def times(matrix: ndarray, size: int, vector: ndarray, into: ndarray) -> None:
+def multiply(matrix: ndarray, size: int, vector: ndarray, into: ndarray) -> None:
     """Set row 0 of `into` to a symmetric `matrix` times `vector`, using the first `size` states."""
     for block in range(blocks_of(size)):
         summed = broadcast(0)
@@ -200,7 +202,7 @@ def dot(first: ndarray, second: ndarray, size: int) -> float:
 
 
 @inlined
-def recall_range(
+def smooth_over_range(
     adjoint: ndarray, size: int, h: Row, column: ndarray, variance: float, scratch: ndarray
 ) -> None:
     """Add one range to the smoother's adjoint matrix: Λ ← hᵀh / S + (I − K·h)ᵀ·Λ·(I − K·h).
@@ -215,7 +217,7 @@ def recall_range(
         variance: The innovation variance S that `update_with_range` returned.
         scratch: Scratch space for one row.
     """
-    times(adjoint, size, column, scratch)
+    multiply(adjoint, size, column, scratch)
     w = scratch[0]
     half = (dot(w, column, size) / variance + 1) / 2
     indices = X, Y, SPEED, DEPTH, h.at, h.at + 1, h.at + 2

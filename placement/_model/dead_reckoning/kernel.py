@@ -16,7 +16,13 @@ import numpy as np
 from numpy import ndarray
 
 from placement._compiled import compiled, inlined
-from placement._model.block import Matrix, error_of, in_reach, lacking, look
+from placement._model.block import (
+    Matrix,
+    beacons_short,
+    compute_sight,
+    in_reach,
+    metric_from_covariance,
+)
 from placement._model.calibration.adjustment import Network
 from placement._model.dead_reckoning import kalman
 from placement._model.dead_reckoning.kalman import FIRST_BEACON, Row, X, Y
@@ -28,7 +34,7 @@ _LARGEST_TAPE = 2**28
 # The rows of `Tracker.station_results`.
 _XX, _XY, _YY, _HEARD = range(4)
 # The kinds of event on the tape: a range, a beacon entering the state, and the end of a station.
-_RANGE, _BIRTH, _STATION = range(3)
+_RANGE, _NEW_BEACON, _STATION = range(3)
 # The columns of `Tracker.tape_labels`: the kind of event, the number of states in use, and the
 # beacon's state index or the station's index. A range also has its innovation variance, and then
 # the x, y, z and range of its `Row`.
@@ -67,14 +73,14 @@ class Tracker(NamedTuple):
     network: Network
     covariance: ndarray
     spans: ndarray
-    places: ndarray
-    owners: ndarray
+    state_indices: ndarray
+    slot_owners: ndarray
     near: ndarray
     sights: ndarray
     tape: ndarray
-    notes: ndarray
+    tape_labels: ndarray
     scratch: ndarray
-    plan: ndarray
+    station_results: ndarray
     errors: ndarray
 
 
@@ -92,17 +98,17 @@ def new_tracker(
     if vehicle["smoothed"]:
         # Each station takes two rows of the tape, and one more for each range.
         rows = min((length + LANES) * (2 + count) + 2 * count, _LARGEST_TAPE // width)
-    places, owners, near = np.zeros((3, count), np.int64)
+    state_indices, slot_owners, near = np.zeros((3, count), np.int64)
     return Tracker(
         vehicle, stations, steps, network,
-        np.zeros((width, width)), np.zeros((count, 2), np.int64), places, owners, near,
+        np.zeros((width, width)), np.zeros((count, 2), np.int64), state_indices, slot_owners, near,
         np.zeros((count, 5 * LANES)), np.empty((rows + 3, width)), np.empty((rows + 3, _ROW + 4)),
         np.zeros((1, width)), np.zeros((4, length)), np.zeros((metrics, length)),
     )  # fmt: skip
 
 
 @inlined
-def span_of(
+def blocks_in_reach(
     tracker: Tracker, sites: ndarray, site: int, params: Any, first: int, last: int
 ) -> tuple[int, int]:
     """Narrow a range of blocks of stations to those that a beacon at `sites[site]` may reach.
@@ -146,22 +152,28 @@ def sweep_errors(
     Returns:
         True on success, and False if the smoother's tape is too short for the stretch.
     """
-    spans, plan, zero = tracker.spans, tracker.plan, broadcast(0)
+    spans, station_results, zero = tracker.spans, tracker.station_results, broadcast(0)
     for i in range(len(chosen)):
-        spans[i, 0], spans[i, 1] = span_of(tracker, sites, chosen[i], param_rows[0], first, last)
-    for dead in range(-1, len(chosen) if param_rows[0].lose else 0):
-        if dead >= 0 and spans[dead, 0] == spans[dead, 1]:
+        spans[i, 0], spans[i, 1] = blocks_in_reach(
+            tracker, sites, chosen[i], param_rows[0], first, last
+        )
+    for lost in range(-1, len(chosen) if param_rows[0].lose else 0):
+        if lost >= 0 and spans[lost, 0] == spans[lost, 1]:
             continue
-        entries = _filter(tracker, sites, chosen, links, param_rows[0], dead, first, last)
+        entries = _filter(tracker, sites, chosen, links, param_rows[0], lost, first, last)
         if entries < 0:
             return False
         _smooth(tracker, entries)
         for block in range(first, last):
-            xx, xy, yy = read(plan, _XX, block), read(plan, _XY, block), read(plan, _YY, block)
-            short = lacking(read(plan, _HEARD, block), param_rows[0])
+            xx, xy, yy = (
+                read(station_results, _XX, block),
+                read(station_results, _XY, block),
+                read(station_results, _YY, block),
+            )
+            short = beacons_short(read(station_results, _HEARD, block), param_rows[0])
             for k in range(len(param_rows)):
                 # The tiny variance avoids 0 / 0 in the THU of a position that is exact.
-                value = error_of(
+                value = metric_from_covariance(
                     Matrix(xx + 1e-30, xy, zero, zero, yy, zero, zero, zero, zero, zero),
                     param_rows[k],
                 )
@@ -169,7 +181,7 @@ def sweep_errors(
                     value = value + param_rows[k].gap_cost * short
                 else:
                     value = where(short > 0.5, math.inf, value)
-                worst = read(tracker.errors, k, block) if dead >= 0 else zero
+                worst = read(tracker.errors, k, block) if lost >= 0 else zero
                 write(tracker.errors, k, block, where(worst > value, worst, value))
     return True
 
@@ -181,7 +193,7 @@ def _filter(
     chosen: ndarray,
     links: ndarray,
     params: Any,
-    dead: int,
+    lost: int,
     first: int,
     last: int,
 ) -> int:
@@ -194,109 +206,131 @@ def _filter(
         The number of rows recorded on the tape for the smoother, which is 0 without smoothing, or
         −1 if the tape is too short.
     """
-    P, tape, sights, steps, plan = (
+    P, tape, sights, steps, station_results = (
         tracker.covariance,
         tracker.tape,
         tracker.sights,
         tracker.steps,
-        tracker.plan,
+        tracker.station_results,
     )
-    kalman.start(P, tracker.vehicle, params)
+    kalman.set_prior(P, tracker.vehicle, params)
     size, entry, is_recording = FIRST_BEACON, 0, int(tracker.vehicle.smoothed)
     for i in range(len(chosen)):
-        tracker.owners[i] = tracker.places[i] = -1
+        tracker.slot_owners[i] = tracker.state_indices[i] = -1
     for block in range(first, last):
         if is_recording and entry + LANES * (2 + len(chosen)) + len(chosen) > len(tape):
             return -1
         near, heard = 0, broadcast(0)
         for i in range(len(chosen)):
-            if tracker.places[i] >= 0 and block == tracker.spans[i, 1]:
-                _leave(tracker, i, size)
+            if tracker.state_indices[i] >= 0 and block == tracker.spans[i, 1]:
+                _remove_from_state(tracker, i, size)
         for i in range(len(chosen)):
             begins, ends = tracker.spans[i, 0], tracker.spans[i, 1]
-            if i == dead or begins == ends:
+            if i == lost or begins == ends:
                 continue
             if block == (first if tracker.network.survey.calibrates else begins):
-                size = _enter(tracker, i, size)
-                _note(tracker, entry, _BIRTH, size, tracker.places[i])
+                size = _add_to_state(tracker, i, size)
+                _label_tape(tracker, entry, _NEW_BEACON, size, tracker.state_indices[i])
                 entry += is_recording
             if begins <= block < ends and in_reach(
                 sites, chosen[i], tracker.stations, block, params
             ):
-                sight = look(sites, chosen[i], tracker.stations, block, links, params)
+                sight = compute_sight(sites, chosen[i], tracker.stations, block, links, params)
                 fields = sight.x, sight.y, sight.z, sight.range, sight.weight
                 for k in range(len(fields)):
                     write(sights, near, k, fields[k])
                 tracker.near[near], near, heard = i, near + 1, heard + sight.hearing
-        write(plan, _HEARD, block, heard)
+        write(station_results, _HEARD, block, heard)
         for lane in range(LANES):
             t = block * LANES + lane
             if t > first * LANES:
-                kalman.advance(
+                kalman.predict(
                     P, size, steps[0, t], steps[1, t], steps[2, t], tracker.vehicle, params
                 )
             # The last block is padded with copies of the last station, which measure no ranges.
-            for j in range(near if steps[3, t] else 0):
-                weight = sights[j, 4 * LANES + lane]
-                if weight > 0:
-                    x, y, z = sights[j, lane], sights[j, LANES + lane], sights[j, 2 * LANES + lane]
-                    h = Row(x, y, z, sights[j, 3 * LANES + lane], tracker.places[tracker.near[j]])
-                    variance = kalman.take_range(P, size, h, 1 / weight, tape, entry)
-                    _note(tracker, entry, _RANGE, size, h.at)
-                    note = tracker.notes[entry]
-                    note[_VARIANCE], note[_ROW], note[_ROW + 1], note[_ROW + 2], note[_ROW + 3] = (
-                        variance,
-                        x,
-                        y,
-                        z,
-                        h.range,
-                    )
-                    entry += is_recording
-            plan[_XX, t], plan[_XY, t], plan[_YY, t] = P[X, X], P[X, Y], P[Y, Y]
+            if steps[3, t]:
+                for j in range(near):
+                    weight = sights[j, 4 * LANES + lane]
+                    if weight > 0:
+                        x, y, z = (
+                            sights[j, lane],
+                            sights[j, LANES + lane],
+                            sights[j, 2 * LANES + lane],
+                        )
+                        h = Row(
+                            x,
+                            y,
+                            z,
+                            sights[j, 3 * LANES + lane],
+                            tracker.state_indices[tracker.near[j]],
+                        )
+                        variance = kalman.update_with_range(P, size, h, 1 / weight, tape, entry)
+                        _label_tape(tracker, entry, _RANGE, size, h.at)
+                        label = tracker.tape_labels[entry]
+                        (
+                            label[_VARIANCE],
+                            label[_ROW],
+                            label[_ROW + 1],
+                            label[_ROW + 2],
+                            label[_ROW + 3],
+                        ) = (
+                            variance,
+                            x,
+                            y,
+                            z,
+                            h.range,
+                        )
+                        entry += is_recording
+            station_results[_XX, t], station_results[_XY, t], station_results[_YY, t] = (
+                P[X, X],
+                P[X, Y],
+                P[Y, Y],
+            )
             if is_recording:
                 for k in range(size):
                     tape[entry, k], tape[entry + 1, k] = P[X, k], P[Y, k]
-                _note(tracker, entry + 1, _STATION, size, t)
+                _label_tape(tracker, entry + 1, _STATION, size, t)
                 entry += 2
     return entry
 
 
 @inlined
-def _note(tracker: Tracker, entry: int, kind: int, size: int, at: int) -> None:
+def _label_tape(tracker: Tracker, entry: int, kind: int, size: int, at: int) -> None:
     """Label row `entry` of the smoother's tape with the `kind` of event that the row records.
 
     `size` is the number of states in use. `at` is the beacon's state index or the station's index.
     """
-    note = tracker.notes[entry]
-    note[_KIND], note[_SIZE], note[_AT] = kind, size, at
+    label = tracker.tape_labels[entry]
+    label[_KIND], label[_SIZE], label[_AT] = kind, size, at
 
 
 @inlined
-def _enter(tracker: Tracker, i: int, size: int) -> int:
+def _add_to_state(tracker: Tracker, i: int, size: int) -> int:
     """Add beacon `i` to the filter's state, and return the new number of states in use.
 
     The beacon takes the first free slot, and starts with the covariance that the network gives it.
     """
     P, sigma, slot = tracker.covariance, tracker.network.covariance, 0
-    while tracker.owners[slot] >= 0:
+    while tracker.slot_owners[slot] >= 0:
         slot += 1
     at = FIRST_BEACON + 3 * slot
-    tracker.owners[slot], tracker.places[i], size = i, at, max(size, at + 3)
-    kalman.forget(P, at, at + 3, size)
-    for j in range(len(tracker.places)):
-        other = tracker.places[j]
-        for a in range(3 if j == i or (other >= 0 and tracker.network.survey.calibrates) else 0):
-            for b in range(3):
-                P[at + a, other + b] = P[other + b, at + a] = sigma[3 * i + a, 3 * j + b]
+    tracker.slot_owners[slot], tracker.state_indices[i], size = i, at, max(size, at + 3)
+    kalman.clear_states(P, at, at + 3, size)
+    for j in range(len(tracker.state_indices)):
+        other = tracker.state_indices[j]
+        if j == i or (other >= 0 and tracker.network.survey.calibrates):
+            for a in range(3):
+                for b in range(3):
+                    P[at + a, other + b] = P[other + b, at + a] = sigma[3 * i + a, 3 * j + b]
     return size
 
 
 @inlined
-def _leave(tracker: Tracker, i: int, size: int) -> None:
+def _remove_from_state(tracker: Tracker, i: int, size: int) -> None:
     """Remove beacon `i` from the filter's state, and free its slot for another beacon."""
-    at = tracker.places[i]
-    kalman.forget(tracker.covariance, at, at + 3, size)
-    tracker.owners[(at - FIRST_BEACON) // 3] = tracker.places[i] = -1
+    at = tracker.state_indices[i]
+    kalman.clear_states(tracker.covariance, at, at + 3, size)
+    tracker.slot_owners[(at - FIRST_BEACON) // 3] = tracker.state_indices[i] = -1
 
 
 @inlined
@@ -306,33 +340,39 @@ def _smooth(tracker: Tracker, entry: int) -> None:
     Each station's covariance P in `tracker.station_results` becomes P − P·Λ·P, where the adjoint
     matrix Λ holds the information from later ranges. Nothing changes if `entry` is 0.
     """
-    adjoint, tape, plan, steps, scratch = (
+    adjoint, tape, station_results, steps, scratch = (
         tracker.covariance,
         tracker.tape,
-        tracker.plan,
+        tracker.station_results,
         tracker.steps,
         tracker.scratch,
     )
     if entry:
-        size = int(tracker.notes[entry - 1, _SIZE])
-        kalman.forget(adjoint, 0, size, size)
+        size = int(tracker.tape_labels[entry - 1, _SIZE])
+        kalman.clear_states(adjoint, 0, size, size)
     is_last = True
     while entry > 0:
         entry -= 1
-        note = tracker.notes[entry]
-        size, at = int(note[_SIZE]), int(note[_AT])
-        if note[_KIND] == _BIRTH:
-            kalman.forget(adjoint, at, at + 3, size)
-        elif note[_KIND] == _RANGE:
-            h = Row(note[_ROW], note[_ROW + 1], note[_ROW + 2], note[_ROW + 3], at)
-            kalman.recall_range(adjoint, size, h, tape[entry], note[_VARIANCE], scratch)
+        label = tracker.tape_labels[entry]
+        size, at = int(label[_SIZE]), int(label[_AT])
+        if label[_KIND] == _NEW_BEACON:
+            kalman.clear_states(adjoint, at, at + 3, size)
+        elif label[_KIND] == _RANGE:
+            h = Row(label[_ROW], label[_ROW + 1], label[_ROW + 2], label[_ROW + 3], at)
+            kalman.smooth_over_range(adjoint, size, h, tape[entry], label[_VARIANCE], scratch)
         else:
             if not is_last:
-                kalman.retreat(adjoint, size, steps[0, at + 1], steps[1, at + 1], steps[2, at + 1])
+                kalman.smooth_over_step(
+                    adjoint, size, steps[0, at + 1], steps[1, at + 1], steps[2, at + 1]
+                )
             is_last, entry = False, entry - 1
             x, y = tape[entry], tape[entry + 1]
-            kalman.times(adjoint, size, x, scratch)
-            plan[_XX, at] = max(plan[_XX, at] - kalman.dot(x, scratch[0], size), 0.0)
-            plan[_XY, at] -= kalman.dot(y, scratch[0], size)
-            kalman.times(adjoint, size, y, scratch)
-            plan[_YY, at] = max(plan[_YY, at] - kalman.dot(y, scratch[0], size), 0.0)
+            kalman.multiply(adjoint, size, x, scratch)
+            station_results[_XX, at] = max(
+                station_results[_XX, at] - kalman.dot(x, scratch[0], size), 0.0
+            )
+            station_results[_XY, at] -= kalman.dot(y, scratch[0], size)
+            kalman.multiply(adjoint, size, y, scratch)
+            station_results[_YY, at] = max(
+                station_results[_YY, at] - kalman.dot(y, scratch[0], size), 0.0
+            )

@@ -54,9 +54,9 @@ class _Run(NamedTuple):
     steps: ndarray
     target: int
     ranges: ndarray
-    chords: ndarray
+    rays: ndarray
     sigma: ndarray
-    is_linked: bool
+    is_correlated: bool
     size: int
 
 
@@ -85,35 +85,35 @@ def run_errors(
         so t ≤ `trials`.
     """
     params, last = array.params("hpa"), len(stations) if vehicle["smoothed"] else target + 1
-    chords, links = array.beacons - stations[:last, None], array.links(stations[:last])
-    lengths = np.linalg.norm(chords, axis=2)
+    rays, links = array.beacons - stations[:last, None], array.links(stations[:last])
+    lengths = np.linalg.norm(rays, axis=2)
     if len(links):  # A bent ray makes a beacon appear higher or lower than it is.
-        chords[..., 2] += links[:, :last].T
+        rays[..., 2] += links[:, :last].T
     heard = [array.hears(i, stations[:last], links) for i in range(len(array.beacons))]
     station_of, beacon_of = np.nonzero(np.transpose(heard) & (lengths > 0))
     noise = (
         array.hardware["sigma"][beacon_of]
         + params["sigma_per_metre"] * lengths[station_of, beacon_of]
     )
-    is_linked = bool(array.network.survey["calibrates"])
+    is_correlated = bool(array.network.survey["calibrates"])
     slots = (
         np.arange(len(array.beacons))
-        if is_linked
+        if is_correlated
         else _shared_slots(station_of, beacon_of, len(array.beacons))
     )
     is_first = np.isin(np.arange(len(beacon_of)), np.unique(beacon_of, return_index=True)[1])
     ranges = np.column_stack([station_of, beacon_of, _COPY + 2 + 3 * slots[beacon_of], is_first])
     size = _COPY + 2 + 3 * (int(slots.max()) + 1)
-    chords = np.column_stack([chords[station_of, beacon_of], noise])
+    rays = np.column_stack([rays[station_of, beacon_of], noise])
     run = _Run(
         vehicle,
         params,
         np.ascontiguousarray(steps[:, :last]),
         target,
         ranges,
-        chords,
+        rays,
         array.network.covariance,
-        is_linked,
+        is_correlated,
         size,
     )
     beacon_errors = coordinate_errors(array, trials, rng)
@@ -123,7 +123,7 @@ def run_errors(
     batch = max(_NUMBERS_AT_ONCE // (6 * last + len(station_of)), 1)
     for k in range(0, len(errors), batch):
         draws = rng.standard_normal((len(errors[k : k + batch]), 6 * last + len(station_of)))
-        _play(run, beacon_errors[k : k + batch], draws, *scratch, errors[k : k + batch])
+        _simulate_runs(run, beacon_errors[k : k + batch], draws, *scratch, errors[k : k + batch])
     return errors
 
 
@@ -143,7 +143,7 @@ def _shared_slots(station_of: ndarray, beacon_of: ndarray, count: int) -> ndarra
 
 
 @compiled
-def _play(
+def _simulate_runs(
     run: _Run, beacon_errors: ndarray, draws: ndarray, P: ndarray, vectors: ndarray, errors: ndarray
 ) -> None:
     """Simulate one run of the extended Kalman filter for each row of `errors`.
@@ -161,38 +161,39 @@ def _play(
     """
     estimate, truth, size = vectors[0], vectors[1], run.size
     for trial in range(len(errors)):
-        normal, k, linked = draws[trial], 0, size - _COPY - 2 if run.is_linked else 0
-        kalman.forget(P, 0, size, size)
-        kalman.start(P, run.vehicle, run.params)
+        normal, k, correlated = draws[trial], 0, size - _COPY - 2 if run.is_correlated else 0
+        kalman.clear_states(P, 0, size, size)
+        kalman.set_prior(P, run.vehicle, run.params)
         for index in range(size):
             estimate[index] = run.vehicle.start_sigma * normal[index] if index <= Y else 0.0
-        for index in range(linked):
+        for index in range(correlated):
             estimate[_COPY + 2 + index] = beacon_errors[trial, index // 3, index % 3]
-            for other in range(linked):
+            for other in range(correlated):
                 P[_COPY + 2 + index, _COPY + 2 + other] = run.sigma[index, other]
         for t in range(run.steps.shape[1]):
-            _move(run, t, normal[6 * t : 6 * t + 6], P, estimate, truth)
+            _simulate_step(run, t, normal[6 * t : 6 * t + 6], P, estimate, truth)
             while k < len(run.ranges) and run.ranges[k, 0] == t:
                 beacon, at = run.ranges[k, 1], run.ranges[k, 2]
-                if run.ranges[k, 3] and not run.is_linked:
-                    kalman.forget(P, at, at + 3, size)
+                if run.ranges[k, 3] and not run.is_correlated:
+                    kalman.clear_states(P, at, at + 3, size)
                     for axis in range(3):
                         estimate[at + axis] = beacon_errors[trial, beacon, axis]
                         P[at + axis, at + axis] = run.sigma[3 * beacon + axis, 3 * beacon + axis]
-                _range(run, k, normal[6 * run.steps.shape[1] + k], P, vectors)
+                _simulate_range(run, k, normal[6 * run.steps.shape[1] + k], P, vectors)
                 k += 1
             # At the target station, copy x and y so that later ranges can go on correcting them.
-            for axis in range(2 if t == run.target else 0):
-                estimate[_COPY + axis] = estimate[axis]
-                for other in range(size):
-                    P[_COPY + axis, other] = P[other, _COPY + axis] = P[axis, other]
-                P[_COPY + axis, _COPY + axis] = P[axis, axis]
-                errors[trial, 2] = truth[DEPTH]
+            if t == run.target:
+                for axis in range(2):
+                    estimate[_COPY + axis] = estimate[axis]
+                    for other in range(size):
+                        P[_COPY + axis, other] = P[other, _COPY + axis] = P[axis, other]
+                    P[_COPY + axis, _COPY + axis] = P[axis, axis]
+                    errors[trial, 2] = truth[DEPTH]
         errors[trial, 0], errors[trial, 1] = estimate[_COPY], estimate[_COPY + 1]
 
 
 @inlined
-def _move(
+def _simulate_step(
     run: _Run, t: int, normal: ndarray, P: ndarray, estimate: ndarray, truth: ndarray
 ) -> None:
     """Simulate the dead-reckoned step to station `t`, and apply the filter's prediction step.
@@ -211,9 +212,9 @@ def _move(
         ex = scale * (dx * math.cos(turn) - dy * math.sin(turn)) + walk * normal[X]
         ey = scale * (dy * math.cos(turn) + dx * math.sin(turn)) + walk * normal[Y]
         estimate[X], estimate[Y] = estimate[X] + ex - dx, estimate[Y] + ey - dy
-        kalman.advance(P, run.size, ex, ey, decay, run.vehicle, run.params)
+        kalman.predict(P, run.size, ex, ey, decay, run.vehicle, run.params)
     for index in range(SCALE, FIRST_BEACON):
-        process_sigma = kalman.steady_sigma(run.vehicle, run.params, index) * math.sqrt(
+        process_sigma = kalman.steady_state_sigma(run.vehicle, run.params, index) * math.sqrt(
             1 - decay * decay
         )
         truth[index] = (decay * truth[index] if t else 0.0) + process_sigma * normal[index]
@@ -221,14 +222,14 @@ def _move(
 
 
 @inlined
-def _range(run: _Run, k: int, normal: float, P: ndarray, vectors: ndarray) -> None:
+def _simulate_range(run: _Run, k: int, normal: float, P: ndarray, vectors: ndarray) -> None:
     """Simulate range number `k` of a run, and apply the extended Kalman filter's update.
 
     `normal` is a standard normal number for the range's noise. The function updates the covariance
     `P` and the state estimate in `vectors[0]`. `vectors[1]` holds the true bias states.
     """
     estimate, truth, at = vectors[0], vectors[1], run.ranges[k, 2]
-    x, y, z, noise = run.chords[k, 0], run.chords[k, 1], run.chords[k, 2], run.chords[k, 3]
+    x, y, z, noise = run.rays[k, 0], run.rays[k, 1], run.rays[k, 2], run.rays[k, 3]
     measured = math.sqrt(x * x + y * y + z * z) * (1 + truth[SPEED]) + noise * normal
     x, y = x + estimate[at] - estimate[X], y + estimate[at + 1] - estimate[Y]
     z += estimate[at + 2] - estimate[DEPTH] + truth[DEPTH]
@@ -236,6 +237,6 @@ def _range(run: _Run, k: int, normal: float, P: ndarray, vectors: ndarray) -> No
     h = Row(x / length, y / length, z / length, length, at)
     innovation = measured - length * (1 + estimate[SPEED])
     # `0 * k` stops numba from compiling another version of the step for the literal 2.
-    variance = kalman.take_range(P, run.size, h, noise * noise, vectors, 2 + 0 * k)
+    variance = kalman.update_with_range(P, run.size, h, noise * noise, vectors, 2 + 0 * k)
     for index in range(run.size):
         estimate[index] += vectors[2, index] * innovation / variance

@@ -16,12 +16,12 @@ from numpy import ndarray
 from placement._compiled import inlined
 from placement._model import steps
 from placement._model.calibration.adjustment import adjust
-from placement._model.costs import AnnealingRun, larger_terms, point_cost
-from placement._model.dead_reckoning.kernel import Tracker, span_of, sweep_errors
+from placement._model.costs import AnnealingRun, point_cost, update_largest_terms
+from placement._model.dead_reckoning.kernel import Tracker, blocks_in_reach, sweep_errors
 from placement._model.lanes import LANES, broadcast, read, total
 from placement._model.steps import Sweep, implements
 
-_NUDGE = 1e-3  # The step of the finite differences, in metres.
+_DIFFERENCE_STEP = 1e-3  # The step of the finite differences, in metres.
 
 
 class TrackWorkspace(NamedTuple):
@@ -39,9 +39,9 @@ class TrackWorkspace(NamedTuple):
     """
 
     tracker: Tracker
-    rows: ndarray
+    point_stations: ndarray
     memory: int
-    own: ndarray
+    beacon_indices: ndarray
     found: ndarray
     cost: ndarray
 
@@ -79,14 +79,16 @@ def _window(workspace: TrackWorkspace, first: int, last: int) -> Window:
 
 
 @inlined
-def _span(workspace: TrackWorkspace, sites: ndarray, site: int, params: Any) -> tuple[int, int]:
+def _site_blocks(
+    workspace: TrackWorkspace, sites: ndarray, site: int, params: Any
+) -> tuple[int, int]:
     """Return the range (first, last) of the blocks of stations in reach of `sites[site]`."""
     blocks = workspace.tracker.stations.shape[1] // LANES
-    return span_of(workspace.tracker, sites, site, params, 0 * blocks, blocks)
+    return blocks_in_reach(workspace.tracker, sites, site, params, 0 * blocks, blocks)
 
 
 @inlined
-def _weighted(
+def _weighted_sum(
     workspace: TrackWorkspace, sweep: Sweep, k: int, cotangents: ndarray, window: Window
 ) -> float:
     """Return the sum of `cotangents` (1, p) times metric number `k`, over the points in `window`.
@@ -99,10 +101,16 @@ def _weighted(
         adjust(tracker.network, sweep.layouts[0])
     param_rows = sweep.param_rows[k : k + 1]
     if not sweep_errors(
-        tracker, sweep.layouts[0], workspace.own, sweep.links, param_rows, window.first, window.last
+        tracker,
+        sweep.layouts[0],
+        workspace.beacon_indices,
+        sweep.links,
+        param_rows,
+        window.first,
+        window.last,
     ):
         return math.inf
-    for point, row in enumerate(workspace.rows):
+    for point, row in enumerate(workspace.point_stations):
         if window.begins <= row < window.ends and cotangents[0, point]:
             summed += cotangents[0, point] * tracker.errors[0, row]
     return summed
@@ -123,9 +131,15 @@ def _values(workspace: TrackWorkspace, sweep: Sweep, k: int, found: ndarray) -> 
     tracker, param_rows = workspace.tracker, sweep.param_rows[k : k + 1]
     blocks = tracker.stations.shape[1] // LANES
     fits = sweep_errors(
-        tracker, sweep.layouts[0], workspace.own, sweep.links, param_rows, 0 * blocks, blocks
+        tracker,
+        sweep.layouts[0],
+        workspace.beacon_indices,
+        sweep.links,
+        param_rows,
+        0 * blocks,
+        blocks,
     )
-    for point, row in enumerate(workspace.rows):
+    for point, row in enumerate(workspace.point_stations):
         found[0, point] = tracker.errors[0, row] if fits else math.inf
 
 
@@ -137,19 +151,22 @@ def _gradients(workspace: TrackWorkspace, sweep: Sweep, k: int, cotangents: ndar
     covers smoothing, a lost beacon and a calibration. No gradient is computed for the points.
     """
     layout, blocks = sweep.layouts[0], workspace.tracker.stations.shape[1] // LANES
-    whole = before = _weighted(
+    whole = before = _weighted_sum(
         workspace, sweep, k, cotangents, Window(0, blocks, 0, blocks * LANES)
     )
     for i in range(len(layout)):
-        first, last = _span(workspace, layout, i, sweep.param_rows[k])
+        first, last = _site_blocks(workspace, layout, i, sweep.param_rows[k])
         window = _window(workspace, first, last)
         if workspace.memory:
-            before = _weighted(workspace, sweep, k, cotangents, window)
+            before = _weighted_sum(workspace, sweep, k, cotangents, window)
         for axis in range(3):
             original = layout[i, axis]
-            layout[i, axis] += _NUDGE
-            after = _weighted(workspace, sweep, k, cotangents, window)
-            layout[i, axis], sweep.for_layouts[0, i, axis] = original, (after - before) / _NUDGE
+            layout[i, axis] += _DIFFERENCE_STEP
+            after = _weighted_sum(workspace, sweep, k, cotangents, window)
+            layout[i, axis], sweep.for_layouts[0, i, axis] = (
+                original,
+                (after - before) / _DIFFERENCE_STEP,
+            )
     return whole
 
 
@@ -159,7 +176,7 @@ def _end(workspace: TrackWorkspace, layout: ndarray, gradient: ndarray) -> None:
 
 
 @inlined
-def _cost(workspace: TrackWorkspace, run: AnnealingRun, window: Window) -> float:
+def _window_cost(workspace: TrackWorkspace, run: AnnealingRun, window: Window) -> float:
     """Filter one window of the track, and return the annealing cost of the points that it counts.
 
     The result is inf if the window is too long to smooth.
@@ -169,19 +186,20 @@ def _cost(workspace: TrackWorkspace, run: AnnealingRun, window: Window) -> float
         tracker, run.sites, run.chosen, run.links, costs.param_rows, window.first, window.last
     ):
         return math.inf
-    for block in range(len(workspace.rows) // LANES):
+    for block in range(len(workspace.point_stations) // LANES):
         counted = 0
         for lane in range(LANES):
-            row = workspace.rows[block * LANES + lane]
+            row = workspace.point_stations[block * LANES + lane]
             counts = window.begins <= row < window.ends
             counted += counts
             for k in range(len(costs.param_rows)):
                 workspace.found[k, lane] = tracker.errors[k, row] if counts else 0.0
         value = limit_ratio = broadcast(0)
-        for k in range(len(costs.param_rows) if counted else 0):
-            value, limit_ratio = larger_terms(
-                costs, k, block, read(workspace.found, k, 0), value, limit_ratio
-            )
+        if counted:
+            for k in range(len(costs.param_rows)):
+                value, limit_ratio = update_largest_terms(
+                    costs, k, block, read(workspace.found, k, 0), value, limit_ratio
+                )
         if counted:
             cost += total(
                 point_cost(costs, block, run.order, run.cap, value, limit_ratio, broadcast(0))
@@ -193,7 +211,7 @@ def _cost(workspace: TrackWorkspace, run: AnnealingRun, window: Window) -> float
 def _layout_cost(workspace: TrackWorkspace, run: AnnealingRun) -> float:
     """Return the cost of the layout `run.chosen` over the whole track, and store that cost."""
     blocks = workspace.tracker.stations.shape[1] // LANES
-    workspace.cost[0] = _cost(workspace, run, Window(0, blocks, 0, blocks * LANES))
+    workspace.cost[0] = _window_cost(workspace, run, Window(0, blocks, 0, blocks * LANES))
     return workspace.cost[0]
 
 
@@ -208,17 +226,17 @@ def _move_cost(
     """
     new, params, change = run.chosen[beacon], run.costs.param_rows[0], 0.0
     (a, b), (c, d) = (
-        _span(workspace, run.sites, old, params),
-        _span(workspace, run.sites, new, params),
+        _site_blocks(workspace, run.sites, old, params),
+        _site_blocks(workspace, run.sites, new, params),
     )
     windows = _window(workspace, a, b), _window(workspace, c, d)
     are_apart = windows[0].ends < windows[1].begins or windows[1].ends < windows[0].begins
     for k in range(2 if are_apart else 1):
         window = windows[k] if are_apart else _window(workspace, min(a, c), max(b, d))
         run.chosen[beacon] = old
-        change -= _cost(workspace, run, window) if workspace.memory else workspace.cost[0]
+        change -= _window_cost(workspace, run, window) if workspace.memory else workspace.cost[0]
         run.chosen[beacon] = new
-        change += _cost(workspace, run, window)
+        change += _window_cost(workspace, run, window)
     if not change <= allowed or change == math.inf:
         return math.inf
     workspace.cost[0] += change

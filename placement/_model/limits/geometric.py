@@ -8,7 +8,7 @@ from numpy import ndarray
 
 from placement._compiled import compiled, in_parallel, spans
 from placement._model.accuracy import ArrayInScene
-from placement._model.block import as_columns, as_compiled, gather, new_scratch
+from placement._model.block import as_columns, as_compiled, new_scratch, sum_information
 from placement._model.calibration.adjustment import Network
 from placement._model.lanes import LANES, write
 from placement._model.limits.base import LimitKind
@@ -24,7 +24,7 @@ def block_severity(workspace: Any, sights: ndarray, network: Network, params: Me
 
     Args:
         workspace: The limit's scratch space. Its class selects the version.
-        sights: The direction, range and weight of each beacon, from `block.gather`.
+        sights: The direction, range and weight of each beacon, from `block.sum_information`.
         network: Holds the covariance of the beacons' coordinates.
         params: The parameters of the horizontal error, which give the noise model and `lose`.
     """
@@ -81,5 +81,5 @@ def _sweep(
 ) -> None:
     """Write the severities of the blocks of `points` from `start` to `stop` into `found` (1, p)."""
     for block in range(start, stop):
-        gather(sights, layout, points, block, links, params)
+        sum_information(sights, layout, points, block, links, params)
         write(found, 0, block, block_severity(workspace, sights, network, params))

@@ -23,7 +23,7 @@ from placement._model.whole_error.steps import new_annealing_workspace
 
 @final  # A subclass with other errors would wrongly inherit the fast kernel and the bound.
 class RangeNoise(PointwiseFix):
-    """The paper's model: a weighted least-squares fix from noisy ranges to exactly known beacons."""
+    """The paper's model: a weighted least-squares fix from noisy ranges to exact beacons."""
 
     relative_cost = 1
     counts_noise_alone = True

@@ -13,17 +13,17 @@ from placement._model.block import (
     Matrix,
     as_columns,
     as_compiled,
-    gather,
-    lacking,
-    most_harmful,
+    beacons_short,
+    drop_beacon,
+    most_harmful_beacon,
     new_scratch,
-    silence,
     solve,
+    sum_information,
 )
 from placement._model.gradient import accumulate, backward, metric_gradient
 from placement._model.lanes import LANES, Lanes, any_lane, broadcast, read, total, where, write
 from placement._model.parameters import MetricParams
-from placement._model.range_noise.open_water import backward_open, gather_open, is_open
+from placement._model.range_noise.open_water import backward_open, is_open, sum_information_open
 
 
 def values(
@@ -52,7 +52,7 @@ def values(
 
 
 @inlined
-def _gather(
+def _information_at(
     sights: ndarray,
     layout: ndarray,
     points: ndarray,
@@ -66,10 +66,10 @@ def _gather(
     harmful beacon is removed. `sights` receives what the backward pass needs about each beacon.
     """
     if is_open(links, params):
-        return gather_open(sights, layout, points, block, params), broadcast(len(layout))
-    information, heard = gather(sights, layout, points, block, links, params)
+        return sum_information_open(sights, layout, points, block, params), broadcast(len(layout))
+    information, heard = sum_information(sights, layout, points, block, links, params)
     if params.lose:
-        return silence(sights, most_harmful(information, heard, sights, params))
+        return drop_beacon(sights, most_harmful_beacon(information, heard, sights, params))
     return information, heard
 
 
@@ -102,9 +102,9 @@ def sweep_values(
     for k in range(len(layouts)):
         layout = layouts[k]
         for block in range(max(start - k * blocks, 0), min(stop - k * blocks, blocks)):
-            information, heard = _gather(sights, layout, points, block, links, params)
+            information, heard = _information_at(sights, layout, points, block, links, params)
             value = solve(information, heard, params)[0]
-            write(found, k, block, value + params.gap_cost * lacking(heard, params))
+            write(found, k, block, value + params.gap_cost * beacons_short(heard, params))
 
 
 @compiled
@@ -147,18 +147,19 @@ def sweep_gradients(
             cotangent = read(cotangents, k, block)
             if not any_lane(cotangent != 0):
                 continue
-            information, heard = _gather(sights, layout, points, block, links, params)
+            information, heard = _information_at(sights, layout, points, block, links, params)
             value, covariance = solve(information, heard, params)
-            gap = lacking(heard, params)
+            gap = beacons_short(heard, params)
             summed = summed + cotangent * (value + params.gap_cost * gap)
             g = metric_gradient(covariance, covariance, value, cotangent, params)
             if is_open(links, params):
                 on_points = backward_open(g, sights, gradients, params)
             else:
-                gap_slope = where(gap > 0, cotangent * params.gap_cost, 0)
-                on_points = backward(g, gap_slope, sights, gradients, params)
-            for axis in range(3 if for_points.size else 0):
-                accumulate(for_points, axis, block, on_points[axis])
+                gap_derivative = where(gap > 0, cotangent * params.gap_cost, 0)
+                on_points = backward(g, gap_derivative, sights, gradients, params)
+            if for_points.size:
+                for axis in range(3):
+                    accumulate(for_points, axis, block, on_points[axis])
         for i in range(len(layout)):
             for axis in range(3):
                 for_layouts[k, i, axis] = total(read(gradients, i, axis))

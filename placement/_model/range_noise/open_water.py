@@ -26,7 +26,7 @@ def is_open(links: ndarray, params: MetricParams) -> bool:
 
 
 @inlined
-def gather_open(
+def sum_information_open(
     saved: ndarray, layout: ndarray, points: ndarray, block: int, params: MetricParams
 ) -> Matrix:
     """Sum the Fisher information of `layout` (n, 3) at a block of eight points in open water.
@@ -41,8 +41,8 @@ def gather_open(
         square = x * x + y * y + z * z
         weight = where(square > 0, params.precision[i], 0)
         if clock or growth > 0:
-            nearness = where(square > 0, inverse_root(square), 0)
-            r, per_square = square * nearness, nearness * nearness
+            inverse_distance = where(square > 0, inverse_root(square), 0)
+            r, per_square = square * inverse_distance, inverse_distance * inverse_distance
             write(saved, i, _RANGE, r)
         else:
             r, per_square = broadcast(0), where(square > 0, 1 / square, 0)

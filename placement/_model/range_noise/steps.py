@@ -11,14 +11,23 @@ from numpy import ndarray
 
 from placement._compiled import inlined
 from placement._model import steps
-from placement._model.block import Matrix, add, lacking, load, look, solve, store, zero_matrix
+from placement._model.block import (
+    Matrix,
+    add_information,
+    beacons_short,
+    compute_sight,
+    load_matrix,
+    solve,
+    store_matrix,
+    zero_matrix,
+)
 from placement._model.costs import (
     PASSES,
     AnnealingRun,
-    is_hopeless,
-    larger_terms,
     point_cost,
-    reaches,
+    should_reject_move,
+    site_in_reach,
+    update_largest_terms,
 )
 from placement._model.lanes import LANES, Lanes, broadcast, read, total, where, write
 from placement._model.range_noise.kernel import sweep_gradients, sweep_values
@@ -111,15 +120,17 @@ def _end(workspace: NoiseGradientWorkspace, layout: ndarray, gradient: ndarray) 
 
 
 @inlined
-def _with(
+def _with_beacon(
     run: AnnealingRun, information: Matrix, heard: Lanes, site: int, block: int, times: float
 ) -> tuple[Matrix, Lanes]:
     """Return a block's Fisher information and number heard, after adding a beacon at `site`.
 
     Pass 1 as `times` to add the beacon, or −1 to remove it.
     """
-    sight = look(run.sites, site, run.costs.points, block, run.links, run.costs.param_rows[0])
-    return add(information, sight, times), heard + times * sight.hearing
+    sight = compute_sight(
+        run.sites, site, run.costs.points, block, run.links, run.costs.param_rows[0]
+    )
+    return add_information(information, sight, times), heard + times * sight.hearing
 
 
 @inlined
@@ -136,13 +147,17 @@ def _block_cost(
     for lost in range(len(run.chosen) if params.lose else 1):
         remaining, still_heard = information, heard
         if params.lose:
-            remaining, still_heard = _with(run, remaining, heard, run.chosen[lost], block, -1.0)
+            remaining, still_heard = _with_beacon(
+                run, remaining, heard, run.chosen[lost], block, -1.0
+            )
         for k in range(len(costs.param_rows)):
             found = solve(remaining, still_heard, costs.param_rows[k])[0]
-            value, limit_ratio = larger_terms(costs, k, block, found, value, limit_ratio)
-        short = where(lacking(still_heard, params) > short, lacking(still_heard, params), short)
+            value, limit_ratio = update_largest_terms(costs, k, block, found, value, limit_ratio)
+        short = where(
+            beacons_short(still_heard, params) > short, beacons_short(still_heard, params), short
+        )
     cost = point_cost(costs, block, run.order, run.cap, value, limit_ratio, short)
-    store(into, block, information)
+    store_matrix(into, block, information)
     write(into, block, _HEARD, heard)
     write(into, block, _COST, cost)
     return cost
@@ -155,8 +170,8 @@ def _layout_cost(workspace: NoiseAnnealingWorkspace, run: AnnealingRun) -> float
     for block in range(len(workspace.state)):
         information, heard = zero_matrix(), broadcast(0)
         for site in run.chosen:
-            if reaches(run, site, block):
-                information, heard = _with(run, information, heard, site, block, 1.0)
+            if site_in_reach(run, site, block):
+                information, heard = _with_beacon(run, information, heard, site, block, 1.0)
         cost += total(_block_cost(run, information, heard, block, workspace.state))
     return cost
 
@@ -174,19 +189,19 @@ def _move_cost(
     change, squares, count = 0.0, 0.0, 0
     for done in range(len(PASSES)):
         for block in range(PASSES[done], len(state), len(PASSES)):
-            leaves, arrives = reaches(run, old, block), reaches(run, new, block)
+            leaves, arrives = site_in_reach(run, old, block), site_in_reach(run, new, block)
             if leaves or arrives:
-                information, heard = load(state, block), read(state, block, _HEARD)
+                information, heard = load_matrix(state, block), read(state, block, _HEARD)
                 if leaves:
-                    information, heard = _with(run, information, heard, old, block, -1.0)
+                    information, heard = _with_beacon(run, information, heard, old, block, -1.0)
                 if arrives:
-                    information, heard = _with(run, information, heard, new, block, 1.0)
+                    information, heard = _with_beacon(run, information, heard, new, block, 1.0)
                 cost = _block_cost(run, information, heard, block, pending)
                 step = total(cost - read(state, block, _COST))
                 change, squares = change + step, squares + step * step
                 touched[count] = block
                 count += 1
-        if is_hopeless(change, squares, done, allowed):
+        if should_reject_move(change, squares, done, allowed):
             return math.inf
     for block in touched[:count]:
         for k in range(FIELDS):

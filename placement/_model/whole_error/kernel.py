@@ -14,17 +14,17 @@ from placement._model.block import (
     Matrix,
     as_columns,
     as_compiled,
-    gather,
-    lacking,
+    beacons_short,
+    drop_beacon,
     new_scratch,
-    silence,
     solve,
+    sum_information,
 )
 from placement._model.calibration.adjustment import Network
-from placement._model.gradient import accumulate, backward, masked, metric_gradient
+from placement._model.gradient import accumulate, backward, metric_gradient, zero_without_fix
 from placement._model.lanes import LANES, any_lane, broadcast, read, total, where, write
 from placement._model.parameters import MetricParams
-from placement._model.whole_error.propagation import backward_budget, whole_error
+from placement._model.whole_error.propagation import backward_whole_error, whole_error
 
 _NANOSECONDS = 10  # The rough time for one pair of a beacon and a point, for sharing out the work.
 
@@ -83,7 +83,7 @@ def sweep_values(
         found: Receives the values (1, p), including any penalty for hearing too few beacons.
     """
     for block in range(start, stop):
-        gather(sights, layout, points, block, links, params)
+        sum_information(sights, layout, points, block, links, params)
         write(found, 0, block, whole_error(sights, network, params)[0])
 
 
@@ -132,22 +132,23 @@ def sweep_gradients(
         cotangent = read(cotangents, 0, block)
         if not any_lane(cotangent != 0):
             continue
-        information, heard = gather(sights, layout, points, block, links, params)
+        information, heard = sum_information(sights, layout, points, block, links, params)
         if params.lose:
-            information, heard = silence(sights, whole_error(sights, network, params)[2])
+            information, heard = drop_beacon(sights, whole_error(sights, network, params)[2])
         ranging, d = solve(information, heard, params)
-        d, gap = masked(d, ranging), lacking(heard, params)
-        value, c, more, on_points = backward_budget(
+        d, gap = zero_without_fix(d, ranging), beacons_short(heard, params)
+        value, c, added_g, on_points = backward_whole_error(
             sights, d, cotangent, network, params, gradients
         )
         value = where(ranging < math.inf, value, math.inf)
         summed = summed + cotangent * (value + params.gap_cost * gap)
-        g = _sum(metric_gradient(d, c, value, cotangent, params), more)
-        rest = backward(
+        g = _sum(metric_gradient(d, c, value, cotangent, params), added_g)
+        through_information = backward(
             g, where(gap > 0, cotangent * params.gap_cost, 0), sights, gradients, params
         )
-        for axis in range(3 if for_points.size else 0):
-            accumulate(for_points, axis, block, on_points[axis] + rest[axis])
+        if for_points.size:
+            for axis in range(3):
+                accumulate(for_points, axis, block, on_points[axis] + through_information[axis])
     for i in range(len(layout)):
         for axis in range(3):
             for_layout[i, axis] = total(read(gradients, i, axis))

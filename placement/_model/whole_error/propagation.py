@@ -20,16 +20,16 @@ from placement._compiled import inlined
 from placement._model.block import (
     Matrix,
     Sight,
-    add,
-    error_of,
+    add_information,
+    beacons_short,
     is_heard,
-    lacking,
-    recall,
+    load_sight,
+    metric_from_covariance,
     solve,
     zero_matrix,
 )
 from placement._model.calibration.adjustment import Network
-from placement._model.gradient import accumulate, variance_slopes
+from placement._model.gradient import accumulate, variance_derivatives
 from placement._model.lanes import Lanes, broadcast, read, total, where, write
 from placement._model.parameters import MetricParams
 
@@ -37,7 +37,7 @@ Vector = tuple[Lanes, Lanes, Lanes]
 # The row of `network.gains` for beacon i holds four 3-vectors, which start at these blocks. They
 # are the direction uᵢ, the gain Kᵢ, the sum over j of (uᵢᵀΣᵢⱼuⱼ)·Kⱼ, and half of the derivative of
 # the loss with respect to uᵢ through those terms of M.
-_DIRECTION, _GAIN, _COUPLED, _TURN = 0, 3, 6, 9
+_DIRECTION, _GAIN, _COUPLED, _BY_DIRECTION = 0, 3, 6, 9
 
 
 @inlined
@@ -55,7 +55,7 @@ def _put(gains: ndarray, row: int, first: int, vector: Vector) -> None:
 
 
 @inlined
-def _plus(a: Vector, times: Lanes, b: Vector) -> Vector:
+def _add_scaled(a: Vector, times: Lanes, b: Vector) -> Vector:
     """Return the vector a + times · b."""
     return a[0] + times * b[0], a[1] + times * b[1], a[2] + times * b[2]
 
@@ -72,7 +72,7 @@ def _times(m: Matrix, v: Vector) -> Vector:
 
 
 @inlined
-def _between(sigma: ndarray, i: int, j: int, u: Vector) -> Vector:
+def _pair_times(sigma: ndarray, i: int, j: int, u: Vector) -> Vector:
     """Return Σᵢⱼ·u, where Σᵢⱼ is the 3 × 3 part of the covariance `sigma` for beacons i and j."""
     i, j = 3 * i, 3 * j
     x = sigma[i, j] * u[0] + sigma[i, j + 1] * u[1] + sigma[i, j + 2] * u[2]
@@ -81,25 +81,25 @@ def _between(sigma: ndarray, i: int, j: int, u: Vector) -> Vector:
 
 
 @inlined
-def _surviving(sights: ndarray, i: int, lost: int, params: MetricParams) -> Sight:
+def _sight_after_loss(sights: ndarray, i: int, lost: int, params: MetricParams) -> Sight:
     """Return the stored `Sight` of beacon `i`, weighted for the metric and for a lost beacon.
 
     The stored weights are those of an error in metres. If the metric is a DOP, every range that is
     heard gets the same weight instead. If `i` equals `lost`, the weight and the hearing are 0.
     """
-    u = recall(sights, i)
+    u = load_sight(sights, i)
     weight = u.weight if params.in_metres else where(u.weight > 0, u.hearing, 0)
     survives = 0.0 if i == lost else 1.0
     return Sight(
         u.x,
         u.y,
         u.z,
-        u.nearness,
+        u.inverse_distance,
         u.range,
         survives * weight,
-        u.weight_slope,
+        u.weight_derivative,
         survives * u.hearing,
-        u.hearing_slope,
+        u.hearing_derivative,
     )
 
 
@@ -131,17 +131,21 @@ def _propagate(
     for i in range(len(sights)):
         if i == lost or not is_heard(sights, i):
             continue
-        sight = recall(sights, i)
+        sight = load_sight(sights, i)
         u, w = (sight.x, sight.y, sight.z), sight.weight
         k = _times(d, u)
         k = w * (k[0] + d.xt), w * (k[1] + d.yt), w * (k[2] + d.zt)
-        by_speed, by_depth = _plus(by_speed, sight.range, k), _plus(by_depth, sight.z, k)
+        by_speed, by_depth = (
+            _add_scaled(by_speed, sight.range, k),
+            _add_scaled(by_depth, sight.z, k),
+        )
         # M is symmetric, so half of this beacon's own term and its pairs with the earlier beacons
         # give half of the double sum. Without a calibration, the terms for the pairs are 0.
-        half = _plus((zero, zero, zero), 0.5 * _dot(u, _between(sigma, i, i, u)), k)
-        for row in range(count if network.survey.calibrates else 0):
-            m = _dot(u, _between(sigma, i, order[row], _get(gains, row, _DIRECTION)))
-            half = _plus(half, m, _get(gains, row, _GAIN))
+        half = _add_scaled((zero, zero, zero), 0.5 * _dot(u, _pair_times(sigma, i, i, u)), k)
+        if network.survey.calibrates:
+            for row in range(count):
+                m = _dot(u, _pair_times(sigma, i, order[row], _get(gains, row, _DIRECTION)))
+                half = _add_scaled(half, m, _get(gains, row, _GAIN))
         xx, yy, zz = xx + k[0] * half[0], yy + k[1] * half[1], zz + k[2] * half[2]
         xy = xy + k[0] * half[1] + k[1] * half[0]
         _put(gains, count, _DIRECTION, u)
@@ -183,13 +187,13 @@ def whole_error(
         information, heard = zero_matrix(), broadcast(0)
         for i in range(len(sights)):
             if is_heard(sights, i):
-                sight = _surviving(sights, i, lost, params)
-                information, heard = add(information, sight, 1.0), heard + sight.hearing
+                sight = _sight_after_loss(sights, i, lost, params)
+                information, heard = add_information(information, sight, 1.0), heard + sight.hearing
         value, d = solve(information, heard, params)
         if params.in_metres:
-            whole = error_of(_propagate(sights, lost, d, network, params)[0], params)
+            whole = metric_from_covariance(_propagate(sights, lost, d, network, params)[0], params)
             value = where(value < math.inf, whole, math.inf)
-        gap = lacking(heard, params)
+        gap = beacons_short(heard, params)
         value, short = value + params.gap_cost * gap, where(gap > short, gap, short)
         worst_beacon = where(value > worst, lost, worst_beacon)
         worst = where(value > worst, value, worst)
@@ -197,7 +201,7 @@ def whole_error(
 
 
 @inlined
-def backward_budget(
+def backward_whole_error(
     sights: ndarray,
     d: Matrix,
     cotangent: Lanes,
@@ -226,9 +230,9 @@ def backward_budget(
     """
     gains, order, zero = network.gains, network.heard, broadcast(0)
     c, by_speed, by_depth, count = _propagate(sights, -1, d, network, params)
-    value = error_of(c, params)
+    value = metric_from_covariance(c, params)
     scale = where(value > 0, 0.5 * cotangent / value, 0)
-    sxx, sxy, syy = variance_slopes(c, params)
+    sxx, sxy, syy = variance_derivatives(c, params)
     sxx, sxy, syy = where(value > 0, sxx, 0), where(value > 0, sxy, 0), where(value > 0, syy, 0)
     s = Matrix(
         scale * sxx,
@@ -245,7 +249,7 @@ def backward_budget(
 
     for row in range(count):
         _put(gains, row, _COUPLED, (zero, zero, zero))
-        _put(gains, row, _TURN, (zero, zero, zero))
+        _put(gains, row, _BY_DIRECTION, (zero, zero, zero))
     for row in range(count):
         for other in range(0 if network.survey.calibrates else row, row + 1):
             _backward_pair(network, s, row, other)
@@ -254,11 +258,11 @@ def backward_budget(
     for_points = zero, zero, zero
     speed_variance, depth_variance = params.sound_speed_sigma**2, params.depth_sigma**2
     for row in range(count):
-        sight, k = recall(sights, order[row]), _get(gains, row, _GAIN)
+        sight, k = load_sight(sights, order[row]), _get(gains, row, _GAIN)
         u, w, sk = _get(gains, row, _DIRECTION), sight.weight, _times(s, k)
-        coupled = _plus(_get(gains, row, _COUPLED), speed_variance * sight.range, by_speed)
+        coupled = _add_scaled(_get(gains, row, _COUPLED), speed_variance * sight.range, by_speed)
         # This vector is half of ∂loss/∂K for the beacon.
-        half = _times(s, _plus(coupled, depth_variance * sight.z, by_depth))
+        half = _times(s, _add_scaled(coupled, depth_variance * sight.z, by_depth))
         y, y_clock, kt = (
             _times(d, half),
             _dot((d.xt, d.yt, d.zt), half),
@@ -274,18 +278,24 @@ def backward_budget(
         yz, xt = yz + y[1] * k[2] + y[2] * k[1], xt + y[0] * kt + y_clock * k[0]
         yt, zt = yt + y[1] * kt + y_clock * k[1], zt + y[2] * kt + y_clock * k[2]
 
-        by_direction = _plus(_get(gains, row, _TURN), w, y)  # This is half of ∂loss/∂u.
+        by_direction = _add_scaled(
+            _get(gains, row, _BY_DIRECTION), w, y
+        )  # This is half of ∂loss/∂u.
         by_direction = (
             by_direction[0],
             by_direction[1],
             by_direction[2] + depth_variance * _dot(sk, by_depth),
         )
-        radial = speed_variance * _dot(sk, by_speed) + (_dot(y, u) + y_clock) * sight.weight_slope
-        radial = 2 * (radial - _dot(by_direction, u) * sight.nearness)
-        gradient = _plus(_plus((zero, zero, zero), 2 * sight.nearness, by_direction), radial, u)
+        radial = (
+            speed_variance * _dot(sk, by_speed) + (_dot(y, u) + y_clock) * sight.weight_derivative
+        )
+        radial = 2 * (radial - _dot(by_direction, u) * sight.inverse_distance)
+        gradient = _add_scaled(
+            _add_scaled((zero, zero, zero), 2 * sight.inverse_distance, by_direction), radial, u
+        )
         for axis in range(3):
             accumulate(gradients, order[row], axis, gradient[axis])
-        for_points = _plus(for_points, broadcast(-1), gradient)
+        for_points = _add_scaled(for_points, broadcast(-1), gradient)
     return value, c, Matrix(xx, xy, xz, xt, yy, yz, yt, zz, zt, tt), for_points
 
 
@@ -300,15 +310,21 @@ def _backward_pair(network: Network, s: Matrix, row: int, other: int) -> None:
     gains, sigma, i, j = network.gains, network.covariance, network.heard[row], network.heard[other]
     u, v = _get(gains, row, _DIRECTION), _get(gains, other, _DIRECTION)
     k, other_k = _get(gains, row, _GAIN), _get(gains, other, _GAIN)
-    by_m, to_i = _dot(_times(s, k), other_k), _between(sigma, i, j, v)
+    by_m, to_i = _dot(_times(s, k), other_k), _pair_times(sigma, i, j, v)
     m = _dot(u, to_i)
-    _put(gains, row, _COUPLED, _plus(_get(gains, row, _COUPLED), m, other_k))
-    _put(gains, row, _TURN, _plus(_get(gains, row, _TURN), by_m, to_i))
+    _put(gains, row, _COUPLED, _add_scaled(_get(gains, row, _COUPLED), m, other_k))
+    _put(gains, row, _BY_DIRECTION, _add_scaled(_get(gains, row, _BY_DIRECTION), by_m, to_i))
     if row != other:
-        _put(gains, other, _COUPLED, _plus(_get(gains, other, _COUPLED), m, k))
-        _put(gains, other, _TURN, _plus(_get(gains, other, _TURN), by_m, _between(sigma, j, i, u)))
-    for a in range(3 if network.survey.calibrates else 0):
-        for b in range(3):
-            summed = total(by_m * u[a] * v[b])
-            network.cotangent[3 * i + a, 3 * j + b] += summed
-            network.cotangent[3 * j + b, 3 * i + a] += summed if row != other else 0.0
+        _put(gains, other, _COUPLED, _add_scaled(_get(gains, other, _COUPLED), m, k))
+        _put(
+            gains,
+            other,
+            _BY_DIRECTION,
+            _add_scaled(_get(gains, other, _BY_DIRECTION), by_m, _pair_times(sigma, j, i, u)),
+        )
+    if network.survey.calibrates:
+        for a in range(3):
+            for b in range(3):
+                summed = total(by_m * u[a] * v[b])
+                network.cotangent[3 * i + a, 3 * j + b] += summed
+                network.cotangent[3 * j + b, 3 * i + a] += summed if row != other else 0.0

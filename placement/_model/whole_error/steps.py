@@ -15,16 +15,16 @@ from numpy import ndarray
 from placement._compiled import inlined
 from placement._model import steps
 from placement._model.accuracy import ArrayInScene
-from placement._model.block import look, new_scratch, remember
+from placement._model.block import compute_sight, new_scratch, store_sight
 from placement._model.calibration.adjustment import Network, adjust, backward_adjustment
 from placement._model.costs import (
     PASSES,
     AnnealingRun,
     Costs,
-    is_hopeless,
-    larger_terms,
     point_cost,
-    reaches,
+    should_reject_move,
+    site_in_reach,
+    update_largest_terms,
 )
 from placement._model.lanes import LANES, broadcast, total
 from placement._model.range_noise import steps as range_noise
@@ -143,17 +143,17 @@ def _block_cost(run: AnnealingRun, workspace: WholeAnnealingWorkspace, block: in
         found, short, _ = whole_error(
             workspace.sights[block], workspace.network, run.costs.param_rows[k]
         )
-        value, limit_ratio = larger_terms(run.costs, k, block, found, value, limit_ratio)
+        value, limit_ratio = update_largest_terms(run.costs, k, block, found, value, limit_ratio)
     return total(point_cost(run.costs, block, run.order, run.cap, value, limit_ratio, short))
 
 
 @inlined
-def _look(
+def _store_sight_at(
     run: AnnealingRun, workspace: WholeAnnealingWorkspace, beacon: int, site: int, block: int
 ) -> None:
     """Store the direction, range and weight of `beacon` at `site`, for one block of points."""
-    sight = look(run.sites, site, run.costs.points, block, run.links, workspace.params[0])
-    remember(workspace.sights[block], beacon, sight)
+    sight = compute_sight(run.sites, site, run.costs.points, block, run.links, workspace.params[0])
+    store_sight(workspace.sights[block], beacon, sight)
 
 
 @implements(steps.layout_cost, WholeAnnealingWorkspace)
@@ -162,7 +162,7 @@ def _layout_cost(workspace: WholeAnnealingWorkspace, run: AnnealingRun) -> float
     cost = 0.0
     for block in range(len(workspace.sights)):
         for i in range(len(run.chosen)):
-            _look(run, workspace, i, run.chosen[i], block)
+            _store_sight_at(run, workspace, i, run.chosen[i], block)
         workspace.block_costs[0, block] = _block_cost(run, workspace, block)
         cost += workspace.block_costs[0, block]
     return cost
@@ -181,9 +181,11 @@ def _move_cost(
     costs, new, change, squares, count = workspace.block_costs, run.chosen[beacon], 0.0, 0.0, 0
     for done in range(len(PASSES)):
         for block in range(PASSES[done], costs.shape[1], len(PASSES)):
-            is_touched = new != old and (reaches(run, old, block) or reaches(run, new, block))
+            is_touched = new != old and (
+                site_in_reach(run, old, block) or site_in_reach(run, new, block)
+            )
             if is_touched:
-                _look(run, workspace, beacon, new, block)
+                _store_sight_at(run, workspace, beacon, new, block)
                 workspace.touched[count] = block
                 count += 1
             costs[1, block] = costs[0, block]
@@ -191,9 +193,9 @@ def _move_cost(
                 costs[1, block] = _block_cost(run, workspace, block)
             step = costs[1, block] - costs[0, block]
             change, squares = change + step, squares + step * step
-        if is_hopeless(change, squares, done, allowed):
+        if should_reject_move(change, squares, done, allowed):
             for block in workspace.touched[:count]:
-                _look(run, workspace, beacon, old, block)
+                _store_sight_at(run, workspace, beacon, old, block)
             return math.inf
     for block in range(costs.shape[1]):
         costs[0, block] = costs[1, block]

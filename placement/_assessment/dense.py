@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+import numpy as np
 from numpy import ndarray
 
 from placement._assessment.drift import over_draws
@@ -44,6 +45,7 @@ class DenseCheck:
         self._expected = [term for term in wanted if term not in self._known]
         self._links: dict[Region, ndarray] = {}
         self._values: dict[tuple[Region, str], ndarray] = {}
+        self._worst_case_values: dict[tuple[Region, str], ndarray] = {}
         self._worst: dict[tuple[Region, str], tuple[float, ndarray]] = {}
         self._draws: dict[Term, ndarray] = {}
 
@@ -63,6 +65,23 @@ class DenseCheck:
             self._values[region, metric] = self.array.metric_at(points, metric, links)
         return self._values[region, metric]
 
+    def worst_case_values(self, region: Region, metric: str) -> ndarray:
+        """Compute the largest `metric` (p,) that the vehicle can have at each dense point.
+
+        `BeaconArray.worst_case_at` explains when this exceeds `values`. Drift is ignored.
+        """
+        if (region, metric) not in self._worst_case_values:
+            self._worst_case_values[region, metric] = self.array.worst_case_at(
+                region.dense_with_boundary, metric, self.links(region), self.values(region, metric)
+            )
+        return self._worst_case_values[region, metric]
+
+    def share_over_limit(self, term: Term) -> float:
+        """Return the share of the term's region that has a fix, but breaks the term's limit."""
+        weights = term.region.dense[1]
+        values = self.worst_case_values(term.region, term.metric)[: len(weights)]
+        return float(weights @ (np.isfinite(values) & (values > term.limit)))
+
     def worst(self, region: Region, metric: str) -> tuple[float, ndarray]:
         """Find the largest value of `metric` over the part of `region` that has a fix.
 
@@ -70,7 +89,7 @@ class DenseCheck:
             The value, and the point (3,) where it occurs. Drift is ignored.
         """
         if (region, metric) not in self._worst:
-            sampled = region.dense_with_boundary, self.values(region, metric)
+            sampled = region.dense_with_boundary, self.worst_case_values(region, metric)
             self._worst[region, metric] = extreme(self.array, metric, region, *sampled)
         return self._worst[region, metric]
 

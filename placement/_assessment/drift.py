@@ -76,9 +76,16 @@ def over_draws(array: BeaconArray, terms: Sequence[Term]) -> ndarray:
         layout = scene.landed(beacons, offset)
         # The error can peak next to a beacon, so a worst case includes the points nearest to them.
         nearest = region.clamp(layout) if any_worst and region.outline else points[:0]
-        landed, metrics = replace(array, beacons=layout), {term.metric for term in terms}
-        found = landed.metrics_at(np.vstack([points, nearest]), metrics)
-        return [reduced(found[term.metric], term) for term in terms]
+        landed, evaluated = replace(array, beacons=layout), np.vstack([points, nearest])
+        links = landed.links(evaluated)
+        usual = {m: landed.metric_at(evaluated, m, links) for m in {t.metric for t in terms}}
+        results = []
+        for term in terms:
+            values = usual[term.metric]
+            if term.reduce == "worst":
+                values = landed.worst_case_at(evaluated, term.metric, links, values)
+            results.append(reduced(values, term))
+        return results
 
     return np.transpose(in_parallel(evaluate_draw, list(offsets)), (1, 2, 0))
 

@@ -87,7 +87,7 @@ def metric_maxima(
     Returns:
         The positions (k, 3) of the maxima, and `sign` times the metric (k,) at those positions.
     """
-    field = partial(array.metric_at, metric=metric)
+    field = partial(array.worst_case_at if sign > 0 else array.metric_at, metric=metric)
     if sign > 0 and len(corners := range_corners(region, array.beacons, array.reach)):
         points, values = np.vstack([points, corners]), np.r_[values, field(corners)]
     signed = sign * values

@@ -95,7 +95,7 @@ class _Losses:
             self.points = np.vstack([points, region.boundary(size), *peaks])
             self.links = array.links(self.points)
         alive = array.without_losses()
-        self.intact = {m: alive.metric_at(self.points, m, self.links) for m in metrics}
+        self.intact = {m: alive.worst_case_at(self.points, m, self.links) for m in metrics}
         self.worst_before = {
             m: values[values < np.inf].max(initial=0)
             if array.scene.objective.lose
@@ -111,12 +111,15 @@ class _Losses:
         """
         others, links = self.array.without(dead), self.links
         heard = self.array.hears(dead, self.points, links) | (not others.accuracy.is_pointwise)
+        if self.array.scene.without_margins:  # The vehicle may hear it where a margin says not.
+            distances = np.linalg.norm(self.points - self.array.beacons[dead], axis=1)
+            heard |= distances <= self.array.traced_range
         links = in_blocks(links[:, np.flatnonzero(heard)]) if len(links) and heard.any() else links
         worst, gap = {}, 0.0
         for metric, intact in self.intact.items():
             values = intact.copy()
             if heard.any():
-                values[heard] = others.metric_at(self.points[heard], metric, links)
+                values[heard] = others.worst_case_at(self.points[heard], metric, links)
             gap = max(gap, mean_of(values, self.weights)[0])
             worst[metric] = self._worst(others, metric, values)
         return worst, gap

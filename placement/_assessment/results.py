@@ -123,6 +123,11 @@ class Assessment(_LoadsOldPickles):
         rigid: Whether the baselines alone determine the horizontal shape of the layout.
         track: Under dead reckoning, the track's "length" in metres, its number of "stations", and
             the "longest_without_range" stretch in metres. Otherwise None.
+        integrity: How far the fixes can be trusted, over the points that have a fix. `heard_min`
+            is the fewest beacons heard. `azimuth_gap_max` is the widest angle between neighbouring
+            beacons, in degrees, and `outside_share` the share of the region where that exceeds
+            180°. `blunder_max` is the largest undetected shift from one bad range, in metres, or
+            inf. Under dead reckoning the last three are None. Each zone has the same entry.
         requirements: A `Check` for each limit under `[require]`, with coverage last.
         zones: For each zone, a dictionary of its "name", "requirements" and "no_fix_share". The
             "requirements" give the "limit", the value "achieved" and "met" for each limit's key.
@@ -192,6 +197,7 @@ class Assessment(_LoadsOldPickles):
     notes: tuple[str, ...] = ()
     yardstick_misses: dict[str, tuple[str, ...]] = field(default_factory=dict)
     track: dict[str, float] | None = None
+    integrity: dict[str, float | None] = field(default_factory=dict)
     # The result keeps its scene, so that it stays usable if the input files change or disappear.
     _scene: Scene | None = None
 

@@ -1,7 +1,6 @@
 """The numbers by which the search compares one layout with another."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -9,6 +8,10 @@ from placement._assessment.dense import DenseCheck, TermResult
 from placement._constraints.baselines import network_faults
 from placement._problem.array import BeaconArray
 from placement._problem.terms import Term, Terms
+
+# A geometric limit jumps, so the ratio to the limit does not show how nearly it is met. Its excess
+# is the share of the region that breaks it, plus this number for breaking it at all.
+_LEAST_GEOMETRIC_EXCESS = 0.002
 
 
 class Score(NamedTuple):
@@ -31,24 +34,34 @@ class Score(NamedTuple):
     terms: tuple[TermResult, ...] = ()
 
 
-def score_of(
-    array: BeaconArray, terms: Terms, measure: Callable[[Term], TermResult] | None = None
-) -> Score:
-    """Measure every term of an objective for one layout, and combine the results in a `Score`.
+class Measurer(Protocol):
+    """Anything that can evaluate the terms of an objective for one layout, as `DenseCheck` does."""
+
+    def measure(self, term: Term) -> TermResult:
+        """Return the share of the term's region without a fix, and its mean or worst value."""
+
+    def share_over_limit(self, term: Term) -> float:
+        """Return the share of the term's region that has a fix, but breaks the term's limit."""
+
+
+def score_of(array: BeaconArray, terms: Terms, measurer: Measurer | None = None) -> Score:
+    """Evaluate an objective and its enforced limits for one layout, and combine them in a `Score`.
 
     Args:
         array: The layout.
-        terms: The objective's terms.
-        measure: The function that evaluates one term. The default is the dense check.
+        terms: The objective and the limits.
+        measurer: Evaluates each of them. The default is the dense check.
     """
-    measure = measure or DenseCheck(array, terms.all).measure
-    gap, objective, enforced_ratio = 0.0, 0.0, 1.0
-    found = tuple(measure(term) for term in terms.all)
+    measurer = measurer or DenseCheck(array, terms.all)
+    gap = objective = excess = 0.0
+    found = tuple(measurer.measure(term) for term in terms.all)
     for term, (share, value) in zip(terms.all, found, strict=True):
         gap = max(gap, share)
         ratio = value / term.limit if term.limit < np.inf else 0.0
-        if term.enforced:
-            enforced_ratio = max(enforced_ratio, ratio)
-        else:
+        if not term.enforced:
             objective = max(objective, ratio)
-    return Score(gap, objective, enforced_ratio - 1, *network_faults(array), found)
+        elif term.metric not in terms.geometric_keys:
+            excess = max(excess, ratio - 1)
+        elif ratio > 1:
+            excess = max(excess, _LEAST_GEOMETRIC_EXCESS + measurer.share_over_limit(term))
+    return Score(gap, objective, excess, *network_faults(array), found)

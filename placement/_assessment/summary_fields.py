@@ -10,6 +10,7 @@ from placement._assessment import hazards
 from placement._assessment.dense import DenseCheck, checks_of
 from placement._assessment.drift import spread_of
 from placement._assessment.extrema import extreme, mean_of
+from placement._assessment.integrity import integrity_of, integrity_warnings
 from placement._assessment.results import Check
 from placement._constraints.base import Constraint
 from placement._constraints.baselines import loose_beacons
@@ -65,6 +66,7 @@ def summary_fields(
         warnings += _no_fix_warnings(array, no_fix_share, metrics[objective.metric]["max"])
         warnings += [hazards.loose_network_warning(array, names, loose)]
         warnings += array.accuracy.hazards(array, names)
+        warnings += integrity_warnings(check)
     warnings += [
         hazards.stacking_warning(scene, beacons, names),
         hazards.unused_weights_warning(scene),
@@ -88,7 +90,11 @@ def summary_fields(
         "box_in": () if array.box_in is None else tuple(compress(names, array.box_in)),
         "budget": _budget(array, metrics["hpa"]["mean"]),
         "rigid": not loose.any(),
-        "zones": [zone_fields(zone, check.checks(zone)) for zone in scene.zones],
+        "zones": [
+            zone_fields(zone, check.checks(zone)) | {"integrity": integrity_of(check, zone.region)}
+            for zone in scene.zones
+        ],
+        "integrity": integrity_of(check, region),
         "specs": {key: array.hardware[key].copy() for key in overridden},
         "as_laid": scene.as_laid,
         "bound_proven": scene.allows_proof,

@@ -42,6 +42,10 @@ class ArrayInScene(Protocol):
         """The range (n,) in metres beyond which each beacon is not heard."""
 
     @property
+    def position_doubt(self) -> ndarray:
+        """The drift (n,) in metres that a cautious evaluation allows for. Otherwise it is 0."""
+
+    @property
     def network(self) -> Network:
         """The adjusted calibration network, which is shared and must not be changed."""
 
@@ -56,6 +60,12 @@ class ArrayInScene(Protocol):
 
     def values(self, points: ndarray, params: MetricParams, links: ndarray) -> ndarray:
         """Compute the metric that `params` selects at `points` (p, 3), given the traced `links`."""
+
+    def has_fix(self, points: ndarray, links: ndarray) -> ndarray:
+        """Return whether the vehicle has a position at each of `points` (p, 3)."""
+
+    def limit_params(self) -> MetricParams:
+        """Return the parameters with which compiled code evaluates a geometric limit."""
 
     def hears(self, beacon: int, points: ndarray, links: ndarray) -> ndarray:
         """Return whether each of `points` (p, 3) hears one beacon, given the traced `links`."""
@@ -73,6 +83,8 @@ class AccuracyModel(ABC):
             If not, a beacon that is out of range is just not heard, and the calibration network
             need not be rigid.
         counts_noise_alone: Whether every error equals a DOP times the range noise.
+        gains_from_every_range: Whether one more range can never make an error larger. If not, a
+            layout with margins must also meet its limits with the ranges that the margins exclude.
         reference_patterns: The regular layouts that a surveyor would consider under this model.
     """
 
@@ -81,6 +93,7 @@ class AccuracyModel(ABC):
     relative_cost: ClassVar[float]
     is_pointwise: ClassVar[bool] = True
     counts_noise_alone: ClassVar[bool] = False
+    gains_from_every_range: ClassVar[bool] = False
     reference_patterns: ClassVar[tuple[str, ...]] = ("ring", "pattern")
 
     @property
@@ -152,6 +165,14 @@ class AccuracyModel(ABC):
 
         The lower bound is proved for the range-noise model, so it holds for any model that can
         name such parameters. The default, None, means that the model has no lower bound.
+        """
+        return None
+
+    def worst_case_params(self, params: MetricParams) -> MetricParams | None:
+        """Return parameters for the largest error that the vehicle has at a point, if that differs.
+
+        Limits and worst cases use these parameters, while means use `params`. The default, None,
+        means that the vehicle has only one error at each point.
         """
         return None
 

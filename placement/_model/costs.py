@@ -85,8 +85,11 @@ def to_power(value: Lanes, order: int) -> Lanes:
 
 @inlined
 def site_in_reach(run: AnnealingRun, site: int, block: int) -> bool:
-    """Return whether a beacon at candidate `site` is in range of any of a block's eight points."""
-    return in_reach(run.sites, site, run.costs.points, block, run.costs.param_rows[0])
+    """Return whether a beacon at candidate `site` is in range of any of a block's eight points.
+
+    The range is that of the last metric, which is the longest.
+    """
+    return in_reach(run.sites, site, run.costs.points, block, run.costs.param_rows[-1])
 
 
 @inlined

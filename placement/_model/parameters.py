@@ -40,6 +40,9 @@ METRIC_PARAMS = np.dtype(
         ("sigma_per_metre", float),  # The growth of the range noise for each metre of range.
         ("min_heard", float),  # The fewest beacons that a point must hear.
         ("lose", float),  # Whether to evaluate each point after its most harmful loss of a beacon.
+        # Under dead reckoning: whether to take each station's largest error since the last ping,
+        # and not the error just after the station's own ping.
+        ("before_ping", float),
         # The search sets the next three fields to soften the model, which gives the metric a
         # gradient everywhere. They are 0 for the exact model.
         ("fade", float),  # Hearing fades from 1 to 0 over this many metres at the end of `reach`.

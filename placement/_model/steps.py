@@ -103,3 +103,25 @@ def move_cost(workspace: Any, run: AnnealingRun, beacon: int, old: int, allowed:
         allowed: The largest increase in cost to accept. A model may reject a move early, from an
             estimate on some of the points.
     """
+
+
+# What `propose_reassignment` returns in place of a beacon's index.
+RELOCATE, SKIP_MOVE = -1, -2
+
+
+def propose_reassignment(workspace: Any, draw: ndarray) -> Any:
+    """Let the objective replace an annealing move by one that changes no beacon's position.
+
+    Under a calibration, such a move transfers a box-in. `draw` holds the move's four uniform random
+    numbers. Unless a workspace implements this step, every move is an ordinary one.
+
+    Returns:
+        The index of the beacon to pass to `move_cost`; or RELOCATE for an ordinary move; or
+        SKIP_MOVE if the reassignment that was drawn is impossible.
+    """
+
+
+@overload(propose_reassignment, jit_options=JIT_OPTIONS, strict=False)
+def _always_relocate(*types: Any) -> Any:
+    is_wrapper = "inner" in types[0].fields  # A workspace that wraps another implements the step.
+    return None if is_wrapper else (lambda *arguments: RELOCATE)

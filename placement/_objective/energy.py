@@ -104,14 +104,14 @@ class Energy:
         )
         network = array.new_network() if array.scene.calibration else None
         workspace = self.accuracy.annealing_workspace(array, self.costs, network)
+        if network:
+            penalty = self.gap_penalty * self.fault_penalty
+            workspace = with_calibration(workspace, array, network, sites.baselines, penalty)
         if self.terms.geometric_keys:
             weights = gap_penalty * self.sample.weights + self.limit_penalty
             workspace = with_geometric_limits(
                 workspace, self.terms, array, self.sample, network, weights
             )
-        if network:
-            penalty = self.gap_penalty * self.fault_penalty
-            workspace = with_calibration(workspace, array, network, sites.baselines, penalty)
         return AnnealingState(run, workspace, network)
 
     def array_at(self, state: AnnealingState) -> BeaconArray:

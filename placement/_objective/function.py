@@ -8,6 +8,7 @@ import numpy as np
 from numpy import ndarray
 
 from placement._assessment.corners import range_corners
+from placement._assessment.dense import DenseCheck
 from placement._assessment.drift import draw_offsets
 from placement._assessment.score import Score, score_of
 from placement._compiled import in_parallel
@@ -22,6 +23,7 @@ from placement._problem import landing
 from placement._problem.array import BeaconArray
 from placement._problem.box_in import with_box_in
 from placement._problem.scene import Scene
+from placement._problem.schema.problem import INTEGRITY_KEYS
 from placement._problem.terms import Sample, Term, Terms, objective_term
 
 
@@ -200,7 +202,8 @@ class ObjectiveFunction:
         """
         if not self.scene.paths:
             return NO_LINKS
-        receivers, reach = self.accuracy.receiver_positions(sample.points), self.scene.reach
+        receivers = self.accuracy.receiver_positions(sample.points)
+        reach = array.traced_range if self.scene.hides_long_ranges else self.scene.reach
         return in_blocks(
             landing.links(self.scene, array.beacons, array.drift, receivers, reach + extra_range)
         )
@@ -250,6 +253,25 @@ class ObjectiveFunction:
         penalties = gap_penalty, fault_penalty, limit_penalty
         return Energy(self.accuracy, self.terms, array, sample, order, *penalties)
 
+    def limit_violations(self, layout: ndarray, most: int) -> Sample:
+        """Find points at which a layout breaks a geometric limit, by the dense check.
+
+        At most about `most` points are returned for each limit. The sample is empty if the layout
+        meets those limits wherever its beacons land.
+        """
+        check, found = DenseCheck(self.array(layout, cautious=True)), []
+        for term in self.terms.all:
+            if term.metric in self.terms.geometric_keys:
+                points = term.region.dense_with_boundary
+                values = check.worst_case_values(term.region, term.metric)
+                broken = points[np.isfinite(values) & (values > term.limit)]
+                broken = broken[:: 1 + len(broken) // most]
+                worst, where = check.worst(term.region, term.metric)
+                if worst > term.limit:
+                    broken = np.vstack([broken, where])
+                found.append(Sample.of(broken, 0.0, self.terms.regions.index(term.region)))
+        return Sample.joined(*found)
+
     def has_faults(self, array: BeaconArray) -> bool:
         """Return whether `array` lacks baselines, or redundancy, that its calibration needs."""
         return network_shortfall(array) > 0
@@ -271,7 +293,7 @@ class ObjectiveFunction:
         if the term is a geometric limit.
         """
         term = term or objective_term(self.scene)
-        if term.metric in self.terms.geometric_keys:
+        if term.metric in INTEGRITY_KEYS:
             return None
         if self.scene.accuracy.bounding_params(self.scene.params(term.metric)) is None:
             return None

@@ -1,6 +1,7 @@
 """The penalty that simulated annealing adds for violating a geometric limit.
 
-The workspace here wraps the accuracy model's workspace, so the penalty works with any model.
+The workspace here wraps the workspace of the accuracy model and any calibration, so the penalty
+works with any model.
 """
 
 import math
@@ -18,15 +19,19 @@ from placement._model.costs import AnnealingRun, limit_penalty, site_in_reach
 from placement._model.lanes import LANES, any_lane, broadcast, read, total, where
 from placement._model.limits.catalogue import geometric_kinds
 from placement._model.limits.geometric import block_severity
-from placement._model.steps import implements, layout_cost, move_cost
+from placement._model.steps import implements, layout_cost, move_cost, propose_reassignment
 from placement._problem.array import BeaconArray
 from placement._problem.terms import Sample, Terms
+
+# The penalty counts on this share less range than the beacons have. Otherwise the search would
+# leave thin areas between its points, just beyond the range of two beacons.
+_RANGE_RESERVE = 0.004
 
 
 class LimitWorkspace(NamedTuple):
     """The scratch space for the penalty of the geometric limits."""
 
-    inner: Any  # The accuracy model's workspace.
+    inner: Any  # The workspace that gives the rest of the cost.
     kinds: Any  # A tuple with the workspace of each kind of geometric limit.
     per_limit: ndarray  # (kinds, p): 1 / the limit at each point, or 0 where there is no limit.
     weights: ndarray  # (1, p): the weight of each point's penalty.
@@ -58,14 +63,15 @@ def with_geometric_limits(
             per_limit[row] = terms.per_limit[terms.metrics.index(kind.key), sample.region_indices]
             per_limit[row] *= 1 + kind.search_margin
     per_limit = in_blocks(per_limit, 0)
-    blocks = per_limit.shape[1] // LANES
+    blocks, params = per_limit.shape[1] // LANES, array.limit_params()
+    params["reach"] *= 1 - _RANGE_RESERVE
     return LimitWorkspace(
         inner=inner,
-        kinds=tuple(kind.new_workspace(count) for kind in kinds),
+        kinds=tuple(kind.new_workspace(array) for kind in kinds),
         per_limit=per_limit,
         weights=in_blocks(weights[None], 0),
         network=network or array.new_network(),
-        params=np.array([array.params("hpa")]),
+        params=np.array([params]),
         sights=new_scratch(blocks * count).reshape(blocks, count, -1),
         penalties=np.zeros((2, blocks)),
         touched=np.zeros(blocks, np.int64),
@@ -106,22 +112,58 @@ def _layout_cost(workspace: LimitWorkspace, run: AnnealingRun) -> float:
     return cost
 
 
+@implements(steps.propose_reassignment, LimitWorkspace)
+def _propose_reassignment(workspace: LimitWorkspace, draw: ndarray) -> int:
+    return propose_reassignment(workspace.inner, draw)
+
+
 @implements(steps.move_cost, LimitWorkspace)
 def _move_cost(
     workspace: LimitWorkspace, run: AnnealingRun, beacon: int, old: int, allowed: float
 ) -> float:
-    new, penalties, added, count = run.chosen[beacon], workspace.penalties, 0.0, 0
+    """Return the change in cost after `beacon` moved from site `old`, or inf to reject the move.
+
+    The limits are expensive, and the rest of the cost rejects most moves. So that rest is evaluated
+    first, and the move is undone if the limits then reject it. Only the points in range of the
+    beacon are evaluated again, although a calibration changes `blunder` slightly everywhere.
+    """
+    new, count, removable = run.chosen[beacon], 0, 0.0
     for block in range(len(workspace.sights)):
         if new != old and (site_in_reach(run, old, block) or site_in_reach(run, new, block)):
-            _place(run, workspace, beacon, new, block)
-            penalties[1, block] = _block_penalty(run, workspace, block)
-            added += penalties[1, block] - penalties[0, block]
+            removable += workspace.penalties[0, block]
             workspace.touched[count] = block
             count += 1
-    change = move_cost(workspace.inner, run, beacon, old, allowed - added)
-    for block in workspace.touched[:count]:
-        if change == math.inf:
-            _place(run, workspace, beacon, old, block)
-        else:
-            penalties[0, block] = penalties[1, block]
-    return change + added
+    origin, tolerable = old, allowed + removable
+    for is_undoing in (False, True):  # The loop spares compiling the inner step twice.
+        change = move_cost(workspace.inner, run, beacon, origin, tolerable)
+        if is_undoing or change == math.inf:
+            break
+        penalty = _penalty_after_move(run, workspace, beacon, old, count, tolerable - change)
+        if penalty < math.inf:
+            return change + penalty - removable
+        run.chosen[beacon], origin, tolerable = old, new, math.inf
+    return math.inf
+
+
+@inlined
+def _penalty_after_move(
+    run: AnnealingRun, workspace: LimitWorkspace, beacon: int, old: int, count: int, most: float
+) -> float:
+    """Sum and store the penalties at the points that `beacon` affects, now that it has moved.
+
+    Those points are the first `count` blocks of eight that `workspace.touched` lists.
+
+    As soon as the sum exceeds `most`, the beacon is put back at site `old`, and inf is returned.
+    """
+    penalties, touched, summed = workspace.penalties, workspace.touched, 0.0
+    for done in range(count):
+        _place(run, workspace, beacon, run.chosen[beacon], touched[done])
+        penalties[1, touched[done]] = _block_penalty(run, workspace, touched[done])
+        summed += penalties[1, touched[done]]
+        if summed > max(most, 0.0):
+            for block in touched[: done + 1]:
+                _place(run, workspace, beacon, old, block)
+            return math.inf
+    for block in touched[:count]:
+        penalties[0, block] = penalties[1, block]
+    return summed

@@ -11,10 +11,9 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import overload
 from numpy import ndarray
 
-from placement._compiled import JIT_OPTIONS, inlined
+from placement._compiled import inlined
 from placement._constraints.baselines import LOW_REDUNDANCY_WEIGHT
 from placement._model import steps
 from placement._model.calibration.adjustment import (
@@ -26,12 +25,9 @@ from placement._model.calibration.adjustment import (
     update_with_box_in,
 )
 from placement._model.costs import AnnealingRun
-from placement._model.steps import implements, layout_cost, move_cost
+from placement._model.steps import RELOCATE, SKIP_MOVE, implements, layout_cost, move_cost
 from placement._problem.array import BeaconArray
 from placement._problem.box_in import already_boxed_in
-
-# What `propose_reassignment` returns in place of a beacon's index.
-RELOCATE, SKIP_MOVE = -1, -2
 
 _REASSIGNMENT_SHARE = 0.05  # This share of all moves transfers a box-in.
 _REFRESH_INTERVAL = 64  # Σ is recomputed after this many accepted moves, before rounding builds up.
@@ -94,25 +90,7 @@ def with_calibration(
     )
 
 
-def propose_reassignment(workspace: Any, draw: ndarray) -> Any:
-    """Let the objective replace an annealing move by one that changes no beacon's position.
-
-    This step runs only in compiled code. `draw` holds the move's four uniform random numbers.
-
-    Returns:
-        The index of the beacon to pass to `move_cost`; or RELOCATE for an ordinary move; or
-        SKIP_MOVE if the reassignment that was drawn is impossible.
-    """
-
-
-@overload(propose_reassignment, jit_options=JIT_OPTIONS)
-def _choose_proposal(workspace, draw):  # type: ignore[no-untyped-def]  # Numba compares signatures.
-    if workspace.instance_class is CalibrationWorkspace:
-        return lambda workspace, draw: _propose_transfer(workspace, draw)
-    return lambda workspace, draw: RELOCATE
-
-
-@inlined
+@implements(steps.propose_reassignment, CalibrationWorkspace)
 def _propose_transfer(workspace: CalibrationWorkspace, draw: ndarray) -> int:
     """Sometimes pick a boxed-in beacon to return, and note which beacon would get its box-in."""
     boxed, workspace.tally.recipient = workspace.network.boxed, -1

@@ -28,7 +28,7 @@ class SampledLayout:
         self.array, self.terms, self.sample = array, terms, sample
         self._links = array.links(sample.points)
         self._values = {m: array.metric_at(sample.points, m, self._links) for m in terms.metrics}
-        self.score: Score = score_of(array, terms, self._measure)
+        self.score: Score = score_of(array, terms, self)
 
     def importance_sample(self, size: int, shift: float) -> Sample:
         """Choose about `size` of the points, most densely where a fix is poor or could be lost.
@@ -75,9 +75,15 @@ class SampledLayout:
     def _points_of(self, term: Term) -> tuple[Sample, np.ndarray]:
         """Return the points that lie in the term's region, and the term's metric at them."""
         inside = self.sample.region_indices == self.terms.regions.index(term.region)
-        return self.sample.only(inside), self._values[term.metric][inside]
+        values = np.max([self._values[case] for case in self.terms.cases[term]], axis=0)
+        return self.sample.only(inside), values[inside]
 
-    def _measure(self, term: Term) -> tuple[float, float]:
+    def share_over_limit(self, term: Term) -> float:
+        """Return the share of the term's region that has a fix, but breaks the term's limit."""
+        (_, weights, _), values = self._points_of(term)
+        return float(weights @ (np.isfinite(values) & (values > term.limit)) / weights.sum())
+
+    def measure(self, term: Term) -> tuple[float, float]:
         """Return the share of the term's region without a fix, and its mean or worst value."""
         (points, weights, _), values = self._points_of(term)
         gap, value = mean_of(values, weights / weights.sum())

@@ -42,7 +42,11 @@ def annealing_sample(scene: Scene, terms: Terms, size: int) -> Sample:
     weights = np.where(weights > 0, weights, 1 / np.count_nonzero(weights))
     weights = weights / weights[region_indices == 0].sum()
     sample = Sample(points, weights, region_indices).only(morton_order(points))
-    if scene.seabed is None or scene.region.outline is None or not terms.worst:
+    if (
+        scene.seabed is None
+        or scene.region.outline is None
+        or not (terms.worst or terms.geometric_keys)
+    ):
         return sample
     points, spacing = sample.points, np.sqrt(scene.region.outline.polygon.area / size)
     altitudes = np.nan_to_num(points[:, 2] - surface_at(scene.seabed, points)[:, 0]).clip(min=0)

@@ -12,9 +12,10 @@ from placement._model.block import NO_LINKS, as_compiled, in_blocks
 from placement._model.calibration.adjustment import Network, adjust, new_network, redundancy_numbers
 from placement._model.hearing import within_range
 from placement._model.limits.catalogue import LIMIT_KINDS
+from placement._model.limits.position_error import PositionErrorLimit
 from placement._model.parameters import MetricParams
 from placement._problem import landing
-from placement._problem.scene import Scene
+from placement._problem.scene import FULL_RANGE, WORST_MOMENT, Scene
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,9 @@ class BeaconArray:
     def params(self, metric: str) -> MetricParams:
         """Return the parameters that compiled code needs to compute `metric` for this array."""
         params = self.scene.params(metric, self.hardware)
-        if self.guaranteed_paths:
+        if self.guaranteed_paths and metric.endswith(FULL_RANGE):  # A beacon may also land nearer.
+            params["reach"] += landing.TESTED_DRIFT_SHARE * self.scene.beacons.drift
+        elif self.guaranteed_paths:
             params["reach"][: len(self.beacons)] = self.reach
             params["reach"][len(self.beacons) :] -= (
                 landing.TESTED_DRIFT_SHARE * self.scene.beacons.drift
@@ -98,6 +101,22 @@ class BeaconArray:
         # A free beacon has the index −1, which selects the extra entry after the fixed beacons.
         fixed_index = self.scene.find_fixed(self.beacons)
         return self.scene.drift_of(len(self.scene.fixed) + 1)[fixed_index]
+
+    @property
+    def position_doubt(self) -> ndarray:
+        """The drift (n,) in metres if this array counts only guaranteed paths, and otherwise 0."""
+        return self.drift if self.guaranteed_paths else np.zeros(len(self.beacons))
+
+    def limit_params(self) -> MetricParams:
+        """Return the parameters with which compiled code evaluates a geometric limit.
+
+        One landing that loses a range can break such a limit. So with `guaranteed_paths`, the range
+        is reduced by the whole drift, and not by the share that suffices for an error.
+        """
+        params = self.params("hpa")
+        if self.guaranteed_paths:
+            params["reach"] -= (1 - landing.TESTED_DRIFT_SHARE) * self.scene.beacons.drift
+        return params
 
     @cached_property
     def planned_and_landed(self) -> tuple["BeaconArray", ...]:
@@ -144,8 +163,15 @@ class BeaconArray:
         """
         if not self.scene.paths:
             return NO_LINKS
-        drift = self.drift if self.guaranteed_paths else np.zeros(len(self.beacons))
-        return in_blocks(landing.links(self.scene, self.beacons, drift, points, self.reach.max()))
+        drift = self.position_doubt
+        return in_blocks(landing.links(self.scene, self.beacons, drift, points, self.traced_range))
+
+    @cached_property
+    def traced_range(self) -> float:
+        """The length in metres up to which paths are traced, whatever a margin excludes."""
+        if self.scene.hides_long_ranges:
+            return float(self.hardware["max_range"].max() + self.position_doubt.max())
+        return float(self.reach.max())
 
     def hears(self, beacon: int, points: ndarray, links: ndarray) -> ndarray:
         """Return whether each of `points` (p, 3) hears the beacon whose index is `beacon`.
@@ -250,3 +276,50 @@ class BeaconArray:
         if metric in LIMIT_KINDS:
             return LIMIT_KINDS[metric].severities(self, points, links)
         return self.values(points, self.params(metric), links)
+
+    def has_fix(self, points: ndarray, links: ndarray) -> ndarray:
+        """Return whether the vehicle has a position at each of `points` (p, 3), given `links`."""
+        cheapest = "hdop" if self.accuracy.has("hdop") else "hpa"
+        return np.isfinite(self.values(points, self.params(cheapest), links))
+
+    def worst_case_at(
+        self,
+        points: ndarray,
+        metric: str,
+        links: ndarray | None = None,
+        usual: ndarray | None = None,
+    ) -> ndarray:
+        """Compute the largest value (p,) of a metric that the vehicle can have at `points` (p, 3).
+
+        Limits and worst cases use this value. It exceeds that of `metric_at` in two situations.
+        A dead-reckoned error is largest just before a ping. And a range that a margin excludes can
+        make a fix worse, because the tracker weights that range by its noise alone.
+
+        Args:
+            points: The vehicle's positions, in metres.
+            metric: The name of a metric, or the key of a limit.
+            links: The sound paths to the points, if they are already traced.
+            usual: The values from `metric_at`, if they are already computed.
+        """
+        links, kind = self.links(points) if links is None else links, LIMIT_KINDS.get(metric)
+        is_error = isinstance(kind, PositionErrorLimit)
+        if is_error and (moment := f"{metric}@{WORST_MOMENT}") in self.scene.worst_case_metrics(
+            metric
+        ):
+            return self.metric_at(points, moment, links)
+        values = self.metric_at(points, metric, links) if usual is None else usual
+        is_optimal = is_error and self.accuracy.gains_from_every_range
+        if kind is None or kind.improves_with_every_range or is_optimal:
+            return values
+        traced = {self.scene.margins.clearance: links}
+        for other in self._without_margins:
+            clearance = other.scene.margins.clearance
+            if clearance not in traced:
+                traced[clearance] = other.links(points)
+            with_more = other.metric_at(points, metric, traced[clearance])
+            values = np.where(np.isfinite(with_more), np.maximum(values, with_more), values)
+        return values
+
+    @cached_property
+    def _without_margins(self) -> tuple["BeaconArray", ...]:
+        return tuple(replace(self, scene=scene) for scene in self.scene.without_margins)

@@ -56,9 +56,11 @@ def with_box_in(
         return replace(array, box_in=_far_apart(array.beacons, boxed, wanted))
 
     terms = terms or objective_terms(scene)
-    if not set(terms.metrics) & set(ERROR_METRICS):  # No DOP depends on the box-ins.
+    if not {term.metric for term in terms.all} & set(
+        ERROR_METRICS
+    ):  # No DOP depends on the box-ins.
         metric = error_metric(scene.objective, scene.ranging)
-        terms = Terms([Term(scene.region, metric, scene.objective.reduce)])
+        terms = Terms(scene, [Term(scene.region, metric, scene.objective.reduce)])
     array = replace(array, box_in=boxed)
     evaluate_roughly, tried = _set_evaluator(array, terms, _FEW_POINTS), {}
     if math.comb(len(free), wanted) <= _MAX_EXHAUSTIVE_SETS:

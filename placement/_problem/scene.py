@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from placement._model.choice import pointwise_model
 from placement._model.hearing import within_range
 from placement._model.parameters import HARDWARE, NOMINAL_SPEED, MetricParams, metric_params
 from placement._problem.schema.problem import (
+    ERROR_METRICS,
     Beacons,
     Calibration,
     Limits,
@@ -45,6 +47,10 @@ _DEFAULT_PRIORS = (5.0, 0.1)
 # Two baselines determine a beacon's horizontal position, and a third can reveal a blunder.
 _MIN_BASELINES = 3
 NO_MARGINS = Margins(range=0, clearance=0, redundancy=0)
+
+# Two further cases of a metric, which a worst value must cover. In the first, beacons are heard to
+# their full range, despite a margin. The second is the model's `worst_case_params`.
+FULL_RANGE, WORST_MOMENT = "full_range", "worst_moment"
 
 
 @dataclass(frozen=True, eq=False)
@@ -231,17 +237,55 @@ class Scene:
         """Return the parameters that compiled code needs to compute a metric in this scene.
 
         Args:
-            metric: The metric's name. The default is the objective's metric.
+            metric: The metric's name, or a case from `worst_case_metrics`. The default is the
+                objective's metric.
             hardware: The HARDWARE records of the layout's first beacons. The default is the fixed
                 beacons' records. Any further beacons get the scenario's default hardware.
         """
         hardware = self.hardware(len(self.fixed)) if hardware is None else hardware
-        return metric_params(
-            metric or self.objective.metric,
+        name, _, case = (metric or self.objective.metric).partition("@")
+        range_share = 1.0 if case == FULL_RANGE else self.range_share
+        params = metric_params(
+            name,
             self.ranging,
             self.objective.lose,
             hardware,
-            self.range_share if self.range_limits_hearing else np.inf,
+            range_share if self.range_limits_hearing else np.inf,
+        )
+        return self.accuracy.worst_case_params(params) if case == WORST_MOMENT else params
+
+    def worst_case_metrics(self, metric: str) -> tuple[str, ...]:
+        """List the cases of a metric that a search must evaluate to find the metric's worst value.
+
+        A case is the metric's name, or that name followed by "@" and FULL_RANGE or WORST_MOMENT.
+        `params` accepts any of them.
+        """
+        if self.accuracy.worst_case_params(self.params(metric)) is not None:
+            return (f"{metric}@{WORST_MOMENT}",)
+        can_worsen = metric in ERROR_METRICS and not self.accuracy.gains_from_every_range
+        if can_worsen and self.hides_long_ranges:
+            return metric, f"{metric}@{FULL_RANGE}"
+        return (metric,)
+
+    @property
+    def hides_long_ranges(self) -> bool:
+        """Whether the range margin excludes ranges that the vehicle may in fact measure."""
+        return bool(self.margins.range) and self.range_limits_hearing
+
+    @cached_property
+    def without_margins(self) -> tuple["Scene", ...]:
+        """Copies of the scene in which the range margin, the clearance margin or both are unused.
+
+        A margin is a reserve, so the vehicle may hear the beacons that a margin excludes. Only the
+        margins that change what the vehicle hears give a copy.
+        """
+        margins = self.margins
+        ranges = (margins.range, 0.0) if self.hides_long_ranges else (margins.range,)
+        clearances = (margins.clearance, 0.0) if self.casts_shadows else (margins.clearance,)
+        others = list(dict.fromkeys(product(ranges, clearances)))[1:]
+        return tuple(
+            self.changed(margins=margins.replace(range=share, clearance=metres))
+            for share, metres in others
         )
 
     @cached_property

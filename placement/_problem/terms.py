@@ -9,12 +9,14 @@ from numpy import ndarray
 
 from placement._model.limits.catalogue import LIMIT_KINDS, geometric_kinds
 from placement._problem.array import BeaconArray
-from placement._problem.scene import Scene, Zone
+from placement._problem.scene import FULL_RANGE, Scene, Zone
 from placement._problem.schema.problem import Limits
 from placement._site.geometry.region import Region
 
 # A zone's number of sample points, and their total weight, are the region's divided by this number.
 _ZONE_THINNING = 8
+# A geometric limit can be exceeded by an infinite ratio, which would hide every other difference.
+_MAX_LIMIT_RATIO = 2
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,9 @@ class Terms:
         worst: Whether the objective is a worst case, and not a mean.
         enforces: Whether any term is enforced.
         regions: The terms' distinct regions. The whole region comes first.
-        model_metrics: The terms' distinct metrics that the accuracy model computes.
+        cases: For each term, the metrics whose largest value the term takes at each point. A worst
+            case can have more than one: see `Scene.worst_case_metrics`.
+        model_metrics: The distinct cases that the accuracy model computes.
         geometric_keys: The keys of the terms' geometric limits.
         metrics: `model_metrics` followed by `geometric_keys`.
         scales: A (metrics, regions) table of 1 / limit for each minimised term, and 0 elsewhere.
@@ -101,20 +105,29 @@ class Terms:
     # Exceeding an enforced limit by 1% adds a penalty of this many percent to the objective.
     excess_penalty = 5
 
-    def __init__(self, terms: Iterable[Term]) -> None:
+    def __init__(self, scene: Scene, terms: Iterable[Term]) -> None:
         self.all = tuple(terms)
         self.worst = self.all[0].reduce == "worst"
         self.enforces = any(term.enforced for term in self.all)
         self.regions = list(dict.fromkeys(term.region for term in self.all))
-        # The accuracy model computes the first metrics. The keys of geometric limits follow them.
-        keys = dict.fromkeys(term.metric for term in self.all)
+        keys = {term.metric for term in self.all}
         self.geometric_keys = [kind.key for kind in geometric_kinds() if kind.key in keys]
-        self.model_metrics = [key for key in keys if key not in self.geometric_keys]
+        self.cases: dict[Term, tuple[str, ...]] = {term: (term.metric,) for term in self.all}
+        for term in self.all:
+            if term.reduce == "worst" and term.metric not in self.geometric_keys:
+                self.cases[term] = scene.worst_case_metrics(term.metric)
+        cases = dict.fromkeys(case for each in self.cases.values() for case in each)
+        # Compiled code takes the last metric's range as the longest.
+        self.model_metrics = sorted(
+            (case for case in cases if case not in self.geometric_keys),
+            key=lambda case: case.endswith(FULL_RANGE),
+        )
         self.metrics = self.model_metrics + self.geometric_keys
         self.scales, self.per_limit = np.zeros((2, len(self.metrics), len(self.regions)))
         for term in self.all:
             table = self.per_limit if term.enforced else self.scales
-            table[self.metrics.index(term.metric), self.regions.index(term.region)] = 1 / term.limit
+            for case in self.cases[term]:
+                table[self.metrics.index(case), self.regions.index(term.region)] = 1 / term.limit
         self._samples: dict[int, Sample] = {}
 
     def sample(self, size: int) -> Sample:
@@ -160,6 +173,8 @@ class Terms:
             np.where(has_fix, (finite * table[:, sample.region_indices]).max(axis=-2), np.inf)
             for table in (self.scales, self.per_limit)
         )
+        if self.geometric_keys:
+            enforced = np.where(has_fix, enforced.clip(max=_MAX_LIMIT_RATIO), np.inf)
         return minimised, enforced
 
     def reduce(self, values: ndarray, enforced: ndarray, sample: Sample) -> tuple[ndarray, ndarray]:
@@ -178,6 +193,8 @@ class Terms:
         values, enforced = np.where(has_fix, values, 0), np.where(has_fix, enforced, 0)
         means = (values * weights).sum(axis=-1) / (has_fix * weights).sum(axis=-1).clip(min=1e-30)
         factors = 1 + self.excess_penalty * (enforced.max(axis=-1) - 1).clip(min=0)
+        if self.geometric_keys:  # Such a limit is often broken by the same amount everywhere.
+            factors += self.excess_penalty * (enforced > 1).mean(axis=-1)
         gaps = (~has_fix * sample.weights).sum(axis=-1)
         return gaps, factors * (values.max(axis=-1) if self.worst else means)
 
@@ -205,9 +222,10 @@ def is_enforced(scene: Scene, require: Limits) -> bool:
     """Return whether `optimize` must enforce the limits `require` of a zone or of the region.
 
     The limits' own `enforce` key decides if it is set, and otherwise the key under `[require]`. If
-    neither is set, limits are enforced only in a scenario that has zones.
+    neither is set, limits are enforced only in a scenario that has zones or a limit on integrity.
     """
-    choices = require.enforce, scene.require.enforce, bool(scene.zones)
+    limits_integrity = any(getattr(scene.require, each.key) for each in geometric_kinds())
+    choices = require.enforce, scene.require.enforce, bool(scene.zones) or limits_integrity
     return next(choice for choice in choices if choice is not None)
 
 
@@ -220,7 +238,7 @@ def objective_terms(scene: Scene) -> Terms:
                 terms += limits
             elif zone.name:  # A zone with no other limit must still have a fix.
                 terms.append(Term(zone.region, terms[0].metric, limit=np.inf, enforced=True))
-    return Terms(terms)
+    return Terms(scene, terms)
 
 
 def limit_terms(scene: Scene, enforced_only: bool = False) -> Terms | None:
@@ -246,4 +264,6 @@ def limit_terms(scene: Scene, enforced_only: bool = False) -> Terms | None:
         if all(term.region is not region for term in errors)
     ]
     terms = errors + [Term(region, errors[0].metric, limit=np.inf) for region in unlimited]
-    return Terms([*sorted(terms, key=lambda term: term.region is not scene.region), *enforced])
+    return Terms(
+        scene, [*sorted(terms, key=lambda term: term.region is not scene.region), *enforced]
+    )

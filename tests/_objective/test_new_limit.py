@@ -23,7 +23,7 @@ class NearestBeacon(GeometricLimit):
 
     key = "nearest"
 
-    def new_workspace(self, count):
+    def new_workspace(self, array):
         return NoWorkspace()
 
 

@@ -54,6 +54,7 @@ class AlongTrack(AccuracyModel):
 
     relative_cost = 30
     is_pointwise = False
+    gains_from_every_range = True  # The Kalman filter weights every range optimally.
     reference_patterns = ("row",)
 
     def has(self, metric: str) -> bool:

@@ -16,9 +16,12 @@ class LimitKind(ABC):
 
     Attributes:
         key: The limit's key under `[require]` and in zones.
+        improves_with_every_range: Whether hearing one more beacon can never make the quantity
+            worse, under any accuracy model.
     """
 
     key: str
+    improves_with_every_range = False
 
     @abstractmethod
     def severities(self, array: ArrayInScene, points: ndarray, links: ndarray) -> ndarray:

@@ -45,25 +45,24 @@ class GeometricLimit(LimitKind):
     search_margin = 0.003
 
     @abstractmethod
-    def new_workspace(self, count: int) -> Any:
-        """Allocate the named tuple that `block_severity` gets for a layout of `count` beacons."""
+    def new_workspace(self, array: ArrayInScene) -> Any:
+        """Allocate the named tuple that `block_severity` gets for layouts like `array`."""
 
     def severities(self, array: ArrayInScene, points: ndarray, links: ndarray) -> ndarray:
         """Compute the severity (p,) at `points` (p, 3), with inf where there is no fix."""
         layout, columns, params = (
             as_compiled(array.beacons),
             as_columns(points),
-            array.params("hpa"),
+            array.limit_params(),
         )
         found, count = np.empty((1, columns.shape[1])), len(layout)
 
         def sweep(span: tuple[int, int]) -> None:
-            scratch = self.new_workspace(count), new_scratch(count)
+            scratch = self.new_workspace(array), new_scratch(count)
             _sweep(*scratch, layout, columns, links, params, array.network, *span, found)
 
         in_parallel(sweep, spans(found.size // LANES, _NANOSECONDS * found.size * count))
-        has_fix = np.isfinite(array.values(points, params, links))
-        return np.where(has_fix, found[0, : len(points)], np.inf)
+        return np.where(array.has_fix(points, links), found[0, : len(points)], np.inf)
 
 
 @compiled

@@ -27,6 +27,7 @@ class RangeNoise(PointwiseFix):
 
     relative_cost = 1
     counts_noise_alone = True
+    gains_from_every_range = True
 
     def values(
         self, array: ArrayInScene, points: ndarray, params: MetricParams, links: ndarray

@@ -26,7 +26,7 @@ from placement._model.costs import (
     site_in_reach,
     update_largest_terms,
 )
-from placement._model.lanes import LANES, broadcast, total
+from placement._model.lanes import LANES, broadcast, total, where
 from placement._model.range_noise import steps as range_noise
 from placement._model.steps import Sweep, implements
 from placement._model.whole_error.kernel import sweep_gradients, sweep_values
@@ -52,9 +52,11 @@ class WholeAnnealingWorkspace(NamedTuple):
 
     Attributes:
         network: The calibration network. Under a calibration, the caller keeps it adjusted.
-        params: One record (1,) of the HPA's parameters, which sets the weights in `sights`.
+        params: The HPA's parameters, which set the weights in `sights`. There is one record for
+            each range limit that the metrics use: one, or two if a margin shortens the range.
+        range_of_metric: For each metric, the index of its record in `params`.
         sights: Each beacon's direction, range and weight at each block of eight points. The first
-            two axes are (blocks, n).
+            three axes are (records, blocks, n).
         block_costs: Each block's cost (2, blocks). Row 0 is for the current layout, and row 1 is
             for the move being evaluated.
         touched: The indices of the blocks whose sights the move changes.
@@ -62,6 +64,7 @@ class WholeAnnealingWorkspace(NamedTuple):
 
     network: Network
     params: ndarray
+    range_of_metric: ndarray
     sights: ndarray
     block_costs: ndarray
     touched: ndarray
@@ -76,10 +79,14 @@ def new_annealing_workspace(
     workspace gets a new network for `array`.
     """
     blocks, count = costs.points.shape[1] // LANES, len(array.beacons)
-    sights = new_scratch(blocks * count).reshape(blocks, count, -1)
+    reaches = costs.param_rows["reach"]
+    is_longer = (reaches != reaches[0]).any(axis=1)
+    params = np.array([array.params("hpa")] * (2 if is_longer.any() else 1))
+    params["reach"][-1] = reaches[-1]
+    sights = new_scratch(len(params) * blocks * count).reshape(len(params), blocks, count, -1)
     scratch = sights, np.zeros((2, blocks)), np.zeros(blocks, np.int64)
     return WholeAnnealingWorkspace(
-        network or array.new_network(), np.array([array.params("hpa")]), *scratch
+        network or array.new_network(), params, is_longer.astype(np.int64), *scratch
     )
 
 
@@ -140,9 +147,9 @@ def _block_cost(run: AnnealingRun, workspace: WholeAnnealingWorkspace, block: in
     """Return the total weighted cost of a block of eight points, from their stored sights."""
     value = limit_ratio = short = broadcast(0)
     for k in range(len(run.costs.param_rows)):
-        found, short, _ = whole_error(
-            workspace.sights[block], workspace.network, run.costs.param_rows[k]
-        )
+        sights = workspace.sights[workspace.range_of_metric[k], block]
+        found, missing, _ = whole_error(sights, workspace.network, run.costs.param_rows[k])
+        short = where(missing > short, missing, short)
         value, limit_ratio = update_largest_terms(run.costs, k, block, found, value, limit_ratio)
     return total(point_cost(run.costs, block, run.order, run.cap, value, limit_ratio, short))
 
@@ -152,15 +159,18 @@ def _store_sight_at(
     run: AnnealingRun, workspace: WholeAnnealingWorkspace, beacon: int, site: int, block: int
 ) -> None:
     """Store the direction, range and weight of `beacon` at `site`, for one block of points."""
-    sight = compute_sight(run.sites, site, run.costs.points, block, run.links, workspace.params[0])
-    store_sight(workspace.sights[block], beacon, sight)
+    for k in range(len(workspace.params)):
+        sight = compute_sight(
+            run.sites, site, run.costs.points, block, run.links, workspace.params[k]
+        )
+        store_sight(workspace.sights[k, block], beacon, sight)
 
 
 @implements(steps.layout_cost, WholeAnnealingWorkspace)
 def _layout_cost(workspace: WholeAnnealingWorkspace, run: AnnealingRun) -> float:
     """Return the cost of the layout `run.chosen`, and store every block's sights and cost."""
     cost = 0.0
-    for block in range(len(workspace.sights)):
+    for block in range(workspace.sights.shape[1]):
         for i in range(len(run.chosen)):
             _store_sight_at(run, workspace, i, run.chosen[i], block)
         workspace.block_costs[0, block] = _block_cost(run, workspace, block)

@@ -99,6 +99,14 @@ def check_dead_reckoning(problem: Any) -> None:
             f'objective.metric = "{problem.objective.metric}" describes the geometry of a single '
             'fix, which does not apply under [dead_reckoning]. Use "hpa", "gpa" or "thu".'
         )
+    for limits in (problem.require, *problem.zones):
+        for key in ("azimuth_gap", "blunder"):
+            if (limit := getattr(limits, key)) is not None:
+                raise ValueError(
+                    f"{key} = {limit:g} is a limit on a single fix from several ranges, but under "
+                    "[dead_reckoning] the vehicle takes each range into its filter, and makes no "
+                    "such fix. Remove the key. The limit heard still applies."
+                )
     is_area = not isinstance(region, Corridor | Points)
     if is_area and table.line_spacing is None:
         raise ValueError(

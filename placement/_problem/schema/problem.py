@@ -48,6 +48,7 @@ from placement._problem.schema.table import (
 
 Metric = Literal["gdop", "pdop", "hdop", "vdop", "tdop", "gpa", "hpa", "vpa", "thu", "tvu"]
 METRICS: tuple[str, ...] = get_args(Metric)
+INTEGRITY_KEYS = ("heard", "azimuth_gap", "blunder")
 ERROR_METRICS = ("gpa", "hpa", "vpa", "thu", "tvu")
 FORMAT = 1
 LOCAL = "local"
@@ -398,6 +399,9 @@ class Limits(Table):
     vpa: Positive | None = None
     thu: Positive | None = None
     tvu: Positive | None = None
+    heard: Annotated[Whole, Field(ge=1, le=MAX_BEACONS)] | None = None
+    azimuth_gap: Annotated[Positive, Field(le=360)] | None = None
+    blunder: Positive | None = None
     coverage: Annotated[Positive, AfterValidator(_check_fraction)] = 0.998
     enforce: bool | None = None
 
@@ -414,9 +418,15 @@ class Require(Limits):
         vpa: The largest vertical error, in metres, at one standard deviation. Default: None.
         thu: The largest total horizontal uncertainty, in metres, at 95%. Default: None.
         tvu: The largest total vertical uncertainty, in metres, at 95%. Default: None.
+        heard: The fewest beacons that any point with a fix may hear. Default: None.
+        azimuth_gap: The widest horizontal angle between neighbouring beacons heard, in degrees, as
+            seen from any point with a fix. At most 180 means inside the array. Default: None.
+        blunder: The largest horizontal shift, in metres, that one bad range may cause before the
+            tracker detects it. Default: None.
         coverage: The least fraction of the region that must have a fix. Default: 0.998.
         enforce: Whether `optimize` treats the limits as constraints, instead of only checking
-            them afterwards. Default: None, which means True if the problem has zones.
+            them afterwards. Default: None, which means True if the problem has zones,
+            or sets `heard`, `azimuth_gap` or `blunder`.
 
     Raises:
         InputError: If a key is unknown or a value is invalid.
@@ -589,8 +599,9 @@ class Problem(Table):
         limited_metrics = [
             metric for each in (self.require, *self.zones) for metric in error_limits(each)
         ]
+        limits_integrity = any(integrity_limits(each) for each in (self.require, *self.zones))
         if self.beacons.count is None and not (
-            limited_metrics or may_have_gaps or self.site.obstacles
+            limited_metrics or limits_integrity or may_have_gaps or self.site.obstacles
         ):
             raise ValueError(
                 "beacons.count is missing. Add it, or set a limit under [require] and use `size` "
@@ -608,6 +619,12 @@ class Problem(Table):
         check_seabed_keys(self)
         check_seabed_clearance(self)
         return self
+
+
+def integrity_limits(require: Limits) -> dict[str, float]:
+    """Return the limits that `require` sets on `heard`, `azimuth_gap` and `blunder`, by key."""
+    limits = {key: getattr(require, key) for key in INTEGRITY_KEYS}
+    return {key: limit for key, limit in limits.items() if limit is not None}
 
 
 def error_limits(require: Limits) -> dict[str, float]:

@@ -14,9 +14,8 @@ from numpy import ndarray
 from placement._compiled import compiled, inlined
 from placement._constraints.spacing import separation_excess
 from placement._model.costs import AnnealingRun
-from placement._model.steps import layout_cost, move_cost
+from placement._model.steps import RELOCATE, SKIP_MOVE, layout_cost, move_cost, propose_reassignment
 from placement._objective.energy import Energy, TracedSites
-from placement._objective.network_moves import RELOCATE, SKIP_MOVE, propose_reassignment
 from placement._problem.array import BeaconArray
 from placement._search.space import Space
 

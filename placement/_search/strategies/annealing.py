@@ -122,6 +122,10 @@ class AnnealingStrategy(Strategy):
     # BFGS cannot see a geometric limit, so in a round each point that violates one has this weight.
     # Such a point then costs about a tenth of the whole energy, which no small move could gain.
     limit_penalty: float = 1
+    # The last refinement then repairs what the dense check still finds, in rounds with these radii.
+    # Each round adds about `repair_points` points for each limit.
+    repair_radii: tuple[float, ...] = (0.005, 0.01, 0.02, 0.02, 0.04, 0.04, 0.08, 0.02)
+    repair_points: int = 48
     # The BFGS run of each round. Its order multiplies the order of the round.
     softened_stage: Stage = Stage(penalty_weight=300, tolerance=1e-6, max_steps=60, order=4)
     fade: float = 0.5  # In that run, signals fade out over this share of the round's radius.
@@ -179,6 +183,8 @@ class AnnealingStrategy(Strategy):
         first = self._evaluated(layout, large)
         rounds = [first, *self._rounds(first, level)]
         best = min(range(len(rounds)), key=lambda k: self.rank(rounds[k].score))
+        if self.terms.geometric_keys and level == len(self.shortlists):
+            rounds[best] = self._repaired(rounds[best], self._round_size(level))
         values = np.array([self._penalized(each.score) for each in rounds[: best + 1]])
         path = np.array([each.array.beacons for each in rounds[: best + 1]])
         return LocalResult(path[-1], float(values[-1]), not self.halt[0], 0, [values], [path])
@@ -258,17 +264,7 @@ class AnnealingStrategy(Strategy):
         def improve(
             current: SampledLayout, maxima: list[Sample], settings: Round
         ) -> tuple[SampledLayout, float]:
-            shift = rng_of(current.array.beacons).random()
-            sample = Sample.joined(current.importance_sample(size, shift), *maxima)
-            is_faulty = self.objective.has_faults(current.array)
-            energy = self.objective.energy(
-                current.array,
-                sample,
-                order=settings.order if self.terms.worst else 1,
-                gap_penalty=self._round_gap_penalty(current.score, size),
-                fault_penalty=self.urgent_fault_penalty if is_faulty else self.fault_penalty,
-                limit_penalty=self.limit_penalty,
-            )
+            energy = self._round_energy(current, maxima, settings, size)
             softened = self._minimise_softened(energy, settings.radius * self.space.scale)
             layout = self._anneal_nearby(energy, softened, settings)
             return self._evaluated(layout, current.sample), -np.inf
@@ -278,6 +274,44 @@ class AnnealingStrategy(Strategy):
             return current.local_maxima(1 / size), np.inf
 
         return exchanges(start, self.refinements[level].rounds, critical, improve, 0, self.halt)
+
+    def _repaired(self, start: SampledLayout, size: int) -> SampledLayout:
+        """Move beacons a little, until no point of the dense check breaks a geometric limit.
+
+        Such a limit must hold everywhere, so even an area between the search's points matters. Each
+        round adds the points that break a limit to a sample of about `size` points, and anneals.
+        """
+        current, added = start, []
+        for radius in self.repair_radii:
+            broken = self.objective.limit_violations(current.array.beacons, self.repair_points)
+            if self.halt[0] or not len(broken.points):
+                break
+            added.append(broken)
+            settings = Round(
+                radius=radius,
+                order=self.refinements[-1].rounds[-1].order,
+                site_factor=3,
+                move_factor=5,
+            )
+            energy = self._round_energy(current, added, settings, size)
+            layout = self._anneal_nearby(energy, current.array.beacons, settings)
+            current = self._evaluated(layout, current.sample)
+        return current
+
+    def _round_energy(
+        self, current: SampledLayout, added: list[Sample], settings: Round, size: int
+    ) -> Energy:
+        """Build the cost for one round, on about `size` points of `current` and those `added`."""
+        shift = rng_of(current.array.beacons).random()
+        is_faulty = self.objective.has_faults(current.array)
+        return self.objective.energy(
+            current.array,
+            Sample.joined(current.importance_sample(size, shift), *added),
+            order=settings.order if self.terms.worst else 1,
+            gap_penalty=self._round_gap_penalty(current.score, size),
+            fault_penalty=self.urgent_fault_penalty if is_faulty else self.fault_penalty,
+            limit_penalty=self.limit_penalty,
+        )
 
     def _round_gap_penalty(self, score: Score, size: int) -> float:
         """Return the gap penalty for a round on `size` points, given the layout's `score`."""

@@ -152,7 +152,7 @@ def test_infeasible_constraints_are_named_with_the_nearest_value(changes, messag
 def test_two_separate_conflicts_between_constraints_are_both_named():
     area = pl.Disc(center=(0, 0), radius=100)
     problem = disc_job(area=area, min_separation=500).replace(ranging={"max_range": 500})
-    with pytest.raises(pl.InfeasibleError, match=r"No one change.*max_range.*min_separation"):
+    with pytest.raises(pl.InfeasibleError, match=r"No single change.*max_range.*min_separation"):
         optimize(problem)
 
 

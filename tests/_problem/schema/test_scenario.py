@@ -103,7 +103,7 @@ def test_a_count_below_min_heard_is_refused_by_optimize_not_by_load(tmp_path):
     """`size` ignores the count, so loading must not refuse a count that is too small."""
     (tmp_path / "site.toml").write_text(VALID + "min_heard = 5\n")
     problem = pl.load(tmp_path / "site.toml")
-    with pytest.raises(pl.InputError, match="needs 5 ranges, but the count is 4"):
+    with pytest.raises(pl.InputError, match="needs 5 ranges, but the number of beacons is 4"):
         pl.optimize(problem)
 
 

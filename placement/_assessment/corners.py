@@ -20,6 +20,9 @@ _DEPTH_LEVELS = 5  # The number of depths at which corners are found, if the reg
 def range_corners(region: Region, beacons: ndarray, reach: ndarray) -> ndarray:
     """Find the points of `region` where a range circle meets another circle or the region's edge.
 
+    A range circle bounds the area, at one depth, in which a beacon is heard. The worst error often
+    lies at one of these points.
+
     Args:
         region: The region to search. Only a `Prism`, which lies between two constant depths, gives
             any points.

@@ -21,9 +21,10 @@ _COVERAGE_TOLERANCE = 1e-12  # Coverage is a sum of weights, so it carries round
 
 
 class DenseCheck:
-    """Evaluates one layout on the dense sample of any region, and caches the results.
+    """An evaluator of one layout on a dense sample of points, which caches its results.
 
-    The sound paths to a region are traced once, however many terms are measured in that region.
+    It measures *terms*: a term is the mean or the worst of one metric over one region. The sound
+    paths to a region are traced once, however many terms are measured in that region.
 
     Args:
         array: The layout to evaluate.
@@ -48,13 +49,13 @@ class DenseCheck:
         self._draws: dict[Term, ndarray] = {}
 
     def links(self, region: Region) -> ndarray:
-        """Trace the sound paths from every beacon to `region.dense_with_boundary`."""
+        """Trace the sound paths from every beacon to the dense sample of `region` and its edge."""
         if region not in self._links:
             self._links[region] = self.array.links(region.dense_with_boundary)
         return self._links[region]
 
     def values(self, region: Region, metric: str) -> ndarray:
-        """Compute `metric` (p,) at `region.dense_with_boundary`, with inf where there is no fix.
+        """Compute `metric` (p,) on the dense sample of `region` and its edge, with inf for no fix.
 
         Every beacon is at its planned position, so drift is ignored.
         """
@@ -75,11 +76,13 @@ class DenseCheck:
         return self._worst[region, metric]
 
     def draws(self, term: Term) -> ndarray:
-        """Evaluate `term` for each random draw of the beacons' drift.
+        """Evaluate the layout for each random draw of where its beacons drift to.
+
+        `term` names the metric, the region, and whether to take the mean or the worst value.
 
         Returns:
             A (2, draws) array. Row 0 is the share of the region without a fix, and row 1 is the
-            term's mean or worst value over the rest of the region.
+            metric's mean or worst value over the rest of the region.
         """
         if (term := _cache_key(term)) not in self._draws:
             others = (each for each in self._expected if each.region is term.region)
@@ -88,11 +91,14 @@ class DenseCheck:
         return self._draws[term]
 
     def measure(self, term: Term) -> TermResult:
-        """Return the share of the term's region without a fix, and the term's value over the rest.
+        """Return a region's share without a fix, and a metric's mean or worst value over the rest.
 
-        Under drift, the value is the mean over the draws. A limit must also be met with the beacons
-        at their planned positions. So for a limit, and for the share without a fix, the result is
-        the worse of the mean over the draws and the result at the planned positions.
+        `term` names the region, the metric, and which of the two statistics to take.
+
+        If beacons drift, the value is the mean over random draws of their positions. A limit must
+        also be met with the beacons at their planned positions. So for a limit, and for the share
+        without a fix, the result is the worse of the mean over the draws and the result at the
+        planned positions.
         """
         if known := self._known.get(_cache_key(term)):
             return known
@@ -121,8 +127,8 @@ def checks_of(zone: Zone, worst: dict[str, float], no_fix_share: float) -> list[
 
     Args:
         zone: The zone that sets the limits.
-        worst: The worst severity in the zone, by the limit's key. For a limit on an error, the
-            severity is the error in metres.
+        worst: The worst value in the zone, by the limit's key. For a limit on an error, it is the
+            error in metres. Any other value is in a form in which larger is worse.
         no_fix_share: The share of the zone without a fix, from 0 to 1.
     """
     checks = []
@@ -141,16 +147,19 @@ def failed(zone: Zone, checks: Iterable[Check]) -> list[str]:
 
 
 def _terms_of(scene: Scene, zone: Zone) -> list[Term]:
-    """Return the terms that must be measured to check a zone.
+    """List the statistics, such as a worst error, that must be measured to check a zone's limits.
 
-    A zone that limits only its coverage gets the objective's term, because measuring any term gives
-    the coverage.
+    A zone that limits only its coverage gets the objective's statistic, because measuring any
+    statistic also gives the coverage.
     """
     return limits_of(zone) or [replace(objective_term(scene), region=zone.region)]
 
 
 def _assessed_terms(scene: Scene) -> list[Term]:
-    """Return the objective's term, and the terms needed to check the region and every zone."""
+    """List the statistics that an assessment measures: the objective, and those for each limit.
+
+    The limits are those of the whole region and of every zone.
+    """
     return [
         objective_term(scene),
         *(t for zone in region_and_zones(scene) for t in _terms_of(scene, zone)),

@@ -29,7 +29,9 @@ _SORT_DIRECTION = np.array([0.8137, 0.5813, 0.1])
 
 
 def draw_offsets(radii: ndarray, draws: int, seed: int) -> ndarray:
-    """Draw horizontal offsets, uniform in each beacon's circle and independent between beacons.
+    """Draw random horizontal offsets of the beacons from their planned positions.
+
+    Each offset is uniform in a circle, and independent between beacons.
 
     Two variance reductions let a few draws suffice. The distances from the centre are stratified,
     and the second half of the draws are the negatives of the first half (antithetic sampling).
@@ -51,7 +53,9 @@ def draw_offsets(radii: ndarray, draws: int, seed: int) -> ndarray:
 
 
 def over_draws(array: BeaconArray, terms: Sequence[Term]) -> ndarray:
-    """Evaluate terms that share one region, for each random draw of the beacons' drift.
+    """Evaluate the layout `array` for each random draw of its beacons' drift.
+
+    Each of the `terms` is the mean or the worst of one metric. They must all share one region.
 
     Returns:
         A (terms, 2, draws) array. For each term, row 0 is the share of the region without a fix.

@@ -153,9 +153,10 @@ def unused_weights_warning(scene: Scene) -> str | None:
 
 
 def sagging_rays_warning(array: BeaconArray) -> str | None:
-    """Warn that refracted rays dip below every beacon and point, where no seabed is described.
+    """Warn if refracted sound rays dip below all beacons and vehicle positions, with no seabed.
 
-    With a cast but no seabed, nothing blocks a ray that would in reality hit the ground.
+    If the scenario has a sound-speed profile but describes no seabed, nothing blocks a ray that
+    would in reality hit the ground.
     """
     scene, beacons = array.scene, array.beacons
     if scene.profile is None or scene.seabed is not None:

@@ -24,7 +24,7 @@ def try_margins(check: DenseCheck, are_planned: bool) -> dict[str, dict[str, Any
     """Evaluate a layout with each safety margin applied, for the field `Assessment.margins`.
 
     Args:
-        check: The dense check of the layout.
+        check: The evaluator that holds the layout and its cached results.
         are_planned: Whether the scenario has a `[margins]` table. If so, each trial applies all of
             the scenario's margins together. If not, each trial applies one default margin alone.
 
@@ -47,9 +47,10 @@ def try_margins(check: DenseCheck, are_planned: bool) -> dict[str, dict[str, Any
 
 
 def margins_to_blame(check: DenseCheck) -> list[str]:
-    """List each margin whose removal alone would let a failing layout meet all of its limits.
+    """List each safety margin whose removal alone would let a failing layout meet its limits.
 
-    Only "range" and "clearance" can be listed, because the redundancy margin changes no error.
+    `check` holds the layout. Only "range" and "clearance" can be listed, because the redundancy
+    margin changes no error.
     """
     array, margins = check.array, check.array.scene.margins
     return [
@@ -61,8 +62,8 @@ def margins_to_blame(check: DenseCheck) -> list[str]:
     ]
 
 
-def low_redundancy_baselines(array: BeaconArray, margins: Margins) -> ndarray:
-    """Return an (n, n) mask of the calibration's baselines that lack any of `margins`.
+def baselines_without_margin(array: BeaconArray, margins: Margins) -> ndarray:
+    """Return an (n, n) mask of the calibration's baselines that fail any of the safety `margins`.
 
     Such a baseline is out of range with the range margin, is blocked with the clearance margin, or
     has too low a redundancy number. The mask is all false if there is no calibration.
@@ -120,10 +121,14 @@ def applies(array: BeaconArray, margin: str) -> bool:
 
 
 def _trial(check: DenseCheck, margins: Margins, before: float) -> dict[str, Any]:
-    """Evaluate the layout of `check` with `margins` in place of its scene's margins.
+    """Test whether the layout that `check` evaluates still works under other safety `margins`.
 
-    The trial holds if the layout meets every limit and constraint, and its objective is at most
-    `_MAX_GROWTH` times `before`, which is the objective under the scene's own margins.
+    It works if it meets every limit and constraint, and its objective is at most `_MAX_GROWTH`
+    times `before`. `before` is the objective under the scene's own margins.
+
+    Returns:
+        A dictionary of that verdict ("holds"), the objective ("value"), the "no_fix_share", and the
+        names of the limits and constraints "missed".
     """
     array, check = _with_margins(check, margins)
     gap, value = check.measure(objective_term(array.scene))
@@ -134,9 +139,11 @@ def _trial(check: DenseCheck, margins: Margins, before: float) -> dict[str, Any]
 
 
 def _with_margins(check: DenseCheck, margins: Margins) -> tuple[BeaconArray, DenseCheck]:
-    """Return the layout of `check` with other `margins`, and the dense check of that layout.
+    """Apply other safety `margins` to the layout that `check` evaluates.
 
-    `check` itself is reused if the change of margins cannot alter which paths are heard.
+    Returns:
+        The changed layout, and an evaluator for it. `check` itself is reused if the change of
+        margins cannot alter which paths are heard.
     """
     array, scene = check.array, check.array.scene
     if margins == scene.margins:

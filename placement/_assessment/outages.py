@@ -26,11 +26,11 @@ _NEAR_LIMIT = 0.8
 def outages(check: DenseCheck, names: tuple[str, ...]) -> tuple[Outage, ...]:
     """Evaluate a layout without each of its beacons in turn, and return one `Outage` for each.
 
-    The other beacons stay at their planned positions. No second beacon is lost, even if the
-    objective has `lose = 1`.
+    The other beacons stay at their planned positions. Only that one beacon is lost, even if the
+    objective already assumes that a beacon fails.
 
     Args:
-        check: The dense check of the complete layout.
+        check: The evaluator that holds the complete layout and its cached results.
         names: The name of each beacon.
     """
     scene = check.array.scene
@@ -70,7 +70,7 @@ class _Losses:
     the points that heard the lost beacon. Under dead reckoning, it needs them at every point.
 
     Args:
-        check: The dense check of the complete layout.
+        check: The evaluator that holds the complete layout and its cached results.
         zone: The zone. The whole region is a zone with no name.
         main_metric: The error metric that `Outage.worst` reports.
     """
@@ -122,7 +122,10 @@ class _Losses:
         return worst, gap
 
     def _worst(self, others: BeaconArray, metric: str, values: np.ndarray) -> float:
-        """Find the worst value of `metric` for the beacons `others`, given its sampled `values`."""
+        """Find the worst value of `metric` in the zone, after one beacon has failed.
+
+        `others` is the layout without that beacon, and `values` is its metric at the sample points.
+        """
         if not (has_fix := values < np.inf).any():
             return np.inf
         worst, intact = values[has_fix].max(), self.intact[metric]

@@ -29,7 +29,10 @@ _CELLS = (16, 16, 3)  # The size, in x, y and z, of the grid that keeps the star
 
 
 class Domain(Protocol):
-    """The set of positions in which to search, such as a region or the beacons' allowed sites."""
+    """The set of positions in which to search for a function's maxima.
+
+    Examples are the vehicle's operating region, and the positions where beacons may go.
+    """
 
     @property
     def radius(self) -> float:
@@ -131,12 +134,13 @@ def _finite_or_lowest(values: ndarray) -> ndarray:
 def _best_near(
     field: Field, domain: Domain, positions: ndarray, offsets: ndarray
 ) -> tuple[ndarray, ndarray]:
-    """Try the `offsets` from each position, and return each position's highest trial.
+    """Try the `offsets` from each position, and keep the one that maximises the function `field`.
 
-    `positions` is (k, 3), and `offsets` is (m, 3) or (k, m, 3). Trials are clamped to the domain.
+    `positions` is (k, 3), and `offsets` is (m, 3) or (k, m, 3). A trial outside `domain` is first
+    moved into it.
 
     Returns:
-        The best trial points (k, 3), and the field (k,) at those points.
+        The best trial points (k, 3), and the function's values (k,) at those points.
     """
     tried = domain.clamp((positions[:, None] + offsets).reshape(-1, 3))
     found = _finite_or_lowest(field(tried))
@@ -146,10 +150,11 @@ def _best_near(
 
 
 def _starting_indices(points: ndarray, values: ndarray) -> ndarray:
-    """Return the indices of the sample points from which to start searching, highest first.
+    """Choose the sample `points` from which to search for maxima, and return their indices.
 
-    The highest points are binned on a coarse grid, and only the best point of each cell is kept.
-    Otherwise all the searches would climb the same peak.
+    The points with the highest `values` are binned on a coarse grid, and only the best point of
+    each cell is kept. Otherwise all the searches would climb the same peak. The highest comes
+    first.
     """
     top = min(len(values) // 4, _MAX_CANDIDATES)
     high = np.argpartition(-values, top)[: top + _MAX_STARTS]

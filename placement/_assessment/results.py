@@ -212,7 +212,7 @@ class Assessment(_LoadsOldPickles):
 
 
 def scene_of_result(result: Assessment) -> Scene:
-    """Return the scene in which `result` was assessed, or build one if `result` stores none."""
+    """Return the prepared job (`Scene`) that `result` was assessed in, rebuilding it if needed."""
     return result._scene or scene_of(result.problem)
 
 
@@ -244,7 +244,7 @@ class Start:
     """The record of one run of the multistart search, from one starting layout.
 
     The values come from the search's own sample of points, so they can differ a little from those
-    of the dense check. They have the unit of the objective.
+    of the final assessment, which uses more points. They have the unit of the objective.
 
     Attributes:
         kind: The origin of the starting layout: "initial" (given by the user), "ring", "pattern",

@@ -14,6 +14,9 @@ from placement._problem.terms import Term, Terms
 class Score(NamedTuple):
     """A layout's result on an objective, and how far the layout is from meeting its limits.
 
+    A *term* is the mean or the worst of one metric over one region. The objective and each limit
+    have a term.
+
     Attributes:
         gap: The largest share without a fix in any term's region, from 0 to 1.
         value: The objective, over the points that have a fix.
@@ -34,12 +37,13 @@ class Score(NamedTuple):
 def score_of(
     array: BeaconArray, terms: Terms, measure: Callable[[Term], TermResult] | None = None
 ) -> Score:
-    """Measure every term of an objective for one layout, and combine the results in a `Score`.
+    """Evaluate a layout's objective, coverage and limits, and combine the results in a `Score`.
 
     Args:
         array: The layout.
-        terms: The objective's terms.
-        measure: The function that evaluates one term. The default is the dense check.
+        terms: The quantities to minimise or to limit. Each is the mean or the worst of one metric
+            over one region.
+        measure: The function that evaluates one term. By default, a dense sample of points is used.
     """
     measure = measure or DenseCheck(array, terms.all).measure
     gap, objective, enforced_ratio = 0.0, 0.0, 1.0

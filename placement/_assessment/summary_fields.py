@@ -35,7 +35,7 @@ def summary_fields(
     Reference layouts, bounds, outages and margins are not included.
 
     Args:
-        check: The dense check of the layout.
+        check: The evaluator that holds the layout and its cached results.
         names: The name of each beacon.
         constraints: The constraints to check the layout against.
         by_ranges: Whether the vehicle finds its position from ranges. It is false for a custom loss
@@ -110,9 +110,10 @@ def zone_fields(zone: Zone, checks: list[Check]) -> dict[str, Any]:
 
 
 def _budget(array: BeaconArray, total_hpa: float) -> dict[str, float]:
-    """Return the mean HPA in metres that each source of error would give alone, by source.
+    """Break down the mean horizontal position error (HPA) by source of error.
 
-    `total_hpa` is the mean HPA from all sources together.
+    Each entry is the mean error in metres that one source would give alone. `total_hpa` is the mean
+    error from all sources together.
     """
     if array.accuracy.counts_noise_alone:
         return {"ranging": total_hpa, "beacons": 0.0, "sound_speed": 0.0, "depth": 0.0}
@@ -124,10 +125,10 @@ def _budget(array: BeaconArray, total_hpa: float) -> dict[str, float]:
 def _metrics(
     check: DenseCheck,
 ) -> tuple[dict[str, dict[str, float]], dict[str, tuple[float, float, float]]]:
-    """Compute the statistics of every metric over the region.
+    """Compute the minimum, mean and maximum of every metric, for the layout that `check` holds.
 
     Returns:
-        The values of `Assessment.metrics` and `Assessment.worst_points`.
+        Those statistics over the region, and the position of each maximum, both by metric name.
     """
     array, scene = check.array, check.array.scene
     ranging, region, points = scene.ranging, scene.region, scene.region.dense_with_boundary

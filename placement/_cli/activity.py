@@ -51,7 +51,7 @@ class _LiveLines:
             self._live.refresh()
 
     def hide(self, key: str) -> None:
-        """Remove the line that has this `key`, if there is one."""
+        """Remove from the terminal's live display the line that has this `key`, if any."""
         with self._lock:
             if self._live and self._lines.keys() == {key}:
                 self._live.stop()
@@ -82,16 +82,20 @@ class _Listener(event.Listener):
 
 @contextmanager
 def on_events(kind: str, on_start: _Callback, on_end: _Callback | None = None) -> Iterator[None]:
-    """Call `on_start` and `on_end` with the data of each numba event of this `kind` in the block.
+    """Call `on_start` and `on_end` as each numba event of this `kind` starts and ends.
 
-    A process that is forked during the block does not make the calls.
+    Each callback gets the event's data. The calls are made only during the `with` block, and not by
+    a process that is forked during it.
     """
     with event.install_listener(kind, _Listener(on_start, on_end)):
         yield
 
 
 class _CompilationProgress:
-    """The messages about compilation. Numba's compiler lock lets one thread report at a time."""
+    """A reporter that tells the user which functions numba is compiling.
+
+    Numba's compiler lock lets only one thread report at a time.
+    """
 
     def __init__(self) -> None:
         self._has_announced = False
@@ -100,7 +104,7 @@ class _CompilationProgress:
         self._spinner = Spinner("line")
 
     def announce(self, _: object) -> None:
-        """Print one line that says that compilation has begun, unless that line was printed."""
+        """Tell the user that numba has begun to compile. Only the first call prints anything."""
         if self._has_announced:
             return
         self._has_announced = True
@@ -111,13 +115,13 @@ class _CompilationProgress:
         write(f"Compiling the numerical routines for this machine. {outlook}\n", to_stderr=True)
 
     def start_kernel(self, name: str) -> None:
-        """Show that the kernel with this dotted `name` is being compiled."""
+        """Show the user that numba is compiling the function with this dotted `name`."""
         self.announce(name)
         self._unfinished.append(name)
         self._redraw()
 
     def end_kernel(self, _: str) -> None:
-        """Count the kernel that was started last as done."""
+        """Record in the progress display that numba has compiled the last function it started."""
         if self._unfinished:  # The kernel may have started before anything was listening.
             self._unfinished.pop()
             self._done += 1
@@ -135,10 +139,11 @@ class _CompilationProgress:
 
 @contextmanager
 def compilation_notice() -> Iterator[None]:
-    """Report on standard error any compilation that happens during the block.
+    """Tell the user, on standard error, if numba compiles anything during the `with` block.
 
-    One plain line announces the compilation. A terminal also gets a live line, which names the
-    current kernel and counts the finished ones. Loading a kernel from the cache prints nothing.
+    One plain line announces the compilation. A terminal also gets a line, updated in place, that
+    names the function being compiled and counts the finished ones. Loading compiled code from the
+    cache prints nothing.
     """
     report = _CompilationProgress()
     with (

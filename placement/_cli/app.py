@@ -253,7 +253,11 @@ def example(
 
 
 def _load(scenario: str) -> "pl.Problem":
-    """Load a scenario, and say so if a built-in is used although a local copy of it exists."""
+    """Load the problem from `scenario`, which is a file or the name of a built-in example.
+
+    If a built-in example is loaded while NAME.toml is in the current folder, tell the user that
+    this local copy is not being used.
+    """
     from placement._problem.load import example_files
 
     problem = pl.load(scenario)

@@ -21,7 +21,10 @@ _COLLECT_AFTER = 5_000_000
 
 @contextmanager
 def short_lived_process() -> Iterator[None]:
-    """Collect garbage rarely, and not at exit, when the system frees all memory anyway."""
+    """Speed up a short command by running the garbage collector rarely.
+
+    Collection at exit is skipped too, because the system then frees all memory anyway.
+    """
     gc.set_threshold(_COLLECT_AFTER)
     # To find plugins, pydantic would read the metadata of every installed package.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
@@ -32,9 +35,10 @@ def short_lived_process() -> Iterator[None]:
 
 
 def _may_fork() -> bool:
-    """Return whether forking is safe on this system, and a second core can run the new process.
+    """Return whether it is safe and useful to fork a helper process.
 
-    If matplotlib is already loaded, another program is calling the command, and no fork is made.
+    That needs Linux and a second core. The answer is also False if matplotlib is already loaded,
+    which means that the command is being called from inside another program.
     """
     from placement._compiled import CORES
 
@@ -50,10 +54,10 @@ def drafter() -> AbstractContextManager["PlotRenderer"]:
 
 @contextmanager
 def compiling_ahead(problem: "Problem") -> Iterator[None]:
-    """Let a second process share the compilation of the kernels that `problem` needs.
+    """Shorten numba's compilation for `problem` by sharing the work with a second process.
 
-    The second process sleeps until this process finds that a kernel is missing from the cache. It
-    is forked in advance, because forking is unsafe once the search's threads are running.
+    The second process sleeps until this process finds that a compiled function is missing from the
+    cache. It is forked in advance, because forking is unsafe once the search's threads are running.
     """
     from placement._cli.activity import on_events
     from placement._compiled import COMPILING_EVENT, can_cache

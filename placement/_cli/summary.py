@@ -30,7 +30,7 @@ def summary(
 
     Args:
         result: The assessed layout.
-        has_gaps: Whether the map shows a point without a fix.
+        has_gaps: Whether the result's map shows a point where the vehicle gets no position fix.
         files: The files that were written, with the report first.
         simulated: The results of `--simulate`, if any.
 
@@ -64,7 +64,10 @@ def summary(
 
 
 def remark_lines(result: Assessment, kinds: Sequence[str] = _KINDS) -> list[Text]:
-    """Return a coloured line for each of the result's remarks whose kind is in `kinds`."""
+    """Format a result's violations, warnings and notes as coloured lines for the terminal.
+
+    `kinds` says which to include, out of "Violation", "Warning" and "Note".
+    """
     found = ((kind, text) for kind, text in remarks(result) if kind in kinds)
     return [Text.assemble((f"{kind}: ", _STYLES[kind]), text) for kind, text in found]
 
@@ -95,7 +98,7 @@ def _truncated(lines: Sequence[RenderableType], max_lines: int) -> list[Renderab
 
 
 def _truncated_table(listing: tables.TextTable, max_lines: int) -> list[RenderableType]:
-    """Render a table in `max_lines` rows, of which the last says how many were left out."""
+    """Render a table in at most `max_lines` rows, ending with a count of any rows left out."""
     if len(listing.rows) <= max_lines:
         return _table(listing)
     shown = listing._replace(rows=listing.rows[: max_lines - 1])
@@ -103,7 +106,10 @@ def _truncated_table(listing: tables.TextTable, max_lines: int) -> list[Renderab
 
 
 def _footer(result: Assessment, has_gaps: bool, files: list[Path]) -> list[str]:
-    """Return the closing lines, which define the summary's terms and name the files written."""
+    """Return the last lines of the terminal summary: definitions of terms, and the `files` written.
+
+    `has_gaps` says whether the result's map shows a point without a position fix.
+    """
     folder, lines = files[0].parent, [definitions(result)]
     searched = ""
     if isinstance(result, Result):

@@ -39,7 +39,9 @@ _KEEP_UNUSED_SECONDS = 7 * 24 * 3600
 
 
 class KernelCache(NullCache):
-    """The files of one kernel. Numba loads and saves them while it holds its compiler lock.
+    """The disk cache for the machine code of one numba-compiled function, called a kernel.
+
+    Numba loads and saves the files while it holds its compiler lock.
 
     A cache only saves time, so a file that cannot be read or written causes no error. The kernel
     is compiled instead.
@@ -56,10 +58,11 @@ class KernelCache(NullCache):
 
     @contextmanager
     def attempt(self) -> Iterator[None]:
-        """Enclose one attempt by numba to load or compile the kernel.
+        """Provide a `with` block that cleans up after numba tries to load or compile the function.
 
-        A cache miss takes a file lock and starts an event. Numba does not tell a cache when
-        compilation fails, so the end of this block releases the lock and ends the event.
+        A cache miss takes a file lock and starts the event that reports compilation in progress.
+        Numba does not tell a cache when compilation fails, so the end of this block releases the
+        lock and ends the event.
         """
         with ExitStack() as cleanup:
             self._attempts.append(cleanup)
@@ -67,9 +70,9 @@ class KernelCache(NullCache):
             yield
 
     def load_overload(self, signature: Any, context: Any) -> CompileResult | None:
-        """Load the kernel for `signature`, or return None if this process must compile it.
+        """Load the cached machine code for `signature`, or return None if it must be compiled.
 
-        If another process is compiling the same kernel, wait and load that process's result.
+        If another process is compiling the same function, wait and load that process's result.
         """
         if self._needs_runtime:
             context.refresh()  # This is slow: it imports the whole compiler, and scipy.linalg.
@@ -105,7 +108,10 @@ def can_cache() -> bool:
 
 
 def _read(file_name: str, signature: Any, context: Any) -> CompileResult | None:
-    """Load a kernel from the first cache folder that has an undamaged file for `signature`."""
+    """Load a compiled function from the cache file `file_name`, or return None if that fails.
+
+    The first cache folder that has an undamaged file for `signature` is used.
+    """
     for folder in _folders():
         with suppress(Exception):
             content = (folder / file_name).read_bytes()
@@ -125,7 +131,7 @@ def _full_name(function: Callable[..., Any]) -> str:
 
 
 def _folders() -> list[Path]:
-    """Return the folders that may hold this stamp's kernels, in order of preference."""
+    """Return the cache folders for code compiled from this version of the source, best first."""
     roots = [Path(numba.config.CACHE_DIR or PACKAGE / "__pycache__")]
     with suppress(RuntimeError):  # The user has no home folder.
         roots.append(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"))
@@ -143,9 +149,10 @@ def _first_writable_folder() -> Path | None:
 
 
 def _folder_to_save_in() -> Path | None:
-    """Return the folder for new kernels, or None if they must not or cannot be saved.
+    """Return the cache folder for newly compiled code, or None if the code should not be saved.
 
-    If the source has changed since the import, a kernel may mix old code with new code.
+    The result is None if no folder is writable. It is also None if the package's source has changed
+    since the import, because the compiled code may then mix old source with new.
     """
     return _first_writable_folder() if current_stamp() == _STAMP else None
 
@@ -160,9 +167,10 @@ def _write_atomically(path: Path, content: bytes) -> None:
 
 
 def _remove_unused_stamps(parent: Path) -> None:
-    """Delete the stamp folders in `parent` that have not been used for a week.
+    """Delete the caches of compiled code in `parent` that have not been used for a week.
 
-    Another installation may share `parent`. At worst, that installation has to compile again.
+    Each cache is a folder that is named after a hash of the package's source. Another installation
+    may share `parent`. At worst, that installation has to compile again.
     """
     for folder in parent.iterdir():
         is_stamp = re.fullmatch(f"[0-9a-f]{{{STAMP_DIGITS}}}", folder.name)

@@ -39,12 +39,15 @@ def compiled(function: _Function) -> _Function:
 
 
 def compiled_parallel(function: _Function) -> _Function:
-    """Turn `function` into a cached kernel whose `numba.prange` loops run on numba's threads."""
+    """Compile `function` with numba so that its `prange` loops run in parallel, and cache it."""
     return _cached_kernel(function, {"nogil": True, "parallel": True})
 
 
 def inlined(function: _Function) -> _Function:
-    """Compile `function` into each kernel that calls it. Python code must not call the result."""
+    """Compile `function` with numba so that it is inlined into each compiled caller.
+
+    Python code must not call the result.
+    """
     return cast(_Function, numba.njit(**JIT_OPTIONS)(function))
 
 

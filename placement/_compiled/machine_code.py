@@ -11,7 +11,7 @@ _NUMBA_PREFIX = "_ZN"
 
 
 class MachineCode(NamedTuple):
-    """One kernel, compiled for one signature, in a form that another process can load."""
+    """One numba function, compiled for one signature, in a form that another process can load."""
 
     symbol: str  # The name by which other kernels call this kernel.
     pickled: bytes
@@ -23,9 +23,10 @@ _in_memory: dict[str, tuple[MachineCode, CompileResult]] = {}
 
 
 def serialize(result: CompileResult) -> MachineCode | None:
-    """Return the machine code of a newly compiled kernel, or None if no other process can run it.
+    """Convert a function that numba has just compiled into a form that can be saved to disk.
 
-    Every kernel that it calls must have passed through `serialize` or `load` already.
+    Return None if no other process could run the code. Every compiled function that `result` calls
+    must have passed through `serialize` or `load` already.
     """
     called = [
         function.name
@@ -42,7 +43,7 @@ def serialize(result: CompileResult) -> MachineCode | None:
 
 
 def load(code: MachineCode, context: Any) -> CompileResult:
-    """Load a kernel and its callees into numba's target `context`, and return the kernel."""
+    """Restore a saved compiled function, and those that it calls, into numba's target `context`."""
     for callee in code.callees:
         if callee.symbol not in _in_memory or _in_memory[callee.symbol][0] != callee:
             load(callee, context)

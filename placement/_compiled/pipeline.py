@@ -47,17 +47,24 @@ class _InlinedLibrary(JITCodeLibrary):
 
     @property
     def codegen(self) -> Any:
-        """A stand-in for the code generator, which numba asks to write into the machine code."""
+        """A dummy code generator that ignores numba's request to write into the machine code.
+
+        An inlined function has no machine code of its own to write into.
+        """
         return SimpleNamespace(set_env=lambda name, environment: None)
 
 
 class _KernelLibrary(JITCodeLibrary):
-    """The machine code of one kernel, which other kernels call and never copy."""
+    """The machine code of one numba function, which compiled callers link to and never copy."""
 
     optimizes_wrapper = True
 
     def add_ir_module(self, module: Any) -> None:
-        """Add LLVM IR to the kernel, and mark a wrapper that is not to be optimized."""
+        """Add the LLVM IR in `module` to this library of compiled code.
+
+        Unless `optimizes_wrapper` is set, the wrapper through which Python calls the code is marked
+        to skip optimization, which shortens compilation.
+        """
         for function in module.functions:
             if function.name.startswith(_WRAPPER_PREFIX) and not self.optimizes_wrapper:
                 function.attributes.add("optnone")
@@ -72,10 +79,11 @@ class _KernelLibrary(JITCodeLibrary):
         super()._optimize_final_module()
 
     def _get_module_for_linking(self) -> Any:
-        """Return the IR that numba copies into callers, which here has none of the kernel's code.
+        """Return a stub of LLVM IR, so that callers link to this function instead of copying it.
 
-        Numba also saves this IR, and on loading looks for the wrapper's name in it. So the IR
-        defines an empty function of that name. Nothing calls that function, so it is never linked.
+        Numba copies the returned IR into each caller. It also saves the IR, and on loading looks
+        there for the name of the wrapper through which Python calls the function. So the stub
+        defines an empty function of that name, which is never called and never linked.
         """
         self._ensure_finalized()
         lines = [str(self._codegen._create_empty_module(self.name))]
@@ -102,7 +110,11 @@ class _KernelCompiler(Compiler):
 
 
 def pipeline_class(*, is_inlined: bool) -> type[Compiler]:
-    """Return the value of numba's `pipeline_class` option for an inlined function or a kernel."""
+    """Return the numba compiler class that avoids compiling the same function several times.
+
+    Pass the result as numba's `pipeline_class` option. `is_inlined` says whether the function is to
+    be inlined into its callers, or is to get machine code of its own.
+    """
     if not all(hasattr(JITCodeLibrary, name) for name in _PRIVATE_METHODS):
         return Compiler
     return _InlinedCompiler if is_inlined else _KernelCompiler

@@ -106,7 +106,7 @@ class Limit(Constraint):
         return replace(self, value=far if self.is_ceiling else 0)
 
     def nearest(self, works: Works, far: float) -> "Limit | None":
-        """Find, by bisection, the least relaxed version of this limit that allows a layout.
+        """Find, by bisection, the least that this limit must be relaxed for a layout to be found.
 
         Args:
             works: A test of whether a layout is found under a replacement for this limit.

@@ -29,7 +29,9 @@ LOW_REDUNDANCY_WEIGHT = 0.3
 class MinBaselines(Constraint):
     """The constraint that every beacon has at least `min_baselines` baselines.
 
-    Finding a remedy takes whole searches, so `_search/infeasibility.py` does that job.
+    A baseline is a range between two beacons that the calibration measures. If the constraint
+    cannot be met, `_search/infeasibility.py` works out the advice, because that takes whole
+    searches.
     """
 
     key = "min_baselines"

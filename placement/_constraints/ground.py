@@ -114,9 +114,8 @@ def ground_penalty(
     """Return the penalty for beacon `i` being over seabed where no beacon is allowed.
 
     The penalty is the square of the approximate distance to allowed seabed, in metres, which is
-    read from the field `rules.bad_ground`.
-    The constraint is first tightened by `margin` metres. `weight` times the penalty's gradient is
-    added to `gradient`, which is (n, 3) like `layout`.
+    read from the grid `rules.bad_ground`. The constraint is first tightened by `margin` metres.
+    `weight` times the penalty's gradient is added to `gradient`, which is (n, 3) like `layout`.
     """
     field, x, y = rules.bad_ground, layout[i, 0], layout[i, 1]
     if not field.z.size:

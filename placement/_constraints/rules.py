@@ -72,9 +72,10 @@ class Rules(NamedTuple):
 
 
 def with_fence(rules: Rules, outline: Outline | None, side: int) -> Rules:
-    """Return `rules` with one more fence, which keeps beacons inside or outside `outline`.
+    """Return `rules` with one more boundary on the map that beacons must not cross.
 
-    `side` is 1 for inside and −1 for outside. An `outline` of None adds an empty placeholder.
+    `outline` is the shape. `side` is 1 to keep beacons inside it, and −1 to keep them outside. An
+    `outline` of None adds an empty placeholder.
     """
     fence, segments = np.zeros(1, FENCE), rules.segments
     if outline:
@@ -85,10 +86,10 @@ def with_fence(rules: Rules, outline: Outline | None, side: int) -> Rules:
 
 @inlined
 def fence_distance(rules: Rules, k: int, x: float, y: float) -> tuple[float, float, float]:
-    """Return the signed distance from (x, y) to the edge of fence `k`, and its gradient.
+    """Return the signed distance from (x, y) to the edge of the shape `rules.fences[k]`.
 
-    The distance is in metres, and is positive outside the fence. The gradient is returned as its x
-    and y components.
+    The shape is an area on the map, such as a keep-out zone. The distance is in metres, and is
+    positive outside the shape. It is followed by its derivatives with respect to x and y.
     """
     fence = rules.fences[k]
     return nearest_edge(rules.segments[fence.first : fence.last], fence.radius, fence.filled, x, y)
@@ -121,10 +122,10 @@ def add_penalty(
 def drifted_length(
     dx: float, dy: float, dz: float, extra: float
 ) -> tuple[float, float, float, float]:
-    """Return the length of an offset after adding `extra` metres to its horizontal part.
+    """Return the distance between two points (dx, dy, dz) apart, allowing for horizontal drift.
 
-    A positive `extra` gives the greatest distance that drift can cause, and a negative `extra`
-    gives the least. The horizontal part is never taken below 0.
+    `extra` metres are added to the horizontal distance, which is never taken below 0. A positive
+    `extra` gives the greatest distance that drift can cause, and a negative `extra` the least.
 
     Returns:
         The length, followed by its derivatives with respect to `dx`, `dy` and `dz`.

@@ -23,7 +23,7 @@ from placement._site.geometry.outline import Outline
 
 @dataclass(frozen=True)
 class Fence(Constraint):
-    """The constraint that every beacon stays inside, or stays outside, an outline on the map.
+    """The constraint that every beacon stays inside, or stays outside, a shape on the map.
 
     Attributes:
         outline: The allowed area, the keep-out zone or the obstacle.
@@ -65,12 +65,12 @@ class Fence(Constraint):
 def fence_penalty(
     rules: Rules, layout: ndarray, i: int, margin: float, weight: float, gradient: ndarray
 ) -> float:
-    """Return the penalty for beacon `i` being on the wrong side of any of `rules.fences`.
+    """Return the penalty for beacon `i` being outside its allowed area, or in a forbidden one.
 
-    The penalty is the sum of the squared distances, in metres, by which the beacon's watch circle
-    crosses the fences.
-    The constraint is first tightened by `margin` metres. `weight` times the penalty's gradient is
-    added to `gradient`, which is (n, 3) like `layout`.
+    The areas are `rules.fences`. The penalty is the sum of the squared distances, in metres, by
+    which the beacon could cross their edges when it drifts. The constraint is first tightened by
+    `margin` metres. `weight` times the penalty's gradient is added to `gradient`, which is (n, 3)
+    like `layout`.
     """
     squares = 0.0
     for k in range(1, len(rules.fences)):

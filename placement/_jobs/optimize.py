@@ -172,7 +172,10 @@ def _add_user_constraints(space: Space, functions: "Sequence[ConstraintFunction]
 
 
 def _describe_violated_limits(fields: dict[str, Any]) -> str:
-    """Write the warning for a result that violates an enforced limit, given its `fields`."""
+    """Write the warning for a layout that violates a limit that the search was told to meet.
+
+    `fields` holds the keyword arguments of the layout's `Result`.
+    """
     missed = [check.name for check in fields["requirements"] if not check.met]
     for zone in fields["zones"]:
         missed += [f"{zone['name']}: {k}" for k, c in zone["requirements"].items() if not c["met"]]
@@ -185,9 +188,9 @@ def _describe_violated_limits(fields: dict[str, Any]) -> str:
 def _advise_on_violated_limits(scene: Scene, requirements: Sequence[Check]) -> tuple[str, ...]:
     """Return a warning that says what to try if the layout violates any of the `requirements`.
 
-    If the search did not aim at a violated limit, the advice is to enforce the limits. If the
-    search aimed at coverage and fell short, the advice is to run `size`. Otherwise the tuple is
-    empty.
+    If the search did not try to meet a violated limit, the advice is to make it do so. If the
+    search tried to cover the region and fell short, the advice is to find the number of beacons
+    needed, with `size`. Otherwise the tuple is empty.
     """
     objective = scene.objective
     if not (missed := [check.name for check in requirements if not check.met]):

@@ -18,7 +18,9 @@ from placement._problem.schema.problem import Problem
 
 
 class Pins:
-    """The mapping between a user's layout with pinned beacons and the layout that is searched.
+    """The mapping between a user's order of beacons and the search's, when some are pinned.
+
+    A pinned beacon is one that the search must leave at its planned position.
 
     The search needs the fixed beacons first, then the pinned beacons, and then the free beacons.
     The user's layout may have them in any order, and the result must keep the user's order.

@@ -18,7 +18,11 @@ from placement._search.strategies.choice import built_in_strategy
 
 
 def precompile(problem: Problem) -> None:
-    """Compile the kernels that a search of `problem` needs late, and then those of the bound."""
+    """Compile, ahead of need, the Numba functions that optimizing `problem` will call.
+
+    A second process runs this to fill the cache. It compiles the functions that the search reaches
+    late, and then those that compute the lower bound.
+    """
     scene = scene_of(problem)
     space, layout = _small_layout(_without_paths(scene))
     if space.objective.is_smooth:
@@ -33,9 +37,10 @@ def precompile(problem: Problem) -> None:
 
 
 def _small_layout(scene: Scene) -> tuple[Space, np.ndarray]:
-    """Return a search space and a random layout (n, 3) that have only a few free beacons.
+    """Return a small search space and a random layout (n, 3), for triggering compilation.
 
-    Kernels do not depend on the number of beacons, and a small layout is quick to refine.
+    Only a few beacons are movable. The compiled code does not depend on the number of beacons, and
+    a small layout is quick to refine.
     """
     space = Space.of(scene, len(scene.fixed) + scene.ranges_needed + 1)
     return space, LayoutSampler(space).surrounding(np.random.default_rng(0))

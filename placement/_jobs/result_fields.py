@@ -153,9 +153,10 @@ def merge_notes_into_warnings(
 
 
 def has_default_equipment(array: BeaconArray) -> bool:
-    """Return whether a layout has the scenario's own hardware and number of box-ins.
+    """Return whether a layout has the scenario's own hardware and number of boxed-in beacons.
 
-    Reference layouts always have that equipment, so only then is a comparison with them fair.
+    A boxed-in beacon is one surveyed from the ship. The regular layouts that a result is compared
+    with always have the scenario's equipment, so only then is the comparison fair.
     """
     scene, count = array.scene, len(array.beacons)
     if scene.calibration and array.box_in is not None:
@@ -166,9 +167,9 @@ def has_default_equipment(array: BeaconArray) -> bool:
 
 
 def _summarize_references(strategy: Strategy, references: ReferenceLayouts) -> dict[str, Any]:
-    """Return the result's fields that report how well the reference layouts do.
+    """Return the fields of a result that report how well regular layouts, such as a ring, do.
 
-    A reference layout is left out if it violates `min_baselines` or the redundancy margin.
+    One of the `references` is left out if its baselines are too few, or have too little redundancy.
     """
     fields: dict[str, Any] = {"yardstick_misses": {}}
     for name, layout, score in references:
@@ -193,7 +194,10 @@ def _find_violated_limits(strategy: Strategy, layout: np.ndarray, score: Score) 
 
 
 def _warn_about_margins(check: DenseCheck) -> tuple[str, ...]:
-    """Return a warning for each margin that is the only reason why the layout violates a limit."""
+    """Return a warning for each safety margin that alone makes a layout violate its limits.
+
+    `check` holds the layout and its cached results.
+    """
     if not check.missed():
         return ()
     margins = check.array.scene.margins
@@ -206,9 +210,10 @@ def _warn_about_margins(check: DenseCheck) -> tuple[str, ...]:
 
 
 def _compute_point_bound(array: BeaconArray, params: MetricParams) -> float | None:
-    """Return the lowest value that this many beacons could give any single point, or None if 0.
+    """Return a lower bound on a metric at any single point, for as many beacons as `array` has.
 
-    The count leaves out the beacons that the objective assumes to be lost.
+    `params` describes the metric. The count leaves out any beacon that the objective assumes to
+    fail. The result is None if the bound is 0.
     """
     scene, count = array.scene, len(array.beacons)
     if nearest := scene.ranging.min_range:
@@ -234,10 +239,11 @@ def _compute_bound(
 
 
 def _upgrade_scene(array: BeaconArray) -> Scene:
-    """Return the layout's scene with hardware and box-ins at least as good as the layout's own.
+    """Return the job of `array`, with its equipment raised to at least that of the layout.
 
-    A bound computed in this scene also holds for a layout whose equipment is better than the
-    scenario's.
+    The equipment is the beacons' hardware, and the number that are boxed in (surveyed from the
+    ship). A lower bound computed for the returned job then holds for this layout too, even if the
+    layout is better equipped than the scenario says.
     """
     scene, own = array.scene, array.hardware
     if (

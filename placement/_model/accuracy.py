@@ -27,7 +27,11 @@ if TYPE_CHECKING:
 
 
 class ArrayInScene(Protocol):
-    """The parts of a `BeaconArray` that a model may use. `BeaconArray` documents each in full."""
+    """A layout of beacons in its surroundings, as a model of the position error sees it.
+
+    This protocol lists the parts of `BeaconArray` that a model may use. `BeaconArray` documents
+    each in full.
+    """
 
     @property
     def beacons(self) -> ndarray:
@@ -35,7 +39,7 @@ class ArrayInScene(Protocol):
 
     @property
     def hardware(self) -> ndarray:
-        """One HARDWARE record for each beacon."""
+        """Each beacon's range noise, greatest range and coordinate errors, as HARDWARE records."""
 
     @property
     def reach(self) -> ndarray:
@@ -43,22 +47,35 @@ class ArrayInScene(Protocol):
 
     @property
     def network(self) -> Network:
-        """The adjusted calibration network, which is shared and must not be changed."""
+        """The calibration result, which holds the covariance of the beacons' coordinates.
+
+        The object is shared and must not be changed.
+        """
 
     def new_network(self) -> Network:
-        """Return an adjusted calibration network that the caller may change."""
+        """Compute the covariance of the beacons' coordinates, as a new, unshared `Network`.
+
+        The caller may change the result.
+        """
 
     def params(self, metric: str) -> MetricParams:
-        """Return the parameters that compiled code needs to compute `metric` for this array."""
+        """Return the settings that compiled code needs to compute `metric` for these beacons."""
 
     def links(self, points: ndarray) -> ndarray:
         """Trace the sound paths from every beacon to `points` (p, 3)."""
 
     def values(self, points: ndarray, params: MetricParams, links: ndarray) -> ndarray:
-        """Compute the metric that `params` selects at `points` (p, 3), given the traced `links`."""
+        """Compute a position error or dilution of precision at each of `points` (p, 3).
+
+        `params` selects the quantity. `links` holds the sound paths from the beacons to the points,
+        as `self.links(points)` traces them.
+        """
 
     def hears(self, beacon: int, points: ndarray, links: ndarray) -> ndarray:
-        """Return whether each of `points` (p, 3) hears one beacon, given the traced `links`."""
+        """Return whether a vehicle at each of `points` (p, 3) hears the beacon of index `beacon`.
+
+        `links` holds the sound paths from the beacons to the points, from `self.links(points)`.
+        """
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,12 +84,12 @@ class AccuracyModel(ABC):
 
     Attributes:
         ranging: The scenario's `[ranging]` table.
-        relative_cost: The time to compute one value, as a multiple of the range-noise model's.
-            The search chooses its settings by this number.
-        is_pointwise: Whether the error at a point depends only on the ranges measured there.
-            If not, a beacon that is out of range is just not heard, and the calibration network
-            need not be rigid.
-        counts_noise_alone: Whether every error equals a DOP times the range noise.
+        relative_cost: The time to compute one value, relative to the model that counts only range
+            noise. The search for a layout chooses its settings by this number.
+        is_pointwise: Whether the error at a point depends only on the ranges measured there. If
+            not, a beacon that is out of range is just not heard, and the ranges measured between
+            beacons need not fix the layout's shape.
+        counts_noise_alone: Whether every error is a dilution of precision times the range noise.
         reference_patterns: The regular layouts that a surveyor would consider under this model.
     """
 
@@ -92,12 +109,14 @@ class AccuracyModel(ABC):
     def values(
         self, array: ArrayInScene, points: ndarray, params: MetricParams, links: ndarray
     ) -> ndarray:
-        """Compute a metric at `points` (p, 3) with compiled code.
+        """Compute a position error or dilution of precision at each of `points` (p, 3).
+
+        The work is done in compiled code.
 
         Args:
-            array: The layout.
+            array: The layout of beacons.
             points: The vehicle's positions, in metres.
-            params: Selects the metric.
+            params: Selects the quantity to compute.
             links: The sound paths to the points, from `array.links(points)`.
 
         Returns:
@@ -116,56 +135,68 @@ class AccuracyModel(ABC):
 
     @abstractmethod
     def gradient_workspace(self, array: ArrayInScene, costs: Costs) -> Any:
-        """Allocate the scratch space for the gradient steps in `steps.py`.
+        """Allocate the scratch space that gradient-based search needs to evaluate this model.
 
-        The workspace serves layouts near `array`, on the sample of points in `costs`.
+        The functions declared in `steps.py` take the result as their `workspace`. It serves beacon
+        layouts close to `array`, evaluated at the sample points in `costs`.
         """
 
     @abstractmethod
     def annealing_workspace(
         self, array: ArrayInScene, costs: Costs, network: Network | None
     ) -> Any:
-        """Allocate the scratch space for the steps `layout_cost` and `move_cost` in `steps.py`.
+        """Allocate the scratch space that simulated annealing needs to evaluate this model.
 
-        Under a calibration, `network` is the network that the caller keeps adjusted as beacons
-        move. Otherwise `network` is None.
+        `steps.layout_cost` and `steps.move_cost` take the result as their `workspace`. It serves
+        beacon layouts like `array`, evaluated at the sample points in `costs`.
+
+        If the beacons are calibrated, `network` holds the covariance of their coordinates, and the
+        caller keeps it up to date as they move. Otherwise `network` is None.
         """
 
     @abstractmethod
     def simulate(
         self, array: ArrayInScene, point: ndarray, trials: int, rng: np.random.Generator
     ) -> ndarray:
-        """Simulate whole jobs, and return the position errors (t, 3) at `point` in metres.
+        """Simulate positioning a vehicle at `point` with noisy measurements, `trials` times.
 
-        Trials whose least-squares solution does not converge are left out, so t ≤ `trials`.
+        Each trial covers the whole job, including any calibration of the beacons in `array`. The
+        result is the position errors (t, 3) in metres. Trials whose least-squares solution does not
+        converge are left out, so t ≤ `trials`.
         """
 
     def uses_fast_kernel(self, params: MetricParams) -> bool:
-        """Return whether torch may compute this metric with the compiled range-noise kernel.
+        """Return whether the torch functions may use fast compiled code for the metric `params`.
 
-        Override this method only for metrics whose values equal those of the range-noise model.
+        That code counts range noise as the only error. So override this method to return True only
+        for metrics that the model's other errors do not affect.
         """
         return False
 
     def bounding_params(self, params: MetricParams) -> MetricParams | None:
-        """Return range-noise parameters whose metric never exceeds this model's metric `params`.
+        """Return the parameters from which to compute a lower bound on the metric in `params`.
 
-        The lower bound is proved for the range-noise model, so it holds for any model that can
-        name such parameters. The default, None, means that the model has no lower bound.
+        The library's lower bound is proved only for range noise as the sole error. So with range
+        noise alone, the returned parameters must give a metric that never exceeds this model's
+        metric. The default, None, means that the model has no lower bound.
         """
         return None
 
     def values_of_many(
         self, layouts: ndarray, points: ndarray, params: MetricParams
     ) -> ndarray | None:
-        """Compute a metric (L, p) for many layouts (L, n, 3) whose paths are straight and clear.
+        """Compute the error metric (L, p) of L beacon `layouts` (L, n, 3) at p `points` at once.
 
-        The default, None, tells the caller to evaluate the layouts one at a time.
+        Every sound path is taken to be straight and clear. The default implementation returns None,
+        which tells the caller to evaluate the layouts one at a time.
         """
         return None
 
     def has(self, metric: str) -> bool:
-        """Return whether the model defines `metric`, given that `[ranging]` allows the metric."""
+        """Return whether this model can compute the error metric named `metric`, such as "hdop".
+
+        The caller must check separately that the scenario's `[ranging]` settings allow the metric.
+        """
         return True
 
     def simplest_for(self, metrics: Iterable[str]) -> "AccuracyModel":
@@ -173,24 +204,32 @@ class AccuracyModel(ABC):
         return self
 
     def receiver_positions(self, points: ndarray) -> ndarray:
-        """Return the positions (m, 3) whose ranges determine the errors at `points` (p, 3)."""
+        """Return where (m, 3) the vehicle measures the ranges that set its errors at `points`.
+
+        By default these positions are `points` (p, 3) themselves. A model that filters along a
+        track returns positions along the whole track.
+        """
         return points
 
     def budget(self, array: ArrayInScene, points: ndarray) -> dict[str, ndarray]:
-        """Return the HPA at `points` from each source of error alone, by the source's name.
+        """Break down the horizontal position error (HPA) at `points` by source of error.
 
-        The default is empty, for a model that cannot separate its sources.
+        The result maps each source's name to the error that the source would cause alone. The
+        default is empty, for a model that cannot separate its sources.
         """
         return {}
 
     def hazards(self, array: ArrayInScene, names: tuple[str, ...]) -> list[str]:
-        """Return warnings about where the model's predictions for this array may mislead."""
+        """Return warnings about where the errors predicted for the layout `array` may mislead.
+
+        `names` holds the beacons' names, for use in the warnings.
+        """
         return []
 
     def findings(self, array: ArrayInScene) -> list[str]:
-        """Return the sentences that the model adds to the printed summary of this array."""
+        """Return this model's extra sentences for the printed summary of the layout `array`."""
         return []
 
     def result_fields(self, array: ArrayInScene) -> dict[str, Any]:
-        """Return the fields that the model adds to the `Assessment` of this array."""
+        """Return this model's extra fields for the `Assessment` (report) of the layout `array`."""
         return {}

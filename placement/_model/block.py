@@ -37,18 +37,22 @@ NO_LINKS = np.zeros((0, 0), np.float32)
 
 
 class Sight(NamedTuple):
-    """The geometry and weight of the ranges from a block of eight points to one beacon.
+    """The direction, distance and least-squares weight of one beacon, seen from eight points.
+
+    The points are vehicle positions that are processed together. Each field holds eight numbers,
+    one for each point.
 
     Attributes:
         x: The east component of the unit vector along which the ray leaves each point.
         y: The north component of that unit vector.
         z: The upward component of that unit vector.
-        inverse_distance: 1 / the distance to the beacon's apparent position, in 1/m.
+        inverse_distance: 1 / the distance to where the beacon appears to be along that vector, in
+            1/m.
         range: The straight-line distance to the beacon's true position, in metres.
         weight: The range's least-squares weight, `hearing` / σ², where σ is the range's noise.
         weight_derivative: The derivative of `weight` with respect to the range.
-        hearing: 1 where the beacon is heard and 0 where it is not. The search may fade the value
-            smoothly from 1 to 0 near the limit of range.
+        hearing: 1 where the beacon is heard and 0 where it is not. To get a gradient, the optimizer
+            may make the value fall smoothly from 1 to 0 near the limit of range.
         hearing_derivative: The derivative of `hearing` with respect to the range.
     """
 
@@ -103,22 +107,23 @@ def in_blocks(columns: ndarray, fill: float | None = None) -> ndarray:
 def as_compiled(array: ndarray) -> ndarray:
     """Return `array` as a C-ordered, writable and aligned float64 array, copying only if needed.
 
-    The kernels are compiled for this type of array. Any other type would make numba compile them
-    again.
+    The numba functions here are compiled for this type of array. Any other type would make numba
+    compile them again.
     """
     return np.require(array, float, ["C", "W", "A"])
 
 
 def as_columns(points: ndarray) -> ndarray:
-    """Transpose points (p, 3) to (3, p), and pad them to whole blocks of eight for the kernels."""
+    """Transpose `points` (p, 3) to (3, p), and pad p to a multiple of eight for vectorised code."""
     return in_blocks(np.asarray(points, float).T)
 
 
 def new_scratch(beacons: int, blocks: int = SIGHT_BLOCKS) -> ndarray:
     """Allocate a zeroed array (beacons, 8 · blocks) of scratch space for compiled code.
 
-    Each beacon gets `blocks` groups of eight numbers, by default enough for one `Sight`. The array
-    starts on a 64-byte boundary, so that no group straddles two cache lines.
+    Each beacon gets a row of `blocks` groups of eight numbers. The default is enough for a `Sight`:
+    the beacon's direction, range and weight from eight points. The array starts on a 64-byte
+    boundary, so that no group straddles two cache lines.
     """
     size = beacons * blocks * LANES
     padded = np.zeros(size + LANES)
@@ -127,7 +132,10 @@ def new_scratch(beacons: int, blocks: int = SIGHT_BLOCKS) -> ndarray:
 
 @inlined
 def offsets(layout: ndarray, i: int, points: ndarray, block: int) -> tuple[Lanes, Lanes, Lanes]:
-    """Return the x, y and z offsets in metres from a block of eight points to beacon `i`."""
+    """Return the x, y and z offsets in metres from eight points to the beacon at `layout[i]`.
+
+    The points are the eight columns of `points` (3, p) that start at column 8 · `block`.
+    """
     dx = layout[i, 0] - read(points, 0, block)
     dy = layout[i, 1] - read(points, 1, block)
     return dx, dy, layout[i, 2] - read(points, 2, block)
@@ -190,9 +198,11 @@ def compute_sight(
 
 @inlined
 def in_reach(layout: ndarray, i: int, points: ndarray, block: int, params: MetricParams) -> bool:
-    """Return whether beacon `i` is in horizontal range of any point in a block of eight.
+    """Return whether the beacon at `layout[i]` is in horizontal range of any of eight points.
 
-    This quick test lets a loop skip beacons. On a large site, most beacons are out of range.
+    The points are the eight columns of `points` (3, p) that start at column 8 · `block`, and
+    `params` gives the beacon's greatest range. This quick test lets a loop skip distant beacons,
+    which in a large area are the majority.
     """
     dx, dy, _ = offsets(layout, i, points, block)
     return any_lane(within_range_compiled(dx * dx + dy * dy, params.reach[min(i, MAX_BEACONS)]))
@@ -200,24 +210,25 @@ def in_reach(layout: ndarray, i: int, points: ndarray, block: int, params: Metri
 
 @inlined
 def is_heard(sights: ndarray, i: int) -> bool:
-    """Return whether any point of the current block hears beacon `i`, according to `sights`.
+    """Return whether beacon `i` is heard at any of the eight points that `sights` describes.
 
-    Call this function before `load_sight`. If no point hears the beacon, the other fields of its
-    stored `Sight` may be left over from an earlier block.
+    Row i of `sights` stores the beacon's direction, range and weight from those points. Call this
+    function before reading the row with `load_sight`. If no point hears the beacon, the row may
+    hold values left over from earlier points.
     """
     return any_lane(read(sights, i, _HEARING) > 0)
 
 
 @inlined
 def store_sight(sights: ndarray, i: int, sight: Sight) -> None:
-    """Write a beacon's `Sight` into row `i` of the scratch array `sights`."""
+    """Save `sight`, a beacon's direction, range and weight, in row `i` of the array `sights`."""
     for k in range(len(sight)):
         write(sights, i, k, sight[k])
 
 
 @inlined
 def load_sight(sights: ndarray, i: int) -> Sight:
-    """Read a beacon's `Sight` from row `i` of the scratch array `sights`."""
+    """Read the direction, range and weight of beacon `i` that `store_sight` saved in `sights`."""
     x, y, z, near = read(sights, i, 0), read(sights, i, 1), read(sights, i, 2), read(sights, i, 3)
     r, w, dw, h = read(sights, i, 4), read(sights, i, 5), read(sights, i, 6), read(sights, i, 7)
     return Sight(x, y, z, near, r, w, dw, h, read(sights, i, 8))
@@ -225,14 +236,17 @@ def load_sight(sights: ndarray, i: int) -> Sight:
 
 @inlined
 def store_matrix(state: ndarray, b: int, matrix: Matrix) -> None:
-    """Write the ten entries of `matrix` at the start of row `b` of the scratch array `state`."""
+    """Save `matrix`, a symmetric 4 × 4 matrix at each of eight points, in row `b` of `state`.
+
+    The ten entries of the upper triangle go at the start of the row, as eight numbers each.
+    """
     for k in range(len(matrix)):
         write(state, b, k, matrix[k])
 
 
 @inlined
 def load_matrix(state: ndarray, b: int) -> Matrix:
-    """Read a `Matrix` from the start of row `b` of the scratch array `state`."""
+    """Read the symmetric 4 × 4 matrices that `store_matrix` saved in row `b` of `state`."""
     xx, xy, xz, xt = read(state, b, 0), read(state, b, 1), read(state, b, 2), read(state, b, 3)
     yy, yz, yt, zz = read(state, b, 4), read(state, b, 5), read(state, b, 6), read(state, b, 7)
     return Matrix(xx, xy, xz, xt, yy, yz, yt, zz, read(state, b, 8), read(state, b, 9))
@@ -270,15 +284,16 @@ def add_information(information: Matrix, sight: Sight, times: Lanes) -> Matrix:
 
 @inlined
 def solve(information: Matrix, heard: Lanes, params: MetricParams) -> tuple[Lanes, Matrix]:
-    """Invert the Fisher information at eight points, and compute the metric from the inverse.
+    """Compute the error of a least-squares position fix at eight points, from its information.
 
-    A clock bias is eliminated first, by the Schur complement. If the depth is known, its row and
-    column are replaced by those of the identity. So every case is one 3 × 3 inverse by cofactors.
+    The covariance of the fix is the inverse of the Fisher information. A clock bias is eliminated
+    first, by the Schur complement. If the depth is known, its row and column are replaced by those
+    of the identity. So every case is one 3 × 3 inverse by cofactors.
 
     Args:
         information: The Fisher information HᵀWH of each point's ranges.
         heard: The number of beacons that each point hears.
-        params: Selects the metric and the unknowns.
+        params: Selects the error metric and the unknowns.
 
     Returns:
         The metric, which is inf at points without a fix, and the covariance of the fix. The
@@ -322,10 +337,12 @@ def solve(information: Matrix, heard: Lanes, params: MetricParams) -> tuple[Lane
 
 @inlined
 def metric_from_covariance(c: Matrix, params: MetricParams) -> Lanes:
-    """Compute the metric that `params` selects from the covariance `c` of a fix.
+    """Reduce the covariance `c` of a position fix to the error metric that `params` selects.
 
-    The metric is √(horizontal · (xx + yy) + vertical · zz + time · tt + floor), with the factors in
-    `params`. For THU, xx + yy is first scaled to the square of the radius that holds 95% of fixes.
+    The metric is √(horizontal · c.xx + horizontal · c.yy + vertical · c.zz + time · c.tt + floor).
+    The factors and the constant `floor` are fields of `params`. For the total horizontal
+    uncertainty (THU), c.xx + c.yy is first scaled to the square of the radius that holds 95% of
+    fixes.
     """
     horizontal = c.xx + c.yy
     if params.radius_95:
@@ -365,8 +382,9 @@ def sum_information(
 ) -> tuple[Matrix, Lanes]:
     """Sum the Fisher information of all the beacons in `layout` at a block of eight points.
 
-    The function also stores each beacon's direction, range and weight (its `Sight`) in a row of
-    `sights`, for later steps. The other arguments are described in `compute_sight`.
+    `sights` is an output. Its row i receives the direction, range and weight of beacon i, for later
+    use. The points are the eight columns of `points` (3, p) that start at column 8 · `block`.
+    `links` (n, p) says how each sound path is bent or blocked, and `params` gives the noise model.
 
     Returns:
         The Fisher information HᵀWH, and the number of beacons that each point hears.
@@ -386,10 +404,11 @@ def sum_information(
 def most_harmful_beacon(
     information: Matrix, heard: Lanes, sights: ndarray, params: MetricParams
 ) -> Lanes:
-    """Return the index of the beacon whose loss raises the metric most, at each of eight points.
+    """Return the index of the beacon whose failure raises the error most, at each of eight points.
 
-    `information`, `heard` and `sights` describe the whole layout, as `sum_information` gives them.
-    The index is −1 if no point of the block hears any beacon.
+    The index is −1 if none of the points hears any beacon. `params` selects the error metric. The
+    other arguments come from `sum_information`, with every beacon working: the Fisher information,
+    the number of beacons `heard`, and each beacon's direction, range and weight in `sights`.
     """
     worst, lost = broadcast(-1), broadcast(-1)
     for i in range(len(sights)):
@@ -405,10 +424,11 @@ def most_harmful_beacon(
 
 @inlined
 def drop_beacon(sights: ndarray, lost: Lanes) -> tuple[Matrix, Lanes]:
-    """Remove one beacon at each of eight points, and sum the information of the other beacons.
+    """Compute the Fisher information at eight points after one beacon fails at each point.
 
-    `lost` is the index of the beacon to remove at each point. That beacon's weight and hearing are
-    set to 0 in `sights`, so that the backward pass ignores it too.
+    `lost` is the index of the failed beacon at each point. `sights` holds each beacon's direction,
+    range and weight. The failed beacon is marked there as unheard, with a weight of 0, so that a
+    later gradient computation ignores it too.
 
     Returns:
         The remaining Fisher information, and the number of beacons that each point still hears.

@@ -10,7 +10,11 @@ from placement._model.whole_error.accuracy import WholeError
 def pointwise_model(
     ranging: Any, *, has_uncertain_beacons: bool = False, is_calibrated: bool = False
 ) -> AccuracyModel:
-    """Return the range-noise model if noise is the only error, and the whole-error model if not.
+    """Choose the model that predicts the error of a least-squares position fix at a single point.
+
+    The result is `RangeNoise` if noise in the ranges is the only error. Otherwise it is
+    `WholeError`, which also counts errors in the beacons' coordinates, the sound speed and the
+    depth sensor.
 
     Args:
         ranging: The scenario's `[ranging]` table.

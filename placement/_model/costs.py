@@ -32,16 +32,17 @@ _REJECTION_STANDARD_ERRORS = 1.5
 
 
 class Costs(NamedTuple):
-    """An objective on a sample of p points, as arrays that compiled code can read.
+    """What to minimise and which limits to enforce at p sample points, as arrays for numba code.
 
-    The last axis of each array runs over the points, and is padded to whole blocks of eight.
+    The last axis of each array runs over the points, and is padded to a multiple of eight.
 
     Attributes:
-        param_rows: One METRIC_PARAMS record for each metric.
+        param_rows: The settings of each error metric, as METRIC_PARAMS records.
         points: The points (3, p), in metres.
         weights: The weight (1, p) of each point.
-        scales: The factors (metrics, p) that turn a metric at a point into a minimised term. A
-            factor is 0 where the point has no such term.
+        scales: The factors (metrics, p) by which each metric is multiplied at each point. The
+            largest product at a point is the value to minimise there. A factor is 0 where the
+            metric is not minimised.
         per_limit: 1 / the enforced limit (metrics, p) on each metric at each point, or 0 where
             there is no limit. The array has no rows if no limit is enforced.
     """
@@ -54,17 +55,18 @@ class Costs(NamedTuple):
 
 
 class AnnealingRun(NamedTuple):
-    """The inputs and the current layout of one run of simulated annealing.
+    """The inputs and the current beacon layout of one run of simulated annealing.
 
     Attributes:
         costs: The objective and its sample points.
-        order: A point costs its value raised to this power, which must be a power of two.
+        order: A sample point costs its scaled error raised to this power, which must be a power of
+            two.
         cap: The greatest cost of a point. A point without a fix costs `cap`, and more if it hears
             fewer than `min_heard` beacons.
         sites: The candidate positions (sites, 3) for beacons, in metres.
-        links: The traced sound paths from every site to the model's `receiver_positions`, or
-            NO_LINKS if all paths are straight and clear.
-        chosen: The index (n,) of each beacon's current site.
+        links: How the sound paths are bent or blocked, from every candidate position to the places
+            where the vehicle measures ranges. NO_LINKS means that all are straight and clear.
+        chosen: For each beacon (n,), the row of `sites` at which the beacon now stands.
     """
 
     costs: Costs
@@ -85,7 +87,10 @@ def to_power(value: Lanes, order: int) -> Lanes:
 
 @inlined
 def site_in_reach(run: AnnealingRun, site: int, block: int) -> bool:
-    """Return whether a beacon at candidate `site` is in range of any of a block's eight points."""
+    """Return whether a beacon at `run.sites[site]` is in range of any of eight sample points.
+
+    The points are the eight in `run.costs.points` that start at index 8 · `block`.
+    """
     return in_reach(run.sites, site, run.costs.points, block, run.costs.param_rows[0])
 
 
@@ -93,14 +98,17 @@ def site_in_reach(run: AnnealingRun, site: int, block: int) -> bool:
 def update_largest_terms(
     costs: Costs, k: int, block: int, found: Lanes, value: Lanes, limit_ratio: Lanes
 ) -> tuple[Lanes, Lanes]:
-    """Update the largest minimised term and the largest enforced term with one more metric.
+    """Fold one more error metric into two running maxima at each of eight sample points.
+
+    `value` is the maximum of the scaled metrics, which the optimizer minimises. `limit_ratio` is
+    the maximum of each metric divided by its limit, which must not exceed 1.
 
     Args:
-        costs: Gives the factors that turn a metric into a term.
+        costs: Gives each metric's scale factor and limit at each point.
         k: The metric's row in `costs`.
-        block: The index of the block of eight points.
+        block: Selects the eight points that start at index 8 · block.
         found: The metric at those points, with inf where there is no fix.
-        value: The largest minimised term so far.
+        value: The largest scaled metric so far.
         limit_ratio: The largest ratio of a metric to its enforced limit so far.
 
     Returns:
@@ -116,9 +124,10 @@ def update_largest_terms(
 
 @inlined
 def limit_penalty(excess: Lanes, cap: float) -> Lanes:
-    """Return the cost of points that exceed a limit by the share `excess`, or 0 where they do not.
+    """Return the penalty at each of eight points for exceeding a limit, or 0 within the limit.
 
-    `cap` is the cost of a point without a fix.
+    `excess` is the fraction by which a point is over the limit. The penalty is proportional to
+    `cap`, the cost of a point where no position can be computed.
     """
     return where(excess > 0, cap * (_OVER_LIMIT + _OVER_LIMIT_SLOPE * excess), 0)
 
@@ -127,17 +136,17 @@ def limit_penalty(excess: Lanes, cap: float) -> Lanes:
 def point_cost(
     costs: Costs, block: int, order: int, cap: float, value: Lanes, limit_ratio: Lanes, short: Lanes
 ) -> Lanes:
-    """Return the weighted annealing cost of each point in a block of eight.
+    """Return the weighted cost that simulated annealing assigns to each of eight sample points.
 
     A point costs `value ** order`, plus a penalty if it is over an enforced limit. If that sum
     reaches `cap`, as it does without a fix, the point costs cap · (1 + PER_BEACON_SHORT · short).
 
     Args:
         costs: Gives the points' weights.
-        block: The index of the block.
+        block: Selects the eight points that start at index 8 · block.
         order: The exponent, which must be a power of two.
-        cap: The cost of a point without a fix.
-        value: Each point's largest minimised term.
+        cap: The cost of a point without a position fix.
+        value: The error to minimise at each point: the largest of its scaled metrics.
         limit_ratio: Each point's largest ratio of a metric to its enforced limit.
         short: How many more beacons each point must hear to reach `min_heard`.
     """
@@ -151,12 +160,13 @@ def point_cost(
 def should_reject_move(change: float, squares: float, done: int, allowed: float) -> bool:
     """Return whether to reject an annealing move, given its cost on the points visited so far.
 
-    The visited blocks of points are treated as a random sample of all blocks. The move is rejected
-    if its change in cost exceeds their share of `allowed` by 1.5 standard errors. After the last
-    pass the test is exactly `change > allowed`.
+    A move's cost is summed over groups of eight points, in several passes. The groups visited so
+    far are treated as a random sample of all groups. The move is rejected if its change in cost
+    exceeds their share of `allowed` by 1.5 standard errors. After the last pass the test is exactly
+    `change > allowed`.
 
     Args:
-        change: The sum of the visited blocks' changes in cost.
+        change: The sum of the visited groups' changes in cost.
         squares: The sum of the squares of those changes.
         done: The index in PASSES of the pass that has just ended.
         allowed: The largest increase in the total cost to accept.

@@ -28,18 +28,20 @@ from placement._model.parameters import MetricParams
 def values_of_design(
     sites: ndarray, design: ndarray, columns: ndarray, links: ndarray, params: MetricParams
 ) -> tuple[ndarray, ndarray]:
-    """Compute the metric at each point when every site holds a fractional number of beacons.
+    """Compute the error at each point when candidate positions hold fractional numbers of beacons.
+
+    This is the continuous relaxation of a layout, as in the optimal design of experiments.
 
     Args:
         sites: The candidate positions (s, 3), in metres.
-        design: The amount (s,) of beacon at each site.
-        columns: The points (3, p), padded to whole blocks of eight.
+        design: The number (s,) of beacons at each candidate position, which need not be whole.
+        columns: The vehicle's positions (3, p), padded to a multiple of eight.
         links: The traced sound paths (s, p), or NO_LINKS if all are straight and clear.
-        params: Selects the metric.
+        params: Selects the error metric.
 
     Returns:
-        The values (p,), and the matrices G = −∂value/∂information to pass to
-        `sensitivity_of_sites`. Each row of the second array holds the `Matrix` of one block.
+        The metric's values (p,), and the matrices G = −∂value/∂(Fisher information) to pass to
+        `sensitivity_of_sites`. Each row of the second array holds the matrices of eight points.
     """
     sites, blocks = as_compiled(sites), columns.shape[1] // LANES
     values, derivatives = (
@@ -61,14 +63,18 @@ def sensitivity_of_sites(
     derivatives: ndarray,
     weights: ndarray,
 ) -> ndarray:
-    """Return how fast the weighted sum of the metric falls as beacon weight is added at each site.
+    """Return how much adding a beacon at each of `sites` would lower the error, to first order.
+
+    The error is a weighted sum of a metric over the vehicle's positions. The result is minus its
+    derivative with respect to the number of beacons at each site, taken as a continuous variable.
 
     Args:
-        sites: The positions (s, 3) to evaluate, in metres.
-        columns: The points (3, p), padded to whole blocks of eight.
+        sites: The candidate beacon positions (s, 3), in metres.
+        columns: The vehicle's positions (3, p), padded to a multiple of eight.
         links: The traced sound paths (s, p), or NO_LINKS if all are straight and clear.
         params: Selects the metric.
-        derivatives: The matrices G = −∂value/∂information, from `values_of_design`.
+        derivatives: Minus the derivative of the metric with respect to the Fisher information at
+            each point, from `values_of_design`.
         weights: The weight (p,) of each point in the sum.
 
     Returns:
@@ -96,10 +102,11 @@ def _solve_each(
     values: ndarray,
     derivatives: ndarray,
 ) -> None:
-    """Compute the metric and its derivative for the blocks of points from `start` to `stop`.
+    """Compute the error metric and its derivative at some points, for fractional beacon counts.
 
-    Site i counts as `design[i]` beacons. The metric goes into `values` (1, p), and each block's
-    matrix G = −∂value/∂information goes into a row of `derivatives`.
+    There are `design[i]` beacons at the position `sites[i]`. The `points` (3, p) are taken in
+    groups of eight, from group `start` to group `stop` − 1. The metric goes into `values` (1, p).
+    Each group's matrices −∂value/∂(Fisher information) go into a row of `derivatives`.
     """
     for block in range(start, stop):
         information = zero_matrix()
@@ -127,10 +134,11 @@ def _sum_sensitivity(
     stop: int,
     found: ndarray,
 ) -> None:
-    """Set `found[i]` to the sensitivity of site i, for the sites from `start` to `stop`.
+    """Write into `found[i]` how fast the weighted error falls per beacon added at `sites[i]`.
 
-    The sensitivity is the sum over the points of weights · w · hᵀGh. Here h and w are the row and
-    the weight of the range to the site, and G = −∂value/∂information is read from `derivatives`.
+    The index i runs from `start` to `stop` − 1. The rate is the sum over `points` of `weights` · w
+    · hᵀGh. Here h is the design-matrix row of the range to the new beacon, and w is that range's
+    least-squares weight. G = −∂error/∂(Fisher information) is read from `derivatives`.
     """
     for i in range(start, stop):
         summed = broadcast(0)

@@ -73,14 +73,15 @@ def covariance(
 ) -> Tensor:
     """Compute the covariance (..., p, k, k) of the weighted least-squares fix at each point.
 
-    Range noise alone gives D = (HᵀWH)⁻¹. The tracker treats the beacons' coordinates, the sound
-    speed and the depth as exact, so their errors pass into the fix through the gain K = D·HᵀW. The
-    result is D + K·M·Kᵀ, where M is the covariance that those errors give to the ranges. At a point
-    without a fix every entry is inf, and the gradient is 0.
+    Range noise alone gives D = (HᵀWH)⁻¹. The fix is solved as if the beacons' coordinates, the
+    sound speed and the depth were exact, so their errors pass into it through the gain K = D·HᵀW.
+    The result is D + K·M·Kᵀ, where M is the covariance that those errors give to the ranges. At a
+    point without a fix every entry is inf, and the gradient is 0.
 
     Args:
         ranges: The ranges, from `ranges_between`.
-        params: Gives `min_heard`, and the errors of the sound speed and the depth sensor.
+        params: Gives the fewest beacons that a point must hear, and the errors of the sound speed
+            and the depth sensor.
         of_coordinates: The covariance Σ (..., 3n, 3n) of the beacons' coordinates in m², or None if
             those are exact.
     """
@@ -108,10 +109,11 @@ def covariance(
 def metric(
     ranges: Ranges, params: MetricParams, covariance_of: Callable[[Ranges], Tensor]
 ) -> Tensor:
-    """Compute the metric (..., p) that `params` selects, with inf where there is no fix.
+    """Compute the position error or dilution of precision (..., p) at p points from `ranges`.
 
-    `covariance_of` maps ranges to the covariance of the position. If `params["lose"]` is set, each
-    beacon is removed in turn, and each point gets the worst of its values.
+    `params` selects the quantity, which is inf where there is no position fix. `covariance_of` maps
+    ranges to the covariance of the position. If `params["lose"]` is set, the result allows for one
+    failed beacon: each beacon is removed in turn, and each point gets the worst of its values.
     """
     cases = [ranges]
     if params["lose"]:
@@ -125,9 +127,10 @@ def metric(
 
 
 def _metric_from_covariance(C: Tensor, params: MetricParams) -> Tensor:
-    """Compute the metric (..., p) from the covariances `C` (..., p, k, k): equations 19 and 21.
+    """Reduce position covariances `C` (..., p, k, k) to the error metric that `params` selects.
 
-    The metric is the square root of a weighted sum of the variances.
+    The metric (..., p) is the square root of a weighted sum of the variances. See equations 19 and
+    21 of Zhao et al. (2020).
     """
     has_fix = C[..., 0, 0].isfinite()
     C = torch.where(has_fix[..., None, None], C, 1.0)
@@ -142,7 +145,10 @@ def _metric_from_covariance(C: Tensor, params: MetricParams) -> Tensor:
 
 
 def of_beacons(params: MetricParams, field: str, beacons: Tensor) -> Tensor:
-    """Return the entries (n,) of a per-beacon `field` of `params`, for `beacons` (..., n, 3)."""
+    """Return each beacon's value (n,) of the setting `params[field]`, such as its range noise.
+
+    `beacons` (..., n, 3) gives only the number of beacons, the dtype and the device.
+    """
     return beacons.new_tensor(params[field].take(range(beacons.shape[-2]), mode="clip"))
 
 

@@ -23,9 +23,11 @@ from placement._model.parameters import RADIUS_95, MetricParams
 
 @inlined
 def variance_derivatives(c: Matrix, params: MetricParams) -> tuple[Lanes, Lanes, Lanes]:
-    """Return the xx, xy and yy entries of S = ∂(metric²)/∂C at the covariance `c`.
+    """Differentiate the squared error metric with respect to the horizontal covariance.
 
-    S is constant for every metric except THU, whose factor depends on the error ellipse's shape.
+    The result is the xx, xy and yy entries of ∂(metric²)/∂C at the covariance C = `c`. `params`
+    selects the metric. The derivative is constant for every metric except the 95% horizontal error
+    (THU), which depends on the error ellipse's shape.
     """
     if not params.radius_95:
         return broadcast(params.horizontal), broadcast(0), broadcast(params.horizontal)
@@ -39,15 +41,16 @@ def variance_derivatives(c: Matrix, params: MetricParams) -> tuple[Lanes, Lanes,
 def metric_gradient(
     d: Matrix, c: Matrix, value: Lanes, cotangent: Lanes, params: MetricParams
 ) -> Matrix:
-    """Return G = cotangent · D·S·D / (2 · value), with 0 at points without a fix.
+    """Backpropagate a loss from the error metric to the Fisher information, at eight points.
 
-    S is the derivative of the metric's square with respect to the covariance. Under range noise
-    alone, G is minus the derivative of the loss with respect to the Fisher information.
+    The result is G = cotangent · D·S·D / (2 · value), or 0 at points without a position fix. S is
+    the derivative of the metric's square with respect to the covariance. Under range noise alone, G
+    is minus the derivative of the loss with respect to the Fisher information.
 
     Args:
         d: The inverse D of the Fisher information, at eight points.
-        c: The covariance from which the metric was computed. It equals `d` except in the
-            whole-error model.
+        c: The covariance from which the metric was computed. It equals `d` if range noise is the
+            only error.
         value: The metric.
         cotangent: The derivative of the loss with respect to `value`.
         params: Selects the metric.
@@ -81,7 +84,11 @@ def zero_without_fix(m: Matrix, value: Lanes) -> Matrix:
 def _add_outer(
     m: Matrix, w: Lanes, x: Lanes, y: Lanes, z: Lanes, t: Lanes, params: MetricParams
 ) -> Matrix:
-    """Return m + w·v·vᵀ for v = (x, y, z, t). Without a clock bias, the t entries are skipped."""
+    """Return the symmetric matrix `m` plus the weighted outer product w·v·vᵀ, for v = (x, y, z, t).
+
+    The t row and column belong to the clock bias. They are left unchanged unless `params` solves
+    for that bias.
+    """
     wx, wy, wz = w * x, w * y, w * z
     xt, yt, zt, tt = m.xt, m.yt, m.zt, m.tt
     if params.solves_clock:
@@ -92,10 +99,12 @@ def _add_outer(
 
 @inlined
 def _times_row(g: Matrix, u: Sight) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
-    """Multiply the matrix `g` by a range's row h = (u.x, u.y, u.z, 1) of the design matrix.
+    """Multiply the 4 × 4 matrix G = `g` by h, the design-matrix row of one range to a beacon.
+
+    `u` gives the unit vector towards the beacon, and h = (u.x, u.y, u.z, 1).
 
     Returns:
-        The x, y and z components of G·h, the component of that vector along the ray, and hᵀGh.
+        The x, y and z components of G·h, their dot product with the unit vector, and hᵀGh.
     """
     qx = g.xt + g.xx * u.x + g.xy * u.y + g.xz * u.z
     qy = g.yt + g.xy * u.x + g.yy * u.y + g.yz * u.z
@@ -106,9 +115,10 @@ def _times_row(g: Matrix, u: Sight) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
 
 @inlined
 def sensitivity(g: Matrix, u: Sight) -> Lanes:
-    """Return w·hᵀGh, the rate at which the loss falls as more copies of a beacon are added.
+    """Return the rate at which the loss falls as more copies of a beacon are added.
 
-    `g` is G = −∂loss/∂information. `u` gives the weight w and the row h of the beacon's range.
+    The rate is w·hᵀGh. `g` is G = −∂loss/∂(Fisher information). `u` describes the range to the
+    beacon, and gives its least-squares weight w and its row h of the design matrix.
     """
     return _times_row(g, u)[4] * u.weight
 
@@ -123,17 +133,18 @@ def accumulate(array: ndarray, row: int, block: int, lanes: Lanes) -> None:
 def backward(
     g: Matrix, gap_derivative: Lanes, sights: ndarray, gradients: ndarray, params: MetricParams
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Convert the derivative for the Fisher information into gradients for beacons and points.
+    """Backpropagate a loss from the Fisher information to the beacons' and the points' positions.
 
-    Moving a beacon across the ray changes the range's direction. Moving a beacon along the ray
-    changes the range's weight, if the noise grows with range or hearing fades.
+    Moving a beacon across the line of sight changes the range's direction. Moving a beacon along
+    that line changes the range's weight, if the noise grows with range or if the weight is tapered
+    near the limit of range.
 
     Args:
-        g: G = −∂loss/∂information at a block of eight points.
+        g: Minus the derivative of the loss with respect to the Fisher information, at eight points.
         gap_derivative: The rate at which the loss falls as each point hears more beacons.
         sights: Each beacon's direction, range and weight, as `sum_information` stored them.
-        gradients: An array (n, 3 · 8) to which each beacon's x, y and z gradient is added, with
-            one lane for each point. The caller sums the lanes.
+        gradients: An array (n, 3 · 8) to which each beacon's x, y and z gradient is added. Each of
+            the eight points has its own entries, which the caller sums.
         params: Gives the noise model.
 
     Returns:

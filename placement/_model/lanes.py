@@ -48,7 +48,7 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def _broadcast_arguments(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    """Return a call's LLVM arguments, with each plain number copied into all eight lanes."""
+    """Return a call's LLVM arguments, with each scalar repeated as a vector of eight floats."""
     widened = []
     for value, kind in zip(values, signature.args, strict=True):
         if isinstance(kind, types.Number):
@@ -93,9 +93,10 @@ _define_operator(operator.and_, _mask, lambda builder, a, b: builder.and_(a, b))
 
 
 def _call(signature: Any, emit: Callable[..., Any]) -> tuple[Any, Callable[..., Any]]:
-    """Return the signature and the code generator that numba expects from an intrinsic.
+    """Build the (signature, code generator) pair that defines a numba intrinsic on SIMD vectors.
 
-    The generator converts plain numbers to vectors, and then calls `emit(builder, *arguments)`.
+    The generator repeats each scalar argument to form a vector of eight floats. It then calls
+    `emit(builder, *arguments)`, which generates the LLVM instructions.
     """
     return signature, lambda context, builder, *call: emit(
         builder, *_broadcast_arguments(context, builder, *call)
@@ -113,28 +114,28 @@ def _llvm(
 
 @intrinsic
 def broadcast(_: Any, number: Any) -> Any:
-    """Return a vector with `number` in all eight lanes."""
+    """Return a SIMD vector that holds eight copies of `number`."""
     return _call(_lanes(number), lambda builder, value: value)
 
 
 @intrinsic
 def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
-    """Return `yes` in the lanes where `mask` is true, and `no` in the other lanes."""
+    """Choose elementwise between eight-number vectors: `yes` where `mask` is true, else `no`."""
     return _call(_lanes(mask, yes, no), lambda builder, *values: builder.select(*values))
 
 
 @intrinsic
 def root(_: Any, square: Any) -> Any:
-    """Return the square root of each lane."""
+    """Return the elementwise square root of `square`, a vector of eight floats."""
     return _call(_lanes(square), lambda b, value: _llvm(b, f"sqrt.v{LANES}f64", _DOUBLES, value))
 
 
 @intrinsic
 def inverse_root(_: Any, square: Any) -> Any:
-    """Return 1 / √square in each lane.
+    """Return 1 / √square, elementwise, for a vector of eight floats.
 
-    A CPU with AVX-512 has an instruction that estimates this value. Refining that estimate is
-    faster than a square root and a division, which other CPUs use.
+    A CPU with AVX-512 has an instruction that estimates this value, and refining that estimate is
+    the fastest method. Other CPUs use a square root and a division.
     """
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -157,7 +158,7 @@ def inverse_root(_: Any, square: Any) -> Any:
 
 @intrinsic
 def total(_: Any, lanes: Any) -> Any:
-    """Return the sum of the eight lanes."""
+    """Return the sum of the eight floats in the vector `lanes`."""
 
     def emit(builder: Any, value: Any) -> Any:
         name, zero = f"vector.reduce.fadd.v{LANES}f64", ir.DoubleType()(0)
@@ -168,14 +169,14 @@ def total(_: Any, lanes: Any) -> Any:
 
 @intrinsic
 def largest(_: Any, lanes: Any) -> Any:
-    """Return the largest of the eight lanes."""
+    """Return the largest of the eight floats in the vector `lanes`."""
     name = f"vector.reduce.fmax.v{LANES}f64"
     return _call(types.float64(lanes), lambda b, value: _llvm(b, name, ir.DoubleType(), value))
 
 
 @intrinsic
 def any_lane(_: Any, mask: Any) -> Any:
-    """Return whether `mask` is true in any of the eight lanes."""
+    """Return whether any of the eight booleans in the vector `mask` is true."""
     name = f"vector.reduce.or.v{LANES}i1"
     return _call(types.boolean(mask), lambda b, value: _llvm(b, name, ir.IntType(1), value))
 
@@ -197,7 +198,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @intrinsic
 def read(_: Any, array: Any, row: Any, block: Any) -> Any:
-    """Return `array[row, 8 * block : 8 * block + 8]` as eight lanes, without a bounds check."""
+    """Load `array[row, 8 * block : 8 * block + 8]` as a SIMD vector, without a bounds check."""
 
     def emit(context: Any, builder: Any, *call: Any) -> Any:
         address, vector = _address(context, builder, *call)
@@ -209,7 +210,10 @@ def read(_: Any, array: Any, row: Any, block: Any) -> Any:
 
 @intrinsic
 def write(_: Any, array: Any, row: Any, block: Any, lanes: Any) -> Any:
-    """Set `array[row, 8 * block : 8 * block + 8]` in a float64 array, without a bounds check."""
+    """Store the eight floats of the vector `lanes` in `array[row, 8 * block : 8 * block + 8]`.
+
+    The array must hold float64. There is no bounds check.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         builder.store(values[3], _address(context, builder, signature, values)[0], align=8)

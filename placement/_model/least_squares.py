@@ -18,7 +18,9 @@ Linearise = Callable[[ndarray, ndarray], tuple[ndarray, ndarray]]
 def levenberg_marquardt(
     linearise: Linearise, shape: tuple[int, int], tolerance: float | ndarray, limit: float | ndarray
 ) -> ndarray:
-    """Minimise each trial's sum of squared residuals by the Levenberg–Marquardt method, from 0.
+    """Solve many independent nonlinear least-squares problems at once, by Levenberg–Marquardt.
+
+    Each problem is called a trial. Its state is its vector of unknowns, which starts at 0.
 
     Args:
         linearise: Returns the residuals and Jacobians of some trials, given their states and their

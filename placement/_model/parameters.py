@@ -75,14 +75,15 @@ def metric_params(
     hardware: np.ndarray | None = None,
     range_share: float | None = None,
 ) -> MetricParams:
-    """Build the record of parameters that the kernels need to compute `metric`.
+    """Pack the settings needed to compute an error `metric` into a record for compiled code.
 
     Args:
         metric: The metric's name, such as "gdop" or "thu".
         ranging: The scenario's `[ranging]` table.
-        lose: 1 to evaluate each point after its most harmful loss of a beacon, and otherwise 0.
-        hardware: HARDWARE records for the first beacons. The remaining beacons get the noise and
-            range in `ranging`.
+        lose: The number of beacons that may fail, 0 or 1. With 1, each point is evaluated without
+            the beacon that it needs most.
+        hardware: The range noise and greatest range of the first beacons, as HARDWARE records. The
+            remaining beacons get the noise and range in `ranging`.
         range_share: The fraction of its `max_range` within which a beacon is heard. By default the
             fraction is 1 if `ranging.min_heard` is set. Otherwise a beacon is heard at any range.
     """

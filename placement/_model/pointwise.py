@@ -20,7 +20,10 @@ class PointwiseFix(AccuracyModel):
 
     @property
     def ranges_needed(self) -> int:
-        """One range for each unknown of the fix, or `min_heard` if that is more."""
+        """The number of beacons that a point must hear to get a position fix.
+
+        That is one for each unknown, or the `min_heard` setting if that is more.
+        """
         unknowns = 3 - self.ranging.depth_known + self.ranging.clock_bias
         return max(unknowns, self.ranging.min_heard or 0)
 

@@ -20,14 +20,14 @@ from placement._model.costs import AnnealingRun
 
 
 class Sweep(NamedTuple):
-    """The inputs and gradient outputs of a sweep, which evaluates one layout on sample points.
+    """The inputs for evaluating one beacon layout at sample points, and arrays for the gradient.
 
     Attributes:
-        layouts: The layout (1, n, 3), in metres.
+        layouts: The beacons' positions (1, n, 3), in metres.
         points: The sample points (3, p), padded to whole blocks of eight.
-        links: The traced sound paths from the beacons to the model's `receiver_positions`, or
-            NO_LINKS if all paths are straight and clear.
-        param_rows: One METRIC_PARAMS record for each metric.
+        links: How the sound paths are bent or blocked, from the beacons to the places where the
+            vehicle measures ranges. NO_LINKS means that all are straight and clear.
+        param_rows: The settings of each error metric, as METRIC_PARAMS records.
         for_layouts: Receives the gradient (1, n, 3) with respect to the beacons.
         for_points: Accumulates the gradient (3, p) with respect to the points. Its shape is (3, 0)
             if no point moves, and that gradient is then skipped.
@@ -42,7 +42,11 @@ class Sweep(NamedTuple):
 
 
 def implements(step: Callable[..., Any], kind: type) -> Callable[[Callable[..., Any]], None]:
-    """Return a decorator that registers a function as `step` for workspaces of class `kind`."""
+    """Return a decorator that registers one error model's implementation of the function `step`.
+
+    `step` is an empty declaration. When compiled code calls it with a first argument of the
+    named-tuple class `kind`, the decorated function runs in its place.
+    """
 
     def register(function: Callable[..., Any]) -> None:
         version = inlined(function)
@@ -56,50 +60,60 @@ def implements(step: Callable[..., Any], kind: type) -> Callable[[Callable[..., 
 
 
 def begin_gradient(workspace: Any, layout: ndarray) -> None:
-    """Precompute what all evaluations of `layout` (n, 3) share, such as its calibration.
+    """Prepare `workspace` for computing errors and gradients of the beacon `layout` (n, 3).
 
-    Under drift, several displaced copies of the layout are evaluated after one call of this step.
+    This precomputes what those evaluations share, such as the calibration of the beacons. If the
+    beacons may drift from their planned positions, one call serves several displaced copies of the
+    layout.
     """
 
 
 def metric_values(workspace: Any, sweep: Sweep, k: int, found: ndarray) -> None:
-    """Compute metric number `k` at the points of `sweep`, and write it to `found` (1, p)."""
+    """Compute an error metric at each sample point, and write the values into `found` (1, p).
+
+    `sweep` holds the beacon layout and the p points, and `sweep.param_rows[k]` selects the metric.
+    `workspace` is the error model's scratch space.
+    """
 
 
 def metric_gradients(workspace: Any, sweep: Sweep, k: int, cotangents: ndarray) -> Any:
-    """Return `sum(cotangents * values)` for metric number `k`, and compute that sum's gradient.
+    """Return a weighted sum of an error metric over sample points, and compute its gradient.
 
-    `cotangents` (1, p) holds the derivative of the loss with respect to the value at each point.
-    The gradient goes into `sweep.for_layouts` and `sweep.for_points`.
+    `sweep` holds the beacon layout and the p points, and `sweep.param_rows[k]` selects the metric.
+    The weights are `cotangents` (1, p), the derivative of the loss with respect to each value. The
+    gradient goes into `sweep.for_layouts` for the beacons and `sweep.for_points` for the points.
     """
 
 
 def end_gradient(workspace: Any, layout: ndarray, gradient: ndarray) -> None:
-    """Add to `gradient` (n, 3) the part that flows through what `begin_gradient` precomputed.
+    """Complete `gradient` (n, 3), the gradient of the loss with respect to the beacon `layout`.
 
-    For example, moving a beacon changes the calibration, and so changes the error at every point.
+    This adds the part that acts through the quantities that `begin_gradient` precomputed in
+    `workspace`. For example, moving a beacon changes the calibration, and so changes the error at
+    every point.
     """
 
 
 def layout_cost(workspace: Any, run: AnnealingRun) -> Any:
-    """Return the annealing cost of the layout whose beacons are at the sites `run.chosen`.
+    """Return the cost that simulated annealing minimises, for the current beacon layout of `run`.
 
-    The step also prepares `workspace` for later calls of `move_cost`.
+    The beacons are at `run.sites[run.chosen]`. The function also prepares the scratch space
+    `workspace` for later calls of `move_cost`.
     """
 
 
 def move_cost(workspace: Any, run: AnnealingRun, beacon: int, old: int, allowed: float) -> Any:
-    """Return the change in the annealing cost after one move, or inf if the move is rejected.
+    """Return the change in annealing cost from moving one beacon, or inf if the move is rejected.
 
     The caller has already applied the move to `run.chosen` and to the calibration. If the move is
     rejected, `workspace` still describes the layout before the move.
 
     Args:
         workspace: The scratch space that `layout_cost` prepared.
-        run: The candidate sites, the sample points and the layout after the move.
+        run: The candidate beacon positions, the sample points and the layout after the move.
         beacon: The index of the beacon that moved.
-        old: The beacon's site before the move. It equals the new site if only the calibration has
-            changed.
+        old: The beacon's row in `run.sites` before the move. It equals the new row if only the
+            calibration has changed.
         allowed: The largest increase in cost to accept. A model may reject a move early, from an
             estimate on some of the points.
     """

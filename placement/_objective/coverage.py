@@ -17,10 +17,11 @@ _SAMPLING_ALLOWANCE = 0.01  # The share that hears no site may be overestimated 
 
 
 def count_to_cover(scene: Scene, allowed_sites: Callable[[], ndarray]) -> int:
-    """Estimate the fewest beacons that coverage needs, if each were heard as widely as any site.
+    """Estimate the fewest beacons that could give the required share of the region a fix.
 
-    `allowed_sites` returns candidate sites (s, 3) from wherever beacons may go. It is not called if
-    every point hears every beacon, and the estimate is then 0.
+    The estimate assumes that every beacon is heard as widely as one in the best position.
+    `allowed_sites` returns candidate positions (s, 3) from wherever beacons may go. It is not
+    called if every point hears every beacon, and the estimate is then 0.
 
     Raises:
         InfeasibleError: Too much of the region, or of a zone, hears none of the sites.

@@ -24,11 +24,11 @@ _OUTLIER = 3
 
 
 class TracedSites(NamedTuple):
-    """Candidate sites for beacons, with all their sound paths traced.
+    """Candidate positions (sites) for beacons, with all their sound paths traced.
 
     Attributes:
         positions: The sites (s, 3) in metres. The fixed beacons come first.
-        links: The paths from each site to the points of one sample.
+        links: The sound paths from each site to a sample of vehicle positions.
         baselines: Whether each pair of sites (s, s) has a baseline. Empty without a calibration.
     """
 
@@ -38,12 +38,15 @@ class TracedSites(NamedTuple):
 
 
 class AnnealingState(NamedTuple):
-    """The arguments of the compiled steps `layout_cost` and `move_cost`, for one run.
+    """The data that compiled code needs to compute the costs in one simulated annealing run.
 
     Attributes:
-        run: The sites, the points, and the site of each beacon.
-        workspace: The steps' scratch space. Its class selects the code that is compiled.
-        network: The calibration network that the steps keep adjusted, or None without one.
+        run: The candidate beacon positions, the vehicle positions, and each beacon's current
+            choice.
+        workspace: The scratch space of `layout_cost` and `move_cost`. Its class selects the code
+            that is compiled.
+        network: The network of baselines, which is adjusted after each move. It is None without a
+            calibration.
     """
 
     run: AnnealingRun
@@ -53,10 +56,11 @@ class AnnealingState(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Energy:
-    """The objective as a weighted sum over points, which one beacon's move changes only in part.
+    """The cost that simulated annealing minimises: a weighted sum over vehicle positions (points).
 
-    A point costs its value to the power `order`, up to `gap_penalty`. A point without a fix costs
-    more than that, so giving up a difficult point never lowers the cost.
+    Moving one beacon changes only part of the sum. A point costs its value to the power `order`, up
+    to `gap_penalty`. A point without a fix costs more than that, so giving up a difficult point
+    never lowers the cost.
 
     Attributes:
         accuracy: The accuracy model.
@@ -82,7 +86,10 @@ class Energy:
 
     @cached_property
     def costs(self) -> Costs:
-        """The terms on the sample, scaled so that a typical point of `array` costs 1."""
+        """The objective and its limits at each sample point, as tables for compiled code.
+
+        The tables are scaled so that a typical point costs 1 under the starting layout.
+        """
         values, typical = self.terms.at(self.array, self.sample)[0], 1.0
         if (counted := (values > 0) & (values < np.inf)).any():
             median = np.median(values[counted])
@@ -94,9 +101,10 @@ class Energy:
         return costs_of(self.terms, param_rows, self.sample, typical)
 
     def begin(self, sites: TracedSites, chosen: ndarray) -> AnnealingState:
-        """Set up one annealing run in which beacon i starts at site `chosen[i]`.
+        """Set up one simulated annealing run among the candidate beacon positions `sites`.
 
-        The run changes `chosen` in place.
+        Beacon i starts at the position whose index is `chosen[i]`. The run changes `chosen` in
+        place.
         """
         array, gap_penalty = self.array, float(self.gap_penalty)
         run = AnnealingRun(
@@ -115,12 +123,15 @@ class Energy:
         return AnnealingState(run, workspace, network)
 
     def array_at(self, state: AnnealingState) -> BeaconArray:
-        """Return the layout that an annealing run has reached, with that run's box-ins."""
+        """Return the layout that an annealing run has reached.
+
+        The layout includes the run's choice of beacons to box in (survey from the ship).
+        """
         box_in = state.network.boxed if state.network else None
         return replace(self.array, beacons=state.run.sites[state.run.chosen], box_in=box_in)
 
     def softened(self, fade: float, *, centred: bool = False) -> Costs:
-        """Return a version of `costs` that is finite and differentiable everywhere.
+        """Return the tables for a version of this cost that is finite and smooth, for BFGS.
 
         Args:
             fade: Each beacon's signal fades out over this many metres, and is not cut off.
@@ -138,9 +149,11 @@ class Energy:
 
 
 def softened_values(terms: Terms, array: BeaconArray, sample: Sample, costs: Costs) -> ndarray:
-    """Evaluate the objective (p,) at each point of `sample`, with the parameters of softened costs.
+    """Evaluate the smoothed objective (p,) of the layout `array` at each point of `sample`.
 
-    A point that violates an enforced limit gets a value above that of every other point.
+    `terms` defines the objective and its limits, and `costs` supplies the smoothing, from
+    `Energy.softened`. A point that violates an enforced limit gets a value above that of every
+    other point.
     """
     metrics = [array.values(sample.points, params, NO_LINKS) for params in costs.param_rows]
     values, loads = terms.combine(np.array(metrics), sample)
@@ -148,12 +161,15 @@ def softened_values(terms: Terms, array: BeaconArray, sample: Sample, costs: Cos
 
 
 def fewest_ranges(array: BeaconArray, sample: Sample) -> int:
-    """Count the ranges that every point of `sample` has, after the loss of any `lose` beacons."""
+    """Return the fewest beacons of `array` that any point of `sample` hears.
+
+    The number of beacons that the objective assumes to fail is subtracted.
+    """
     return int(array.heard_at(sample.points).min()) - array.scene.objective.lose
 
 
 def asking_for_ranges(costs: Costs, ranges: int, penalty: float) -> Costs:
-    """Return softened `costs` in which each point is penalized unless it has this many `ranges`.
+    """Copy the smoothed `costs`, penalizing each point that hears fewer than `ranges` beacons.
 
     `penalty` is the cost of each missing range, as a multiple of a typical point's value.
     """

@@ -26,7 +26,7 @@ from placement._problem.terms import Sample, Term, Terms, objective_term
 
 
 class Smoothness(Enum):
-    """The kinds of jump that the objective makes as a beacon moves. They decide the strategy."""
+    """The kinds of discontinuity in the objective as a beacon moves, which decide how to search."""
 
     SMOOTH = auto()  # There are no jumps.
     FADING_SMOOTHS_ALL = auto()  # It jumps only at range limits, so fading the signal smooths it.
@@ -37,8 +37,10 @@ class Smoothness(Enum):
 class Expense(NamedTuple):
     """What makes the objective expensive to evaluate, so that a strategy can budget its work.
 
+    A site is a candidate beacon position, and a point is a vehicle position.
+
     Attributes:
-        per_value: The time for one value, as a multiple of the range-noise model's.
+        per_value: The time to evaluate one point, relative to a model of range noise alone.
         traces_paths: Whether each path from a site to a point must be traced and stored.
         bends_rays: Whether those paths are refracted rays, which are slower to trace.
         tries_landings: Whether beacons may land off their planned positions, so that each path
@@ -78,7 +80,7 @@ class ObjectiveFunction:
 
     @cached_property
     def smoothness(self) -> Smoothness:
-        """The kinds of jump that the function makes as a beacon moves."""
+        """The kinds of discontinuity that the objective has as a beacon moves."""
         scene = self.scene
         if scene.paths or self.terms.geometric_keys:
             return Smoothness.ROUGH
@@ -95,7 +97,7 @@ class ObjectiveFunction:
 
     @property
     def has_range_cutoff(self) -> bool:
-        """Whether a distant beacon is just not heard, so that only nearby sites are of any use."""
+        """Whether a beacon beyond its range is simply not heard, so only nearby ones are of use."""
         return self.scene.range_limits_hearing
 
     @property
@@ -116,7 +118,10 @@ class ObjectiveFunction:
         )
 
     def array(self, layout: ndarray, *, cautious: bool = False, quick: bool = False) -> BeaconArray:
-        """Place a layout in the scene, and choose the box-ins that serve the objective best.
+        """Build the `BeaconArray` for `layout`, and choose which beacons to box in.
+
+        To box in a beacon is to survey it from the ship. The choice that serves the objective best
+        is taken.
 
         Args:
             layout: The beacons' positions (n, 3).
@@ -128,7 +133,7 @@ class ObjectiveFunction:
         return with_box_in(array, self.terms, by_spacing=quick)
 
     def score(self, layout: ndarray) -> Score:
-        """Evaluate a layout by the dense check, from which every reported value comes."""
+        """Evaluate a layout's objective and coverage, on the dense sample that results report."""
         return score_of(self.array(layout), self.terms)
 
     def screen(self, layouts: ndarray, size: int) -> tuple[ndarray, ndarray]:
@@ -155,10 +160,11 @@ class ObjectiveFunction:
         return gaps, values
 
     def regularized_costs(self, sample: Sample, ridge: float, distance: float) -> Costs:
-        """Tabulate the terms on `sample`, regularized so that a singular layout has a gradient.
+        """Build the tables that define the objective at the points of `sample`, for BFGS.
 
-        `ridge` times the information of one range of length `distance` (in metres) is added to the
-        diagonal of each point's Fisher information.
+        The objective is regularized, so that even a singular layout has a gradient. `ridge` times
+        the information of one range of length `distance` (in metres) is added to the diagonal of
+        each point's Fisher information.
         """
         param_rows = np.array([self.scene.params(metric) for metric in self.terms.model_metrics])
         typical_noise = param_rows["sigma"][:, -1] + param_rows["sigma_per_metre"] * distance
@@ -172,11 +178,12 @@ class ObjectiveFunction:
         offsets: ndarray | None = None,
         links: ndarray = NO_LINKS,
     ) -> SmoothLoss:
-        """Build a differentiable version of the function, for `loss_at` to evaluate.
+        """Build a differentiable version of the objective, for `loss_at` to evaluate.
 
         Args:
             array: The starting layout. Its baselines and box-ins are held fixed.
-            costs: The terms on a sample, from `regularized_costs` or `Energy.softened`.
+            costs: The objective's tables on a sample of points, from `regularized_costs` or
+                `Energy.softened`.
             offsets: Draws of the drift (draws, n, 3) to average over, from `drift_offsets`.
             links: The sound paths to hold fixed, from `paths_to_hold`.
         """
@@ -184,19 +191,20 @@ class ObjectiveFunction:
         return new_smooth_loss(self.accuracy, self.terms, array, costs, offsets, links)
 
     def drift_offsets(self, count: int, draws: int) -> ndarray:
-        """Draw offsets (draws, count, 3) from the planned positions; one zero draw without drift.
+        """Draw random offsets (draws, count, 3) of `count` beacons from their planned positions.
 
-        The dense check uses other draws, so the search cannot tune a layout to the check.
+        If beacons do not drift, there is a single draw of zeros. The final assessment uses other
+        draws, so the search cannot tune a layout to them.
         """
         if not self.scene.beacons.drift:
             return np.zeros((1, count, 3))
         return draw_offsets(self.scene.drift_of(count), draws, seed=1)
 
     def paths_to_hold(self, array: BeaconArray, sample: Sample, extra_range: float) -> ndarray:
-        """Trace the paths from `array` to `sample`, for a local search that cannot retrace them.
+        """Trace the sound paths that a local search will treat as fixed while it moves beacons.
 
-        Paths are traced `extra_range` metres past the range limit, because a beacon may move
-        closer.
+        The paths run from the beacons of `array` to the points of `sample`. They are traced
+        `extra_range` metres past the range limit, because a beacon may move closer.
         """
         if not self.scene.paths:
             return NO_LINKS
@@ -206,29 +214,32 @@ class ObjectiveFunction:
         )
 
     def pairs_to_hold(self, array: BeaconArray) -> ndarray | None:
-        """Return the pairs of beacons that must stay in range for `smooth_loss` to stay valid.
+        """List the pairs of beacons whose baselines a local search from `array` must keep in range.
 
-        The rows are those of `Rules.baseline_limits`. The result is None if no pair matters.
+        The smoothed loss assumes that those baselines remain. Each row holds two beacon indices,
+        their range limit, and the sum of their drift radii. The result is None without a
+        calibration.
         """
         if not self.scene.calibration:
             return None
         return np.array(baseline_range_limits(array), order="C")
 
     def annealing_sample(self, size: int) -> Sample:
-        """Return about `size` weighted points of the regions, in the order that `energy` needs."""
+        """Return about `size` weighted vehicle positions, ordered for fast simulated annealing."""
         if size not in self._annealing_samples:
             self._annealing_samples[size] = annealing_sample(self.scene, self.terms, size)
         return self._annealing_samples[size]
 
     def paths_per_site(self, sample: Sample) -> int:
-        """Count the paths that `trace_sites` follows from each site to serve `sample`."""
+        """Count the sound paths to trace from one beacon position to evaluate `sample`."""
         return len(self.accuracy.receiver_positions(sample.points))
 
     def trace_sites(self, positions: ndarray, sample: Sample) -> TracedSites:
-        """Trace every path that `energy` needs from candidate sites (s, 3) to `sample`.
+        """Trace the sound paths that annealing needs from each of the candidate `positions` (s, 3).
 
-        The fixed beacons must be the first sites. A path counts only if it stays clear wherever
-        the beacon lands.
+        The paths run to the points of `sample` and, under a calibration, to the other candidates.
+        The fixed beacons must come first. A path counts only if it stays clear wherever the beacon
+        lands.
         """
         positions = np.ascontiguousarray(positions)
         array = BeaconArray(self.scene, positions, guaranteed_paths=self.scene.beacons.drift > 0)
@@ -246,7 +257,13 @@ class ObjectiveFunction:
         fault_penalty: float = 0.0,
         limit_penalty: float = 0.0,
     ) -> Energy:
-        """Build the cost that simulated annealing minimises. `Energy` explains the arguments."""
+        """Build the cost that simulated annealing minimises, summed over the points of `sample`.
+
+        The cost is scaled so that the starting layout, `array`, costs about 1. `order` is that of
+        the p-norm that approximates a worst case, or 1 for a mean. The three penalties are for a
+        point without a fix, a missing baseline, and a point that violates a geometric limit.
+        `Energy` gives their units.
+        """
         penalties = gap_penalty, fault_penalty, limit_penalty
         return Energy(self.accuracy, self.terms, array, sample, order, *penalties)
 
@@ -255,9 +272,10 @@ class ObjectiveFunction:
         return network_shortfall(array) > 0
 
     def jump_points(self, array: BeaconArray, inset: float) -> list[Sample]:
-        """Find, for each region, the points at which the range limits of two beacons cross.
+        """Find the points where two beacons' range circles cross, as one sample for each region.
 
-        The worst case often lies at such a point. Every range is first shortened by `inset` metres.
+        The worst error often lies at such a point. Crossings of a circle with the region's edge are
+        included. Every range is first shortened by `inset` metres.
         """
         return [
             Sample.of(range_corners(region, array.beacons, array.reach - inset), 0.0, part)
@@ -265,10 +283,11 @@ class ObjectiveFunction:
         ]
 
     def lower_bound(self, term: Term | None = None) -> LowerBound | None:
-        """Return a closed-form lower bound on `term`, by default on the scenario's objective.
+        """Return a closed-form lower bound on the value that any layout can achieve for `term`.
 
-        The search can tighten the bound. The result is None if the accuracy model has no bound, or
-        if the term is a geometric limit.
+        A term is the mean or the worst of one metric over one region. The default is the scenario's
+        objective. The search can tighten the bound. The result is None if the accuracy model has no
+        bound, or if the term is a limit on the geometry and not on an error.
         """
         term = term or objective_term(self.scene)
         if term.metric in self.terms.geometric_keys:

@@ -24,7 +24,10 @@ from placement._problem.terms import Sample, Terms
 
 
 class LimitWorkspace(NamedTuple):
-    """The scratch space for the penalty of the geometric limits."""
+    """The scratch space in which annealing computes its penalty for poor beacon geometry.
+
+    The penalty applies at each vehicle position where the geometry violates a required limit.
+    """
 
     inner: Any  # The accuracy model's workspace.
     kinds: Any  # A tuple with the workspace of each kind of geometric limit.
@@ -45,10 +48,12 @@ def with_geometric_limits(
     network: Network | None,
     weights: ndarray,
 ) -> LimitWorkspace:
-    """Wrap a model's annealing workspace, `inner`, so that it enforces the terms' geometric limits.
+    """Extend an annealing cost with a penalty for violating the limits on beacon geometry.
 
-    `network` is the calibration network that the run keeps adjusted, or None without one.
-    `weights` (p,) scale the penalty at each point of `sample`.
+    `inner` is the workspace that computes the accuracy model's cost, and the result wraps it.
+    `terms` holds the limits, and `array` is the starting layout. `network` is the calibration
+    network that the run keeps adjusted, or None without one. `weights` (p,) scale the penalty at
+    each point of `sample`.
     """
     # Every kind is passed, used or not, so that one compiled kernel serves every scenario.
     kinds, count = geometric_kinds(), len(array.beacons)
@@ -76,14 +81,21 @@ def with_geometric_limits(
 def _place(
     run: AnnealingRun, workspace: LimitWorkspace, beacon: int, site: int, block: int
 ) -> None:
-    """Record how one block of points sees `beacon` when the beacon is at `site`."""
+    """Store the geometry between `beacon` and one batch of vehicle positions in `workspace`.
+
+    The beacon is taken to be at the candidate position with the index `site`. `block` is the index
+    of the batch, whose points are evaluated together.
+    """
     sight = compute_sight(run.sites, site, run.costs.points, block, run.links, workspace.params[0])
     store_sight(workspace.sights[block], beacon, sight)
 
 
 @inlined
 def _block_penalty(run: AnnealingRun, workspace: LimitWorkspace, block: int) -> float:
-    """Sum the weighted penalties of every geometric limit over one block of points."""
+    """Sum the weighted penalties for violated geometric limits, over one batch of points.
+
+    `block` is the index of the batch: a few vehicle positions that are evaluated together.
+    """
     kinds, sights, penalty, row = workspace.kinds, workspace.sights[block], broadcast(0), 0
     for kind in literal_unroll(kinds):
         per_limit = read(workspace.per_limit, row, block)

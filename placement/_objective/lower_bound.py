@@ -16,17 +16,19 @@ from placement._problem.terms import Term, region_and_zones
 
 @dataclass(frozen=True)
 class LowerBound:
-    """A lower bound on `term`, for every number of beacons.
+    """A lower bound on the mean or worst error of any layout, for every number of beacons.
 
-    With the default zeros, the bound comes from closed forms alone. The search tightens it by
-    filling in a tangent to the convex relaxation, which is tightest near one number of beacons.
+    With the default zeros, the bound comes from closed forms alone. The search tightens it with a
+    tangent to a convex relaxation, in which beacons can be split into fractions. That tangent is
+    tightest near one number of beacons. A position's *sensitivity* is how fast the error falls as a
+    fraction of a beacon is added there.
 
     Attributes:
         scene: The job.
         term: The mean or worst case that is bounded.
         value: The weighted mean of the metric at the point of tangency.
         fixed_sensitivity: The sum of the fixed beacons' sensitivities there.
-        site_sensitivity: The greatest sensitivity of any allowed site there.
+        site_sensitivity: The greatest sensitivity of any allowed beacon position there.
     """
 
     scene: Scene
@@ -36,7 +38,7 @@ class LowerBound:
     site_sensitivity: float = 0.0
 
     def at(self, count: int) -> float:
-        """Return the value that no layout of `count` beacons, fixed ones included, can beat."""
+        """Return the error that no layout of `count` beacons, fixed ones included, can beat."""
         scene = self.scene
         params = scene.accuracy.bounding_params(scene.params(self.term.metric))
         assert params is not None
@@ -54,25 +56,26 @@ class LowerBound:
         return float(np.sqrt(from_ranging**2 + _shift_variance(scene, params, count)))
 
     def tangent(self, points: ndarray, areas: ndarray, is_late: Callable[[], bool]) -> Tangent:
-        """Set up the convex relaxation on `points` (p, 3), whose shares of the region are `areas`.
+        """Set up the convex relaxation that tightens this bound, at the vehicle positions `points`.
 
-        Once `is_late()` is true, the tangent raises `OutOfTimeError`.
+        `areas` (p,) is the share of the region that each of the `points` (p, 3) stands for. Once
+        `is_late()` is true, the returned object raises `OutOfTimeError`.
         """
         return Tangent(self.scene, self.term.metric, points, areas, is_late)
 
     @property
     def is_smooth(self) -> bool:
-        """Whether every site serves every point, so that a site's sensitivity has no jumps."""
+        """Whether every beacon is heard everywhere, so that the error has no jumps as one moves."""
         return self.scene.hears_every_beacon
 
     @property
     def is_expensive(self) -> bool:
-        """Whether a site's sensitivity needs the paths from that site to be traced."""
+        """Whether sound paths must be traced from each beacon position that the bound considers."""
         return self.scene.paths is not None
 
     @property
     def tolerated_gap(self) -> float:
-        """The share of the term's region that a layout can leave without a fix and still pass."""
+        """The share of the region that a layout may leave without a fix and still be accepted."""
         zone = next(z for z in region_and_zones(self.scene) if z.region is self.term.region)
         share = 1 - zone.require.coverage
         if not self.scene.hears_every_beacon:
@@ -88,9 +91,10 @@ class LowerBound:
 
 
 def _shift_variance(scene: Scene, params: MetricParams, count: int) -> float:
-    """Return the variance, in m², that a shift of the whole array adds to the error of every fix.
+    """Return the variance, in m², that a common shift of all `count` beacons adds to every fix.
 
-    Baselines cannot observe such a shift, so only the priors and the box-ins limit it.
+    Baselines cannot observe such a shift. Only the beacons' prior positions and box-ins (surveys
+    from the ship) limit it. `params` describes the error metric.
     """
     if not params["in_metres"]:
         return 0.0

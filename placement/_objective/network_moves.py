@@ -70,13 +70,14 @@ class CalibrationWorkspace(NamedTuple):
 def with_calibration(
     inner: Any, array: BeaconArray, network: Network, site_baselines: ndarray, penalty: float
 ) -> CalibrationWorkspace:
-    """Wrap an annealing workspace, `inner`, so that `network` is readjusted at every move.
+    """Extend an annealing cost so that the calibration is adjusted again after every move.
 
     Args:
-        inner: The workspace that gives the cost of the points. It must read the same `network`.
+        inner: The workspace that computes the cost of the vehicle's errors, which the result wraps.
+            It must read the same `network`.
         array: The starting layout.
         network: The layout's calibration network, which the run changes in place.
-        site_baselines: Whether each pair of candidate sites (s, s) has a baseline.
+        site_baselines: Whether each pair of candidate beacon positions (s, s) has a baseline.
         penalty: The cost of each baseline that is missing.
     """
     scene, count = array.scene, len(array.beacons)
@@ -95,13 +96,14 @@ def with_calibration(
 
 
 def propose_reassignment(workspace: Any, draw: ndarray) -> Any:
-    """Let the objective replace an annealing move by one that changes no beacon's position.
+    """Decide whether the next annealing move transfers a box-in, instead of moving a beacon.
 
-    This step runs only in compiled code. `draw` holds the move's four uniform random numbers.
+    A box-in is a survey of one beacon from the ship. This function runs only in compiled code.
+    `draw` holds the move's four uniform random numbers.
 
     Returns:
-        The index of the beacon to pass to `move_cost`; or RELOCATE for an ordinary move; or
-        SKIP_MOVE if the reassignment that was drawn is impossible.
+        The index of the beacon that gives up its box-in, to pass to `move_cost`. Otherwise RELOCATE
+        for an ordinary move, or SKIP_MOVE if the transfer that was drawn is impossible.
     """
 
 
@@ -114,7 +116,15 @@ def _choose_proposal(workspace, draw):  # type: ignore[no-untyped-def]  # Numba 
 
 @inlined
 def _propose_transfer(workspace: CalibrationWorkspace, draw: ndarray) -> int:
-    """Sometimes pick a boxed-in beacon to return, and note which beacon would get its box-in."""
+    """Propose, on a small share of annealing moves, to transfer a box-in to another beacon.
+
+    A box-in is a survey of one beacon from the ship. `draw` holds the move's random numbers. The
+    beacon that would receive the box-in is noted in `workspace`.
+
+    Returns:
+        The index of the beacon that would lose it, RELOCATE for an ordinary move, or SKIP_MOVE if
+        the transfer is impossible.
+    """
     boxed, workspace.tally.recipient = workspace.network.boxed, -1
     if not draw[1] > 1 - _REASSIGNMENT_SHARE:
         return RELOCATE
@@ -182,7 +192,10 @@ def _missing_baselines(run: AnnealingRun, workspace: CalibrationWorkspace) -> in
 
 @inlined
 def _unchecked(workspace: CalibrationWorkspace) -> float:
-    """Return the network's shortfall of redundancy, counted in missing baselines."""
+    """Measure how far the baselines fall short of the required redundancy number.
+
+    The result is scaled to an equivalent number of missing baselines.
+    """
     shortfall = redundancy_shortfall(
         workspace.network, workspace.layout, workspace.least_redundancy
     )
@@ -191,7 +204,7 @@ def _unchecked(workspace: CalibrationWorkspace) -> float:
 
 @inlined
 def _copy_site(run: AnnealingRun, workspace: CalibrationWorkspace, beacon: int) -> None:
-    """Copy the position and the baselines of the beacon's chosen site into the workspace."""
+    """Update `workspace` with the position and baselines that `beacon` now has in `run`."""
     site, baselines = run.chosen[beacon], workspace.network.baselines
     for axis in range(3):
         workspace.layout[beacon, axis] = run.sites[site, axis]
@@ -202,7 +215,7 @@ def _copy_site(run: AnnealingRun, workspace: CalibrationWorkspace, beacon: int) 
 
 @inlined
 def _readjust(run: AnnealingRun, workspace: CalibrationWorkspace) -> None:
-    """Recompute the whole network adjustment for the chosen sites."""
+    """Recompute the network adjustment from scratch, for the beacons' current positions."""
     for beacon in range(len(run.chosen)):
         _copy_site(run, workspace, beacon)
     adjust(workspace.network, workspace.layout)
@@ -212,7 +225,11 @@ def _readjust(run: AnnealingRun, workspace: CalibrationWorkspace) -> None:
 def _update_covariance(
     run: AnnealingRun, workspace: CalibrationWorkspace, beacon: int, old: int
 ) -> None:
-    """Update the covariance Σ for the transfer of a box-in, or for a move away from site `old`."""
+    """Update the covariance of the beacons' coordinates for one annealing move.
+
+    Either `beacon` has left the candidate position with the index `old`, or its box-in (survey from
+    the ship) goes to another beacon.
+    """
     network, sites, chosen = workspace.network, run.sites, run.chosen
     recipient = workspace.tally.recipient
     for sign in (1.0, -1.0):  # New measurements are added first, so that Σ never grows large.

@@ -18,7 +18,9 @@ _PEAK_PRECISION = 1e-5
 
 
 class SampledLayout:
-    """A layout's values on a sample that is larger than the search's, but smaller than the check's.
+    """A layout evaluated at many vehicle positions, to show the search where it is weakest.
+
+    The sample is larger than the one the search optimizes on, but smaller than the final one.
 
     Attributes:
         score: The layout's score on that sample.
@@ -56,9 +58,10 @@ class SampledLayout:
         return sample._replace(weights=sample.weights / chance).only(kept)
 
     def local_maxima(self, weight: float) -> list[Sample]:
-        """Find the local maxima between the points, for each worst-case term, with this `weight`.
+        """Find the peaks between the sample points, for each metric whose worst value matters.
 
-        None is sought where terrain or obstacles cast shadows, which can be arbitrarily thin.
+        The peaks are returned as new sample points, each with this `weight`. None is sought where
+        terrain or obstacles cast acoustic shadows, which can be arbitrarily thin.
         """
         if self.array.scene.casts_shadows:
             return []
@@ -73,12 +76,12 @@ class SampledLayout:
         return maxima
 
     def _points_of(self, term: Term) -> tuple[Sample, np.ndarray]:
-        """Return the points that lie in the term's region, and the term's metric at them."""
+        """Return the sample points that lie in `term.region`, and `term.metric` at each of them."""
         inside = self.sample.region_indices == self.terms.regions.index(term.region)
         return self.sample.only(inside), self._values[term.metric][inside]
 
     def _measure(self, term: Term) -> tuple[float, float]:
-        """Return the share of the term's region without a fix, and its mean or worst value."""
+        """Return the share of `term.region` without a fix, and its mean or worst `term.metric`."""
         (points, weights, _), values = self._points_of(term)
         gap, value = mean_of(values, weights / weights.sum())
         if term.reduce == "worst":

@@ -17,13 +17,13 @@ _MAX_LOWERING_PER_ALTITUDE = 0.25  # This keeps a low point well above the seabe
 
 
 def costs_of(terms: Terms, param_rows: ndarray, sample: Sample, unit: float = 1.0) -> Costs:
-    """Tabulate `terms` on `sample`, in the form that compiled code takes.
+    """Build the tables from which compiled code evaluates the objective at each sample point.
 
     Args:
-        terms: The objective and the enforced limits. Geometric limits are left out.
-        param_rows: The parameters of each of `terms.model_metrics`.
-        sample: The points.
-        unit: The minimised terms are divided by this value.
+        terms: The objective and the enforced limits. Limits on the beacons' geometry are left out.
+        param_rows: The accuracy model's parameters, with one row for each of `terms.model_metrics`.
+        sample: The vehicle positions, with their weights.
+        unit: The quantities to minimise are divided by this value.
     """
     metrics = len(param_rows)
     tables = terms.scales[:metrics] / unit, terms.per_limit[: metrics if terms.enforces else 0]
@@ -33,10 +33,11 @@ def costs_of(terms: Terms, param_rows: ndarray, sample: Sample, unit: float = 1.
 
 
 def annealing_sample(scene: Scene, terms: Terms, size: int) -> Sample:
-    """Sample about `size` points of the terms' regions, for simulated annealing.
+    """Choose about `size` weighted vehicle positions at which annealing evaluates layouts.
 
-    Boundary points get a weight too. Neighbouring points are stored together, so that a moved
-    beacon affects few blocks of points.
+    The points cover every region that the objective and limits in `terms` refer to. Boundary points
+    get a weight too. Neighbouring points are stored together, so that a moved beacon affects few of
+    the batches in which points are evaluated.
     """
     points, weights, region_indices = terms.sample(size)
     weights = np.where(weights > 0, weights, 1 / np.count_nonzero(weights))

@@ -56,7 +56,12 @@ def new_smooth_loss(
     offsets: ndarray,
     links: ndarray,
 ) -> SmoothLoss:
-    """Allocate a `SmoothLoss`. `ObjectiveFunction.smooth_loss` explains the arguments."""
+    """Allocate the differentiable loss for a local search that starts from the layout `array`.
+
+    `accuracy` is the error model, and `terms` the objective and its limits. `costs` tabulates them
+    on a sample of points. The loss is averaged over the beacons' random `offsets` (draws, n, 3),
+    and treats the sound paths `links` as fixed.
+    """
     count, scene = len(array.beacons), array.scene
     followers = count if terms.worst and not scene.paths and not scene.region.is_discrete else 0
     if followers:  # They begin as weightless copies of a point of the scenario's own region.
@@ -93,7 +98,8 @@ def loss_at(
 
     Args:
         loss: The loss and its scratch space.
-        rules: The constraints, of which only the region's outline and the job's scale are used.
+        rules: The constraints, of which only the region's boundary and the job's typical length are
+            used.
         layout: The beacons' positions, in metres.
         order: A worst case is approximated by the p-norm of this order, a power of two.
         penalty_weight: Scales the quadratic penalty for violating an enforced limit.
@@ -135,7 +141,11 @@ def loss_at(
 
 @inlined
 def _apply_drift(loss: SmoothLoss, rules: Rules, layout: ndarray, draw: int) -> None:
-    """Offset the beacons by one draw of the drift, and move each follower to its beacon."""
+    """Store in `loss` the `layout` as displaced by one random drift, `loss.offsets[draw]`.
+
+    The error often peaks near a beacon, so each beacon may have a sample point that follows it.
+    That point is moved to the position in the region that is nearest to the displaced beacon.
+    """
     drifted, first = loss.sweep.layouts[0], loss.costs.points.shape[1] - loss.followers
     for i in range(len(layout)):
         for axis in range(3):
@@ -149,7 +159,10 @@ def _apply_drift(loss: SmoothLoss, rules: Rules, layout: ndarray, draw: int) -> 
 
 @inlined
 def _add_follower_gradients(loss: SmoothLoss, rules: Rules, gradient: ndarray) -> None:
-    """Add to each beacon's `gradient` the part that comes from its follower moving with it."""
+    """Add to `gradient` (n, 3) the effect of the sample points that move with the beacons.
+
+    Each beacon may have one such point, at the position in the region that is nearest to it.
+    """
     drifted, first = loss.sweep.layouts[0], loss.costs.points.shape[1] - loss.followers
     step = _DIFFERENCE_STEP * rules.limits.scale
     for k in range(3 * loss.followers):
@@ -171,9 +184,10 @@ def _nearest_point(rules: Rules, x: float, y: float, z: float) -> tuple[float, f
 
 @inlined
 def _set_mean(loss: SmoothLoss) -> tuple[float, float]:
-    """Set the loss's cotangents to the gradient of the weighted mean of its values.
+    """Compute the weighted mean of `loss.values`, and store its gradient in `loss.cotangents`.
 
-    The mean is returned twice, as the smoothed and as the exact objective.
+    The gradient is with respect to the values. The mean is returned twice, as the smoothed and as
+    the exact objective.
     """
     costs, summed = loss.costs, broadcast(0)
     for k in range(len(costs.param_rows)):
@@ -186,7 +200,9 @@ def _set_mean(loss: SmoothLoss) -> tuple[float, float]:
 
 @inlined
 def _set_p_norm(loss: SmoothLoss, order: int) -> tuple[float, float]:
-    """Set the loss's cotangents to the gradient of the p-norm of its values.
+    """Approximate the largest of `loss.values` by their p-norm, which is differentiable.
+
+    The p-norm's gradient with respect to the values is stored in `loss.cotangents`.
 
     Returns:
         The p-norm of this `order`, and the largest value, which the p-norm approximates.
@@ -214,13 +230,14 @@ def _set_p_norm(loss: SmoothLoss, order: int) -> tuple[float, float]:
 
 @inlined
 def _add_limit_penalty(loss: SmoothLoss, objective: float, weight: float) -> tuple[float, float]:
-    """Change the cotangents to those of `objective` × (1 + `weight` × the limits' penalty).
+    """Compute the penalty for exceeding the enforced limits, as a factor on `objective`.
 
-    The penalty is the sum of the squared shares by which points exceed their enforced limits.
+    The factor is 1 + `weight` × the sum of the squared shares by which points exceed their limits.
+    `loss.cotangents`, the gradient with respect to each point's value, is updated to be that of the
+    penalized objective.
 
     Returns:
-        The factor that multiplies the objective, and the largest share by which a limit is
-        exceeded.
+        The factor, and the largest share by which a limit is exceeded.
     """
     values, per_limit = loss.values.reshape(1, -1), loss.costs.per_limit
     squares = highest = broadcast(0)

@@ -23,7 +23,10 @@ class OutOfTimeError(Exception):
 
 
 class Tangent:
-    """One metric on a set of points under a design measure, with its derivatives by the weights.
+    """The linearized error of a layout of fractional beacons, from which a lower bound follows.
+
+    Such a layout, called a *design*, puts a weight on each candidate position (site). The class
+    evaluates one metric at a set of vehicle positions, with its derivatives by those weights.
 
     Call `move_to` before anything else. In every design, the first sites are the fixed beacons.
 
@@ -54,7 +57,7 @@ class Tangent:
             self.param_rows[switch] = 0
 
     def links(self, sites: ndarray) -> ndarray:
-        """Trace the paths from `sites` (s, 3) to the points.
+        """Trace the sound paths from the beacon positions `sites` (s, 3) to `self.points`.
 
         Raises:
             OutOfTimeError: The time for the bound has run out.
@@ -64,7 +67,10 @@ class Tangent:
         return self.scene.kernel_links(sites, self.points)
 
     def design_links(self, sites: ndarray) -> ndarray:
-        """Trace the paths from `sites` (s, 3) to the points, and cache them for each site."""
+        """Return the sound paths from the beacon positions `sites` (s, 3) to `self.points`.
+
+        Each position's paths are cached, so that they are traced only once.
+        """
         if not self.scene.paths:
             return self.links(sites)
         keys = [site.tobytes() for site in sites]
@@ -73,17 +79,21 @@ class Tangent:
         return np.array([self._traced[key] for key in keys])
 
     def move_to(self, sites: ndarray, design: ndarray, links: ndarray) -> None:
-        """Linearize at the design that puts the weights `design` (s,) on `sites` (s, 3)."""
+        """Evaluate and linearize the error for a new layout of fractional beacons.
+
+        `design` (s,) is the fraction of a beacon at each of the `sites` (s, 3). `links` holds the
+        sound paths from those positions to `self.points`.
+        """
         values, self._gradients = values_of_design(
             sites, design, self.columns, links, self.param_rows[0]
         )
         self.values, self._design = np.where(values < np.inf, values, 0), (sites, design, links)
 
     def thinned(self, size: int, by_weight: bool) -> "Tangent":
-        """Approximate this tangent on about `size` of its points, chosen by importance sampling.
+        """Return a cheaper copy of this linearized error, on about `size` of its sample points.
 
-        Points are chosen in proportion to their weights if `by_weight`, and otherwise to their
-        areas.
+        The points are chosen by importance sampling. A point's chance is proportional to its weight
+        in the lower bound if `by_weight`, and otherwise to the area that it stands for.
         """
         need = (self.weights if by_weight else self.areas)[: len(self.points)]
         is_kept, chance = importance_sample(need, size, 0.5)
@@ -97,11 +107,14 @@ class Tangent:
     def sensitivity(
         self, sites: ndarray, links: ndarray | None = None, fixed_first: bool = False
     ) -> ndarray:
-        """Compute how fast the weighted metric falls as design weight is added at each site.
+        """Compute how fast the error falls as a fraction of a beacon is added at each of `sites`.
+
+        The error is the weighted sum of the metric over the sample of vehicle positions.
 
         Args:
-            sites: The sites (s, 3).
-            links: The paths from the sites to the points, if they are already traced.
+            sites: The candidate beacon positions (s, 3).
+            links: The sound paths from the sites to the vehicle positions, if they are already
+                traced.
             fixed_first: Whether the first sites are the fixed beacons, with their own hardware.
         """
         if (
@@ -118,27 +131,28 @@ class Tangent:
         )
 
     def design_sensitivity(self, sites: ndarray) -> ndarray:
-        """Compute `sensitivity` for a design's own sites, which start with the fixed beacons."""
+        """Compute how fast the error falls as beacon weight is added at each position in use.
+
+        Unlike in `sensitivity`, the `sites` (s, 3) must start with the fixed beacons, and their
+        sound paths are cached.
+        """
         return self.sensitivity(sites, self.design_links(sites), fixed_first=True)
 
     @property
     def value(self) -> float:
-        """The weighted sum of the metric over the points."""
+        """The weighted sum of the error metric over the sample of vehicle positions."""
         return float((self.weights * self.values).sum())
 
-    def after_dropping(self, share: float, cap: float) -> tuple[float, float]:
-        """Leave out the `share` of the region that contributes most to the weighted metric.
+    def after_dropping(self, share: float) -> tuple[float, float]:
+        """Sum the weighted error, without the `share` of the region that contributes most to it.
 
-        This allows for layouts that give that share no fix. The method also changes `weights`: a
-        point whose value exceeds `cap` would dominate the sensitivities, so it is linearized where
-        its value equals `cap`. That scales its sensitivities by (cap / value)³.
+        A lower bound must allow for layouts that give that share no fix.
 
         Returns:
             The weighted sum of the metric over the rest, and the sum of the weights there.
         """
-        capped, weights = np.minimum(self.values, cap), self.weights
-        parts = weights * capped
-        self.weights = weights * (capped / (self.values + 1e-300)) ** 3
+        weights = self.weights
+        parts = weights * self.values
         order = np.argsort(-parts / (self.areas + 1e-300))
         before = self.areas[order].cumsum() - self.areas[order]
         dropped = np.clip((share - before) / (self.areas[order] + 1e-300), 0, 1)

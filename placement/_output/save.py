@@ -83,7 +83,7 @@ def write_files(
 
     Args:
         result: The assessed layout.
-        atlas: The result's map data, with every layer.
+        atlas: The result's map data, for every metric and for the number of beacons heard.
         folder: The output folder.
         simulated: Simulation results to include in the report and in `result.json`.
         renderer: The object that draws the plots, in this process or in a second one.
@@ -109,9 +109,10 @@ def check_output_files(
     Call this before a long search, so that a bad output folder is reported at once.
 
     Args:
-        scene: The scene of the run, which decides which optional files apply.
+        scene: The problem being solved, which determines the optional files to be written.
         folder: The output folder.
-        layout: The layout file being assessed. It is left out of the names, and so is kept.
+        layout: The file of beacon positions being assessed. Its name is never returned, so that it
+            is not overwritten.
         sizing: Whether the run is `size`, which also writes `sizing.png`.
 
     Raises:

@@ -20,7 +20,7 @@ class Sheet:
     """The coordinate system of a map sheet, with its units, labels and conversions.
 
     Map coordinates are the scenario's own x and y, except that longitudes continue past ±180°, so
-    that a site on the date line stays in one piece.
+    that a map across the date line stays in one piece.
 
     Attributes:
         frame: The conversion between the scenario's coordinates and ground metres.
@@ -70,14 +70,18 @@ class Sheet:
         return f"{x} ({self.unit})", f"{y} ({self.unit})"
 
     def decimals(self, metre_decimals: int) -> int:
-        """Return the decimals that make x and y about as precise as `metre_decimals` in metres."""
+        """Return how many decimal places to print for a map's x and y.
+
+        The precision is about that of `metre_decimals` places in metres. Degrees need five more.
+        """
         # A degree is about 10^5 m.
         return metre_decimals + 5 if self.in_degrees else metre_decimals
 
     def unwrapped(self, positions: ndarray) -> ndarray:
         """Convert (n, 2 or 3) positions from the scenario's coordinates to (n, 2) map coordinates.
 
-        Only longitudes change: they are shifted by 360° where needed to lie near the site.
+        Only longitudes change: they are shifted by 360° where needed, so that a map across the date
+        line stays in one piece.
         """
         xy = np.array(positions, dtype=float)[:, :2]
         return xy if self.frame.meridian is None else near_meridian(xy, self.frame.meridian)

@@ -21,7 +21,7 @@ from placement._planner.scenario import LoadedScenario
 
 
 class _Drag(NamedTuple):
-    """The most recent drag of a beacon.
+    """A record of the user's latest drag of a beacon, kept so that the drag is one undo step.
 
     Attributes:
         token: The value that identifies all the moves of this drag.
@@ -35,7 +35,7 @@ class _Drag(NamedTuple):
 
 
 class Editor(ABC):
-    """The commands that edit a layout, its undo history and its options.
+    """The commands with which a user edits a layout of beacons, undoes edits and keeps versions.
 
     An option is a layout that the user has kept under a name, for comparison. Positions are in the
     scenario's coordinates. A command that cannot be carried out raises InputError and changes
@@ -98,7 +98,7 @@ class Editor(ABC):
             self._replace_beacon(replace(beacon, pinned=not beacon.pinned))
 
     def toggle_box_in(self, name: str) -> None:
-        """Switch the named beacon between boxed in and not boxed in."""
+        """Switch whether the named beacon is boxed in, which means surveyed from the ship."""
         with self._editing():
             if not self._scenario.scene.calibration:
                 raise InputError("A box-in needs a calibration. Add [calibration] to the scenario.")
@@ -114,18 +114,18 @@ class Editor(ABC):
         self._move_cursor(1)
 
     def keep(self, name: str) -> None:
-        """Keep the current layout as an option called `name`, or "Option N" if `name` is blank."""
+        """Keep the current layout for comparison, under `name`, or "Option N" if that is blank."""
         with self._editing():
             name = name.strip() or f"Option {len(self._work.options) + 1}"
             self._work = self._work.with_option(name, self._nonempty_layout("keep"))
 
     def restore(self, name: str) -> None:
-        """Make the named option the current layout, as a new undo step."""
+        """Make the layout that was kept under `name` the current layout, as a new undo step."""
         with self._editing():
             self._work = self._work.with_step(self._work.options.get(name, self._work.layout))
 
     def forget(self, name: str) -> None:
-        """Delete the named option."""
+        """Delete the layout that was kept for comparison under `name`."""
         with self._editing():
             options = {key: layout for key, layout in self._work.options.items() if key != name}
             self._work = replace(self._work, options=options)
@@ -144,7 +144,10 @@ class Editor(ABC):
         return beacon
 
     def _nonempty_layout(self, verb: str) -> Layout:
-        """Return the current layout, or raise InputError that there are no beacons to `verb`."""
+        """Return the current layout, or raise InputError if it has no beacons.
+
+        `verb` names the attempted action in the message, as in "There are no beacons to save".
+        """
         if not self._work.layout:
             raise InputError(
                 f'There are no beacons to {verb}. Add some beacons, or press "Optimize the rest".'
@@ -161,7 +164,10 @@ class Editor(ABC):
         self._work, self._selected = self._work.with_step(layout), new.name
 
     def _move_cursor(self, by: int) -> None:
-        """Move `by` steps through the undo history, and adapt that layout to the scenario."""
+        """Undo (`by` = −1) or redo (`by` = 1), unless the history has no such step.
+
+        The restored layout is brought up to date, because the scenario may have changed since.
+        """
         with self._editing():
             if 0 <= (cursor := self._work.cursor + by) < len(self._work.steps):
                 work = replace(self._work, cursor=cursor)

@@ -34,7 +34,7 @@ _CACHE_SIZE = 64
 
 
 class Request(NamedTuple):
-    """A layout to evaluate under a scenario, and the map layer (such as "hpa") to draw for it."""
+    """A request to evaluate a layout of beacons, and to map the quantity `layer`, such as "hpa"."""
 
     scenario: LoadedScenario
     layout: Layout
@@ -43,15 +43,15 @@ class Request(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """Everything that has been computed so far for the layout in one `Request`.
+    """The results so far of evaluating one layout of beacons in the background.
 
     Attributes:
-        request: The request that all the other fields belong to.
-        rough: The rough estimate of the layout's statistics.
-        heatmap: The image of the requested map layer.
-        route: The errors along the route, or None if the scenario has no route.
-        weak_baselines: (n, n) whether the baseline between two beacons lacks a margin.
-        dense: The statistics from the dense check, or None until that check has finished.
+        request: The layout, the scenario and the mapped quantity that the results belong to.
+        rough: A quick estimate of the layout's statistics, from a small sample of positions.
+        heatmap: The coloured map of the requested quantity.
+        route: The errors along the vehicle's route, or None if the scenario has no route.
+        weak_baselines: (n, n) whether the range between two beacons lacks a safety margin.
+        dense: The final statistics, from a large sample of positions, or None until they are ready.
     """
 
     request: Request
@@ -63,15 +63,15 @@ class Evaluation:
 
 
 class Evaluator:
-    """Two background threads that evaluate the most recently submitted layout.
+    """Two background threads that compute the statistics of the layout that the user is editing.
 
-    The rough thread makes a quick estimate, and the dense thread then refines it. Only the rough
-    thread moves `evaluation` on to another request, and it takes requests in order. So the
-    evaluation of an older layout never replaces that of a newer layout. Both threads call
-    `on_change` when they have a result.
+    One thread makes a quick estimate from a few vehicle positions. The other then computes the
+    final statistics from many positions. Only the quick thread moves `evaluation` on to another
+    request, and it takes requests in order. So the results for an older layout never replace those
+    for a newer layout. Both threads call `on_change` when they have a result.
 
     Attributes:
-        evaluation: The latest evaluation, which may still belong to an earlier request.
+        evaluation: The latest results, which may still belong to an earlier request.
         failure: A message that says why the current request could not be evaluated, or "".
     """
 
@@ -93,12 +93,12 @@ class Evaluator:
             thread.start()
 
     def submit(self, request: Request, options: Iterable[Layout], rough_only: bool) -> None:
-        """Ask the threads to evaluate `request` in place of any earlier request, without waiting.
+        """Start to evaluate `request` in the background, in place of any earlier request.
 
         Args:
-            request: The layout on the map, with its scenario and the map layer.
-            options: Other layouts, which get a dense check once `request` is fully evaluated.
-            rough_only: Whether to skip all dense checks, as is done during a search.
+            request: The layout of beacons on the map, with its scenario and the quantity to map.
+            options: Other layouts, whose final statistics are computed once `request` is finished.
+            rough_only: Whether to make only the quick estimate, as is done while optimizing.
         """
         with self._condition:
             if request != self._request:
@@ -107,7 +107,7 @@ class Evaluator:
             self._condition.notify_all()
 
     def cached(self, scenario: LoadedScenario, layout: Layout) -> DenseStatistics | None:
-        """Return a layout's dense statistics if they are in the cache, and otherwise None."""
+        """Return a layout's final statistics if they are in the cache, and otherwise None."""
         return self._cache.get((scenario, layout))
 
     def close(self) -> None:
@@ -119,7 +119,7 @@ class Evaluator:
             thread.join()
 
     def _rough_loop(self) -> None:
-        """Evaluate the newest request roughly whenever it changes, until `close` is called."""
+        """Quickly estimate the statistics of each newly requested layout, until closed."""
         while True:
             with self._condition:
                 self._condition.wait_for(
@@ -148,7 +148,7 @@ class Evaluator:
         return Evaluation(request, rough, heatmap, route, thin_baselines(rough.result))
 
     def _dense_loop(self) -> None:
-        """Run the dense checks one at a time as they become due, until `close` is called."""
+        """Run the slow, final evaluations of layouts one at a time, until `close` is called."""
         while True:
             with self._condition:
                 self._condition.wait_for(lambda: not self._is_open or self._next_dense_task())
@@ -166,14 +166,15 @@ class Evaluator:
             self._on_change()
 
     def _is_superseded(self, request: Request | None) -> bool:
-        """Return whether the dense checks that were started for `request` should be abandoned."""
+        """Tell whether the slow evaluation that was started for `request` is no longer wanted."""
         return not self._is_open or request is not self._request or self._rough_only
 
     def _next_dense_task(self) -> Callable[[], None] | None:
-        """Return the dense thread's next task, or None if the thread has nothing to do.
+        """Return the next slow evaluation to run in the background, or None if none is due.
 
-        The current layout comes first: its dense check and fine map, and then its trials of margins
-        and lost beacons. The layouts that are kept as options come last.
+        The current layout comes first. It gets its final statistics and a fine map, and then tests
+        with each safety margin and with each beacon failed. The layouts that the user has kept for
+        comparison come last.
         """
         request, evaluation = self._request, self.evaluation
         if request is None or request is not self._last_rough_request or self._rough_only:
@@ -189,10 +190,10 @@ class Evaluator:
         return None
 
     def _refine(self, request: Request, evaluation: Evaluation) -> None:
-        """Add the next stage to an evaluation, and publish the result if it is still current.
+        """Compute the next, more detailed results for a layout, and publish them if still wanted.
 
-        A rough evaluation gets the dense check and the fine map. A dense one gets the trials of
-        margins and lost beacons.
+        If `evaluation` has only a quick estimate, add the final statistics and a fine map. If it
+        has those already, add the tests with each safety margin and with each beacon failed.
         """
         scenario, layout, layer = request
         refined, failure = evaluation, ""
@@ -216,7 +217,10 @@ class Evaluator:
                 self.evaluation, self.failure = refined, failure
 
     def _check_option(self, request: Request, layout: Layout) -> None:
-        """Cache the dense statistics of an option's layout, or cache None if its check fails."""
+        """Compute and cache the final statistics of a `layout` that is kept for comparison.
+
+        None is cached if the computation fails. `request` gives the scenario.
+        """
         try:
             self._check_densely(request, layout, with_trials=True)
         except SupersededError:
@@ -228,10 +232,11 @@ class Evaluator:
     def _check_densely(
         self, request: Request, layout: Layout, with_trials: bool
     ) -> DenseStatistics:
-        """Return a layout's dense statistics, computing and caching them if necessary.
+        """Return a layout's final statistics, from the cache or from a large sample of positions.
 
-        The computation raises SupersededError if `request` stops being the current request. The
-        cache keeps only the recent layouts and the options, under the request's scenario.
+        `with_trials` also asks for the tests with each safety margin and with each beacon failed.
+        `request` gives the scenario, and SupersededError is raised if a newer request arrives. The
+        cache holds only that scenario's recent layouts, and the layouts kept for comparison.
         """
         scenario = request.scenario
         dense = self.cached(scenario, layout)

@@ -28,20 +28,22 @@ _SCALE_TOLERANCE = 0.5
 
 @dataclass(frozen=True, eq=False)
 class Heatmap:
-    """One map layer for one layout, as rasters that start at the south-west of `canvas.view`.
+    """A coloured map of one quantity, such as the position error, for one layout of beacons.
+
+    The rasters start at the south-west corner of `canvas.view`.
 
     Attributes:
-        layer: The name of the layer: a metric such as "hpa", or `HEARD`.
-        canvas: The raster's extent, and the points of the region that its cells show.
-        values: (rows, columns) the layer's values, NaN outside the region and inf where there is no
-            fix. For a volume, each cell holds the worst value over depth.
+        layer: The quantity: an error measure such as "hpa", or `HEARD` for the beacons heard.
+        canvas: The raster's extent, and the vehicle positions that its cells show.
+        values: (rows, columns) the quantity, NaN outside the work area and inf where there is no
+            position fix. For a volume, each cell holds the worst value over depth.
         colours: (rows, columns, 4) RGBA bytes.
         scale: The colour scale, or None if no cell has a value.
         has_gaps: Whether any position without a fix was found.
         small_gaps: (k, 2) map positions of areas without a fix that are too small to notice
-            without a marker. A rough map has none.
+            without a marker. A quick, coarse map has none.
         array: The layout that was evaluated.
-        links: The acoustic paths from the beacons to the points of each depth level of the canvas.
+        links: The traced sound paths from the beacons to the cells, one array for each depth.
     """
 
     layer: str
@@ -55,9 +57,10 @@ class Heatmap:
     links: list[ndarray]
 
     def unheard_area(self, row: int) -> shapely.Geometry | None:
-        """Return the area of the map in which beacon number `row` is not heard, or None if empty.
+        """Return the part of the map where the beacon with index `row` is not heard, or None.
 
-        In a volume, the area includes each position at which any depth does not hear the beacon.
+        If the vehicle works over a range of depths, a position is included when the beacon is
+        unheard at any of those depths.
         """
         levels = zip(self.canvas.levels, self.links, strict=True)
         hears = np.all([self.array.hears(row, points, links) for points, links in levels], axis=0)
@@ -76,15 +79,15 @@ def build_heatmap(
     dense: Assessment | None = None,
     last_scale: Scale | None = None,
 ) -> Heatmap:
-    """Evaluate one map layer over the region, and colour it.
+    """Compute and colour a map of one quantity, such as the position error, over the work area.
 
     Args:
         scenario: The scenario, which supplies the grid of points.
-        array: The layout to evaluate.
-        layer: A metric such as "hpa", or `HEARD` for the number of beacons heard.
-        dense: The result of the layout's dense check. If it is given, the map is as fine as the
-            report's. Otherwise the map is rough.
-        last_scale: The previous map's colour scale, which a rough map reuses if it nearly fits.
+        array: The layout of beacons to evaluate.
+        layer: An error measure such as "hpa", or `HEARD` for the number of beacons heard.
+        dense: The layout's final assessment. If it is given, the map is as fine as the one in the
+            saved report. Otherwise the map is quick and coarse.
+        last_scale: The previous map's colour scale, which a coarse map reuses if it nearly fits.
     """
     metric = scenario.scene.objective.metric
     levels = LEVELS if array.scene.region.is_volume else 1

@@ -28,10 +28,10 @@ _OPENED_OPTION, _UNSAVED_OPTION = "As opened", "Unsaved earlier"
 
 @dataclass(frozen=True)
 class Work:
-    """The user's work on one scenario: the undo history and the layouts kept as options.
+    """The user's work on one scenario: the undo history and the layouts kept for comparison.
 
     The record is immutable, so each change returns a new `Work`. The field names are keys of the
-    work file, so they must not change.
+    JSON file that stores the work between runs, so they must not change.
 
     Attributes:
         steps: The layouts in the undo history, oldest first.
@@ -59,9 +59,9 @@ class Work:
         return self.steps[self.cursor]
 
     def with_step(self, layout: Layout) -> Self:
-        """Return the work with `layout` as a new undo step, and with the redo steps dropped.
+        """Return a copy of this editing history with `layout` added as the current undo step.
 
-        If `layout` equals the current layout, return the work unchanged.
+        The redo steps are dropped. If `layout` equals the current layout, nothing changes.
         """
         if layout == self.layout:
             return self
@@ -69,34 +69,38 @@ class Work:
         return replace(self, steps=steps, cursor=len(steps) - 1)
 
     def with_current(self, layout: Layout) -> Self:
-        """Return the work with the current layout replaced, without adding an undo step."""
+        """Return a copy of this history with `layout` as current, without a new undo step."""
         steps = (*self.steps[: self.cursor], layout, *self.steps[self.cursor + 1 :])
         return replace(self, steps=steps)
 
     def adapted_to(self, scenario: LoadedScenario) -> Self:
-        """Return the work with its current layout and its options adapted to a changed scenario.
+        """Return a copy of this editing history that is up to date with a changed `scenario`.
 
-        The other steps of the history are adapted later, when undo or redo reaches them.
+        Only the current layout and the layouts kept for comparison are updated. The other steps of
+        the history are updated later, when undo or redo reaches them.
         """
         options = {name: adapt_layout(scenario, layout) for name, layout in self.options.items()}
         return replace(self.with_current(adapt_layout(scenario, self.layout)), options=options)
 
     def with_option(self, name: str, layout: Layout) -> Self:
-        """Return the work with `layout` added as an option. A name in use gets a number added."""
+        """Return a copy of this history in which `layout` is kept for comparison under `name`.
+
+        If the name is already in use, a number is added to it.
+        """
         names = [name, *(f"{name} ({k})" for k in range(2, len(self.options) + 3))]
         unused = next(each for each in names if each not in self.options)
         return replace(self, options=self.options | {unused: layout})
 
     def with_opened(self, as_read: Layout, adapted: Layout) -> Self:
-        """Return the work after the user has given a layout file on the command line.
+        """Return this editing history updated for a layout file given on the command line.
 
-        The work is unchanged if it continues from that file: either the file holds the last saved
-        layout, or the file was opened last time too and there are unsaved changes. Otherwise the
-        file's layout becomes current, and both it and any unsaved layout are kept as options.
+        The file's layout normally becomes current. It is also kept for comparison, and so is any
+        unsaved layout. But nothing changes if the user is just resuming: either the file holds the
+        last saved layout, or it was opened last time too and there are unsaved changes.
 
         Args:
             as_read: The layout exactly as it was read from the file.
-            adapted: The file's layout after it was adapted to the scenario.
+            adapted: The file's layout after it was brought up to date with the scenario.
         """
         is_unsaved = without_flags(self.layout) not in ((), self.saved)
         given = without_flags(as_read)
@@ -112,7 +116,7 @@ class Work:
 
 
 class WorkFile:
-    """The JSON file in the output folder that keeps one scenario's `Work` between runs.
+    """The JSON file that keeps the user's layouts and undo history between runs of the planner.
 
     Several scenarios may share an output folder, so the file is named after its scenario. Unless
     the scenario is built in, the name also includes a hash of the scenario's path.
@@ -175,7 +179,7 @@ class WorkFile:
 
 
 def _as_json(work: Work) -> bytes:
-    """Serialize the work as JSON, with only the undo and redo steps nearest to the current one."""
+    """Serialize the user's editing history as JSON, with only the nearest undo and redo steps."""
     first = max(work.cursor - _STEPS_IN_FILE, 0)
     steps = work.steps[first : work.cursor + _STEPS_IN_FILE + 1]
     return json.dumps(replace(work, steps=steps, cursor=work.cursor - first), default=vars).encode()

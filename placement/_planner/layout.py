@@ -34,7 +34,8 @@ class Beacon:
     """One beacon of the layout that the user edits.
 
     The position is rounded as in `beacons.csv`, so the saved layout has the same statistics as the
-    layout on the page. The field names are keys of the work file, so they must not change.
+    layout on the page. The field names are keys of the JSON file that stores the user's edits, so
+    they must not change.
 
     Attributes:
         name: The beacon's name, which is unique in its layout.
@@ -43,7 +44,7 @@ class Beacon:
         z: The height above the sea surface in metres, which is minus the depth.
         seated: Whether the beacon is at the default depth that the scenario gives at (x, y).
         pinned: Whether a search must leave the beacon where it is.
-        boxed: Whether the beacon is boxed in. None means that no box-ins have been chosen.
+        boxed: Whether the beacon is boxed in (surveyed from the ship), or None if not yet decided.
         specs: The beacon's own hardware values, as pairs such as `("sigma", 0.3)`.
     """
 
@@ -82,7 +83,7 @@ def fixed_indices(scenario: LoadedScenario, layout: Layout) -> ndarray:
 
 
 def layout_to_columns(scenario: LoadedScenario, layout: Layout) -> Columns:
-    """Convert a layout to the columns (positions, names and hardware) that `assess` accepts."""
+    """Convert a tuple of beacons to arrays of positions, names and hardware, for assessment."""
     own_specs = [dict(beacon.specs) for beacon in layout]
     keys = set().union(*own_specs)
     specs = {key: np.array([own.get(key, np.nan) for own in own_specs]) for key in keys}
@@ -119,11 +120,12 @@ def layout_from_columns(scenario: LoadedScenario, columns: Columns) -> Layout:
 
 
 def adapt_layout(scenario: LoadedScenario, layout: Layout) -> Layout:
-    """Return the layout brought up to date with a scenario that may have changed.
+    """Return a layout of beacons brought up to date with a scenario that may have changed.
 
-    Beacons that were at the default depth move to the new default depth, unless the scenario
-    allows a range of depths. Missing fixed beacons are added. If the scenario has a calibration
-    and the layout has no choice of box-ins yet, the box-ins are chosen.
+    Beacons that were at the default depth move to the new default depth, unless the scenario allows
+    a range of depths. Any of the scenario's fixed beacons that are missing are added. If the
+    scenario has a calibration, the beacons to survey from the ship are chosen, unless the layout
+    already has that choice.
     """
     indices = fixed_indices(scenario, layout)
     if layout and not _has_depth_range(scenario):
@@ -235,7 +237,7 @@ def _default_z(scenario: LoadedScenario, positions: ndarray) -> ndarray:
     """Return the z in metres that the scenario gives a beacon at each of the (n, 3) positions.
 
     If the scenario sets `beacons.depth`, this is the deepest z that the depth range and the seabed
-    allow. Otherwise it is the top of the beacon's stand, or NaN outside the seabed grid.
+    allow. Otherwise it is `beacons.height` above the seabed, or NaN outside the seabed grid.
     """
     scene, seabed_z = scenario.scene, np.full(len(positions), np.nan)
     if scene.seabed is not None:

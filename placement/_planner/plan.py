@@ -35,7 +35,7 @@ _POLL_INTERVAL = 0.25
 
 
 class Plan(Editor):
-    """A running planner: the user's work on one scenario, and the commands that act on the work.
+    """An interactive editor of the beacon layout for one scenario, without its web page.
 
     Use the plan in a `with` block, which starts and stops its background threads. Any thread may
     call its methods, and no method waits for statistics to be computed. Read `state` for the
@@ -45,7 +45,7 @@ class Plan(Editor):
         source: The path of a scenario file, or the name of a built-in scenario.
         layout_file: The layout to open. With None, the plan resumes the earlier work, or searches
             for a layout if there is no earlier work.
-        out: The folder for the work file and for the files that `save` writes.
+        out: The folder for the saved undo history, and for the files that `save` writes.
         problem: The problem in `source`, if the caller has already loaded it.
 
     Attributes:
@@ -74,7 +74,10 @@ class Plan(Editor):
         self.listeners: set[Callable[[], None]] = set()
 
     def __enter__(self) -> Self:
-        """Start the background threads, and start a search if the layout has no free beacons."""
+        """Start the background threads, and start to optimize a layout if there is none yet.
+
+        A layout that holds only the scenario's fixed beacons counts as none.
+        """
         self._evaluator = Evaluator(self._notify_listeners)
         self._poller = threading.Thread(target=self._poll_files, daemon=True)
         self._poller.start()
@@ -84,7 +87,7 @@ class Plan(Editor):
         return self
 
     def __exit__(self, *_: object) -> None:
-        """Stop the background threads, and write the work file.
+        """Stop the background threads, and store the user's layouts and undo history on disk.
 
         A running search stops and keeps its best layout so far. A running save is completed.
         """
@@ -123,14 +126,14 @@ class Plan(Editor):
             )
 
     def select(self, name: str) -> None:
-        """Select the named beacon. An empty name clears both the selection and the notice."""
+        """Select the named beacon. An empty name clears the selection and the page's message."""
         with self._changing():
             self._selected = name
             if not name:
                 self._notice = Notice()
 
     def show(self, layer: str) -> None:
-        """Show the named layer, such as "hpa", on the map. An unknown layer is ignored."""
+        """Colour the map by the quantity named `layer`, such as "hpa". Ignore an unknown name."""
         with self._changing():
             if layer in self._scenario.layers:
                 self._layer = layer
@@ -141,7 +144,10 @@ class Plan(Editor):
             self._notice = Notice(text, is_error)
 
     def optimize(self) -> None:
-        """Start a background search that moves the beacons that are neither pinned nor fixed."""
+        """Start to optimize the beacons' positions in the background.
+
+        The beacons that the user has pinned, and those that the scenario fixes, do not move.
+        """
         with self._editing():
             layout = self._work.layout
             free = [*compress(layout, fixed_indices(self._scenario, layout) < 0)]
@@ -173,7 +179,10 @@ class Plan(Editor):
 
     @contextmanager
     def _changing(self) -> Iterator[None]:
-        """Hold the lock during a change, and then request an evaluation and notify listeners."""
+        """Lock the planner's state for a `with` block that changes it.
+
+        Afterwards, ask for the layout's statistics to be updated, and notify the listeners.
+        """
         with self._lock:
             yield
             request = Request(self._scenario, without_flags(self._shown_layout), self._layer)
@@ -184,7 +193,10 @@ class Plan(Editor):
 
     @contextmanager
     def _editing(self) -> Iterator[None]:
-        """Run an editing command under the lock, or raise InputError if a search is running."""
+        """Lock the planner's state for a `with` block that edits the layout.
+
+        Raise InputError if the layout is being optimized, because it cannot be edited then.
+        """
         with self._changing():
             if self._job and self._job.kind == SEARCHING:
                 raise InputError(
@@ -199,7 +211,9 @@ class Plan(Editor):
             listener()
 
     def _choose_first_layout(self, given: Layout) -> str:
-        """Start from either the earlier work or the `given` layout, which may be empty.
+        """Choose the layout to show at startup: the one from the last run, or the `given` one.
+
+        `given` is the layout from the command line, and is empty if there was none.
 
         Returns:
             A note for the user if earlier work was restored or fixed beacons were added, or "".
@@ -270,7 +284,7 @@ class Plan(Editor):
         return f"The planner wrote {files[0]}, and these files in the same folder: {others}."
 
     def _poll_files(self) -> None:
-        """Keep writing the work file and watching the scenario's files, until the plan closes."""
+        """Keep storing the user's edits and reloading changed scenario files, until closed."""
         while not self._closed.wait(_POLL_INTERVAL):
             failure = self.work_file.failure
             self.work_file.write(self._work)
@@ -281,7 +295,7 @@ class Plan(Editor):
                 self.set_notice(explain_error(error), is_error=True)
 
     def _use_scenario(self, scenario: LoadedScenario) -> None:
-        """Switch to a reloaded scenario: adapt the work to it, and stop any running search.
+        """Switch to a reloaded scenario: update the user's layouts, and stop any optimization.
 
         If the scenario is already in use, only notify the listeners, so that the page shows or
         clears an error message.

@@ -37,8 +37,8 @@ class LoadedScenario:
         problem: The scenario's settings.
         scene: The problem's geometry, in ground metres.
         sheet: The map's coordinate system.
-        shapes: The outlines of the site's areas, zones and obstacles, by drawing style.
-        layers: The names of the layers that the map can show: each metric, and `HEARD`.
+        shapes: The map shapes of the scenario's areas and obstacles, by drawing style.
+        layers: The quantities that the map can show: each error measure, and the beacons heard.
         is_narrow: Whether the region is a thin strip on the map, or a set of separate points.
         decimals: The number of decimals that the page shows for x and y.
         depth_decimals: The number of decimals that the page shows for depth.
@@ -63,9 +63,9 @@ class LoadedScenario:
         self.canvas, self.sample = cache(self._build_canvas), cache(_sample_with_boundary)
 
     def view(self, xy: ndarray, *, close_up: bool = False) -> View:
-        """Return the rectangle of the map that shows the site and the (k, 2) map positions `xy`.
+        """Return the rectangle of map that shows the work area and the (k, 2) positions `xy`.
 
-        With `close_up`, return a closer view of the region if the region would look very small.
+        With `close_up`, zoom in on the vehicle's region if it would otherwise look very small.
         """
         return views_of(self.scene.region, self.sheet, xy, self.shapes)[-1 if close_up else 0]
 

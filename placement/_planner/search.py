@@ -32,7 +32,9 @@ def search(
     stop: threading.Event,
     on_progress: Callable[[float, Layout | None], None],
 ) -> Layout:
-    """Search for a better layout with the same beacons, leaving pinned and fixed ones in position.
+    """Optimize the positions of a layout's beacons, except those that are pinned or fixed.
+
+    The user pins beacons in the planner, and the scenario lists the fixed beacons.
 
     If `layout` is empty or has only fixed beacons, the search uses the scenario's beacon count. If
     the scenario has no count either, the search looks for the fewest beacons that meet the limits.
@@ -83,7 +85,10 @@ def search(
 
 
 def _result_layout(scenario: LoadedScenario, result: Result) -> Layout:
-    """Convert a search's result to an editable layout, including its box-ins."""
+    """Convert the optimizer's result to a layout that the user can edit.
+
+    The layout keeps the result's choice of which beacons to survey from the ship.
+    """
     boxed = np.array([name in result.box_in for name in result.names], float)
     specs = {"box_in": boxed} if scenario.scene.calibration else {}
     return layout_from_columns(scenario, Columns(result.beacons, result.names, specs))

@@ -57,7 +57,10 @@ class Violation(NamedTuple):
 
 
 class Option(NamedTuple):
-    """A named layout that is kept for comparison, with its dense statistics once they are ready."""
+    """A named layout that the user has kept for comparison.
+
+    `dense` holds the layout's final statistics, or None until they are ready.
+    """
 
     name: str
     layout: Layout
@@ -66,14 +69,14 @@ class Option(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class State:
-    """A snapshot of a plan, with everything that the page needs to draw it.
+    """A snapshot of the interactive planner, with everything that its web page needs to show.
 
     Attributes:
         scenario: The version of the scenario that is in use.
         layout: The layout on the map. During a search, this is the best layout so far.
-        layer: The name of the layer that the map shows, such as "hpa".
+        layer: The name of the quantity that the map shows, such as "hpa".
         selected: The name of the selected beacon, or "".
-        evaluation: The latest evaluation. Just after a change, it belongs to the previous layout.
+        evaluation: The latest statistics and map. Just after an edit, they are the old layout's.
         options: The layouts that the user has kept for comparison.
         job: The search or save that is running, if any.
         can_undo: Whether the undo history has an earlier layout.
@@ -101,7 +104,7 @@ class State:
 
     @cached_property
     def is_current(self) -> bool:
-        """Whether `evaluation` belongs to the layout on the map and to the scenario in use."""
+        """Whether the latest statistics were computed for the current layout and scenario."""
         if self.evaluation is None:
             return False
         request = self.evaluation.request
@@ -109,9 +112,10 @@ class State:
 
     @property
     def dense(self) -> DenseStatistics | None:
-        """The dense statistics of the layout on the map, or None if they are not ready.
+        """The final statistics of the layout on the map, or None if they are not ready.
 
-        The page takes its verdict only from these statistics, so a verdict is never out of date.
+        The page reports a pass or a fail only from these statistics, and never from a quick
+        estimate or an earlier layout.
         """
         return self.evaluation.dense if self.evaluation and self.is_current else None
 
@@ -140,6 +144,6 @@ class State:
 
     @property
     def selected_row(self) -> int | None:
-        """The selected beacon's index in the latest evaluation, or None if it is not there."""
+        """The selected beacon's index in the most recently evaluated layout, or None if absent."""
         names = self.evaluation.rough.result.names if self.evaluation else ()
         return names.index(self.selected) if self.selected in names else None

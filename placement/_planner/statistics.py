@@ -36,7 +36,7 @@ _ZONE_SAMPLE_DIVISOR = 8
 class RoughStatistics:
     """A quick estimate of a layout's statistics, from too few points to pass or fail the layout.
 
-    Every beacon is taken to be at its planned position, so drift is ignored.
+    Every beacon is taken to land exactly at its planned position.
 
     Attributes:
         result: The estimate as an `Assessment`, so that the report's text functions can format it.
@@ -52,14 +52,14 @@ class RoughStatistics:
 
 @dataclass(frozen=True, eq=False)
 class DenseStatistics:
-    """The result of a layout's dense check, with the report's sentences about it.
+    """A layout's final statistics, from a large sample of positions, with sentences about them.
 
     Attributes:
-        result: The assessment, without the bound and the reference layouts.
-        leading: The sentences that must be read together with the verdict.
+        result: The assessment, without a lower bound or a comparison with standard layouts.
+        leading: The sentences that must be read together with the pass or fail.
         findings: The report's other findings. The list is empty unless `has_trials` is true.
-        has_trials: Whether the result includes the trials, which test the layout under each margin
-            and after the loss of each beacon.
+        has_trials: Whether the layout was also tested with each safety margin, and with each beacon
+            failed.
     """
 
     result: Assessment
@@ -74,10 +74,10 @@ class SupersededError(Exception):
 
 @dataclass(frozen=True, eq=False)
 class _InterruptibleArray(BeaconArray):
-    """A `BeaconArray` whose computations raise SupersededError once `is_superseded()` is true.
+    """A layout of beacons whose evaluation can be cancelled from another thread.
 
-    Every step of the dense check calls `links` or `values`, on this array or on a copy of it, so
-    only those two methods test for the interruption.
+    Once `is_superseded()` is true, the methods `links` and `values` raise SupersededError. That is
+    enough, because every step of an assessment calls one of them, on this object or on a copy.
     """
 
     is_superseded: Callable[[], bool] = bool
@@ -86,9 +86,9 @@ class _InterruptibleArray(BeaconArray):
         self._raise_if_superseded()
         return super().links(points)
 
-    def values(self, points: ndarray, model: MetricParams, links: ndarray) -> ndarray:
+    def values(self, points: ndarray, params: MetricParams, links: ndarray) -> ndarray:
         self._raise_if_superseded()
-        return super().values(points, model, links)
+        return super().values(points, params, links)
 
     def _raise_if_superseded(self) -> None:
         if self.is_superseded():
@@ -96,14 +96,17 @@ class _InterruptibleArray(BeaconArray):
 
 
 def interruptible(array: BeaconArray, is_superseded: Callable[[], bool]) -> BeaconArray:
-    """Return a copy of `array` whose computations raise SupersededError once `is_superseded()`."""
+    """Return a copy of the layout `array` whose evaluation can be cancelled.
+
+    The copy's computations raise SupersededError once `is_superseded()` returns true.
+    """
     return _InterruptibleArray(
         array.scene, array.beacons, array.own_hardware, array.box_in, is_superseded=is_superseded
     )
 
 
 def rough_sample_size(array: BeaconArray) -> int:
-    """Return the number of points to sample for a rough estimate of the array's statistics.
+    """Return how many vehicle positions to sample for a quick evaluation of the layout `array`.
 
     The number is a power of two, so that only a few different samples are drawn and cached.
     """
@@ -174,9 +177,11 @@ def _worst_point(
 def dense_statistics(
     scenario: LoadedScenario, array: BeaconArray, names: tuple[str, ...], with_trials: bool
 ) -> DenseStatistics:
-    """Assess a layout as `assess` does, but without the bound and the reference layouts.
+    """Compute the final statistics of the layout `array`, from a large sample of positions.
 
-    If `with_trials` is true, also test the layout under each margin and without each beacon.
+    This is what `assess` computes, except for the lower bound and the comparison with standard
+    layouts. `names` are the beacons' names. `with_trials` also tests the layout with each safety
+    margin, and with each beacon failed.
     """
     strategy = choose_strategy(Space.of(scenario.scene, len(names)), None)
     # An empty tuple of reference layouts asks for the trials alone, and None skips them.

@@ -17,14 +17,17 @@ from placement._problem.schema.table import LARGEST_NUMBER, suggest
 
 
 def as_whole_number(value: Any, name: str, least: int) -> int:
-    """Return the argument `name` as an int, checking that it is a whole number >= `least`."""
+    """Return `value` as an int, checking that it is a whole number >= `least`.
+
+    `name` is what the error message calls the value.
+    """
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} = {value!r} must be a whole number, {least} or more.")
     return int(value)
 
 
 def as_positive_number(value: Any, name: str) -> float:
-    """Return the argument `name` as a float, checking that it is a number above 0."""
+    """Return `value` as a float, checking that it is above 0. Errors call the value `name`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) > 0:
         raise InputError(f"{name} = {value!r} must be a number above 0.")
     return float(value)
@@ -97,17 +100,17 @@ def as_layout(beacons: Any) -> ndarray:
 
 
 def as_points(points: Any, name: str) -> ndarray:
-    """Convert the argument `name`, a list, array or tensor of points, to a new (p, 3) array."""
+    """Convert a list, array or tensor of points to a new (p, 3) array. Errors call it `name`."""
     return _as_float_array(points, name, (-1, 3), "rows of three numbers, x, y and z")
 
 
 def as_point(point: Any, name: str) -> ndarray:
-    """Convert the argument `name`, a single point x, y, z, to a new (3,) array."""
+    """Convert a single point x, y, z to a new (3,) array. Errors call the point `name`."""
     return _as_float_array(point, name, (3,), "three numbers, x, y and z")
 
 
 def as_span(span: Any, name: str) -> tuple[float, float]:
-    """Convert the argument `name` to an interval (low, high), checking that low < high."""
+    """Convert `span` to a pair (low, high), checking that low < high. Errors call it `name`."""
     least, greatest = _as_float_array(span, name, (2,), "two numbers").tolist()
     if least >= greatest:
         raise InputError(f"{name} = {span!r} must be (low, high), with low less than high.")
@@ -115,7 +118,7 @@ def as_span(span: Any, name: str) -> tuple[float, float]:
 
 
 def as_number(value: Any, name: str) -> float:
-    """Convert the argument `name` to a float, checking that it is one finite number."""
+    """Convert `value` to a float, checking that it is one finite number. Errors call it `name`."""
     return float(_as_float_array(value, name, (), "a number"))
 
 

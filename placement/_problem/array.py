@@ -19,22 +19,24 @@ from placement._problem.scene import Scene
 
 @dataclass(frozen=True, eq=False)
 class BeaconArray:
-    """A layout of n beacons in a scene, with each beacon's hardware and survey.
+    """A layout of n beacons, with all that is needed to compute a vehicle's position error.
 
-    An array is immutable, and caches what it computes, such as its baselines and its calibration.
+    The object is immutable. It caches what it computes, such as which beacons can range to each
+    other, and the errors of the survey that calibrates the beacons' positions.
 
     Attributes:
-        scene: The job that the layout serves.
+        scene: The problem's geometry and settings.
         beacons: The beacons' positions (n, 3), in ground metres.
-        own_hardware: A HARDWARE record for each beacon. None means the scene's hardware, with the
-            fixed beacons first.
-        box_in: A mask (n,) of the beacons that are boxed in. With None, no beacon is boxed in until
-            `with_box_in` chooses some.
+        own_hardware: Each beacon's noise, range and position errors, as a HARDWARE record. None
+            means the scene's values, with the fixed beacons first.
+        box_in: A mask (n,) of the beacons that are boxed in, which means surveyed from the ship.
+            With None, no beacon is boxed in until `with_box_in` chooses some.
         dead: The index of a beacon that has failed since the calibration, or None. If it is set, no
-            second beacon is lost, even if the objective has `lose = 1`.
-        guaranteed_paths: Whether to count only the paths that stay in range and clear under drift.
-        counts_losses: Whether the metrics allow for the most harmful loss of one beacon, when the
-            objective has `lose = 1`.
+            second failure is assumed, even if the objective allows for one failure.
+        guaranteed_paths: Whether to count only the sound paths that stay in range and unblocked
+            when the beacons land off their planned positions.
+        counts_losses: Whether the errors allow for the most harmful failure of one beacon, if the
+            objective asks for that (`lose = 1`).
     """
 
     scene: Scene
@@ -47,17 +49,17 @@ class BeaconArray:
 
     @cached_property
     def hardware(self) -> ndarray:
-        """The HARDWARE record (n,) of each beacon: its noise, its range and its prior errors."""
+        """Each beacon's range noise, greatest range and uncalibrated position errors, as (n,)."""
         own = self.own_hardware
         return self.scene.hardware(len(self.beacons)) if own is None else own
 
     @cached_property
     def max_range(self) -> ndarray:
-        """Each beacon's `max_range` (n,) in metres, less the range margin."""
+        """Each beacon's greatest range (n,) in metres, less the part kept as a safety margin."""
         return self.hardware["max_range"] * self.scene.range_share
 
     def params(self, metric: str) -> MetricParams:
-        """Return the parameters that compiled code needs to compute `metric` for this array."""
+        """Pack the settings that compiled code needs to compute the error measure `metric`."""
         params = self.scene.params(metric, self.hardware)
         if self.guaranteed_paths:
             params["reach"][: len(self.beacons)] = self.reach
@@ -76,7 +78,8 @@ class BeaconArray:
     def reach(self) -> ndarray:
         """The range (n,) in metres beyond which each beacon is not heard.
 
-        It is inf where `max_range` is a constraint on the layout instead of a limit on hearing.
+        It is inf if the problem requires every beacon to be in range of the vehicle everywhere,
+        because the range is then checked separately, as a constraint.
         """
         if not self.scene.range_limits_hearing:
             return np.full(len(self.beacons), np.inf)
@@ -89,7 +92,7 @@ class BeaconArray:
 
     @cached_property
     def is_fixed(self) -> ndarray:
-        """A mask (n,) of the beacons that are among the scene's fixed beacons."""
+        """A mask (n,) of the beacons whose positions are given, and may not be optimized."""
         return self.scene.find_fixed(self.beacons) >= 0
 
     @cached_property
@@ -101,9 +104,11 @@ class BeaconArray:
 
     @cached_property
     def planned_and_landed(self) -> tuple["BeaconArray", ...]:
-        """Two versions of this array: one with all planned paths, and one with `guaranteed_paths`.
+        """This layout in two versions, which differ in the sound paths that they count.
 
-        If no beacon drifts, the two versions are the same, and the tuple holds only this array.
+        The first counts every path from the beacons' planned positions. The second counts only the
+        paths that survive when the beacons land off those positions. If every beacon lands exactly,
+        the tuple holds only this layout.
         """
         if not self.drift.any():
             return (self,)
@@ -111,36 +116,47 @@ class BeaconArray:
         return (other, self) if self.guaranteed_paths else (self, other)
 
     def without(self, dead: int) -> "BeaconArray":
-        """Return this array after the beacon with index `dead` fails. The calibration is kept."""
+        """Return a copy of this layout in which the beacon with index `dead` has failed.
+
+        The failure comes after the calibration survey, so the beacons' position errors are kept.
+        """
         return replace(self, dead=dead).with_network(self.network)
 
     def without_losses(self) -> "BeaconArray":
-        """Return this array with every beacon working, even if the objective has `lose = 1`."""
+        """Return a copy of this layout whose errors assume that every beacon works.
+
+        This overrides an objective that allows for the failure of one beacon.
+        """
         return replace(self, counts_losses=False).with_network(self.network)
 
     def with_network(self, network: Network) -> "BeaconArray":
-        """Return a copy of this array that uses `network` as its adjusted calibration.
+        """Return a copy of this layout that takes the beacons' position errors from `network`.
 
-        The network is not copied, so the new array sees any later change that the caller makes.
+        `network` is the least-squares adjustment of the calibration survey. It is not copied, so
+        the new layout sees any later change that the caller makes to it.
         """
         other = replace(self)
         vars(other)["network"] = network
         return other
 
     def without_baseline(self, first: int, second: int) -> "BeaconArray":
-        """Return this array as calibrated without the baseline from beacon `first` to `second`."""
+        """Return a copy of this layout whose calibration omits one range between two beacons.
+
+        `first` and `second` are the indices of the two beacons.
+        """
         other, baselines = replace(self), self.baselines.copy()
         baselines[first, second] = baselines[second, first] = False
         vars(other)["baselines"] = baselines
         return other
 
     def links(self, points: ndarray) -> ndarray:
-        """Trace the sound paths to `points` (p, 3), in the padded form that compiled code reads.
+        """Trace the sound path from each beacon to each of `points` (p, 3), for compiled code.
 
         Returns:
-            An array with a row for each beacon, which is NaN where a path is blocked or out of
-            range. `Scene.links` describes the other entries. If all paths are straight and clear,
-            the result is the empty NO_LINKS, because compiled code checks the range itself.
+            An array with a row for each beacon and a column for each point, padded to a multiple
+            of eight columns. An entry is NaN if the path is blocked or out of range. Otherwise it
+            is the metres by which refraction makes the beacon seem higher. If nothing can bend or
+            block sound, the array is empty, because compiled code checks the range itself.
         """
         if not self.scene.paths:
             return NO_LINKS
@@ -182,17 +198,18 @@ class BeaconArray:
 
     @cached_property
     def accuracy(self) -> AccuracyModel:
-        """The accuracy model for this array.
+        """The model that computes the vehicle's position error from this layout of beacons.
 
-        It is the scene's model, unless the beacons' own hardware calls for another model.
+        It is the problem's usual model, unless the layout's own hardware values need another.
         """
         scene, own = self.scene, self.own_hardware
         return scene.accuracy if own is None else scene.accuracy_for(own)
 
     def new_network(self) -> Network:
-        """Adjust the calibration network by least squares, and return it for the caller to change.
+        """Compute the beacons' position errors, by a least-squares adjustment of their survey.
 
-        The cached property `network` holds the same result, but is shared and must not be changed.
+        The result is a new object, which the caller may change. The cached property `network` holds
+        the same result, but is shared and must not be changed.
         """
         calibration, count = self.scene.calibration, len(self.beacons)
         boxed = self.box_in if calibration and self.box_in is not None else np.zeros(count, bool)
@@ -210,14 +227,17 @@ class BeaconArray:
 
     @cached_property
     def redundancy(self) -> ndarray:
-        """The redundancy number (n, n) of each baseline, or NaN for a pair that is not measured."""
+        """The redundancy number (n, n) of each range measured between two beacons, or else NaN.
+
+        The number is the fraction of a blunder in that range that would show in its own residual.
+        """
         found = np.full(self.network.baselines.shape, np.nan)
         redundancy_numbers(self.network, as_compiled(self.beacons), found)
         return found
 
     @property
     def length_sigmas(self) -> ndarray:
-        """The standard deviation (n, n) of each pair's horizontal distance, in metres."""
+        """The standard deviation (n, n) of the horizontal distance between beacons, in metres."""
         # The variance is uᵀ(Σᵢᵢ + Σⱼⱼ − Σᵢⱼ − Σⱼᵢ)u, where u is the unit vector between the pair.
         count = len(self.beacons)
         xy = self.network.covariance[:-1, : 3 * count].reshape(count, 3, count, 3)[:, :2, :, :2]
@@ -228,23 +248,30 @@ class BeaconArray:
         return np.sqrt(np.einsum("ija,ijab,ijb->ij", along, of_offset, along).clip(min=0))
 
     def values(self, points: ndarray, params: MetricParams, links: ndarray) -> ndarray:
-        """Compute the metric that `params` selects at `points` (p, 3), given the traced `links`.
+        """Compute one measure of the vehicle's position error at each of `points` (p, 3).
+
+        `params` selects the measure, and comes from `self.params(metric)`. `links` are the sound
+        paths to the points, from `self.links(points)`.
 
         Returns:
-            The values (p,), with inf where there is no fix.
+            The values (p,), with inf where the vehicle has no position fix.
         """
         return self.accuracy.values(self, points, params, links)
 
     def metrics_at(self, points: ndarray, metrics: Iterable[str]) -> dict[str, ndarray]:
-        """Compute several metrics (p,) at `points` (p, 3), tracing the paths only once."""
+        """Compute the named measures of position error, such as "hpa", at `points` (p, 3).
+
+        The result maps each name to its (p,) values. The sound paths are traced only once.
+        """
         links = self.links(points)
         return {metric: self.metric_at(points, metric, links) for metric in metrics}
 
     def metric_at(self, points: ndarray, metric: str, links: ndarray | None = None) -> ndarray:
-        """Compute a metric (p,) at `points` (p, 3), with inf where there is no fix.
+        """Compute a measure of position error, such as "hpa", at each of `points` (p, 3).
 
-        `metric` may also be the key of any kind of limit, whose severity is then returned. Pass
-        `links` if the paths to the points are already traced.
+        The result is (p,), with inf where there is no position fix. `metric` may also name any
+        other quantity on which a scenario can set a limit. That quantity is returned in a form in
+        which larger is worse. Pass `links` if the sound paths to the points are already traced.
         """
         links = self.links(points) if links is None else links
         if metric in LIMIT_KINDS:

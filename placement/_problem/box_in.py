@@ -34,17 +34,20 @@ _Set = tuple[int, ...]  # The indices of the beacons in one set of box-ins.
 def with_box_in(
     array: BeaconArray, terms: Terms | None = None, by_spacing: bool = False
 ) -> BeaconArray:
-    """Choose the beacons to box in, and return a copy of `array` with its `box_in` set.
+    """Choose which beacons to box in, which means to survey their positions from the ship.
 
-    The array is returned unchanged if it already has a `box_in`, or if there is no calibration. A
-    fixed beacon that its table marks as boxed in is always among the chosen beacons.
+    A fixed beacon that the user's file marks as boxed in is always among the chosen beacons.
 
     Args:
-        array: The layout.
-        terms: The objective that the box-ins should minimise. The default is the scenario's
+        array: The layout of beacons.
+        terms: The objective that the choice should minimise. The default is the scenario's
             objective with its enforced limits.
         by_spacing: Whether to just choose beacons that lie far apart, instead of evaluating
             `terms`. That takes about a hundredth of the time.
+
+    Returns:
+        A copy of `array` with the choice in its mask `box_in`. If that mask is already set, or the
+        scenario has no calibration survey, `array` is returned unchanged.
     """
     scene, count = array.scene, len(array.beacons)
     if scene.calibration is None or array.box_in is not None:
@@ -81,15 +84,19 @@ def with_box_in(
 
 
 def already_boxed_in(array: BeaconArray) -> ndarray:
-    """Return a mask (n,) of the array's fixed beacons that their table marks as boxed in."""
+    """Return a mask (n,) of the beacons that were already boxed in (surveyed from the ship).
+
+    These are the fixed beacons that the user's file marks as such.
+    """
     boxed = array.scene.fixed_specs.get("box_in", np.zeros(len(array.scene.fixed))) == 1
     return np.append(boxed, False)[array.scene.find_fixed(array.beacons)]
 
 
 def _far_apart(beacons: ndarray, boxed: ndarray, wanted: int) -> ndarray:
-    """Return the mask `boxed` (n,) with `wanted` more beacons added by farthest-point sampling.
+    """Select `wanted` more of the (n, 3) `beacons`, each as far as possible from those selected.
 
-    If no beacon is boxed in yet, the first choice is the beacon farthest from the layout's centre.
+    `boxed` is the (n,) mask of the beacons selected so far, and the result is a copy with the new
+    ones added. If `boxed` selects none, the first choice is the beacon farthest from the centroid.
     """
     boxed = boxed.copy()
     for _ in range(wanted):
@@ -102,10 +109,11 @@ def _far_apart(beacons: ndarray, boxed: ndarray, wanted: int) -> ndarray:
 def _set_evaluator(
     array: BeaconArray, terms: Terms, size: int
 ) -> Callable[[Iterable[_Set]], dict[_Set, float]]:
-    """Build a function that maps sets of additional box-ins to the objective that each gives.
+    """Build a function that scores choices of further beacons to survey from the ship.
 
-    The objective is `terms`, evaluated at about `size` points. It includes a penalty for baselines
-    whose redundancy is below the margin.
+    The function takes tuples of indices into the layout `array`, and returns a score for each
+    tuple. The score is the objective `terms`, evaluated at about `size` vehicle positions, so lower
+    is better. A penalty is added if a range between beacons has less than the required redundancy.
     """
     sample, network = terms.sample(size), array.new_network()
     links, before = array.links(sample.points), network.covariance.copy()

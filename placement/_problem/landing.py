@@ -21,18 +21,19 @@ _COMPASS = np.array([[1.0, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]])
 
 
 def links(scene: Scene, beacons: ndarray, drift: ndarray, points: ndarray, reach: float) -> ndarray:
-    """Trace the paths from beacons to points, and drop the paths that drift could block.
+    """Trace the sound paths from beacons to points, allowing for beacons that land off target.
 
     Args:
-        scene: The job.
+        scene: The problem's geometry and settings.
         beacons: The planned positions (n, 3), in metres.
         drift: The distance (n,) in metres that each beacon may land from its planned position.
         points: The vehicle's positions (p, 3).
         reach: The longest range that is heard from a planned position, in metres.
 
     Returns:
-        The (n, p) array of `Scene.links` for the planned positions. An entry is also NaN if the
-        path is blocked from any of four positions at `TESTED_DRIFT_SHARE` of the drift.
+        An (n, p) array of the metres by which refraction makes each planned position seem higher
+        from each point. An entry is NaN if the path is out of range or blocked. It is also NaN if
+        moving the beacon east, north, west or south by `TESTED_DRIFT_SHARE` of its drift blocks it.
     """
     found = scene.links(scene.path_origins(beacons), points, reach)
     if drift.any() and scene.paths:
@@ -58,7 +59,11 @@ def in_range(beacons: ndarray, drift: ndarray, max_range: ndarray) -> ndarray:
 
 @compiled
 def _mark_in_range(beacons: ndarray, drift: ndarray, max_range: ndarray, found: ndarray) -> None:
-    """Fill `found` (n, n) with whether each pair is in range after drifting directly apart."""
+    """Fill the mask `found` (n, n) with the pairs of beacons that stay in range of each other.
+
+    The test moves the two beacons of a pair directly apart, each horizontally by its `drift` in
+    metres. Their distance must then be within the `max_range` of both.
+    """
     for i in range(len(beacons)):
         for j in range(i):
             dx, dy = beacons[i, 0] - beacons[j, 0], beacons[i, 1] - beacons[j, 1]
@@ -68,13 +73,13 @@ def _mark_in_range(beacons: ndarray, drift: ndarray, max_range: ndarray, found: 
 
 
 def clear_between(scene: Scene, beacons: ndarray, drift: ndarray, pairs: ndarray) -> ndarray:
-    """Return a mask (n, n) of the `pairs` of beacons whose path stays clear under drift.
+    """Return a mask (n, n) of the `pairs` of beacons whose sound path survives landing errors.
 
-    A path is tested at the planned positions. It is then tested with both ends moved by their full
-    drift, in the same direction and in opposite directions, along each of four bearings.
+    A path must be unblocked at the planned positions. It is then tested with both ends moved by
+    their full drift, in the same direction and in opposite directions, along each of four bearings.
 
     Args:
-        scene: The job.
+        scene: The problem's geometry and settings.
         beacons: The planned positions (n, 3), in metres.
         drift: The distance (n,) in metres that each beacon may land from its planned position.
         pairs: A symmetric mask (n, n) of the pairs to test.

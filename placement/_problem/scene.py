@@ -49,13 +49,13 @@ NO_MARGINS = Margins(range=0, clearance=0, redundancy=0)
 
 @dataclass(frozen=True, eq=False)
 class Zone:
-    """A part of the job that has its own limits.
+    """A part of the vehicle's work area that has its own limits on accuracy and coverage.
 
     Attributes:
         name: The zone's name. It is empty when the whole region is treated as a zone.
         region: The positions at which the limits apply.
         require: The limits.
-        outline: The zone's horizontal outline as the scenario drew it, or None if it has none.
+        outline: The zone's shape on the map as the scenario drew it, or None if it has none.
     """
 
     name: str
@@ -64,19 +64,19 @@ class Zone:
     outline: Outline | None = None
 
     def label(self, limit: str) -> str:
-        """Return the name under which results list this zone's `limit`, such as "Well: hpa".
+        """Return the name of this zone's `limit` in results, such as "Well: hpa" for "hpa".
 
-        A limit of the whole region has no prefix.
+        An unnamed zone stands for the whole work area, and returns `limit` unchanged.
         """
         return f"{self.name}: {limit}" if self.name else limit
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Scene:
-    """Everything that is needed to evaluate a layout, in ground metres with z up.
+    """Everything that is needed to evaluate a layout of beacons, in ground metres with z up.
 
-    A scene holds some of the problem's tables, but not the `Problem` itself. The scenario's files
-    are already read, so a scene does not depend on them.
+    A scene holds the geometry and some sections of the settings, but not the `Problem` itself. The
+    scenario's files are already read, so a scene does not depend on them.
 
     Attributes:
         beacons: The scenario's `[beacons]` table.
@@ -84,8 +84,8 @@ class Scene:
         objective: The scenario's `[objective]` table.
         require: The scenario's `[require]` table.
         region: The positions at which the vehicle works.
-        area: The outline that beacons must stay inside, or None.
-        keep_out: The outlines that beacons must stay outside.
+        area: The shape on the map that beacons must stay inside, or None.
+        keep_out: The shapes on the map that beacons must stay outside.
         fixed: The positions (k, 3) of the beacons that the search may not move.
         fixed_names: The name of each fixed beacon.
         seabed: The grid of the seabed's elevations, or None if no seabed is given.
@@ -94,14 +94,14 @@ class Scene:
         files: The input files that were read.
         notes: Messages about how the input was interpreted.
         calibration: The scenario's `[calibration]` table, or None.
-        zones: The parts of the job that have their own limits.
+        zones: The parts of the work area that have their own accuracy limits.
         obstacles: The structures that block sound.
         route: The region's corridor if the region is one, or the path of its track. Otherwise None.
         fixed_specs: The optional columns (k,) of the fixed beacons' table, such as "sigma".
         margins: The safety margins in force. All are 0 without a `[margins]` table.
         seabed_depth: The seabed's depth if the scenario gives a level seabed. Otherwise None.
         named_accuracy: The accuracy model that a table such as `[dead_reckoning]` selects, or None.
-        pinned: How many of the fixed beacons are not yet laid, and so are subject to drift. They
+        pinned: How many of the fixed beacons are not yet laid, and so may land off target. They
             come last in `fixed`.
         as_laid: Whether a layout's positions were measured after deployment, rather than planned.
     """
@@ -134,8 +134,8 @@ class Scene:
     def changed(self, **changes: Any) -> "Scene":
         """Return a copy of the scene with the given fields replaced.
 
-        The copy shares this scene's path tracer, which is slow to build. So `changes` must not
-        include the seabed, the profile or the obstacles.
+        The copy shares the object that traces sound paths, which is slow to build. So `changes`
+        must not include what that object depends on: `seabed`, `profile` or `obstacles`.
         """
         other = replace(self, **changes)
         vars(other)["_all_paths"] = self._all_paths
@@ -150,7 +150,11 @@ class Scene:
         return self.beacons.drift * (np.arange(count) >= len(self.fixed) - self.pinned)
 
     def accuracy_for(self, hardware: ndarray) -> AccuracyModel:
-        """Choose the accuracy model for beacons whose HARDWARE records are `hardware`."""
+        """Choose the model that computes the vehicle's position error from the given beacons.
+
+        `hardware` has one record for each beacon. The choice depends on whether any of the records
+        gives its beacon an uncertain position.
+        """
         if self.named_accuracy:
             return self.named_accuracy
         is_uncertain = bool(hardware["position_sigma"].any() or hardware["depth_sigma"].any())
@@ -160,44 +164,59 @@ class Scene:
 
     @cached_property
     def accuracy(self) -> AccuracyModel:
-        """The accuracy model for the fixed beacons, plus any beacons with the default hardware."""
+        """The model that computes the vehicle's position error in this problem.
+
+        It suits a layout of the fixed beacons plus any beacons that have the default hardware.
+        """
         return self.accuracy_for(self.hardware(len(self.fixed) + 1))
 
     @property
     def metrics(self) -> tuple[str, ...]:
-        """The names of the metrics that both `[ranging]` and the accuracy model define."""
+        """The names of the measures of position error, such as "hpa", that this problem defines."""
         return tuple(filter(self.accuracy.has, metrics_of(self.ranging)))
 
     @property
     def range_limits_hearing(self) -> bool:
-        """Whether a beacon may be out of range of a point, and is then just not heard there.
+        """Whether a beacon is allowed to be out of the vehicle's range, and is then unheard.
 
-        If not, `max_range` is a constraint: every beacon must be in range of the whole region.
+        If false, `max_range` is a constraint: every beacon must be in range of every position at
+        which the vehicle works.
         """
         return bool(self.ranging.min_heard) or not self.accuracy.is_pointwise
 
     def laid(self) -> "Scene":
-        """Return a copy of the scene for beacons whose positions are measured, and do not drift."""
+        """Return a copy of the scene for assessing beacons that are already deployed.
+
+        Their positions were measured, so the copy makes no allowance for landing off target.
+        """
         return self.changed(beacons=self.beacons.replace(drift=0), as_laid=True)
 
     @property
     def range_share(self) -> float:
-        """The fraction of every `max_range` that is left after the range margin."""
+        """The fraction of each beacon's greatest range that is usable after the safety margin."""
         return 1 - self.margins.range
 
     @property
     def least_redundancy(self) -> float:
-        """The smallest redundancy number allowed for a baseline, or 0 without a calibration."""
+        """The least redundancy number allowed for a range measured between two beacons.
+
+        The number is the fraction of a blunder in that range that would show in its own residual.
+        The result is 0 if the problem has no calibration survey.
+        """
         return self.margins.redundancy if self.calibration else 0.0
 
     def hardware(self, count: int) -> ndarray:
-        """Return HARDWARE records (count,) for a layout in which the fixed beacons come first."""
+        """Return the range noise, greatest range and position errors of each of `count` beacons.
+
+        The result is a (count,) array of HARDWARE records. The fixed beacons come first, with any
+        values of their own. The other beacons get the scenario's defaults.
+        """
         found = self.default_hardware(max(count, len(self.fixed)))
         set_specs(found[: len(self.fixed)], self.fixed_specs)
         return found[:count]
 
     def default_hardware(self, count: int) -> ndarray:
-        """Return `count` HARDWARE records that all hold the scenario's default values."""
+        """Return `count` records of a beacon's default noise, range and position errors."""
         given = self.beacons.position_sigma, self.beacons.depth_sigma
         defaults = _DEFAULT_PRIORS if self.calibration else (0.0, 0.0)
         priors = [
@@ -210,7 +229,7 @@ class Scene:
 
     @cached_property
     def survey(self) -> Any:
-        """The calibration's settings, as one SURVEY record that compiled code can read."""
+        """The settings of the survey that calibrates the beacons, packed for compiled code."""
         survey, calibration = np.zeros(1, SURVEY)[0], self.calibration
         if calibration:
             survey["calibrates"], survey["box_in_sigma"] = True, calibration.box_in_sigma
@@ -220,7 +239,10 @@ class Scene:
         return survey
 
     def min_baselines(self, count: int) -> int:
-        """Return how many baselines each beacon must have, in a layout of `count` beacons."""
+        """Return to how many other beacons each beacon must be able to range, for calibration.
+
+        `count` is the number of beacons in the layout.
+        """
         if self.calibration is None:
             return 0
         wanted = self.calibration.min_baselines
@@ -228,12 +250,12 @@ class Scene:
         return default if wanted is None else wanted
 
     def params(self, metric: str | None = None, hardware: ndarray | None = None) -> MetricParams:
-        """Return the parameters that compiled code needs to compute a metric in this scene.
+        """Pack the settings that compiled code needs to compute one measure of position error.
 
         Args:
-            metric: The metric's name. The default is the objective's metric.
-            hardware: The HARDWARE records of the layout's first beacons. The default is the fixed
-                beacons' records. Any further beacons get the scenario's default hardware.
+            metric: The name of the measure, such as "hpa". The default is the objective's measure.
+            hardware: The noise, range and position errors of the layout's first beacons. The
+                default is those of the fixed beacons. Any further beacons get the default values.
         """
         hardware = self.hardware(len(self.fixed)) if hardware is None else hardware
         return metric_params(
@@ -246,13 +268,20 @@ class Scene:
 
     @cached_property
     def _all_paths(self) -> Paths | None:
-        """The path tracer with no clearance margin, or None if nothing bends or blocks sound."""
+        """The tracer of sound paths that lets a path graze the seabed, with no safety margin.
+
+        It is None if the problem has nothing that bends or blocks sound.
+        """
         is_open_water = self.seabed is None and self.profile is None and not self.obstacles
         return None if is_open_water else Paths(self.seabed, self.profile, self.obstacles)
 
     @cached_property
     def paths(self) -> Paths | None:
-        """The path tracer with the clearance margin, or None if paths are straight and clear."""
+        """The tracer of sound paths, or None if every path is straight and unblocked.
+
+        A path counts as blocked if it is less than `margins.clearance` metres above the seabed or
+        an obstacle.
+        """
         clearance = self.margins.clearance
         if self.seabed_depth and self.profile is None and not self.obstacles:
             regions = self.region, *(zone.region for zone in self.zones)
@@ -273,7 +302,7 @@ class Scene:
         Returns:
             The clearances (n, n) in metres, with inf for a path that has nothing beneath it. An
             entry is NaN if the pair is not wanted or its path is blocked. Every entry is NaN if the
-            scene has no seabed, cast or obstacle.
+            scene has no seabed, sound-speed profile or obstacle.
         """
         found, ends = np.full(pairs.shape, np.nan), self.path_origins(beacons)
         for i, others in enumerate(np.triu(pairs)):
@@ -285,9 +314,9 @@ class Scene:
 
     @cached_property
     def bad_ground(self) -> Grid:
-        """A grid of the approximate distance in metres to seabed that allows a beacon.
+        """A grid of the approximate distance in metres to seabed on which a beacon may stand.
 
-        The distance is negative where a beacon is allowed. Without a seabed grid, this is NO_GRID.
+        The distance is negative on such seabed. The grid is empty if the problem has no bathymetry.
         """
         if self.seabed is None or self.seabed_depth:
             return NO_GRID
@@ -301,12 +330,12 @@ class Scene:
 
     @property
     def hears_every_beacon(self) -> bool:
-        """Whether every point hears every beacon of any allowed layout."""
+        """Whether the vehicle always hears every beacon, if the layout meets the constraints."""
         return self.paths is None and not self.range_limits_hearing
 
     @cached_property
     def route_line(self) -> shapely.LineString | None:
-        """The centre line of the scene's `route`, or None unless that is one unbroken line."""
+        """The centre line of the vehicle's route, or None if there is no single unbroken route."""
         line = self.route and shapely.line_merge(self.route.core, directed=True)
         return line if isinstance(line, shapely.LineString) else None
 
@@ -319,8 +348,8 @@ class Scene:
     def allows_proof(self) -> bool:
         """Whether a lower bound on the objective can be proved, and not only estimated.
 
-        A proof must find the best site for a beacon. That is possible only if a site's usefulness
-        varies smoothly with its position, because a sample of the sites could otherwise miss it.
+        A proof must find the most useful position for a beacon. That is possible only if the
+        usefulness varies smoothly with position, because a sample could otherwise miss the best.
         """
         regions = self.region, *(zone.region for zone in self.zones)
         return self.hears_every_beacon or not (
@@ -329,7 +358,7 @@ class Scene:
 
     @property
     def ranges_needed(self) -> int:
-        """The number of beacons that a point must hear to have a fix."""
+        """The number of beacons that the vehicle must hear to get a position fix."""
         return self.accuracy.ranges_needed
 
     @cached_property
@@ -339,7 +368,7 @@ class Scene:
 
     @property
     def range_limit(self) -> float:
-        """The range in metres within which each beacon must be of the whole region.
+        """The greatest distance allowed between a beacon and any vehicle position, in metres.
 
         It is inf if there is no `max_range`, or if beacons are allowed to be out of range.
         """
@@ -370,10 +399,16 @@ class Scene:
     def kernel_links(
         self, beacons: ndarray, points: ndarray, reach: float | None = None
     ) -> ndarray:
-        """Trace the paths from `beacons` to `points`, in the padded form that compiled code reads.
+        """Trace the sound path from each beacon to each point, in the form for compiled code.
 
-        The arguments are those of `Scene.links`. If all paths are straight and clear, the result is
-        the empty NO_LINKS, because compiled code checks the range itself.
+        `beacons` is (n, 3) and `points` is (p, 3). `reach` is the longest range that is heard, in
+        metres, and defaults to `self.reach`.
+
+        Returns:
+            An (n, p) array, padded to a multiple of eight columns. An entry is NaN if the path is
+            blocked or out of range. Otherwise it is the metres by which refraction makes the beacon
+            seem higher. If nothing can bend or block sound, the array is empty, because compiled
+            code checks the range itself.
         """
         return in_blocks(self.links(beacons, points, reach)) if self.paths else NO_LINKS
 
@@ -389,12 +424,13 @@ class Scene:
         return moved
 
     def path_origins(self, beacons: ndarray) -> ndarray:
-        """Return the positions (n, 3) from which the sound paths of `beacons` (n, 3) are traced.
+        """Return the positions (n, 3) from which to trace the sound paths of `beacons` (n, 3).
 
-        These are the beacons' own positions, except for an array as laid. A measured depth is more
-        reliable than the seabed grid. So if the grid leaves no room for the stand under a measured
-        beacon, the grid is taken to be wrong there. That beacon's paths then start one stand's
-        height above the grid. In effect, the grid's error is assumed to fade along each path.
+        These are normally the beacons' own positions. The exception is a deployed beacon whose
+        measured depth puts it less than `stand_height` above the seabed grid. A measured depth is
+        more reliable than the grid, so the grid is taken to be wrong there. That beacon's paths
+        start `stand_height` above the grid, so that the grid's error does not block them. In
+        effect, that error is assumed to shrink to zero along each path.
         """
         if not self.as_laid or self.seabed is None:
             return beacons
@@ -410,7 +446,7 @@ class Scene:
         return max(room, self.margins.clearance)
 
     def find_fixed(self, beacons: ndarray) -> ndarray:
-        """Match the beacons (n, 3) of a layout to the scene's fixed beacons, by position.
+        """Identify which of `beacons` (n, 3) are the problem's fixed beacons, by their positions.
 
         Returns:
             For each beacon, its index in `fixed`, or −1 if it is not a fixed beacon.
@@ -443,10 +479,11 @@ class Scene:
 
 
 def set_specs(hardware: ndarray, specs: dict[str, ndarray]) -> None:
-    """Overwrite fields of the HARDWARE records `hardware` (n,) with a table's columns `specs`.
+    """Overwrite beacons' hardware values, such as noise and range, with those from a user's file.
 
-    Each column is (n,), and is keyed by its field's name. A blank cell is NaN, and changes nothing.
-    Columns that are not fields of HARDWARE are ignored.
+    `hardware` is an (n,) record array, which is changed in place. `specs` maps a field's name to
+    its (n,) new values. A NaN stands for a blank cell, and changes nothing. A name that is not a
+    field of `hardware` is ignored.
     """
     for key in specs.keys() & set(HARDWARE.names or ()):
         hardware[key] = np.where(np.isnan(specs[key]), hardware[key], specs[key])

@@ -19,20 +19,20 @@ _ZONE_THINNING = 8
 
 @dataclass(frozen=True)
 class Term:
-    """The mean or the worst value of one metric over one region, divided by a limit.
+    """One part of an optimization problem: a mean or worst error over a region, divided by a limit.
 
-    A search minimises the largest of the terms that are not enforced, while it keeps each enforced
-    term at or below 1.
+    The optimizer minimises the largest of the terms that are not `enforced`. Each enforced term is
+    a constraint, and must stay at or below 1.
 
     Attributes:
-        region: The positions over which the metric is taken.
-        metric: The name of the metric, or the key of a geometric limit.
+        region: The vehicle positions over which the error is taken.
+        metric: The name of the error measure, such as "hpa", or of a geometric quantity to limit.
         reduce: "mean" or "worst".
-        limit: The divisor, in the metric's unit. With inf, the term requires only that its region
-            has a fix.
+        limit: The divisor, in the metric's unit. With inf, the term requires only that the vehicle
+            has a position fix in the region.
         enforced: Whether the term is a constraint, instead of a quantity to minimise.
-        zone: The name of the term's zone. It is empty for the whole region.
-        is_limit: Whether the term comes from a limit under `[require]` or in a zone.
+        zone: The name of the part of the work area that `region` is, or "" for the whole area.
+        is_limit: Whether the term comes from a limit that the user set, instead of the objective.
     """
 
     region: Region
@@ -45,12 +45,12 @@ class Term:
 
     @property
     def label(self) -> str:
-        """The term's name in results, such as "hpa" or "Manifold A: hpa"."""
+        """The name of this objective or limit in results, such as "hpa" or "Manifold A: hpa"."""
         return f"{self.zone}: {self.metric}" if self.zone else self.metric
 
 
 class Sample(NamedTuple):
-    """Weighted sample points from the regions of an objective's terms.
+    """The weighted vehicle positions at which an objective and its constraints are evaluated.
 
     Attributes:
         points: The positions (p, 3), in metres.
@@ -65,9 +65,10 @@ class Sample(NamedTuple):
 
     @classmethod
     def of(cls, points: ndarray, weights: Any = 0.0, index: int = 0) -> Self:
-        """Build a sample from points (p, 3) that all lie in the region whose index is `index`.
+        """Build a weighted sample from `points` (p, 3) that all lie in one region.
 
-        `weights` is one number for all the points, or an array (p,).
+        `weights` is one number for all the points, or an array (p,). `index` is the region's
+        position in the objective's list of regions, where 0 is the vehicle's whole work area.
         """
         return cls(points, np.zeros(len(points)) + weights, np.full(len(points), index))
 
@@ -82,17 +83,19 @@ class Sample(NamedTuple):
 
 
 class Terms:
-    """All the terms of an objective, with tables for evaluating them at many points at once.
+    """An objective and its constraints, arranged for evaluation at many vehicle positions at once.
 
-    The first term must be a term to minimise, over the scenario's whole region.
+    Each part is a term: the mean or worst of an error measure over a region, divided by a limit. A
+    term is either minimised or enforced as a constraint. The first term must be minimised, and must
+    cover the vehicle's whole work area.
 
     Attributes:
         all: The terms.
         worst: Whether the objective is a worst case, and not a mean.
         enforces: Whether any term is enforced.
-        regions: The terms' distinct regions. The whole region comes first.
-        model_metrics: The terms' distinct metrics that the accuracy model computes.
-        geometric_keys: The keys of the terms' geometric limits.
+        regions: The terms' distinct regions. The whole work area comes first.
+        model_metrics: The distinct measures of position error that the terms use, such as "hpa".
+        geometric_keys: The names of the purely geometric quantities that the terms limit.
         metrics: `model_metrics` followed by `geometric_keys`.
         scales: A (metrics, regions) table of 1 / limit for each minimised term, and 0 elsewhere.
         per_limit: A (metrics, regions) table of 1 / limit for each enforced term, and 0 elsewhere.
@@ -118,9 +121,11 @@ class Terms:
         self._samples: dict[int, Sample] = {}
 
     def sample(self, size: int) -> Sample:
-        """Return a cached sample with about `size` points of the whole region, and fewer per zone.
+        """Return the weighted vehicle positions at which to evaluate the objective and limits.
 
-        Boundary points are added to each region in which a worst case is minimised or enforced.
+        The whole work area gets about `size` points, and each part with its own limits gets fewer.
+        Boundary points are added wherever a worst case is minimised or limited. The result is
+        cached.
         """
         if size not in self._samples:
             pieces = []
@@ -134,25 +139,29 @@ class Terms:
         return self._samples[size]
 
     def at(self, array: BeaconArray, sample: Sample) -> tuple[ndarray, ndarray]:
-        """Evaluate the terms for the layout `array` at each point of `sample`.
+        """Evaluate the objective and the constraints at each point of `sample`, for one layout.
+
+        `array` is the layout of beacons. Each error is divided by its limit.
 
         Returns:
-            The largest minimised term (p,) and the largest enforced term (p,) at each point. Both
-            are inf where there is no fix.
+            Two (p,) arrays: the largest such ratio that is being minimised, and the largest that is
+            constrained to be at most 1. Both are inf where there is no position fix.
         """
         found = array.metrics_at(sample.points, self.metrics)
         return self.combine(np.array(list(found.values())), sample)
 
     def combine(self, metrics: ndarray, sample: Sample) -> tuple[ndarray, ndarray]:
-        """Convert the values of the metrics at each point to the values of the terms.
+        """Combine several error measures into one objective and one constraint value per point.
+
+        Each error is divided by its limit, and the largest ratio at each point is taken.
 
         Args:
-            metrics: The values (..., metrics, p) at the sample's points, ordered as `self.metrics`.
+            metrics: The errors (..., metrics, p) at the sample's points, ordered as `self.metrics`.
             sample: The points.
 
         Returns:
-            The largest minimised term (..., p) and the largest enforced term (..., p) at each
-            point. Both are inf where there is no fix.
+            Two (..., p) arrays: the largest ratio that is being minimised, and the largest that is
+            constrained to be at most 1. Both are inf where there is no position fix.
         """
         has_fix = np.isfinite(metrics).all(axis=-2)
         finite = np.where(has_fix[..., None, :], metrics, 0)
@@ -163,16 +172,17 @@ class Terms:
         return minimised, enforced
 
     def reduce(self, values: ndarray, enforced: ndarray, sample: Sample) -> tuple[ndarray, ndarray]:
-        """Reduce the terms' values at the sample's points to one objective for each layout.
+        """Reduce values at many vehicle positions to one objective for each layout of beacons.
 
         Args:
-            values: The largest minimised term (..., p) at each point, from `combine`.
-            enforced: The largest enforced term (..., p) at each point, from `combine`.
-            sample: The points.
+            values: The quantity to minimise (..., p) at each point, with inf where there is no
+                position fix. Its mean or its worst value is taken.
+            enforced: The constraint value (..., p) at each point, which should be at most 1.
+            sample: The points and their weights.
 
         Returns:
             The total weight (...) of the points without a fix, and the objective (...) over the
-            other points. The objective includes a penalty for exceeding an enforced limit.
+            other points. The objective includes a penalty for a constraint value above 1.
         """
         has_fix, weights = np.isfinite(values), sample.weights * (sample.region_indices == 0)
         values, enforced = np.where(has_fix, values, 0), np.where(has_fix, enforced, 0)
@@ -183,17 +193,25 @@ class Terms:
 
 
 def objective_term(scene: Scene) -> Term:
-    """Return the term for the scenario's `[objective]`, over the whole region."""
+    """Describe what the scenario minimises: one error's mean or worst over the whole work area."""
     return Term(scene.region, scene.objective.metric, scene.objective.reduce)
 
 
 def region_and_zones(scene: Scene) -> list[Zone]:
-    """List the whole region, as a zone with an empty name, followed by the scene's zones."""
+    """List every area that can have accuracy limits: the whole work area, then its named parts.
+
+    Each is given as a `Zone`. The whole work area has an empty name.
+    """
     return [Zone("", scene.region, scene.require), *scene.zones]
 
 
 def limits_of(zone: Zone, enforced: bool = False) -> list[Term]:
-    """Return one worst-case term for each limit that `zone` sets, other than its coverage."""
+    """Convert the limits of `zone`, a part of the work area, to terms that can be optimized.
+
+    Each term is the worst value of one quantity over the zone, divided by its limit. With
+    `enforced`, the terms are constraints instead of quantities to minimise. The limit on coverage
+    gets no term.
+    """
     return [
         Term(zone.region, key, "worst", kind.severity_of(limit), enforced, zone.name, is_limit=True)
         for key, kind in LIMIT_KINDS.items()
@@ -202,17 +220,18 @@ def limits_of(zone: Zone, enforced: bool = False) -> list[Term]:
 
 
 def is_enforced(scene: Scene, require: Limits) -> bool:
-    """Return whether `optimize` must enforce the limits `require` of a zone or of the region.
+    """Tell whether the optimizer must treat the accuracy limits `require` as constraints.
 
-    The limits' own `enforce` key decides if it is set, and otherwise the key under `[require]`. If
-    neither is set, limits are enforced only in a scenario that has zones.
+    `require.enforce` decides if it is set, and otherwise the scenario's `[require]` section does.
+    If neither is set, the limits are constraints only if the scenario has zones, which are parts of
+    the work area with their own limits.
     """
     choices = require.enforce, scene.require.enforce, bool(scene.zones)
     return next(choice for choice in choices if choice is not None)
 
 
 def objective_terms(scene: Scene) -> Terms:
-    """Return the terms for `optimize`: the scenario's objective, and the enforced limits."""
+    """Return the scenario's objective, together with the limits that act as constraints on it."""
     terms = [objective_term(scene)]
     for zone in region_and_zones(scene):
         if is_enforced(scene, zone.require):
@@ -224,11 +243,12 @@ def objective_terms(scene: Scene) -> Terms:
 
 
 def limit_terms(scene: Scene, enforced_only: bool = False) -> Terms | None:
-    """Return the terms that `size` minimises: the largest required error, divided by its limit.
+    """Build the objective for meeting the scenario's limits: the largest ratio of error to limit.
 
-    Geometric limits are enforced, not minimised. If they are the only limits, the scenario's own
-    objective is minimised under them. With `enforced_only`, limits that `optimize` would not
-    enforce are left out. The result is None if no limit remains.
+    The search for the fewest beacons minimises this objective. Limits on geometric quantities
+    become constraints instead. If they are the only limits, the scenario's own objective is
+    minimised under them. `enforced_only` leaves out the limits that the scenario only checks after
+    optimizing. The result is None if no limit remains.
     """
     zones = [
         z for z in region_and_zones(scene) if is_enforced(scene, z.require) or not enforced_only

@@ -70,7 +70,7 @@ def refuse_known_format(data: bytes, source: Source, by_name: bool = False) -> N
 
 @contextmanager
 def explain_wrong_format(source: Source) -> Iterator[None]:
-    """Replace a table's parsing error with better advice if the file has another format.
+    """Improve the error message when a file that is parsed as a table turns out not to be one.
 
     Use this context manager around code that parses text as a table. If that code raises an
     InputError and the file's extension belongs to a known format, such as .dxf, the error is

@@ -32,7 +32,7 @@ class Source:
         return InputError(self._location_prefix(str(self.path), line) + message)
 
     def unusable(self, problem: str) -> InputError:
-        """Return an InputError about the file as a whole.
+        """Return an InputError that says why the whole file cannot be used.
 
         Args:
             problem: The rest of the sentence "The layout file PATH ...", such as "is a folder."
@@ -66,7 +66,7 @@ class Source:
             message: The text, which follows a prefix such as "cast.csv, line 3: ".
             line: The number of the line that the note is about, counted from 1.
             is_doubt: Whether the matter may change the result. Such a note is shown as a warning
-                beside the verdict.
+                beside the layout's overall pass or fail.
         """
         # Notes go into the report, whose reader does not need local paths, so omit the folder.
         sentence = self._location_prefix(self.path.name, line) + message

@@ -24,7 +24,9 @@ _MOST_REMEDIES = 28
 
 
 def feasible_layout(sampler: LayoutSampler, rng: np.random.Generator) -> ndarray:
-    """Find any layout (n, 3) that meets the constraints of the sampler's space.
+    """Find any beacon layout (n, 3) that meets the constraints, by repairing random layouts.
+
+    `sampler` draws the random layouts and holds the constraints.
 
     Raises:
         InfeasibleError: None was found. The message says which limits to ease, and by how much.
@@ -66,7 +68,11 @@ def _attempt(sampler: LayoutSampler, rng: np.random.Generator, tries: int) -> nd
 
 
 def _is_feasible(space: Space, others: Iterable[Constraint], eased: Constraint | None) -> bool:
-    """Return whether a layout is found if `others` and `eased` replace the space's constraints."""
+    """Test whether a layout can be found after one constraint is relaxed or removed.
+
+    The constraints of `space` are replaced by `others` plus `eased`, the relaxed constraint. An
+    `eased` of None adds nothing.
+    """
     space = replace(space, constraints=tuple(filter(None, [*others, eased])))
     tries = max(1, _DIAGNOSIS_DRAWS // space.count)
     return _attempt(LayoutSampler(space), np.random.default_rng(0), tries) is not None

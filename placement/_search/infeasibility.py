@@ -35,10 +35,11 @@ _SEEDS_PER_CHANGE = 3  # One quick search can get stuck in a network that no sin
 
 
 def solve_within_limits(strategy: Strategy, search: Callable[..., Solution]) -> Solution:
-    """Run `search(strategy)`, and search again if its layout violates an enforced limit.
+    """Search for the best layout, and try again if it exceeds a limit that must be met.
 
-    The second search minimises the violation alone. If that search meets the limits, a third one
-    starts from its layout and minimises the objective. The best of all the layouts is returned.
+    `search(strategy)` runs one search. If its layout exceeds such a limit, a second search
+    minimises the violation alone. If that search meets the limits, a third one starts from its
+    layout and minimises the objective. The best of all the layouts is returned.
     """
     found, space = search(strategy), strategy.space
     limits = limit_terms(strategy.scene, enforced_only=True)
@@ -95,9 +96,11 @@ def missing_baselines_error(space: Space, found: Solution) -> InfeasibleError:
 
 
 def _possible_changes(scene: Scene, count: int) -> Iterator[list[tuple[str, Space]]]:
-    """Yield one list of changes for each remedy: range, height, margins and the number of beacons.
+    """Yield changes to the scenario that may give `count` beacons the baselines they need.
 
-    Each list holds pairs of the advice to print and the changed space, smallest change first.
+    There is one list for each kind of change: more range, taller stands, dropping a safety margin,
+    or more beacons. A list holds pairs of the advice to print and the changed search space,
+    smallest change first.
     """
 
     def space(**changes: Any) -> Space:

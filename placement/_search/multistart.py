@@ -17,13 +17,15 @@ _EXPLORING_SHARE = 0.7  # Exploring fills this share of the progress bar, and re
 
 @dataclass(eq=False)
 class Trial:
-    """One start, with its best layout so far.
+    """One run of a multistart search: its starting layout, and its best layout so far.
 
     Attributes:
-        kind: Where the start came from, as in `Start.kind`.
+        kind: The origin of the starting layout: "initial", "ring", "pattern", "random" or
+            "relocated".
         first: The starting layout.
-        level: −1 before exploring, 0 after it, and one more for each refinement.
-        budget_share: The share of the budget for exploring that this start used.
+        level: −1 before the first, cheap local search, 0 after it, and one more after each more
+            precise search.
+        budget_share: The share of the work allowed for all the cheap searches that this run used.
     """
 
     kind: str
@@ -37,7 +39,10 @@ class Trial:
     budget_share: float = 0.0
 
     def extend(self, result: LocalResult, halted: bool) -> None:
-        """Move this start on to the `result` of a local search, which may have been `halted`."""
+        """Record the `result` of a local search as this run's latest layout, value and status.
+
+        `halted` says whether a time limit or the user has stopped the search.
+        """
         if result.layout is None and self.layout is not None:
             return  # A refinement that fails leaves the start as it was.
         self.history += result.history
@@ -61,18 +66,19 @@ class Trial:
 
 @dataclass(eq=False)
 class Multistart:
-    """One run of a strategy from many starts.
+    """A search that improves many starting layouts cheaply, and then refines the best few.
 
-    All the starts of a batch are drawn before any of them runs, so threads cannot change the
-    result.
+    The cheap phase is called exploring, and runs in batches. All the starts of a batch are drawn
+    before any of them runs, so threads cannot change the result. A start is either random or
+    relocated: a good earlier layout with one or two beacons moved.
 
     Attributes:
         strategy: Explores and refines each start.
         rng: Draws the starts.
         report: Receives the progress, always on the thread that created this object.
         max_batch: The most starts in a batch. Later batches build on the results of earlier ones.
-        first_consensus_batch: The size of the first batch for a strategy that does not relocate,
-            after which a consensus is first looked for.
+        first_consensus_batch: The size of the first batch for a strategy that uses no relocated
+            starts. After that batch, exploring may end if enough starts agree on the best value.
         random_phase: For this share of exploring, all starts are random, because no layout is yet
             good enough to relocate beacons from.
         random_share: This share of the later starts is still random, so new optima can be found.
@@ -96,14 +102,16 @@ class Multistart:
         self._share_done, self._calling_thread = 0.0, threading.get_ident()
 
     def run_quick_starts(self) -> None:
-        """Run the strategy's quick starts, so that an early stop still has a good layout."""
+        """Run a few fast local searches first, so that an early stop still has a good layout."""
         for first, result in self.strategy.quick_starts(self.rng):
             self.trials.append(trial := Trial("random", first))
             trial.extend(result, self.strategy.halt[0])
             self._report()
 
     def run(self, given: list[Trial], optional: list[Trial], starts: int | None) -> None:
-        """Explore from the given starts and from random ones, and then refine the best.
+        """Run a cheap local search from each starting layout, and then refine the best results.
+
+        The starting layouts are those passed in, followed by randomly drawn ones.
 
         Args:
             given: Starts that are always made.
@@ -151,16 +159,19 @@ class Multistart:
         return self.max_batch
 
     def _may_stop(self) -> bool:
-        """Return whether a start has reached the target, or so many agree that more are useless."""
+        """Return whether the search can stop trying new starting layouts.
+
+        It can once a run has reached the target value, or enough runs agree on the best value.
+        """
         values, strategy = np.array([trial.value for trial in self.trials]), self.strategy
         if strategy.target is not None and values.min() <= strategy.target:
             return True
         return strategy.consensus is not None and strategy.consensus.is_reached(values)
 
     def _draw(self, done: float) -> Trial:
-        """Draw a random start, or a good layout with one or two beacons moved.
+        """Draw the next starting layout: a random one, or a good one with a beacon or two moved.
 
-        `done` is the share of exploring that is finished.
+        `done` is the share of the starts, or of their work budget, that has been used so far.
         """
         sampler, rng = self.strategy.sampler, self.rng
         is_early = not self.strategy.gains_from_relocation or done < self.random_phase

@@ -24,7 +24,14 @@ _LONGEST_STEP = 10
 
 @inlined
 def _free_z(rules: Rules, x: float, y: float, angle: float) -> tuple[float, float, float, float]:
-    """Return a free beacon's z, and the derivatives of z with respect to x, y and `angle`."""
+    """Compute the z of a movable beacon from its optimization variables x, y and `angle`.
+
+    The sine of `angle` selects a depth in the allowed range, unless `rules` set a height above the
+    seabed.
+
+    Returns:
+        z, and its derivatives with respect to x, y and `angle`.
+    """
     limits = rules.limits
     floor, by_x, by_y = -math.inf, 0.0, 0.0
     if rules.seabed.z.size:
@@ -44,7 +51,11 @@ def _free_z(rules: Rules, x: float, y: float, angle: float) -> tuple[float, floa
 
 @compiled
 def to_layout(rules: Rules, variables: ndarray, layout: ndarray) -> None:
-    """Convert `variables` (n, 3) to beacon positions, and write them into `layout` (n, 3)."""
+    """Convert the optimizer's `variables` (n, 3) to beacon positions, written into `layout`.
+
+    A movable beacon's variables are its x, its y, and an angle that selects a depth within the
+    range that `rules` allow.
+    """
     for i in range(len(layout)):
         x, y, z = variables[i, 0], variables[i, 1], variables[i, 2]
         layout[i, 0], layout[i, 1] = x, y
@@ -53,7 +64,11 @@ def to_layout(rules: Rules, variables: ndarray, layout: ndarray) -> None:
 
 @compiled
 def chain_rule(rules: Rules, variables: ndarray, gradient: ndarray) -> None:
-    """Convert a `gradient` (n, 3) by beacon positions into one by `variables`, in place."""
+    """Convert a gradient with respect to positions into one with respect to `variables`.
+
+    `variables` (n, 3) holds each beacon's x, its y, and an angle that selects its depth. `gradient`
+    (n, 3) is changed in place, and the rows of fixed beacons become 0.
+    """
     for i in range(len(gradient)):
         _, by_x, by_y, by_angle = _free_z(rules, variables[i, 0], variables[i, 1], variables[i, 2])
         free, by_z = 1.0 if i >= rules.limits.fixed else 0.0, gradient[i, 2]
@@ -119,9 +134,11 @@ def project(
 
 @compiled
 def polyak_step(rules: Rules, variables: ndarray, squares: float, gradient: ndarray) -> None:
-    """Take one Polyak step on `variables` (n, 3), aiming to bring the penalty down to zero.
+    """Move the optimizer's `variables` (n, 3) one step towards meeting the constraints.
 
-    `squares` is the penalty's current value, and `gradient` its gradient by the beacons' positions.
+    The step is Polyak's, which aims to bring the penalty down to zero. `squares` is that penalty,
+    the sum of the squared violations. `gradient` is the penalty's gradient with respect to the
+    beacons' positions.
     """
     chain_rule(rules, variables, gradient)
     flat, flat_gradient, squared_norm = variables.reshape(-1), gradient.reshape(-1), 1e-300

@@ -29,15 +29,15 @@ _JITTER = 0.005
 _MIN_RADIUS, _MAX_RADIUS = 0.3, 1.5
 # Lloyd's algorithm needs only a rough result here, so it gets few points and few iterations.
 _LLOYD_POINTS_PER_BEACON, _LLOYD_ITERATIONS = 32, 8
-_MAX_STRETCH = (
-    1.35  # Good layouts reach beyond the region, so an even one is enlarged by up to this.
-)
+# Good layouts reach beyond the region, so an even one is enlarged by up to this.
+_MAX_STRETCH = 1.35
 
 
 def scatter_sites(space: Space, size: int) -> ndarray:
-    """Return about `size` allowed sites (s, 3): half near the region, and half anywhere allowed.
+    """Spread about `size` candidate beacon positions (s, 3) over the area where beacons may go.
 
-    If no site is allowed, forbidden sites are returned, so that the caller can diagnose the cause.
+    Half lie near the vehicle's operating region, and half anywhere that is allowed. If no position
+    is allowed, forbidden ones are returned, so that the caller can diagnose the cause.
     """
     unit = lattice(size // 2, space.has_depth_range, 0)
     frame = shapely.box(*space.box[0], *(space.box[0] + space.extent))
@@ -60,7 +60,10 @@ def scatter_sites(space: Space, size: int) -> ndarray:
 
 
 def _summit_sites(space: Space, size: int) -> ndarray:
-    """Return allowed sites on the seabed's summits, repeated to fill their share of `size`."""
+    """Return the allowed beacon positions (s, 3) on the seabed's summits.
+
+    The positions are repeated, so that they make up a small share of `size` candidate positions.
+    """
     scene = space.scene
     if scene.seabed is None or scene.beacons.height is None:
         return np.zeros((0, 3))
@@ -71,7 +74,7 @@ def _summit_sites(space: Space, size: int) -> ndarray:
 
 
 class LayoutSampler:
-    """Draws random layouts (n, 3) of a space, as starts. A layout may violate some constraints."""
+    """A source of random starting layouts (n, 3) for a search. They may violate constraints."""
 
     def __init__(self, space: Space) -> None:
         self.space = space
@@ -81,7 +84,7 @@ class LayoutSampler:
         return scatter_sites(self.space, _START_SITES)
 
     def scattered(self, rng: np.random.Generator) -> ndarray:
-        """Draw a layout whose free beacons lie at independent, randomly chosen allowed sites."""
+        """Draw a layout with each movable beacon at its own randomly chosen, allowed position."""
         return self.space.with_fixed(self._random_sites(rng, self.space.free))
 
     def surrounding(self, rng: np.random.Generator) -> ndarray:
@@ -108,7 +111,7 @@ class LayoutSampler:
         return space.with_fixed(space.sites_at(xy, rng.random(free)))
 
     def relocated(self, rng: np.random.Generator, layout: ndarray) -> ndarray:
-        """Copy `layout`, and move one or two of its free beacons to random allowed sites."""
+        """Copy `layout`, and move one or two of its movable beacons to random allowed positions."""
         layout, free = layout.copy(), self.space.free
         moved = rng.choice(free, min(free, int(rng.integers(1, 3))), replace=False)
         layout[len(self.space.scene.fixed) + moved] = self._random_sites(rng, len(moved))

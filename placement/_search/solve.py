@@ -41,10 +41,12 @@ class Solution:
     """The best layout that a search found.
 
     Attributes:
-        array: The layout, in ground metres, with its box-ins.
-        score: Its score by the dense check.
-        references: The best ring and the best pattern, where the constraints allow them.
-        starts: The record of every start.
+        array: The layout in ground metres, with the choice of beacons to box in (survey from a
+            ship).
+        score: The layout's objective and coverage, evaluated on a dense sample of points.
+        references: The best ring and the best regular pattern of beacons, for comparison. Each is
+            left out if the constraints do not allow it.
+        starts: A record of the run from each starting layout.
         stopped: Whether a time limit or the user ended the search early.
         seconds: The search's duration, without compilation.
     """
@@ -94,7 +96,7 @@ def solve(
     space, rng = strategy.space, np.random.default_rng(seed)
 
     def must_hurry() -> bool:
-        """Return whether time is up in a job so slow that the reference layouts must be skipped."""
+        """Return whether to skip the regular comparison layouts, as a slow job is out of time."""
         return bool(strategy.halt[0]) and strategy.is_slow
 
     began = deadline.elapsed()
@@ -143,7 +145,8 @@ def solve(
 def quick_solve(strategy: Strategy, seed: int, deadline: Deadline) -> Solution:
     """Find a good layout in about a tenth of the time that `solve` takes.
 
-    The result is the better of one quick start and the best regular pattern after a local search.
+    Two layouts are compared, and the better is returned. One comes from a short search from a
+    random start. The other is the best regular pattern, such as a lattice, after a local search.
     """
     rng = np.random.default_rng(seed)
     fallback = feasible_layout(strategy.sampler, rng)
@@ -165,14 +168,21 @@ def quick_solve(strategy: Strategy, seed: int, deadline: Deadline) -> Solution:
 
 
 def reference_layouts(strategy: Strategy) -> ReferenceLayouts:
-    """Tune and score the best ring and the best pattern, where the constraints allow them."""
+    """Find and score the regular layouts that a result is compared with.
+
+    These are the best ring and the best ladder, row or lattice. Each is left out if the constraints
+    do not allow it.
+    """
     return _scored_references(strategy, [("ring", best_ring(strategy)), best_pattern(strategy)])
 
 
 def _scored_references(
     strategy: Strategy, named: Sequence[tuple[str, ndarray | None] | None]
 ) -> ReferenceLayouts:
-    """Score each pair of a name and a layout in `named`, skipping any that is or holds None."""
+    """Score the regular layouts that a result is compared with.
+
+    `named` holds (name, layout) pairs. An entry is skipped if it is None or its layout is None.
+    """
     return tuple(
         ReferenceLayout(name, layout, strategy.score(layout))
         for name, layout in filter(None, named)

@@ -26,19 +26,18 @@ from placement._site.terrain.seabed import NO_GRID, corners_of, surface_at
 # one.
 _MARGIN_PER_SCALE, _MIN_MARGIN_METRES = 1e-7, 4e-6
 _LAYOUT_PROJECTION_STEPS = 500  # Beacons that push each other apart converge slowly.
-_SITE_PROJECTION_STEPS = (
-    30  # One site has no such interaction, and thousands are projected at once.
-)
+# One site has no such interaction, and thousands are projected at once.
+_SITE_PROJECTION_STEPS = 30
 # A projection with a user's constraints is slow, so it stops unless the penalty halves in these
 # steps.
 _PATIENCE = 12
-# A depth that rests on its limit has no gradient. It is freed by this share of the depth range.
+# A depth that rests on its limit has no gradient. It is freed by this share of half the range.
 _DEPTH_INSET = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """The layouts of `count` beacons that the `constraints` allow, and their `objective`.
+    """A search space: the allowed layouts of `count` beacons, and the objective to minimise.
 
     A layout is an array (count, 3) in ground metres, with the fixed beacons first. A site is a
     position for one beacon.
@@ -50,7 +49,11 @@ class Space:
 
     @classmethod
     def of(cls, scene: Scene, count: int, terms: Terms | None = None) -> Self:
-        """Build the space from a scene's constraints and `terms`, by default its own objective."""
+        """Build the search space for placing `count` beacons under the constraints of `scene`.
+
+        `terms` are the quantities to minimise or to keep within limits. The default is the scene's
+        own objective.
+        """
         objective = ObjectiveFunction(scene, terms or objective_terms(scene))
         return cls(objective, count, constraints_of(scene))
 
@@ -71,7 +74,7 @@ class Space:
 
     @cached_property
     def area(self) -> Outline | None:
-        """The outline inside which beacons must stay, or None if the scenario sets none."""
+        """The shape on the map inside which beacons must stay, or None if there is none."""
         fences = (each for each in self.constraints if isinstance(each, Fence))
         return next((fence.outline for fence in fences if fence.side > 0), None)
 
@@ -82,7 +85,10 @@ class Space:
 
     @cached_property
     def scale(self) -> float:
-        """The distance in metres over which the geometry changes. Settings are multiples of it."""
+        """The job's typical length in metres, of which the search's lengths are multiples.
+
+        It is the distance over which the geometry between the beacons and the vehicle changes.
+        """
         scene = self.scene
         region = scene.region
         rise = abs(self._z_limits(region.centre[None, :2]) - region.centre[2]).max()
@@ -137,7 +143,10 @@ class Space:
         return rules
 
     def holding(self, array: BeaconArray) -> "Space":
-        """Return this space with one more constraint: the baselines of `array` stay in range."""
+        """Return this search space with a constraint that keeps the baselines of `array` in range.
+
+        A baseline is a range between two beacons that the calibration measures.
+        """
         if (pairs := self.objective.pairs_to_hold(array)) is None:
             return self
         held = copy(self)  # The copy keeps every cached property.
@@ -146,7 +155,7 @@ class Space:
 
     @cached_property
     def box(self) -> ndarray:
-        """The bounding box [[x_min, y_min], [x_max, y_max]] of the allowed and useful sites."""
+        """The bounding box [[x_min, y_min], [x_max, y_max]] of where beacons may usefully go."""
         scene = self.scene
         limits = [each.value for each in self.constraints if isinstance(each, MaxRange)]
         reach = scene.range_share * max(limits, default=scene.ranging.max_range or np.inf)
@@ -161,13 +170,13 @@ class Space:
 
     @property
     def extent(self) -> ndarray:
-        """The width and height of `box` in metres, never quite zero."""
+        """The width and height in metres of the box in which beacons may go, never quite zero."""
         return np.maximum(self.box[1] - self.box[0], 1e-3)
 
     def sites_at(self, xy: ndarray, level: ndarray | float) -> ndarray:
-        """Return the sites (..., 3) at the plan positions `xy` (..., 2).
+        """Turn the map positions `xy` (..., 2) into beacon positions (..., 3), by adding a z.
 
-        `level` runs from 0 at the shallowest allowed depth to 1 at the deepest.
+        `level` selects the depth, from 0 at the shallowest allowed to 1 at the deepest.
         """
         top, bottom = self._z_limits(xy)
         z = top + level * (bottom - top)
@@ -179,9 +188,11 @@ class Space:
         return np.concatenate([fixed, free], axis=-2)
 
     def variables(self, layouts: ndarray, inset: float = 0.0) -> ndarray:
-        """Convert layouts (..., n, 3) to the variables of `parametrization.py`.
+        """Convert layouts (..., n, 3) to the optimizer's variables, which have the same shape.
 
-        A depth that rests on its limit is first moved inwards by the share `inset` of the range.
+        A movable beacon's variables are its x, its y, and an angle that selects its depth. A depth
+        at either end of its allowed range has no gradient, so it is first moved inwards. `inset` is
+        the size of that move, as a share of half the range.
         """
         variables, fixed = np.array(layouts, float, order="C"), len(self.scene.fixed)
         free = variables[..., fixed:, :]
@@ -193,7 +204,7 @@ class Space:
         return variables
 
     def layout(self, variables: ndarray) -> ndarray:
-        """Convert the variables (n, 3) of `parametrization.py` back to a layout."""
+        """Convert the optimizer's `variables` (n, 3) back to beacon positions (n, 3)."""
         layout = np.empty(variables.shape)
         to_layout(self.rules, variables, layout)
         return layout
@@ -201,7 +212,10 @@ class Space:
     def _project(
         self, layouts: ndarray, steps: int, margin: float, inset: float = 0.0
     ) -> tuple[ndarray, ndarray]:
-        """Project layouts (L, n, 3) onto the compiled constraints, in at most `steps` steps each.
+        """Move each of the `layouts` (L, n, 3) a short way, to meet the built-in constraints.
+
+        Each layout gets at most `steps` steps. A positive `inset` first moves each depth slightly
+        away from the ends of its allowed range, where it has no gradient.
 
         Returns:
             The moved layouts, and whether each now meets the constraints by `margin` metres.
@@ -214,7 +228,11 @@ class Space:
         return found, is_feasible
 
     def _project_uncompiled(self, layout: ndarray, margin: float, inset: float) -> ndarray | None:
-        """Project one layout onto all constraints, a user's included. Return None on failure."""
+        """Move `layout` a short way to meet all constraints, including a user's own functions.
+
+        The constraints are tightened by `margin` metres. A positive `inset` first moves each depth
+        slightly away from the ends of its allowed range. The result is None on failure.
+        """
 
         def squares(margin: float, gradient: ndarray) -> float:
             others = sum(each.penalty(layout, margin, 1.0, gradient) for each in self.uncompiled)
@@ -263,10 +281,10 @@ class Space:
         return None
 
     def projected_sites(self, sites: ndarray) -> tuple[ndarray, ndarray]:
-        """Move each of the `sites` (s, 3) to a nearby site that the constraints allow.
+        """Move each candidate beacon position in `sites` (s, 3) to a nearby allowed position.
 
         Returns:
-            The moved sites, and whether each move succeeded.
+            The moved positions, and whether each move succeeded.
         """
         found, is_feasible = self._project(
             self.with_fixed(sites[:, None]), _SITE_PROJECTION_STEPS, self.margin

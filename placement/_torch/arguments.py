@@ -26,10 +26,11 @@ class Inputs(NamedTuple):
         beacons: The (..., n, 3) beacon positions of one layout or a batch, in ground metres.
         points: The (p, 3) vehicle positions, in ground metres.
         params: The parameters of the metric to compute.
-        scene: The scene of the user's problem, or None if no problem was given.
+        scene: The user's problem in the form that the error models use, or None if no problem was
+            given.
         dtype: The precision in which to return the answer.
-        boxed: A (..., n) tensor that is 1 for the beacons that are boxed in and 0 for the others,
-            or None to choose the best set.
+        boxed: A (..., n) tensor that is 1 for the beacons that are boxed in (surveyed from the
+            ship) and 0 for the others, or None to choose the best set.
         accuracy: The accuracy model, which computes the covariance of a fix.
     """
 
@@ -52,8 +53,8 @@ def check_inputs(
 ) -> Inputs:
     """Validate the arguments of a public torch function, and convert them to `Inputs`.
 
-    `ranging` defaults to the problem's, or to `Ranging()` if there is no problem. The problem's
-    `lose` is reset to 0, so that every beacon counts.
+    `ranging` defaults to the problem's, or to `Ranging()` if there is no problem. Every beacon is
+    taken to work, even if the problem allows for a failed one.
 
     Raises:
         InputError: If an argument has the wrong type, shape or value.
@@ -93,7 +94,10 @@ def check_inputs(
 
 
 def _convert_box_in(box_in: Any, scene: Scene | None, beacons: Tensor) -> Tensor | None:
-    """Convert the names or row numbers in `box_in` to an (n,) tensor of 1s and 0s, or keep None."""
+    """Convert `box_in`, the beacons surveyed from the ship, to an (n,) mask of 1s and 0s.
+
+    `box_in` lists the beacons by name or by row number. If it is None, so is the result.
+    """
     if box_in is None:
         return None
     if not (scene and scene.calibration):
@@ -108,9 +112,10 @@ def _convert_box_in(box_in: Any, scene: Scene | None, beacons: Tensor) -> Tensor
 
 
 def as_tensor(numbers: Any, name: str) -> Tensor:
-    """Convert the argument `name`, a list, array or tensor, to a floating-point tensor.
+    """Convert `numbers`, a list, array or tensor, to a floating-point tensor.
 
-    Tensors inside a list are stacked, so that gradients still flow to them.
+    Tensors inside a list are stacked, so that gradients still flow to them. `name` is what error
+    messages call the argument.
     """
     if isinstance(numbers, Tensor):
         return numbers if numbers.is_floating_point() else numbers.double()

@@ -44,10 +44,10 @@ if hasattr(os, "register_at_fork"):
 
 
 class Kernel(torch.autograd.Function):
-    """A torch operation that computes a metric at each point with the compiled kernel.
+    """A differentiable torch operation that computes a position error metric with numba code.
 
-    `Kernel.apply(beacons, points, params)` takes float64 CPU tensors of shapes (..., n, 3) and
-    (p, 3), and returns a tensor of shape (..., p).
+    `Kernel.apply(beacons, points, params)` takes float64 CPU tensors of shapes (..., n, 3) and (p,
+    3). It returns the metric that `params` selects at each point, in a tensor of shape (..., p).
     """
 
     @staticmethod
@@ -80,14 +80,15 @@ class Kernel(torch.autograd.Function):
 
 
 class FusedMean(torch.autograd.Function):
-    """A torch operation that computes a metric's weighted sum and its gradient in one pass.
+    """A torch operation that computes a weighted sum of position errors and its gradient together.
 
-    `FusedMean.apply(beacons, points, weights, params)` takes float64 CPU tensors of shapes
-    (..., n, 3), (p, 3) and (p,), and returns a tensor of shape (...). The sum is inf or NaN if any
-    point has no fix.
+    `FusedMean.apply(beacons, points, weights, params)` takes float64 CPU tensors of shapes (..., n,
+    3), (p, 3) and (p,), and returns a tensor of shape (...). `params` selects the error metric. The
+    sum is inf or NaN if any point has no position fix.
 
-    One pass is enough because the weights are the cotangents of the points' values, up to a factor,
-    and are known in advance. Use this operation only if the beacons alone need a gradient.
+    One pass over the points is enough, because the sum's derivative with respect to each error is
+    that point's weight, which is known in advance. Use this operation only if the beacons alone
+    need a gradient.
     """
 
     @staticmethod
@@ -112,14 +113,15 @@ class FusedMean(torch.autograd.Function):
 
 
 class _SweepInputs(NamedTuple):
-    """The leading arguments of both compiled sweeps over the layouts and the points.
+    """The arrays from which compiled code computes errors or gradients for many beacon layouts.
 
     Attributes:
         cuts: The (threads, 2) start and end of each thread's share of the work. The unit is a block
-            of `LANES` points, and the blocks are numbered through all the layouts in turn.
+            of eight points, and the blocks are numbered through all the layouts in turn.
         layouts: The (L, n, 3) beacon positions of the L layouts.
         columns: The points as three rows of x, y and z, padded to a whole number of blocks.
-        links: Always `NO_LINKS`, because every path is straight and clear.
+        links: The bent or blocked sound paths. This is always `NO_LINKS`, which means that there
+            are none.
         param_rows: The metric's parameters, as an array of one record.
     """
 
@@ -131,7 +133,7 @@ class _SweepInputs(NamedTuple):
 
     @classmethod
     def of(cls, beacons: Tensor, points: Tensor, params: MetricParams) -> Self:
-        """Convert the tensors to arrays for the kernel, and divide the work among the threads."""
+        """Convert the tensors to arrays for compiled code, and divide the work among threads."""
         layouts = as_compiled(beacons.numpy(force=True).reshape(-1, *beacons.shape[-2:]))
         columns = as_columns(points.numpy(force=True))
         blocks = len(layouts) * columns.shape[1] // LANES
@@ -141,7 +143,7 @@ class _SweepInputs(NamedTuple):
 
 
 def _weighted_sums(job: _SweepInputs, cotangents: ndarray, of_points: bool) -> list[ndarray]:
-    """Compute each layout's sum of cotangents × metric values, and the gradients of those sums.
+    """Compute each beacon layout's weighted sum of errors over the points, and the sums' gradients.
 
     Args:
         job: The L layouts, the p points and the metric.
@@ -163,9 +165,10 @@ def _weighted_sums(job: _SweepInputs, cotangents: ndarray, of_points: bool) -> l
 
 
 def _needs_plain_torch(cotangent: Tensor) -> bool:
-    """Return whether a backward pass must use plain torch in place of the compiled kernel.
+    """Return whether a backward pass must use ordinary torch operations instead of numba code.
 
-    The kernel cannot give second derivatives, and cannot read a batched `cotangent`.
+    `cotangent` is the incoming gradient. The numba code cannot give second derivatives, and cannot
+    read a gradient that `vmap` has batched.
     """
     return torch.is_grad_enabled() or not can_use_numpy(cotangent)
 
@@ -173,7 +176,10 @@ def _needs_plain_torch(cotangent: Tensor) -> bool:
 def _plain_gradients(
     beacons: Tensor, points: Tensor, params: MetricParams, cotangent: Tensor
 ) -> list[Any]:
-    """Backpropagate the metric's `cotangent` (..., p) in plain torch, without the kernel.
+    """Backpropagate from the error metric at each point, with ordinary torch operations.
+
+    `params` selects the metric. `cotangent` (..., p) is the gradient of the loss with respect to
+    the metric's values.
 
     Returns:
         The gradients with respect to `beacons` and to `points`. An entry is None if its tensor
@@ -194,7 +200,7 @@ def _plain_gradients(
 
 
 def _allocate_scratch(threads: int, beacons: int, blocks: int) -> ndarray:
-    """Allocate scratch space for each thread, with a row of `blocks` blocks for each beacon.
+    """Allocate scratch space for each thread, with a row of 8 · `blocks` floats for each beacon.
 
     Spare rows keep the threads' data a memory page apart. Otherwise each core would prefetch data
     that another core is writing.
@@ -204,7 +210,11 @@ def _allocate_scratch(threads: int, beacons: int, blocks: int) -> ndarray:
 
 
 def _run_sweep(sweep: Callable[..., None], cuts: ndarray, *arguments: ndarray) -> None:
-    """Run a compiled `sweep` in parallel, or serially if the work is small or the pool is busy."""
+    """Call the numba function `sweep(cuts, *arguments)`, on several threads if possible.
+
+    Each row of `cuts` is one thread's share of the work. The call runs serially if there is only
+    one share, or if numba's threads are busy.
+    """
     if len(cuts) == 1 or not _pool_lock.acquire(blocking=False):
         sweep.py_func(cuts, *arguments)  # type: ignore[attr-defined]
         return
@@ -227,7 +237,11 @@ def _values(
     sights: ndarray,
     found: ndarray,
 ) -> None:
-    """Write the metric for each layout and point into `found`, with one thread for each cut."""
+    """Write the error metric of each beacon layout at each point into `found`, in parallel.
+
+    Each row of `cuts` is the start and end of one thread's share of the work. `param_rows[0]`
+    selects the metric, `links` describes the sound paths, and `sights` is scratch space.
+    """
     for t in numba.prange(len(cuts)):
         thread_sights = sights[t, : layouts.shape[1]]
         sweep_values(
@@ -249,10 +263,15 @@ def _gradients(
     for_layouts: ndarray,
     for_points: ndarray,
 ) -> None:
-    """Compute the sums of cotangents × metric values, and their gradients, in parallel.
+    """Compute each beacon layout's weighted sum of errors, and the sums' gradients, in parallel.
 
-    Each thread writes to its own row of `sums`, `for_layouts` and `for_points`. The caller adds up
-    those rows. `sights` and `gradients` are scratch space.
+    `cotangents` holds the weights of the `points`, and `param_rows[0]` selects the error metric.
+    Each row of `cuts` is the start and end of one thread's share of the work. `sights` and
+    `gradients` are scratch space.
+
+    The results go into `sums`, `for_layouts` (the gradient for the beacons) and `for_points` (the
+    gradient for the points). Each thread writes to its own row of those, and the caller adds up the
+    rows.
     """
     blocks = points.shape[1] // LANES
     for t in numba.prange(len(cuts)):

@@ -30,7 +30,8 @@ def coordinate_covariance(inputs: Inputs) -> Tensor | None:
 
     Return None if the coordinates are exact, or if their errors do not affect the metric.
 
-    The baselines and the box-ins are chosen by the same code as in `assess`. Both choices are
+    A calibration measures ranges between some pairs of beacons, and surveys some beacons from the
+    ship. The pairs and the beacons are chosen by the same code as in `assess`. Both choices are
     discrete, so they add nothing to the gradient.
     """
     scene, beacons = inputs.scene, inputs.beacons
@@ -44,9 +45,10 @@ def coordinate_covariance(inputs: Inputs) -> Tensor | None:
 
 
 def box_in_mask(inputs: Inputs) -> Tensor:
-    """Return a (..., n) tensor that is 1 for the beacons that are boxed in, and 0 for the others.
+    """Return a (..., n) tensor that is 1 for the beacons surveyed from the ship, and otherwise 0.
 
-    If the user gave no box-ins, the best set is chosen for each layout.
+    Such a survey is called a box-in. If the user named no beacons to box in, the best set is chosen
+    for each layout.
     """
     if inputs.boxed is not None:
         return inputs.boxed
@@ -60,12 +62,12 @@ def _split_batch(scene: Scene, layouts: ndarray) -> list[BeaconArray]:
 
 
 def _find_baselines(scene: Scene, layouts: ndarray) -> ndarray:
-    """Return a (..., n, n) mask of the beacon pairs that have a baseline in each layout."""
+    """Return a (..., n, n) mask of the beacon pairs that range to each other for calibration."""
     found = [array.baselines for array in _split_batch(scene, layouts)]
     return np.reshape(found, (*layouts.shape[:-1], layouts.shape[-2]))
 
 
 def _choose_box_ins(scene: Scene, layouts: ndarray) -> ndarray:
-    """Return a (..., n) mask of the best beacons to box in for each layout."""
+    """Return a (..., n) mask of the best beacons to survey from the ship in each of `layouts`."""
     found = np.array([with_box_in(array).box_in for array in _split_batch(scene, layouts)])
     return found.reshape(layouts.shape[:-1])

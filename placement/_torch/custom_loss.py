@@ -31,7 +31,11 @@ from placement._torch.user_code import (
 
 
 def custom_loss_strategy(space: Space, loss: LossFunction) -> "CustomLoss":
-    """Create the strategy that minimises a user's `loss`, with settings that suit the space."""
+    """Create the optimizer that searches the beacon layouts in `space` to minimise a user's `loss`.
+
+    Its settings depend on whether the built-in objective is smooth, because a loss jumps wherever a
+    point stops hearing a beacon.
+    """
     if space.objective.is_smooth:
         return CustomLoss(space, loss=loss, sample_size=GradientStrategy(space).sample_size)
     settings: dict[str, Any] = {
@@ -50,21 +54,25 @@ def custom_loss_strategy(space: Space, loss: LossFunction) -> "CustomLoss":
 
 @dataclass(eq=False, kw_only=True)
 class CustomLoss(Strategy):
-    """A strategy that minimises a user's torch loss by the penalty method, from many starts.
+    """An optimizer that places beacons to minimise a user's torch loss, by the penalty method.
 
-    If points hear only some of the beacons, parts of the region may have no fix, and a user's loss
-    cannot be expected to handle that. So each start is first annealed on the built-in objective.
-    The loss then gets only the points that have a fix, and the other points add a penalty.
+    It explores from many starting layouts, and then refines the best ones on more sample points.
+
+    If points hear only some of the beacons, parts of the region may have no position fix, and a
+    user's loss cannot be expected to handle that. So each start is first annealed on the built-in
+    objective. The loss then gets only the points that have a fix, and the other points add a
+    penalty.
 
     Attributes:
         loss: The user's function `loss(beacons, points, weights)`.
         sample_size: The number of points for exploring.
         point_factors: The multiples of `sample_size` for exploring and each level of refinement.
         stages: The stages of the penalty method, for exploring and each level of refinement.
-        screened: Under an expensive model, the loss is evaluated on only this many of the reference
-            layouts on each grid. The built-in objective chooses them.
-        budget: The number of evaluations that exploring may make. One evaluation costs about as
-            much as a hundred evaluations by the compiled kernel.
+        screened: If errors are slow to compute, the loss is evaluated on only this many layouts in
+            each grid search over a regular pattern, such as a ring. The built-in objective chooses
+            them.
+        budget: The number of evaluations of the loss that exploring may make. One costs about as
+            much as a hundred evaluations of the compiled built-in objective.
         pairs_per_evaluation: An evaluation counts once more against the budget for every this many
             pairs of a beacon and a point.
     """
@@ -96,11 +104,17 @@ class CustomLoss(Strategy):
 
     @property
     def gains_from_relocation(self) -> bool:
-        """Whether relocated starts help. They do not if every start is annealed first."""
+        """Whether it helps to restart the search from a good layout with beacons moved elsewhere.
+
+        It does not help if every starting layout goes through simulated annealing first.
+        """
         return self.annealer is None
 
     def _sample_region(self, size: int) -> tuple[ndarray, ndarray]:
-        """Return about `size` points (p, 3) of the region, without the zones, and their weights."""
+        """Return about `size` points (p, 3) of the vehicle's working region, and their weights.
+
+        The extra points for zones, which are areas with requirements of their own, are left out.
+        """
         sample = self.terms.sample(size)
         return sample.only(sample.region_indices == 0)[:2]
 
@@ -129,7 +143,7 @@ class CustomLoss(Strategy):
 
     @cached_property
     def _probe_layouts(self) -> list[ndarray]:
-        """Random layouts on which to test how the loss behaves. They never change."""
+        """A fixed set of random beacon layouts on which to test how the user's loss behaves."""
         if self.space.free <= 0:
             return []
         rng = np.random.default_rng(0)
@@ -152,17 +166,20 @@ class CustomLoss(Strategy):
 
     @cached_property
     def _needs_range_fix(self) -> bool:
-        """Whether the loss needs a fix from ranges, as far as the probe layouts show."""
+        """Whether the user's loss seems to work only at points that ranges alone can position.
+
+        The answer comes from trying the loss on a few random beacon layouts.
+        """
         return not any(map(self._uses_other_measurements, self._probe_layouts))
 
     def fixes_by_ranges(self, layout: ndarray) -> bool:
         return self._needs_range_fix and not self._uses_other_measurements(layout)
 
     def _has_fix(self, array: BeaconArray, points: ndarray, by_ranges: bool) -> ndarray:
-        """Return a (p,) mask of the points that count as having a fix.
+        """Return a (p,) mask of the `points` that the beacons in `array` can position.
 
-        If `by_ranges` is true, the ranges must give a fix. Otherwise a point only has to hear
-        `min_heard` beacons, or one beacon if that is not set.
+        If `by_ranges` is true, the ranges alone must determine the position. Otherwise a point only
+        has to hear as many beacons as the `min_heard` setting, or one if that is not set.
         """
         if by_ranges:
             return array.metric_at(points, self.scene.metrics[0]) < np.inf
@@ -171,7 +188,11 @@ class CustomLoss(Strategy):
     def _evaluate_covered_points(
         self, beacons: Tensor, points: ndarray, weights: ndarray
     ) -> tuple[float, Tensor | None]:
-        """Return the share of the region without a fix, and the loss over the other points."""
+        """Evaluate the user's loss on those of `points` at which the vehicle gets a position fix.
+
+        Return the total weight of the points without a fix, and then the loss. The loss is None if
+        it is not finite, or if no weighted point has a fix.
+        """
         if not self.annealer:
             return 0.0, self._call_loss(beacons, points, weights)
         array = BeaconArray(self.scene, beacons.numpy(force=True))
@@ -194,7 +215,8 @@ class CustomLoss(Strategy):
 
         Args:
             layout: The beacons' positions, in ground metres.
-            level: The level of refinement, which sets the number of points. Exploring is level 0.
+            level: The index in `point_factors` that sets the number of sample points. The first,
+                coarse search uses level 0.
             loss_scale: The loss's typical change. It multiplies the penalties for points without a
                 fix and for violated limits, so 0 leaves those penalties out.
         """
@@ -217,10 +239,11 @@ class CustomLoss(Strategy):
         return found, gradient
 
     def _limit_penalty(self, layout: ndarray, level: int, gradient: ndarray) -> float:
-        """Return the penalty for violating the enforced limits, and write its `gradient` (n, 3).
+        """Return the penalty on `layout` for errors above their limits, and write its `gradient`.
 
-        The built-in loss includes this penalty. The penalty is therefore the built-in loss with the
-        penalty's weight, minus the built-in loss with a weight of 0.
+        `level` sets the number of sample points and the penalty's weight. The built-in loss
+        includes this penalty. So the penalty is found as the built-in loss with that weight, minus
+        the built-in loss with a weight of 0.
         """
         array, terms = self.objective.array(layout, quick=level == 0), self.terms
         param_rows = np.array([array.params(metric) for metric in terms.model_metrics])
@@ -238,7 +261,7 @@ class CustomLoss(Strategy):
         return found if np.isfinite(found) else 0.0
 
     def _gap_penalty(self, beacons: Tensor, points: ndarray, weights: ndarray) -> Tensor:
-        """Return the differentiable penalty for those of the `points` that have no fix."""
+        """Return a differentiable penalty for the `points` that `beacons` cannot position."""
         scene, array = self.scene, BeaconArray(self.scene, beacons.numpy(force=True))
         gaps = ~self._has_fix(array, points, self._needs_range_fix)
         gap_points, params = torch.tensor(points[gaps]), scene.params()
@@ -248,10 +271,10 @@ class CustomLoss(Strategy):
 
     @cached_property
     def _loss_scale(self) -> float:
-        """The loss's typical change when the beacons move by the job's length scale.
+        """The typical change in the user's loss when beacons move far enough to alter the geometry.
 
-        A user's loss may have any size and any offset. Dividing the loss by this number lets the
-        same tolerances and penalty weights suit every loss.
+        That distance is `space.scale`. A user's loss may have any size and any offset. Dividing the
+        loss by its typical change lets the same tolerances and penalty weights suit every loss.
         """
         found = [self._differentiate(layout, 0, 0.0) for layout in self._probe_layouts]
         norms = [float(np.linalg.norm(gradient)) for value, gradient in found if value < np.inf]

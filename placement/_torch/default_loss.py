@@ -28,9 +28,10 @@ _DRIFT_DRAWS = 32
 def default_loss(problem: Problem) -> Callable[..., Tensor]:
     """Return a problem's objective as a differentiable torch function.
 
-    The loss is the weighted mean or the maximum of the objective's metric, over the points that
-    have a fix. It includes the problem's `lose`. With `drift`, it is the average over 32 random
-    displacements of the beacons, which are the same at every call.
+    The loss is the weighted mean or the maximum of the objective's error metric, over the points
+    that have a position fix. If the problem allows for a failed beacon (`lose`), each point counts
+    its worst such failure. If beacons may land away from their planned positions (`drift`), the
+    loss is the average over 32 random displacements, which are the same at every call.
 
     Points without a fix add a penalty, whose gradient pulls the nearest unheard beacons towards
     those points. If no point has a fix, the loss is `inf`, but it still has that gradient.
@@ -84,10 +85,10 @@ def default_loss(problem: Problem) -> Callable[..., Tensor]:
 
 
 def _apply_drift(scene: Scene, beacons: Tensor) -> Tensor:
-    """Displace the layouts `beacons` (..., n, 3) by random drift, giving (..., draws, n, 3).
+    """Simulate beacons landing off their planned positions `beacons` (..., n, 3), several times.
 
-    The displacements are the same at every call. A beacon on a stand keeps its height above the
-    seabed.
+    The result has shape (..., draws, n, 3). The random displacements are the same at every call. A
+    beacon on a stand keeps its height above the seabed.
     """
     radii = scene.drift_of(beacons.shape[-2])
     planned = beacons[..., None, :, :]

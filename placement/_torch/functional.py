@@ -30,8 +30,8 @@ def dop(
     """Compute a dilution of precision (DOP), or a position error in metres, at each point.
 
     The result is differentiable with respect to the beacons and the points. Every beacon is taken
-    to work and to be at its given position. To include a problem's `lose` and `drift`, use
-    `default_loss`.
+    to work and to be at its given position. To allow for beacons that fail or land off target (a
+    problem's `lose` and `drift`), use `default_loss`.
 
     Args:
         beacons: The (..., n, 3) beacon positions of one layout or a batch of layouts, as a list,
@@ -138,8 +138,8 @@ def covariance(
             range at which a beacon is heard. The default is the problem's. Without a problem, the
             default has 1 m of noise and no range limit, and solves for x, y and z.
         problem: The job whose site and errors to use. Its seabed and obstacles block paths, and its
-            sound-speed profile bends them. Its dead reckoning is used, but its `lose` and `drift`
-            are ignored.
+            sound-speed profile bends them. Its dead reckoning is used. Its allowances for beacons
+            that fail (`lose`) or land off target (`drift`) are ignored.
         box_in: The beacons that are boxed in (surveyed from the ship), as a list of names or of row
             numbers counted from 0. The problem must have a calibration. By default the best set is
             chosen for each layout, which makes each call slower.
@@ -250,7 +250,10 @@ def compute_ranges(inputs: Inputs) -> fisher.Ranges:
 
 
 def compute_metric(inputs: Inputs, allow_kernel: bool = True) -> Tensor:
-    """Compute the metric (..., p), with the compiled kernel if that is allowed and possible."""
+    """Compute the position error or dilution of precision (..., p) that `inputs` asks for.
+
+    Fast compiled code is used where it applies, unless `allow_kernel` is false.
+    """
     if allow_kernel and can_use_kernel(inputs):
         return Kernel.apply(inputs.beacons, inputs.points, inputs.params)
     return fisher.metric(compute_ranges(inputs), inputs.params, _covariance_function(inputs))
@@ -268,9 +271,10 @@ def _covariance_function(inputs: Inputs) -> Callable[[fisher.Ranges], Tensor]:
 
 
 def can_use_kernel(inputs: Inputs) -> bool:
-    """Return whether the compiled range-noise kernel can compute the metric for these inputs.
+    """Return whether fast compiled code can replace plain torch in computing the error metric.
 
-    The accuracy model must opt in, all paths must be straight and clear, and the tensors must be
+    That code counts only range noise, so the error model in `inputs` must declare that nothing else
+    affects the metric. All sound paths must also be straight and clear, and the tensors must be
     ordinary CPU tensors.
     """
     has_traced_paths = inputs.scene is not None and inputs.scene.paths is not None

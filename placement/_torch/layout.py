@@ -86,7 +86,9 @@ class Layout(torch.nn.Module):
 
     @property
     def scale(self) -> float:
-        """The job's length scale in metres: the distance over which its geometry changes.
+        """A typical length in metres, over which the geometry of beacons and vehicle changes.
+
+        Use it to choose a step size or a learning rate.
 
         Example:
             >>> import placement as pl
@@ -164,8 +166,9 @@ class Layout(torch.nn.Module):
 
         If no such layout is found, the beacons go back to the last feasible layout.
 
-        A small move cannot create a baseline between two beacons. So if the layout started with too
-        few baselines, this method only keeps the shortage from growing.
+        A calibration needs enough baselines, which are ranges between beacons that hear each other.
+        A small move cannot create one. So if the layout started with too few baselines, this method
+        only keeps the shortage from growing.
 
         Returns:
             This layout.
@@ -195,11 +198,15 @@ class Layout(torch.nn.Module):
         return self
 
     def _move_to(self, layout: np.ndarray) -> None:
-        """Set the parameter from a feasible `layout` (n, 3), and keep that layout as a fallback."""
+        """Move the beacons to a feasible `layout` (n, 3), and remember it as a fallback."""
         self._feasible = layout
         with torch.no_grad():
             self.coordinates.copy_(torch.from_numpy(layout[len(self.fixed) :]))
 
     def _baseline_shortfall(self, layout: np.ndarray) -> float:
-        """Measure how far `layout` is from having the baselines that the calibration requires."""
+        """Measure how far `layout` is from having the ranges needed to calibrate its beacons.
+
+        Those ranges are measured between beacons. The result is 0 if every requirement on them is
+        met.
+        """
         return network_shortfall(BeaconArray(self._space.scene, layout))

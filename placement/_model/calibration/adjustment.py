@@ -38,22 +38,24 @@ _GAIN_BLOCKS = 12  # `whole_error/propagation.py` stores four 3-vectors for each
 
 
 class Network(NamedTuple):
-    """The calibration of an array of n beacons: its measurements, its result and scratch space.
+    """The survey that calibrates n beacons' coordinates, with its result and scratch space.
 
-    Only one thread may use a network at a time. The matrices have 3n + 1 rows: each beacon's x, y
-    and z, and then the baselines' scale error. Each row is padded to whole blocks of eight numbers.
+    A baseline is a range measured between two beacons. The matrices have 3n + 1 rows: each beacon's
+    x, y and z, and then a scale error that all baselines share. Each row is padded to a multiple of
+    eight numbers. Only one thread may use a network at a time.
 
     Attributes:
         survey: The calibration's settings, as one SURVEY record.
         hardware: One HARDWARE record (n,) for each beacon.
-        boxed: Whether each beacon (n,) is boxed in.
+        boxed: Whether each beacon (n,) is boxed in, meaning that its x and y are surveyed from a
+            ship.
         baselines: Whether a baseline is measured between each pair (n, n) of beacons.
         covariance: The covariance Σ of the unknowns, which `adjust` computes.
-        cotangent: The derivative ∂loss/∂Σ, which the backward pass sums over the points.
+        cotangent: The derivative ∂loss/∂Σ, summed over the vehicle's positions by backpropagation.
         product: Scratch space for a product of two matrices.
         column: Scratch space for one row: Σ times a measurement's row of the design matrix.
-        gains: Scratch space for the direction and least-squares gain of each beacon that the
-            current block of points hears.
+        gains: Scratch space for the direction and least-squares gain of each beacon that is heard
+            at the eight vehicle positions being evaluated.
         heard: Scratch space for the index of the beacon in each row of `gains`.
     """
 
@@ -70,13 +72,16 @@ class Network(NamedTuple):
 
 
 def new_network(survey: Any, hardware: ndarray, boxed: ndarray, baselines: ndarray) -> Network:
-    """Allocate a `Network` whose covariance is 0. Call `adjust` to compute the covariance.
+    """Allocate a `Network`, which describes the survey that calibrates the beacons' coordinates.
+
+    The covariance of the coordinates starts as 0. Call `adjust` to compute it.
 
     Args:
         survey: The calibration's settings, as one SURVEY record.
         hardware: One HARDWARE record (n,) for each beacon.
-        boxed: Whether each beacon (n,) is boxed in.
-        baselines: Whether a baseline is measured between each pair (n, n) of beacons.
+        boxed: Whether each beacon (n,) is boxed in, meaning that its x and y are surveyed from a
+            ship.
+        baselines: Whether a range is measured between each pair (n, n) of beacons.
     """
     count = len(hardware)
     size = 3 * count + 1
@@ -88,9 +93,10 @@ def new_network(survey: Any, hardware: ndarray, boxed: ndarray, baselines: ndarr
 
 
 def priors_of(survey: Any, hardware: ndarray) -> ndarray:
-    """Return the prior standard deviations (3n + 1,) of a calibration's unknowns.
+    """Return the standard deviations (3n + 1,) of n beacons' coordinates before any calibration.
 
-    The unknowns are each beacon's x, y and z in metres, and then the baselines' scale error.
+    The entries are each beacon's x, y and z in metres, from `hardware`. The last entry, from the
+    calibration settings `survey`, is the scale error shared by all ranges between beacons.
     """
     priors = np.column_stack([*[hardware["position_sigma"]] * 2, hardware["depth_sigma"]])
     if survey["calibrates"]:
@@ -121,10 +127,11 @@ def _baseline(
 def _times_row(
     matrix: ndarray, i: int, j: int, x: float, y: float, z: float, length: float, into: ndarray
 ) -> float:
-    """Set `into` to matrix·a and return aᵀ·matrix·a, for a baseline's row a of the design matrix.
+    """Set `into` to matrix·a and return aᵀ·matrix·a, where a is a sparse design-matrix row.
 
-    The row a holds the unit vector (x, y, z) at beacon `i`, the opposite vector at beacon `j`, and
-    the baseline's `length` at the scale error. `matrix` must be symmetric.
+    The row belongs to the range measured between beacons `i` and `j`. It holds the unit vector (x,
+    y, z) in beacon `i`'s columns and the opposite vector in beacon `j`'s. Its last entry, for the
+    scale error that all such ranges share, is `length`. `matrix` must be symmetric.
     """
     i, j, scale = 3 * i, 3 * j, len(matrix) - 1
     for k in range(matrix.shape[1]):
@@ -157,10 +164,10 @@ def _update(covariance: ndarray, column: ndarray, variance: float) -> None:
 def update_with_baseline(
     network: Network, i: int, j: int, a: ndarray, b: ndarray, times: float
 ) -> None:
-    """Update the network's covariance with the baseline between beacons `i` and `j`.
+    """Update the covariance of the beacons' coordinates with a range between beacons `i` and `j`.
 
-    `a` and `b` are the positions (3,) of beacons `i` and `j`. Pass 1 as `times` to add the
-    baseline, or −1 to remove a baseline that was added before.
+    `network.covariance` is changed in place. `a` and `b` are the positions (3,) of beacons `i` and
+    `j`. Pass 1 as `times` to add the measurement, or −1 to remove one that was added before.
     """
     x, y, z, length, noise = _baseline(network, i, j, a, b)
     predicted = _times_row(network.covariance, i, j, x, y, z, length, network.column[0])
@@ -169,9 +176,10 @@ def update_with_baseline(
 
 @inlined
 def update_with_box_in(network: Network, i: int, times: float) -> None:
-    """Update the network's covariance with a box-in, which measures the x and y of beacon `i`.
+    """Update the covariance of the beacons' coordinates with a ship's survey of beacon `i`.
 
-    Pass 1 as `times` to add the box-in, or −1 to remove a box-in that was added before.
+    The survey, called a box-in, measures the beacon's x and y. `network.covariance` is changed in
+    place. Pass 1 as `times` to add the box-in, or −1 to remove one that was added before.
     """
     covariance, column = network.covariance, network.column
     for row in range(3 * i, 3 * i + 2):
@@ -182,9 +190,11 @@ def update_with_box_in(network: Network, i: int, times: float) -> None:
 
 @compiled
 def adjust(network: Network, layout: ndarray) -> None:
-    """Compute `network.covariance` for beacons at `layout` (n, 3), by a network adjustment.
+    """Compute the covariance of the beacons' coordinates after a least-squares calibration.
 
-    The covariance is reset to the priors, and then updated with every box-in and baseline.
+    The beacons are at `layout` (n, 3), and the result goes into `network.covariance`. It is reset
+    to the priors, and then updated with each measurement that `network` lists: surveys of single
+    beacons from a ship, and ranges between beacons.
     """
     covariance, survey, hardware = network.covariance, network.survey, network.hardware
     for row in range(len(covariance)):
@@ -206,11 +216,12 @@ def adjust(network: Network, layout: ndarray) -> None:
 
 @inlined
 def _redundancy(network: Network, i: int, j: int, a: ndarray, b: ndarray) -> float:
-    """Return the redundancy number of the baseline between beacon `i` at `a` and `j` at `b`.
+    """Return how well the other measurements check the range between beacons `i` and `j`.
 
-    Baarda's redundancy number is r = 1 − hᵀΣh / σ², where h is the baseline's row of the design
-    matrix and σ is its noise. It is the fraction of a blunder in the baseline that appears in the
-    baseline's residual. The network must already be adjusted.
+    The result is Baarda's redundancy number, the fraction of a blunder in the range that appears in
+    its residual. It is r = 1 − hᵀΣh / σ², where h is the range's row of the design matrix and σ is
+    its noise. Σ is `network.covariance`, which `adjust` must have computed. `a` and `b` are the
+    positions of the two beacons.
     """
     x, y, z, length, noise = _baseline(network, i, j, a, b)
     sigma, scale, direction = network.covariance, len(network.covariance) - 1, (x, y, z)
@@ -227,10 +238,11 @@ def _redundancy(network: Network, i: int, j: int, a: ndarray, b: ndarray) -> flo
 
 @compiled
 def redundancy_numbers(network: Network, layout: ndarray, found: ndarray) -> None:
-    """Write the redundancy number of each baseline of an adjusted network into `found` (n, n).
+    """Write into `found` (n, n) how well other measurements check each range between two beacons.
 
-    The number, from 0 to 1, is the fraction of a blunder that appears in the baseline's residual.
-    Entries for pairs of beacons without a baseline are left unchanged.
+    Each entry is a redundancy number from 0 to 1: the fraction of a blunder in the range that
+    appears in its residual. Entries for pairs that measure no range are left unchanged. `adjust`
+    must have been called on `network` for the beacon positions `layout` (n, 3).
     """
     for i in range(len(layout)):
         for j in range(i):
@@ -240,11 +252,11 @@ def redundancy_numbers(network: Network, layout: ndarray, found: ndarray) -> Non
 
 @compiled
 def redundancy_shortfall(network: Network, layout: ndarray, least: float) -> float:
-    """Return the total by which the baselines' redundancy numbers fall short of `least`.
+    """Measure how far the ranges between beacons fall short of the required redundancy `least`.
 
-    A baseline with redundancy number r adds max(1 − r / least, 0), so a baseline with no redundancy
-    adds 1. The network must already be adjusted for `layout` (n, 3). If `least` is 0, so is the
-    total.
+    A range's redundancy number r is the fraction of a blunder that appears in its residual. The
+    result is the sum of max(1 − r / least, 0) over the ranges, or 0 if `least` is 0. `adjust` must
+    have been called on `network` for the beacon positions `layout` (n, 3).
     """
     short = 0.0
     if least:
@@ -257,7 +269,7 @@ def redundancy_shortfall(network: Network, layout: ndarray, least: float) -> flo
 
 @inlined
 def copy_covariance(source: ndarray, target: ndarray) -> None:
-    """Copy the matrix `source` into `target`. The rows must be padded to whole blocks of eight."""
+    """Copy the matrix `source` into `target`. The row length must be a multiple of eight."""
     for row in range(len(source)):
         for block in range(source.shape[1] // LANES):
             write(target, row, block, read(source, row, block))
@@ -265,9 +277,11 @@ def copy_covariance(source: ndarray, target: ndarray) -> None:
 
 @compiled
 def box_in(network: Network, before: ndarray, beacons: ndarray) -> None:
-    """Set the network's covariance to `before`, updated with a box-in of each of `beacons`.
+    """Compute the covariance of the beacons' coordinates after a ship surveys some beacons.
 
-    `beacons` holds indices. The function does not change `network.boxed`.
+    `beacons` holds the indices of the beacons whose x and y are surveyed (boxed in). `before` is
+    the covariance without those surveys. The result goes into `network.covariance`, and
+    `network.boxed` is not changed.
     """
     copy_covariance(before, network.covariance)
     for i in beacons:
@@ -276,7 +290,7 @@ def box_in(network: Network, before: ndarray, beacons: ndarray) -> None:
 
 @inlined
 def _multiply(first: ndarray, second: ndarray, into: ndarray) -> None:
-    """Set `into` to the product of two square matrices whose rows are padded to whole blocks."""
+    """Set `into` to the product of two square matrices, with rows padded to a multiple of eight."""
     for row in range(len(first)):
         for block in range(first.shape[1] // LANES):
             summed = broadcast(0)
@@ -287,11 +301,14 @@ def _multiply(first: ndarray, second: ndarray, into: ndarray) -> None:
 
 @compiled
 def backward_adjustment(network: Network, layout: ndarray, gradient: ndarray) -> None:
-    """Add to `gradient` (n, 3) the part of the loss's gradient that flows through the calibration.
+    """Backpropagate a loss from the covariance Σ of the beacons' coordinates to their positions.
 
-    Moving a beacon changes its baselines, and so changes the covariance Σ. `network.cotangent` must
-    hold ∂loss/∂Σ, and is reset to 0 afterwards. With Q = Σ·(∂loss/∂Σ)·Σ held constant, a baseline
-    with weight w and row a of the design matrix contributes the gradient of −w·aᵀQa.
+    Moving a beacon changes the ranges between beacons that calibrate them, and so changes Σ. The
+    gradient with respect to `layout` (n, 3) is added to `gradient` (n, 3). `network.cotangent` must
+    hold ∂loss/∂Σ, and is reset to 0 afterwards.
+
+    With Q = Σ·(∂loss/∂Σ)·Σ held constant, a range with weight w and row a of the design matrix
+    contributes the gradient of −w·aᵀQa.
     """
     q, column = network.cotangent, network.column[0]
     _multiply(network.covariance, q, network.product)

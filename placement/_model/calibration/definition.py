@@ -25,9 +25,10 @@ def adjusted(
 ) -> Tensor:
     """Compute the covariance (..., 3n, 3n) of the beacons' coordinates after a calibration, in m².
 
-    The calibration is a least-squares network adjustment. Its unknowns are each beacon's x, y and
-    z, and the scale error that all baselines share. The covariance is the inverse of the normal
-    matrix, which sums the information of the baselines, the box-ins and the priors.
+    The calibration is a least-squares network adjustment. It uses baselines (ranges between
+    beacons) and box-ins (surveys of a beacon's x and y from a ship). Its unknowns are each beacon's
+    x, y and z, and the scale error that all baselines share. The covariance is the inverse of the
+    normal matrix, which sums the information of the baselines, the box-ins and the priors.
 
     Args:
         beacons: The beacons' positions (..., n, 3), in metres.

@@ -15,11 +15,12 @@ _JACOBIAN_ENTRIES_AT_ONCE = 2**21  # This limits the memory that Levenberg–Mar
 
 
 def coordinate_errors(array: ArrayInScene, trials: int, rng: np.random.Generator) -> ndarray:
-    """Simulate the errors (trials, n, 3) in the beacon coordinates that the tracker is given.
+    """Simulate the errors (trials, n, 3) in the beacon coordinates used to position a vehicle.
 
-    Each error is the given coordinate minus the true coordinate, in metres. The errors are drawn
-    from the priors. If the array is calibrated, each trial then simulates and adjusts a
-    calibration. A trial whose adjustment does not converge is NaN.
+    Each error is the assumed coordinate minus the true coordinate, in metres. The errors are drawn
+    from each beacon's prior uncertainty. If the layout `array` is calibrated, each trial then
+    simulates the calibration's measurements and solves them by least squares. A trial that does not
+    converge is NaN.
     """
     priors = priors_of(array.network.survey, array.hardware)
     if not priors[:-1].any():
@@ -31,7 +32,10 @@ def coordinate_errors(array: ArrayInScene, trials: int, rng: np.random.Generator
 
 
 class _Calibrations:
-    """Many simulated calibrations of one array, each with its own measurement noise.
+    """Many simulated surveys of one layout's beacon coordinates, each with its own noise.
+
+    Each survey, or trial, measures baselines (ranges between beacons) and box-ins (a beacon's x and
+    y, from a ship).
 
     A trial's state holds the error of each coordinate and then the error of the baselines' scale,
     so the true state is 0. Unknowns whose prior is 0 are fixed, and are left out of the state.
@@ -77,7 +81,10 @@ class _Calibrations:
         self.covariance = network.covariance[:, : len(priors)][self.free][:, self.free]
 
     def adjust(self) -> ndarray:
-        """Solve every trial's adjustment, and return the errors (trials, 3n + 1) that remain.
+        """Solve each simulated beacon survey by least squares, and return the errors that remain.
+
+        The result (trials, 3n + 1) holds the errors of the n beacons' x, y and z, and then the
+        scale error of the ranges between beacons.
 
         The chord method is tried first. It is Newton's method with one fixed inverse Hessian for
         all trials, the predicted covariance Σ. That matrix affects the speed of convergence, but
@@ -98,17 +105,20 @@ class _Calibrations:
         return self._with_fixed_unknowns(states)
 
     def _with_fixed_unknowns(self, states: ndarray) -> ndarray:
-        """Expand `states` to (trials, 3n + 1), with an error of 0 for each fixed unknown."""
+        """Expand `states` to all unknowns (trials, 3n + 1), with 0 for those not estimated."""
         full = np.zeros((len(states), len(self.free)))
         full[:, self.free] = states
         return full
 
     def _baselines(self, states: ndarray, trial: ndarray) -> tuple[ndarray, ndarray, ndarray]:
-        """Compute the baselines' residuals at `states`, for the trials with the indices `trial`.
+        """Compute the residuals of the b ranges between beacons, in t simulated calibrations.
+
+        `trial` holds the indices of those calibrations, and `states` their current unknowns.
 
         Returns:
             The residuals (t, b) in standard deviations, their derivatives (t, b, 3) with respect to
-            the baseline vectors, and their derivatives (t, b) with respect to the scale error.
+            the vectors between the beacons, and their derivatives (t, b) with respect to the scale
+            error that the ranges share.
         """
         full = self._with_fixed_unknowns(states)
         moved, scale = full[:, :-1].reshape(len(full), self.incidence.shape[1], 3), full[:, -1:]
@@ -118,7 +128,11 @@ class _Calibrations:
         return residuals, directions * ((1 + scale) * self.weights)[..., None], by_scale
 
     def _gradient(self, states: ndarray, trial: ndarray) -> ndarray:
-        """Return the gradient of half the sum of squared residuals, for the given trials."""
+        """Return the gradient of half the sum of squared residuals, with respect to `states`.
+
+        Each row of `states` holds the unknowns of one simulated calibration, and `trial` holds the
+        indices of those calibrations.
+        """
         residuals, by_vector, by_scale = self._baselines(states, trial)
         by_position = self.incidence.T @ (by_vector * residuals[..., None])
         by_position = by_position.reshape(len(states), len(self.free) - 1)
@@ -126,7 +140,7 @@ class _Calibrations:
         return full[:, self.free] + (states - self.direct[trial]) / self.direct_sigma**2
 
     def _solve(self, trials: ndarray, tolerance: ndarray) -> ndarray:
-        """Solve the adjustments with the indices `trials` by Levenberg–Marquardt, starting at 0."""
+        """Solve the simulated calibrations of index `trials` by Levenberg–Marquardt, from 0."""
 
         def linearise(states: ndarray, which: ndarray) -> tuple[ndarray, ndarray]:
             residuals, by_vector, by_scale = self._baselines(states, trials[which])

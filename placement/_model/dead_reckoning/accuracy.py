@@ -57,41 +57,68 @@ class AlongTrack(AccuracyModel):
     reference_patterns = ("row",)
 
     def has(self, metric: str) -> bool:
-        """Return whether `metric` is defined along a track. Only GPA, HPA and THU are."""
+        """Return whether `metric` is available for a vehicle that dead-reckons along a track.
+
+        Only the errors in metres "gpa" (total), "hpa" (horizontal) and "thu" (95% horizontal) are.
+        """
         return metric in ("gpa", "hpa", "thu")
 
     @property
     def ranges_needed(self) -> int:
-        """`min_heard` if it is set, and otherwise 0: dead reckoning always gives a position."""
+        """The number of beacons that the vehicle must hear to count as having a position.
+
+        This is 0 unless `min_heard` is set, because dead reckoning always gives a position.
+        """
         return self.ranging.min_heard or 0
 
     def receiver_positions(self, points: ndarray) -> ndarray:
-        """Return all the stations (m, 3), because ranges elsewhere affect the error at a point."""
+        """Return every position (m, 3) on the track where the vehicle measures ranges.
+
+        `points` is ignored, because a Kalman filter's error at any point also depends on the ranges
+        measured elsewhere.
+        """
         return self.stations
 
     def values(
         self, array: ArrayInScene, points: ndarray, params: MetricParams, links: ndarray
     ) -> ndarray:
-        """Filter the whole track, and return the metric (p,) at the station nearest each point."""
+        """Compute the position error (p,) at `points`, by Kalman filtering the vehicle's track.
+
+        Each point gets the error at the nearest place on the track where ranges are measured.
+        `array` is the beacon layout, `params` selects the error metric, and `links` holds the sound
+        paths from the beacons to `points`.
+        """
         links = links if points is self.stations else array.links(self.stations)
         return self._errors(array, params, links, self._vehicle)[self._nearest(points)]
 
     def covariance(
         self, ranges: "Ranges", points: "Tensor", params: MetricParams, of_beacons: "Tensor | None"
     ) -> "Tensor":
-        """Compute the covariance (..., p, 2, 2) of x and y in torch, with `points` as the track."""
+        """Compute in torch the Kalman filter's covariance (..., p, 2, 2) of the vehicle's x and y.
+
+        The vehicle travels through `points` (p, 3) in order, and measures `ranges` there.
+        `of_beacons` is the covariance of the beacons' coordinates, or None if those are exact.
+        """
         from placement._model.dead_reckoning import definition  # It loads torch, which is slow.
 
         return definition.covariance(ranges, points, params, of_beacons, self.table)
 
     def gradient_workspace(self, array: ArrayInScene, costs: Costs) -> TrackWorkspace:
-        """Allocate the filter's scratch space for local search, with a network of its own."""
+        """Allocate the Kalman filter's scratch space for gradient-based search near layout `array`.
+
+        The result has its own copy of the covariance of the beacons' coordinates.
+        """
         return self.annealing_workspace(array, costs, None)
 
     def annealing_workspace(
         self, array: ArrayInScene, costs: Costs, network: Network | None
     ) -> TrackWorkspace:
-        """Allocate the filter's scratch space, and decide whether moves use windows of track."""
+        """Allocate the Kalman filter's scratch space for annealing beacon layouts like `array`.
+
+        With many beacons and no calibration, the workspace is set to evaluate a beacon's move only
+        on the nearby part of the track. `costs` gives the sample points. `network` holds the
+        covariance of the beacons' coordinates, or is None to compute a new one.
+        """
         network = network or array.new_network()
         count, metrics = len(array.beacons), len(costs.param_rows)
         tracker = new_tracker(self._vehicle, *self._track, network, metrics)
@@ -106,19 +133,21 @@ class AlongTrack(AccuracyModel):
     def simulate(
         self, array: ArrayInScene, point: ndarray, trials: int, rng: np.random.Generator
     ) -> ndarray:
-        """Simulate runs of an extended Kalman filter along the track.
+        """Simulate `trials` runs of a vehicle that navigates its track by extended Kalman filter.
 
         Returns:
-            The position errors (t, 3) in metres at the station nearest `point`.
+            The position errors (t, 3) in metres, at the place nearest `point` where the vehicle
+            measures ranges.
         """
         target = int(self._nearest(point[None])[0])
         return run_errors(array, self._vehicle, self.stations, self._track[1], target, trials, rng)
 
     def hazards(self, array: ArrayInScene, names: tuple[str, ...]) -> list[str]:
-        """Return warnings about a mirror-image track, and about errors too large to linearise.
+        """Return warnings about where the errors predicted along the vehicle's track may mislead.
 
-        Both checks use the real-time error with every beacon working. `names` are the beacons'
-        names.
+        One warns that a mirror image of the track fits the ranges too. The other warns that an
+        error is too large for a linear model. Both checks use the unsmoothed error with every
+        beacon of `array` working. `names` are the beacons' names.
         """
         params, real_time, heard = array.params("hpa"), self._vehicle.copy(), self._heard(array)
         params["lose"] = params["min_heard"] = real_time["smoothed"] = 0
@@ -148,7 +177,7 @@ class AlongTrack(AccuracyModel):
         return warnings
 
     def findings(self, array: ArrayInScene) -> list[str]:
-        """Return a summary line that describes the longest run of track without a range."""
+        """Return a sentence about the longest stretch of track on which no beacon is heard."""
         begins, ends = hazards.longest_without_range(self._heard(array), self.distances)
         if begins == ends:
             finding = "The vehicle hears a beacon at every station of the track."
@@ -162,7 +191,11 @@ class AlongTrack(AccuracyModel):
         return [finding]
 
     def result_fields(self, array: ArrayInScene) -> dict[str, Any]:
-        """Return the `track` field: the length, station count and longest run without a range."""
+        """Return statistics of the vehicle's track for the report, under the key "track".
+
+        They are the track's length, the number of places where ranges are measured, and the longest
+        distance travelled without hearing a beacon of `array`.
+        """
         begins, ends = hazards.longest_without_range(self._heard(array), self.distances)
         length, count = float(self.distances[-1]), len(self.stations)
         return {
@@ -173,16 +206,17 @@ class AlongTrack(AccuracyModel):
         return f"{self.distances[station] / 1000:.3f} km along the track"
 
     def _heard(self, array: ArrayInScene) -> ndarray:
-        """Return whether each beacon is heard at each station, as an array (n, m)."""
+        """Return whether each of n beacons is heard at each of the track's m points, as (n, m)."""
         links = array.links(self.stations)
         return np.array([array.hears(i, self.stations, links) for i in range(len(array.beacons))])
 
     def _errors(
         self, array: ArrayInScene, params: MetricParams, links: ndarray, vehicle: Any
     ) -> ndarray:
-        """Run the compiled filter along the track, and return the metric (m,) at each station.
+        """Run the compiled Kalman filter, and return the error (m,) at each point of the track.
 
-        `links` holds the traced sound paths to the stations, and `vehicle` is a VEHICLE record.
+        `array` is the beacon layout, and `params` selects the error metric. `links` holds the sound
+        paths from the beacons to the track, and `vehicle` holds the dead-reckoning settings.
 
         Raises:
             InputError: If smoothing the track would need too much memory.
@@ -207,14 +241,14 @@ class AlongTrack(AccuracyModel):
         return tracker.errors[0, : len(self.stations)]
 
     def _nearest(self, points: ndarray) -> ndarray:
-        """Return the index (p,) of the station nearest each of `points` (p, 3)."""
+        """Return the index (p,) of the track point nearest to each of `points` (p, 3)."""
         if points.shape == self.stations.shape and (points == self.stations).all():
             return np.arange(len(points))
         return self._tree.query(points)[1]
 
     @cached_property
     def _tree(self) -> Any:
-        """A k-d tree of the stations."""
+        """A k-d tree of the points of the track at which the vehicle measures ranges."""
         from scipy.spatial import KDTree
 
         return KDTree(self.stations)
@@ -230,7 +264,11 @@ class AlongTrack(AccuracyModel):
 
     @cached_property
     def _track(self) -> tuple[ndarray, ndarray]:
-        """The stations (3, m) and the steps (4, m) that lead to them, as `Tracker` holds them."""
+        """The track's points (3, m) and the steps (4, m) that lead to them, for compiled code.
+
+        A step holds Δx, Δy, the fraction of a sensor bias that persists over the step, and 1 for a
+        real point or 0 for padding.
+        """
         columns = as_columns(self.stations)
         dx, dy = np.diff(columns[:2], prepend=columns[:2, :1])
         decay = np.exp(-np.hypot(dx, dy) / self.table.correlation_length)

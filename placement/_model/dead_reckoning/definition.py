@@ -16,14 +16,16 @@ from placement._model.parameters import MetricParams
 def covariance(
     ranges: Ranges, points: Tensor, params: MetricParams, of_beacons: Tensor | None, vehicle: Any
 ) -> Tensor:
-    """Compute the covariance (..., p, 2, 2) of the vehicle's x and y at each station, in m².
+    """Compute the covariance (..., p, 2, 2) of a vehicle's x and y along its track, in m².
 
-    The Kalman filter's state is x, y, the scale, the heading, the sound speed, the depth sensor,
-    and then each beacon's x, y and z. A station that hears fewer than `min_heard` beacons gets inf.
+    A Kalman filter combines dead reckoning with ranges to beacons. Its state is x and y, the errors
+    of the distance travelled, the heading, the sound speed and the depth sensor, and then each
+    beacon's x, y and z. A point that hears fewer than `min_heard` beacons gets inf.
 
     Args:
-        ranges: The ranges from the stations to the beacons.
-        points: The stations (p, 3) in the order of travel, in metres.
+        ranges: The ranges from `points` to the beacons.
+        points: The positions (p, 3) at which ranges are measured, in the order of travel, in
+            metres.
         params: Gives `min_heard`, and the errors of the sound speed and the depth sensor.
         of_beacons: The covariance Σ (..., 3n, 3n) of the beacons' coordinates, or None if those are
             exact.
@@ -73,10 +75,11 @@ def covariance(
 def _transitions(
     points: Tensor, vehicle: Any, variances: Tensor
 ) -> tuple[list[Tensor], list[Tensor]]:
-    """Return the transition matrix F and the process noise variances Q for reaching each station.
+    """Return a Kalman filter's transition matrix F and process noise Q for each step of a track.
 
-    `variances` holds the initial variance of each state, which the bias states keep as their
-    steady-state variance. The step to the first station has zero length, so its F is the identity.
+    There is one step to each of `points`. The first has zero length, so its F is the identity. Each
+    Q is a vector of variances, and `vehicle` holds the dead-reckoning settings. `variances` holds
+    the initial variance of each state, which for a sensor bias is also its steady-state variance.
     """
     steps = points[:, :2] - torch.cat([points[:1, :2], points[:-1, :2]])
     moves = (steps != 0).any(-1, keepdim=True)
@@ -91,15 +94,15 @@ def _transitions(
 
 
 def _smoothed(history: list[Any]) -> list[Tensor]:
-    """Return each station's covariance (..., 2, 2) of x and y, given the whole track's ranges.
+    """Smooth a Kalman filter's run, and return the covariance (..., 2, 2) of x and y at each step.
 
     The modified Bryson–Frazier smoother runs backwards along the track. Its adjoint matrix Λ holds
     the information from the later ranges, and the smoothed covariance is P − P·Λ·P. The method
     inverts no covariance, so it allows variances of 0.
 
     Args:
-        history: For each station, the x and y rows of the filtered covariance P, then HᵀS⁻¹H,
-            I − K·H and the transition F. S is the innovation covariance, and K is the Kalman gain.
+        history: For each step, the x and y rows of the filtered covariance P, then HᵀS⁻¹H, I − K·H
+            and the transition F. S is the innovation covariance, and K is the Kalman gain.
     """
     horizontal, adjoint = [], None
     for position_rows, information, reduction, F in reversed(history):

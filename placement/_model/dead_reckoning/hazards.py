@@ -12,14 +12,15 @@ _STRAIGHT = 1e-3
 
 
 def longest_without_range(heard: ndarray, distances: ndarray) -> tuple[float, float]:
-    """Return where the longest run of track without a range begins and ends, in metres.
+    """Find the longest stretch of a vehicle's track on which no beacon is heard.
 
-    A run extends from the last station that hears a beacon to the next such station, or to an end
-    of the track. If every station hears a beacon, the two distances are equal.
+    The result is the distances along the track, in metres, at which the stretch begins and ends. It
+    extends from the last track point that hears a beacon to the next such point, or to an end of
+    the track. If every point hears a beacon, the two distances are equal.
 
     Args:
-        heard: Whether each beacon is heard at each station (n, m).
-        distances: Each station's distance (m,) along the track, in metres.
+        heard: Whether each beacon is heard at each track point (n, m).
+        distances: Each point's distance (m,) along the track, in metres.
     """
     ranged = np.r_[0, np.flatnonzero(heard.any(axis=0)), len(distances) - 1]
     unheard_so_far = np.r_[0, (~heard.any(axis=0)).cumsum()]
@@ -39,8 +40,8 @@ def find_side_ambiguity(
     anywhere on the track.
 
     Args:
-        heard: Whether each beacon is heard at each station (n, m).
-        stations: The stations' positions (m, 3), in metres.
+        heard: Whether each beacon is heard at each of the `stations` (n, m).
+        stations: The points (m, 3) of the track at which ranges are measured, in metres.
         beacons: The beacons' positions (n, 3), in metres.
         before: The horizontal error (m,) before each station's ranges, in metres.
 
@@ -72,13 +73,14 @@ def find_nonlinear_range(
     leaves that term out.
 
     Args:
-        heard: Whether each beacon is heard at each station (n, m).
+        heard: Whether each of n beacons is heard at each of m stations (n, m). A station is a point
+            of the vehicle's track at which ranges are measured.
         ranges: The distances (n, m) from the beacons to the stations, in metres.
         noise: The standard deviation (n, m) of each range, in metres.
         before: The horizontal error (m,) before each station's ranges, in metres.
 
     Returns:
-        The indices of the beacon and the station, or None if the term never exceeds the noise.
+        The indices of the beacon and the station, or None if e² / (2r) never exceeds the noise.
     """
     nonlinearity = heard * before**2 / (2 * ranges.clip(min=1e-9) * noise)
     beacon, station = np.unravel_index(nonlinearity.argmax(), nonlinearity.shape)

@@ -36,10 +36,11 @@ VEHICLE = np.dtype(
 
 
 class Row(NamedTuple):
-    """The non-zero entries of a range's row h of the design matrix.
+    """The derivatives of one range to a beacon with respect to a Kalman filter's states.
 
-    With u the unit vector towards the beacon, h holds −u at the vehicle's x, y and depth sensor,
-    the range at the sound speed, and u at the beacon's coordinates.
+    These are the non-zero entries of the range's row h of the design matrix. With u the unit vector
+    towards the beacon, the derivatives are −u for the vehicle's x, y and depth, and u for the
+    beacon's coordinates. The derivative for the relative sound-speed error is the range itself.
 
     Attributes:
         x: The east component of u.
@@ -64,10 +65,11 @@ def blocks_of(size: int) -> int:
 
 @inlined
 def steady_state_sigma(vehicle: Any, params: Any, index: int) -> float:
-    """Return the steady-state standard deviation of bias state `index`.
+    """Return the long-run standard deviation of one sensor bias that the Kalman filter estimates.
 
-    `index` is SCALE, HEADING, SPEED or DEPTH. The scale and the sound speed are fractions, the
-    heading is in radians, and the depth is in metres.
+    `index` names the bias. SCALE (of the distance travelled) and SPEED (of sound) are relative
+    errors. HEADING is in radians, and DEPTH is in metres. The values come from the settings in
+    `vehicle` and `params`.
     """
     sigmas = (
         vehicle.scale_sigma,
@@ -80,7 +82,10 @@ def steady_state_sigma(vehicle: Any, params: Any, index: int) -> float:
 
 @inlined
 def clear_states(matrix: ndarray, first: int, last: int, size: int) -> None:
-    """Zero the rows and columns `first` to `last` − 1 of a matrix that has `size` states in use."""
+    """Zero the rows and columns `first` to `last` − 1 of `matrix`.
+
+    Only the first `size` rows and columns of the matrix are in use.
+    """
     for index in range(first, last):
         for block in range(blocks_of(size)):
             write(matrix, index, block, broadcast(0))
@@ -90,7 +95,10 @@ def clear_states(matrix: ndarray, first: int, last: int, size: int) -> None:
 
 @inlined
 def set_prior(P: ndarray, vehicle: Any, params: Any) -> None:
-    """Set the vehicle's part of the covariance `P` to its diagonal prior."""
+    """Initialise the Kalman covariance `P` for the vehicle's position and sensor biases.
+
+    That part of `P` becomes diagonal, with variances from the settings in `vehicle` and `params`.
+    """
     clear_states(P, 0, FIRST_BEACON, FIRST_BEACON)
     P[X, X] = P[Y, Y] = vehicle.start_sigma**2
     for index in range(SCALE, FIRST_BEACON):
@@ -101,16 +109,17 @@ def set_prior(P: ndarray, vehicle: Any, params: Any) -> None:
 def predict(
     P: ndarray, size: int, dx: float, dy: float, decay: float, vehicle: Any, params: Any
 ) -> None:
-    """Apply the Kalman prediction P ← F·P·Fᵀ + Q for one step along the track.
+    """Apply the Kalman prediction P ← F·P·Fᵀ + Q for one dead-reckoned step of a vehicle.
 
-    The errors of scale k and heading ψ add dx·k − dy·ψ to x, and dy·k + dx·ψ to y.
+    A relative error k in the distance travelled and a heading error ψ add dx·k − dy·ψ to x, and
+    dy·k + dx·ψ to y.
 
     Args:
         P: The state covariance, which is updated in place.
         size: The number of states in use.
         dx: The step east, in metres.
         dy: The step north, in metres.
-        decay: The fraction of each bias state that persists over the step.
+        decay: The fraction of each sensor bias that persists over the step.
         vehicle: The dead-reckoning settings, as a VEHICLE record.
         params: Gives the errors of the sound speed and the depth sensor.
     """
@@ -165,10 +174,11 @@ def update_with_range(
 
 @inlined
 def smooth_over_step(adjoint: ndarray, size: int, dx: float, dy: float, decay: float) -> None:
-    """Carry the smoother's adjoint matrix back over one step of the track: Λ ← Fᵀ·Λ·F.
+    """Carry a Kalman smoother backwards over one step of a vehicle's track: Λ ← Fᵀ·Λ·F.
 
-    `adjoint` is Λ, the information from later ranges, and has `size` states in use. The step is
-    (`dx`, `dy`) metres, over which the fraction `decay` of each bias state persists.
+    Λ is `adjoint`, the information from later measurements, and is updated in place. Only its first
+    `size` rows and columns are in use. F is the transition matrix for a step of (`dx`, `dy`)
+    metres, over which the fraction `decay` of each sensor bias persists.
     """
     for block in range(blocks_of(size)):
         x, y = read(adjoint, X, block), read(adjoint, Y, block)
@@ -184,7 +194,7 @@ def smooth_over_step(adjoint: ndarray, size: int, dx: float, dy: float, decay: f
 
 @inlined
 def multiply(matrix: ndarray, size: int, vector: ndarray, into: ndarray) -> None:
-    """Set row 0 of `into` to a symmetric `matrix` times `vector`, using the first `size` states."""
+    """Set `into[0]` to a symmetric `matrix` times `vector`, using their first `size` dimensions."""
     for block in range(blocks_of(size)):
         summed = broadcast(0)
         for k in range(size):
@@ -205,9 +215,10 @@ def dot(first: ndarray, second: ndarray, size: int) -> float:
 def smooth_over_range(
     adjoint: ndarray, size: int, h: Row, column: ndarray, variance: float, scratch: ndarray
 ) -> None:
-    """Add one range to the smoother's adjoint matrix: Λ ← hᵀh / S + (I − K·h)ᵀ·Λ·(I − K·h).
+    """Carry a Kalman smoother backwards over one range measurement.
 
-    K = P·hᵀ / S is the Kalman gain that the range had in the forward pass.
+    The update is Λ ← hᵀh / S + (I − K·h)ᵀ·Λ·(I − K·h), where K = P·hᵀ / S is the Kalman gain that
+    the range had in the forward pass.
 
     Args:
         adjoint: Λ, the information from later ranges, which is updated in place.

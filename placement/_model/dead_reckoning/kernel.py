@@ -44,13 +44,14 @@ _KIND, _SIZE, _AT, _VARIANCE, _ROW = range(5)
 class Tracker(NamedTuple):
     """The inputs, outputs and scratch space of the Kalman filter along a track, for one thread.
 
-    Arrays over the m stations are padded to whole blocks of eight stations.
+    A station is a point of the track at which the vehicle measures ranges to the n beacons. The m
+    stations are processed in blocks of eight, and arrays over them are padded to whole blocks.
 
     Attributes:
         vehicle: The dead-reckoning settings, as a VEHICLE record.
         stations: The stations' positions (3, m), in metres.
         steps: The step (4, m) that leads to each station. The rows are Δx and Δy in metres, the
-            fraction of a bias state that persists, and 1 for a real station or 0 for padding.
+            fraction of a sensor bias that persists, and 1 for a real station or 0 for padding.
         network: Holds the covariance of the beacons' coordinates.
         covariance: The filter's state covariance. The smoother reuses it for its adjoint matrix.
         spans: For each beacon (n, 2), the first block in its range and the block after the last.
@@ -87,10 +88,12 @@ class Tracker(NamedTuple):
 def new_tracker(
     vehicle: Any, stations: ndarray, steps: ndarray, network: Network, metrics: int
 ) -> Tracker:
-    """Allocate a `Tracker` for one track, with room for the values of `metrics` metrics.
+    """Allocate the arrays for running a Kalman filter along one vehicle track, as a `Tracker`.
 
-    The other arguments become the `Tracker` attributes of the same names. The tape that the
-    smoother needs gets its full length only if `vehicle["smoothed"]` is set.
+    `vehicle` holds the dead-reckoning settings, `stations` (3, m) the track's points, and `steps`
+    (4, m) the moves between them. `network` holds the covariance of the beacons' coordinates.
+    `metrics` is the number of error metrics to make room for. The history that smoothing needs gets
+    its full length only if `vehicle["smoothed"]` is set.
     """
     count, length = len(network.hardware), stations.shape[1]
     width = -(-(FIRST_BEACON + 3 * count) // LANES) * LANES
@@ -111,11 +114,14 @@ def new_tracker(
 def blocks_in_reach(
     tracker: Tracker, sites: ndarray, site: int, params: Any, first: int, last: int
 ) -> tuple[int, int]:
-    """Narrow a range of blocks of stations to those that a beacon at `sites[site]` may reach.
+    """Find the part of a vehicle's track that is in range of a beacon at `sites[site]`.
+
+    The track's points, `tracker.stations`, are counted in blocks of eight. Only the blocks `first`
+    to `last` − 1 are searched. `params` gives the beacon's greatest range.
 
     Returns:
-        The shortest range (first, last) that holds every block in reach among the given blocks
-        `first` to `last` − 1. The two numbers are equal if no block is in reach.
+        The first block in range, and the block after the last one in range. The two numbers are
+        equal if no block is in range.
     """
     while first < last and not in_reach(sites, site, tracker.stations, first, params):
         first += 1
@@ -137,20 +143,20 @@ def sweep_errors(
     """Run the Kalman filter over a stretch of track, and write the metrics to `tracker.errors`.
 
     The filter starts from its prior at block `first`, and the errors are smoothed if the vehicle's
-    settings ask for that. If `lose` is set, the filter runs again without each beacon in turn, and
-    each station gets its worst value.
+    settings ask for that. If `param_rows` allows for a failed beacon (`lose`), the filter runs
+    again without each beacon in turn, and each point of the track gets its worst value.
 
     Args:
         tracker: The track, the vehicle and scratch space.
-        sites: The candidate positions (sites, 3), in metres.
-        chosen: The index (n,) of each beacon's site.
+        sites: The candidate beacon positions (sites, 3), in metres.
+        chosen: Each beacon's row (n,) in `sites`.
         links: The traced sound paths (sites, m), or NO_LINKS if all are straight and clear.
-        param_rows: One METRIC_PARAMS record for each metric. The first sets the noise model.
-        first: The first block of eight stations.
-        last: The block after the last.
+        param_rows: The settings of each error metric. The first record also sets the noise model.
+        first: The start of the stretch, counted in blocks of eight track points.
+        last: The block after the end of the stretch.
 
     Returns:
-        True on success, and False if the smoother's tape is too short for the stretch.
+        True on success, and False if the stretch is too long to smooth in the memory allocated.
     """
     spans, station_results, zero = tracker.spans, tracker.station_results, broadcast(0)
     for i in range(len(chosen)):
@@ -197,14 +203,15 @@ def _filter(
     first: int,
     last: int,
 ) -> int:
-    """Run the Kalman filter forwards over the blocks of stations from `first` to `last` − 1.
+    """Run the Kalman filter forwards along the track's points 8 · `first` to 8 · `last` − 1.
 
     Beacon i is at `sites[chosen[i]]`. The beacon with the index `lost` is left out, and −1 leaves
-    out none. Each station's covariance and number heard go into `tracker.station_results`.
+    out none. Each point's position covariance and number of beacons heard go into
+    `tracker.station_results`.
 
     Returns:
-        The number of rows recorded on the tape for the smoother, which is 0 without smoothing, or
-        −1 if the tape is too short.
+        The number of rows of history recorded in `tracker.tape` for the smoother. The number is 0
+        without smoothing, and −1 if the history does not fit.
     """
     P, tape, sights, steps, station_results = (
         tracker.covariance,
@@ -296,9 +303,11 @@ def _filter(
 
 @inlined
 def _label_tape(tracker: Tracker, entry: int, kind: int, size: int, at: int) -> None:
-    """Label row `entry` of the smoother's tape with the `kind` of event that the row records.
+    """Note what row `entry` holds in `tracker.tape`, the filter history that the smoother replays.
 
-    `size` is the number of states in use. `at` is the beacon's state index or the station's index.
+    `kind` is the event: a range, a beacon entering the Kalman filter's state, or the end of a track
+    point. `size` is the number of states in use. `at` is the beacon's index in the state, or the
+    track point's index.
     """
     label = tracker.tape_labels[entry]
     label[_KIND], label[_SIZE], label[_AT] = kind, size, at
@@ -306,9 +315,10 @@ def _label_tape(tracker: Tracker, entry: int, kind: int, size: int, at: int) -> 
 
 @inlined
 def _add_to_state(tracker: Tracker, i: int, size: int) -> int:
-    """Add beacon `i` to the filter's state, and return the new number of states in use.
+    """Add beacon `i`'s coordinates to the Kalman filter's state, and return the state's new size.
 
-    The beacon takes the first free slot, and starts with the covariance that the network gives it.
+    `size` is the number of states in use before. The coordinates take the first three free states,
+    and start with their covariance in `tracker.network`.
     """
     P, sigma, slot = tracker.covariance, tracker.network.covariance, 0
     while tracker.slot_owners[slot] >= 0:
@@ -327,7 +337,10 @@ def _add_to_state(tracker: Tracker, i: int, size: int) -> int:
 
 @inlined
 def _remove_from_state(tracker: Tracker, i: int, size: int) -> None:
-    """Remove beacon `i` from the filter's state, and free its slot for another beacon."""
+    """Drop beacon `i`'s coordinates from the Kalman filter's state, to make room for others.
+
+    `size` is the number of states in use.
+    """
     at = tracker.state_indices[i]
     kalman.clear_states(tracker.covariance, at, at + 3, size)
     tracker.slot_owners[(at - FIRST_BEACON) // 3] = tracker.state_indices[i] = -1
@@ -335,10 +348,11 @@ def _remove_from_state(tracker: Tracker, i: int, size: int) -> None:
 
 @inlined
 def _smooth(tracker: Tracker, entry: int) -> None:
-    """Run the modified Bryson–Frazier smoother backwards over the first `entry` rows of the tape.
+    """Improve the Kalman filter's position covariances with the ranges measured later on the track.
 
-    Each station's covariance P in `tracker.station_results` becomes P − P·Λ·P, where the adjoint
-    matrix Λ holds the information from later ranges. Nothing changes if `entry` is 0.
+    The modified Bryson–Frazier smoother runs backwards over the first `entry` rows of the filter's
+    history, `tracker.tape`. Each covariance P in `tracker.station_results` becomes P − P·Λ·P, where
+    the adjoint matrix Λ holds the information from later ranges. Nothing changes if `entry` is 0.
     """
     adjoint, tape, station_results, steps, scratch = (
         tracker.covariance,

@@ -32,12 +32,15 @@ _COPY = FIRST_BEACON  # The state index of the copy of x and y. The beacons' sta
 
 
 class _Run(NamedTuple):
-    """The inputs that all simulated runs along a track share.
+    """The inputs that all simulated runs of a vehicle's Kalman filter along one track share.
+
+    A station is a point of the track at which the vehicle measures ranges to beacons.
 
     Attributes:
         vehicle: The dead-reckoning settings, as a VEHICLE record.
         params: Gives the errors of the sound speed and the depth sensor.
-        steps: The step (4, m) that leads to each station, as in `Tracker.steps`.
+        steps: The step (4, m) that leads to each station. The rows are Δx, Δy, the fraction of a
+            sensor bias that persists, and a flag that is 0 for padding.
         target: The index of the station at which the error is measured.
         ranges: One row (r, 4) for each range, in the order of measurement. A row holds the station,
             the beacon, the beacon's index in the state, and 1 if this is the beacon's first range.
@@ -69,13 +72,14 @@ def run_errors(
     trials: int,
     rng: np.random.Generator,
 ) -> ndarray:
-    """Simulate an extended Kalman filter along a track, and return its errors at one station.
+    """Simulate a vehicle's extended Kalman filter on a track, and return its errors at one point.
 
     Args:
-        array: The true layout.
+        array: The true layout of beacons.
         vehicle: The dead-reckoning settings, as a VEHICLE record.
-        stations: The stations' positions (m, 3) in the order of travel, in metres.
-        steps: The step (4, m) that leads to each station, as in `Tracker.steps`.
+        stations: The points (m, 3) at which ranges are measured, in the order of travel, in metres.
+        steps: The step (4, m) that leads to each station. The rows are Δx, Δy, the fraction of a
+            sensor bias that persists, and a flag that is 0 for padding.
         target: The index of the station at which to measure the error.
         trials: The number of runs.
         rng: The source of the noise.
@@ -128,11 +132,11 @@ def run_errors(
 
 
 def _shared_slots(station_of: ndarray, beacon_of: ndarray, count: int) -> ndarray:
-    """Assign each of `count` beacons a slot (n,) in the filter's state, reusing slots if possible.
+    """Choose where each of `count` beacons keeps its coordinates in a Kalman filter's state.
 
-    A beacon can take the slot of a beacon that will not be heard again, which keeps the state
-    small. `station_of` and `beacon_of` give the station and the beacon of each range, in the order
-    of measurement.
+    The result is a slot number (count,) for each beacon. A beacon can take the slot of one that
+    will not be heard again, which keeps the state small. `station_of` and `beacon_of` give the
+    track point and the beacon of each range, in the order of measurement.
     """
     slots, busy_until = np.zeros(count, int), np.full(count, -1)
     for beacon in dict.fromkeys(beacon_of.tolist()):
@@ -154,10 +158,12 @@ def _simulate_runs(
     Args:
         run: The inputs that all the runs share.
         beacon_errors: The errors (t, n, 3) in the beacon coordinates that the filter is given.
-        draws: Standard normal numbers for each run: six for each station, then one for each range.
+        draws: Standard normal numbers for each run: six for each point of the track, then one for
+            each range.
         P: Scratch space for the state covariance.
-        vectors: Three rows of scratch space: the estimated state, the true bias states, and P·hᵀ.
-        errors: Receives each run's position error (t, 3) at the target station, in metres.
+        vectors: Three rows of scratch space: the estimated state, the true sensor biases, and P·hᵀ.
+        errors: Receives each run's position error (t, 3) at the track point `run.target`, in
+            metres.
     """
     estimate, truth, size = vectors[0], vectors[1], run.size
     for trial in range(len(errors)):
@@ -196,11 +202,11 @@ def _simulate_runs(
 def _simulate_step(
     run: _Run, t: int, normal: ndarray, P: ndarray, estimate: ndarray, truth: ndarray
 ) -> None:
-    """Simulate the dead-reckoned step to station `t`, and apply the filter's prediction step.
+    """Simulate dead reckoning to point `t` of the track, and apply the Kalman prediction step.
 
-    The function updates the covariance `P`, the state `estimate` and the true bias states in
-    `truth`. `normal` holds six standard normal numbers. At station 0 the vehicle does not move, and
-    the true bias states are drawn from their steady-state distribution.
+    The function updates the covariance `P`, the state `estimate` and the true sensor biases in
+    `truth`. `normal` holds six standard normal numbers. If `t` is 0 the vehicle does not move, and
+    the true biases are drawn from their steady-state distribution.
     """
     dx, dy, decay = run.steps[0, t], run.steps[1, t], run.steps[2, t] if t else 0.0
     if t:
@@ -223,10 +229,10 @@ def _simulate_step(
 
 @inlined
 def _simulate_range(run: _Run, k: int, normal: float, P: ndarray, vectors: ndarray) -> None:
-    """Simulate range number `k` of a run, and apply the extended Kalman filter's update.
+    """Simulate measuring the range `run.ranges[k]`, and apply the extended Kalman filter's update.
 
     `normal` is a standard normal number for the range's noise. The function updates the covariance
-    `P` and the state estimate in `vectors[0]`. `vectors[1]` holds the true bias states.
+    `P` and the state estimate in `vectors[0]`. `vectors[1]` holds the true sensor biases.
     """
     estimate, truth, at = vectors[0], vectors[1], run.ranges[k, 2]
     x, y, z, noise = run.rays[k, 0], run.rays[k, 1], run.rays[k, 2], run.rays[k, 3]

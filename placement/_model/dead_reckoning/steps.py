@@ -25,16 +25,18 @@ _DIFFERENCE_STEP = 1e-3  # The step of the finite differences, in metres.
 
 
 class TrackWorkspace(NamedTuple):
-    """The dead-reckoning model's scratch space, for both local search and simulated annealing.
+    """Scratch space for optimizing a beacon layout for a vehicle that dead-reckons along a track.
+
+    Both gradient-based search and simulated annealing use it.
 
     Attributes:
         tracker: The Kalman filter's inputs, outputs and scratch space.
-        point_stations: The index (p,) of the station nearest each sample point.
-        memory: The number of blocks of eight stations over which a beacon's effect dies away. 0
-            means that every move is evaluated on the whole track.
-        beacon_indices: The numbers 0 to n − 1. Passing them as the chosen sites lets a layout serve
-            as its own list of sites.
-        found: Scratch space (metrics, 8) for the errors at one block of sample points.
+        point_stations: The index (p,) of the track point nearest each sample point.
+        memory: The length of track over which a beacon's effect dies away, in blocks of eight track
+            points. 0 means that every move of a beacon is evaluated on the whole track.
+        beacon_indices: The numbers 0 to n − 1, for functions that take a layout as a list of
+            positions and each beacon's index in that list.
+        found: Scratch space (metrics, 8) for the errors at eight sample points.
         cost: The annealing cost (1,) of the current layout over the whole track.
     """
 
@@ -47,13 +49,13 @@ class TrackWorkspace(NamedTuple):
 
 
 class Window(NamedTuple):
-    """A stretch of track to filter, and the part of that stretch whose errors are counted.
+    """A stretch of a vehicle's track to Kalman filter, and the part whose errors count in a cost.
 
     Attributes:
-        first: The first block of eight stations to filter.
+        first: The start of the stretch to filter, counted in blocks of eight track points.
         last: The block after the last block to filter.
-        begins: The first station whose error is counted.
-        ends: The station after the last station whose error is counted.
+        begins: The index of the first track point whose error is counted.
+        ends: The index of the point after the last one whose error is counted.
     """
 
     first: int
@@ -64,11 +66,12 @@ class Window(NamedTuple):
 
 @inlined
 def _window(workspace: TrackWorkspace, first: int, last: int) -> Window:
-    """Return the window of track to evaluate when the ranges in blocks `first` to `last` change.
+    """Return the stretch of track to evaluate again after the ranges on part of it change.
 
-    The counted stations extend `workspace.memory` blocks past the change, and as far before it if
-    the errors are smoothed. The filtered blocks add a margin in which the filter and any smoother
-    converge. If `workspace.memory` is 0, the window is the whole track.
+    The track is counted in blocks of eight points, and the change covers blocks `first` to `last` −
+    1. Errors are counted up to `workspace.memory` blocks past the change, and as far before it if
+    they are smoothed. The stretch to filter adds a margin in which the Kalman filter and any
+    smoother converge. If `workspace.memory` is 0, the result is the whole track.
     """
     blocks, memory = workspace.tracker.stations.shape[1] // LANES, workspace.memory
     if not memory:
@@ -82,7 +85,10 @@ def _window(workspace: TrackWorkspace, first: int, last: int) -> Window:
 def _site_blocks(
     workspace: TrackWorkspace, sites: ndarray, site: int, params: Any
 ) -> tuple[int, int]:
-    """Return the range (first, last) of the blocks of stations in reach of `sites[site]`."""
+    """Find the part of the vehicle's track that is in range of a beacon at `sites[site]`.
+
+    The result is a half-open range (first, last), counted in blocks of eight track points.
+    """
     blocks = workspace.tracker.stations.shape[1] // LANES
     return blocks_in_reach(workspace.tracker, sites, site, params, 0 * blocks, blocks)
 
@@ -91,10 +97,11 @@ def _site_blocks(
 def _weighted_sum(
     workspace: TrackWorkspace, sweep: Sweep, k: int, cotangents: ndarray, window: Window
 ) -> float:
-    """Return the sum of `cotangents` (1, p) times metric number `k`, over the points in `window`.
+    """Return a weighted sum of the position errors on the stretch of track `window`.
 
-    Any calibration is first adjusted for the sweep's layout. The result is inf if the window is too
-    long to smooth.
+    `sweep` holds the beacon layout, and `sweep.param_rows[k]` selects the error metric.
+    `cotangents` (1, p) holds each sample point's weight. Any calibration of the beacons is first
+    recomputed for the layout. The result is inf if the stretch is too long to smooth in memory.
     """
     tracker, summed = workspace.tracker, 0.0
     if tracker.network.survey.calibrates:
@@ -124,9 +131,10 @@ def _begin(workspace: TrackWorkspace, layout: ndarray) -> None:
 
 @implements(steps.metric_values, TrackWorkspace)
 def _values(workspace: TrackWorkspace, sweep: Sweep, k: int, found: ndarray) -> None:
-    """Filter the whole track, and write metric number `k` at each point into `found` (1, p).
+    """Kalman filter the whole track, and write the error at each sample point into `found` (1, p).
 
-    Every value is inf if the track is too long to smooth.
+    `sweep` holds the beacon layout, and `sweep.param_rows[k]` selects the error metric. Every value
+    is inf if the track is too long to smooth in memory.
     """
     tracker, param_rows = workspace.tracker, sweep.param_rows[k : k + 1]
     blocks = tracker.stations.shape[1] // LANES
@@ -145,10 +153,14 @@ def _values(workspace: TrackWorkspace, sweep: Sweep, k: int, found: ndarray) -> 
 
 @implements(steps.metric_gradients, TrackWorkspace)
 def _gradients(workspace: TrackWorkspace, sweep: Sweep, k: int, cotangents: ndarray) -> float:
-    """Return `sum(cotangents * values)` for metric number `k`, and put its gradient in `sweep`.
+    """Return a weighted sum of the position errors along a track, and compute its gradient.
 
-    The gradient with respect to the beacons is estimated by forward differences. That one method
-    covers smoothing, a lost beacon and a calibration. No gradient is computed for the points.
+    `sweep` holds the beacon layout, and `sweep.param_rows[k]` selects the error metric.
+    `cotangents` (1, p) holds each sample point's weight.
+
+    The gradient with respect to the beacons goes into `sweep.for_layouts`. It is estimated by
+    forward differences, which cover smoothing, a failed beacon and a calibration alike. No gradient
+    is computed for the points.
     """
     layout, blocks = sweep.layouts[0], workspace.tracker.stations.shape[1] // LANES
     whole = before = _weighted_sum(
@@ -172,14 +184,19 @@ def _gradients(workspace: TrackWorkspace, sweep: Sweep, k: int, cotangents: ndar
 
 @implements(steps.end_gradient, TrackWorkspace)
 def _end(workspace: TrackWorkspace, layout: ndarray, gradient: ndarray) -> None:
-    """Do nothing, because the finite differences already include the calibration's effect."""
+    """Finish the gradient of the error along a track, which needs no further work.
+
+    Other error models add the effect of the beacons' calibration to `gradient` here. This model's
+    finite differences already include that effect.
+    """
 
 
 @inlined
 def _window_cost(workspace: TrackWorkspace, run: AnnealingRun, window: Window) -> float:
-    """Filter one window of the track, and return the annealing cost of the points that it counts.
+    """Return the annealing cost of the current layout of `run`, on the stretch of track `window`.
 
-    The result is inf if the window is too long to smooth.
+    The errors come from running the Kalman filter over that stretch. The result is inf if the
+    stretch is too long to smooth in memory.
     """
     tracker, costs, cost = workspace.tracker, run.costs, 0.0
     if not sweep_errors(
@@ -209,7 +226,10 @@ def _window_cost(workspace: TrackWorkspace, run: AnnealingRun, window: Window) -
 
 @implements(steps.layout_cost, TrackWorkspace)
 def _layout_cost(workspace: TrackWorkspace, run: AnnealingRun) -> float:
-    """Return the cost of the layout `run.chosen` over the whole track, and store that cost."""
+    """Return the annealing cost of the current beacon layout of `run`, over the whole track.
+
+    The cost is also stored in `workspace.cost`.
+    """
     blocks = workspace.tracker.stations.shape[1] // LANES
     workspace.cost[0] = _window_cost(workspace, run, Window(0, blocks, 0, blocks * LANES))
     return workspace.cost[0]
@@ -219,10 +239,11 @@ def _layout_cost(workspace: TrackWorkspace, run: AnnealingRun) -> float:
 def _move_cost(
     workspace: TrackWorkspace, run: AnnealingRun, beacon: int, old: int, allowed: float
 ) -> float:
-    """Return the change in cost after `beacon` moved from site `old`, or inf to reject the move.
+    """Return the change in annealing cost from moving `beacon`, or inf if it exceeds `allowed`.
 
-    The move is rejected if the change exceeds `allowed`. The windows of track around the old and
-    the new site are evaluated separately if they are apart, and as one window otherwise.
+    The beacon was at `run.sites[old]`, and `run.chosen` already holds its new position. The
+    stretches of the vehicle's track around the two positions are evaluated separately if they are
+    apart, and as one stretch otherwise.
     """
     new, params, change = run.chosen[beacon], run.costs.param_rows[0], 0.0
     (a, b), (c, d) = (

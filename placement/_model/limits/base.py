@@ -8,29 +8,37 @@ from placement._model.accuracy import ArrayInScene
 
 
 class LimitKind(ABC):
-    """A quantity that must stay within a limit at every point that has a fix.
+    """A quantity that must stay within a limit wherever the vehicle gets a position fix.
 
-    The dense check and the search work with the quantity's *severity*: a positive number that is
+    Layouts are checked and optimized through the quantity's *severity*: a positive number that is
     larger where the quantity is worse, and finite wherever there is a fix. For an error, the
-    severity is the error itself. A limit on a minimum needs another mapping, such as 1 / value.
+    severity is the error itself. A quantity that must stay above a minimum needs another mapping,
+    such as 1 / value.
 
     Attributes:
-        key: The limit's key under `[require]` and in zones.
+        key: The limit's name in a scenario file, under `[require]` or in a zone of the region.
     """
 
     key: str
 
     @abstractmethod
     def severities(self, array: ArrayInScene, points: ndarray, links: ndarray) -> ndarray:
-        """Compute the severity (p,) at `points` (p, 3), with inf where there is no fix.
+        """Compute how bad the limited quantity is at `points` (p, 3), for the beacons in `array`.
 
-        `links` are the sound paths to the points, from `array.links(points)`.
+        The values (p,) are positive, larger where the quantity is worse, and inf where there is no
+        position fix. `links` are the sound paths to the points, from `array.links(points)`.
         """
 
     def severity_of(self, value: float) -> float:
-        """Convert a value of the quantity, in the scenario's units, to its severity."""
+        """Convert a `value` of the limited quantity to a severity, for which larger is worse.
+
+        `value` is in the units of the scenario file.
+        """
         return value
 
     def value_of(self, severity: float) -> float:
-        """Convert a severity back to a value of the quantity, in the scenario's units."""
+        """Convert a `severity`, for which larger is worse, back to the limited quantity's value.
+
+        The result is in the units of the scenario file.
+        """
         return severity

@@ -11,5 +11,5 @@ LIMIT_KINDS: dict[str, LimitKind] = {
 
 
 def geometric_kinds() -> list[GeometricLimit]:
-    """Return the kinds of limit whose quantity is not a metric of the accuracy model."""
+    """Return the kinds of limit that apply to the beacons' geometry, not to a position error."""
     return [kind for kind in LIMIT_KINDS.values() if isinstance(kind, GeometricLimit)]

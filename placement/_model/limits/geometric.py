@@ -18,38 +18,47 @@ _NANOSECONDS = 10  # The rough time for one pair of a beacon and a point, for sh
 
 
 def block_severity(workspace: Any, sights: ndarray, network: Network, params: MetricParams) -> Any:
-    """Compute a quantity's severity at one block of eight points, in compiled code.
+    """Compute how bad a limited quantity is at eight vehicle positions. Larger values are worse.
 
-    Each `GeometricLimit` registers its own version of this step with `steps.implements`.
+    This is an empty declaration for compiled code. Each `GeometricLimit` registers its own version
+    with `steps.implements`.
 
     Args:
         workspace: The limit's scratch space. Its class selects the version.
         sights: The direction, range and weight of each beacon, from `block.sum_information`.
         network: Holds the covariance of the beacons' coordinates.
-        params: The parameters of the horizontal error, which give the noise model and `lose`.
+        params: The settings of the horizontal error, which give the noise model and say whether one
+            beacon may fail.
     """
 
 
 class GeometricLimit(LimitKind):
-    """A limit whose quantity one compiled function computes from the ranges that a point hears.
+    """Base class for limits on a quantity that follows from the geometry of the beacons heard.
 
-    A subclass sets `key` and `new_workspace`, and implements `block_severity` for the class of
-    that workspace. The quantity needs no gradient, because the search enforces the limit by
-    simulated annealing.
+    A subclass sets `key` and `new_workspace`. It also implements the compiled function
+    `block_severity`, which computes the quantity, for the class of that workspace. The quantity
+    needs no gradient, because the optimizer enforces the limit by simulated annealing.
 
     Attributes:
-        search_margin: The search aims this share below the limit, because the severity between
-            its sample points can be higher than at them.
+        search_margin: The optimizer aims this fraction below the limit, because the quantity can be
+            worse between its sample points than at them.
     """
 
     search_margin = 0.003
 
     @abstractmethod
     def new_workspace(self, count: int) -> Any:
-        """Allocate the named tuple that `block_severity` gets for a layout of `count` beacons."""
+        """Allocate scratch space for computing the limited quantity with `count` beacons.
+
+        The result is a named tuple, which is passed to `block_severity`.
+        """
 
     def severities(self, array: ArrayInScene, points: ndarray, links: ndarray) -> ndarray:
-        """Compute the severity (p,) at `points` (p, 3), with inf where there is no fix."""
+        """Compute how bad the limited quantity is at `points` (p, 3), for the beacons in `array`.
+
+        The values (p,) are larger where the quantity is worse, and inf where there is no position
+        fix. `links` are the sound paths to the points, from `array.links(points)`.
+        """
         layout, columns, params = (
             as_compiled(array.beacons),
             as_columns(points),
@@ -79,7 +88,11 @@ def _sweep(
     stop: int,
     found: ndarray,
 ) -> None:
-    """Write the severities of the blocks of `points` from `start` to `stop` into `found` (1, p)."""
+    """Compute how bad a limited quantity is at some of `points`, and write it into `found` (1, p).
+
+    The points are the columns 8 · `start` to 8 · `stop` − 1, and the beacons are at `layout`. The
+    class of `workspace` selects the quantity. `sights` is scratch space.
+    """
     for block in range(start, stop):
         sum_information(sights, layout, points, block, links, params)
         write(found, 0, block, block_severity(workspace, sights, network, params))

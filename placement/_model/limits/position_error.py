@@ -10,7 +10,10 @@ from placement._model.limits.base import LimitKind
 
 @dataclass(frozen=True)
 class PositionErrorLimit(LimitKind):
-    """A limit on a metric of the accuracy model. The search gets its gradient from that model."""
+    """An upper limit on a position error in metres, such as the horizontal error.
+
+    The model that predicts the error also supplies its gradient to the optimizer.
+    """
 
     key: str
 

@@ -23,7 +23,10 @@ from placement._model.whole_error.steps import new_annealing_workspace
 
 @final  # A subclass with other errors would wrongly inherit the fast kernel and the bound.
 class RangeNoise(PointwiseFix):
-    """The paper's model: a weighted least-squares fix from noisy ranges to exact beacons."""
+    """The error model for a least-squares position fix in which range noise is the only error.
+
+    The beacons' coordinates are taken as exact. This is the model of Zhao et al. (2020).
+    """
 
     relative_cost = 1
     counts_noise_alone = True
@@ -35,26 +38,39 @@ class RangeNoise(PointwiseFix):
         return kernel.values(array.beacons[None], points, params, links)[0]
 
     def values_of_many(self, layouts: ndarray, points: ndarray, params: MetricParams) -> ndarray:
-        """Compute a metric (L, p) for many layouts (L, n, 3) in one call of the kernel."""
+        """Compute the error metric (L, p) of L beacon `layouts` (L, n, 3) at p `points` at once."""
         return kernel.values(layouts, points, params)
 
     def uses_fast_kernel(self, params: MetricParams) -> bool:
-        """Return True, because torch's fast kernel computes exactly this model."""
+        """Return True: the torch functions may use fast compiled code for any metric `params`.
+
+        That code counts range noise as the only error, exactly as this model does.
+        """
         return True
 
     def bounding_params(self, params: MetricParams) -> MetricParams:
-        """Return `params` unchanged, because the lower bound is proved for this model."""
+        """Return the parameters from which to compute a lower bound on the metric in `params`.
+
+        They are `params` itself, because the bound is proved for this model of range noise alone.
+        """
         return params
 
     def gradient_workspace(self, array: ArrayInScene, costs: Costs) -> Any:
-        """Allocate room for each beacon's direction and gradient at one block of points."""
+        """Allocate scratch space for computing the error's gradient for layouts like `array`.
+
+        It holds each beacon's direction and gradient at eight points at a time.
+        """
         count = len(array.beacons)
         return NoiseGradientWorkspace(new_scratch(count), new_scratch(count, 3))
 
     def annealing_workspace(
         self, array: ArrayInScene, costs: Costs, network: Network | None
     ) -> Any:
-        """Allocate room for every point's Fisher information, which each move then updates."""
+        """Allocate scratch space for simulated annealing of beacon layouts like `array`.
+
+        It holds the Fisher information at every sample point in `costs`, so that moving a beacon
+        needs only an update.
+        """
         # A DOP and an error in metres weight the ranges differently, so they cannot share one
         # information matrix. The whole-error workspace keeps each range separately.
         if np.ptp(costs.param_rows["in_metres"]):

@@ -29,7 +29,9 @@ from placement._model.range_noise.open_water import backward_open, is_open, sum_
 def values(
     layouts: ndarray, points: ndarray, params: MetricParams, links: ndarray = NO_LINKS
 ) -> ndarray:
-    """Compute the range-noise metric for every layout at every point, using several threads.
+    """Compute the error metric of every beacon layout at every point, from range noise alone.
+
+    The work is shared among several threads.
 
     Args:
         layouts: The beacons' positions (L, n, 3), in metres.
@@ -60,10 +62,12 @@ def _information_at(
     links: ndarray,
     params: MetricParams,
 ) -> tuple[Matrix, Lanes]:
-    """Return the Fisher information and the number of beacons heard, at a block of eight points.
+    """Return the Fisher information of `layout` and the number of beacons heard, at eight points.
 
-    The faster open-water loop is used where it applies. If `params.lose` is set, each point's most
-    harmful beacon is removed. `sights` receives what the backward pass needs about each beacon.
+    The points are the eight columns of `points` that start at column 8 · `block`. If `params.lose`
+    is set, each point loses the beacon that it needs most. A faster loop is used if every beacon is
+    heard along a straight path. `sights` receives each beacon's geometry and weight, for a later
+    gradient computation.
     """
     if is_open(links, params):
         return sum_information_open(sights, layout, points, block, params), broadcast(len(layout))
@@ -84,9 +88,10 @@ def sweep_values(
     stop: int,
     found: ndarray,
 ) -> None:
-    """Compute the range-noise metric for a range of jobs, and write the values into `found`.
+    """Compute the error metric from range noise alone, for one thread's share of the work.
 
-    Job number k · blocks + b evaluates layout k at block b, which is a group of eight points.
+    The work is divided into jobs, each of which evaluates one layout at a block of eight points.
+    With B blocks, job number k · B + b evaluates layout k at block b.
 
     Args:
         sights: Scratch space for n beacons, from `new_scratch`.
@@ -121,10 +126,11 @@ def sweep_gradients(
     for_layouts: ndarray,
     for_points: ndarray,
 ) -> float:
-    """Return `sum(cotangents * values)` over a range of jobs, and compute that sum's gradient.
+    """Return a weighted sum of the error metric from range noise alone, and compute its gradient.
 
-    Job number k · blocks + b evaluates layout k at block b, which is a group of eight points.
-    Blocks whose cotangents are all 0 are skipped.
+    The weights are `cotangents`. The sum covers a range of jobs, each of which evaluates one layout
+    at a block of eight points. With B blocks, job number k · B + b evaluates layout k at block b.
+    Blocks whose weights are all 0 are skipped.
 
     Args:
         sights: Scratch space for n beacons, from `new_scratch`.

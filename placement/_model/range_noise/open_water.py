@@ -21,7 +21,11 @@ _X, _Y, _Z, _RANGE, _PER_SQUARE, _WEIGHT_PER_SQUARE, _GROWTH = range(7)
 
 @inlined
 def is_open(links: ndarray, params: MetricParams) -> bool:
-    """Return whether the open-water loops apply: no `min_heard`, no traced paths and no `lose`."""
+    """Return whether every beacon is heard along a straight path, so that faster loops apply.
+
+    That requires `links` to hold no bent or blocked paths. `params` must neither set a least number
+    of beacons to hear (`min_heard`) nor allow for a failed beacon (`lose`).
+    """
     return not params.min_heard and not len(links) and not params.lose
 
 
@@ -29,10 +33,11 @@ def is_open(links: ndarray, params: MetricParams) -> bool:
 def sum_information_open(
     saved: ndarray, layout: ndarray, points: ndarray, block: int, params: MetricParams
 ) -> Matrix:
-    """Sum the Fisher information of `layout` (n, 3) at a block of eight points in open water.
+    """Sum the Fisher information at eight points, with every beacon heard along a straight path.
 
-    Every beacon is taken to be heard along a straight path. Row i of the scratch array `saved`
-    receives the offset, range and weight of beacon i, which `backward_open` needs.
+    The beacons are at `layout` (n, 3). The points are the eight columns of `points` that start at
+    column 8 · `block`. Row i of `saved` receives the offset, range and weight of beacon i, from
+    which `backward_open` computes gradients.
     """
     depth, clock, growth = params.solves_depth > 0, params.solves_clock > 0, params.sigma_per_metre
     xx, xy, xz, xt, yy, yz, yt, zz, zt, tt = zero_matrix()
@@ -69,13 +74,15 @@ def sum_information_open(
 def backward_open(
     g: Matrix, saved: ndarray, gradients: ndarray, params: MetricParams
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Convert the derivative for the Fisher information into gradients, in open water.
+    """Backpropagate a loss from the Fisher information to the beacons' and the points' positions.
+
+    This faster version applies when every beacon is heard along a straight path.
 
     Args:
-        g: G = −∂loss/∂information at a block of eight points.
+        g: Minus the derivative of the loss with respect to the Fisher information, at eight points.
         saved: Each beacon's offset, range and weight, as `sum_information_open` stored them.
-        gradients: An array (n, 3 · 8) to which each beacon's x, y and z gradient is added, with
-            one lane for each point. The caller sums the lanes.
+        gradients: An array (n, 3 · 8) to which each beacon's x, y and z gradient is added. Each of
+            the eight points has its own entries, which the caller sums.
         params: Gives the unknowns and the noise model.
 
     Returns:

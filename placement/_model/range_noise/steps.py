@@ -39,11 +39,12 @@ _HEARD, _COST, FIELDS = range(len(Matrix._fields), len(Matrix._fields) + 3)
 
 
 class NoiseGradientWorkspace(NamedTuple):
-    """The range-noise model's scratch space for values and gradients.
+    """Scratch space for computing errors and their gradients when range noise is the only error.
 
     Attributes:
-        sights: Each beacon's direction, range and weight at the current block of eight points.
-        gradients: Each beacon's x, y and z gradient (n, 3 · 8), with one lane for each point.
+        sights: Each beacon's direction, range and weight at the eight points being evaluated.
+        gradients: Each beacon's x, y and z gradient (n, 3 · 8), kept separately for those eight
+            points.
     """
 
     sights: ndarray
@@ -51,11 +52,11 @@ class NoiseGradientWorkspace(NamedTuple):
 
 
 class NoiseAnnealingWorkspace(NamedTuple):
-    """The range-noise model's scratch space for simulated annealing.
+    """Scratch space for simulated annealing of a beacon layout when range noise is the only error.
 
     Attributes:
-        state: For each block of eight points, a row (FIELDS · 8,) that holds the current layout's
-            Fisher information, number of beacons heard, and cost.
+        state: For each block of eight sample points, a row (FIELDS · 8,) that holds the current
+            layout's Fisher information, number of beacons heard, and cost.
         pending: The rows that `state` will get if the move being evaluated is accepted.
         touched: The indices of the blocks that the move changes.
     """
@@ -67,8 +68,9 @@ class NoiseAnnealingWorkspace(NamedTuple):
 
 @inlined
 def values_of(sights: ndarray, sweep: Sweep, k: int, found: ndarray) -> None:
-    """Write the range-noise values of metric number `k` at the sweep's points into `found` (1, p).
+    """Write the error metric at each sample point into `found` (1, p), counting only range noise.
 
+    `sweep` holds the beacon layout and the p points, and `sweep.param_rows[k]` selects the metric.
     `sights` is scratch space for the layout's beacons, from `new_scratch`.
     """
     stop = sweep.points.shape[1] // LANES
@@ -83,11 +85,12 @@ def values_of(sights: ndarray, sweep: Sweep, k: int, found: ndarray) -> None:
 def gradients_of(
     sights: ndarray, gradients: ndarray, sweep: Sweep, k: int, cotangents: ndarray
 ) -> float:
-    """Return `sum(cotangents * values)` for metric number `k` under range noise alone.
+    """Return a weighted sum of the error metric from range noise alone, and compute its gradient.
 
-    `cotangents` (1, p) holds the derivative of the loss with respect to each value. The sum's
-    gradient goes into `sweep.for_layouts` and `sweep.for_points`. `sights` and `gradients` are
-    scratch space.
+    `sweep` holds the beacon layout and the p points, and `sweep.param_rows[k]` selects the metric.
+    The weights are `cotangents` (1, p), the derivative of the loss with respect to each value. The
+    gradient goes into `sweep.for_layouts` for the beacons and `sweep.for_points` for the points.
+    `sights` and `gradients` are scratch space.
     """
     layouts, points, links, param_rows, for_layouts, for_points = sweep
     stop = points.shape[1] // LANES
@@ -99,7 +102,10 @@ def gradients_of(
 
 @implements(steps.begin_gradient, NoiseGradientWorkspace)
 def _begin(workspace: NoiseGradientWorkspace, layout: ndarray) -> None:
-    """Do nothing, because the range-noise model has nothing to precompute for a layout."""
+    """Prepare to compute gradients for a beacon `layout`, which needs no work in this model.
+
+    With range noise as the only error, there is nothing to precompute.
+    """
 
 
 @implements(steps.metric_values, NoiseGradientWorkspace)
@@ -116,16 +122,20 @@ def _gradients(
 
 @implements(steps.end_gradient, NoiseGradientWorkspace)
 def _end(workspace: NoiseGradientWorkspace, layout: ndarray, gradient: ndarray) -> None:
-    """Do nothing, because `metric_gradients` gives the range-noise model's whole gradient."""
+    """Finish the `gradient` for a beacon `layout`, which needs no work in this model.
+
+    With range noise as the only error, `metric_gradients` already gives the whole gradient.
+    """
 
 
 @inlined
 def _with_beacon(
     run: AnnealingRun, information: Matrix, heard: Lanes, site: int, block: int, times: float
 ) -> tuple[Matrix, Lanes]:
-    """Return a block's Fisher information and number heard, after adding a beacon at `site`.
+    """Add a beacon at `run.sites[site]` to the Fisher information at eight sample points.
 
-    Pass 1 as `times` to add the beacon, or −1 to remove it.
+    The points start at index 8 · `block`. Pass 1 as `times` to add the beacon, or −1 to remove it.
+    The result is the new `information` and the new number of beacons `heard`.
     """
     sight = compute_sight(
         run.sites, site, run.costs.points, block, run.links, run.costs.param_rows[0]
@@ -137,10 +147,11 @@ def _with_beacon(
 def _block_cost(
     run: AnnealingRun, information: Matrix, heard: Lanes, block: int, into: ndarray
 ) -> Lanes:
-    """Return the weighted costs of a block of eight points, given their Fisher information.
+    """Return the weighted annealing costs of eight sample points, given their Fisher information.
 
-    If the objective sets `lose`, each point is costed after its most harmful loss of a beacon. The
-    function stores `information`, `heard` and the costs in row `block` of `into`.
+    The points start at index 8 · `block`, and `heard` counts the beacons that each hears. If the
+    objective allows for a failed beacon, each point is costed without the beacon that it needs
+    most. The function stores `information`, `heard` and the costs in row `block` of `into`.
     """
     costs, params = run.costs, run.costs.param_rows[0]
     value = limit_ratio = short = broadcast(0)
@@ -165,7 +176,10 @@ def _block_cost(
 
 @implements(steps.layout_cost, NoiseAnnealingWorkspace)
 def _layout_cost(workspace: NoiseAnnealingWorkspace, run: AnnealingRun) -> float:
-    """Return the cost of the layout `run.chosen`, and store every point's Fisher information."""
+    """Return the annealing cost of the current beacon layout of `run`, from range noise alone.
+
+    Every sample point's Fisher information is stored in `workspace`, for evaluating later moves.
+    """
     cost = 0.0
     for block in range(len(workspace.state)):
         information, heard = zero_matrix(), broadcast(0)
@@ -180,10 +194,11 @@ def _layout_cost(workspace: NoiseAnnealingWorkspace, run: AnnealingRun) -> float
 def _move_cost(
     workspace: NoiseAnnealingWorkspace, run: AnnealingRun, beacon: int, old: int, allowed: float
 ) -> float:
-    """Return the change in cost after `beacon` moved from site `old`, or inf to reject the move.
+    """Return the change in annealing cost from moving `beacon`, or inf to reject the move.
 
-    Only blocks of points in range of the old or new site are evaluated. Their stored information is
-    replaced only if the move is accepted, which needs a change of at most `allowed`.
+    The beacon was at `run.sites[old]`, and `run.chosen` already holds its new position. Only sample
+    points in range of either position are evaluated, in groups of eight. A move is accepted only if
+    the change is at most `allowed`. Only then is the Fisher information in `workspace` updated.
     """
     (state, pending, touched), new = workspace, run.chosen[beacon]
     change, squares, count = 0.0, 0.0, 0

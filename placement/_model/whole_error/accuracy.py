@@ -25,13 +25,13 @@ _SWITCHES = {"ranging": "ranging", "sound_speed": "sound_speed_sigma", "depth": 
 @final  # A subclass with other errors would wrongly inherit the fast kernel and the bound.
 @dataclass(frozen=True, eq=False)
 class WholeError(PointwiseFix):
-    """A least-squares fix with errors in the ranges, the beacons, the sound speed and the depth.
+    """The error model for a least-squares position fix with four sources of error.
 
-    The tracker treats the beacons' coordinates, the sound speed and the depth sensor as exact, so
-    their errors pass into the fix.
+    The sources are range noise, the beacons' coordinates, the sound speed and the depth sensor. The
+    fix is solved as if the last three were exact, so their errors pass into it.
 
     Attributes:
-        is_calibrated: Whether a baseline calibration determines the beacons' coordinates.
+        is_calibrated: Whether the beacons' coordinates are calibrated with ranges between beacons.
     """
 
     is_calibrated: bool
@@ -41,26 +41,44 @@ class WholeError(PointwiseFix):
     def values(
         self, array: ArrayInScene, points: ndarray, params: MetricParams, links: ndarray
     ) -> ndarray:
-        """Compute a metric (p,) at `points` (p, 3). A DOP depends on the geometry alone."""
+        """Compute the position error (p,) at `points` (p, 3), counting every source of error.
+
+        If `params` selects a dilution of precision, only the geometry of the beacons counts.
+        """
         if not params["in_metres"]:
             return RangeNoise(self.ranging).values(array, points, params, links)
         return kernel.values(array.beacons, points, params, links, array.network)
 
     def uses_fast_kernel(self, params: MetricParams) -> bool:
-        """Return whether the metric is a DOP, which the other sources of error do not affect."""
+        """Return whether fast code that counts only range noise can compute the metric `params`.
+
+        It can for a dilution of precision, which the other sources of error do not affect.
+        """
         return not params["in_metres"]
 
     def bounding_params(self, params: MetricParams) -> MetricParams:
-        """Return `params` unchanged, because the other sources only add to the range noise."""
+        """Return the parameters from which to compute a lower bound on the metric in `params`.
+
+        They are `params` itself. The bound counts only range noise, and the other sources of error
+        can only add to that.
+        """
         return params
 
     def simplest_for(self, metrics: Iterable[str]) -> AccuracyModel:
-        """Return the range-noise model if all `metrics` are DOPs and there is no calibration."""
+        """Return the cheapest error model that gives the same values as this one for `metrics`.
+
+        That is the model of range noise alone if every metric is a dilution of precision and the
+        beacons are not calibrated. Otherwise it is this model.
+        """
         are_dops = all(metric.endswith("dop") for metric in metrics)
         return RangeNoise(self.ranging) if are_dops and not self.is_calibrated else self
 
     def gradient_workspace(self, array: ArrayInScene, costs: Costs) -> Any:
-        """Allocate room for each beacon's direction and gradient, and a network to adjust."""
+        """Allocate scratch space for computing the error's gradient for layouts like `array`.
+
+        It holds each beacon's direction and gradient, and its own copy of the covariance of the
+        beacons' coordinates.
+        """
         count = len(array.beacons)
         return WholeGradientWorkspace(
             new_scratch(count), new_scratch(count, 3), array.new_network()
@@ -69,11 +87,19 @@ class WholeError(PointwiseFix):
     def annealing_workspace(
         self, array: ArrayInScene, costs: Costs, network: Network | None
     ) -> Any:
-        """Allocate room for the direction and weight of every range at every point."""
+        """Allocate scratch space for simulated annealing of beacon layouts like `array`.
+
+        It holds the direction and weight of the range from every sample point in `costs` to every
+        beacon.
+        """
         return new_annealing_workspace(array, costs, network)
 
     def budget(self, array: ArrayInScene, points: ndarray) -> dict[str, ndarray]:
-        """Return the HPA (p,) at `points` from each of the four sources of error alone."""
+        """Break down the horizontal position error (HPA) at `points` by source of error.
+
+        The result maps "ranging", "beacons", "sound_speed" and "depth" to the error (p,) that each
+        of those sources would cause alone.
+        """
         links, surveyed, by_source = array.links(points), array.network, {}
         exact = surveyed._replace(covariance=np.zeros(surveyed.covariance.shape))
         for source in ("ranging", "beacons", "sound_speed", "depth"):

@@ -32,7 +32,10 @@ _NANOSECONDS = 10  # The rough time for one pair of a beacon and a point, for sh
 def values(
     layout: ndarray, points: ndarray, params: MetricParams, links: ndarray, network: Network
 ) -> ndarray:
-    """Compute the whole-error metric for one layout at every point, using several threads.
+    """Compute the position error of one beacon layout at every point, from all sources of error.
+
+    The sources are range noise, the beacons' coordinates, the sound speed and the depth sensor. The
+    work is shared among several threads.
 
     Args:
         layout: The beacons' positions (n, 3), in metres.
@@ -40,7 +43,7 @@ def values(
         params: Selects the metric.
         links: The traced sound paths (n, p), padded to whole blocks of eight points, or NO_LINKS if
             all paths are straight and clear.
-        network: The calibration network, already adjusted for `layout`.
+        network: Holds the covariance of the beacons' coordinates, already computed for `layout`.
 
     Returns:
         The values (p,), with inf where there is no fix.
@@ -69,7 +72,10 @@ def sweep_values(
     stop: int,
     found: ndarray,
 ) -> None:
-    """Compute the whole-error metric for some blocks of eight points, and write it into `found`.
+    """Compute the position error from all sources at some of `points`, and write it into `found`.
+
+    The sources are range noise, the beacons' coordinates, the sound speed and the depth sensor. The
+    points are processed in blocks of eight.
 
     Args:
         sights: Scratch space for n beacons, from `new_scratch`.
@@ -77,7 +83,7 @@ def sweep_values(
         points: The vehicle's positions (3, p), padded to whole blocks.
         links: The traced sound paths (n, p), or NO_LINKS if all are straight and clear.
         params: Selects the metric.
-        network: The adjusted calibration network, whose scratch space is overwritten.
+        network: Holds the covariance of the beacons' coordinates. Its scratch space is overwritten.
         start: The first block.
         stop: The block after the last.
         found: Receives the values (1, p), including any penalty for hearing too few beacons.
@@ -108,11 +114,12 @@ def sweep_gradients(
     for_layout: ndarray,
     for_points: ndarray,
 ) -> float:
-    """Return `sum(cotangents * values)` for the whole error, and compute that sum's gradient.
+    """Return a weighted sum of the position error from all sources, and compute its gradient.
 
-    The gradient holds the covariance Σ of the beacons' coordinates constant. Under a calibration,
-    the derivative with respect to Σ is added to `network.cotangent`, and `backward_adjustment`
-    later turns that derivative into the rest of the gradient.
+    The sum runs over `points`, with the weights `cotangents`. The gradient treats the covariance Σ
+    of the beacons' coordinates as constant. If the beacons are calibrated, the derivative with
+    respect to Σ is added to `network.cotangent`. `backward_adjustment` later turns that derivative
+    into the rest of the gradient.
 
     Args:
         sights: Scratch space for n beacons, from `new_scratch`.
@@ -121,7 +128,7 @@ def sweep_gradients(
         points: The vehicle's positions (3, p), padded to whole blocks of eight.
         links: The traced sound paths (n, p), or NO_LINKS if all are straight and clear.
         params: Selects the metric, which must be an error in metres.
-        network: The adjusted calibration network.
+        network: Holds Σ, already computed for `layout`.
         cotangents: The derivative (1, p) of the loss with respect to each value.
         for_layout: Is overwritten with the gradient (n, 3) with respect to the beacons.
         for_points: Accumulates the gradient (3, p) with respect to the points. Pass an empty array

@@ -42,13 +42,13 @@ _DIRECTION, _GAIN, _COUPLED, _BY_DIRECTION = 0, 3, 6, 9
 
 @inlined
 def _get(gains: ndarray, row: int, first: int) -> Vector:
-    """Read the 3-vector that starts at block `first` in one row of the scratch array `gains`."""
+    """Read a 3-vector for each of eight points from `gains[row]`, from column 8 · `first` on."""
     return read(gains, row, first), read(gains, row, first + 1), read(gains, row, first + 2)
 
 
 @inlined
 def _put(gains: ndarray, row: int, first: int, vector: Vector) -> None:
-    """Write a 3-vector, starting at block `first`, into one row of the scratch array `gains`."""
+    """Write a 3-`vector` for each of eight points into `gains[row]`, from column 8 · `first` on."""
     write(gains, row, first, vector[0])
     write(gains, row, first + 1, vector[1])
     write(gains, row, first + 2, vector[2])
@@ -67,7 +67,7 @@ def _dot(a: Vector, b: Vector) -> Lanes:
 
 @inlined
 def _times(m: Matrix, v: Vector) -> Vector:
-    """Return the product of the 3 × 3 position part of `m` and the vector `v`."""
+    """Multiply the upper-left 3 × 3 part (x, y, z) of the matrix `m` by the vector `v`."""
     return _dot((m.xx, m.xy, m.xz), v), _dot((m.xy, m.yy, m.yz), v), _dot((m.xz, m.yz, m.zz), v)
 
 
@@ -82,10 +82,11 @@ def _pair_times(sigma: ndarray, i: int, j: int, u: Vector) -> Vector:
 
 @inlined
 def _sight_after_loss(sights: ndarray, i: int, lost: int, params: MetricParams) -> Sight:
-    """Return the stored `Sight` of beacon `i`, weighted for the metric and for a lost beacon.
+    """Return beacon `i`'s direction, range and weight from `sights`, if beacon `lost` fails.
 
-    The stored weights are those of an error in metres. If the metric is a DOP, every range that is
-    heard gets the same weight instead. If `i` equals `lost`, the weight and the hearing are 0.
+    If `i` equals `lost`, the beacon counts as unheard and has a weight of 0. The stored weights
+    suit an error in metres. If `params` selects a dilution of precision, every range that is heard
+    gets the same weight instead.
     """
     u = load_sight(sights, i)
     weight = u.weight if params.in_metres else where(u.weight > 0, u.hearing, 0)
@@ -107,11 +108,11 @@ def _sight_after_loss(sights: ndarray, i: int, lost: int, params: MetricParams) 
 def _propagate(
     sights: ndarray, lost: int, d: Matrix, network: Network, params: MetricParams
 ) -> tuple[Matrix, Vector, Vector, int]:
-    """Compute the whole covariance C of the fix at eight points, from the range-noise part `d`.
+    """Add the beacon, sound-speed and depth errors to the covariance `d` of a position fix.
 
-    The gain Kᵢ of a range is how far the fix moves for each metre of error in that range. Each
-    beacon that is heard gets a row of `network.gains` for its direction and gain, and an entry of
-    `network.heard` for its index.
+    The result is the whole covariance C, at eight points. The gain Kᵢ of a range is how far the fix
+    moves for each metre of error in that range. The direction and gain of each beacon that is heard
+    are saved in a row of `network.gains`, and its index is saved in `network.heard`.
 
     Args:
         sights: Each beacon's direction uᵢ, range rᵢ and weight at the points.
@@ -165,10 +166,11 @@ def _propagate(
 def whole_error(
     sights: ndarray, network: Network, params: MetricParams
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Compute the metric at a block of eight points, counting all sources of error.
+    """Compute the error metric of a position fix at eight points, counting all sources of error.
 
-    If `params.lose` is set, each beacon fails in turn after the calibration, and each point gets
-    its worst case.
+    The sources are range noise, the beacons' coordinates, the sound speed and the depth sensor. If
+    `params.lose` is set, each beacon fails in turn after the calibration, and each point gets its
+    worst case.
 
     Args:
         sights: Each beacon's direction, range and weight at the points.
@@ -209,11 +211,12 @@ def backward_whole_error(
     params: MetricParams,
     gradients: ndarray,
 ) -> tuple[Lanes, Matrix, Matrix, Vector]:
-    """Compute the whole error at eight points, and backpropagate through its added term K·M·Kᵀ.
+    """Compute a fix's error at eight points, and the gradient due to errors other than range noise.
 
-    The covariance of a fix is C = D + K·M·Kᵀ, where K holds the gains of the ranges, and M is the
-    covariance of the range errors from the beacons, the sound speed and the depth. The gains also
-    depend on D. The caller passes that part of the gradient on to `gradient.backward`.
+    The covariance of a fix is C = D + K·M·Kᵀ, and this function backpropagates through K·M·Kᵀ. M is
+    the covariance of the range errors from the beacons' coordinates, the sound speed and the depth.
+    The gain K says how far the fix moves per metre of error in each range. K also depends on D, and
+    the caller passes that part of the gradient on to `gradient.backward`.
 
     Args:
         sights: Each beacon's direction, range and weight at the points.
@@ -301,11 +304,15 @@ def backward_whole_error(
 
 @inlined
 def _backward_pair(network: Network, s: Matrix, row: int, other: int) -> None:
-    """Backpropagate through the term uᵢᵀΣᵢⱼuⱼ of the range covariance, for one pair of beacons.
+    """Backpropagate a loss through the effect of two beacons' coordinate errors on a position fix.
 
-    `row` and `other` are the two beacons' rows in `network.gains`, and may be equal. `s` is
-    ∂loss/∂C, where C is the covariance of the fix. The function adds to the sums in those two rows.
-    Under a calibration it also adds ∂loss/∂Σᵢⱼ and ∂loss/∂Σⱼᵢ to `network.cotangent`.
+    Those errors give the ranges to beacons i and j the covariance uᵢᵀΣᵢⱼuⱼ. Here u is the direction
+    of a beacon, and Σᵢⱼ is the covariance between the two beacons' coordinates. `s` is the
+    derivative of the loss with respect to the covariance of the fix.
+
+    `row` and `other` are the beacons' rows in `network.gains`, and may be equal. The function adds
+    to the running sums in those rows. If the beacons are calibrated, it also adds ∂loss/∂Σᵢⱼ and
+    ∂loss/∂Σⱼᵢ to `network.cotangent`.
     """
     gains, sigma, i, j = network.gains, network.covariance, network.heard[row], network.heard[other]
     u, v = _get(gains, row, _DIRECTION), _get(gains, other, _DIRECTION)

@@ -34,12 +34,14 @@ from placement._model.whole_error.propagation import whole_error
 
 
 class WholeGradientWorkspace(NamedTuple):
-    """The whole-error model's scratch space for values and gradients.
+    """Scratch space for computing position errors and their gradients, with all sources of error.
 
     Attributes:
-        sights: Each beacon's direction, range and weight at the current block of eight points.
-        gradients: Each beacon's x, y and z gradient (n, 3 · 8), with one lane for each point.
-        network: The calibration network, which is adjusted again for each layout.
+        sights: Each beacon's direction, range and weight at the eight points being evaluated.
+        gradients: Each beacon's x, y and z gradient (n, 3 · 8), kept separately for those eight
+            points.
+        network: Holds the covariance of the beacons' coordinates, which is recomputed for each
+            layout.
     """
 
     sights: ndarray
@@ -48,16 +50,18 @@ class WholeGradientWorkspace(NamedTuple):
 
 
 class WholeAnnealingWorkspace(NamedTuple):
-    """The whole-error model's scratch space for simulated annealing.
+    """Scratch space for simulated annealing of a beacon layout, with all sources of error counted.
 
     Attributes:
-        network: The calibration network. Under a calibration, the caller keeps it adjusted.
-        params: One record (1,) of the HPA's parameters, which sets the weights in `sights`.
+        network: Holds the covariance of the beacons' coordinates. If the beacons are calibrated,
+            the caller keeps it up to date.
+        params: One record (1,) of settings for the horizontal error, which sets the weights in
+            `sights`.
         sights: Each beacon's direction, range and weight at each block of eight points. The first
             two axes are (blocks, n).
         block_costs: Each block's cost (2, blocks). Row 0 is for the current layout, and row 1 is
             for the move being evaluated.
-        touched: The indices of the blocks whose sights the move changes.
+        touched: The indices of the blocks whose entries in `sights` the move changes.
     """
 
     network: Network
@@ -70,10 +74,10 @@ class WholeAnnealingWorkspace(NamedTuple):
 def new_annealing_workspace(
     array: ArrayInScene, costs: Costs, network: Network | None
 ) -> WholeAnnealingWorkspace:
-    """Allocate the scratch space for annealing layouts like `array` on the points in `costs`.
+    """Allocate scratch space for annealing beacon layouts like `array` on the points in `costs`.
 
-    `network` is the calibration network that the caller keeps adjusted. If it is None, the
-    workspace gets a new network for `array`.
+    `network` holds the covariance of the beacons' coordinates, and the caller keeps it up to date
+    as they move. If `network` is None, the workspace gets a new one for `array`.
     """
     blocks, count = costs.points.shape[1] // LANES, len(array.beacons)
     sights = new_scratch(blocks * count).reshape(blocks, count, -1)
@@ -85,13 +89,17 @@ def new_annealing_workspace(
 
 @implements(steps.begin_gradient, WholeGradientWorkspace)
 def _begin(workspace: WholeGradientWorkspace, layout: ndarray) -> None:
-    """Adjust the calibration network for `layout` (n, 3)."""
+    """Compute the covariance of the coordinates of beacons at `layout` (n, 3), in `workspace`."""
     adjust(workspace.network, layout)
 
 
 @implements(steps.metric_values, WholeGradientWorkspace)
 def _values(workspace: WholeGradientWorkspace, sweep: Sweep, k: int, found: ndarray) -> None:
-    """Write metric number `k` into `found` (1, p). A DOP needs only the range-noise kernel."""
+    """Write the error at each sample point into `found` (1, p), counting all sources of error.
+
+    `sweep` holds the beacon layout and the p points, and `sweep.param_rows[k]` selects the error
+    metric. A dilution of precision is computed by the faster code for range noise alone.
+    """
     layouts, points, links, param_rows, _, _ = sweep
     if not param_rows[k].in_metres:
         range_noise.values_of(workspace.sights, sweep, k, found)
@@ -114,9 +122,12 @@ def _values(workspace: WholeGradientWorkspace, sweep: Sweep, k: int, found: ndar
 def _gradients(
     workspace: WholeGradientWorkspace, sweep: Sweep, k: int, cotangents: ndarray
 ) -> float:
-    """Return `sum(cotangents * values)` for metric number `k`, and put its gradient in `sweep`.
+    """Return a weighted sum of the position error from all sources, and compute its gradient.
 
-    A DOP needs only the range-noise kernel.
+    `sweep` holds the beacon layout and the p points, and `sweep.param_rows[k]` selects the error
+    metric. `cotangents` (1, p) holds each point's weight. The gradient goes into
+    `sweep.for_layouts` for the beacons and `sweep.for_points` for the points. A dilution of
+    precision is computed by the faster code for range noise alone.
     """
     sights, gradients, network = workspace
     layouts, points, links, param_rows, for_layouts, for_points = sweep
@@ -130,14 +141,21 @@ def _gradients(
 
 @implements(steps.end_gradient, WholeGradientWorkspace)
 def _end(workspace: WholeGradientWorkspace, layout: ndarray, gradient: ndarray) -> None:
-    """Add to `gradient` (n, 3) the part that flows through the calibration, if there is one."""
+    """Add to `gradient` (n, 3) the effect that moving the beacons has on their own calibration.
+
+    `gradient` is that of the loss with respect to the beacon positions `layout`. Nothing is added
+    if the beacons are not calibrated.
+    """
     if workspace.network.survey.calibrates:
         backward_adjustment(workspace.network, layout, gradient)
 
 
 @inlined
 def _block_cost(run: AnnealingRun, workspace: WholeAnnealingWorkspace, block: int) -> float:
-    """Return the total weighted cost of a block of eight points, from their stored sights."""
+    """Return the total weighted annealing cost of the eight sample points from index 8 · `block`.
+
+    The beacons' directions, ranges and weights are read from `workspace.sights`.
+    """
     value = limit_ratio = short = broadcast(0)
     for k in range(len(run.costs.param_rows)):
         found, short, _ = whole_error(
@@ -151,14 +169,21 @@ def _block_cost(run: AnnealingRun, workspace: WholeAnnealingWorkspace, block: in
 def _store_sight_at(
     run: AnnealingRun, workspace: WholeAnnealingWorkspace, beacon: int, site: int, block: int
 ) -> None:
-    """Store the direction, range and weight of `beacon` at `site`, for one block of points."""
+    """Save in `workspace` the direction, range and weight of `beacon`, placed at `run.sites[site]`.
+
+    They are computed from the eight sample points that start at index 8 · `block`.
+    """
     sight = compute_sight(run.sites, site, run.costs.points, block, run.links, workspace.params[0])
     store_sight(workspace.sights[block], beacon, sight)
 
 
 @implements(steps.layout_cost, WholeAnnealingWorkspace)
 def _layout_cost(workspace: WholeAnnealingWorkspace, run: AnnealingRun) -> float:
-    """Return the cost of the layout `run.chosen`, and store every block's sights and cost."""
+    """Return the annealing cost of the current beacon layout of `run`, from all sources of error.
+
+    For evaluating later moves, `workspace` keeps the direction and weight of every range, and the
+    cost of each group of eight sample points.
+    """
     cost = 0.0
     for block in range(len(workspace.sights)):
         for i in range(len(run.chosen)):
@@ -172,11 +197,12 @@ def _layout_cost(workspace: WholeAnnealingWorkspace, run: AnnealingRun) -> float
 def _move_cost(
     workspace: WholeAnnealingWorkspace, run: AnnealingRun, beacon: int, old: int, allowed: float
 ) -> float:
-    """Return the change in cost after `beacon` moved from site `old`, or inf to reject the move.
+    """Return the change in annealing cost from moving `beacon`, or inf to reject the move.
 
-    Under a calibration every block of points is evaluated. Otherwise only the blocks in range of
-    the old or new site are. A move is accepted only if the change is at most `allowed`. If the move
-    is rejected, the beacon's stored sights are restored.
+    The beacon was at `run.sites[old]`, and `run.chosen` already holds its new position. If the
+    beacons are calibrated, every sample point is evaluated. Otherwise only the groups of eight
+    points in range of either position are. A move is accepted only if the change is at most
+    `allowed`. If it is rejected, the beacon's directions and weights in `workspace` are restored.
     """
     costs, new, change, squares, count = workspace.block_costs, run.chosen[beacon], 0.0, 0.0, 0
     for done in range(len(PASSES)):

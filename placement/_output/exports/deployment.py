@@ -25,15 +25,17 @@ METRE_DECIMALS, DEGREE_DECIMALS = 6, 11  # Both give a precision of about a micr
 
 @dataclass(frozen=True, eq=False)
 class Baselines:
-    """The properties of the path between every pair of n beacons.
+    """The distance and line of sight between every pair of n beacons, with related values.
 
     Each attribute is an (n, n) array. A number is NaN or infinite where it does not apply.
 
     Attributes:
-        ranges: The straight-line distance in ground metres.
-        sight: CLEAR, BLOCKED or TOO_FAR, with the scenario's margins applied.
-        clearances: The least height of the path above the seabed or an obstacle, in metres.
-        redundancy: The baseline's redundancy number in the calibration, from 0 to 1.
+        ranges: The straight-line distance in metres.
+        sight: Whether the pair can hear each other: CLEAR, BLOCKED or TOO_FAR. The scenario's
+            safety margins are applied.
+        clearances: The least height of the sound path above the seabed or an obstacle, in metres.
+        redundancy: The redundancy number, from 0 to 1, of the range measured between the pair: the
+            fraction of a blunder in that range that would show in its own residual.
         length_sigmas: The standard deviation of the pair's horizontal distance, in metres.
     """
 
@@ -50,7 +52,11 @@ class Baselines:
 
 
 def baselines_of(result: Assessment) -> Baselines:
-    """Compute the range, visibility, clearance and redundancy of every pair of beacons."""
+    """Compute the distance and line of sight between every pair of a result's beacons.
+
+    The returned value also gives each path's height above the seabed, and how well the other ranges
+    between beacons check the pair's own range (its redundancy number).
+    """
     array = array_of(result)
     sight = np.where(array.baselines, CLEAR, np.where(array.in_range, BLOCKED, TOO_FAR))
     np.fill_diagonal(sight, CLEAR)
@@ -60,10 +66,11 @@ def baselines_of(result: Assessment) -> Baselines:
 
 
 def beacons_csv(result: Assessment) -> str:
-    """Return the text of `beacons.csv`, with positions to a micrometre.
+    """Return the text of `beacons.csv`, which lists the beacons' positions to a micrometre.
 
-    The columns are `name,x,y,depth`, and `lon,lat` if the scenario has a CRS. Any box-ins and
-    per-beacon hardware follow, so that assessing the file gives the same result again.
+    The columns are `name,x,y,depth`, and `lon,lat` if the scenario has a coordinate reference
+    system. Where they apply, further columns say which beacons are boxed in (surveyed from a
+    vessel) and give each beacon's hardware. Assessing the file then gives the same result again.
     """
     xy_decimals = Sheet.of(result).decimals(METRE_DECIMALS)
     x, y, z = result.beacons.T

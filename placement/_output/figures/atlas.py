@@ -45,7 +45,7 @@ class Atlas:
 
     Attributes:
         anchors: (k, 2) positions that `label_texts` belong to: the zones, then the beacons.
-        has_gaps: Whether the map of the objective shows a point without a fix.
+        has_gaps: Whether the map of the optimized metric shows a point without a position fix.
         markers: The (k, 2) positions of each kind of marker on the map.
         views: The overview, followed by the close-up if there is one.
         worst: For each layer, the position of the worst point and its text in the legend.
@@ -128,33 +128,43 @@ class Atlas:
         return [style for style in dict.fromkeys(styles) if style.label]
 
     def labels(self, view: View, width: float, layer: str, texts: Sequence[str]) -> list[Label]:
-        """Position the names of the zones and beacons in a view, and return those that fit.
+        """Position the names of the zones and beacons on a map, and return those that fit.
 
         Args:
-            view: The part of the site that is shown.
+            view: The rectangle that the map shows.
             width: The width of the view, in multiples of the font size.
-            layer: The layer that is shown. Labels avoid its worst point.
-            texts: The text for each of `anchors`.
+            layer: The quantity that colours the map, such as "hpa". Labels avoid the point where
+                that quantity is worst.
+            texts: The text of each label, for the zones and then for the beacons.
         """
         worst = self.worst[layer][0] if layer in self.worst else None
         avoid = shapely.GeometryCollection(self._shapes_to_avoid)
         return place_labels(self.anchors, texts, view, width, worst, avoid)
 
     def values(self, layer: str, level: int | None = None) -> ndarray:
-        """Return a layer's raster at depth index `level`, or by default the worst of all depths."""
+        """Return the grid of values to map for the quantity `layer`, such as "hpa".
+
+        `level` is the index of a depth. By default each cell holds its worst value over all depths.
+        """
         slices, worst = self.shading.slices[layer], np.min if layer == HEARD else np.max
         return worst(slices, axis=0) if level is None else slices[level]
 
     def painted(self, layer: str, level: int | None = None) -> tuple[ndarray, ndarray]:
-        """Return a layer as an image: (rows, columns) palette indices and the RGBA palette.
+        """Return a coloured image of the quantity `layer`, such as "hpa", for the map.
 
-        `level` is a depth index. By default the image shows the worst value of all depths.
+        `level` is the index of a depth. By default the image shows the worst value over all depths.
+
+        Returns:
+            The (rows, columns) palette indices, and the RGBA palette.
         """
         gaps = np.isinf(self.values(self.metric if layer == HEARD else layer, level))
         return paint(self.scales[layer], self.values(layer, level), gaps)
 
     def _close_up_box(self) -> shapely.Geometry:
-        """Return the box that marks the close-up in the overview, enlarged if too small to see."""
+        """Return the rectangle that shows, on the overview map, where the close-up map lies.
+
+        The rectangle is enlarged if it would be too small to see.
+        """
         overview, close_up = self.views
         middle = (close_up.lo + close_up.hi) / 2
         half = np.maximum(close_up.hi - middle, _MIN_CLOSE_UP_BOX * (overview.hi - overview.lo) / 2)
@@ -162,7 +172,7 @@ class Atlas:
 
 
 def is_narrow(region: Region, view_size: float) -> bool:
-    """Return whether a region is so narrow that hatching or labels would hide its colours.
+    """Return whether `region` is so narrow on a map that hatching or labels would hide it.
 
     `view_size` is the longer side of the map in metres. A region of separate points is narrow.
     """
@@ -171,7 +181,12 @@ def is_narrow(region: Region, view_size: float) -> bool:
 
 
 def site_shapes(scene: Scene, sheet: Sheet) -> dict[Style, list[shapely.Geometry]]:
-    """Return the site's areas, obstacles, zones and track in map coordinates, by drawing style."""
+    """Return the shapes to draw on a map of `scene`, grouped by drawing style.
+
+    The shapes are the area allowed for beacons, the keep-out areas, the obstacles, the zones that
+    have their own accuracy limits, and the vehicle's track. `sheet` converts them to map
+    coordinates.
+    """
     on_ground = {
         colours.AREA: [] if scene.area is None else [scene.area.polygon],
         colours.KEEP_OUT: [zone.polygon for zone in scene.keep_out],
@@ -186,9 +201,18 @@ def site_shapes(scene: Scene, sheet: Sheet) -> dict[Style, list[shapely.Geometry
 def _array_shapes(
     array: BeaconArray, sheet: Sheet, thin: ndarray
 ) -> dict[Style, list[shapely.Geometry]]:
-    """Return the baselines and drift circles in map coordinates, by drawing style.
+    """Return the lines between beacons and the circles around them, to draw on a map.
 
-    `thin` is an (n, n) boolean matrix of the baselines that lack a margin.
+    A line is a baseline: a range measured between two beacons to calibrate their positions. A
+    circle shows how far a beacon may drift from its planned position.
+
+    Args:
+        array: The n beacons.
+        sheet: The map's coordinate system, in which the shapes are returned.
+        thin: An (n, n) mask of the baselines that lack a safety margin, which get their own style.
+
+    Returns:
+        The shapes, grouped by drawing style.
     """
     scene, drifts = array.scene, array.drift > 0
     centres = shapely.points(array.beacons[drifts, :2])
@@ -206,7 +230,11 @@ def _array_shapes(
 
 
 def _zone_footprint(zone: Zone, job_radius: float) -> shapely.Geometry:
-    """Return a zone's outline in ground metres, or small discs around a zone made of points."""
+    """Return the shape, in metres, that marks `zone` on a map.
+
+    This is the zone's boundary polygon. A zone made of separate points gets small discs instead,
+    sized in proportion to `job_radius`, the radius of the whole region that the vehicle works in.
+    """
     if zone.outline is not None:
         return zone.outline.polygon
     return zone.region.surroundings(max(_ZONE_RING_RADIUS * job_radius, 1e-3))
@@ -215,9 +243,14 @@ def _zone_footprint(zone: Zone, job_radius: float) -> shapely.Geometry:
 def views_of(
     region: Region, sheet: Sheet, beacons: ndarray, shapes: dict[Style, list[shapely.Geometry]]
 ) -> list[View]:
-    """Choose the overview, and any close-up, that show the region, the beacons and the zones.
+    """Choose the rectangles that a map shows: an overview, and a close-up if `region` is small.
 
-    `beacons` is (n, 2), and both it and `shapes` are in map coordinates.
+    Args:
+        region: The region in which the vehicle works.
+        sheet: The map's coordinate system.
+        beacons: (n, 2) beacon positions in map coordinates.
+        shapes: The shapes on the map by style, in map coordinates. The overview includes the zones
+            among them, and the circles that show how far beacons may drift.
     """
     if region.outline is None:
         xy = sheet.from_ground(region.extremes[:, :2])
@@ -230,7 +263,11 @@ def views_of(
 
 
 def scale_label(result: Assessment, region: Region, layer: str) -> str:
-    """Return the label for a layer's colour bar, such as "HPA (m), worst over all depths"."""
+    """Return the label for a map's colour bar, such as "HPA (m), worst over all depths".
+
+    `layer` is the quantity that is mapped over `region`: a metric's name, or "heard" for the number
+    of beacons heard.
+    """
     phrases = [wording.metric_label(layer)]
     if result.problem.objective.lose and layer != HEARD:
         phrases.append(wording.AFTER_LOSS)

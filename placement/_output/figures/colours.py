@@ -102,10 +102,13 @@ class Scale:
     def of(
         cls, layer: str, values: ndarray, span: tuple[float, float] | None = None
     ) -> Self | None:
-        """Choose a colour scale for a map layer's `values`, or return None if none is finite.
+        """Choose a colour scale for mapping `values`, or return None if none of them is finite.
 
-        `span` gives the lowest and highest value of the scale. By default the scale fits the
-        values, leaving out rare, very high ones.
+        Args:
+            layer: What the values are: a metric's name, or "heard" for counts of beacons heard.
+            values: The values to be coloured.
+            span: The lowest and highest value of the scale. By default the scale fits the values,
+                leaving out rare, very high ones.
         """
         finite = values[np.isfinite(values)]
         if finite.size == 0:
@@ -123,7 +126,10 @@ class Scale:
 
     @property
     def colours(self) -> ndarray:
-        """The (shades, 4) RGBA bytes of the scale, in even steps from `lo` to `hi`."""
+        """The colours of this colour scale, as (shades, 4) RGBA bytes from lowest value up.
+
+        The shades are evenly spaced from `lo` to `hi`.
+        """
         steps = min(round(self.hi - self.lo), _SHADES) if self.counts else _SHADES
         stops = np.array([_rgba(stop) for stop in (_YLGNBU if self.counts else _VIRIDIS).split()])
         at = np.linspace(0, 1, steps) if steps > 1 else [0.5]
@@ -142,8 +148,8 @@ def paint(scale: Scale | None, values: ndarray, gaps: ndarray) -> tuple[ndarray,
     Args:
         scale: The colour scale, or None if no value is finite.
         values: (rows, columns) values, with NaN outside the region and `inf` for no fix.
-        gaps: (rows, columns) mask of the cells without a fix. Gaps get a red edge, so that a
-            small gap is not overlooked.
+        gaps: (rows, columns) mask of the cells without a position fix. Each patch of such cells
+            gets a red edge, so that a small patch is not overlooked.
 
     Returns:
         The (rows, columns) palette indices, and the (256, 4) RGBA palette, both as bytes.

@@ -23,9 +23,10 @@ class PlotRenderer:
         self._drawn: dict[str, bytes] = {}
 
     def submit(self, plots: dict[str, object]) -> None:
-        """Hand over the data of all plots, by file name, in the order they will be collected.
+        """Queue plots to be drawn as PNG images, which `collect` later returns.
 
-        Call this method only once, because it closes the pipe to the second process.
+        `plots` maps each file name to its plot's data, in the order the images will be collected.
+        Call this method only once, because it closes the pipe to any process that does the drawing.
         """
         self._plots = plots
         if self._pipes:
@@ -49,9 +50,10 @@ class PlotRenderer:
 def forked_renderer(
     in_second_process: Callable[..., AbstractContextManager],
 ) -> Iterator[PlotRenderer]:
-    """Yield a renderer that draws the plots in a second process.
+    """Yield a renderer that saves time by drawing plots in a second process.
 
-    That process imports matplotlib during the search, and draws while the report is built.
+    The second process imports matplotlib while this one searches for a layout, and then draws while
+    this one builds the report.
 
     Args:
         in_second_process: A context manager that runs a given function in a forked process.

@@ -30,7 +30,7 @@ class Label:
     """A piece of text positioned on a map.
 
     Attributes:
-        index: The index of the anchor, a beacon or a zone, that the text belongs to.
+        index: The index of the anchor: the map point, of a beacon or a zone, that the text names.
         offset: (2,) distance east and north from the anchor to the text's centre, in font sizes.
     """
 
@@ -40,7 +40,10 @@ class Label:
 
 
 def label_texts(names: Sequence[str], depths: ndarray) -> list[str]:
-    """Return each beacon's shortened name, and its depth if a few beacons have differing depths."""
+    """Return the text that labels each beacon on a map: its shortened name, and perhaps its depth.
+
+    Depths are shown only if there are few beacons, and they are not all at the same depth.
+    """
     with_depth = len(depths) <= _MAX_LABELS_WITH_DEPTH and np.ptp(depths) > 0.01
     return [
         shortened(name) + (f" ({round(depth, 1):z.5g} m)" if with_depth else "")
@@ -62,17 +65,17 @@ def place_labels(
     worst: ndarray | None,
     avoid: shapely.Geometry,
 ) -> list[Label]:
-    """Position each label greedily on the side of its anchor where it covers the least.
+    """Position text labels beside points on a map, so that they cover as little as possible.
 
-    Anchors that coincide share one label. A label that would overlap other labels or markers too
-    much is left out.
+    Each label in turn takes the best side of its point. Points that coincide share one label. A
+    label that would overlap other labels or markers too much is left out.
 
     Args:
-        xy: (k, 2) anchors in map coordinates.
-        texts: The text for each anchor.
-        view: The part of the site that is shown.
+        xy: The (k, 2) points to label, in map coordinates.
+        texts: The text for each point.
+        view: The rectangle that the map shows.
         width: The width of the view, in multiples of the font size.
-        worst: The position of the worst point's marker, which labels must not cover, or None.
+        worst: The position of the marker of the worst value, which labels must not cover, or None.
         avoid: Shapes that labels should stay off where possible.
     """
     frame = width * np.array([1, view.aspect])
@@ -115,7 +118,11 @@ def _overlap(boxes: ndarray, others: ndarray) -> ndarray:
 
 
 def _group_coincident(spots: ndarray, indices: ndarray) -> list[list[int]]:
-    """Split `indices` into groups whose `spots` are close enough to share one label."""
+    """Group the points that are close enough together to share one label on a map.
+
+    `spots` holds the points' positions, and `indices` selects those to group. Each group is
+    returned as a list of indices.
+    """
     groups = []
     while len(indices):
         near = np.linalg.norm(spots[indices] - spots[indices[0]], axis=1) < _SHARED_LABEL_DISTANCE

@@ -79,7 +79,10 @@ def plot_map(
 
 
 def draw_map(atlas: Atlas, layer: str, ax: Axes | None = None) -> Figure:
-    """Draw one layer of the map data on `ax`, or on a new figure, and return the figure."""
+    """Draw a map coloured by the quantity `layer`, such as "hpa", and return the figure.
+
+    `atlas` holds the values and shapes to draw. If `ax` is None, a new figure is created.
+    """
     panels = _new_panels(atlas) if ax is None else [ax]
     for index, (panel, view) in enumerate(zip(panels, atlas.views, strict=True)):
         marks.draw_shapes(panel, atlas.shapes(index, beneath=True), zorder=1)
@@ -105,7 +108,7 @@ def draw_map(atlas: Atlas, layer: str, ax: Axes | None = None) -> Figure:
 
 
 def _new_panels(atlas: Atlas) -> list[Axes]:
-    """Create a figure with one set of axes for each view, and return the axes.
+    """Create a figure with a panel for a map's overview and any close-up, and return their axes.
 
     The sizes are computed here because matplotlib's automatic layout would draw everything twice.
     """

@@ -86,7 +86,10 @@ def draw_contours(ax: Axes, relief: Relief) -> None:
 
 
 def draw_worst(ax: Axes, position: ndarray, label: str) -> None:
-    """Draw a ring around the worst point, with `label` as its entry in the legend."""
+    """Draw a ring on a map at `position`, where the mapped value is worst.
+
+    `label` is the ring's entry in the legend.
+    """
     x, y = position
     # An open ring leaves the colour beneath it visible.
     ring = ax.scatter(x, y, 190, "none", edgecolors="black", linewidths=1.6, label=label, zorder=5)
@@ -104,7 +107,11 @@ def draw_markers(ax: Axes, atlas: Atlas) -> None:
 
 
 def write_labels(ax: Axes, atlas: Atlas, view: View, layer: str) -> None:
-    """Write the names of the zones and beacons that fit in the view."""
+    """Write the names of the zones and beacons on a map, leaving out those that do not fit.
+
+    `view` is the rectangle that `ax` shows. The names avoid the point where the mapped quantity
+    `layer` is worst.
+    """
     texts = atlas.label_texts
     families = {
         character: _font_family_with(character)

@@ -21,7 +21,7 @@ _LABEL_SPACING, _LABEL_EDGE_MARGIN = 0.06, 0.05
 
 @dataclass(frozen=True, eq=False)
 class Relief:
-    """The seabed features of one view, in map coordinates.
+    """The depth contours, land and unsurveyed areas to draw on a map, in map coordinates.
 
     Attributes:
         lines: The depth contours, each a (k, 2) array.
@@ -108,7 +108,10 @@ def _contour_depths(shallowest: float, deepest: float) -> list[float]:
 
 
 def _label_position(line: ndarray, occupied: ndarray, view: View) -> ndarray | None:
-    """Return the point of a contour farthest from the `occupied` points, or None if too near."""
+    """Choose where to label the contour `line`: at its point farthest from the `occupied` points.
+
+    Return None if even that point is too near to one of them, relative to the size of `view`.
+    """
     shares = view.shares(line)
     inside = np.all((shares > _LABEL_EDGE_MARGIN) & (shares < 1 - _LABEL_EDGE_MARGIN), axis=1)
     distances = (

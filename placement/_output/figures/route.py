@@ -29,17 +29,20 @@ _FAR_LIMIT = 3
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Route:
-    """The data of the chart along a route. Distances are ground metres from the route's start.
+    """The data for a chart of position error along the vehicle's route.
+
+    Distances are in metres from the route's start.
 
     Attributes:
         stations: The distances at which the route is sampled.
-        errors: For each metric, (samples across the corridor, stations) errors in metres. Row 0 is
-            the centre line. A value is `inf` for no fix, and NaN inside an obstacle.
+        errors: For each metric, errors in metres, of shape (samples across the route, stations).
+            Row 0 is the centre line. A value is `inf` for no fix, and NaN inside an obstacle.
         heard: The fewest beacons heard at each station.
         needed: The number of beacons that a point must hear; 0 under dead reckoning.
         limits: For each metric, a list of (limit in metres, mask of the stations where it applies,
             zone name). The name is "" for the region's own limit.
-        worst: For each metric, the distance and the value of the worst point in the dense check.
+        worst: For each metric, the distance and the value of the largest error found in the
+            assessment.
         beacons: The distance at which each beacon is abeam.
         path_name: "route" for a corridor, or "track" under dead reckoning.
     """
@@ -63,7 +66,10 @@ class Route:
 
 
 def route_of(result: Assessment) -> Route:
-    """Sample the error and the beacons heard along a result's corridor or track."""
+    """Compute the data for a chart of position error and beacons heard along the vehicle's route.
+
+    The region of `result` must be a corridor, or a track that is followed by dead reckoning.
+    """
     array, metrics = array_of(result), main_error_metrics(result)
     scene, region = array.scene, array.scene.region
     if isinstance(region, Stations):
@@ -113,10 +119,10 @@ def route_of(result: Assessment) -> Route:
 
 
 def _track_profile(result: Assessment, track: Stations) -> Route:
-    """Build the chart's data for a dead-reckoning track.
+    """Compute the data for a chart of position error along a dead-reckoning `track`.
 
-    A track can pass the same position twice, so its stations are used in their own order instead
-    of being projected onto a line.
+    A track can pass the same position twice, so its points are used in their own order instead of
+    being projected onto a line.
     """
     array, metrics, stations = array_of(result), main_error_metrics(result), track.distances
     found = layers_at(array, track.points, [*metrics, HEARD])

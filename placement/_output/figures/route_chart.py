@@ -50,7 +50,11 @@ def draw_route(route: Route) -> Figure:
 
 
 def _draw_error(ax: Axes, route: Route, metric: str, x: ndarray, metres: float) -> None:
-    """Draw one metric and its limits against the distances `x`, whose unit is `metres` metres."""
+    """Plot the error `metric` along a route, together with its limits.
+
+    `x` holds the distances along the route in the axis's unit. `metres` is the length of that unit
+    in metres, such as 1000 for kilometres.
+    """
     errors = np.ma.masked_invalid(route.errors[metric])
     least, most = errors.min(axis=0), errors.max(axis=0)
     if is_wide := len(errors) > 1:

@@ -29,13 +29,15 @@ _OBVIOUS_GAP_SHARE = 0.005
 
 @dataclass(frozen=True, eq=False)
 class Shading:
-    """The rasters of a map's layers, with NaN outside the region and `inf` where there is no fix.
+    """The grids of values that colour a map, one for each mapped quantity.
+
+    A cell is NaN outside the region, and `inf` where the vehicle gets no position fix.
 
     Attributes:
         view: The rectangle that the rasters cover. Row 0, column 0 is its south-west corner.
         outline: The edge of the coloured area in map coordinates. None for many separate points.
-        slices: For each layer, (levels, rows, columns) values from the top level down. Only a
-            volume has more than one level.
+        slices: For each quantity, (depth levels, rows, columns) values from the top level down.
+            Only a region that is a volume has more than one level.
     """
 
     view: View
@@ -64,10 +66,10 @@ class Canvas:
     levels: list[ndarray]
 
     def paint(self, values: ndarray, layer: str) -> ndarray:
-        """Turn one value per point into a raster, with NaN in the cells that show no point.
+        """Arrange `values`, one for each evaluated point, as a grid of map cells.
 
-        A cell that shows several points gets the worst value: the lowest if `layer` counts the
-        beacons heard, and otherwise the highest.
+        A cell with no point is NaN. A cell with several points gets the worst value: the lowest if
+        the quantity `layer` is the number of beacons heard, and otherwise the highest.
         """
         sign = -1 if layer == HEARD else 1
         worst = np.full(self.shape[0] * self.shape[1], -1e300)
@@ -78,7 +80,14 @@ class Canvas:
 def compute_shading(
     array: BeaconArray, sheet: Sheet, layers: Sequence[str], view_size: float
 ) -> Shading:
-    """Compute the rasters of `layers`, at a resolution for a map `view_size` metres across."""
+    """Compute the grids of values that colour a map of the accuracy that the beacons give.
+
+    Args:
+        array: The beacons and their surroundings.
+        sheet: The map's coordinate system.
+        layers: The quantities to compute: metric names, or "heard" for the number of beacons heard.
+        view_size: The longer side of the map in metres, which sets the resolution.
+    """
     canvas = canvas_of(array.scene.region, sheet, view_size, map_point_count(array))
     found = [layers_at(array, points, layers) for points in canvas.levels]
     slices = {name: np.array([canvas.paint(at[name], name) for at in found]) for name in layers}
@@ -86,7 +95,10 @@ def compute_shading(
 
 
 def map_point_count(array: BeaconArray) -> float:
-    """Return how many points per depth level a map of this array can evaluate in good time."""
+    """Return how many points to sample at each depth, so that an accuracy map is computed quickly.
+
+    The count is lower if `array` has many beacons, or if its sound paths must be traced.
+    """
     scene = array.scene
     pairs = _MAX_PAIRS if scene.paths is None else _MAX_TRACED_PAIRS
     point_count = pairs / len(array.beacons) / (LEVELS if scene.region.is_volume else 1)
@@ -111,7 +123,11 @@ def canvas_of(region: Region, sheet: Sheet, view_size: float, point_count: float
 
 
 def layers_at(array: BeaconArray, points: ndarray, layers: Sequence[str]) -> dict[str, ndarray]:
-    """Evaluate each map layer at (k, 3) points in ground metres, tracing the paths only once."""
+    """Compute each quantity in `layers` for a vehicle at (k, 3) `points`, given in metres.
+
+    A quantity is a metric's name, or "heard" for the number of beacons heard. The sound paths to
+    the beacons of `array` are traced once and shared by all the quantities.
+    """
     links = array.links(points)
     found = {m: array.values(points, array.params(m), links) for m in set(layers) - {HEARD}}
     return found | ({HEARD: array.heard_at(points, links)} if HEARD in layers else {})
@@ -120,10 +136,16 @@ def layers_at(array: BeaconArray, points: ndarray, layers: Sequence[str]) -> dic
 def small_gap_positions(
     array: BeaconArray, sheet: Sheet, shading: Shading, expects_gaps: bool
 ) -> ndarray:
-    """Return (k, 2) map positions at which to mark gaps in coverage that are too small to see.
+    """Return (k, 2) map positions at which to mark patches with no fix that are too small to see.
 
-    No position is returned if the gaps are large enough to be obvious. If `expects_gaps` is true
-    but no raster cell lacks a fix, the gaps are sought among the points of the dense check.
+    No position is returned if the patches are large enough to be obvious.
+
+    Args:
+        array: The beacons and their surroundings.
+        sheet: The map's coordinate system.
+        shading: The map's grids of values, in which `inf` means no position fix.
+        expects_gaps: Whether some point is thought to have no fix. If so, and no grid cell shows
+            one, a dense sample of the region and its boundary is searched instead.
     """
     metric, view = array.scene.objective.metric, shading.view
     raster = shading.slices[metric].max(axis=0)
@@ -142,7 +164,10 @@ def small_gap_positions(
 
 
 def _area_canvas(region: Prism, sheet: Sheet, view_size: float, point_count: float) -> Canvas:
-    """Lay a grid of about `point_count` cells over an area, widening the area if it is too thin."""
+    """Choose a grid of about `point_count` cells in which to evaluate a map of `region`.
+
+    A region too thin to see on a map `view_size` metres across is widened.
+    """
     polygon = region.outline.polygon
     extra_width = _MIN_REGION_WIDTH * view_size - 2 * polygon.area / polygon.length
     drawn = polygon.buffer(extra_width / 2) if extra_width > 0 else polygon
@@ -162,7 +187,10 @@ def _area_canvas(region: Prism, sheet: Sheet, view_size: float, point_count: flo
 
 
 def _dot_canvas(region: Track, sheet: Sheet, view_size: float) -> Canvas:
-    """Build a canvas that shows each of a region's separate points as a dot."""
+    """Choose the map cells that show each of a region's separate points as a dot.
+
+    `view_size` is the longer side of the map in metres.
+    """
     points = region.points
     if len(points) > _MAX_DOTS:
         # Sample at random, because every k-th point of a survey grid would draw stripes.

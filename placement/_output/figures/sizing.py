@@ -22,10 +22,11 @@ _PANEL_HEIGHT, _ROW_HEIGHT = 1.9, 0.22
 
 
 def draw_sizing(attempts: Sequence[Attempt], require: Require, chosen: int) -> Figure:
-    """Draw the error, the coverage and the reasons for failure against the number of beacons.
+    """Chart the search for the fewest beacons that meet the accuracy limits.
 
-    There is a panel for each limit on error. The coverage gets a panel if some layout has a gap,
-    or if there is no limit on error.
+    The error, the coverage and the reasons for failure are drawn against the number of beacons.
+    There is a panel for each limit on error. The coverage gets a panel if some layout leaves part
+    of the region without a position fix, or if there is no limit on error.
 
     Args:
         attempts: The beacon counts that `size` considered.
@@ -82,9 +83,15 @@ def _counts_by_reason(attempts: Sequence[Attempt]) -> dict[str, list[int]]:
 def _draw_found(
     ax: Axes, found: dict[int, float], met: set[int], chosen: int, limit: float, text: str
 ) -> None:
-    """Plot the value `found` for each beacon count, and the `limit` as a line labelled `text`.
+    """Plot the best value found for each number of beacons, against the limit on that value.
 
-    The markers show which counts `met` the requirement, and which count was `chosen`.
+    Args:
+        ax: The axes to draw on.
+        found: The best error or coverage, by number of beacons.
+        met: The numbers of beacons that met the requirement, which are marked as passing.
+        chosen: The number of beacons in the final layout, which is marked with a star.
+        limit: The value at which a dashed line is drawn.
+        text: The label of that line.
     """
     ax.axhline(limit, color=VERMILION, linestyle="--", label="limit")
     ax.annotate(text, (0, limit), (4, 3), ("axes fraction", "data"), "offset points")

@@ -16,7 +16,7 @@ _CLOSE_UP_BELOW = 0.2
 
 @dataclass(frozen=True)
 class View:
-    """A rectangle of the site, in map coordinates.
+    """The rectangle of ground that a map shows, in map coordinates.
 
     Attributes:
         lo: The (x, y) of the south-west corner.
@@ -61,7 +61,10 @@ class View:
         return np.all((self.lo <= xy) & (xy <= self.hi), axis=-1)
 
     def shares(self, xy: ndarray) -> ndarray:
-        """Scale map positions so that the view runs from (0, 0) in the south-west to (1, 1)."""
+        """Convert map positions `xy` to fractions of this view's width and height.
+
+        The south-west corner becomes (0, 0), and the north-east corner becomes (1, 1).
+        """
         return (xy - self.lo) / (self.hi - self.lo)
 
     def centres(self, cell: float) -> tuple[ndarray, ndarray]:
@@ -90,12 +93,12 @@ def round_values(lo: float, hi: float, max_steps: int, min_step: float = 0) -> l
 
 
 def choose_views(region: ndarray, beacons: ndarray, area: ndarray, metres: ndarray) -> list[View]:
-    """Return an overview of the site, followed by a close-up if the region is small within it.
+    """Choose the rectangles that a map shows: an overview, and a close-up if the region is small.
 
     Args:
-        region: (k, 2) positions that span the region, in map coordinates.
+        region: (k, 2) positions that span the vehicle's working region, in map coordinates.
         beacons: (n, 2) beacons, and any other positions that the overview must show.
-        area: (m, 2) outline of the area allowed for beacons, shown only if it is not too large.
+        area: (m, 2) vertices of the area allowed for beacons, shown only if it is not too large.
         metres: The ground metres per unit of x and per unit of y.
     """
     everything = np.vstack([region, beacons])

@@ -20,7 +20,7 @@ _GRADIENT_STOPS = 16
 
 
 class Drawing:
-    """One view of the map, in the coordinates that the report's templates use.
+    """The overview or close-up of a map, converted to SVG coordinates for the HTML report.
 
     Shapes are in an SVG box 1000 units wide, with y downwards. Markers and text must keep their
     size when the map is resized, so their positions are percentages.
@@ -71,7 +71,10 @@ class Drawing:
 
     @property
     def picture_transform(self) -> str:
-        """The SVG transform that fits a raster image, 1000 units square, to its area on the map."""
+        """The SVG transform that places the image of coloured values on the map.
+
+        Before the transform, the image is a square 1000 units wide.
+        """
         raster = self._atlas.shading.view
         (left, bottom), (right, top) = self._to_svg_units(np.array([raster.lo, raster.hi]))
         across, down = (right - left) / _UNITS, (bottom - top) / _UNITS
@@ -107,7 +110,7 @@ class Drawing:
 
 
 def gradient(scale: Scale) -> str:
-    """Return the colours of a scale as the stops of a CSS gradient."""
+    """Return the colours of a map's colour `scale` as the stops of a CSS gradient."""
     colours = ["#" + colour[:3].tobytes().hex() for colour in scale.colours]
     if not scale.counts:
         chosen = np.linspace(0, len(colours) - 1, _GRADIENT_STOPS).astype(int)

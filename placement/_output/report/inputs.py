@@ -13,7 +13,10 @@ _MAX_VALUE_LENGTH = 4000  # In characters. A longer value would fill pages of th
 
 
 def command(result: Assessment, simulated: Sequence[Simulated]) -> str | None:
-    """Return the command that repeats a run, or None if the run used a custom loss in Python."""
+    """Return the shell command that reproduces `result` and its `simulated` fixes.
+
+    Return None if the run minimised a custom Python function, which a command cannot name.
+    """
     if result.custom_loss:
         return None
     if isinstance(result, Result):

@@ -83,7 +83,7 @@ def report_html(
 
     Args:
         result: The assessed layout.
-        atlas: The result's map data, with every layer.
+        atlas: The result's map data, for every metric and for the number of beacons heard.
         baselines: The paths between the beacons.
         simulated: Simulation results to include, if any.
         charts: For each chart's file name, a function that returns its PNG image.
@@ -131,7 +131,11 @@ def notebook_page(result: Assessment, summary: str) -> str:
 
 
 def _tiles(result: Assessment, has_gaps: bool) -> list[_Tile]:
-    """Build the boxes at the top of the report: the worst errors, coverage and a comparison."""
+    """Build the boxes of key values at the top of the report, such as worst error and coverage.
+
+    A last box compares the layout with the best possible, or with a regular layout. `has_gaps` says
+    whether the map shows a point without a position fix.
+    """
     checks = {check.name: check for check in result.requirements}
     tiles = [_error_tile(result, m, checks.get(m)) for m in wording.main_error_metrics(result)]
     coverage = checks["coverage"]
@@ -153,7 +157,10 @@ def _tiles(result: Assessment, has_gaps: bool) -> list[_Tile]:
 
 
 def _error_tile(result: Assessment, metric: str, check: Check | None) -> _Tile:
-    """Build the box for the worst value of `metric`, where `check` is its limit, if it has one."""
+    """Build the box at the top of the report that shows the worst value of the error `metric`.
+
+    `check` holds the limit on that metric and whether it is met, or is None if there is no limit.
+    """
     statistics, (kind, level) = result.metrics[metric], _ERROR_KINDS[metric]
     notes = [f"{metric.upper()}, {level}"]
     if result.drift:
@@ -178,7 +185,10 @@ def _slice_titles(region: Region) -> list[str]:
 
 
 def _pointer_data(result: Assessment, atlas: Atlas) -> dict[str, Any]:
-    """Return the beacons and the coordinate format that pointer.js needs for its readout."""
+    """Return the data that the report's script needs to describe the map point under the mouse.
+
+    The data are the beacons' names and positions, and the format of the coordinates.
+    """
     sheet = Sheet.of(result)
     return {
         "headings": sheet.headings,

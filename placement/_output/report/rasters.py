@@ -18,16 +18,16 @@ _FINEST_STEP = 1e-4  # This relative step is ample for a readout of three signif
 
 
 class Rasters:
-    """The images and values of every map layer, encoded for embedding in the report.
+    """The images and grids of values for the report's map, encoded for embedding in HTML.
 
-    Each layer has a raster of the worst value over all depths, followed by a raster for each depth
-    slice of a volume. Identical images and grids are stored once, which saves space for metrics
-    that are multiples of one another.
+    Each mapped quantity (a layer) has a raster of the worst value over all depths. If the region is
+    a volume, a raster for each depth follows. Identical images and grids are stored once, which
+    saves space for metrics that are multiples of one another.
 
     Attributes:
         pictures: The distinct PNG images, as data URIs.
         picture_of: For each layer, the index in `pictures` of each of its rasters.
-        values: The data that `pointer.js` reads.
+        values: The data from which `pointer.js` shows the value under the mouse.
     """
 
     def __init__(self, atlas: Atlas) -> None:
@@ -73,9 +73,11 @@ def _image_uri(indices: ndarray, palette: ndarray) -> str:
 
 
 def _quantization(layer: str, values: ndarray) -> tuple[float, float]:
-    """Return (least, step), such that a metric's value is stored as k in `least * exp(k * step)`.
+    """Choose a logarithmic scale on which to store a map's `values` as 16-bit integers.
 
-    The step is 0 for the count of beacons heard, which is stored directly.
+    Returns:
+        (least, step), such that the integer k stands for `least * exp(k * step)`. Both are 0 if no
+        value is finite, or if `layer` is "heard", because counts of beacons are stored directly.
     """
     finite = values[np.isfinite(values)]
     if layer == HEARD or not finite.size:
@@ -85,7 +87,11 @@ def _quantization(layer: str, values: ndarray) -> tuple[float, float]:
 
 
 def _encode_raster(values: ndarray, least: float, step: float) -> str:
-    """Quantize a raster to 16-bit codes, and return their differences compressed, in base64."""
+    """Compress a map's grid of `values` into base64 text, for embedding in the report.
+
+    Each value is rounded to `least * exp(k * step)` for an integer k, or is itself k if `step` is
+    0. Each k becomes a 16-bit code, and the differences between successive codes are compressed.
+    """
     finite = np.isfinite(values)
     codes = np.where(np.isnan(values), _OUTSIDE, _NO_FIX).astype("<u2")
     codes[finite] = (

@@ -8,7 +8,11 @@ _MAX_REMARKS = 5  # The text stays short, because the result's attributes hold e
 
 
 def summary_text(result: Assessment) -> str:
-    """Return the verdict, the first few violations and warnings, and the findings, as text."""
+    """Return a short plain-text summary of a result.
+
+    It says whether the layout meets its requirement, lists the first few violations and warnings,
+    and then gives the layout's strengths and weaknesses.
+    """
     notes = [": ".join(remark) for remark in remarks(result)]
     if more := notes[_MAX_REMARKS:]:
         notes[_MAX_REMARKS:] = [f"See `violations` and `warnings` for {len(more)} more."]

@@ -27,9 +27,9 @@ _SMALL_DRIFT_EFFECT = 0.01
 
 
 def leading(result: Assessment) -> list[str]:
-    """Return the lines that qualify the verdict: the limits broken and the margins lacking.
+    """Return lines of text on the limits that a layout breaks and the safety margins it lacks.
 
-    These lines are shown directly under the verdict, because it would mislead without them.
+    They are shown directly under the overall pass or fail, which would mislead without them.
     """
     lines = [_broken_limits_text(result), *margin_warnings(result)]
     return [printable(line) for line in lines if line]
@@ -63,9 +63,10 @@ def _broken_limits_text(result: Assessment) -> str:
 
 
 def _comparison_text(result: Assessment) -> str:
-    """Compare the objective with the lower bound if that is tight, or else with a reference layout.
+    """Say how the layout's objective value compares with the best possible, or a regular layout's.
 
-    Returns "" if neither comparison is available.
+    A lower bound stands for the best possible value, and is used only if the layout comes close to
+    it. Returns "" if neither comparison is available.
     """
     objective = objective_name(result)
     if (excess := excess_over_tight_bound(result)) is not None:
@@ -93,7 +94,12 @@ def _comparison_text(result: Assessment) -> str:
 
 
 def _calibration_text(result: Assessment) -> str:
-    """Name the beacons to box in and describe the baselines, or return "" without a calibration."""
+    """Describe, for the summary, how the beacons' own positions are to be surveyed.
+
+    The text names the beacons to box in (survey from a vessel). It also counts each beacon's
+    baselines (ranges to other beacons), and says whether they determine the layout's shape. Returns
+    "" if the scenario has no such calibration.
+    """
     if result.problem.calibration is None:
         return ""
     if not result.box_in:
@@ -136,7 +142,7 @@ def _error_sources_text(result: Assessment) -> str:
 
 
 def _sizing_text(result: Sizing) -> str:
-    """State the count that `size` found, and whether one beacon fewer is known to be too few."""
+    """State the fewest beacons found to meet the requirement, and if one fewer is ruled out."""
     beacons, fewer = counted(result.count, "beacon"), result.count - 1
     if result.stopped and not result.meets_requirement:
         return (
@@ -186,9 +192,11 @@ def _most_harmful_loss_text(result: Assessment) -> str:
     limits = limits_by_name(result)
 
     def largest_ratio(outage: Outage) -> tuple[float, str]:
-        """Return the outage's largest ratio of error to limit, and the name of that limit.
+        """Find the accuracy limit that is most strained when one beacon is lost (`outage`).
 
-        Without any limit on error, return the worst error in metres and "".
+        Returns:
+            The largest ratio of error to limit, and the name of that limit. If there is no limit on
+            error, the worst error in metres and "".
         """
         ratios = ((value / limits[name], name) for name, value in outage.errors.items())
         return max(ratios, default=(outage.worst, ""))

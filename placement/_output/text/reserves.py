@@ -3,7 +3,7 @@
 from numpy import ndarray
 
 from placement._assessment.margins import (
-    low_redundancy_baselines,
+    baselines_without_margin,
     most_needed_baseline,
     unchecked_baselines,
 )
@@ -30,12 +30,12 @@ _APPLIES_TO = {
 
 
 def margins_of(result: Assessment) -> Margins:
-    """Return the scenario's `[margins]`, or the default margins if it has no such table."""
+    """Return the safety margins in the scenario's `[margins]` table, or else the default ones."""
     return result.problem.margins or Margins()
 
 
 def margin_text(result: Assessment, margin: str) -> str:
-    """Return a short phrase for a margin and its size, such as "10% less range".
+    """Return a short phrase for a safety margin and its size, such as "10% less range".
 
     Args:
         result: The result whose scenario gives the size of the margin.
@@ -50,18 +50,21 @@ def margin_text(result: Assessment, margin: str) -> str:
 
 
 def thin_baselines(result: Assessment) -> ndarray:
-    """Return an (n, n) boolean matrix of the thin baselines between the n beacons.
+    """Return an (n, n) mask of the beacon pairs whose baseline lacks a safety margin.
 
-    A calibration baseline is thin if it lacks the range, clearance or redundancy margin.
+    A baseline is a range measured between two of the n beacons to calibrate their positions. It
+    lacks a margin if it is nearly out of range, is nearly blocked, or is poorly checked by the
+    other baselines (has a low redundancy number).
     """
-    return low_redundancy_baselines(array_of(result), margins_of(result))
+    return baselines_without_margin(array_of(result), margins_of(result))
 
 
 def margin_warnings(result: Assessment) -> list[str]:
-    """Return warnings for a layout that meets its requirement but fails with a margin applied.
+    """Return warnings for a layout that passes, but would fail with a safety margin applied.
 
-    There is one line for each margin that fails, and a last line on how to plan with margins. The
-    list is empty if every margin holds, or if the layout fails even without margins.
+    An example of a margin is 10% less acoustic range. There is one line for each margin that fails,
+    and a last line on how to plan with margins. The list is empty if every margin holds, or if the
+    layout fails even without margins.
     """
     failed = [name for name, trial in result.margins.items() if trial and not trial["holds"]]
     if not failed or not result.meets_requirement:
@@ -74,7 +77,10 @@ def margin_warnings(result: Assessment) -> list[str]:
 
 
 def margins_met_text(result: Assessment) -> str:
-    """Return a sentence that lists the margins that a passing layout has, or "" if it has none."""
+    """Return a sentence listing the safety margins, such as 10% less range, that a layout has.
+
+    Return "" if the layout has none, or does not meet its requirement.
+    """
     met = [
         _margin_phrase(result, name)
         for name, trial in result.margins.items()
@@ -93,7 +99,11 @@ def _margin_phrase(result: Assessment, margin: str) -> str:
 
 
 def _failed_margin_text(result: Assessment, margin: str) -> str:
-    """Describe what would go wrong if the "range" or "clearance" margin were applied."""
+    """Describe how a layout would fail if a safety margin were applied.
+
+    `margin` is "range" for a shorter acoustic range, or "clearance" for sound paths that must stay
+    higher above the seabed.
+    """
     trial, metric = result.margins[margin], result.problem.objective.metric
     assert trial
     effects = []
@@ -111,7 +121,11 @@ def _failed_margin_text(result: Assessment, margin: str) -> str:
 
 
 def _low_redundancy_text(result: Assessment) -> str:
-    """Count the baselines with too little redundancy, and name the one that is needed most."""
+    """Return a warning that a blunder in some beacon-to-beacon ranges would be hard to detect.
+
+    The text counts these ranges, whose redundancy number is too low. It also names the one whose
+    loss would raise the vehicle's position error most.
+    """
     array, metric = array_of(result), main_error_metrics(result)[0]
     pairs = unchecked_baselines(array, margins_of(result).redundancy)
     first, second, worst = most_needed_baseline(array, pairs, metric)
@@ -125,7 +139,11 @@ def _low_redundancy_text(result: Assessment) -> str:
 
 
 def _advice_text(result: Assessment) -> str:
-    """Say how to plan with margins, without suggesting a table that the scenario would refuse."""
+    """Tell the user how to edit the scenario so that the next layout has safety margins.
+
+    If the default margins would be invalid for this scenario, the advice asks for a lower clearance
+    above the seabed.
+    """
     try:
         result.problem.replace(margins={})
         table = "the line [margins]"

@@ -76,9 +76,10 @@ class TextTable(NamedTuple):
 
 
 def comparison(result: Assessment) -> TextTable:
-    """Tabulate the layout's objective against the reference layouts and the lower bounds.
+    """Tabulate the layout's objective value against regular layouts and against lower bounds.
 
-    A reference layout that breaks a limit gets no value, because the comparison would be unfair.
+    A regular layout, such as a ring, gets no value if it breaks a limit, because the comparison
+    would be unfair.
     """
     if result.custom_loss:
         return TextTable(())
@@ -110,13 +111,19 @@ def missed_list(missed: Sequence[str], max_shown: int = 3) -> str:
 
 
 def _comparison_row(result: Assessment, name: str, value: float) -> Row:
-    """Return a row with `name`, its objective `value`, and how the layout differs from it."""
+    """Return a table row that compares the layout in `result` with another layout or a bound.
+
+    The cells are the other's `name`, its objective `value`, and a text such as "2.0% higher".
+    """
     difference = _difference_text(result.value, value) if meets_coverage(result) else ""
     return name, _objective_text(result, value), difference
 
 
 def budget(result: Assessment) -> TextTable:
-    """Tabulate the horizontal error from each source. The table is empty if only one counts."""
+    """Tabulate how much each source of error adds to the vehicle's horizontal position error.
+
+    The table is empty if only one source contributes.
+    """
     if np.count_nonzero([*result.budget.values()]) < 2 or result.no_fix_share == 1:
         return TextTable(())
     variance = sum(value**2 for value in result.budget.values())
@@ -131,7 +138,11 @@ def budget(result: Assessment) -> TextTable:
 
 
 def calibration(result: Assessment) -> TextTable:
-    """Tabulate whether each beacon is boxed in, and how many baselines it has."""
+    """Tabulate how each beacon's own position is to be surveyed.
+
+    The columns say whether the beacon is boxed in (surveyed from a vessel), and how many baselines
+    (ranges to other beacons) it has.
+    """
     if result.problem.calibration is None:
         return TextTable(())
     counts = array_of(result).baselines.sum(axis=1)
@@ -190,10 +201,11 @@ def chainages(result: Assessment) -> TextTable:
 
 
 def baselines(result: Assessment, pairs: Baselines) -> TextTable:
-    """Tabulate the beacon pairs that most need a look before deployment.
+    """Tabulate the beacon pairs that the user should check before deployment.
 
-    With a calibration, these are the clear baselines that lack a margin or have the least
-    redundancy. Without a calibration, they are the pairs that are closest together.
+    If the beacons' positions are calibrated from the ranges between them, only pairs that can hear
+    each other are listed. Those that lack a safety margin come first, and then those whose range is
+    least well checked by the others. Without a calibration, the closest pairs are listed.
     """
     first, second = np.triu_indices(len(result.names), 1)
     thin, is_calibrated = thin_baselines(result), bool(result.problem.calibration)
@@ -222,7 +234,10 @@ def baselines(result: Assessment, pairs: Baselines) -> TextTable:
 
 
 def margins(result: Assessment) -> TextTable:
-    """Tabulate the objective, the coverage and the limits broken with each margin applied."""
+    """Tabulate how the layout performs under each safety margin, such as 10% less range.
+
+    Each row gives the objective value, the coverage and the limits broken.
+    """
     rows = [
         (
             margin_text(result, name),
@@ -299,9 +314,10 @@ def metrics(result: Assessment) -> TextTable:
 
 
 def limits(result: Assessment, has_gaps: bool) -> TextTable:
-    """Tabulate each limit of the region and the zones, with the value achieved and pass or fail.
+    """Tabulate each limit on error or coverage, with the value achieved and pass or fail.
 
-    A zone's coverage gets a row only if it is below 100%, or if it is the zone's only limit.
+    The limits of the whole region come first, and then those of each zone (an area with limits of
+    its own). A zone's coverage gets a row only if it is below 100%, or is the zone's only limit.
 
     Args:
         result: The assessed layout.
@@ -335,7 +351,7 @@ def _limit_row(result: Assessment, check: Check, no_fix_share: float, has_gaps: 
 
 
 def drift(result: Assessment) -> TextTable:
-    """Tabulate the statistics of the objective over the random draws of beacon drift."""
+    """Tabulate how the objective varies when beacons drift randomly from their planned places."""
     if (spread := result.drift) is None:
         return TextTable(())
     names = "without drift", "mean", "standard deviation", "5th percentile", "95th percentile"
@@ -348,7 +364,7 @@ def drift(result: Assessment) -> TextTable:
 
 
 def attempts(result: Assessment) -> TextTable:
-    """Tabulate each beacon count that `size` considered, with its errors and its outcome."""
+    """Tabulate the errors and outcome of each count tried in a search for the fewest beacons."""
     if not isinstance(result, Sizing):
         return TextTable(())
     limits, required = error_limits(result.problem.require), result.problem.require.coverage
@@ -411,7 +427,7 @@ def degrees_and_minutes(degrees: float, hemispheres: str) -> str:
 
 
 def metre_decimals(result: Assessment) -> int:
-    """Return the decimals to show for metres: 1 for a site over 100 m across, or else 3."""
+    """Return the decimal places to print for metres: 1 for a job over 100 m across, or else 3."""
     scene = scene_of_result(result)
     positions = np.vstack([scene.region.bounds, scene.frame.to_metres(result.beacons)])
     return 1 if np.ptp(positions, axis=0).max() > 100 else 3

@@ -188,9 +188,10 @@ def limits_phrase(limits: Sequence[str]) -> str:
 
 
 def verdict(result: Assessment) -> str:
-    """Return the overall verdict on a layout, such as "Requirement met".
+    """Return the overall pass or fail of a layout in words, such as "Requirement met".
 
-    A passing layout gets "Constraints met" if its scenario has no limit on error and no zone.
+    A passing layout gets "Constraints met" instead if its scenario sets no limit on error, and has
+    no zone (an area with limits of its own).
     """
     if result.violations:
         return "Constraints broken"
@@ -229,9 +230,10 @@ def worst_point_label(result: Assessment, metric: str) -> str:
 
 
 def qualifiers(result: Assessment) -> list[str]:
-    """Return the phrases, such as "without drift", that qualify the maps and `result.metrics`.
+    """Return phrases for headings, such as "without drift", that say which case the values show.
 
-    Headings include these phrases so that the values are not mistaken for those of another case.
+    The phrases apply to the maps and to `result.metrics`. They say if the values assume the loss of
+    a beacon, or leave out the beacons' drift from their planned positions.
     """
     phrases = []
     if result.problem.objective.lose:
@@ -264,7 +266,10 @@ def main_error_metrics(result: Assessment) -> list[str]:
 
 
 def heard_needed(result: Assessment) -> int:
-    """Return how many beacons a point must hear for a fix, plus a spare under `lose`."""
+    """Return how many beacons the vehicle must hear for a position fix.
+
+    The count includes one spare if the scenario plans for the loss of a beacon.
+    """
     return scene_of_result(result).ranges_needed + result.problem.objective.lose
 
 
@@ -296,10 +301,9 @@ def excess_over_tight_bound(result: Assessment) -> float | None:
 
 
 def references(result: Assessment) -> list[tuple[str, float, tuple[str, ...]]]:
-    """Return (name, objective value, limits broken) for each reference layout.
+    """Return (name, objective value, limits broken) for the regular layouts used for comparison.
 
-    The reference layouts are regular ones that the result is compared with: the best pattern (a
-    ladder, row or lattice) and the best ring.
+    These are the best pattern (a ladder, row or lattice) and the best ring of beacons.
     """
     values = {result.pattern["name"]: result.pattern["value"]} if result.pattern else {}
     if result.ring_value is not None:
@@ -308,10 +312,10 @@ def references(result: Assessment) -> list[tuple[str, float, tuple[str, ...]]]:
 
 
 def gain_over_reference(result: Assessment) -> tuple[str, float] | None:
-    """Compare the layout with the best reference layout that meets the limits.
+    """Compare a result with the best regular layout, such as a ring, that meets the limits.
 
     Returns:
-        The reference layout's name, and the share by which this layout's objective is lower
+        The regular layout's name, and the fraction by which the result's objective is lower
         (negative if it is higher). None if there is no fair comparison, or no visible difference.
     """
     eligible = [(value, name) for name, value, missed in references(result) if not missed]

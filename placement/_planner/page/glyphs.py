@@ -23,7 +23,7 @@ Outbox = list[tuple[str, dict[str, Any]]]
 
 
 class GlyphData:
-    """The data columns of one Bokeh glyph, with updates that are batched into frames.
+    """The data of one set of shapes in a Bokeh plot, whose changes reach the browser in batches.
 
     Changed data is appended to `outbox`, and the browser receives the whole outbox at once. Bokeh's
     own synchronization would send each change separately, and redraw the plot after each.
@@ -60,7 +60,7 @@ class GlyphData:
         self.show([], key=object())
 
     def send(self, columns: Sequence[Any]) -> None:
-        """Queue whole columns as the glyph's new data, without checking for a change."""
+        """Queue `columns` to be sent to the browser as the data to draw, even if unchanged."""
         self.is_empty = not len(columns[0])
         self._outbox.append((self.source.id, dict(zip(self._names, columns, strict=True))))
 

@@ -128,11 +128,14 @@ class Map:
 
     @property
     def script_arguments(self) -> dict[str, Any]:
-        """The Bokeh models that the page's script needs to find what is under the pointer."""
+        """The Bokeh models that the page's JavaScript needs to tell what the mouse is over."""
         return {"plot": self.plot, "labels": self._labels.source, "heatmap": self._heatmap.source}
 
     def show(self, state: State) -> None:
-        """Update the map to show `state`. The site is redrawn only if the scenario has changed."""
+        """Update the map to show the planner's `state`: the beacons and the coloured errors.
+
+        The seabed and the areas are redrawn only if the scenario has changed.
+        """
         xy = _map_positions(state)
         if state.scenario is not self._scenario:
             self._show_site(state.scenario, xy)
@@ -152,7 +155,7 @@ class Map:
         self._show_layout(state, xy)
 
     def fit(self, state: State) -> None:
-        """Pan and zoom the map so that it shows the site and every beacon."""
+        """Pan and zoom the map so that it shows the work area and every beacon."""
         self._view = state.scenario.view(_map_positions(state))
         self._set_axis_ranges()
 
@@ -184,7 +187,7 @@ class Map:
             self.plot.y_range.update(start=starts[1], end=ends[1])
 
     def _show_site(self, scenario: LoadedScenario, xy: ndarray) -> None:
-        """Draw the seabed contours and the site's outlines, which only change with the scenario.
+        """Draw the map's background: the seabed contours, and the scenario's areas and obstacles.
 
         `xy` holds the beacons' (n, 2) map positions, which affect how far the contours extend.
         """
@@ -206,10 +209,11 @@ class Map:
     def _show_shapes(
         self, scenario: LoadedScenario, shapes: dict[Style, list[shapely.Geometry]]
     ) -> None:
-        """Draw the site's areas and the track, given their shapes by drawing style.
+        """Draw the scenario's areas and the vehicle's track, from `shapes` keyed by drawing style.
 
-        An area that would hide the heatmap has the region cut out of it. If the region has no
-        outline to cut along, the area is drawn beneath the heatmap instead.
+        No area may hide the coloured errors in the vehicle's region. So the region is cut out of
+        any area that would. If the region has no edge to cut along, the area is drawn beneath the
+        colours.
         """
         self._site_legend = Legend([], [style for style in _AREAS if shapes.get(style)], False)
         covering = [s for s in _COVERING if s in shapes and (scenario.is_narrow or not s.may_hide)]
@@ -234,8 +238,8 @@ class Map:
     def _show_layout(self, state: State, xy: ndarray) -> None:
         """Draw the beacons at their (n, 2) map positions `xy`, and update the legend.
 
-        Baselines, violations and the range circle come from the latest evaluation, so they may
-        briefly lag behind the beacons.
+        The lines between beacons, the marks for broken constraints and the selected beacon's range
+        circle depend on results computed in the background. So they may briefly lag behind.
         """
         size = _MARKER_SIZE if len(xy) <= _FEW_BEACONS else _SMALL_MARKER_SIZE
         markers, lines = list(overlays.markers(state, xy)), overlays.baselines(state, xy)
@@ -269,10 +273,10 @@ def _map_positions(state: State) -> ndarray:
 
 
 def _heatmap_rows(heatmap: Heatmap | None, is_dense: bool) -> Iterator[tuple[Any, ...]]:
-    """Yield the heatmap's data row for Bokeh: pixels, x, y, width, height and values.
+    """Yield the row that Bokeh needs to draw `heatmap`: pixels, x, y, width, height and values.
 
-    The page shows the value under the pointer. A rough map sends no values, so that only values
-    from the fine map are shown.
+    The page uses the values to show the number under the mouse. They are sent only if `is_dense`,
+    which means that the map is the final, fine one and not a quick estimate.
     """
     if heatmap:
         view, values = heatmap.canvas.view, heatmap.values if is_dense else np.zeros((0, 0))
@@ -281,6 +285,6 @@ def _heatmap_rows(heatmap: Heatmap | None, is_dense: bool) -> Iterator[tuple[Any
 
 
 def _unheard_rows(heatmap: Heatmap | None, row: int | None) -> Iterator[tuple[Any, ...]]:
-    """Yield Bokeh's polygon rows for the area in which beacon number `row` is not heard."""
+    """Yield Bokeh's polygon data for the area where the beacon with index `row` is not heard."""
     if heatmap and row is not None and (shape := heatmap.unheard_area(row)):
         yield from polygon_rows([shape])

@@ -53,10 +53,12 @@ def markers(state: State, xy: ndarray) -> Iterator[tuple[Marker, ndarray]]:
 
 
 def labels(state: State, xy: ndarray) -> Iterator[tuple[Any, ...]]:
-    """Yield a row for the label of each zone and each beacon, given the beacons' map positions.
+    """Yield the data for the map's text labels: one row for each named area and each beacon.
+
+    `xy` holds the beacons' (n, 2) map positions.
 
     A row holds x, y, the text, the colour, the vertical offset in pixels and a name. The name is
-    the beacon's exact name as JSON, which the page's script uses in commands, or "" for a zone.
+    the beacon's exact name as JSON, which the page's script uses in commands, or "" for an area.
 
     A beacon's text includes the constraints that it breaks alone or with one other beacon. The
     selected beacon's text includes every constraint that it breaks.
@@ -80,10 +82,11 @@ def labels(state: State, xy: ndarray) -> Iterator[tuple[Any, ...]]:
 
 
 def baselines(state: State, xy: ndarray) -> dict[Style, list[tuple[float, ...]]]:
-    """Return the (x0, y0, x1, y1) line of each calibration baseline, grouped by drawing style.
+    """Return the map lines that join the beacons that range to each other during calibration.
 
-    The pairs of beacons come from the latest evaluation. The ends come from `xy`, the (n, 2) map
-    positions of the beacons in `state.layout`, so that the lines follow a drag.
+    Each line is (x0, y0, x1, y1), and the lines are grouped by drawing style. The pairs of beacons
+    come from the latest background results. The ends come from `xy`, the current (n, 2) map
+    positions of the beacons in `state.layout`, so that the lines follow a dragged beacon.
     """
     segments: dict[Style, list[tuple[float, ...]]] = {style: [] for style in BASELINES}
     if (evaluation := state.evaluation) and state.scenario.scene.calibration:

@@ -51,14 +51,18 @@ def panels_html(title: str, state: State, legend: "Legend") -> str:
 
 
 def _stage(state: State) -> str:
-    """Return "dense", "rough" or "stale", for the kind of statistics that the page is showing."""
+    """Say how up to date the statistics on the planner's page are.
+
+    The result is "dense" for the current layout's final statistics, "rough" for a quick estimate of
+    them, and "stale" if the current layout has no statistics yet.
+    """
     if state.dense:
         return "dense"
     return "rough" if state.is_current else "stale"
 
 
 def _headline(state: State) -> str:
-    """Return the one-line summary of the layout, marked as rough until the dense check is done."""
+    """Return a one-line summary of the layout's accuracy, marked "Rough" if only an estimate."""
     if state.dense:
         return wording.headline(state.dense.result)
     if state.evaluation is None:
@@ -68,9 +72,9 @@ def _headline(state: State) -> str:
 
 
 def _limits_table(state: State) -> TextTable:
-    """Return the table of limits and achieved values.
+    """Return the table that compares each required limit with the value that the layout achieves.
 
-    A rough value is marked with "≈", and is not shown as passing or failing.
+    A value that is still a quick estimate is marked with "≈", and gets no pass or fail.
     """
     if state.evaluation is None:
         return TextTable(())
@@ -83,7 +87,10 @@ def _limits_table(state: State) -> TextTable:
 
 
 def _margin_outcomes(result: Assessment | None) -> list[tuple[str, str]]:
-    """Return the description of each margin that applies, with `PASS`, `FAIL` or `_PENDING`."""
+    """List each safety margin that applies, with whether the assessed layout passes with it.
+
+    Each item is the margin's description and an outcome: `PASS`, `FAIL`, or "…" if not yet tested.
+    """
     if result is None:
         return []
     wanted = (m for m in MARGINS if applies(array_of(result), m) and getattr(margins_of(result), m))
@@ -92,9 +99,10 @@ def _margin_outcomes(result: Assessment | None) -> list[tuple[str, str]]:
 
 
 def _describe_selection(state: State) -> list[str]:
-    """Return sentences on where the selected beacon is heard, its baselines and its loss.
+    """Return the sentences that the page shows about the beacon that the user has selected.
 
-    The first sentence lacks its subject, because the template puts the beacon's name before it.
+    They say how widely the beacon is heard, which beacons it ranges to, and what would happen if it
+    failed. The first sentence lacks its subject, because the page puts the beacon's name before it.
     """
     if state.evaluation is None or (row := state.selected_row) is None:
         return []
@@ -116,7 +124,7 @@ def _describe_selection(state: State) -> list[str]:
 
 
 def _comparison_table(state: State) -> TextTable:
-    """Return a table of dense statistics, with columns for the current layout and each option."""
+    """Return a table that compares the current layout with each layout that the user has kept."""
     options = [Option("On the map", state.layout, state.dense), *state.options]
     columns = [_comparison_column(option) for option in options]
     # A missing cell is blank once the option is fully evaluated. Until then it is pending.
@@ -131,7 +139,7 @@ def _comparison_table(state: State) -> TextTable:
 
 
 def _comparison_column(option: Option) -> dict[str, str]:
-    """Return the text of one option's cells in the comparison table, by row heading."""
+    """Return one layout's column in the table that compares layouts, as text by row heading."""
     if option.dense is None:
         return {"beacons": str(len(option.layout))}
     result = option.dense.result

@@ -20,7 +20,10 @@ _HEARD_SHARE = 0.3
 
 
 class RoutePlot:
-    """A Bokeh plot of the error, its limits and the beacons heard, against distance on a route."""
+    """A Bokeh plot of the position error against distance along the vehicle's route.
+
+    The plot also shows the limits on the error, and the number of beacons heard.
+    """
 
     def __init__(self, outbox: Outbox) -> None:
         new_data = partial(GlyphData, outbox)
@@ -52,10 +55,11 @@ class RoutePlot:
         self._shown: tuple[Route | None, str] = None, ""
 
     def show(self, state: State) -> None:
-        """Update the plot from the latest evaluation in `state`.
+        """Redraw the plot of the error along the route, from the latest results in `state`.
 
-        The plot shows the map's metric if the scenario limits that metric, and otherwise the first
-        metric that has a limit. Without any limits, it shows the scenario's main error metric.
+        The plot shows the same error measure as the map, if the scenario sets a limit on that
+        measure. Otherwise it shows the first measure that has a limit. Without any limits, it shows
+        the error in metres that corresponds to the scenario's objective.
         """
         if not (state.evaluation and (route := state.evaluation.route)):
             for data in (self._along, self._gaps, self._beacons):

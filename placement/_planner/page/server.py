@@ -98,7 +98,7 @@ def _silence(*loggers: str) -> None:
 
 
 class _Application(BokehTornado):
-    """A Bokeh application that serves one plan, and only under the host names in `hosts`."""
+    """The web application of the planner's page, which answers only to the names in `hosts`."""
 
     def __init__(self, plan: Plan, hosts: list[str]) -> None:
         self._hosts = hosts

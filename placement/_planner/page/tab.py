@@ -46,7 +46,7 @@ class Channel(DataModel):
 
 
 class Tab:
-    """One browser tab, which passes the user's commands to the plan and draws each change."""
+    """One browser tab of the planner, which runs the user's commands and draws each change."""
 
     def __init__(self, plan: Plan, document: Document) -> None:
         self._plan, self._document, self._loop = plan, document, asyncio.get_running_loop()
@@ -99,9 +99,9 @@ class Tab:
         self._plan.add(*self._map.free_position(self._plan.state))
 
     def _on_browser_ready(self) -> None:
-        """Allow the next frame to be sent, because the browser has drawn the previous frame.
+        """Handle the browser's signal that it has drawn the last update and can take another.
 
-        Waiting for this signal makes a slow browser skip frames instead of falling behind.
+        Waiting for this signal makes a slow browser skip updates instead of falling behind.
         """
         self._plan.listeners.add(self._on_plan_change)
         self._is_ready = True
@@ -114,10 +114,10 @@ class Tab:
             self._loop.call_soon_threadsafe(self._schedule_draw)
 
     def _schedule_draw(self, has_waited: bool = False) -> None:
-        """Schedule a frame if the plan has changed and the browser is ready for a frame.
+        """Schedule a redraw of the page, if something has changed and the browser is ready.
 
-        If the changed layout has no new evaluation yet, set a timer and wait for the evaluation.
-        The timer calls this method again with `has_waited` true, which ends the wait.
+        If the layout has changed but its statistics are not ready, wait briefly for them, so that
+        both appear together. A timer ends the wait by calling this method with `has_waited` true.
         """
         if not (self._is_ready and self._needs_redraw):
             return
@@ -129,7 +129,7 @@ class Tab:
             self._timer = self._loop.call_later(_MAX_DRAW_DELAY, self._schedule_draw, True)
 
     def _draw(self) -> None:
-        """Send the browser one frame, with the plots' changed data and the panels' HTML."""
+        """Send the browser one update of the page: the plots' changed data and the panels' HTML."""
         if self._timer:
             self._timer.cancel()
         self._timer, self._needs_redraw = None, False

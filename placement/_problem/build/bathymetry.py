@@ -46,14 +46,14 @@ def seabed_of(
     fixed: ndarray,
     source: Source,
 ) -> Grid:
-    """Read the seabed around the job from a grid file, as elevations in metres with z up.
+    """Read the seabed around the work area from a grid file, as elevations in metres with z up.
 
     Args:
         problem: The problem, which gives the grid's settings and the beacons' range.
         window: The reader of the grid file.
         projection: The projection to ground metres.
-        flat: The region in plan, without its depths.
-        area: The outline inside which beacons must lie, if there is one.
+        flat: The region in which the vehicle works, without its depths.
+        area: The shape inside which beacons must lie, if there is one.
         fixed: (n, 2) further positions to cover, in ground metres, such as the fixed beacons.
         source: The grid's file, for errors and notes.
 
@@ -92,15 +92,21 @@ def seabed_of(
 def _candidate_boxes(
     problem: Problem, region: ndarray, area: Outline | None, fixed: ndarray
 ) -> list[ndarray]:
-    """Return two boxes of seabed that could be read, with the preferred box first.
+    """Return two rectangles of the seabed grid that could be read: a large one, then a small one.
 
-    The first box holds every position within `max_range` of the region, so that any layout can be
-    assessed. The second box is for a grid too fine for that, and holds only the region and the
-    part of the area that is in range. Without a `max_range`, both boxes hold the region and the
-    area, and the first has the wider margin.
+    The first holds every position within `max_range` of the vehicle's region, so that any layout
+    can be assessed. The second is for use when the first would have too many cells. It holds only
+    the region, and the part of `area` that is in range. Without a `max_range`, both hold the region
+    and the area, and the first has the wider margin.
 
-    `region` and each box are (2, 2): the lower and the upper corner, in ground metres. Both boxes
-    also hold the (n, 2) positions `fixed`.
+    Args:
+        problem: The problem, which gives the beacons' `max_range`.
+        region: The bounding box of the region in which the vehicle works.
+        area: The shape inside which beacons must lie, if there is one.
+        fixed: (n, 2) further positions that both rectangles must hold.
+
+    Returns:
+        The rectangles, each (2, 2) like `region`: the lower and the upper corner, in ground metres.
     """
 
     def padded_box(corners: ndarray, margin: float) -> ndarray:
@@ -120,10 +126,10 @@ def _candidate_boxes(
 def _off_grid_error(
     raster: Raster, crs: str | None, projection: Projection, source: Source
 ) -> InputError:
-    """Return the error for a region that is off the grid, with the likely cause if there is one.
+    """Build the error that says that the vehicle's region is outside the seabed grid `raster`.
 
-    A cause is suggested if swapping x and y, or changing their signs, would put the region's
-    centre on the grid. `crs` is the grid's CRS.
+    A cause is suggested if swapping x and y, or changing their signs, would put the region's centre
+    on the grid. `crs` is the grid's CRS.
     """
     (west, south), (east, north) = raster.bounds
     fix = "Check site.crs and site.bathymetry_crs, or use a grid that covers the region."
@@ -157,10 +163,11 @@ def _off_grid_error(
 
 
 def _metres_per_unit(site: Site, raster: Raster, crs: str | None, source: Source) -> float:
-    """Return the number of metres in one unit of the grid's values.
+    """Return the number of metres in one unit of the depths in the seabed grid `raster`.
 
     The unit comes from the first of these that gives one: the grid's file, `site.bathymetry_unit`,
-    the vertical axis of the CRS. Otherwise it is the metre, unless x and y are in another unit.
+    the vertical axis of `crs`. If none does, the metre is assumed, but an error is raised if the
+    grid's x and y are in another unit of length.
     """
     scenario_unit = METRES_PER_UNIT.get(site.bathymetry_unit or "")
     crs_unit = vertical_axis(crs)[0] or vertical_axis(raster.crs if site.crs == LOCAL else None)[0]
@@ -196,14 +203,14 @@ def _in_metres(values: ndarray, unit: float, source: Source) -> ndarray:
 def _infer_sign(
     raster: Raster, clean: Callable[[ndarray], ndarray], window: ndarray, source: Source
 ) -> str:
-    """Return "up" if the grid's values look like elevations, or "down" if they look like depths.
+    """Return "up" if a seabed grid seems to hold elevations, or "down" if it seems to hold depths.
 
-    A sample of the whole file is examined as well as the job's part, which may be all land.
+    A sample of the whole file is examined as well as `window`, because `window` may be all land.
 
     Args:
         raster: The grid file.
         clean: A function that converts raw values to metres, with NaN for no-data.
-        window: The values of the job's part of the grid, already in metres.
+        window: The values of the part of the grid around the work area, already in metres.
         source: The grid's file, which gets a note if the sign had to be inferred.
     """
     stride = window.size // 100_000 + 1

@@ -49,9 +49,10 @@ _built: dict[int, tuple[Scene, Projection]] = {}
 
 
 def scene_of(problem: Problem) -> Scene:
-    """Return the problem's scene, building it on the first call.
+    """Return the problem with its files read and its geometry in metres, as a `Scene`.
 
-    The scene is cached for as long as the problem exists, so its files are read only once.
+    The scene is built on the first call, and is cached for as long as the problem exists. So the
+    problem's files are read only once.
     """
     if not isinstance(problem, Problem):
         raise InputError(
@@ -90,10 +91,10 @@ def read_layout(
 
 
 class _Builder:
-    """The builder of one problem's scene.
+    """A builder that reads a problem's files and converts its geometry to metres, as a `Scene`.
 
-    The steps depend on each other in this order: the CRS and the projection, the horizontal
-    shapes, the seabed under those shapes, and then the depths, which may follow the seabed.
+    The steps depend on each other in this order: the CRS and the projection, the horizontal shapes,
+    the seabed under those shapes, and then the depths, which may follow the seabed.
 
     Attributes:
         problem: The problem to build.
@@ -210,7 +211,8 @@ class _Builder:
     def _drawing(self, shape: Outlined, is_barrier: bool = False) -> Drawing:
         """Return a shape's vertices, before projection, from the scenario or from its file.
 
-        A barrier is a keep-out zone or an obstacle, which may take a whole layer of the file.
+        Set `is_barrier` for an obstacle or an area that beacons must keep out of. Such a shape may
+        take all the features of a layer in a map file.
         """
         path = getattr(shape, "file", None)
         if path is None:
@@ -219,7 +221,10 @@ class _Builder:
         return self._open(path, "outline").drawing(keys["feature"], keys["shape"], is_barrier)
 
     def _outline(self, shape: Outlined, key: str) -> Outline:
-        """Return the outline, in ground metres, of the shape that the scenario has under `key`."""
+        """Read a shape of the scenario, and project it to a 2-D shape in ground metres.
+
+        `key` is the shape's name in the scenario, such as "beacons.area".
+        """
         is_barrier = key.startswith(("beacons.keep_out", "site.obstacles"))
         return outline_of(shape, self._drawing(shape, is_barrier), self.projection, key)
 
@@ -259,9 +264,10 @@ class _Builder:
     def _flat_region(
         self, shape: Outlined | Points, plan: Drawing | Places, key: str
     ) -> Prism | Track:
-        """Project the region or a zone to ground metres, with z = 0 throughout.
+        """Convert an area in which the vehicle works to ground metres, with z = 0 throughout.
 
-        `plan` is the shape's vertices or points, and `key` names the shape in errors.
+        `shape` is the area as the scenario describes it, and `plan` holds its vertices or points as
+        they were read. `key` names the area in errors.
         """
         if isinstance(plan, Drawing):
             assert isinstance(shape, Outlined)
@@ -273,7 +279,7 @@ class _Builder:
         return Track(np.column_stack([xy, np.zeros(len(xy))]), weights / weights.sum())
 
     def _points_source(self, shape: Outlined | Points) -> Source:
-        """Return the source to name in messages about points: their file, or else "region"."""
+        """Return what messages should cite as the origin of a shape: its file, or else "region"."""
         return Source(getattr(shape, "file", None) or Path("region"), self.notes)
 
     def _region(
@@ -283,7 +289,7 @@ class _Builder:
         flat: Prism | Track,
         seabed: Grid | None,
     ) -> Region:
-        """Give a projected region or zone its depths, or its altitude above the seabed.
+        """Give a horizontal work area its depths, or its altitude above the seabed.
 
         Args:
             shape: The scenario's table, which gives the depth or the altitude.
@@ -335,9 +341,10 @@ class _Builder:
         return Places(rows[:, :2], depth=rows[:, 2]), Source(Path("beacons.fixed"), self.notes)
 
     def _seabed(self, flat: Region, area: Outline | None, fixed: ndarray) -> Grid | None:
-        """Return the seabed around the job, or None if the scenario has no seabed.
+        """Return the grid of the seabed around the work area, or None if the scenario has none.
 
-        The seabed covers the region `flat`, the beacons' `area` and the (n, 2) positions `fixed`.
+        The grid covers the vehicle's region `flat`, the `area` in which beacons must lie, and the
+        further (n, 2) positions `fixed`.
         """
         path, depth = self.problem.site.bathymetry, self.problem.site.seabed_depth
         if self.raster is None or path is None:
@@ -349,9 +356,10 @@ class _Builder:
     def _profile(
         self, regions: list[Region], fixed: ndarray, seabed: Grid | None
     ) -> Profile | None:
-        """Read the scenario's cast as a sound-speed profile, or return None if there is no cast.
+        """Read the scenario's sound-speed profile from its file, or return None if it has none.
 
-        The profile extends to the deepest of the regions, the beacons and the seabed.
+        The profile is extended to the deepest of the vehicle's `regions`, the beacons and the
+        seabed. `fixed` holds the (n, 3) positions of the beacons that are already in place.
         """
         cast = self.problem.site.sound_speed
         if cast is None:

@@ -95,7 +95,7 @@ def _is_far_from_origin(xy: ndarray) -> bool:
 
 @dataclass(frozen=True)
 class Projection:
-    """The projection of a job's positions to ground metres, with checks for coordinate mistakes.
+    """A converter of input positions to ground metres, which checks for coordinate mistakes.
 
     Attributes:
         frame: The transformation between the scenario's coordinates and ground metres.
@@ -155,9 +155,10 @@ class Projection:
         return self.frame.from_metres(self.centre + np.array([[-1], [1]]) * self.radius)
 
     def is_near(self, metres: ndarray, reach: float = _SUSPECT_DISTANCE) -> bool:
-        """Return whether (n, 2) positions in ground metres are all finite, and any is near the job.
+        """Tell whether (n, 2) positions in metres are all finite, and any is near the work area.
 
-        Near means within `reach` metres plus three times `radius` of the region's centre.
+        A position is near if its distance from the area's centre is less than `reach` metres plus
+        three times the area's radius.
         """
         distances = np.hypot(*(metres - self.centre).T)
         return bool(np.isfinite(distances).all() and distances.min() < reach + 3 * self.radius)
@@ -244,9 +245,10 @@ def projection_around(
 
 
 def note_datum(projection: Projection, crs: str | None, source: Source) -> None:
-    """Add a note to `source` if reading a file in `crs` needed a datum shift.
+    """Tell the user about any datum shift that was needed to read a file whose system is `crs`.
 
-    The scenario's own shift to WGS 84 is reported elsewhere, and an exact shift needs no note.
+    The note is added to `source`, which stands for the file. An exact shift gets no note. Nor does
+    the scenario's own shift to WGS 84, which is reported elsewhere.
     """
     for operation in projection.frame.operations_from(crs):
         if not crs or operation == projection.frame.datum or operation.accuracy == 0:
@@ -282,7 +284,7 @@ def check_plain_metres(xy: ndarray, notes: list[str], spans_region: bool) -> Non
     Args:
         xy: (n, 2) the region's coordinates as given.
         notes: The list to which a warning is added if the evidence is too weak for an error.
-        spans_region: Whether `xy` are the vertices of an outline, and so show the region's size.
+        spans_region: Whether `xy` are the vertices of a shape, and so show the region's size.
             The centre of a disc and separate points do not.
     """
     if not ((abs(xy) <= 360).all() and abs(xy).max(axis=0).min() <= 90 and _is_far_from_origin(xy)):

@@ -23,7 +23,7 @@ _LAND_FIX = "Move the region. If that position is really water, correct site.bat
 def check_region(
     region: Region, seabed: Grid, frame: Frame, notes: list[str], name: str = "the region"
 ) -> None:
-    """Check that a region or a zone is not off the grid, on land or under the seabed.
+    """Check that the vehicle's `region` is not off the seabed grid, on land or under the seabed.
 
     If more than half of the region has these faults, the region is refused. A smaller part only
     adds a warning to `notes`. A region that follows the seabed at an altitude is refused if any of
@@ -100,7 +100,10 @@ def check_fixed(
 
 
 def _central_index(points: ndarray, wrong: ndarray) -> int:
-    """Return the index of the point, among those in the mask `wrong`, nearest to their mean."""
+    """Return the index of the most central of the `points` that the mask `wrong` selects.
+
+    The most central point is the one nearest to the mean of the selected points.
+    """
     indices = np.flatnonzero(wrong)
     offsets = points[indices] - points[indices].mean(axis=0)
     return int(indices[np.square(offsets).sum(axis=1).argmin()])

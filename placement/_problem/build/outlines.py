@@ -47,7 +47,7 @@ def drawing_of(shape: Outlined) -> Drawing:
 
 
 def outline_of(shape: Outlined, drawing: Drawing, projection: Projection, key: str) -> Outline:
-    """Project a shape to ground metres, validate it, and return its outline.
+    """Convert a shape that the scenario describes to a validated 2-D shape in ground metres.
 
     Args:
         shape: The scenario's table, which gives the kind of shape and any radius or width.
@@ -104,11 +104,11 @@ def outline_of(shape: Outlined, drawing: Drawing, projection: Projection, key: s
 
 
 def _drop_unprojectable(drawing: Drawing, projection: Projection, source: Source) -> Drawing:
-    """Return a drawing without the distant parts that cannot be projected to ground metres.
+    """Return the shapes in `drawing` without the distant ones that cannot be projected to metres.
 
-    A layer may cover the whole world, and a projection fails on the far side of the Earth. A part
-    is dropped, with a note, if one of its vertices fails and none is near the region. If no part
-    is near the region, the drawing is returned unchanged.
+    A map file may cover the whole world, and a projection fails on the far side of the Earth. A
+    shape is dropped if one of its vertices fails to project and none is near the work area. A note
+    about this is added to `source`. If no shape is near the work area, nothing is dropped.
     """
     if len(drawing.parts) == 1 or projection.frame.crs is None:
         return drawing

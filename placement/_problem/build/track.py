@@ -21,17 +21,18 @@ _REVISIT_OFFSET = 1e-7
 
 
 def track_of(region: Region, drawn: Outline | None, table: Any) -> tuple[Stations, Outline]:
-    """Return the stations of the vehicle's track through a region, and the track's outline.
+    """Plan the track of a dead-reckoning vehicle, and where on it the vehicle ranges to beacons.
 
     Args:
-        region: The region with its depths. A list of points is used as the stations. Any other
-            region gets evenly spaced stations along its centre line or along survey lines.
-        drawn: The region's outline in ground metres, or None for a list of points.
-        table: The `[dead_reckoning]` table, which gives the spacing of stations and lines.
+        region: Where the vehicle works, with its depths. For a list of points, the vehicle ranges
+            at those points. For any other region it ranges at even intervals, along the centre
+            line or along survey lines.
+        drawn: The region's shape on the map in ground metres, or None for a list of points.
+        table: The `[dead_reckoning]` settings, which give the spacing of the ranges and the lines.
 
     Returns:
-        The stations in order of travel, and the path as an outline. The outline has the width of
-        a corridor, and no width for any other region.
+        The ranging positions in order of travel, and the track as a shape on the map. That shape
+        has the region's width if the region is a corridor, and otherwise has no width.
     """
     if isinstance(region, Track):
         points, weights, distances = region.points, region.weights, distances_along(region.points)
@@ -56,11 +57,11 @@ def track_of(region: Region, drawn: Outline | None, table: Any) -> tuple[Station
 
 
 def stations_in(zone: Region, track: Stations, spacing: float, name: str) -> Stations:
-    """Return the stations of `track` that belong to a zone, with equal weights.
+    """Return the positions on the vehicle's `track` that lie in `zone`, with equal weights.
 
-    A station belongs if it is inside the zone's outline, at any depth. For a zone of separate
-    points, a station belongs if it is within `spacing / 2` metres of a point. A zone with no
-    station is refused, and the error calls it `name`.
+    Depth is ignored. If the zone is a set of separate points, a position counts when it is within
+    `spacing / 2` metres of one of them. A zone that holds no position is refused, and the error
+    calls the zone `name`.
     """
     xy = track.points[:, :2]
     if isinstance(zone, Track):
@@ -80,7 +81,11 @@ def stations_in(zone: Region, track: Stations, spacing: float, name: str) -> Sta
 
 
 def _path(drawn: Outline, table: Any) -> ndarray:
-    """Return the (n, 2) vertices of the track: survey lines over an area, or a corridor's path."""
+    """Return the (n, 2) vertices of the vehicle's track through the map shape `drawn`.
+
+    If the dead-reckoning settings `table` have a `line_spacing`, the track is survey lines over the
+    shape. Otherwise the shape is a corridor, and the track is its centre line.
+    """
     if table.line_spacing is not None:
         # The number of stations is estimated first, so that a tiny spacing is refused at once.
         _check_size(np.inf, drawn.polygon.area / table.line_spacing / table.spacing)
@@ -98,7 +103,10 @@ def _path(drawn: Outline, table: Any) -> ndarray:
 
 
 def _check_size(length: float, stations: float) -> None:
-    """Refuse a track that has zero length or too many stations."""
+    """Refuse a vehicle's track whose `length` is zero, or that has too many ranging positions.
+
+    `stations` is the number of those positions, which may be an estimate.
+    """
     if length < SMALLEST_LENGTH:
         raise InputError("region: the track has zero length. Give two or more different positions.")
     if stations > MAX_STATIONS:

@@ -27,8 +27,8 @@ _LEAST_KNOWN_WEIGHT = 0.8
 class Window:
     """A reader of rectangular parts of a raster, which returns them as grids in ground metres.
 
-    A box is a (2, 2) array of the lower and the upper corner, in ground metres. The values keep
-    the file's sign.
+    A box is a (2, 2) array of the lower and the upper corner, in ground metres. The values keep the
+    file's sign.
 
     Attributes:
         raster: The grid file.
@@ -37,11 +37,11 @@ class Window:
         centre: (2,) the centre of the region, in ground metres.
         as_it_is: Whether the raster is already an unrotated grid in ground metres, and so needs
             no resampling.
-        meridian: The site's longitude in the raster's convention, such as 0 to 360. None if the
+        meridian: The region's longitude in the raster's convention, such as 0 to 360. None if the
             raster is not in degrees.
         period: The number of columns in 360 degrees if the raster circles the Earth, or else 0.
         coarsened: The stride, in cells, with which `cut` last read the raster.
-        cell: (2,) the size of a cell at the site, east and north, in metres.
+        cell: (2,) the size of a cell at the region, east and north, in metres.
     """
 
     def __init__(self, raster: Raster, crs: str | None, frame: Frame, centre: ndarray) -> None:
@@ -115,7 +115,7 @@ class Window:
         return inside[:, 1] & (inside[:, 0] | bool(self.period))
 
     def _ground_cell(self) -> ndarray:
-        """Return the (2,) distances east and north, in metres, that cross one cell at the site."""
+        """Return the (2,) size in metres, east and north, of a raster cell at the work area."""
         cells = self.cells(self.centre + np.array([[0, 0], [1, 0], [0, 1]]))
         return 1 / np.hypot(*(cells[1:] - cells[0]).T).clip(1e-7, 1e7)
 

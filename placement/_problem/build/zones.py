@@ -26,9 +26,11 @@ def zone_names(zones: Sequence[Any]) -> list[str]:
 
 
 def with_default_depth(zone: Any, region: Outlined | Points, index: int) -> Any:
-    """Return a zone's table, with the region's depth or altitude if the zone gives neither.
+    """Give a zone the depth or altitude of the vehicle's whole `region`, if it has neither.
 
-    `index` is the zone's position in the scenario's list, for the error message.
+    A zone is a part of the work area that has its own accuracy limits. The result is the zone's
+    settings, copied if they had to change. `index` is the zone's position in the scenario's list,
+    for the error message.
     """
     if zone.depth is not None or zone.altitude is not None:
         return zone
@@ -47,10 +49,10 @@ def with_default_depth(zone: Any, region: Outlined | Points, index: int) -> Any:
 def without_obstacles(
     region: Region, obstacles: Sequence[Obstacle], name: str, notes: list[str]
 ) -> Region:
-    """Return a region without the parts in which an obstacle fills the region's whole depth.
+    """Return the vehicle's `region` without the parts that obstacles fill from top to bottom.
 
-    No vehicle can work in those parts. A note on the part removed is added to `notes`, and calls
-    the region `name`. A region of separate points is returned unchanged.
+    No vehicle can work in those parts. A note on how much was removed is added to `notes`. `name`
+    is what the note calls the region. A region of separate points is returned unchanged.
     """
     if not isinstance(region, Prism):
         return region

@@ -66,10 +66,11 @@ class DeadReckoning(Table):
 
 
 def with_default_track_metric(tables: Any) -> Any:
-    """Return a scenario's tables with `objective.metric` defaulting to "hpa" under dead reckoning.
+    """Make horizontal error ("hpa") the default objective if the vehicle uses dead reckoning.
 
-    The usual default, "gdop", describes a single fix, and a vehicle that dead-reckons makes no
-    such fix. Tables without `[dead_reckoning]` are returned unchanged.
+    `tables` holds the scenario's sections before validation, and is returned with that default
+    filled in. The usual default, "gdop", describes a single position fix, and a vehicle that
+    dead-reckons makes no such fix. Without `[dead_reckoning]`, `tables` is returned unchanged.
     """
     if not isinstance(tables, Mapping) or tables.get("dead_reckoning") is None:
         return tables

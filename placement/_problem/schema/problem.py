@@ -105,7 +105,7 @@ def _check_encoding(name: str) -> str:
 
 
 def _form_of_fixed(value: Any) -> str:
-    """Return the tag that tells pydantic whether `fixed` is a table, a file's name or rows."""
+    """Tell pydantic which form `beacons.fixed` has: a dict, a file name or a list of positions."""
     if isinstance(value, Mapping | FixedFile):
         return "<table>"
     return "<file>" if isinstance(value, str | os.PathLike) else "<rows>"
@@ -617,9 +617,9 @@ def error_limits(require: Limits) -> dict[str, float]:
 
 
 def metrics_of(ranging: Ranging) -> tuple[str, ...]:
-    """Return the names of the metrics that are defined for these ranging settings.
+    """Return the names of the error measures, such as "hpa", that these ranging settings allow.
 
-    The vertical metrics need an unknown depth, and "tdop" needs a clock bias.
+    The vertical measures need an unknown depth, and "tdop" needs a clock bias.
     """
     absent = {"vdop", "vpa", "tvu"} if ranging.depth_known else set()
     if not ranging.clock_bias:
@@ -645,10 +645,11 @@ def unknowns(ranging: Ranging) -> int:
 
 
 def error_metric(objective: Objective, ranging: Ranging) -> str:
-    """Return the name of the error metric, in metres, that best matches the objective.
+    """Return the name of the position error in metres that corresponds to the objective's measure.
 
-    For example, "hdop" gives "hpa" and "gdop" gives "gpa". With a known depth only the horizontal
-    error is left, so both give "hpa". The 95% metrics "thu" and "tvu" are returned unchanged.
+    For example, "hdop" (horizontal dilution of precision) gives "hpa" (horizontal error), and
+    "gdop" gives "gpa" (3-D error). If the vehicle knows its depth, only the horizontal error is
+    left, so both give "hpa". The 95% errors "thu" and "tvu" are returned unchanged.
     """
     if objective.metric in ("thu", "tvu"):
         return objective.metric

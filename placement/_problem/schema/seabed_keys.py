@@ -4,10 +4,10 @@ from typing import Any
 
 
 def check_seabed_keys(problem: Any) -> None:
-    """Check that there is at most one seabed, and that each key that needs a seabed has one.
+    """Check that a problem defines at most one seabed, and has one if any setting needs it.
 
-    `altitude` and `height` accept a level seabed or a grid. `max_slope` and the `bathymetry_*`
-    keys need a grid.
+    The settings `altitude` and `height` need either a level seabed or a seabed grid. `max_slope`
+    and the `bathymetry_*` settings need a grid.
     """
     site = problem.site
     if site.bathymetry is not None and site.seabed_depth is not None:
@@ -75,5 +75,5 @@ def check_seabed_clearance(problem: Any) -> None:
 
 
 def _region_and_zones(problem: Any) -> dict[str, Any]:
-    """Return the region and each zone, keyed by their names in errors, such as "zones[0]"."""
+    """Return the shapes in which the vehicle works, keyed "region", "zones[0]" and so on."""
     return {"region": problem.region} | {f"zones[{k}]": z for k, z in enumerate(problem.zones)}

@@ -80,9 +80,10 @@ def _as_names(value: Any) -> Any:
 
 
 def _check_source(table: Table, key: str, example: str) -> None:
-    """Check that a shape's coordinates are given either under `key` or in a file, but not both.
+    """Check that a shape has either its coordinates or a file to read them from, but not both.
 
-    `example` is a file name to show in the error message.
+    `table` holds the shape's settings, and `key` names the setting for the coordinates, such as
+    "vertices". `example` is a file name to show in the error message.
     """
     keys = vars(table)
     if keys[key] is None and keys["file"] is None:
@@ -331,7 +332,7 @@ class Points(Table):
 
 
 def _one_of(*names: str) -> BeforeValidator:
-    """Return a validator that accepts only a table whose `shape` is one of `names`."""
+    """Return a pydantic validator that accepts only the shapes listed in `names`, such as "box"."""
 
     def check(table: Any) -> Any:
         if not isinstance(table, Mapping | Table):
@@ -362,7 +363,7 @@ _Tagged = (
 
 
 def _check_no_depth(zone: Outlined) -> Outlined:
-    """Refuse a depth or an altitude on the beacons' area or on a keep-out zone."""
+    """Refuse a depth or an altitude on a shape that only says where beacons may or may not go."""
     if zone.depth is not None or zone.altitude is not None:
         key = "altitude" if zone.depth is None else "depth"
         raise ValueError(f"an area or a keep-out zone applies at every depth. Remove its {key}.")
@@ -392,12 +393,12 @@ RegionShape = Annotated[
 
 
 def shape_with(keys: type[Table], kind: str, *, as_region: bool) -> Any:
-    """Build the type of a table that is any shape with some extra keys, such as a zone.
+    """Build a pydantic type that accepts any shape (box, disc and so on) with some extra settings.
 
     A new class is made for each shape, by combining the shape's class with `keys`.
 
     Args:
-        keys: The table class that defines the extra keys.
+        keys: The model class that defines the extra settings.
         kind: The suffix of the new classes' names: "Zone" gives BoxZone, DiscZone and so on.
         as_region: Whether the shape may also be `Points`, and may have a depth or an altitude.
 

@@ -48,7 +48,7 @@ def _refuse_bool(value: Any) -> Any:
 def _resolve_path(path: Path, info: ValidationInfo) -> Path:
     """Return `path` as an absolute path, taking a relative path from the scenario's folder.
 
-    A table that is built in Python has no scenario file, so the working directory is used.
+    Settings that are built in Python have no scenario file, so the working directory is used.
     """
     if not path.parts:
         raise ValueError("the value names no file. Give a file's name, or remove the key")
@@ -82,7 +82,10 @@ else:
 
 
 class _TableClass(ModelMetaclass):
-    """The metaclass of tables, which raises `InputError` and keeps the output of `help` short."""
+    """The metaclass of the pydantic models that hold the sections of a scenario file.
+
+    It makes their constructors raise `InputError`, and keeps the output of `help` short.
+    """
 
     # Pydantic's own signature is replaced, because `help` would print every validator in it.
     __signature__ = property(lambda _: inspect.signature(lambda **keys: None), lambda *_: None)
@@ -92,9 +95,9 @@ class _TableClass(ModelMetaclass):
         return ["replace"]
 
     def __call__(cls, *values: Any, **keys: Any) -> Any:
-        """Construct a table, and convert pydantic's `ValidationError` to an `InputError`.
+        """Construct a section of settings, raising `InputError` in place of pydantic's error.
 
-        Doing this in `__init__` would also convert the errors of nested tables, and the message
+        Doing this in `__init__` would also convert the errors of nested sections, and the message
         would then lose the full path of the key.
         """
         if values:
@@ -199,7 +202,10 @@ def _array_to_list(value: Any) -> Any:
 
 
 class _UnknownKeysError(ValueError):
-    """An error for unknown keys, whose message is written once the table's location is known."""
+    """An error for unknown keys in a section of a scenario.
+
+    The message is written later, by `advice`, once it is known which section holds the keys.
+    """
 
     def __init__(self, table: type[Table], keys: list[str]) -> None:
         self.table, self.keys = table, keys
@@ -217,9 +223,9 @@ class _UnknownKeysError(ValueError):
 
 
 def _misplaced_key_hint(key: str) -> str | None:
-    """Return a sentence that names the tables to which a misplaced key belongs.
+    """Return a sentence that tells the user in which sections of a scenario `key` belongs.
 
-    Return None if no table has the key, or if the key is a common one such as `depth`.
+    Return None if no section has the key, or if the key is a common one such as `depth`.
     """
     tables = [Table]
     for table in tables:  # The list grows during the loop, until it holds every subclass.

@@ -66,7 +66,7 @@ _DATAGRAM_END = re.compile(r"^[\d.]*,[NS],[\d.]*,[EW],.*|^.*\\ *$", re.M)
 
 @dataclass(frozen=True)
 class Block:
-    """The rows of numbers in a cast's file, split into cells that are still text.
+    """The rows of numbers in a sound speed cast's file, split into cells that are still text.
 
     Attributes:
         source: The cast's file, for notes and errors.
@@ -90,9 +90,9 @@ class Block:
 
     @cached_property
     def sample(self) -> ndarray:
-        """Evenly spaced rows as numbers, shape (rows, columns), for identifying the columns.
+        """A sample of evenly spaced rows as numbers, used to work out what each column holds.
 
-        A cell that is not a number, or is flagged as bad, is NaN.
+        The shape is (rows, columns). A cell that is not a number, or is flagged as bad, is NaN.
         """
         rows = self.rows[:: len(self.rows) // _ROWS_SAMPLED + 1]
         cells = [[read_number(cell) or (None, None) for cell in row.cells] for row in rows]
@@ -107,7 +107,7 @@ class Block:
 
         Args:
             headings: The heading of each wanted column, by the column's index. The values are
-                multiplied by the heading's scale.
+                multiplied by the heading's unit conversion factor, `scale`.
 
         Returns:
             Arrays of shape (rows,) in the order of `headings`, with NaN for missing values.
@@ -156,10 +156,10 @@ class Block:
 
 
 def find_block(text: str, source: Source) -> Block:
-    """Find the rows of numbers in the text of a cast's file.
+    """Find the rows of numbers in the text of a sound speed cast's file.
 
-    The delimiter and the row format are those that account for the most numbers in the file. Rows
-    marked as rejected and a few garbled rows are skipped, with a note on `source`.
+    The delimiter, and the type of each column, are chosen to account for the most numbers in the
+    file. Rows marked as rejected and a few garbled rows are skipped, with a note on `source`.
 
     Raises:
         InputError: If the text has no rows of numbers, too many rows, or too many garbled rows.
@@ -205,10 +205,10 @@ def find_block(text: str, source: Source) -> Block:
 
     @cache
     def classify(pattern: str) -> str:
-        """Classify a line's pattern by comparing it with the file's usual row format.
+        """Classify a line of the file by how well it matches the usual rows of data.
 
-        The classes are:
-        - "usual": a row with a number or a gap in every numeric column.
+        `pattern` is the line with every digit replaced by 1. The classes are:
+        - "usual": a row in which every numeric column holds a number or a missing value.
         - "odd": a row with other text in some numeric columns.
         - "rejected": a usual row that is marked as rejected.
         - "blank": an empty line or a comment.
@@ -317,17 +317,26 @@ def _strip_rejection(pattern: str) -> str:
 
 
 def _has_numbers(pattern: str) -> bool:
-    """Return whether some delimiter splits a line into two or more numbers, and no more words."""
+    """Return whether a line looks like a row of data under some delimiter.
+
+    Such a row has two or more numbers, and at least as many numbers as words. `pattern` is the line
+    with every digit replaced by 1.
+    """
     formats = (_row_format(_split(pattern, delimiter)) for delimiter in DELIMITERS)
     return not is_comment(pattern) and any(f.count("n") >= max(2, f.count("w")) for f in formats)
 
 
 def _detect_row_format(patterns: Counter[str], source: Source) -> tuple[str, str]:
-    """Return the delimiter and the row format that account for the most numbers in a file.
+    """Work out the delimiter of a file's rows of data, and the type of each column.
+
+    The choice is the one that accounts for the most numbers in the file.
 
     Args:
-        patterns: How often each line pattern occurs in the file.
+        patterns: How often each line occurs in the file, once every digit is replaced by 1.
         source: The file, for errors.
+
+    Returns:
+        The delimiter, and a string with a letter for each column's type, such as "n" for a number.
 
     Raises:
         InputError: If no line has two or more numbers.
@@ -384,7 +393,8 @@ def _data_lines(classes: list[str], lines: list[str]) -> range:
     The range may include lines of text between the rows.
 
     Args:
-        classes: The class of each line, as `classify` in `find_block` returns it.
+        classes: What each line is. "usual", "odd" and "rejected" are rows of data, and "blank",
+            "words" and "garbled" are not.
         lines: The text of each line.
     """
     breaks = [-1, *(k for k, kind in enumerate(classes) if kind == "words"), len(classes)]

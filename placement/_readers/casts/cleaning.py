@@ -29,11 +29,11 @@ def is_plausible(speeds: ndarray, depths: ndarray | float) -> ndarray:
 
 
 def clean(depths: ndarray, speeds: ndarray, source: Source) -> Profile:
-    """Turn the raw rows of a cast into a profile with strictly ascending depths.
+    """Turn the raw rows of a sound speed cast into a profile with strictly ascending depths.
 
-    Invalid rows, spikes, the initial soak, heave and the return journey are dropped, and closely
-    spaced rows are averaged. Notes on `source` report these changes. The profile need not start at
-    the surface.
+    Invalid rows and spikes are dropped. So are the rows logged while the probe settles near the
+    surface, is moved back by the ship's heave, or makes its return journey. Closely spaced rows are
+    averaged. Notes on `source` report these changes. The profile need not start at the surface.
 
     Args:
         depths: Depths in metres in the order logged, shape (n,), with NaN where missing.
@@ -110,7 +110,7 @@ def end_of_summaries(depths: ndarray, lines: ndarray, source: Source) -> int:
 
 
 def end_of_first_cast(depths: ndarray, breaks: list[int]) -> int:
-    """Return the index of the row at which a second cast starts, or else `len(depths)`.
+    """Find where the first cast ends, in a file that may hold several sound speed casts.
 
     A second cast starts at a line of text after which the depth has jumped back, or has returned
     towards the first depth. At other lines of text the same cast continues.
@@ -118,6 +118,9 @@ def end_of_first_cast(depths: ndarray, breaks: list[int]) -> int:
     Args:
         depths: The depth of each row in metres, in the order logged, shape (n,).
         breaks: The ascending indices of the rows that follow a line of text.
+
+    Returns:
+        The index of the second cast's first row, or `len(depths)` if there is only one cast.
     """
     rows = np.flatnonzero(np.isfinite(depths))
     if not breaks or len(rows) < 2:

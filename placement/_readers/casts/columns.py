@@ -46,7 +46,9 @@ _DUPLICATE_TOLERANCE = 0.02
 
 
 class ColumnChoice(NamedTuple):
-    """The scenario's choice of a cast's columns and depth unit. None means to detect the item.
+    """The user's choice of columns and depth unit for reading a sound speed cast's file.
+
+    An attribute that is None is detected from the file.
 
     Attributes:
         depth: The heading of the depth or pressure column, or its number counted from 1.
@@ -90,7 +92,10 @@ class Column:
 
     @property
     def speed_unit(self) -> str:
-        """The heading's unit of speed, or else the unit that makes most values plausible."""
+        """The unit of this column if it is read as sound speeds, such as "m/s".
+
+        It is the unit in the heading, or else the unit that makes the most values plausible.
+        """
         return speed_unit_in(self.heading) or max(SPEED_UNITS, key=self.plausible_share)
 
     def plausible_share(self, unit: str) -> float:
@@ -103,7 +108,10 @@ class Column:
 
 
 def columns_of(block: Block, chosen: ColumnChoice) -> list[Column]:
-    """Describe each column of `block` by its heading, its quantity and a sample of its values."""
+    """Describe each column of a sound speed cast by its heading, quantity and sample values.
+
+    `block` holds the file's rows, and `chosen` holds any column names that the user gave.
+    """
     headings = find_headings(block, [name.lower() for name in chosen[:2] if isinstance(name, str)])
     quantities = [*map(quantity_of, headings)]
     # Unknown headings do not rule a column out if no heading is a speed, a depth or a pressure,
@@ -211,10 +219,10 @@ def depth_column(
 
 
 def columns_headed(columns: list[Column], *quantities: str) -> list[Column]:
-    """Return the columns whose headings most clearly name one of `quantities`.
+    """Return the columns whose headings most clearly name one of `quantities`, such as "depth".
 
-    Columns that hold only zeros or gaps are ignored. All the returned columns have the same
-    quantity: if headings are equally clear, the earliest of `quantities` wins.
+    Columns that hold only zeros or missing values are ignored. All the returned columns have the
+    same quantity: if headings are equally clear, the earliest of `quantities` wins.
     """
     found = _best_headings(
         [c for c in columns if c.quantity in quantities and c.finite_values.any()]
@@ -226,10 +234,10 @@ def columns_headed(columns: list[Column], *quantities: str) -> list[Column]:
 
 
 def _best_headings(columns: list[Column]) -> list[Column]:
-    """Return the columns whose headings are the least likely to mean a different quantity.
+    """Select, from `columns` that seem to hold one quantity, those with the plainest headings.
 
-    A bare heading such as "Depth" ranks first, then a heading with extra words, and last a heading
-    such as "Bottom depth" that matches `_LAST_RESORT`.
+    A bare heading such as "Depth" ranks first, and then a heading with extra words. Last comes a
+    heading such as "Bottom depth", which probably means a different quantity.
     """
     ranks = [
         (bool(_LAST_RESORT.search(words_of(c.heading))), not is_unqualified(c.heading))
@@ -278,7 +286,10 @@ def _depth_like_columns(columns: list[Column], speed: Column, block: Block) -> l
     in_water = is_plausible(speed.values * SPEED_UNITS[speed.speed_unit], 0.0)
 
     def is_temperature(column: Column, depth: Column) -> bool:
-        """Return whether `column`, read as °C, explains the speeds at some realistic salinity."""
+        """Return whether `column` could be the water temperature, given `depth` as the depths.
+
+        It could if its values, read as °C, give the file's sound speeds at a realistic salinity.
+        """
         fresh, salt = (speed_in(column.values, s, abs(depth.values)) for s in (-2.0, 43.0))
         fits = (speed.values > fresh) & (speed.values < salt) & (abs(column.values - 18) < 22)
         return bool(fits[in_water].mean() > 0.9)
@@ -322,9 +333,10 @@ def _depth_like_columns(columns: list[Column], speed: Column, block: Block) -> l
 
 
 def _require_unique(found: list[Column], key: str, columns: list[Column], block: Block) -> Column:
-    """Return the first candidate column, provided that any other candidates duplicate it.
+    """Choose the depth or speed column among candidates, or raise an error if they disagree.
 
-    A duplicate has a heading and nearly the same values, perhaps in another unit.
+    The first candidate is returned if all the others duplicate it. A duplicate has a heading and
+    nearly the same values, perhaps in another unit.
 
     Args:
         found: The candidate columns.

@@ -81,8 +81,9 @@ def words_of(text: str) -> str:
 def quantity_of(heading: str) -> str | None:
     """Return the quantity that a column heading names, or None if the heading is not known.
 
-    The result is a key of `_QUANTITIES`. "speed" is a sound speed, whereas "velocity" is a speed
-    that the heading does not tie to sound. "other" is a known quantity that a cast does not need.
+    The result is a key of `_QUANTITIES`, such as "depth". "speed" is a sound speed, whereas
+    "velocity" is a speed that the heading does not tie to sound. "other" is a known quantity that
+    is not needed for a sound speed profile.
     """
     name = words_of(re.split(r"[(\[;]", heading)[0]) or words_of(heading)
     if name == "c":  # Only the unit tells whether "C" is conductivity, Celsius or celerity.
@@ -174,7 +175,11 @@ def find_headings(block: Block, named: list[str]) -> list[str]:
 
 
 def _count_known(cells: list[str], named: Container[str] = ()) -> int:
-    """Count the cells that name a quantity that a cast can use, or that are in `named`."""
+    """Count the `cells` of a line that are recognized as headings in a sound speed cast's file.
+
+    A cell counts if it names a useful quantity, such as depth, or is among the headings that the
+    user `named`.
+    """
     return sum(quantity_of(cell) not in (None, "other") or cell.lower() in named for cell in cells)
 
 

@@ -117,9 +117,10 @@ def _warn_if_noisy(cast: Profile, source: Source) -> None:
 
 
 def _extend(cast: Profile, deepest: float, source: Source) -> Profile:
-    """Extend a cast up to the surface and down past `deepest` metres, with a note for each end.
+    """Extend a sound speed profile up to the surface, and down past `deepest` metres.
 
     Above the cast the speed is constant. Below the cast it grows by the effect of pressure alone.
+    Each extension is reported in a note on `source`.
     """
     depths, speeds = cast
     if depths[0] > 0:

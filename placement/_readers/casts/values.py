@@ -191,7 +191,7 @@ def _vertical_unit(depth: Column, columns: list[Column], speed_unit: str, block:
 
     Raises:
         InputError: If a unit of pressure is unknown, or no unit is stated but the file hints at a
-            unit other than metres. Speeds in ft/s are such a hint.
+            unit other than metres. A `speed_unit` of ft/s is such a hint.
     """
     above = "\n".join(block.above[-1000:])
     subject = {"depth": "depth", "pressure": "pres"}.get(str(depth.quantity), "(?:depth|pres)")

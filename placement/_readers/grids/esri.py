@@ -46,7 +46,7 @@ def open_esri(source: Source) -> Raster:
         offset = found.end()
 
     def header_number(*names: str) -> float:
-        """Return the number under the first of the keys `names` that the header has."""
+        """Return a number from the grid file's header. `names` are alternative keys, in order."""
         name = next((name for name in names if name in keys), None)
         if name is None:
             raise source.error(f"the header has no {names[0]}. Add it, or export the grid again.")
@@ -76,10 +76,10 @@ def open_esri(source: Source) -> Raster:
     samples: list[ndarray] = []
 
     def read(rows: range, columns: range) -> ndarray:
-        """Return the values in the given rows and columns, and refill `samples` on the way.
+        """Read the grid's values in the given `rows` and `columns` from the file.
 
-        Cells are located by counting values and not lines, because a writer may wrap a row of the
-        grid anywhere.
+        The same pass refills `samples`, a list of values taken from all over the file. Cells are
+        located by counting values and not lines, because a row of the grid may be wrapped anywhere.
         """
         pieces, values_seen = [], 0
         samples.clear()
@@ -157,7 +157,10 @@ def _decoder(start: bytes) -> codecs.IncrementalDecoder:
 
 
 def _chunks(path: Path) -> Iterator[bytes]:
-    """Yield a file in chunks of ASCII with normalized separators, cut only between values."""
+    """Yield a text grid file in chunks of ASCII, without splitting any value between two chunks.
+
+    Semicolons and control characters become spaces, and line endings become newlines.
+    """
     with path.open("rb") as file:
         data, remainder = file.read(_CHUNK), b""
         decoder, wide = _decoder(data), wide_encoding(data)

@@ -91,7 +91,11 @@ def open_with_gdal(source: Source, driver: str) -> Raster:
         )
 
     def read_window(datasets: list[Any], rows: range, columns: range) -> ndarray:
-        """Read consecutive `rows`, taking each cell from the first dataset that has a value."""
+        """Read the seabed values in the given `rows` and `columns`, with NaN where there is none.
+
+        `datasets` are views of the same grid file. Each cell comes from the first one that has a
+        value for it. The rows must be consecutive.
+        """
         window = (rows[0], rows[-1] + 1), (columns[0], columns[-1] + 1)
         merged = np.full(np.diff(window).ravel(), np.nan)
         for data in datasets:

@@ -144,7 +144,11 @@ def _coordinate_variable(grid: Any, index: int, source: Source) -> Any:
 
 
 def _runs_along(direction: re.Pattern[str], axis: Any) -> bool:
-    """Return whether a coordinate variable's name or attributes match `_EAST` or `_NORTH`."""
+    """Return whether the NetCDF coordinate variable `axis` runs in a direction, east or north.
+
+    `direction` is a regular expression for that direction's names, such as "lon" and "easting". It
+    is sought in the variable's name and attributes.
+    """
     labels = [str(vars(axis).get(key, "")) for key in ("axis", "standard_name", "units")]
     return direction.search(" ".join([axis.name, *labels])) is not None
 
@@ -211,10 +215,11 @@ def _unpack(variable: Any, stored: ndarray) -> ndarray:
     unsigned = str(attributes.get("_Unsigned")).lower() == "true" and stored_type.kind == "i"
 
     def as_stored(given: Any) -> ndarray:
-        """Convert numbers to floats as the cells would store them, or to [] if not numeric.
+        """Round an attribute's numbers, `given`, to the type of the grid's cells, for comparison.
 
         For example, a missing value of -999.9 may be given as a double. It matches cells of single
-        precision only after the same rounding.
+        precision only after the same rounding. The result is an array of floats, which is empty if
+        `given` is not numeric.
         """
         with suppress(ValueError):
             found = np.array(given, float, ndmin=1)

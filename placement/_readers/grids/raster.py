@@ -73,7 +73,7 @@ def sample_patches(shape: tuple[int, int]) -> Iterator[tuple[range, ...]]:
     """Return small windows spread over a grid of `shape`, each as ranges of rows and columns.
 
     The windows give a cheap sample of a large file. Reading every n-th cell instead would
-    decompress every block of the file.
+    decompress the whole file.
     """
     spans = [
         [

@@ -80,7 +80,7 @@ def read_content(
 
 
 def _side_file_paths(path: Path) -> list[Path]:
-    """Return the existing side files of `path`, such as its .prj and .dbf files."""
+    """Return the existing companion files of a map file, such as a shapefile's .prj and .dbf."""
     endings = [case for ending in SIDE_FILES for case in (ending, ending.upper())]
     return [side for side in map(path.with_suffix, endings) if side.is_file()]
 
@@ -99,7 +99,7 @@ def _read_layer_file(
         files: The bytes of that file and of any side files, such as its .prj, by file name.
         crs: The scenario's CRS, which applies to a drawing without a .prj file.
         region_corners: Two opposite corners of the scenario's region in `crs`, if known.
-        source: The file that errors and notes name.
+        source: The file being read, for error messages and notes to the user.
     """
     path, data = PurePosixPath(name), files[name]
     by_name = {other.lower(): content for other, content in files.items()}

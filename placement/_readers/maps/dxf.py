@@ -62,7 +62,7 @@ def read_dxf(
         crs: The CRS of the drawing, if known.
         region_corners: Two opposite corners of the scenario's region in `crs`, if known. They are
             used to check the unit that the drawing declares.
-        source: The file that errors and notes name.
+        source: The file being read, for error messages and notes to the user.
 
     Raises:
         InputError: If the drawing is damaged, has too many entities, or seems to have a wrong unit.
@@ -109,9 +109,10 @@ def read_dxf(
 
 
 def _count_entities(entities: Iterable[Any], block_sizes: dict[str, int]) -> int:
-    """Count the entities that there would be if every block were expanded, without expanding any.
+    """Count the DXF `entities`, including those inside blocks (reusable groups of entities).
 
-    `block_sizes` caches the count for each block name, and is filled in along the way.
+    No block is actually expanded. `block_sizes` caches the count for each block name, and is filled
+    in along the way.
     """
     total = 0
     for entity in entities:
@@ -134,10 +135,11 @@ def _drop_spline_frames(drawing: Any) -> None:
 
 
 def _read_features(entities: list[Any], unit: float, source: Source) -> list[Feature]:
-    """Convert DXF entities to named features, leaving the coordinates in drawing units.
+    """Convert DXF entities to named points, lines and polygons, still in drawing units.
 
-    A block gives its insertion point and the shapes inside it. A circle gives its centre as well as
-    its outline. `unit` is the size of a drawing unit in metres, which scales the tolerances.
+    A CAD block gives its insertion point and the shapes inside it. A circle gives its centre as
+    well as its circumference. `unit` is the size of a drawing unit in metres, which scales the
+    tolerances.
     """
     features, texts = [], []
     ungrouped: dict[tuple[str, ...], list[Any]] = defaultdict(list)
@@ -184,15 +186,17 @@ def _read_features(entities: list[Any], unit: float, source: Source) -> list[Fea
 def _expand_groups(
     entities: Iterable[Any], outer: tuple[str, ...], unit: float, source: Source
 ) -> Iterator[tuple[Any, tuple[str, ...]]]:
-    """Yield each entity with its group names, replacing each grouping block by its contents.
+    """Yield each DXF entity with the names by which a user can select it.
 
-    The group names are the entity's layer, then the layers and names of the blocks around it.
+    The names are the entity's layer, and then the layers and names of the CAD blocks around it. A
+    block that only groups separate objects is replaced by its contents. A block that is the symbol
+    of one structure stays whole.
 
     Args:
         entities: The entities to expand.
-        outer: The group names of the block that contains `entities`, or () at the top level.
+        outer: The names that select the block around `entities`, or () at the top level.
         unit: The size of a drawing unit in metres.
-        source: The file that notes name.
+        source: The drawing's file, which collects notes for the user.
     """
     for entity in _expand_arrays(entities):
         groups = tuple(
@@ -208,11 +212,11 @@ def _expand_groups(
 
 
 def _is_group(block: Any, unit: float, source: Source) -> bool:
-    """Return whether a block groups separate positions, instead of being one structure's symbol.
+    """Return whether a DXF block holds several separate objects, and is not one object's symbol.
 
-    A block with a name attribute is a group if it contains several named blocks. Any other block is
-    a group if it contains a named block, or blocks and points that are far apart. `unit` is the
-    size of a drawing unit in metres.
+    A block with a name attribute is such a group if it contains several named blocks. Any other
+    block is a group if it contains a named block, or blocks and points that are far apart. `unit`
+    is the size of a drawing unit in metres.
     """
     inner = list(_nested_blocks_and_points(block))
     named = [
@@ -232,7 +236,7 @@ def _is_group(block: Any, unit: float, source: Source) -> bool:
 
 
 def _nested_blocks_and_points(block: Any) -> Iterator[Any]:
-    """Yield the blocks and points inside a block, at every level of nesting."""
+    """Yield the block references and points inside a DXF `block`, at every level of nesting."""
     content = block.block()
     if content is not None and content.query("INSERT POINT"):
         for entity in _expand_arrays(block.virtual_entities()):
@@ -243,7 +247,7 @@ def _nested_blocks_and_points(block: Any) -> Iterator[Any]:
 
 
 def _expand_arrays(entities: Iterable[Any]) -> Iterator[Any]:
-    """Yield the entities, replacing each rectangular array of blocks by its individual blocks."""
+    """Yield DXF entities, replacing a block that repeats in rows and columns by each copy."""
     for entity in entities:
         is_array = entity.dxftype() == "INSERT" and entity.mcount > 1
         if is_array:
@@ -261,18 +265,21 @@ def _position(entity: Any) -> ndarray:
 
 
 def _effective_layer(entity: Any, block_layer: str) -> str:
-    """Return an entity's layer, or the layer of its enclosing block if the entity is on layer 0."""
+    """Return the layer on which a DXF entity is shown.
+
+    An entity on layer "0" takes `block_layer`, the layer of the CAD block that contains it.
+    """
     layer = _plain_text(entity.dxf.get("layer", "0"))
     return block_layer if layer == "0" else layer
 
 
 def _attributes(block: Any) -> dict[str, object]:
-    """Return the text of each of a block's attributes, by tag."""
+    """Return the attributes of a DXF block reference, as a dictionary from tag to text."""
     return {each.dxf.tag: _plain_text(each.dxf.text) for each in block.attribs}
 
 
 def _explode_block(block: Any) -> Iterator[Any]:
-    """Yield the basic entities inside a block, at the positions where the drawing shows them."""
+    """Yield the basic entities inside a DXF block, placed where the drawing shows them."""
     from ezdxf.disassemble import recursive_decompose
 
     if block.block() is None or block.is_xref():
@@ -336,11 +343,11 @@ def _join_lines(chains: list[ndarray], gap: float) -> list[shapely.LineString]:
 
 
 def _assign_names(features: list[Feature], texts: list[Any]) -> list[Feature]:
-    """Return the features with a name for each, using the drawing's `texts` as labels.
+    """Give each of a CAD drawing's `features` a name, taken from nearby `texts` where possible.
 
-    For each kind of feature, a text can name only the feature nearest to it, and only if that
+    A text can name only the nearest feature of each kind (point, line and so on), and only if that
     feature is close enough and has no name yet. A feature that still has no name is numbered within
-    its layer, as in "Anchors line 1".
+    its layer, as in "Anchors line 1". The features are returned as copies.
     """
     text_points = [shapely.Point(text.ocs().to_wcs(text.dxf.insert).vec2) for text in texts]
     names = [feature.name for feature in features]

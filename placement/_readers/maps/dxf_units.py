@@ -49,7 +49,7 @@ def choose_unit(
         crs: The CRS of the drawing, if known.
         region_corners: Two opposite corners of the scenario's region in `crs`. If None, the
             drawing is compared with the area where `crs` is valid.
-        source: The file that errors and notes name.
+        source: The file being read, for error messages and notes to the user.
 
     Raises:
         InputError: If the drawing is far from the region, and a third unit would bring it close.
@@ -63,7 +63,11 @@ def choose_unit(
     target = bounds_of(crs) if region_corners is None else np.sort(region_corners, axis=0)
 
     def distance(unit: float) -> float:
-        """Return the metres from the target area to the nearest feature, plus the fixed offset."""
+        """Return how far the drawing would lie from its expected area, if drawn in `unit`.
+
+        `unit` and the result are in metres. The distance is to the nearest feature. A constant is
+        added, so that ratios between very small distances do not decide the unit.
+        """
         if target is None:
             return _DISTANCE_OFFSET
         (least, greatest), (lows, highs) = np.multiply(target, crs_unit), boxes * unit
@@ -71,7 +75,11 @@ def choose_unit(
         return float(np.hypot(*apart.T).min()) + _DISTANCE_OFFSET
 
     def is_better(unit: float, than: float) -> bool:
-        """Return whether `unit` puts the drawing near the target, and much nearer than `than`."""
+        """Return whether `unit` is a much likelier unit for the drawing than the unit `than`.
+
+        It is if it puts the drawing near its expected area, and much nearer than `than` does. Both
+        units are given in metres.
+        """
         # If the region is near the origin, a small enough unit would move any drawing onto it. So a
         # smaller unit is considered only if the drawing is otherwise far away.
         may_replace = distance(than) > _FAR_DISTANCE or unit > than

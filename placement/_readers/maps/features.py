@@ -53,15 +53,16 @@ class Feature:
 
     @cached_property
     def vertices(self) -> ndarray:
-        """The (n, 3) vertices of all the parts, without the holes of polygons."""
+        """The (n, 3) vertices of this feature's points, lines or polygons, excluding holes."""
         return np.vstack([part[0] for part in self.parts])
 
     def number(self, role: str, source: Source) -> float | None:
-        """Return the value of the property that has `role`, or None if there is no such value.
+        """Return the number that this map feature's properties give for a quantity, or None.
 
-        Property names are read like a table's headings, so "Depth (ft)" has the role "depth".
-        Lengths are converted to metres, and box_in gives 1 or 0. A name with extra words, such as
-        "water_depth", is used only if no property is plainly named as a depth, z or height.
+        `role` names the quantity. For example, "depth" finds a property called "Depth (ft)".
+        Lengths are converted to metres, and the yes-or-no quantity "box_in" gives 1 or 0. A name
+        with extra words, such as "water_depth", is used only if no property is plainly named as a
+        depth, z or height.
 
         Raises:
             InputError: If the value is unreadable or ambiguous, or its unit cannot be converted.
@@ -94,7 +95,7 @@ class Feature:
 
 
 def match_names(names: Sequence[Sequence[str]], word: str) -> list[int]:
-    """Return the indices of the items that `word` selects.
+    """Return the indices of the items whose names match `word`, a name or a wildcard pattern.
 
     `names` holds one sequence per item: the item's own name, then the names of its groups. These
     rules are tried in order, and the first rule that matches any item is used:
@@ -185,11 +186,12 @@ def _match_attributes(features: list[Feature], word: str) -> dict[str, list[int]
 
 
 def labels(features: list[Feature]) -> list[str]:
-    """Return, for each feature, a string that selects it from the other features of its kind.
+    """Return, for each map feature, a string that the user can write to select that feature.
 
-    The string is the feature's name, if that is unique and not just a number. Otherwise it is
-    "key=value" for the first attribute that differs between all the features. If there is no such
-    attribute, it is the feature's number in the file, as in "#3".
+    The string is the feature's name, if that is not just a number and is unique among features of
+    its kind (point, line or polygon). Otherwise it is "key=value" for the first attribute that
+    differs between all the features. Failing that, it is the feature's number in the file, as in
+    "#3".
     """
     name_counts = Counter((_normalize_name(feature.name), feature.kind) for feature in features)
     unique_names = [
@@ -216,7 +218,13 @@ def refuse_faulty(features: list[Feature], source: Source) -> None:
 
 
 def of_first_kind(features: list[Feature], kinds: tuple[str, ...], source: Source) -> list[Feature]:
-    """Return the features of the first kind in `kinds` that occurs, or raise an error."""
+    """Return the map features of the most preferred kind that is present.
+
+    `kinds` lists kinds such as "polygon" and "line" in order of preference.
+
+    Raises:
+        InputError: If no feature is of any of these kinds.
+    """
     for kind in kinds:
         if chosen := [feature for feature in features if feature.kind == kind]:
             return chosen
@@ -238,7 +246,10 @@ def refuse_several_layers(features: list[Feature], source: Source) -> None:
 
 
 def refuse_several(features: list[Feature], source: Source) -> None:
-    """Raise an error that asks the user to choose a layer or feature, if there are several."""
+    """Raise an error if `features` holds more than one, asking the user to choose among them.
+
+    If they lie on several layers of the map, the error asks for a layer instead.
+    """
     refuse_several_layers(features, source)
     if len(features) > 1:
         raise source.error(
@@ -293,7 +304,10 @@ def parts_by_kind(geometry: shapely.Geometry | None) -> dict[str, list[list[ndar
 
 
 def coordinate_fault(parts: list[list[ndarray]]) -> str:
-    """Return the text for `Feature.fault` if any x or y is NaN, infinite or huge, or else ""."""
+    """Return an error message if any x or y in a geometry's `parts` is NaN, infinite or huge.
+
+    Return "" if the coordinates are usable. The result is stored as `Feature.fault`.
+    """
     is_finite = all((abs(chain[:, :2]) < 1e12).all() for part in parts for chain in part)
     return "" if is_finite else "coordinates that are not finite. Correct or delete the feature."
 

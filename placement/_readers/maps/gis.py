@@ -34,7 +34,7 @@ def read_gis(name: str, data: bytes, sides: dict[str, bytes], source: Source) ->
         name: The file's name without its suffix. A shapefile's single layer gets this name.
         data: The bytes of the .shp or .gpkg file.
         sides: The bytes of each side file, keyed by its suffix, such as ".dbf".
-        source: The file that errors and notes name.
+        source: The file being read, for error messages and notes to the user.
 
     Raises:
         InputError: If the file is damaged, has too many features, or is a shapefile without a .shx.

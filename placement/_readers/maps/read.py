@@ -59,7 +59,10 @@ _TRACK_KINDS = ("point", "line")
 
 @dataclass(frozen=True)
 class Drawing:
-    """The horizontal geometry of a polygon, a corridor or a set of discs, in its original CRS."""
+    """The x, y vertices of a shape, in the coordinate system in which they were given.
+
+    The shape is a polygon, a corridor around a line, or a set of discs.
+    """
 
     parts: list[list[ndarray]]
     """Each part is a list of (n, 2) arrays: a line, points, or an outer ring and then its holes."""
@@ -179,7 +182,10 @@ class MapFile:
         return Drawing(parts, features[0].crs, source, names)
 
     def _table(self, sheets: dict[str, str], wanted: Sequence[str], kind: TableKind) -> Places:
-        """Parse the positions in one of the `sheets`. `wanted` may name a sheet, rows or both."""
+        """Parse a table of positions from one of a workbook's `sheets`, given as text by name.
+
+        `wanted` holds names that select a sheet, rows or both. `kind` says which columns to read.
+        """
         picked = {name: text for name, text in sheets.items() if name in wanted}
         text, source = choose_sheet(picked or sheets, partial(require_table, kind), self.source)
         with explain_wrong_format(source):
@@ -216,10 +222,11 @@ def open_map(
 def _note_unused_features(
     selected: list[Feature], used: list[Feature], shape: str, source: Source
 ) -> None:
-    """Note the `selected` features that share a layer with the `used` features but were left out.
+    """Tell the user which map features were selected but could not be part of the `shape`.
 
-    A layer may mix points, lines and polygons, and the user must learn of any structure that is
-    missing from the shape. Lines that were closed to make a polygon also get a note.
+    A layer may mix points, lines and polygons, so a structure could be left out unnoticed. Only the
+    `selected` features that share a layer with the `used` ones are reported, in a note on `source`.
+    Lines that were closed to make a polygon also get a note.
     """
     layers, kinds = {f.layer for f in used}, {"centre", *(f.kind for f in used)}
     # A block whose outline was used is not reported just because its insertion point was not.
@@ -279,10 +286,11 @@ def _select_rows(places: Places, wanted: Sequence[str], source: Source) -> Place
 
 
 def _as_places(features: list[Feature], kind: TableKind, source: Source) -> Places:
-    """Convert features that share one CRS to a list of positions, with one position per vertex.
+    """Convert map features to a list of positions, with one position for each vertex.
 
-    Each vertex takes its feature's name and properties. If no property gives a depth or a height,
-    elevations are used instead. `kind` says which properties are read, and which may be blank.
+    The features must share one coordinate system. Each vertex takes its feature's name and
+    properties. If no property gives a depth or a height, elevations are used instead. `kind` says
+    which properties are read, and which may be blank.
     """
     crs = features[0].crs
     vertices = np.vstack([feature.vertices for feature in features])
@@ -293,7 +301,11 @@ def _as_places(features: list[Feature], kind: TableKind, source: Source) -> Plac
     counts = [len(feature.vertices) for feature in features]
 
     def column(role: str, minimum: float = -np.inf) -> ndarray | None:
-        """Return the property with `role` for each vertex, or None if it is not usable."""
+        """Read the quantity `role`, such as "depth", from the features, with a value per vertex.
+
+        Return None if no feature has the quantity, or if some lack it and blanks are not allowed.
+        A value below `minimum` raises an InputError.
+        """
         values = [None if role in kind.unused else f.number(role, source) for f in features]
         if all(value is None for value in values):
             return None
@@ -357,7 +369,7 @@ def _depths_and_heights(
         roles: What the file says each coordinate is: "z", "height", or "" if it does not say.
         may_be_blank: Whether some positions may lack a value. If False, the coordinates are used
             only if none is missing, and they are all heights or all elevations.
-        source: The file that notes name.
+        source: The file being read, which collects notes for the user.
 
     Returns:
         The (n,) depths and the (n,) heights in metres. Each array is NaN where it does not apply,

@@ -105,11 +105,11 @@ def _join_angles(words: list[str], header: Header) -> list[str]:
 
 
 def _resolve_commented_rows(rows: list[Row], commented: list[Row], header: Header) -> list[Row]:
-    """Return the rows to use, after deciding whether the `commented` rows are data.
+    """Return a table's data rows, after deciding whether the rows that start with # are data.
 
-    A complete row that starts with # is usually switched off, but it may belong to a beacon with a
-    name such as #1. If the first column holds names and there are no other `rows`, the commented
-    rows are the data. Otherwise they are skipped with a note.
+    Such `commented` rows are usually switched off, but may belong to beacons with names such as #1.
+    If the first column holds names and there are no other `rows`, the commented rows are the data.
+    Otherwise they are skipped with a note.
 
     Raises:
         InputError: If there are other rows, and a commented row starts with a name such as #1.

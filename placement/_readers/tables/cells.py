@@ -60,10 +60,10 @@ class Readings(NamedTuple):
 
 
 def read_number(cell: str) -> Readings | None:
-    """Parse a cell both with a decimal point and with a decimal comma.
+    """Parse a table cell as a number, both with "." and with "," as the decimal mark.
 
-    A unit after the number, as in "30 ft", is returned as `scale` and is not applied. Return None
-    if the cell does not hold a finite number.
+    The result holds both values. A unit after the number, as in "30 ft", is not applied: its size
+    in metres is returned in the result's `scale`. Return None if the cell holds no finite number.
     """
     if len(cell) > _LONGEST_NUMBER:
         return None

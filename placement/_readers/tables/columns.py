@@ -41,9 +41,10 @@ def read_columns(
 
     Args:
         rows: The data rows, each with one cell per heading.
-        header: The table's header, which gives each column's role and unit.
+        header: The table's header, which says what each column holds, and in which unit.
         wanted: The indices of the columns to convert.
-        may_be_blank: The roles in whose columns a blank cell becomes NaN instead of an error.
+        may_be_blank: The quantities, such as "depth", for which a blank cell becomes NaN instead of
+            an error.
 
     Returns:
         An array with one value per row for each wanted column, keyed by the column's index.
@@ -89,7 +90,7 @@ def read_columns(
 def _read_number_cell(row: Row, index: int, header: Header) -> Readings:
     """Parse the number in column `index` of `row`, or raise an error that names the cell.
 
-    In a box_in column, yes gives 1 and no gives 0.
+    In the yes-or-no column "box_in", yes gives 1 and no gives 0.
     """
     cell, heading = row.cells[index], header.headings[index]
     if heading.role == "box_in":
@@ -145,7 +146,10 @@ def _read_angle_cell(row: Row, index: int, parts: int, header: Header) -> float:
 
 
 def _decimal_marks(column: list[Readings]) -> set[str]:
-    """Return the decimal marks ("." or ",") of the cells that can be read in only one way."""
+    """Return the decimal marks ("." or ",") that the unambiguous cells of a `column` use.
+
+    A cell such as "1.5" is unambiguous, whereas "1,345" may mean 1345 or 1.345.
+    """
     return {"." if c.comma is None else "," for c in column if c.comma is None or c.point is None}
 
 
@@ -211,6 +215,9 @@ def _choose_decimal_mark(
 
 
 def _value(cell: Readings, mark: str) -> float:
-    """Return a cell's value under the decimal `mark`, or its other reading if it has only that."""
+    """Return the number in a table cell, taking `mark` ("." or ",") as the decimal mark.
+
+    If the cell cannot be read with that mark, the other mark is used.
+    """
     preferred, other = (cell.point, cell.comma) if mark == "." else (cell.comma, cell.point)
     return (other or 0.0) if preferred is None else preferred

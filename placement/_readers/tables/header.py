@@ -41,9 +41,9 @@ Lines = list[tuple[int, str]]
 
 @dataclass(frozen=True)
 class TableKind:
-    """The requirements for one kind of table, such as a layout, a track or soundings.
+    """The columns that one kind of table needs, such as a table of beacons or of soundings.
 
-    A role is the standard name for what a column holds, such as "x" or "depth".
+    Columns are identified by role: the standard name for what they hold, such as "x" or "depth".
     """
 
     needs: tuple[tuple[str, ...], ...]
@@ -82,7 +82,7 @@ class Header:
 def find_header(lines: list[str], kind: TableKind, source: Source) -> Header:
     """Find the header in a table's `lines`, or assume the default column order if there is none.
 
-    Columns that this `kind` of table does not use lose their role.
+    Columns that this `kind` of table does not need are marked as unused.
 
     Raises:
         InputError: If the file is empty, the required columns cannot be identified, or skipping the
@@ -151,7 +151,7 @@ def _find_written_header(
 def _is_subheading(headings: list[Heading], delimiter: str, header: Header) -> bool:
     """Return whether `headings` form a second header row, such as ",E,N,m", under `header`.
 
-    A second header row has the same delimiter and number of columns, but names fewer roles.
+    A second header row has the same delimiter and number of columns, but names fewer quantities.
     """
     new, old = ({h.role for h in line} - {"name"} for line in (headings, header.headings))
     alike = delimiter == header.delimiter not in GAPS and len(headings) == len(header.headings)
@@ -161,10 +161,10 @@ def _is_subheading(headings: list[Heading], delimiter: str, header: Header) -> b
 def _parse_header_line(
     line: str, delimiters: tuple[str, ...], kind: TableKind
 ) -> tuple[list[Heading], str] | None:
-    """Parse a line as a header, and return its headings and its delimiter.
+    """Parse a line as a table's header, and return its headings and its delimiter.
 
-    The delimiter that reveals the most roles is chosen. Return None if no delimiter gives the roles
-    that this `kind` of table needs.
+    Of the `delimiters`, the one that gives the most recognized headings is chosen. Return None if
+    none gives the columns that this `kind` of table needs.
     """
     if not re.search(r"[^\W\d_]", line):
         return None
@@ -185,9 +185,9 @@ def _parse_header_line(
 
 
 def _is_aligned(headings: list[Heading], below: Lines) -> bool:
-    """Return whether repeated tabs only align the columns, and do not mark empty cells.
+    """Return whether a table uses repeated tabs only to align columns, and not for empty cells.
 
-    That is so if every line `below` the header has as many filled cells as the header has.
+    That is so if every line `below` the header has as many filled cells as `headings` has.
     """
     width = sum(1 for heading in headings if heading.text)
     return all(sum(map(bool, split_line(line, "\t"))) == width for _, line in below)
@@ -226,7 +226,10 @@ def _with_units(header: Header, cells: list[str], index: int) -> Header:
 def _assumed_header(
     top: Lines, delimiters: tuple[str, ...], kind: TableKind, source: Source
 ) -> Header:
-    """Make a header for a table that has none: an optional name, then `kind.default_order`.
+    """Make up a header for a table that has none, by assuming the usual order of columns.
+
+    That order is an optional name, and then `kind.default_order`. `top` holds the file's first
+    lines, and `delimiters` the separators to try.
 
     Raises:
         InputError: If the first row does not fit that order, or has unrecognized headings above it.

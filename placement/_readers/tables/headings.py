@@ -110,9 +110,10 @@ class Heading:
 
 
 def read_heading(text: str) -> Heading:
-    """Find the role and unit of a heading such as "Easting (US ft)", "depth_m" or "BeaconName".
+    """Work out what a column holds, and in which unit, from the `text` of its heading.
 
-    A heading that is not recognized gives a `Heading` whose role is None.
+    Examples are "Easting (US ft)", "depth_m" and "BeaconName". The result's `role` is a standard
+    name such as "x" or "depth", or None if the heading is not recognized.
     """
     outside, *brackets = re.split(r"[(\[{]", _FOOT_MARK.sub("ft", text[:200]), maxsplit=1)
     words, remarks = _split_words(outside), _split_words("".join(brackets))
@@ -155,10 +156,10 @@ def read_heading(text: str) -> Heading:
 
 
 def _spec_heading(text: str, words: list[str], remarks: list[str]) -> Heading | None:
-    """Return the heading of a column whose role is in `SPECS`, or None for any other column.
+    """Interpret a column heading that names a per-beacon setting, such as "max range (m)".
 
-    An unknown remark such as (ms) or (95%) would change the meaning of the values, so the remark is
-    recorded as an unreadable unit.
+    Return None for any other heading. Unknown text in brackets, such as (ms) or (95%), would change
+    the meaning of the values, so it is recorded as a unit that cannot be converted.
 
     Args:
         text: The whole heading.
@@ -176,9 +177,12 @@ def _spec_heading(text: str, words: list[str], remarks: list[str]) -> Heading | 
 
 
 def _plain_role(words: list[str]) -> tuple[str, int] | None:
-    """Return the role and rank that the first of a heading's `words` names.
+    """Identify a column from the `words` of a simple heading, such as "Easting" or "depth down".
 
-    Return None unless each further word is a direction or names the same role.
+    Returns:
+        The standard name of the quantity that the first word names, such as "x", and a rank that is
+        lower for a clearer name. None if the first word is unknown, or if a further word is neither
+        a direction nor a name for the same quantity.
     """
     if not words or words[0] not in _ROLE_AND_RANK:
         return None
@@ -188,10 +192,12 @@ def _plain_role(words: list[str]) -> tuple[str, int] | None:
 
 
 def _loose_role(words: list[str]) -> tuple[str, int] | None:
-    """Return the role and rank of a heading with extra words, such as "As-laid depth".
+    """Identify a column from a heading that has extra `words`, such as "As-laid depth".
 
-    Return None unless the words name exactly one role, and that role is x, y, depth, lon or lat.
-    Also return None for a heading that only describes a coordinate, such as "Depth error".
+    Returns:
+        The one quantity that the words name, which must be x, y, depth, lon or lat, and a rank that
+        puts the column behind plainly named ones. None if there is no single such quantity, or if
+        the heading only describes a coordinate, as "Depth error" does.
     """
     roles = {
         _ROLE_AND_RANK[word][0]
@@ -207,7 +213,7 @@ def _loose_role(words: list[str]) -> tuple[str, int] | None:
 
 
 def hemispheres_of(role: str | None) -> str:
-    """Return the hemisphere letters, positive first: "ew" for the role "lon", otherwise "ns"."""
+    """Return a coordinate's hemisphere letters, positive first: "ew" for "lon", otherwise "ns"."""
     return "ew" if role == "lon" else "ns"
 
 
@@ -239,7 +245,7 @@ def _is_unit_word(word: str) -> bool:
 
 
 def _is_qualifier(word: str) -> bool:
-    """Return whether a heading's word is a unit or a filler such as "UTM", which names no role."""
+    """Return whether a word in a column heading is only a unit, or a filler such as "UTM"."""
     return _is_unit_word(word) or _FILLER.fullmatch(word) is not None
 
 

@@ -36,9 +36,9 @@ NEGATIVE_DEPTHS_NOTE = "the depths are negative, so they were read as elevations
 
 @dataclass(frozen=True)
 class Places:
-    """The n positions read from a file, with their optional columns.
+    """The n positions read from a file, with any further columns such as names and depths.
 
-    An optional column that the file lacks is None. A beacon's depth, height or spec is NaN where
+    A column that the file lacks is None. A beacon's depth, height or hardware setting is NaN where
     its cell is blank, and the scenario's value then applies.
     """
 
@@ -67,7 +67,7 @@ def parse_places(text: str, kind: TableKind, source: Source, degrees: bool) -> P
     Args:
         text: The content of the file.
         kind: What the table holds: `BEACONS`, `TRACK`, `TRACK_WITHOUT_DEPTH` or `OUTLINE`.
-        source: The file that errors name. Anything that had to be inferred is added to its notes.
+        source: The file being read, for errors and for notes on anything that had to be inferred.
         degrees: Whether the scenario's x and y are longitude and latitude. If they are not, x and y
             that look like degrees give a note or an error.
 
@@ -116,12 +116,15 @@ def parse_places(text: str, kind: TableKind, source: Source, degrees: bool) -> P
 def checked_specs(
     columns: dict[str, np.ndarray], names: tuple[str, ...] | None, source: Source
 ) -> dict[str, np.ndarray]:
-    """Check and return the columns that hold each beacon's own settings (the roles in `SPECS`).
+    """Validate and return the columns of per-beacon settings, such as "sigma" and "max_range".
 
-    `columns` is keyed by role, and NaN marks a blank cell. Errors name the beacon from `names`.
+    Args:
+        columns: A table's columns, keyed by standard name. NaN marks a blank cell.
+        names: The beacons' names for error messages, or None to use row numbers.
+        source: The file being read, for errors.
 
     Raises:
-        InputError: If a value is outside the valid range for its role.
+        InputError: If a value is outside the valid range for its setting.
     """
     specs = {role: columns[role] for role in SPECS if role in columns}
     for role, values in specs.items():
@@ -185,9 +188,10 @@ def _checked_lonlat(table: Table) -> np.ndarray | None:
 
 
 def _check_metres(xy: np.ndarray, table: Table) -> None:
-    """Note or refuse x and y that look like degrees or row numbers instead of map coordinates.
+    """Check that a table's (n, 2) `xy` values are map coordinates, not degrees or row numbers.
 
-    A table without a header is refused. With a header, apparent degrees give only a note.
+    If the table has no header, suspect values raise an InputError. If it has one, values that look
+    like degrees only give a note for the user.
     """
     # Degrees are within the range of angles, span little, and are written with many decimals.
     extent = np.abs(xy).max(axis=0)
@@ -291,7 +295,11 @@ def _checked_heights(table: Table) -> np.ndarray | None:
 
 
 def _checked_weights(table: Table) -> np.ndarray | None:
-    """Return the weight column, if any. Refuse a negative weight, or weights that are all 0."""
+    """Return the table's column of weights for its points, or None if it has no such column.
+
+    Raises:
+        InputError: If a weight is negative, or all the weights are 0.
+    """
     weights = table.columns.get("weight")
     if weights is not None:
         table.refuse("weight", weights < 0, "but a weight cannot be negative. Use 0 or more.")

@@ -14,11 +14,11 @@ _FIX = "Use a result.json exactly as placement wrote it, or a table with the hea
 
 
 def parse_result(text: str, source: Source) -> tuple[dict[str, np.ndarray], tuple[str, ...]]:
-    """Parse the text of a result.json, and return its beacons' columns and their names.
+    """Read the beacons from the text of a result.json, and return their values and their names.
 
-    The columns are keyed by role. They are x, y and depth, then lon and lat if every beacon has
-    them, and each role in `SPECS` that any beacon has. A null becomes NaN. A beacon without a name
-    gets its number, from 1.
+    The values are arrays keyed by "x", "y" and "depth", and by "lon" and "lat" if every beacon has
+    them. There is also an array for each per-beacon setting, such as "sigma", that any beacon has.
+    A null becomes NaN. A beacon without a name gets its number, from 1.
 
     Raises:
         InputError: If the text is not a result.json in a format that this version can read.

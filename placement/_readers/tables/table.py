@@ -59,7 +59,7 @@ class Table:
         """Raise an `InputError` for the first wrong row, if any, naming its line and its value.
 
         Args:
-            role: The role of the column whose value is reported, such as "depth".
+            role: The standard name of the column whose value is reported, such as "depth".
             wrong: A boolean array that is True for each wrong row.
             rule: The rest of the message, which follows an opening such as "depth is -30, ".
         """
@@ -76,7 +76,7 @@ def parse_table(text: str, kind: TableKind, source: Source, max_rows: int) -> Ta
     Args:
         text: The whole table, including any titles and its header.
         kind: The columns that the caller needs, and how to treat blank cells.
-        source: The file that errors name. Anything that had to be inferred is added to its notes.
+        source: The file being read, for errors and for notes on anything that had to be inferred.
         max_rows: The largest number of rows allowed.
 
     Raises:
@@ -158,7 +158,7 @@ def _read_with_fallback(
         wanted: The indices of the columns to read.
 
     Returns:
-        The columns' values by role.
+        The columns' values, keyed by standard name such as "x" or "depth".
     """
     try:
         return _columns_by_role(read(wanted), header)
@@ -238,9 +238,10 @@ def _read_plain_numbers(lines: list[str], header: Header) -> np.ndarray | None:
 
 
 def _best_columns(header: Header, indices: list[int]) -> list[int]:
-    """Select from `indices` the columns whose headings name each role most plainly.
+    """Select, from the columns at `indices`, the most plainly headed one for each quantity.
 
-    Columns that tie for a role are all returned, so that their values can be compared.
+    For example, "Depth" is preferred to "Water depth". Columns that tie are all returned, so that
+    their values can be compared.
     """
     headings = header.headings
     best_rank: dict[str, int] = {}
@@ -259,10 +260,13 @@ def _best_columns(header: Header, indices: list[int]) -> list[int]:
 
 
 def _columns_by_role(by_index: dict[int, np.ndarray], header: Header) -> dict[str, np.ndarray]:
-    """Key the columns by role instead of by index, and note how their headings were interpreted.
+    """Return the columns in `by_index` keyed by what they hold, such as "depth", instead of index.
+
+    The user gets a note for each heading whose meaning was guessed, or whose unit was converted.
 
     Raises:
-        InputError: If a heading's unit cannot be converted, or two columns of one role disagree.
+        InputError: If a heading's unit cannot be converted, or two columns that hold the same
+            quantity disagree.
     """
     columns: dict[str, np.ndarray] = {}
     for index, values in sorted(by_index.items()):

@@ -13,7 +13,11 @@ from placement._search.space import Space
 
 
 class Candidates(NamedTuple):
-    """Traced sites, and for each site the indices (sites, k) of the sites that count as nearby."""
+    """The positions among which simulated annealing may move beacons.
+
+    `sites` holds the s positions and their sound paths. `neighbours` (s, k) holds, for each
+    position, the indices of the positions that count as nearby.
+    """
 
     sites: TracedSites
     neighbours: ndarray
@@ -21,7 +25,9 @@ class Candidates(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class SiteBudget:
-    """How many candidate sites a search can afford to spread over the whole allowed area.
+    """The settings that decide how many candidate beacon positions (sites) annealing uses.
+
+    The main cost is that of tracing the sound paths from each site.
 
     Attributes:
         per_beacon: The number of sites for each beacon, where no path has to be traced.
@@ -32,7 +38,6 @@ class SiteBudget:
         landing_cost: Drift multiplies the paths to trace by this factor.
         min_traced_per_beacon: However slow tracing is, each beacon gets this many sites.
         min_traced_cap: That minimum never asks for more sites than this.
-        max_traced: The most sites whose paths are traced.
         max_paired: The most sites if the straight path between every two of them is needed.
         max_paired_bent: The same limit for refracted paths.
         min_paired_per_beacon: Despite those two limits, each beacon gets this many sites.
@@ -47,14 +52,16 @@ class SiteBudget:
     landing_cost: float = 2.5
     min_traced_per_beacon: int = 60
     min_traced_cap: int = 10_000
-    max_traced: int = 16_000
     max_paired: int = 3000
     max_paired_bent: int = 1200
     min_paired_per_beacon: int = 12
     neighbours: int = 96
 
     def site_count(self, space: Space, sample: Sample) -> int:
-        """Return the number of sites that a full search on `sample` can afford."""
+        """Return how many candidate beacon positions a full annealing search can afford.
+
+        `sample` holds the vehicle positions to which each candidate's sound paths must be traced.
+        """
         expense, count = space.objective.expense, space.count
         size = min(self.per_beacon * count, self.maximum)
         if expense.traces_paths:
@@ -63,7 +70,7 @@ class SiteBudget:
                 paths /= self.landing_cost
             affordable = paths / space.objective.paths_per_site(sample)
             fewest = min(self.min_traced_per_beacon * count, self.min_traced_cap)
-            size = int(np.clip(affordable, fewest, self.max_traced))
+            size = int(max(affordable, fewest))
         size = max(size, self.minimum)
         if expense.pairs_sites:
             paired = self.max_paired_bent if expense.bends_rays else self.max_paired
@@ -71,7 +78,11 @@ class SiteBudget:
         return size
 
     def candidates(self, space: Space, sample: Sample, share: float = 1) -> Candidates:
-        """Scatter a `share` of the affordable sites, and trace their paths to `sample`."""
+        """Spread candidate beacon positions over the allowed area, for simulated annealing.
+
+        Their sound paths are traced to the vehicle positions in `sample`. `share` is the fraction
+        of the affordable number of candidates to use.
+        """
         from scipy.spatial import KDTree  # Importing it is slow, and only annealing needs it.
 
         size = int(share * self.site_count(space, sample))
@@ -84,13 +95,13 @@ class SiteBudget:
 def candidates_near(
     space: Space, layout: ndarray, options: ndarray, sample: Sample, rng: np.random.Generator
 ) -> Candidates:
-    """Build candidates in which each beacon can move only among its own nearby sites.
+    """Build the candidate positions for an annealing run that moves each beacon only locally.
 
     Args:
         space: Its constraints are applied to the options, and forbidden ones are dropped.
-        layout: The current positions (n, 3). They become the first n sites.
+        layout: The current positions (n, 3). They become the first n candidates.
         options: The other positions (k, n, 3) that each beacon may take.
-        sample: The points to which paths are traced.
+        sample: The vehicle positions to which sound paths are traced.
         rng: Shuffles each beacon's options.
     """
     count = len(layout)

@@ -24,11 +24,14 @@ from placement._search.space import Space
 class Moves(NamedTuple):
     """The moves that one annealing run tries, and its cooling schedule.
 
+    A move takes one beacon to another site, which is one of a list of candidate positions.
+
     Attributes:
         draws: Four uniform random numbers (moves, 4) for each move.
         neighbours: For each site, the indices (sites, k) of the sites that count as nearby.
         far_share: The share of moves that go to any site. The others go to a neighbour.
-        first_temperature: The temperature of the first move, in units of the energy.
+        first_temperature: The temperature of the first move, in the unit of the cost being
+            minimised.
         last_temperature: The temperature of the last move. The cooling is geometric.
     """
 
@@ -42,18 +45,18 @@ class Moves(NamedTuple):
 def anneal(
     space: Space, energy: Energy, sites: TracedSites, chosen: ndarray, moves: Moves, halt: ndarray
 ) -> tuple[float, BeaconArray]:
-    """Minimise `energy` by simulated annealing over the candidate `sites`.
+    """Improve a layout by simulated annealing, moving beacons among candidate positions.
 
     Args:
         space: Gives the limits on the beacons' separation, which no move makes worse.
         energy: The cost to minimise.
-        sites: The candidate sites.
-        chosen: The index (n,) of each beacon's site. It is changed in place.
+        sites: The candidate positions, with their sound paths.
+        chosen: For each beacon, the index (n,) of its position in `sites`. It is changed in place.
         moves: The moves to try.
         halt: A flag (1,) that another thread sets to end the run.
 
     Returns:
-        The final energy, and the final layout.
+        The final cost, and the final layout.
     """
     state = energy.begin(sites, chosen)
     # Any other type of argument would make numba compile the kernel again.
@@ -64,7 +67,10 @@ def anneal(
 
 
 def energy_of(space: Space, energy: Energy, sites: TracedSites, chosen: ndarray) -> float:
-    """Evaluate `energy` for the layout in which beacon i is at site `chosen[i]`."""
+    """Return the annealing cost, `energy`, of one layout made from the candidate `sites`.
+
+    Beacon i is at the candidate position whose index is `chosen[i]`.
+    """
     # A run of no moves gives this value without another kernel to compile.
     no_moves = Moves(np.zeros((0, 4)), np.zeros((0, 0)), 0, 1, 1)
     return anneal(space, energy, sites, chosen, no_moves, halt=np.zeros(1, bool))[0]
@@ -74,9 +80,12 @@ def energy_of(space: Space, energy: Energy, sites: TracedSites, chosen: ndarray)
 def metropolis(
     run: AnnealingRun, workspace: Any, limits: Any, moves: Moves, halt: ndarray
 ) -> float:
-    """Try each of the `moves` by the Metropolis rule, and return the energy of the final layout.
+    """Run simulated annealing on a layout, and return the cost of the final layout.
 
-    `workspace` is the objective's scratch space, and `limits` is one record of `rules.LIMITS`.
+    Each of the `moves` is accepted or rejected by the Metropolis rule. `run` holds the candidate
+    positions and each beacon's current choice, which is changed in place. `workspace` is the
+    objective's scratch space, and `limits` holds the constraints' values, as a record of
+    `rules.LIMITS`. Setting `halt[0]` ends the run.
     """
     chosen, cost = run.chosen, layout_cost(workspace, run)
     for move in range(len(moves.draws)):
@@ -107,7 +116,10 @@ def metropolis(
 
 @inlined
 def _crowding(run: AnnealingRun, limits: Any, beacon: int, site: int) -> float:
-    """Sum the metres by which `beacon`, at `site`, would violate its separation from each other."""
+    """Measure how badly `beacon` would break the separation limits at candidate position `site`.
+
+    The result is the violation in metres, summed over all the other beacons.
+    """
     sites, summed = run.sites, 0.0
     for other in range(len(run.chosen)):
         there = run.chosen[other]
@@ -119,7 +131,10 @@ def _crowding(run: AnnealingRun, limits: Any, beacon: int, site: int) -> float:
 
 @inlined
 def _propose_relocation(run: AnnealingRun, limits: Any, moves: Moves, move: int) -> tuple[int, int]:
-    """Pick a free beacon and a new site for it, from the random numbers of move number `move`."""
+    """Pick a movable beacon, and a candidate position to try it at, and return both indices.
+
+    The choice comes from the random numbers `moves.draws[move]`.
+    """
     draw, neighbours = moves.draws[move], moves.neighbours
     beacon = limits.fixed + int(draw[0] * (len(run.chosen) - limits.fixed))
     if draw[1] < moves.far_share:
@@ -130,6 +145,9 @@ def _propose_relocation(run: AnnealingRun, limits: Any, moves: Moves, move: int)
 
 @inlined
 def _largest_accepted_rise(moves: Moves, move: int) -> float:
-    """Return −T·ln(u), the largest rise in energy at which move number `move` is accepted."""
+    """Return the largest rise in cost that the Metropolis rule accepts at annealing step `move`.
+
+    The rise is −T·ln(u), for that step's temperature T and uniform random number u.
+    """
     hot, cold, draws = moves.first_temperature, moves.last_temperature, moves.draws
     return -hot * (cold / hot) ** (move / len(draws)) * math.log(draws[move, 3] + 1e-300)

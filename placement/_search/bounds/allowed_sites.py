@@ -17,7 +17,7 @@ _MAX_RADIUS = 8
 
 
 class AllowedSites:
-    """Every site that one beacon may take, as a `Domain` in which local maxima can be sought."""
+    """The set of positions where a beacon may stand, as a `Domain` to search for local maxima."""
 
     is_discrete = False
 
@@ -35,7 +35,7 @@ class AllowedSites:
         self.is_volume = self.space.has_depth_range
 
     def clamp(self, points: ndarray) -> ndarray:
-        """Move each of the `points` (s, 3) to a nearby allowed site."""
+        """Move each of the `points` (s, 3) to a nearby position where a beacon may stand."""
         return self.space.projected_sites(points)[0]
 
     def allowed(self, sites: ndarray) -> ndarray:
@@ -44,7 +44,7 @@ class AllowedSites:
         return self.space.allows(self.space.with_fixed(sites[:, None])) & ~np.any(faults, axis=0)
 
     def scatter(self, size: int) -> ndarray:
-        """Return about `size` allowed sites (s, 3), spread over the whole allowed area."""
+        """Return about `size` allowed beacon positions (s, 3), spread over the allowed area."""
         constraints = tuple(filter(None, [*self.space.constraints, self.ground]))
         sites = scatter_sites(replace(self.space, constraints=constraints), size)
         return sites[self.allowed(sites)]

@@ -7,7 +7,6 @@ right is the greatest sensitivity of any allowed site. `docs/bound.md` has the p
 """
 
 from collections.abc import Callable
-from copy import copy
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 
@@ -24,7 +23,11 @@ from placement._site.geometry.sampling import morton_order
 
 @dataclass(eq=False)
 class DesignSearch:
-    """Tightens `bound` for `count` beacons, by optimizing the weights of a design measure.
+    """A search that raises a lower bound on the error that `count` beacons can achieve.
+
+    It solves a convex relaxation in which beacons can be split into fractions. A *design* gives
+    each candidate position (site) a weight, which is its fraction of a beacon. A site's
+    *sensitivity* is how fast the error falls as weight is added there.
 
     Each round optimizes the weights on the current sites by BFGS, and then adds the sites whose
     sensitivity is highest. The default settings suit a smooth objective. `lower_bound.py` adapts
@@ -73,17 +76,12 @@ class DesignSearch:
     # this many times the design's mean.
     retries: int = 0
     retry_threshold: float = 1.01
-    kept_maxima: int = (
-        64  # The sensitivity of this many final maxima is evaluated again at the end.
-    )
     # Maxima are also sought next to the most heavily weighted points, where a site can take any
     # bearing, and next to the most heavily weighted sites.
     heavy_points: int = 16
     heavy_sites: int = 8
     min_weight: float = 0.01  # A site with less than this share of an even weight is dropped.
     fresh_share: float = 0.05  # The sites that a round adds get this share of the weight.
-    # A point that the design serves badly is linearized at this multiple of the worst value.
-    value_cap: float = 2
 
     def __post_init__(self) -> None:
         self.scene, self.term = self.bound.scene, self.bound.term
@@ -96,18 +94,19 @@ class DesignSearch:
         self._candidate_links: ndarray | None = None
 
     def run(self, may_drop: float) -> LowerBound | None:
-        """Return the tightened bound, or None if no site is allowed or none gives any fix.
+        """Solve the convex relaxation, and return the improved lower bound on the error.
 
-        The bound holds for layouts that leave at most the share `may_drop` without a fix.
+        The bound holds for layouts that leave at most the share `may_drop` of the region without a
+        fix. The result is None if no beacon position is allowed, or if none gives any fix.
         """
         if not len(self.candidates):
             return None
         sites, design, highest = self._final_search(*self._optimal_design(may_drop))
-        tangent, cap = self.tangent, self.value_cap * self.tangent.values.max()
+        tangent = self.tangent
         if self.bound.is_smooth and not self.worst:  # The mean must be the dense check's own.
             tangent = self.bound.tangent(*self.term.region.dense, self.is_late)
             tangent.move_to(sites, design, tangent.links(sites))
-        value, share = tangent.after_dropping(may_drop, cap)
+        value, share = tangent.after_dropping(may_drop)
         if not value > 0:
             return None
         sites = np.vstack([sites, highest, self.known])
@@ -119,7 +118,7 @@ class DesignSearch:
         )
 
     def _first_tangent(self) -> Tangent:
-        """Set up the relaxation on a sample of the term's region."""
+        """Choose the vehicle positions for the lower bound, and set up its relaxation on them."""
         region = self.term.region
         points, areas = region.sample(self.points)
         if self.worst and self.bound.is_smooth:
@@ -132,10 +131,13 @@ class DesignSearch:
         return self.bound.tangent(points[order], areas[order], self.is_late)
 
     def _optimal_design(self, may_drop: float) -> tuple[ndarray, ndarray]:
-        """Run the rounds, and leave the tangent at the design that gave the highest bound.
+        """Find the spread of fractional beacons that gives the highest lower bound on the error.
+
+        `self.tangent` is left linearized at that spread. `may_drop` is the share of the region that
+        a layout may leave without a fix.
 
         Returns:
-            That design's sites (s, 3) and weights (s,).
+            The positions (s, 3), and the fraction of a beacon (s,) at each.
         """
         tangent, free, fixed = self.tangent, self.free, self.fixed
         first = self.candidates[len(self.known) :: 1 + len(self.candidates) // self.max_sites]
@@ -153,7 +155,7 @@ class DesignSearch:
             maxima, heights = self._maxima(sites, design, self.round_precision)
             sensitivity = tangent.design_sensitivity(sites)
             greatest = max(sensitivity[fixed:].max(), heights.max(initial=1e-300))
-            value, share = copy(tangent).after_dropping(may_drop, np.inf)
+            value, share = tangent.after_dropping(may_drop)
             total = sensitivity[:fixed].sum() + free * greatest
             reached = value**3 / (share**2 * total + 1e-300)
             best = max(best, (reached, sites, design, tangent.weights), key=lambda kept: kept[0])
@@ -170,21 +172,22 @@ class DesignSearch:
         return sites, design
 
     def _final_search(self, sites: ndarray, design: ndarray) -> tuple[ndarray, ndarray, ndarray]:
-        """Search carefully for the sites with the greatest sensitivity under the given design.
+        """Search carefully for the positions where more beacon weight would cut the error most.
 
-        On terrain this search can find a well-placed site that the rounds missed. The design then
-        gets a little weight there, which costs the bound far less than that site's sensitivity
-        would.
+        The lower bound is valid only if the best such position is found. `design` (s,) is the
+        fraction of a beacon now at each of the `sites` (s, 3). On terrain this search can find a
+        good position that earlier rounds missed. That position then gets a little weight, which
+        weakens the bound far less than leaving it empty would.
 
         Returns:
-            The final design's sites and weights, and the highest local maxima (m, 3).
+            The final sites, their weights, and the best positions (m, 3) for more weight.
         """
         tangent, precision, highest = self.tangent, self.final_precision, np.zeros((0, 3))
         for retries in range(self.retries, -1, -1):
             maxima, heights = self._maxima(sites, design, precision)
             if self.bound.is_expensive:
                 maxima, heights = self._refine_maxima(maxima, heights, precision)
-            highest = np.vstack([highest, maxima[np.argsort(-heights)[: self.kept_maxima]]])
+            highest = np.vstack([highest, maxima])
             if not retries:
                 break
             level = self._mean_sensitivity(design, tangent.design_sensitivity(sites))
@@ -195,13 +198,24 @@ class DesignSearch:
         return sites, design, highest
 
     def _mean_sensitivity(self, design: ndarray, sensitivity: ndarray) -> float:
-        """Average the free sites' `sensitivity`, weighted by the `design`."""
+        """Return the average rate at which more beacon weight at a position lowers the error.
+
+        `sensitivity` is that rate at each position. The average is weighted by `design`, the
+        fraction of a beacon at each position, and leaves out the fixed beacons.
+        """
         return float(design[self.fixed :] @ sensitivity[self.fixed :] / self.free)
 
     def _exchange_sites(
         self, sites: ndarray, design: ndarray, fresh: ndarray
     ) -> tuple[ndarray, ndarray]:
-        """Drop the design's lightest sites, add `fresh` ones, and return sites and weights."""
+        """Replace the least used candidate beacon positions by the `fresh` ones.
+
+        `design` (s,) is the weight, or fraction of a beacon, at each of the `sites` (s, 3). Each
+        fresh position gets a small weight.
+
+        Returns:
+            The new positions, and their weights.
+        """
         fixed, free = self.fixed, self.free
         heavy = fixed + np.argsort(-design[fixed:])[: self.max_sites]
         heavy = np.r_[
@@ -213,11 +227,12 @@ class DesignSearch:
     def _optimise_weights(
         self, sites: ndarray, design: ndarray, order: float, steps: int
     ) -> ndarray:
-        """Find the weights on `sites` that minimise the metric's p-norm of this `order`.
+        """Find the fraction of a beacon to put at each of the `sites`, to minimise the error.
 
-        BFGS starts from the weights `design`, and takes at most `steps` steps. Its variables are
-        the weights' square roots, so the weights stay positive. The p-norm's gradient also gives
-        the weights on the points that the bound needs.
+        The error is the p-norm of this `order` over the sample of vehicle positions. BFGS starts
+        from the fractions `design`, and takes at most `steps` steps. Its variables are the
+        fractions' square roots, so the fractions stay positive. The p-norm's gradient also sets the
+        weight of each vehicle position in the lower bound.
         """
         tangent, fixed, free = self.tangent, self.fixed, self.free
         links = tangent.design_links(sites)
@@ -254,10 +269,13 @@ class DesignSearch:
         return design
 
     def _maxima(self, sites: ndarray, design: ndarray, precision: float) -> tuple[ndarray, ndarray]:
-        """Find the allowed sites at which the sensitivity has local maxima, under this design.
+        """Find the allowed positions where adding a fraction of a beacon cuts the error fastest.
+
+        `design` (s,) is the fraction of a beacon now at each of the `sites` (s, 3). `precision` is
+        the search's last step, as a share of the allowed area's radius.
 
         Returns:
-            The maxima (m, 3), located to `precision` radii, and their sensitivities (m,).
+            The positions (m, 3) at which the rate of gain has a local maximum, and that rate (m,).
         """
         tangent = guide = self.tangent
         hints = sites[np.argsort(-design)[: self.heavy_sites]]
@@ -280,7 +298,12 @@ class DesignSearch:
     def _refine_maxima(
         self, maxima: ndarray, heights: ndarray, precision: float
     ) -> tuple[ndarray, ndarray]:
-        """Refine the highest `maxima` on all of the points, and return all with their `heights`."""
+        """Locate the best positions for more beacon weight again, using every sample point.
+
+        `maxima` (m, 3) were found on a subset of the points, and `heights` (m,) says how fast
+        weight at each lowers the error. Only the highest few are refined, to `precision` times the
+        allowed area's radius. Both arrays are returned whole.
+        """
         steps = np.zeros(len(maxima))
         steps[np.argsort(-heights)[: self.final_maxima]] = self.final_step
         field = partial(self._sensitivity, self.tangent)
@@ -289,7 +312,10 @@ class DesignSearch:
         )
 
     def _sensitivity(self, tangent: Tangent, sites: ndarray) -> ndarray:
-        """Compute the sensitivity of each of the `sites` (s, 3), with NaN for a forbidden site."""
+        """Compute how fast the error falls as a fraction of a beacon is added at each of `sites`.
+
+        `tangent` is the linearized error. A position where no beacon is allowed gets NaN.
+        """
         found, allowed = np.full(len(sites), np.nan), self.domain.allowed(sites)
         if allowed.any():
             found[allowed] = tangent.sensitivity(sites[allowed])

@@ -16,7 +16,7 @@ from placement._search.bounds.design_search import DesignSearch
 def bound_for(
     scene: Scene, layout: ndarray, no_fix_share: float, is_late: Callable[[], bool] = lambda: False
 ) -> float | None:
-    """Compute the value of the scene's objective that no layout as large as `layout` can beat.
+    """Compute a lower bound on the objective of any layout with as many beacons as `layout`.
 
     Args:
         scene: The job.
@@ -26,7 +26,7 @@ def bound_for(
         is_late: Once this returns true, `OutOfTimeError` is raised.
 
     Returns:
-        The bound, or None if the accuracy model has no bound or no site is allowed.
+        The bound, or None if the accuracy model has no bound or no beacon position is allowed.
     """
     if (bound := ObjectiveFunction(scene, objective_terms(scene)).lower_bound()) is None:
         return None
@@ -41,16 +41,22 @@ def tightened(
     layout: ndarray | None = None,
     no_fix_share: float = 0.0,
 ) -> LowerBound | None:
-    """Tighten `bound` for `count` beacons by the convex relaxation, or return None on failure.
+    """Raise the lower `bound` on the error of `count` beacons, by solving a convex relaxation.
 
-    `bound_for` explains the other arguments.
+    A good `layout` (n, 3) speeds up the work. The bound holds for layouts that leave up to
+    `no_fix_share` of the region without a fix, or as much as the scenario allows. Once `is_late()`
+    is true, `OutOfTimeError` is raised. The result is None if no allowed position gives a fix.
     """
     search = DesignSearch(bound, count, layout, is_late, **_settings(bound, count))
     return search.run(may_drop=max(no_fix_share, bound.tolerated_gap))
 
 
 def _settings(bound: LowerBound, count: int) -> dict[str, Any]:
-    """Return the settings of `DesignSearch` that differ from those for a smooth objective."""
+    """Choose the settings for the search that tightens `bound` for `count` beacons.
+
+    The result holds only the arguments of `DesignSearch` that differ from its defaults, which suit
+    a smooth objective.
+    """
     settings: dict[str, Any] = {}
     if not bound.is_smooth:
         # Each site serves only part of the region, so more points and sites are needed. The mean

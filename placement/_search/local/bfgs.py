@@ -50,7 +50,10 @@ class Bfgs(NamedTuple):
 
 
 def new_bfgs(size: int, stride: float) -> Bfgs:
-    """Create a BFGS state for `size` variables. Its first step moves none by more than `stride`."""
+    """Create the state of a BFGS minimisation over `size` variables.
+
+    The first step changes no variable by more than `stride`.
+    """
     state = np.zeros(1, _STATE)[0]
     state["stride"] = stride
     position, gradient, direction, product = np.zeros((4, size))
@@ -67,10 +70,14 @@ def begin(bfgs: Bfgs, tolerance: float) -> None:
 
 @compiled
 def advance(bfgs: Bfgs, trial: ndarray, value: float, gradient: ndarray) -> int:
-    """Take the loss's `value` and `gradient` at `trial`, and overwrite `trial` with the next point.
+    """Advance a BFGS minimisation by one evaluation of the loss.
+
+    `value` and `gradient` are those of the loss at the point `trial`. `trial` is then overwritten
+    with the next point to evaluate.
 
     Returns:
-        SEARCHING, ACCEPTED or FINISHED.
+        SEARCHING if the line search goes on, ACCEPTED if it took a step, or FINISHED if the run has
+        ended.
     """
     state, slope = bfgs.state, _dot(gradient, bfgs.direction)
     if not abs(slope) < math.inf:

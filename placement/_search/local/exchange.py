@@ -24,7 +24,10 @@ def exchanges(
     tolerance: float,
     halt: ndarray,
 ) -> Iterator[_Layout]:
-    """Run the exchange method, and yield the layout after each round.
+    """Minimise a worst case over a region, and yield the layout after each round.
+
+    This is the exchange method. Each round adds the layout's worst points to a finite sample, and
+    then improves the layout on that sample.
 
     Args:
         layout: The starting layout, in whatever form `critical` and `improve` take.

@@ -44,7 +44,7 @@ _FEASIBILITY_STAGE = Stage(penalty_weight=1e6, tolerance=1e-9, max_steps=300)
 
 
 class StageState(NamedTuple):
-    """The state of one stage, in the form that compiled code takes."""
+    """The state of one BFGS run of the penalty method, in the form that compiled code takes."""
 
     bfgs: Bfgs
     variables: ndarray  # (n, 3): the point to evaluate next.
@@ -60,9 +60,12 @@ class StageState(NamedTuple):
 class LocalResult:
     """The outcome of one local search.
 
+    A local search is a series of stages, such as BFGS runs with a rising penalty on violations.
+
     Attributes:
         layout: The final layout, or None if it could not be made to meet the constraints.
-        value: The objective there, on the search's own points.
+        value: The objective of that layout, on the sample of vehicle positions that the search
+            used.
         converged: Whether the last stage met its tolerance.
         evaluations: The number of times that the objective was evaluated.
         history: For each stage, the objective along the way.
@@ -86,9 +89,10 @@ Evaluator = Callable[[ndarray, Stage, ndarray], tuple[float, float]]
 def penalty_method(
     space: Space, layout: ndarray, stages: Sequence[Stage], run: StageRunner, halt: ndarray
 ) -> LocalResult:
-    """Run the `stages` in turn from `layout`, and project the outcome onto the constraints.
+    """Improve `layout` by the penalty method, and then move it to meet the constraints exactly.
 
-    `run` performs one stage. The caller must fill in the result's `value`.
+    Each of the `stages` holds the settings of one BFGS run, and the function `run` performs it.
+    Setting `halt[0]` ends the search. The caller must fill in the result's `value`.
     """
     bfgs = new_bfgs(layout.size, stride=_FIRST_STEP * space.penalty_length)
     variables = space.variables(layout, _DEPTH_INSET)
@@ -122,7 +126,8 @@ def step(state: StageState, rules: Rules, weight: float, loss: float, reported: 
         reported: The objective at that layout, for the history.
 
     Returns:
-        What `bfgs.advance` returns.
+        SEARCHING if the line search goes on, ACCEPTED if it took a step, or FINISHED if the run has
+        ended.
     """
     loss += penalty(rules, state.layout, 0.0, weight, state.gradient)
     chain_rule(rules, state.variables, state.gradient)
@@ -142,10 +147,11 @@ def step(state: StageState, rules: Rules, weight: float, loss: float, reported: 
 def _run_compiled(
     state: StageState, rules: Rules, weight: float, loss: SmoothLoss, order: int, limits: float
 ) -> bool:
-    """Run all the BFGS steps of one stage in compiled code, and return whether they converged.
+    """Minimise `loss` plus the constraints' penalty by BFGS, and return whether it converged.
 
-    `weight` is that of the constraints' penalty. `order` and `limits` are passed to `loss_at`, as
-    the order of the p-norm and the weight of the enforced limits.
+    The whole run is in compiled code, and updates `state`. `weight` scales the penalty for
+    violating the constraints, `rules`. `limits` scales the penalty for exceeding a limit on the
+    error. `order` is that of the p-norm that approximates a worst case.
     """
     to_layout(rules, state.variables, state.layout)
     while state.counts[0] < len(state.history) and not state.halt[0]:
@@ -156,7 +162,11 @@ def _run_compiled(
 
 
 def python_runner(space: Space, evaluate: Evaluator) -> StageRunner:
-    """Return a function that runs a stage in Python, and so can call a user's code."""
+    """Build a function that performs one BFGS run in Python, so that it can call a user's code.
+
+    The run minimises the loss that `evaluate` computes, plus the penalty for violating the
+    constraints of `space`.
+    """
 
     def run(state: StageState, stage: Stage, weight: float) -> bool:
         to_layout(space.rules, state.variables, state.layout)

@@ -35,20 +35,25 @@ class GridSearch:
     def coarse(
         self, strategy: Strategy, family: Family, axes: Sequence[ndarray]
     ) -> tuple[Rank, ndarray] | None:
-        """Search the grid whose `axes` list each parameter's values.
+        """Find the best layout of a `family`, such as rings, on a coarse grid of its parameters.
+
+        `axes` lists the values to try for each parameter.
 
         Returns:
-            The rank and the parameters of the best allowed layout, or None if none is allowed.
+            The best allowed layout's (share without a fix, objective), and its parameters. The
+            result is None if no layout is allowed.
         """
         return _best_on_grid(strategy, family, axes, self.coarse_points)
 
     def refine(
         self, strategy: Strategy, family: Family, axes: Sequence[ndarray], best: ndarray
     ) -> tuple[Rank, ndarray]:
-        """Search finer grids around the parameters `best`, which `coarse` found on even `axes`.
+        """Tune the parameters of a `family` of layouts, on ever finer grids around `best`.
+
+        `axes` are the evenly spaced values of the coarse grid on which `best` was found.
 
         Returns:
-            The rank of the best layout, and that layout (n, 3).
+            The best layout's (share without a fix, objective), and that layout (n, 3).
         """
         rank, steps = (np.inf, np.inf), self.first_step * np.array([np.ptp(a[:2]) for a in axes])
         for _ in range(self.refinements):
@@ -61,7 +66,14 @@ class GridSearch:
 def _best_on_grid(
     strategy: Strategy, family: Family, axes: Sequence[ndarray], points: int
 ) -> tuple[Rank, ndarray] | None:
-    """Return the rank and parameters of the best allowed layout on a grid, if there is one."""
+    """Find the best allowed layout of a `family`, trying every combination of parameters.
+
+    `axes` lists each parameter's values. Each layout is evaluated at about `points` positions.
+
+    Returns:
+        The layout's (share without a fix, objective) and its parameters, or None if none is
+        allowed.
+    """
     parameters = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
     layouts = family(parameters)
     if not (allowed := strategy.space.allows(layouts)).any():

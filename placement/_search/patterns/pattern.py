@@ -66,9 +66,14 @@ def best_pattern(strategy: Strategy) -> tuple[str, ndarray] | None:
 
 
 def _ladders(space: Space, line: shapely.LineString) -> Families:
-    """Describe the paired and staggered ladders along `line`.
+    """List the ladder layouts to try along `line`: two rows of beacons, paired or staggered.
 
-    Their parameters are the logarithm of the offset to each side, and the overhang at both ends.
+    A ladder has two parameters. One is the logarithm of the rows' distance from the line. The other
+    is how far the rows extend past both ends of the line.
+
+    Returns:
+        Each variant's name and the function that builds it, and the values to try for each
+        parameter.
     """
     index = np.arange(space.free)
     sides = 1 - 2 * (index % 2)
@@ -79,9 +84,14 @@ def _ladders(space: Space, line: shapely.LineString) -> Families:
 
 
 def _rows(space: Space, line: shapely.LineString) -> Families:
-    """Describe the staggered rows along `line`. A row may start with two beacons side by side.
+    """List the zigzag rows of beacons to try along `line`. A row may start with a pair abreast.
 
-    Their parameters are the logarithm of the offset to each side, and the overhang at each end.
+    A row's parameters are the logarithm of its distance to either side of the line, and how far it
+    extends past each end of the line.
+
+    Returns:
+        Each variant's name and the function that builds it, and the values to try for each
+        parameter.
     """
     index = np.arange(space.free)
     plans: list[tuple[str, Plan]] = [
@@ -102,7 +112,8 @@ def _rungs(
         line: The centre line.
         rungs: The number (n,) of each beacon's rung.
         sides: 1 for each beacon (n,) on the left of the line, and −1 for one on the right.
-        parameters: One row for each layout: the logarithm of the offset, then the overhangs.
+        parameters: One row for each layout. It holds the logarithm of the beacons' distance from
+            the line, and then how far the rungs extend past the line's ends, in rung spacings.
     """
     vertices, length = shapely.get_coordinates(line), line.length
     chainage, spacing = distances_along(vertices), length / (rungs.max() + 1)
@@ -121,9 +132,14 @@ def _rungs(
 
 
 def _lattices(space: Space) -> Families:
-    """Describe the square and triangular lattices that are aligned with the region.
+    """List the square and triangular lattices of beacons to try, aligned with the region.
 
-    Their parameters are the logarithm of the spacing, and the shifts along and across the region.
+    A lattice's parameters are the logarithm of its spacing, and its shifts along and across the
+    region.
+
+    Returns:
+        Each variant's name and the function that builds it, and the values to try for each
+        parameter.
     """
     region, count = space.scene.region, space.free
     points = region.extremes[:, :2] if region.outline is None else None
@@ -138,7 +154,11 @@ def _lattices(space: Space) -> Families:
     square = np.mgrid[-along : along + 1, -across : across + 1].reshape(2, -1).T.astype(float)
 
     def lattice(nodes: ndarray, parameters: ndarray) -> ndarray:
-        """Scale and shift the `nodes`, and keep those nearest to the region and its middle."""
+        """Return the beacons' x and y for a lattice, for each row of `parameters`.
+
+        A row holds the logarithm of the spacing and two shifts, which are applied to the unit
+        lattice `nodes`. Beacons take the nodes nearest to the region, and then to its middle.
+        """
         offsets = np.exp(parameters[:, :1, None]) * (nodes + parameters[:, None, 1:]) @ frame
         xy, keys = corners[:4].mean(axis=0) + offsets, np.linalg.norm(offsets, axis=2)
         if region.outline:

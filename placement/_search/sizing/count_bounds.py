@@ -20,13 +20,14 @@ _ROUNDS_WITH_FIXED = 3
 
 
 class CountBounds:
-    """Proved lower bounds on the worst error under each limit, for any number of beacons.
+    """Lower bounds on the worst error, which prove that some numbers of beacons are too few.
 
-    Where the convex relaxation would give only an estimate, as on terrain, the bounds come from
-    closed forms alone.
+    There is a bound for each required limit on an error. Where the convex relaxation would give
+    only an estimate, as on terrain, the bounds come from closed forms alone.
 
     Attributes:
-        fewest: The fewest beacons that a fix, `lose`, the fixed beacons and the baselines need.
+        fewest: The fewest beacons that give a fix after any assumed beacon failure, include the
+            fixed beacons, and allow the required baselines.
     """
 
     def __init__(self, objective: ObjectiveFunction, is_late: Callable[[], bool]) -> None:
@@ -42,7 +43,7 @@ class CountBounds:
         }
 
     def at(self, count: int) -> dict[Term, float]:
-        """Return, for each limit's term, the worst error that `count` beacons cannot beat."""
+        """Return, for each required limit, a lower bound on the worst error of `count` beacons."""
         return {term: max(b.at(count) for b in bounds) for term, bounds in self._bounds.items()}
 
     def rules_out(self, count: int) -> bool:
@@ -54,13 +55,15 @@ class CountBounds:
         return any(bound > term.limit for term, bound in self.at(count).items())
 
     def tighten_if_useful(self, count: int) -> None:
-        """Tighten the bounds at `count`, if a tighter bound might rule that count out."""
+        """Compute better lower bounds on the error, if they might prove `count` beacons too few."""
         is_close = any(b > _WORTH_TIGHTENING * term.limit for term, b in self.at(count).items())
         if is_close and not self.rules_out(count):
             self._tighten(count)
 
     def first_not_ruled_out(self) -> int:
-        """Tighten the bounds, and return the smallest count that they do not rule out.
+        """Return the smallest number of beacons that lower bounds do not prove to be too few.
+
+        The bounds are tightened first.
 
         Raises:
             InfeasibleError: The bounds rule out every count up to the largest allowed.
@@ -74,7 +77,7 @@ class CountBounds:
         return count
 
     def _why_impossible(self) -> str:
-        """Write the message for a limit that even the largest allowed array cannot meet."""
+        """Write the message for an error limit that even the most beacons allowed cannot meet."""
         bounds = self.at(MAX_BEACONS)
         term = max(bounds, key=lambda term: bounds[term] / term.limit)
         key = term.label if term.zone else f"require.{term.metric}"
@@ -85,7 +88,10 @@ class CountBounds:
         )
 
     def _tighten(self, count: int) -> None:
-        """Add to each limit a bound that is tight at `count`, as far as time and proof allow."""
+        """Compute a better lower bound on each limited error, aimed at layouts of `count` beacons.
+
+        The work ends when time runs out. It is skipped where the bound would only be an estimate.
+        """
         if not self.scene.allows_proof:
             return
         count = max(count, len(self.scene.fixed) + 1)

@@ -59,9 +59,8 @@ class Sizer:
     gap_share: float = 0.9
     gap_power: float = -1.5
     max_gap_growth: float = 1.5
-    max_error_ratio: float = (
-        2  # Errors are trusted to fall as 1/√n only up to this ratio to a limit.
-    )
+    # Errors are trusted to fall as 1/√n only up to this ratio to a limit.
+    max_error_ratio: float = 2
     max_growth: int = 3  # No step multiplies the count by more than this.
     min_slow_growth: float = 1.15  # After a slow search, the count grows by at least this factor.
     # If `max_growth` times as many beacons leave this share of a gap, more beacons will not help.
@@ -97,18 +96,25 @@ class Sizer:
         return self._answer()
 
     def attempts(self, answer: int) -> tuple[Attempt, ...]:
-        """Report on every count that was searched, and on a few counts just below `answer`."""
+        """Report the outcome for each number of beacons searched, and a few just below `answer`.
+
+        `answer` is the number of beacons that was finally chosen.
+        """
         below = range(max(self.bounds.fewest, answer - self.listed_below), answer)
         return tuple(self._attempt(count) for count in sorted({*self.found, *below}))
 
     def _answer(self) -> int:
-        """Return the smallest count that meets the limits so far, or else the largest one tried."""
+        """Return the fewest beacons found so far to meet the limits, or else the most tried."""
         tried = self.quickly_found | self.found
         working = [count for count, found in tried.items() if self._meets_limits(found)]
         return min(working, default=max(self.found or tried))
 
     def _find_smallest(self) -> None:
-        """Run the bounds, the quick searches and the full searches, and store their results."""
+        """Search for the fewest beacons that meet the limits, and store the layouts found.
+
+        Lower bounds first exclude the counts that are too small. Quick searches, and then full
+        ones, narrow down the rest.
+        """
         scene, fewest = self.scene, self.bounds.fewest
         check_observable(Space.of(scene, max(fewest, len(scene.fixed) + 1)))
         feasible_layout(LayoutSampler(Space.of(scene, fewest)), np.random.default_rng(self.seed))
@@ -206,7 +212,11 @@ class Sizer:
         return tuple(dict.fromkeys(missed))
 
     def _examine_below(self, answer: int) -> None:
-        """Tighten the bounds just below `answer`, and search those counts too if that is quick."""
+        """Gather evidence on whether slightly fewer beacons than `answer` could meet the limits.
+
+        The lower bound for one beacon fewer is tightened. If searches are quick, the counts just
+        below `answer` are searched too.
+        """
         if self.stopped or answer == self.bounds.fewest:
             return
         self.bounds.tighten_if_useful(answer - 1)
@@ -217,9 +227,10 @@ class Sizer:
             }
 
     def _attempt(self, count: int) -> Attempt:
-        """Report on one count. The errors and bounds are those of the whole region.
+        """Report whether `count` beacons met the limits, with their errors and lower bounds.
 
-        A zone appears only in the list of missed limits.
+        The errors and bounds are those of the whole region. A zone, which is an area with its own
+        limits, appears only in the list of missed limits.
         """
         bounds = {t.metric: bound for t, bound in self.bounds.at(count).items() if not t.zone}
         outcome = "not found" if count in self.found else "not searched"
@@ -231,7 +242,10 @@ class Sizer:
         return Attempt(count, self._worst(found), bounds, outcome if missed else "met", gap, missed)
 
     def _worst(self, found: Solution) -> dict[str, float]:
-        """Return the layout's worst value under each limit of the whole region, by key."""
+        """Return the worst value that the layout `found` gives each limited metric, by name.
+
+        Only the limits on the whole region are included, and not those of zones.
+        """
         reached = zip(self.terms.all, found.score.terms, strict=True)
         return {
             term.metric: LIMIT_KINDS[term.metric].value_of(severity)
@@ -271,9 +285,10 @@ class Sizer:
         return quick if quick and not self._meets_limits(found) else found
 
     def _next_guess(self, found: Solution) -> int:
-        """Estimate the count that would meet the limits, from a layout that misses them.
+        """Estimate how many beacons would meet the limits, from a layout that misses them.
 
-        Errors fall as 1/√n. A gap in coverage takes somewhat more than its own share of beacons.
+        Errors are assumed to fall as 1/√n. If a share of the region has no fix, the count grows by
+        somewhat more than that share.
         """
         gap, ratio, *_ = found.score
         if not self._is_covered(found.score):
@@ -294,7 +309,11 @@ class Sizer:
         return all(gap <= allowed[term.region] + 1e-12 for term, (gap, _) in gaps)
 
     def _give_up_if_stalled(self, tried: dict[int, Solution], count: int) -> None:
-        """Raise an InfeasibleError if growing the array to `count` beacons gained too little."""
+        """Raise an InfeasibleError if adding beacons helps too little ever to meet the limits.
+
+        `tried` holds the best layout for each number of beacons. The one for `count` is compared
+        with a much smaller one.
+        """
         earlier = max((n for n in tried if self.max_growth * n <= count), default=0)
         if not earlier or self.stopped:
             return

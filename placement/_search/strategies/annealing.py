@@ -28,13 +28,14 @@ from placement._search.strategies.base import Consensus, Strategy
 
 @dataclass(frozen=True, kw_only=True)
 class Round:
-    """The settings for one round of refinement.
+    """The settings for one round of refining a layout, by BFGS and then by local annealing.
 
     Attributes:
-        radius: The distance within which each beacon looks for a better site, in scales.
+        radius: The distance within which each beacon looks for a better position, as a share of the
+            job's typical length, `Space.scale`.
         order: The order of the p-norm that approximates a worst case.
-        site_factor: Multiplies the usual number of nearby sites.
-        move_factor: Multiplies the usual number of moves.
+        site_factor: Multiplies the usual number of nearby candidate positions.
+        move_factor: Multiplies the usual number of annealing moves.
     """
 
     radius: float
@@ -45,7 +46,10 @@ class Round:
 
 @dataclass(frozen=True, kw_only=True)
 class Refinement:
-    """One level of refinement: its `rounds`, on `point_factor` times the points of exploring."""
+    """The settings for one pass of refining a layout, which consists of several `rounds`.
+
+    The pass evaluates `point_factor` times as many vehicle positions as the first, cheap search.
+    """
 
     point_factor: int
     rounds: tuple[Round, ...]
@@ -133,47 +137,52 @@ class AnnealingStrategy(Strategy):
     first_nearby_temperature: float = 0.05
     last_nearby_temperature: float = 0.002
 
-    # Starts are compared by one number, to which these add shares of the value. The first applies
-    # to the part of a gap that is not tolerated, and the second to any missing baseline.
-    excess_gap_penalty: float = 60
+    # Starts are compared by one number. Any missing baseline adds this share of the value to it.
     any_fault_penalty: float = 0.2
 
     is_slow = True
 
     @property
     def gains_from_relocation(self) -> bool:
-        """False, because annealing would forget the layout that it was given."""
+        """Whether a good layout with a few beacons moved makes a good start.
+
+        It never does here, because annealing forgets its starting layout.
+        """
         return False
 
     @property
     def sample_size(self) -> int:
-        """The number of points on which starts are explored."""
+        """The number of vehicle positions evaluated in the first, cheap search from each start."""
         return min(max(self.points_per_beacon * self.space.count, self.min_points), self.max_points)
 
     def prepare(self) -> None:
-        """Trace the candidate sites on every core, before the starts take one core each."""
+        """Choose the candidate beacon positions that all starts share, and trace their paths.
+
+        Doing so in advance lets the tracing use every core, before the starts take one core each.
+        """
         _ = self._candidates
 
     def quick_starts(self, rng: np.random.Generator) -> Iterator[tuple[ndarray, LocalResult]]:
-        """Yield one short annealing run among few sites, with its starting layout."""
+        """Yield the starting layout and the result of one short, rough annealing run."""
         layout, is_traced = feasible_layout(self.sampler, rng), self.objective.expense.traces_paths
         candidates = self.site_budget.candidates(self.space, self._sample, self.quick_site_share)
         move_share = self.quick_traced_move_share if is_traced else self.quick_move_share
         yield layout, self._anneal_globally(layout, candidates, move_share)
 
     def explore(self, layout: ndarray) -> LocalResult:
-        """Anneal from `layout` (n, 3) among all the candidate sites, and refine the result once."""
+        """Improve `layout` (n, 3) by annealing over the whole allowed area, then refine it once."""
         return self._anneal_globally(layout, self._candidates, 1)
 
     def improve(self, layout: ndarray) -> LocalResult:
-        """Make `layout` (n, 3) feasible and refine it once, without annealing among all sites."""
+        """Make `layout` (n, 3) feasible, and refine it once by moving its beacons only locally."""
         feasible = make_feasible(self.space, layout)
         return LocalResult(None) if feasible is None else self.refine(feasible, 0)
 
     def refine(self, layout: ndarray, level: int) -> LocalResult:
-        """Run the rounds of refinement for `level` from `layout` (n, 3), and keep the best round.
+        """Improve `layout` (n, 3) by rounds of small moves, and return the best round's result.
 
-        The result's value includes penalties for gaps, violated limits and missing baselines.
+        A higher `level` selects more precise settings. The result's value includes penalties for
+        areas without a fix, violated limits and missing baselines.
         """
         large = self.objective.annealing_sample(self.scan_factor * self._round_size(level))
         first = self._evaluated(layout, large)
@@ -193,7 +202,10 @@ class AnnealingStrategy(Strategy):
 
     @property
     def _effective_beacons(self) -> float:
-        """The number of free beacons, reduced where each move is expensive. It scales the moves."""
+        """The beacon count to which the number of annealing moves is proportional.
+
+        It is the number of movable beacons, reduced where each move is expensive.
+        """
         count = self.space.count
         # With `lose`, every move evaluates the loss of every beacon.
         beacons = self.space.free / (1 + self.scene.objective.lose * count / 4)
@@ -205,11 +217,13 @@ class AnnealingStrategy(Strategy):
         return SampledLayout(self.objective.array(layout, cautious=True), self.terms, sample)
 
     def _penalized(self, score: Score) -> float:
-        """Combine a score into one number, by adding a share of the value for each shortcoming."""
+        """Reduce a layout's `score` to one number: its objective, raised for each shortcoming.
+
+        The shortcomings are areas without a fix, exceeded limits, and a weak network of baselines.
+        """
         penalty = (
             self.last_gap_penalty * score.gap
             + self.terms.excess_penalty * score.excess
-            + self.excess_gap_penalty * max(score.gap - self.tolerated_gap, 0)
             + score.faults
             + self.any_fault_penalty * bool(score.faults)
             + self.loose_penalty * score.loose
@@ -219,7 +233,11 @@ class AnnealingStrategy(Strategy):
     def _anneal_globally(
         self, layout: ndarray, candidates: Candidates, share: float
     ) -> LocalResult:
-        """Anneal among all `candidates` with this `share` of the usual moves, then refine once."""
+        """Improve `layout` by annealing over all the `candidates`, and then refine it once.
+
+        `candidates` are the positions that beacons may take. `share` is the fraction of the usual
+        number of moves to make.
+        """
         (sites, neighbours), fixed, rng = candidates, len(self.scene.fixed), rng_of(layout)
         free_sites, phases = sites.positions[fixed:], len(self.log_orders)
         nearest = [np.square(free_sites - beacon).sum(axis=1).argmin() for beacon in layout[fixed:]]
@@ -246,13 +264,19 @@ class AnnealingStrategy(Strategy):
         return self.improve(array.beacons)
 
     def _round_size(self, level: int) -> int:
-        """Return the number of points for a round of `level`, halved where tracing is slowest."""
+        """Return how many vehicle positions to evaluate when refining a layout at this `level`.
+
+        The number is halved for the jobs whose sound paths are slowest to trace.
+        """
         expense = self.objective.expense
         is_slow = expense.bends_rays or (expense.traces_paths and expense.tries_landings)
         return int(self.refinements[level].point_factor * self.sample_size / (2 if is_slow else 1))
 
     def _rounds(self, start: SampledLayout, level: int) -> Iterator[SampledLayout]:
-        """Run the rounds of refinement for `level` from `start`, and yield each round's layout."""
+        """Refine the layout `start` in several rounds, and yield the layout after each.
+
+        A round runs BFGS, and then anneals among nearby positions. `level` selects the settings.
+        """
         size = self._round_size(level)
 
         def improve(
@@ -280,17 +304,22 @@ class AnnealingStrategy(Strategy):
         return exchanges(start, self.refinements[level].rounds, critical, improve, 0, self.halt)
 
     def _round_gap_penalty(self, score: Score, size: int) -> float:
-        """Return the gap penalty for a round on `size` points, given the layout's `score`."""
+        """Return the cost to charge for a point without a fix, in one round of refining a layout.
+
+        The cost is a multiple of a typical point's. `size` is the number of points in the round,
+        and `score` is the layout's current score.
+        """
         if self.terms.worst:  # One point of the large sample without a fix outweighs all the rest.
             return self.scan_factor * size
         is_urgent = score.gap > self.urgent_gap_share * (1 - self.scene.require.coverage)
         return self.last_gap_penalty * (self.urgent_gap_factor if is_urgent or score.excess else 1)
 
     def _minimise_softened(self, energy: Energy, radius: float) -> ndarray:
-        """Run BFGS from the energy's layout, with signals that fade and paths that are held fixed.
+        """Improve the layout `energy.array` by BFGS, on a smoothed version of the cost `energy`.
 
-        `radius` is the round's radius in metres. If the run fails, the layout is returned
-        unchanged.
+        Signals fade out gradually at the range limit, and sound paths are not traced again.
+        `radius` is about how far beacons are expected to move, in metres. If the run fails, the
+        layout is returned unchanged.
         """
         array, objective = energy.array, self.objective
         links = objective.paths_to_hold(array, energy.sample, self.extra_range * radius)
@@ -301,9 +330,11 @@ class AnnealingStrategy(Strategy):
         return array.beacons if layout is None else layout
 
     def _anneal_nearby(self, energy: Energy, softened: ndarray, settings: Round) -> ndarray:
-        """Anneal among sites near the better of two layouts: the energy's own, and `softened`.
+        """Improve a layout by simulated annealing with short moves, and return the result (n, 3).
 
-        The sites include the other layout's, and points on the way to them.
+        The run starts from whichever layout has the lower cost `energy`: `energy.array`, or
+        `softened`, which BFGS made from it. Each beacon may move to a random position nearby, or
+        part or all of the way to its position in the other layout.
         """
         space, count, rng = self.space, self.space.count, rng_of(softened)
         own_sites, radius, scored = np.arange(count), settings.radius * space.scale, []

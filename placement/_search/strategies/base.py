@@ -16,7 +16,7 @@ from placement._search.space import Space
 
 @dataclass(frozen=True, kw_only=True)
 class Consensus:
-    """A rule that ends exploring once many starts have reached the same best value.
+    """A rule that stops a multistart search once many starts have reached the same best value.
 
     A better optimum would then have to have a very small basin of attraction.
 
@@ -40,7 +40,11 @@ class Consensus:
 
 @dataclass(eq=False)
 class Strategy(ABC):
-    """A way to improve layouts. Every start is explored cheaply, and the best are then refined.
+    """A method of improving layouts, for use in a multistart search.
+
+    Each starting layout first gets a cheap search, called exploring. The best results then get ever
+    more precise searches, called levels of refinement. Below, a gap is the share of the region
+    without a fix.
 
     Attributes:
         space: The constraints and the objective.
@@ -52,7 +56,8 @@ class Strategy(ABC):
             that the scenario allows. The rest is a margin for the user's own check.
         max_allowed_gap: For that purpose, no scenario is taken to allow a larger gap than this.
         tied_gap_penalty: Among layouts that tie, a gap adds this many times its share to the value.
-        loose_penalty: The share that is added to a start's value if its array is not rigid.
+        loose_penalty: The share that is added to a start's value if its baselines do not determine
+            the layout's shape.
         halt: A flag (1,) that another thread sets to end the search.
     """
 
@@ -89,7 +94,7 @@ class Strategy(ABC):
         return self.is_custom or bool(self.space.uncompiled)
 
     def quick_starts(self, rng: np.random.Generator) -> Iterator[tuple[ndarray, LocalResult]]:
-        """Yield local searches that need little preparation, each with its starting layout."""
+        """Yield (starting layout, result) for a few fast searches that need little preparation."""
         return iter(())
 
     def prepare(self) -> None:  # noqa: B027 (most strategies have nothing to prepare)
@@ -108,19 +113,26 @@ class Strategy(ABC):
         """Run a more precise search from `layout` (n, 3). Levels count up from 1."""
 
     def budget_share(self, result: LocalResult) -> float:
-        """Return the share of the budget for exploring that one local search used."""
+        """Return the share of the multistart's work budget that the search `result` used up."""
         return 0.0
 
     def fixes_by_ranges(self, layout: ndarray) -> bool:
-        """Return whether the objective needs enough ranges for a fix, as the built-in ones do."""
+        """Return whether the objective assumes that the vehicle finds its position from ranges.
+
+        Every built-in objective does. A user's loss may have its own measurement model.
+        """
         return True
 
     def score(self, layout: ndarray) -> Score:
-        """Evaluate `layout` (n, 3) by the dense check."""
+        """Evaluate the objective and coverage of `layout` (n, 3) on a dense sample of points."""
         return self.objective.score(layout)
 
     def screen(self, layouts: ndarray, size: int) -> tuple[ndarray, ndarray]:
-        """Estimate each layout's share without a fix and its value, on about `size` points."""
+        """Evaluate many `layouts` (L, n, 3) roughly, at about `size` vehicle positions.
+
+        Returns:
+            Each layout's share of the region without a fix, and each layout's objective.
+        """
         return self.objective.screen(layouts, size)
 
     def rank(self, score: Score) -> tuple[float, ...]:

@@ -15,11 +15,13 @@ from placement._search.strategies.continuation import ContinuationStrategy
 
 @dataclass(frozen=True, kw_only=True)
 class FadeStep:
-    """One BFGS run within a hop.
+    """The settings for one of the BFGS runs that make up a local search in basin hopping.
+
+    To make the objective smooth, each beacon's signal fades out gradually at its range limit.
 
     Attributes:
-        fade: The distance over which signals fade out, in scales.
-        point_share: The share of the exploring sample's size that the run uses.
+        fade: The distance over which signals fade out, as a share of the job's typical length.
+        point_share: The share of the usual number of vehicle positions that the run evaluates.
         centred: Whether the fade is centred on the range limit. A long fade that ended at the
             limit would crowd the beacons together.
         penalty_weight: The weight of the constraints' penalty.
@@ -52,10 +54,13 @@ ROUGH_STEPS = (
 
 @dataclass(eq=False, kw_only=True)
 class BasinHoppingStrategy(ContinuationStrategy):
-    """Explores by a chain of hops, each of which runs BFGS with ever shorter fades.
+    """A strategy that minimises the worst error by basin hopping: a chain of local searches.
+
+    Each local search, or hop, runs BFGS several times. To make the objective smooth, signals fade
+    out gradually at the range limit, over a shorter distance in each run.
 
     The first hops start from fresh layouts. The others start from the best layout so far, with one
-    or two beacons relocated. If no fresh layout covers the region, the start is annealed.
+    or two beacons relocated. If no fresh layout covers the region, simulated annealing is used.
 
     Attributes:
         hop_steps: The BFGS runs of one hop.
@@ -88,14 +93,21 @@ class BasinHoppingStrategy(ContinuationStrategy):
     annealed_move_share: float = 0.5
 
     def explore(self, layout: ndarray) -> LocalResult:
-        """Hop between local minima from `layout` (n, 3), or else anneal from that layout."""
+        """Improve `layout` (n, 3) by basin hopping, or else by simulated annealing.
+
+        Annealing is used for a random share of the starts, and whenever hopping leaves part of the
+        region without a fix.
+        """
         if rng_of(layout).random() < self.annealed_share:
             return self._anneal_globally(layout, self._candidates, self.annealed_move_share)
         best = self._hop(layout)
         return super().explore(layout) if best is None else self.improve(best)
 
     def _hop(self, layout: ndarray) -> ndarray | None:
-        """Run one chain of hops, and return its best layout, or None if that has a gap."""
+        """Run basin hopping from `layout`, and return the best layout found.
+
+        The result is None if that layout leaves any sample point without a fix.
+        """
         rng, array = rng_of(layout), self.objective.array(layout, cautious=True)
         hops = self._hop_count()
         fresh_hops, best = math.ceil(self.fresh_share * hops), LocalResult(None)
@@ -131,7 +143,7 @@ class BasinHoppingStrategy(ContinuationStrategy):
         return best.layout if self._covers(best.layout) else None
 
     def _hop_count(self) -> int:
-        """Return the number of hops that one start can afford."""
+        """Return how many local searches one run of basin hopping can afford."""
         count = self.space.count
         pairs = count * self.sample_size * (1 + self.scene.objective.lose * count / 2)
         affordable = self.hop_budget / (pairs * self.objective.expense.per_value)
@@ -146,10 +158,11 @@ class BasinHoppingStrategy(ContinuationStrategy):
         )
 
     def _asking_for_one_more(self, all_costs: list[Costs], best: LocalResult) -> list[Costs]:
-        """Penalize points that have no more ranges than the fewest in the `best` layout so far.
+        """Add a penalty that pushes the search to give the worst-served points one more range.
 
-        The penalty is added to every run of a hop but the last, so that the hop's final value is
-        comparable with the values of other hops.
+        A point is penalized unless it hears more beacons than the worst-served point of the `best`
+        layout so far. `all_costs` holds the objective for each BFGS run of one local search. The
+        last is left unchanged, so that the final values of all searches can be compared.
         """
         ranges = self.scene.ranges_needed
         if best.layout is not None:
@@ -159,7 +172,7 @@ class BasinHoppingStrategy(ContinuationStrategy):
         return [*asking, all_costs[-1]]
 
     def _covers(self, layout: ndarray | None) -> bool:
-        """Return whether `layout` exists and gives every point of the exploring sample a fix."""
+        """Return whether `layout` exists and gives a fix at every sampled vehicle position."""
         if layout is None:
             return False
         values, _ = self.terms.at(self.objective.array(layout, cautious=True), self._sample)

@@ -47,9 +47,10 @@ def _by_size(size: float, choices: dict[float, Any]) -> Any:
 
 
 def _gradient_settings(space: Space) -> Settings:
-    """Make fewer quick starts, and refine fewer layouts, as each evaluation grows more expensive.
+    """Choose the settings of multistart BFGS from the cost of evaluating one layout.
 
-    Large jobs have many optima of nearly the same value, so few of them are worth refining.
+    A more expensive job gets fewer preliminary starts, and refines fewer layouts. Large jobs have
+    many optima of nearly the same value, so few of them are worth refining.
     """
     draws = len(space.objective.drift_offsets(space.count, GradientStrategy.levels[0].drift_draws))
     # With `lose`, the loss of each beacon is solved for at each point.
@@ -66,7 +67,11 @@ def _gradient_settings(space: Space) -> Settings:
 
 
 def _hop_settings(space: Space) -> Settings:
-    """Use many rough hops for a larger array, and anneal some starts for a still larger one."""
+    """Choose the settings of basin hopping from the number of beacons.
+
+    Larger layouts get more, but rougher, local searches. For still larger ones, some starts use
+    simulated annealing instead.
+    """
     settings: Settings = {}
     if space.count > _MAX_FOR_FINE_HOPS:
         settings |= {"hop_steps": ROUGH_STEPS, "hop_budget": 8e5, "fresh_share": 0.8}
@@ -76,7 +81,7 @@ def _hop_settings(space: Space) -> Settings:
 
 
 def _annealing_settings(space: Space) -> Settings:
-    """Choose the settings of annealing from the cost of one value and the size of the array."""
+    """Choose the annealing settings from the cost of an evaluation and the number of beacons."""
     objective, count = space.objective, space.count
     if objective.expense.per_value > EXPENSIVE_MODEL:
         settings = _for_expensive_model(count)
@@ -92,10 +97,11 @@ def _annealing_settings(space: Space) -> Settings:
 
 
 def _for_moderate_model(count: int) -> Settings:
-    """Return the settings for a model whose moves cost several times those of range noise alone.
+    """Return the annealing settings for `count` beacons, under a moderately slow accuracy model.
 
-    Its error varies more smoothly over the region, so it needs fewer points. Its refinement relies
-    more on BFGS, and less on annealing.
+    Such a model costs several times as much as one of range noise alone. Its error varies more
+    smoothly over the region, so it needs fewer points. Its refinement relies more on BFGS, and less
+    on annealing.
     """
     return {
         "starts": _by_size(count, {_SMALL_ARRAY: 9, 24: 6, math.inf: 4}),
@@ -133,10 +139,10 @@ def _for_moderate_model(count: int) -> Settings:
 
 
 def _for_expensive_model(count: int) -> Settings:
-    """Return the settings for a model that runs a filter along a track for each move.
+    """Return the annealing settings for `count` beacons, under a very slow accuracy model.
 
-    Its optima are few and wide, and differ in which beacons form pairs. So many short runs are
-    best.
+    Such a model runs a navigation filter along the vehicle's track for each move. Its optima are
+    few and wide, and differ in which beacons form pairs. So many short runs are best.
     """
     return {
         "starts": _by_size(count, {_SMALL_SPARSE_ARRAY: 16, 14: 9, 30: 6, math.inf: 4}),
@@ -163,9 +169,10 @@ def _for_expensive_model(count: int) -> Settings:
 
 
 def _for_tight_network(space: Space, usual: Settings) -> Settings:
-    """Return the changes to the `usual` settings when every baseline needs redundancy.
+    """Return the changes to the `usual` annealing settings if every baseline needs redundancy.
 
-    The energy is then much rougher, and at the usual temperature most runs would freeze at once.
+    The cost function is then much rougher, and at the usual temperature most runs would freeze at
+    once.
     """
     usual_moves = usual.get("moves_per_beacon", AnnealingStrategy.moves_per_beacon)
     changes = {

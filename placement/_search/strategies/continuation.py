@@ -24,7 +24,11 @@ from placement._search.strategies.annealing import AnnealingStrategy
 
 @dataclass(frozen=True, kw_only=True)
 class FadeLevel:
-    """One level of refinement: its `fades` in scales, and the most exchange `rounds` at each."""
+    """The settings for one pass of refining a layout on an ever less smoothed objective.
+
+    `fades` lists the distances over which signals fade out at the range limit, as shares of the
+    job's typical length. At each distance, BFGS runs at most `rounds` times.
+    """
 
     fades: tuple[float, ...]
     rounds: int
@@ -32,7 +36,11 @@ class FadeLevel:
 
 @dataclass(eq=False, kw_only=True)
 class ContinuationStrategy(AnnealingStrategy):
-    """Explores by annealing, and refines by the exchange method with ever shorter fades.
+    """A strategy that minimises the worst error by annealing, and then by continuation.
+
+    The error jumps where a beacon goes out of range. To smooth it, signals fade out over a
+    distance, the *fade*, which is shortened step by step. At each fade, the exchange method adds
+    the worst points to a sample and runs BFGS again. A *gap* is a part of the region without a fix.
 
     Attributes:
         always_anneals: Whether each level of refinement starts with rounds of annealing. If not,
@@ -62,7 +70,10 @@ class ContinuationStrategy(AnnealingStrategy):
     worst_points_per_beacon: int = 15
 
     def _rounds(self, start: SampledLayout, level: int) -> Iterator[SampledLayout]:
-        """Refine `start` at each fade of `level` in turn, and yield the layout after each."""
+        """Refine the layout `start` on an ever less smoothed objective, and yield each result.
+
+        Rounds of local annealing may come first. `level` selects the settings.
+        """
         if self.always_anneals or start.score.gap:
             annealed = list(super()._rounds(start, level))
             yield from annealed
@@ -77,10 +88,12 @@ class ContinuationStrategy(AnnealingStrategy):
     def _exchange(
         self, array: BeaconArray, large: Sample, samples: list[Sample], fade: float, rounds: int
     ) -> BeaconArray:
-        """Run the exchange method at one `fade`, and return the final layout.
+        """Return the layout `array` after lowering its worst error by the exchange method.
 
-        The points to add come from the sample `large`, and from crossings of range limits. They
-        are appended to `samples`, so that the shorter fades use them too.
+        Each of up to `rounds` rounds appends the worst points to `samples`, and runs BFGS on all of
+        `samples`. Later calls reuse those points. They come from the sample `large`, and from where
+        beacons' range circles cross. Signals fade out at the range limit over `fade` times the
+        job's typical length.
         """
 
         def improve(
@@ -103,7 +116,11 @@ class ContinuationStrategy(AnnealingStrategy):
     def _critical_points(
         self, array: BeaconArray, large: Sample, fade: float
     ) -> tuple[list[Sample], float]:
-        """Return the points that decide the worst case or soon may, and the worst value."""
+        """Find the points where the layout `array` is worst, or nearly so, and the worst value.
+
+        The points come from the sample `large`, and from where beacons' range circles cross.
+        Signals fade out at the range limit over `fade` times the job's typical length.
+        """
         by_inset = [
             self.objective.jump_points(array, inset * fade * self.space.scale)
             for inset in self.corner_insets
@@ -119,16 +136,26 @@ class ContinuationStrategy(AnnealingStrategy):
     def _faded_costs(
         self, array: BeaconArray, sample: Sample, fade: float, *, centred: bool = False
     ) -> Costs:
-        """Tabulate the objective on `sample`, with signals that fade out over `fade` scales."""
+        """Build the tables that define a smoothed objective at the points of `sample`.
+
+        Signals fade out over `fade` times the job's typical length, instead of being cut off. The
+        fade is centred on the range limit if `centred`, and otherwise ends there.
+        """
         energy = self.objective.energy(array, sample, order=1, gap_penalty=MAX_SOFT_GAP_PENALTY)
         return energy.softened(fade * self.space.scale, centred=centred)
 
     def _faded_values(self, array: BeaconArray, sample: Sample, fade: float) -> ndarray:
-        """Evaluate the objective (p,) at each point of `sample`, with a fade of `fade` scales."""
+        """Evaluate the smoothed objective (p,) of the layout `array` at each point of `sample`.
+
+        Signals fade out at the range limit over `fade` times the job's typical length.
+        """
         costs = self._faded_costs(array, self._sample, fade)
         return softened_values(self.terms, array, sample, costs)
 
     def _minimise(self, array: BeaconArray, costs: Costs, stage: Stage) -> LocalResult:
-        """Run one BFGS `stage` on faded `costs` from `array`, keeping its baselines in range."""
+        """Improve the layout `array` by one BFGS run, keeping its baselines in range.
+
+        `costs` defines the smoothed objective, and `stage` holds the run's settings.
+        """
         loss, space = self.objective.smooth_loss(array, costs), self.space.holding(array)
         return minimise(loss, space, array.beacons, [stage], self.halt)

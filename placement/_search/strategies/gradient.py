@@ -20,18 +20,23 @@ _SINGULAR_SHARE = 0.1
 
 @dataclass(frozen=True, kw_only=True)
 class Level:
-    """The settings for exploring, or for one level of refinement.
+    """The settings of the gradient search at one level of precision.
+
+    The first level, exploring, is a cheap search from every start. Later levels refine the best
+    results. A stage is one BFGS run of the penalty method. Drift is the beacons' random offset from
+    their planned positions.
 
     Attributes:
-        mean_stages: The stages of the penalty method for a mean.
-        worst_stages: The stages for a worst case.
+        mean_stages: The stages for minimising a mean error.
+        worst_stages: The stages for minimising a worst error.
         drift_stages: The stages for refining under drift. The draws multiply the work, but they
             also smooth the peaks away, so one stage is enough.
         mean_points: A mean uses this many times the points of exploring.
         drift_points: Under drift, any objective uses this many times those points.
         drift_draws: The number of draws of the drift.
-        exchange_rounds: The most rounds of the exchange method.
-        exchange_tolerance: The method ends once no peak exceeds the sample's by this share.
+        exchange_rounds: The most times that the error's peaks are added to the sample of points,
+            and the search is repeated.
+        exchange_tolerance: The repeats end once no peak exceeds the sample's worst by this share.
     """
 
     mean_stages: tuple[Stage, ...]
@@ -88,7 +93,10 @@ _LEVELS = (
 
 @dataclass(eq=False, kw_only=True)
 class GradientStrategy(Strategy):
-    """Multistart BFGS with exact gradients. A worst case is refined by the exchange method.
+    """A strategy for a smooth objective: BFGS with exact gradients, from many starts.
+
+    Every start first gets a cheap search, called exploring, and the best are then refined. To
+    refine a worst case, the error's peaks are repeatedly added to the sample of points.
 
     Attributes:
         quick_start_count: The number of starts that are made before any other preparation.
@@ -106,8 +114,7 @@ class GradientStrategy(Strategy):
         peak_scan_points: The size of the sample from which local maxima are sought.
         peak_precision: A maximum is located to this share of the region's radius. A peak is flat,
             so its height is far more precise than that.
-        peak_threshold: Maxima below this share of the highest cannot overtake it in one round.
-        peak_spacing: Maxima closer than this many scales count as one.
+        peak_spacing: Maxima closer than this share of the job's typical length count as one.
     """
 
     starts: int = 320
@@ -123,28 +130,30 @@ class GradientStrategy(Strategy):
     many_beacons: int = 32
     peak_scan_points: int = 8192
     peak_precision: float = 1e-3
-    peak_threshold: float = 0.97
     peak_spacing: float = 2e-3
 
     @property
     def sample_size(self) -> int:
-        """The number of points on which starts are explored."""
+        """The number of vehicle positions evaluated in the first, cheap search from each start."""
         return min(max(self.points_per_beacon * self.space.count, self.min_points), self.max_points)
 
     def quick_starts(self, rng: np.random.Generator) -> Iterator[tuple[ndarray, LocalResult]]:
-        """Explore from a few layouts that surround the region, and yield each with its result."""
+        """Yield (starting layout, result) for cheap searches from a few rings around the region.
+
+        The rings are random and irregular.
+        """
         for _ in range(self.quick_start_count):
             layout = self.sampler.surrounding(rng)
             yield layout, self.explore(layout)
 
     def explore(self, layout: ndarray) -> LocalResult:
-        """Run the penalty method from `layout` (n, 3), on a small sample."""
+        """Improve `layout` (n, 3) by a cheap local search, on a small sample of points."""
         first = self.levels[0]
         stages = first.worst_stages if self.terms.worst else first.mean_stages
         return self._minimise(layout, self.terms.sample(self.sample_size), stages)
 
     def refine(self, layout: ndarray, level: int) -> LocalResult:
-        """Run the penalty method from `layout` (n, 3), with the points and stages of `level`."""
+        """Improve `layout` (n, 3) by a local search, which is more precise at a higher `level`."""
         terms, settings = self.terms, self.levels[level]
         if self.scene.beacons.drift:
             sample = terms.sample(self.sample_size * settings.drift_points)
@@ -158,7 +167,10 @@ class GradientStrategy(Strategy):
         return self._minimise(layout, sample, settings.mean_stages)
 
     def budget_share(self, result: LocalResult) -> float:
-        """Return the share of `budget`, or of `user_code_budget`, that one local search used."""
+        """Return the share of the multistart's work budget that the search `result` used up.
+
+        The budget is `user_code_budget` if a user's function is called, and otherwise `budget`.
+        """
         space, rules = self.space, self.space.rules
         points = len(self.terms.sample(self.sample_size).points)
         values = points * len(self._drift_offsets(0)) * len(self.terms.metrics)
@@ -178,7 +190,11 @@ class GradientStrategy(Strategy):
     def _minimise(
         self, layout: ndarray, sample: Sample, stages: Sequence[Stage], level: int = 0
     ) -> LocalResult:
-        """Run the penalty method on `sample`. The value is inf if the result is singular."""
+        """Improve `layout` by the penalty method, evaluating it at the points of `sample`.
+
+        `stages` holds the settings of each BFGS run. `level` selects how many random draws of the
+        beacons' drift are averaged. The result's value is inf if its geometry is singular.
+        """
         objective = self.objective
         costs = objective.regularized_costs(sample, self.ridge, self.space.scale)
         loss = objective.smooth_loss(objective.array(layout), costs, self._drift_offsets(level))
@@ -190,7 +206,12 @@ class GradientStrategy(Strategy):
     def _exchange(
         self, layout: ndarray, sample: Sample, stages: Sequence[Stage], level: int
     ) -> LocalResult:
-        """Minimise on `sample`, add the maxima that it missed, and repeat until it misses none."""
+        """Improve `layout`, making sure that no peak of the error hides between sample points.
+
+        Each round adds the peaks that `sample` missed, and minimises again by the BFGS runs in
+        `stages`. The rounds end when no peak is missed. `level` sets their tolerance and their
+        greatest number.
+        """
 
         @cache
         def critical(result: LocalResult) -> tuple[list[Sample], float]:
@@ -215,10 +236,12 @@ class GradientStrategy(Strategy):
         return best
 
     def _maxima(self, layout: ndarray, sample: Sample, level: int) -> tuple[Sample, float]:
-        """Find the high local maxima of every worst-case term of `layout`.
+        """Find the highest peaks, over the region, of each metric whose worst value matters.
+
+        At the last `level` of refinement, a region that is a list of points is scanned in full.
 
         Returns:
-            The maxima, and the objective when they are counted together with `sample`.
+            The peaks for `layout`, and its objective when they are counted together with `sample`.
         """
         array, terms, found = BeaconArray(self.scene, layout), self.terms, []
         for term in (term for term in terms.all if term.reduce == "worst" and term.limit < np.inf):
@@ -228,10 +251,9 @@ class GradientStrategy(Strategy):
             if region.is_discrete and level == len(self.shortlists):
                 points = region.dense[0]
             field = partial(array.metric_at, metric=term.metric)
-            tops, heights = peaks(field, region, layout, points, field(points), self.peak_precision)
-            high = tops[heights >= self.peak_threshold * heights.max()]
-            cells = (high / (self.peak_spacing * self.space.scale)).round()
-            found.append(Sample.of(high[np.unique(cells, axis=0, return_index=True)[1]], 0, part))
+            tops, _ = peaks(field, region, layout, points, field(points), self.peak_precision)
+            cells = (tops / (self.peak_spacing * self.space.scale)).round()
+            found.append(Sample.of(tops[np.unique(cells, axis=0, return_index=True)[1]], 0, part))
         maxima = Sample.joined(sample.only(np.zeros(0, int)), *found)
         sample = maxima if terms.worst else Sample.joined(sample, maxima)
         values, loads = terms.at(array, sample)

@@ -24,7 +24,7 @@ from placement._site.terrain.line_of_sight import (
 
 
 class Course(NamedTuple):
-    """The horizontal line that a ray follows across the seabed grid, from its shallower end.
+    """The map line that a sound ray follows across the seabed grid, from its shallower end.
 
     Attributes:
         terrain: The seabed.
@@ -44,9 +44,10 @@ class Course(NamedTuple):
 
 
 class Arc(NamedTuple):
-    """A part of a ray that lies within one layer and has no turning point in its interior.
+    """A piece of a sound ray that stays in one water layer and goes only down or only up.
 
-    The steepness is signed here, positive downwards. It changes linearly with horizontal distance.
+    Steepness here means the ray's slope times the local sound speed, positive downwards. It changes
+    linearly with horizontal distance.
 
     Attributes:
         start: The depth and sound speed where the arc starts.
@@ -57,7 +58,7 @@ class Arc(NamedTuple):
         run: The horizontal length of the arc, in metres.
         layer: The index of the layer that holds the arc.
         heading: +1 if the arc goes down, and −1 if it goes up.
-        turns: The number of turns that the ray has yet to make at `start`.
+        turns: The number of times after `start` that the ray reverses between down and up.
     """
 
     start: Level
@@ -73,14 +74,21 @@ class Arc(NamedTuple):
 
 @inlined
 def _first_arc(layers: ndarray, ends: Ends, ray: Ray) -> Arc:
-    """Return the arc with which `ray` leaves its shallower end."""
+    """Return the first piece of a sound ray, which starts at the shallower of its two `ends`.
+
+    The piece stays within one of the sound-speed `layers`, and goes only down or only up.
+    """
     steepness = ray.heading * steepness_at(ray, ends.top.speed)
     return _arc(layers, ends, ray, ends.top, steepness, 0.0, ends.top.layer, ray.heading, ray.turns)
 
 
 @inlined
 def _next_arc(layers: ndarray, ends: Ends, ray: Ray, arc: Arc) -> Arc:
-    """Return the arc of `ray` that follows `arc`, after a turn or in the next layer."""
+    """Return the piece of a sound ray that follows the piece `arc`.
+
+    A new piece starts where the ray reverses between down and up, or where it enters another of the
+    sound-speed `layers`.
+    """
     layer, heading, turns = arc.layer + arc.heading, arc.heading, arc.turns
     if _turns_in(ray, arc.layer, heading, turns):
         layer, heading, turns = arc.layer, -heading, turns - 1
@@ -89,13 +97,17 @@ def _next_arc(layers: ndarray, ends: Ends, ray: Ray, arc: Arc) -> Arc:
 
 @inlined
 def _turns_in(ray: Ray, layer: int, heading: int, turns: int) -> bool:
-    """Tell whether a ray with this `heading`, and `turns` turns left to make, turns in `layer`."""
+    """Tell whether a sound ray reverses between going down and going up in water layer `layer`.
+
+    `heading` is +1 if the ray is now going down, and −1 if up. `turns` is the number of reversals
+    that the ray has yet to make.
+    """
     return turns > 0 and layer == (ray.lower if heading > 0 else ray.upper)
 
 
 @inlined
 def _arrives(ends: Ends, arc: Arc) -> bool:
-    """Tell whether `arc` is the last arc of its ray, which stops at the deeper end."""
+    """Tell whether `arc` is the last piece of a sound ray, which reaches the deeper of `ends`."""
     return arc.turns == 0 and arc.layer == ends.bottom.layer
 
 
@@ -111,10 +123,21 @@ def _arc(
     heading: int,
     turns: int,
 ) -> Arc:
-    """Build the arc of `ray` from `start` to a turning point, the deeper end or the layer's edge.
+    """Follow a sound ray from `start` through one water layer, and return that piece of the ray.
 
-    `start_steepness` is the signed steepness at `start`, and `start_distance` is the horizontal
-    distance that the ray has covered by then. `turns` counts the turns that are still to come.
+    The piece stops where the ray reverses between down and up, reaches its deeper end, or leaves
+    the layer.
+
+    Args:
+        layers: The table of sound-speed layers.
+        ends: The two positions that the ray joins.
+        ray: The ray to follow.
+        start: The depth and sound speed where the piece starts.
+        start_steepness: The ray's slope times the sound speed at `start`, positive downwards.
+        start_distance: The horizontal metres from the ray's shallower end to `start`.
+        layer: The index of the layer that holds the piece.
+        heading: +1 if the piece goes down, and −1 if it goes up.
+        turns: The number of reversals that the ray has yet to make.
     """
     if _turns_in(ray, layer, heading, turns):
         speed, gradient = math.sqrt(start.speed**2 + start_steepness**2), layers[layer, GRADIENT]
@@ -140,10 +163,12 @@ def _arc(
 
 @inlined
 def is_clear(layers: ndarray, ends: Ends, ray: Ray, course: Course) -> bool:
-    """Tell whether `ray` stays at least `course.clearance` above the seabed between its ends.
+    """Tell whether a sound ray stays at least `course.clearance` metres above the seabed.
 
-    Two parabolas that enclose the ray, one below and one above, decide most cases quickly. The ray
-    is followed arc by arc only if the lower parabola is blocked and the upper parabola is clear.
+    `ray` joins the two `ends` through the sound-speed `layers`, and `course` is its line across the
+    seabed grid. Two parabolas that enclose the ray, one below and one above, decide most cases
+    quickly. The exact ray is tested only if the lower parabola is blocked and the upper one is
+    clear.
     """
     if not len(course.terrain.grid.z):
         return True
@@ -174,19 +199,20 @@ def is_clear(layers: ndarray, ends: Ends, ray: Ray, course: Course) -> bool:
 
 @inlined
 def find_shadow(ends: Ends, course: Course, arch: float, guess: float) -> float:
-    """Test whether the seabed blocks a parabola that lies above every ray between `ends`.
+    """Try to prove, without tracing a ray, that the seabed blocks all sound between `ends`.
 
-    If that parabola is blocked then so is every ray, and no ray needs to be traced.
+    The test uses a parabola that lies above every possible ray. If the seabed blocks that parabola,
+    it blocks every ray.
 
     Args:
-        ends: The two ends of the path.
+        ends: The two ends of the sound path.
         course: The path's line across the seabed grid.
         arch: The parabola is arch·t·(1 − t) metres above the straight line between the ends, at a
             fraction t of the way. An `arch` of inf skips the test.
         guess: The fraction of the way to test first.
 
     Returns:
-        A fraction of the way at or just past where the parabola is blocked, or else `CLEAR`.
+        A fraction of the way at or just past where the parabola is blocked, or else `CLEAR` (−1).
     """
     z, drop = course.terrain.grid.z, ends.bottom.depth - ends.top.depth
     if not len(z) or arch == math.inf:
@@ -202,11 +228,14 @@ def find_shadow(ends: Ends, course: Course, arch: float, guess: float) -> float:
 
 @inlined
 def _sag_bounds(layers: ndarray, ends: Ends, ray: Ray, arc: Arc) -> tuple[float, float]:
-    """Return the sags of two parabolas that enclose `ray`: first the upper one, then the lower.
+    """Enclose a sound ray between two parabolas, which are quicker to test against the seabed.
 
-    A parabola with sag b is b·t·(1 − t) metres below the straight line between the ends, at a
-    fraction t of the way. The bounds come from each arc's Bézier control points: a smooth chain of
-    arcs stays on one side of a parabola if those points do. `arc` must be the ray's first arc.
+    Each parabola is b·t·(1 − t) metres below the straight line between `ends`, at a fraction t of
+    the way. The ray is a smooth chain of circular arcs, of which `arc` must be the first. Such a
+    chain stays on one side of a parabola if the arcs' Bézier control points do.
+
+    Returns:
+        The coefficient b of the upper parabola, and then that of the lower parabola.
     """
     least, most = math.inf, -math.inf
     per_metre, drop = 1 / ends.apart, ends.bottom.depth - ends.top.depth
@@ -231,7 +260,7 @@ def _sag_bounds(layers: ndarray, ends: Ends, ray: Ray, arc: Arc) -> tuple[float,
 def _blockage_on_piece(
     course: Course, start_distance: float, run: float, depth: float, drop: float, sag: float
 ) -> float:
-    """Find where the seabed blocks a parabolic piece of a path.
+    """Find where the seabed blocks a parabolic piece of a sound path.
 
     Args:
         course: The path's line across the seabed grid, and the clearance that it needs.
@@ -242,7 +271,7 @@ def _blockage_on_piece(
         sag: The piece is sag·t·(1 − t) metres below its chord at a fraction t of the way.
 
     Returns:
-        A fraction of the piece at which it is blocked, or else `CLEAR`.
+        A fraction of the piece at which it is blocked, or else `CLEAR` (−1).
     """
     u, v = course.u + start_distance * course.du, course.v + start_distance * course.dv
     path = Stretch(
@@ -253,9 +282,10 @@ def _blockage_on_piece(
 
 @inlined
 def _is_blocked(arc: Arc, course: Course) -> bool:
-    """Tell whether the seabed blocks one arc of a ray.
+    """Tell whether the seabed blocks `arc`, a circular piece of a sound ray.
 
-    The arc is split into enough parabolas, up to 100, that each is within `GRAZE` of the arc.
+    `course` is the ray's line across the seabed grid. The arc is tested as a chain of up to 100
+    parabolas, enough to follow it to within `GRAZE` (1 mm).
     """
     depth, speed, steepness = arc.start.depth, arc.start.speed, arc.before
     slope, last_slope = steepness / speed, arc.after / arc.stop.speed

@@ -41,10 +41,10 @@ _FLATTEST = 1e-9
 
 
 class Shot(NamedTuple):
-    """The outcome of one trial ray in the shooting method.
+    """The outcome of one trial in the search for the sound ray that joins two positions.
 
     Attributes:
-        steepness: The steepness that was tried, in m/s.
+        steepness: The value that was tried for the ray's slope times the sound speed, in m/s.
         miss: The horizontal metres by which the ray overshoots its target. Negative is short.
         rate: The derivative of `miss` with respect to `steepness`.
     """
@@ -56,7 +56,10 @@ class Shot(NamedTuple):
 
 @inlined
 def direct_ray(layers: ndarray, ends: Ends, course: Course) -> tuple[Ray, bool]:
-    """Find the unblocked ray between `ends` that has the fewest turns, and then is the flattest.
+    """Find the refracted sound ray that joins two positions without being blocked by the seabed.
+
+    If there are several such rays, take those that reverse between down and up the fewest times,
+    and among them the ray that is nearest to horizontal.
 
     Args:
         layers: The table of sound-speed layers, from `layers_of`.
@@ -88,7 +91,10 @@ def direct_ray(layers: ndarray, ends: Ends, course: Course) -> tuple[Ray, bool]:
 def _first_clear_ray(
     layers: ndarray, ends: Ends, ray: Ray, course: Course
 ) -> tuple[Ray, bool, bool]:
-    """Find the flattest unblocked ray between `ends` with the turns and heading of `ray`.
+    """Search one family of sound rays for the flattest that joins `ends` and clears the seabed.
+
+    The family is the rays that start in the same direction as `ray`, down or up, and reverse that
+    direction as many times. `course` is the line between the ends across the seabed grid.
 
     Returns:
         The ray, whether a ray was found, and whether any trial ray fell short of the far end.
@@ -120,13 +126,14 @@ def _first_clear_ray(
 
 @inlined
 def _bracket_band(layers: ndarray, ends: Ends, ray: Ray, steepest: float) -> tuple[Shot, Shot, int]:
-    """Shoot the flattest and the steepest ray of a band, and decide how to search the band.
+    """Trace the two extremes of a range of sound rays, to see if a ray between can join `ends`.
 
-    `ray` gives the band's turning layers, and `steepest` is the band's greatest steepness.
+    The range holds the rays that reverse between down and up in the same water layers as `ray`.
+    Their steepness (slope times sound speed, in m/s) runs from almost 0 to `steepest`.
 
     Returns:
-        The flattest shot, the steepest shot, and the number of pieces in which to search between
-        them. The number is 0 if no ray in the band can join the ends.
+        The outcome of the flattest ray, the outcome of the steepest ray, and the number of
+        subintervals into which to divide the search. That number is 0 if no ray can join the ends.
     """
     if ray.turns == 0 and _is_level(layers, ends):
         return Shot(0.0, 0.0, 1.0), Shot(0.0, 0.0, 1.0), 1
@@ -159,14 +166,16 @@ def _is_level(layers: ndarray, ends: Ends) -> bool:
 
 @inlined
 def _next_band(layers: ndarray, ends: Ends, ray: Ray) -> tuple[Ray, float, float]:
-    """Find the layers in which a ray turns if it is just steep enough to pass `ray.fastest`.
+    """Find the next range of slopes to try in the search for a sound ray that joins `ends`.
 
-    A ray turns where the sound speed reaches the ray's turning speed V. A band is the range of V,
-    starting at `ray.fastest`, over which the turning layers stay the same.
+    A ray reverses between down and up where the sound speed reaches a value V, which is greater for
+    a steeper ray. The next range starts at V = `ray.fastest`, and lasts for as long as the
+    reversals stay in the same water layers.
 
     Returns:
-        A copy of `ray` with the band's turning layers; the V at which the band ends, or 0 if no
-        further band can join the ends; and the greatest steepness worth trying in the band.
+        Three items. The first is a copy of `ray` with the layers in which the range's rays reverse.
+        The second is the V at which the range ends, or 0 if no further range can join the ends. The
+        third is the greatest `ray.steepness` that is worth trying in the range.
     """
     top, bottom, apart = ends
     upper, lower, fastest = ray.upper, ray.lower, ray.fastest
@@ -200,10 +209,11 @@ def _next_band(layers: ndarray, ends: Ends, ray: Ray) -> tuple[Ray, float, float
 
 @inlined
 def least_run(layers: ndarray, ends: Ends, depth: float, radius_column: int) -> float:
-    """Return a lower bound on the horizontal length of any ray that turns beyond `depth`.
+    """Return the least horizontal distance that a sound ray needs to reach `depth` and turn back.
 
-    The bound is the sum, over both ends, of the horizon distance √(2·R·|depth − end depth|). R is
-    the least radius of curvature, from the column of `layers` that `radius_column` names:
+    The ray starts at one of `ends` and finishes at the other. The result is a lower bound in
+    metres: the sum, over both ends, of √(2·R·|depth − end depth|), where R is the least radius of
+    curvature of a ray. `radius_column` is the column of the table `layers` that holds R:
     `RADIUS_ABOVE` for a turn above the ends, or `RADIUS_BELOW` for a turn below them.
     """
     first = math.sqrt(2 * layers[ends.top.layer, radius_column] * abs(depth - ends.top.depth))
@@ -214,20 +224,23 @@ def least_run(layers: ndarray, ends: Ends, depth: float, radius_column: int) -> 
 
 @compiled
 def _shoot(layers: ndarray, ends: Ends, ray: Ray, steepness: float) -> Shot:
-    """Trace `ray` with the given `steepness`, and measure how far it misses the deeper end."""
+    """Trace a trial sound ray from the shallower of `ends`, and measure how it misses the other.
+
+    The trial is `ray` with its steepness (slope times sound speed, in m/s) set to `steepness`.
+    """
     miss, rate = overshoot(layers, ends, with_steepness(ray, steepness))
     return Shot(steepness, miss, rate)
 
 
 @inlined
 def _find_sign_change(layers: ndarray, ends: Ends, ray: Ray, low: Shot, high: Shot) -> Shot:
-    """Look between two shots that miss on the same side for a shot that misses on the other side.
+    """Look for a trial sound ray that brackets a root hidden between the trials `low` and `high`.
 
-    Such a shot can exist when the miss has an extremum between `low` and `high`. Finding the shot
-    brackets a root that the two ends alone would hide.
+    The root is the ray that joins `ends` exactly. `low` and `high` may both overshoot the far end,
+    or both fall short, while a ray of intermediate slope misses on the other side.
 
     Returns:
-        The shot that was found, or else `high`.
+        A trial that misses on the other side, or `high` if none is needed or found.
     """
     left, right = low, high
     if low.miss * high.miss > 0 and low.miss * low.rate < 0 < high.miss * high.rate:
@@ -247,11 +260,12 @@ def _find_sign_change(layers: ndarray, ends: Ends, ray: Ray, low: Shot, high: Sh
 
 @inlined
 def _solve_steepness(layers: ndarray, ends: Ends, ray: Ray, low: Shot, high: Shot) -> float:
-    """Solve for the steepness at which `ray` hits the deeper end, between shots `low` and `high`.
+    """Solve for the `ray.steepness` (slope times sound speed) at which a sound ray joins `ends`.
 
-    The two shots must miss on opposite sides. The method is Newton's, safeguarded by bisection.
-    Where the run falls with steepness it behaves like 1 / steepness, so there Newton's method is
-    applied to the reciprocal of the run.
+    `low` and `high` are trial rays that bracket the root: one overshoots the deeper end, and the
+    other falls short. The method is Newton's, safeguarded by bisection. Where a steeper ray covers
+    less horizontal distance, that distance behaves like 1 / steepness, so there the method is
+    applied to the reciprocal of the distance.
     """
     left, right, apart = low.steepness, high.steepness, ends.apart
     if low.miss == 0:

@@ -92,12 +92,12 @@ class Paths:
         dtype: DTypeLike = np.float32,
         wanted: ndarray | None = None,
     ) -> ndarray:
-        """Trace the path from every beacon to every point, and return the lift of each path.
+        """Find which beacons each point hears, and from what direction their sound arrives.
 
-        The lift describes the direction from which a refracted ray reaches the point. Add the lift
-        to the beacon's z, and the straight line from the point to that raised beacon has the ray's
-        direction at the point. A straight path has a lift of 0. Tracing is fastest when each point
-        is near the point before it.
+        Refraction makes a beacon seem higher or lower than it is. The direction is reported as a
+        lift: the metres to add to the beacon's z to get its apparent position from the point. A
+        straight path has a lift of 0. Tracing is fastest when each point is near the point before
+        it.
 
         Args:
             beacons: The (n, 3) positions of the beacons.
@@ -118,7 +118,11 @@ class Paths:
     def lift_derivatives(
         self, beacons: ndarray, points: ndarray, reach: float = math.inf
     ) -> ndarray:
-        """Return the derivatives of the lifts that `links` gives for the same arguments.
+        """Differentiate the apparent rise of each beacon, as refraction shows it at each point.
+
+        The rise, or lift, is the metres by which a beacon seems higher than it is because the sound
+        ray bends. `beacons` is (n, 3) and `points` is (p, 3). A beacon is not heard beyond `reach`
+        metres.
 
         Returns:
             An (n, p, 3) array of derivatives with respect to the horizontal distance, the beacon's
@@ -129,7 +133,13 @@ class Paths:
         return np.nan_to_num(self._details(beacons, points, reach)[..., BY_DISTANCE:])
 
     def _details(self, beacons: ndarray, points: ndarray, reach: float) -> ndarray:
-        """Return (n, p, 4): each bent path's lift and its three derivatives, or NaN if unheard."""
+        """Compute how much higher refraction makes each beacon seem, with the derivatives.
+
+        Returns:
+            An (n, p, 4) array for the n `beacons` and the p `points`. The last axis holds the
+            apparent rise in metres, and its derivatives with respect to the horizontal distance,
+            the beacon's z and the point's z. All four are NaN if the beacon is not heard.
+        """
         details = np.full((len(beacons), len(points), 4), np.nan)
         details[np.isnan(self._trace(beacons, points, reach, None, details))] = np.nan
         return details
@@ -143,17 +153,21 @@ class Paths:
         details: ndarray = _NO_DETAILS,
         clearances: ndarray | None = None,
     ) -> ndarray:
-        """Trace the paths in parallel, and return their (n, p) lifts as float32, NaN if unheard.
+        """Trace the sound path from every beacon to every point, using several threads.
 
         Args:
             beacons: The (n, 3) positions of the beacons.
             points: The (p, 3) positions of the points.
             reach: The greatest slant range at which a beacon is heard, in metres.
             wanted: An (n, p) mask of the paths to trace, or None for all.
-            details: An (n, p, 4) array to fill with each bent path's lift and its derivatives. An
-                empty array skips that work.
+            details: An (n, p, 4) array to fill with each bent path's result and its three
+                derivatives. An empty array skips that work.
             clearances: The (p,) metres by which the paths to each point must clear the seabed and
                 the obstacles. None uses this tracer's own clearance.
+
+        Returns:
+            An (n, p) float32 array of the metres by which refraction makes each beacon seem higher
+            from each point. An entry is NaN if the beacon is not heard.
         """
         beacons, points, reach, walls = (
             _as_kernel_array(beacons),
@@ -201,10 +215,11 @@ def _as_kernel_array(array: ndarray) -> ndarray:
 def _fill_in_parallel(
     fill: Callable[[slice, slice], None], links: ndarray, nanoseconds: float
 ) -> None:
-    """Split `links` into parts, and run `fill(rows, columns)` on each in parallel.
+    """Fill `links`, a (beacons, points) table of sound paths, using several threads.
 
-    Each core gets several parts, because some areas of seabed take much longer than others.
-    `nanoseconds` is the estimated time to trace one path.
+    `fill(rows, columns)` traces the paths of one part of the table. Each core gets several parts,
+    because some areas of seabed take much longer than others. `nanoseconds` is the estimated time
+    to trace one path.
     """
     cost, whole = nanoseconds * links.size, slice(0, None)
     by_beacon = len(links) >= 4 * CORES

@@ -34,8 +34,8 @@ class Profile(NamedTuple):
 def thin(profile: Profile) -> tuple[Profile, float]:
     """Simplify a sound-speed profile to fewer rows, by the Douglas–Peucker method.
 
-    The row with the largest error is added until the error is within `TOLERANCE`, or until there
-    are `MAX_LAYERS` layers.
+    The result starts as the first and last rows. The worst-fitted row is then added repeatedly,
+    until the error is within `TOLERANCE` m/s or there are `MAX_LAYERS` intervals between rows.
 
     Returns:
         The simplified profile, and its largest difference from `profile`, in m/s.
@@ -43,9 +43,10 @@ def thin(profile: Profile) -> tuple[Profile, float]:
     depths, speeds = (np.asarray(column, float) for column in profile)
 
     def largest_error(first: int, last: int) -> tuple[float, int, int, int]:
-        """Find the row that is farthest from the straight line between rows `first` and `last`.
+        """Find the sound-speed profile row that a line from row `first` to `last` fits worst.
 
-        The result is a heap entry: the negated error, `first`, the row found, and `last`.
+        The result is an entry for a min-heap: the negated error, `first`, the row found, and
+        `last`.
         """
         ends, rows = [first, last], slice(first, last + 1)
         errors = np.abs(speeds[rows] - np.interp(depths[rows], depths[ends], speeds[ends]))
@@ -61,7 +62,9 @@ def thin(profile: Profile) -> tuple[Profile, float]:
 
 
 def layers_of(profile: Profile) -> ndarray:
-    """Simplify `profile`, extend it below any ocean, and tabulate its layers for ray tracing.
+    """Convert a sound-speed profile to the table of water layers that ray tracing uses.
+
+    The profile is first simplified, and extended to a depth below any ocean.
 
     Returns:
         An array with one row for the top of each layer. A layer ends at the depth of the next row.

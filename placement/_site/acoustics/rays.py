@@ -49,10 +49,11 @@ class Ends(NamedTuple):
 
 
 class Ray(NamedTuple):
-    """A refracted ray, described by its turns and its steepness.
+    """A refracted sound ray through horizontal layers of water.
 
-    The ray is horizontal where the sound speed is V = √(fastest² + steepness²). V is stored in
-    these two parts because V alone would lose all precision for a nearly horizontal ray.
+    The ray turns, between going down and going up, where the sound speed reaches V =
+    √(fastest² + steepness²). V is stored in these two parts because V alone would lose all
+    precision for a nearly horizontal ray.
 
     Attributes:
         turns: The number of times that the ray changes between going down and going up.
@@ -96,9 +97,9 @@ def layer_top(layers: ndarray, layer: int) -> Level:
 
 @inlined
 def steepness_at(ray: Ray, speed: float) -> float:
-    """Return the steepness √(V² − c²) of `ray` where the sound speed c is `speed`.
+    """Return a sound ray's slope times `speed`, at a depth where the sound speed is `speed`.
 
-    V is the sound speed at which the ray is horizontal. The steepness is the ray's slope times c.
+    By Snell's law this is √(V² − speed²), where V is the sound speed at which `ray` is horizontal.
     """
     extra_square = max((ray.fastest - speed) * (ray.fastest + speed), 0.0)
     return math.sqrt(ray.steepness * ray.steepness + extra_square)
@@ -112,7 +113,7 @@ def with_steepness(ray: Ray, steepness: float) -> Ray:
 
 @inlined
 def crossing_counts(turns: int, heading: int) -> tuple[int, int, int]:
-    """Count how many times a ray crosses each of three ranges of depth.
+    """Count how often a sound ray passes through the water above, between and below its ends.
 
     `turns` is the ray's number of turning points. `heading` is +1 if the ray leaves its shallower
     end downwards, and −1 if upwards.
@@ -126,7 +127,10 @@ def crossing_counts(turns: int, heading: int) -> tuple[int, int, int]:
 
 @inlined
 def overshoot(layers: ndarray, ends: Ends, ray: Ray) -> tuple[float, float]:
-    """Compute how far `ray` overshoots the deeper end horizontally, on its arrival at that depth.
+    """Compute the horizontal distance by which a trial sound ray misses its target.
+
+    `ray` starts at the shallower of `ends`, and its target is the deeper. The miss is measured
+    where the ray, after all its turns, reaches the target's depth.
 
     Returns:
         The overshoot in metres, which is negative if the ray falls short, and the derivative of the
@@ -190,7 +194,7 @@ def end_slopes(ends: Ends, ray: Ray) -> tuple[float, float]:
 def slope_derivatives(
     layers: ndarray, ends: Ends, ray: Ray, at_top: bool
 ) -> tuple[float, float, float]:
-    """Differentiate the slope at one end of `ray`, as the ends move and the ray still joins them.
+    """Compute how the slope at one end of a sound ray changes when the ray's `ends` move.
 
     `at_top` selects the shallower end if true, and the deeper end if false.
 

@@ -39,10 +39,10 @@ def bent_links(
     details: ndarray,
     first: int,
 ) -> None:
-    """Trace the refracted ray from each beacon to each point, and store each ray's lift.
+    """Trace the refracted sound ray from each beacon to each point, and store its direction.
 
-    The lift is the height to add to the beacon so that the straight line from the point to the
-    raised beacon has the ray's direction at the point.
+    Refraction makes a beacon seem higher or lower than it is. The direction is stored as a lift:
+    the metres to add to the beacon's z to get its apparent position from the point.
 
     Args:
         terrain: The seabed.
@@ -145,9 +145,10 @@ def _arch_bound(layers: ndarray, ends: Ends, limit_depth: float) -> float:
 
 @inlined
 def _lift(ends: Ends, ray: Ray, at_top: bool) -> float:
-    """Return the lift of `ray`: how far above the beacon the ray's tangent at the point passes.
+    """Return the metres by which refraction makes a beacon seem higher than it is to a receiver.
 
-    The lift is in metres. `at_top` is true if the point is the shallower end of the ray.
+    `ray` joins the beacon and the receiver, which are its `ends`. The beacon seems to lie on the
+    ray's tangent at the receiver. `at_top` is true if the receiver is the shallower end.
     """
     if ends.apart <= SAME_POINT:
         return 0.0
@@ -160,13 +161,14 @@ def _lift(ends: Ends, ray: Ray, at_top: bool) -> float:
 def _lift_derivatives(
     layers: ndarray, ends: Ends, ray: Ray, at_top: bool
 ) -> tuple[float, float, float]:
-    """Differentiate the lift of `ray`, which is how far above the beacon the ray seems to start.
+    """Differentiate the height by which refraction makes a beacon seem raised to a receiver.
 
-    `at_top` is true if the point, and not the beacon, is the shallower end of the ray.
+    `ray` joins the beacon and the receiver, which are its `ends`. `at_top` is true if the receiver
+    is the shallower end.
 
     Returns:
-        The derivatives with respect to the horizontal distance, the beacon's z and the point's z.
-        All three are 0 for a vertical ray, or where a derivative is not finite.
+        The derivatives with respect to the horizontal distance, the beacon's z and the receiver's
+        z. All three are 0 for a vertical ray, or where a derivative is not finite.
     """
     leaving, arriving = end_slopes(ends, ray)
     by_apart, by_top, by_bottom = slope_derivatives(layers, ends, ray, at_top)

@@ -23,7 +23,7 @@ _INVERSE = "Inverse of "
 
 
 class Locality(NamedTuple):
-    """The facts about a job that decide which datum shifts are used for it.
+    """A survey's location and its requested datum shifts, which decide the shifts that are used.
 
     Attributes:
         lon: The longitude of the site, in degrees.
@@ -87,9 +87,10 @@ def transform(
 
 
 def operations_between(one: str, other: str, site: Locality | None) -> list[DatumOperation]:
-    """Describe the datum shifts that `transform` uses between the CRSs `one` and `other`.
+    """Describe the datum shifts that convert between the coordinate systems `one` and `other`.
 
-    The list has one shift for a direct conversion, or two for a conversion through WGS 84.
+    The list has one shift for a direct conversion, or two for a conversion through WGS 84. `site`
+    gives the location, and any shifts that the user asked for.
     """
     return [_operation(*_ordered(*leg), site)[1] for leg in _legs(one, other, site)]
 
@@ -137,10 +138,13 @@ def shift_name(text: str, site: Locality) -> str:
 
 
 def _legs(source: str, target: str, site: Locality | None) -> list[tuple[str, str]]:
-    """Return the (from, to) pairs of CRSs through which to convert from `source` to `target`.
+    """Decide whether to convert between two coordinate systems directly or through WGS 84.
 
-    The conversion is direct, unless only the route through WGS 84 uses a shift that the scenario
-    names, or only that route has a known shift at all.
+    The route through WGS 84 is taken in two cases: if only that route uses a datum shift that
+    `site` asks for, or if only that route has a known shift at all.
+
+    Returns:
+        The one or two steps from `source` to `target`, each as a (from, to) pair of systems.
     """
     if WGS84 not in (source, target):
         direct = _operation(*_ordered(source, target), site)[1]
@@ -163,7 +167,9 @@ def _ordered(one: str, other: str) -> list[str]:
 
 @lru_cache(maxsize=64)
 def _operation(source: str, target: str, site: Locality | None) -> tuple[Any, DatumOperation]:
-    """Choose the operation from `source` to `target`: the scenario's, or else the most accurate.
+    """Choose how to convert coordinates from the system `source` to the system `target`.
+
+    A datum shift that `site` asks for is preferred. Otherwise the most accurate shift is used.
 
     Returns:
         The `pyproj.Transformer` that performs the operation, and a description of its datum shift.
@@ -219,11 +225,12 @@ def _datum_steps(transformer: Any) -> str:
 def _conflicting_shifts(
     pyproj: Any, candidates: list[Any], source: str, target: str, site: Locality
 ) -> tuple[str, ...]:
-    """Describe the shifts that disagree with the best shift by more than either one's accuracy.
+    """Describe the other datum shifts that give a different position from the preferred shift.
 
     PROJ knows the area of a shift only as a bounding box, so near a border the shifts of two
     countries can both seem valid. `candidates` holds the transformers from `source` to `target`,
-    with the best first. They are compared at `site`.
+    with the preferred one first. A shift is listed if, at the location `site`, the two positions
+    differ by more than the stated accuracy of either shift.
     """
     best, *others = candidates
     if not (others := [other for other in others if other.accuracy >= 0]):

@@ -15,16 +15,17 @@ _GREATEST_SCALE_ERROR = 1e-3
 
 @dataclass(frozen=True)
 class Frame:
-    """The relation between the scenario's coordinates and the ground metres used for computation.
+    """A converter between the user's map coordinates and the metres used for all computation.
 
-    The methods take positions as (n, 2) or (n, 3) arrays, and leave z unchanged.
+    These "ground metres" are Cartesian coordinates in which lengths are true on the ground. The
+    methods take positions as (n, 2) or (n, 3) arrays, and leave z unchanged.
 
     Attributes:
         crs: The scenario's CRS, or None if it has none or pyproj is not installed.
         local: A local projection that gives ground metres, or None if the scenario's coordinates
             are used as they are.
-        meridian: The site's longitude as the scenario writes it, if the scenario is in degrees.
-        site: The job's location and named shifts, which decide the datum shifts.
+        meridian: The work area's longitude as the scenario writes it, if that is in degrees.
+        site: The work area's location and the requested datum shifts, which decide the shifts used.
     """
 
     crs: str | None = None
@@ -38,9 +39,9 @@ class Frame:
         return None if self.crs is None else operations_between(self.crs, WGS84, self.site)[0]
 
     def operations_from(self, crs: str | None) -> list[DatumOperation]:
-        """List the datum shifts that bring a file's positions from `crs` into this frame.
+        """List the datum shifts needed to convert positions from `crs` to the working metres.
 
-        The list is empty if `crs` is the scenario's CRS, or if either CRS is None.
+        The list is empty if `crs` is the scenario's own coordinate system, or if either is None.
         """
         if crs is None or self.crs is None or same_crs(crs, self.crs):
             return []
@@ -100,11 +101,12 @@ class Frame:
 
 
 def frame_at(crs: str, centre: ndarray, site: Locality) -> Frame:
-    """Choose the frame in which to compute a job whose `centre` is an (x, y) in `crs`.
+    """Choose the metric coordinates in which to compute, for a work area at (x, y) `centre`.
 
-    The coordinates of `crs` are used as they are if they are metres with a scale error under 0.1%
-    at the centre. Otherwise the frame is a transverse Mercator projection centred on the job.
-    `site` decides the datum shifts.
+    `centre` is in the coordinate system `crs`. That system is used as it is if its unit is the
+    metre and its scale error at the centre is under 0.1%. Otherwise a transverse Mercator
+    projection is centred on the work area. `site` holds the longitude, the latitude and the
+    requested datum shifts, which decide the shifts used.
     """
     # Test 100 m steps in three directions, because a projection can preserve lengths along both
     # axes and still shear.

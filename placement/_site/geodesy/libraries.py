@@ -27,9 +27,9 @@ if hasattr(os, "register_at_fork"):
 
 @contextmanager
 def using_map_libraries() -> Iterator[None]:
-    """Hold the lock on the map libraries, and hide their warnings, for the length of a block.
+    """Give a `with` block sole use of libraries such as PROJ and netCDF, and hide their warnings.
 
-    The lock is needed because netCDF crashes if two threads use it at once, and because PROJ's
+    A lock is needed because netCDF crashes if two threads use it at once, and because PROJ's
     network setting is shared by the whole process.
     """
     with _lock:

@@ -74,14 +74,14 @@ class Walls:
     def block(
         self, beacons: ndarray, points: ndarray, clearances: ndarray, links: ndarray, first: int
     ) -> None:
-        """Set the entries of `links` to NaN for the paths that a wall blocks.
+        """Mark the sound paths that an obstacle's wall blocks, by setting them to NaN in `links`.
 
         Args:
             beacons: The (n, 3) positions of the beacons, in metres.
-            points: The (p, 3) positions of the points, in metres.
+            points: The (p, 3) positions of the receivers, in metres.
             clearances: The (p,) heights by which the paths to each point must clear a wall's top.
-            links: The lifts of the paths, as `Paths.links` defines them. The path from beacon i to
-                point j is at `links[i, first + j]`.
+            links: The table of paths. `links[i, first + j]` holds the metres by which refraction
+                makes beacon i seem higher from point j.
             first: The column of `links` that belongs to `points[0]`.
         """
         _block(self._walls, self._boxes, beacons, points, clearances, links, first)
@@ -89,11 +89,11 @@ class Walls:
 
 @inlined
 def _crosses(wall: ndarray, point: tuple, dx: float, dy: float, dz: float, lift: float) -> bool:
-    """Tell whether the path from `point` to a beacon passes through `wall` below the wall's top.
+    """Tell whether a vertical wall blocks the sound path from a receiver at `point` to a beacon.
 
-    `wall` is (x0, y0, x1, y1, z of the top), and (dx, dy, dz) is the offset from the point to the
-    beacon. A refracted ray is approximated by the parabola that has the ray's direction at the
-    point. That direction is towards a position `lift` metres above the beacon.
+    `wall` is (x0, y0, x1, y1, z of the top), and (dx, dy, dz) is the offset from the receiver to
+    the beacon. Refraction makes the path leave the receiver towards a position `lift` metres above
+    the beacon. The path is approximated by the parabola that starts in that direction.
     """
     ax, ay, bx, by = wall[0] - point[0], wall[1] - point[1], wall[2] - point[0], wall[3] - point[1]
     first, second = ax * dy - ay * dx, bx * dy - by * dx
@@ -113,10 +113,12 @@ def _block(
     links: ndarray,
     first: int,
 ) -> None:
-    """Set `links[i, first + j]` to NaN if a wall blocks the path from beacon i to point j.
+    """Mark the sound paths that a vertical wall blocks, by setting them to NaN in `links`.
 
-    The path must pass at least `clearances[j]` metres above the top of each wall that it crosses.
-    `walls` and `boxes` are the arrays of a `Walls`, whose tree is traversed depth first.
+    The path from `beacons[i]` to `points[j]` is at `links[i, first + j]`. It must pass at least
+    `clearances[j]` metres above the top of each wall that it crosses. Each row of `walls` is (x0,
+    y0, x1, y1, z of the top). `boxes` is a binary tree of the walls' bounding boxes, which is
+    searched depth first.
     """
     # The wall that blocked the last path usually blocks the next path too, so it is tested first.
     leaves, last_blocker = len(boxes) // 2, 0

@@ -33,15 +33,16 @@ class Outline:
 
     @cached_property
     def filled(self) -> bool:
-        """Whether the core is a polygon, which has an interior, and not a point or a path."""
+        """Whether the shape is built on a polygon, rather than by widening a point or a path."""
         return bool(shapely.get_dimensions(self.core) == 2)
 
     @cached_property
     def segments(self) -> ndarray:
-        """The core's edges as an (m, 8) array, for `nearest_edge`.
+        """The edges of the shape's underlying geometry, as an (m, 8) table for distance searches.
 
-        The first four columns are x0, y0, x1 and y1. In the first row of each group of edges, the
-        last four columns are the group's bounding box: west, south, east and north.
+        The first four columns are x0, y0, x1 and y1. The rows form groups of 64, so that a search
+        can skip a distant group. In the first row of each group, the last four columns are the
+        group's bounding box: west, south, east and north.
         """
         edges = edges_of(self.core)
         firsts, boxes = np.arange(0, len(edges), _GROUP_SIZE), np.zeros(edges.shape)
@@ -59,7 +60,10 @@ class Outline:
         return xy - np.maximum(nearest[:, :1], 0) * nearest[:, 1:]
 
     def _nearest(self, xy: ndarray) -> ndarray:
-        """Return a (p, 3) array of each position's signed distance and its x and y gradient."""
+        """Compute the signed distance from each of the (p, 2) positions `xy` to the shape's edge.
+
+        The result is (p, 3): the distance, which is negative inside, and its gradient in x and y.
+        """
         nearest = np.empty((len(xy), 3))
         _nearest_to_each(
             self.segments, self.radius, self.filled, np.array(xy, float, order="C"), nearest
@@ -81,12 +85,14 @@ def edges_of(geometry: shapely.Geometry) -> ndarray:
 def nearest_edge(
     segments: ndarray, radius: float, filled: bool, x: float, y: float
 ) -> tuple[float, float, float]:
-    """Compute the signed distance from (x, y) to the edge of an outline, and its gradient.
+    """Compute the signed distance from (x, y) to the edge of a 2-D shape, and its gradient.
 
-    `segments`, `radius` and `filled` are the attributes of the same names of an `Outline`.
+    The shape is every position within `radius` metres of a point, a path or a polygon. `segments`
+    is the table of that geometry's edges, from `Outline.segments`. `filled` is true for a polygon,
+    whose interior is part of the shape.
 
     Returns:
-        The distance in metres, which is negative inside the outline, and the x and y of the unit
+        The distance in metres, which is negative inside the shape, and the x and y of the unit
         vector along which the distance increases.
     """
     least_square, away_x, away_y, inside = math.inf, 0.0, 0.0, False
@@ -121,7 +127,12 @@ def nearest_edge(
 def _nearest_to_each(
     segments: ndarray, radius: float, filled: bool, xy: ndarray, nearest: ndarray
 ) -> None:
-    """Fill each row of the (p, 3) array `nearest` with `nearest_edge` for that row of `xy`."""
+    """Compute the signed distance from each of the (p, 2) positions `xy` to a 2-D shape's edge.
+
+    The shape is every position within `radius` of the edges `segments`, and also their interior if
+    `filled`. Each row of the (p, 3) output `nearest` gets the distance, which is negative inside,
+    and its gradient in x and y.
+    """
     for k in range(len(xy)):
         distance, away_x, away_y = nearest_edge(segments, radius, filled, xy[k, 0], xy[k, 1])
         nearest[k, 0], nearest[k, 1], nearest[k, 2] = distance, away_x, away_y

@@ -31,7 +31,7 @@ class Region(ABC):
         """Choose points that represent the region, with weights for averaging over it.
 
         Args:
-            size: The most points to return. `Stations` ignores this limit.
+            size: The most points to return. A dead-reckoning track ignores this limit.
             shift: An offset from 0 to 1 in the sampling pattern. Each value gives other points.
 
         Returns:
@@ -56,14 +56,15 @@ class Region(ABC):
     @property
     @abstractmethod
     def extremes(self) -> ndarray:
-        """Horizontal discs that contain the region's farthest point from any position.
+        """The region's outermost parts, for finding its farthest point from any position.
 
-        The array is (k, 4), with columns x, y, z and radius.
+        Each part is a horizontal disc, whose radius may be 0. The array is (k, 4), with columns x,
+        y, z and radius.
         """
 
     @property
     def is_volume(self) -> bool:
-        """Whether the region is an outline with a range of depths, and not a surface or points."""
+        """Whether the region fills a range of depths, rather than being a surface or points."""
         return False
 
     @property
@@ -79,15 +80,16 @@ class Region(ABC):
 
     @cached_property
     def dense(self) -> tuple[ndarray, ndarray]:
-        """The points and weights of the dense check, from which reported statistics are computed.
+        """A large sample of the region, as (p, 3) points and (p,) weights, for reported results.
 
-        For an outline, these points differ from the points that the local search optimizes on.
+        A region of separate points gives all its points. Any other region gives different points
+        from those on which layouts are optimized, so that the results are an independent check.
         """
         return self.sample(len(self.points) if isinstance(self, Track) else DENSE, CHECK_SHIFT)
 
     @cached_property
     def dense_with_boundary(self) -> ndarray:
-        """The (p, 3) points of the dense check, followed by points on the region's boundary."""
+        """The (p, 3) points of the large sample used for reported results, then boundary points."""
         return np.vstack([self.dense[0], self.boundary(len(self.dense[0]))])
 
     @cached_property
@@ -120,13 +122,19 @@ class Region(ABC):
 
 
 def _distance(offsets: ndarray, drift: ndarray) -> ndarray:
-    """Return the lengths of (n, 3) `offsets`, with each horizontal part shortened by `drift`."""
+    """Return the lengths of (n, 3) `offsets` after each is shortened horizontally by `drift`.
+
+    `drift` is (n,), in metres. A horizontal length is never shortened below 0.
+    """
     return np.hypot((np.hypot(offsets[:, 0], offsets[:, 1]) - drift).clip(min=0), offsets[:, 2])
 
 
 @dataclass(frozen=True, eq=False)
 class Prism(Region):
-    """A region that fills an outline from z = `top` down to z = `bottom`, which may be equal."""
+    """A region with vertical sides: a shape on the map, from z = `top` down to z = `bottom`.
+
+    If `top` equals `bottom`, the region is a horizontal surface.
+    """
 
     outline: Outline
     top: float
@@ -188,7 +196,7 @@ class Drape(Prism):
     """A region that follows the seabed, so that `top` and `bottom` are altitudes above the seabed.
 
     Any part that would be above the water is put on the surface. The seabed grid must have a value
-    everywhere inside the outline.
+    everywhere under the region.
     """
 
     seabed: Grid
@@ -202,7 +210,7 @@ class Drape(Prism):
         return points
 
     def clamp(self, points: ndarray) -> ndarray:
-        """Move (p, 3) `points` into the region: horizontally into the outline, then vertically.
+        """Move (p, 3) `points` into the region, first horizontally and then vertically.
 
         On a sloping seabed the result is not always the nearest point of the region.
         """
@@ -227,7 +235,7 @@ class Drape(Prism):
     def bounds(self) -> ndarray:
         """The (2, 3) bounding box: the least x, y and z, and then the greatest.
 
-        The box is computed without `extremes`, whose convex hull would import scipy.
+        The box comes from closely spaced points, because a convex hull would need to import scipy.
         """
         return np.array([self.cloud.points.min(axis=0), self.cloud.points.max(axis=0)])
 
@@ -244,7 +252,11 @@ class Track(Region):
     outline: None = None
 
     def sample(self, size: int, shift: float = 0.0) -> tuple[ndarray, ndarray]:
-        """Return all the points and weights, or a systematic resample if there are over `size`."""
+        """Return at most `size` points that represent the region, and their weights.
+
+        If the region has more points than that, they are thinned by systematic resampling. `shift`,
+        from 0 to 1, is the offset of the resampling.
+        """
         if size >= len(self.points):
             return self.points, self.weights
         shares = (np.arange(size) + (0.5 + shift) % 1) / size
@@ -306,12 +318,13 @@ class Track(Region):
 
 @dataclass(frozen=True, eq=False)
 class Stations(Track):
-    """The points of a dead-reckoning track, in the order in which the vehicle passes them.
+    """The positions at which a dead-reckoning vehicle ranges to the beacons, in order of travel.
 
-    A sample always contains every station, whatever size is asked for.
+    Each position is called a station. A sample of this region always contains every station,
+    whatever size is asked for.
 
     Attributes:
-        distances: The (p,) distance of each station along the track, in metres.
+        distances: The (p,) distance of each station along the vehicle's track, in metres.
     """
 
     distances: ndarray = field(kw_only=True)

@@ -65,7 +65,7 @@ def stations_along(path: ndarray, spacing: float) -> tuple[ndarray, ndarray]:
     """Divide `path` into the fewest equal steps that are no longer than `spacing` metres.
 
     Returns:
-        The positions of the stations, which include both ends of the path, and each station's
+        The positions that bound the steps, which include both ends of the path, and each position's
         horizontal distance along the path.
     """
     chainage = distances_along(path)

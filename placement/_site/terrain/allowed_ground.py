@@ -11,11 +11,11 @@ _COMPASS = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
 
 
 def bad_ground(seabed: Grid, highest: float, max_slope: float | None, setback: float) -> Grid:
-    """Build a field that approximates the distance, in metres, to seabed that allows a beacon.
+    """Build a grid of the approximate distance, in metres, to seabed where a beacon may stand.
 
-    The local search follows the field's gradient to move beacons onto allowed seabed. The field is
-    negative in the interior of the allowed seabed, and is never negative in a cell of which any
-    part is forbidden. The field has a border of forbidden cells just outside the seabed grid.
+    The optimizer follows the distance's gradient to move beacons onto allowed seabed. The distance
+    is negative in the interior of the allowed seabed, and is never negative in a cell of which any
+    part is forbidden. A border of forbidden cells is added just outside the seabed grid.
 
     Args:
         seabed: The seabed's elevations. A cell with an unknown corner is forbidden.

@@ -25,10 +25,11 @@ _FINEST_LEVEL = 2  # The level of the smallest lids, each of which lets a path s
 
 
 class Terrain(NamedTuple):
-    """A seabed grid with its lids, which are planes that bound the seabed from above.
+    """A seabed grid that is prepared for fast tests of whether it blocks a sound path.
 
-    At level k of the hierarchy, each lid covers a square of 2·2ᵏ cells a side. A square starts
-    every 2ᵏ cells, so neighbouring squares overlap by half.
+    Each square of cells has a lid: a tilted plane that lies above the seabed throughout the square.
+    A path that is above the lid can skip the square. The squares come in several sizes, or levels.
+    At level k they are 2·2ᵏ cells a side and start every 2ᵏ cells, so neighbours overlap by half.
 
     Attributes:
         grid: The seabed's elevations.
@@ -44,9 +45,10 @@ class Terrain(NamedTuple):
 
 
 class Stretch(NamedTuple):
-    """A straight or parabolic path, with u and v in grid columns and rows, and z in metres.
+    """A straight or parabolic sound path over the seabed grid.
 
-    As t goes from 0 to 1, the path is at (u + t·du, v + t·dv, z + t·dz + t²·bend).
+    As t goes from 0 to 1, the path is at (u + t·du, v + t·dv, z + t·dz + t²·bend). u and v are in
+    grid columns and rows, and z is in metres.
     """
 
     u: float
@@ -74,11 +76,13 @@ def terrain_of(grid: Grid) -> Terrain:
 
 @compiled
 def _fit_lids(z: ndarray, step: int, lids: ndarray) -> None:
-    """Fill `lids` with a plane above each square of the elevations `z`, for one level.
+    """Fit a plane above each square of a seabed grid, so that a path above it can skip the square.
 
-    The squares are 2·`step` cells wide, and start every `step` cells. A plane above every node of a
-    square is above the bilinear surface too. A square with an unknown node gets an infinitely high
-    plane, so no path can skip it.
+    `z` holds the elevations. The squares are 2·`step` cells wide, and start every `step` cells.
+    Each row of the output `lids` gets one plane: its z at the square's south-west node, its rise
+    per column and its rise per row. A plane above every node of a square is above the bilinear
+    surface too. A square with an unknown node gets an infinitely high plane, so no path can skip
+    it.
     """
     rows, columns = z.shape
     across = columns // step + 1
@@ -133,7 +137,7 @@ def find_blockage(terrain: Terrain, path: Stretch) -> float:
     """Find where the seabed blocks `path`.
 
     Returns:
-        A fraction of the way, from 0 to 1, at which the path is blocked, or else `CLEAR`.
+        A fraction of the way, from 0 to 1, at which the path is blocked, or else `CLEAR` (−1).
     """
     z = terrain.grid.z
     per_u = 1 / path.du if abs(path.du) > 1e-30 else 1e30
@@ -164,10 +168,12 @@ def find_blockage(terrain: Terrain, path: Stretch) -> float:
 
 @inlined
 def _is_above_lid(terrain: Terrain, level: int, path: Stretch, start: float, stop: float) -> bool:
-    """Tell whether a part of `path` is certainly above the seabed's bounding plane at `level`.
+    """Test quickly whether part of a sound path is certainly above the seabed.
 
-    The part runs from the fraction `start` to the fraction `stop` of the path. It must cross no
-    more than 2**level cells along each axis, so that one plane covers it.
+    The part runs from the fraction `start` to the fraction `stop` of `path`. It is compared with
+    one precomputed plane that lies above a square of the seabed, so False does not mean blocked.
+    `level` selects the size of the square: the part must cross no more than 2**level cells along
+    each axis.
     """
     u0, u1 = path.u + start * path.du, path.u + stop * path.du
     v0, v1 = path.v + start * path.dv, path.v + stop * path.dv
@@ -188,12 +194,13 @@ def _is_above_lid(terrain: Terrain, level: int, path: Stretch, start: float, sto
 def _walk_cells(
     z: ndarray, path: Stretch, per_u: float, per_v: float, t: float, stop: float
 ) -> float:
-    """Test `path` against the elevations `z` cell by cell, from the fraction `t` to `stop`.
+    """Find where the seabed blocks part of a sound path, by testing each grid cell that it crosses.
 
-    `per_u` and `per_v` are the reciprocals of `path.du` and `path.dv`.
+    `z` holds the seabed's elevations. The part runs from the fraction `t` to the fraction `stop` of
+    `path`. `per_u` and `per_v` are the reciprocals of `path.du` and `path.dv`.
 
     Returns:
-        A fraction of the way at which the path is blocked, or else `CLEAR`.
+        A fraction of the way at which the path is blocked, or else `CLEAR` (−1).
     """
     last_column, last_row = z.shape[1] - 2, z.shape[0] - 2
     column = min(max(int(path.u + t * path.du), 0), last_column)

@@ -17,6 +17,9 @@ _LEAST_GEOMETRIC_EXCESS = 0.002
 class Score(NamedTuple):
     """A layout's result on an objective, and how far the layout is from meeting its limits.
 
+    A *term* is the mean or the worst of one metric over one region. The objective and each limit
+    have a term.
+
     Attributes:
         gap: The largest share without a fix in any term's region, from 0 to 1.
         value: The objective, over the points that have a fix.

@@ -15,6 +15,8 @@ _WORST_QUANTILE, _POOR_QUANTILE = 0.995, 0.9
 _WORST_DENSITY, _POOR_DENSITY, _ONE_SPARE_DENSITY = 24, 6, 2
 # A local maximum is located to this share of the region's radius, because it may lie at a jump.
 _PEAK_PRECISION = 1e-5
+# A geometric limit is worst where two range limits cross, and those points are tried exactly.
+_GEOMETRIC_PRECISION = 3e-3
 
 
 class SampledLayout:
@@ -30,6 +32,7 @@ class SampledLayout:
         self.array, self.terms, self.sample = array, terms, sample
         self._links = array.links(sample.points)
         self._values = {m: array.metric_at(sample.points, m, self._links) for m in terms.metrics}
+        self._maxima: dict[Term, tuple[np.ndarray, np.ndarray]] = {}
         self.score: Score = score_of(array, terms, self)
 
     def importance_sample(self, size: int, shift: float) -> Sample:
@@ -68,12 +71,20 @@ class SampledLayout:
         maxima = []
         for term in self.terms.all:
             if term.reduce == "worst" and term.limit < np.inf:
-                (points, _, region_indices), values = self._points_of(term)
-                peaks, _ = metric_maxima(
-                    self.array, term.metric, term.region, points, values, precision=_PEAK_PRECISION
-                )
-                maxima.append(Sample.of(peaks, weight, region_indices[0]))
+                index = self.terms.regions.index(term.region)
+                maxima.append(Sample.of(self._maxima_of(term)[0], weight, index))
         return maxima
+
+    def _maxima_of(self, term: Term) -> tuple[np.ndarray, np.ndarray]:
+        """Find the local maxima (k, 3) of one objective or limit, and its values (k,) there."""
+        if term not in self._maxima:
+            is_geometric = term.metric in self.terms.geometric_keys
+            precision = _GEOMETRIC_PRECISION if is_geometric else _PEAK_PRECISION
+            (points, _, _), values = self._points_of(term)
+            self._maxima[term] = metric_maxima(
+                self.array, term.metric, term.region, points, values, precision=precision
+            )
+        return self._maxima[term]
 
     def _points_of(self, term: Term) -> tuple[Sample, np.ndarray]:
         """Return the sample points that lie in `term.region`, and `term.metric` at each of them."""
@@ -90,6 +101,8 @@ class SampledLayout:
         """Return the share of the term's region without a fix, and its mean or worst value."""
         (points, weights, _), values = self._points_of(term)
         gap, value = mean_of(values, weights / weights.sum())
-        if term.reduce == "worst":
+        if term.metric in self.terms.geometric_keys and not self.array.scene.casts_shadows:
+            value = self._maxima_of(term)[1].max() if gap < 1 else np.inf
+        elif term.reduce == "worst":
             value = extreme(self.array, term.metric, term.region, points, values)[0]
         return gap, value

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy import ndarray
@@ -59,8 +60,21 @@ class BeaconArray:
         """Each beacon's greatest range (n,) in metres, less the part kept as a safety margin."""
         return self.hardware["max_range"] * self.scene.range_share
 
+    def __getstate__(self) -> dict[str, Any]:
+        # The cached parameters are left out, because a later release may give them other fields.
+        return {name: value for name, value in vars(self).items() if name != "_params"}
+
     def params(self, metric: str) -> MetricParams:
         """Pack the settings that compiled code needs to compute the error measure `metric`."""
+        if metric not in self._params:
+            self._params[metric] = self._new_params(metric)
+        return self._params[metric].copy()  # The caller may change the copy.
+
+    @cached_property
+    def _params(self) -> dict[str, MetricParams]:
+        return {}
+
+    def _new_params(self, metric: str) -> MetricParams:
         params = self.scene.params(metric, self.hardware)
         if self.guaranteed_paths and metric.endswith(FULL_RANGE):  # A beacon may also land nearer.
             params["reach"] += landing.TESTED_DRIFT_SHARE * self.scene.beacons.drift

@@ -52,6 +52,12 @@ def test_one_point(run):
     assert found["radii"] == pytest.approx(2**0.5, abs=1e-3)
 
 
+def test_integrity(run):
+    found = run("integrity")
+    assert abs(found["cost"]) < 0.02
+    assert found["checked"]["heard_min"] >= 4 and found["checked"]["outside_share"] == 0
+
+
 def test_ring_height(run):
     found = run("ring_height")
     assert found["best_height"] == pytest.approx(1000 / 2**0.5, abs=25)

@@ -49,6 +49,9 @@ PROBLEMS = {
     "whole error and a lost beacon": CALIBRATED.replace(
         ranging={"depth_known": False}, objective={"metric": "gpa", "lose": 1}
     ),
+    "whole error, a worst case and a range margin": CALIBRATED.replace(
+        ranging={"max_range": 2200}, objective={"reduce": "worst"}, margins={"redundancy": 0}
+    ),
     "dead reckoning": TRACKED,
     "dead reckoning, smoothed and calibrated": TRACKED.replace(
         dead_reckoning={"smoothed": True}, calibration=pl.Calibration(box_in=2)
@@ -105,7 +108,10 @@ def test_the_gradient_equals_finite_differences(problem):
     np.testing.assert_allclose(gradient.ravel(), expected, atol=1e-4 * abs(gradient).max())
 
 
-@every_problem
+LIMITED = PROBLEMS["whole error"].replace(require={"heard": 6, "azimuth_gap": 120, "blunder": 0.6})
+
+
+@pytest.mark.parametrize("problem", [*PROBLEMS.values(), LIMITED], ids=[*PROBLEMS, "limits"])
 def test_the_costs_of_moves_add_up_to_a_full_recomputation(problem):
     space, _ = space_and_layout(problem)
     objective, rng = space.objective, np.random.default_rng(0)

@@ -233,6 +233,7 @@ class AnnealingStrategy(Strategy):
             + score.faults
             + self.any_fault_penalty * bool(score.faults)
             + self.loose_penalty * score.loose
+            + self.violation_penalty * bool(score.excess)
         )
         return score.value * (1 + penalty)
 

@@ -58,6 +58,7 @@ class Strategy(ABC):
         tied_gap_penalty: Among layouts that tie, a gap adds this many times its share to the value.
         loose_penalty: The share that is added to a start's value if its baselines do not determine
             the layout's shape.
+        violation_penalty: The share that is added if a start violates an enforced limit at all.
         halt: A flag (1,) that another thread sets to end the search.
     """
 
@@ -71,6 +72,7 @@ class Strategy(ABC):
     max_allowed_gap: float = 0.002
     tied_gap_penalty: float = 5
     loose_penalty: float = 0.05
+    violation_penalty: float = 0
 
     is_custom: ClassVar[bool] = False  # Whether the strategy minimises a user's loss.
     # Whether evaluating a layout is so slow that reference layouts are skipped when time is up.

@@ -80,8 +80,8 @@ def run(out: Path, small: bool = False) -> Findings:
             f"`azimuth_gap = {require.azimuth_gap:g}` and `blunder = {require.blunder:g}`. In the "
             f"target box they are `heard = {zone.heard}` and `azimuth_gap = {zone.azimuth_gap:g}`.",
             "The first two plans come from `pl.optimize`, and the last two from `pl.size`. Every "
-            f"plan keeps the HPA within {zone.hpa:g} m in the target box. The last two also keep it "
-            f"within {ROUTE_HPA:g} m along the route.",
+            f"plan keeps the HPA within {zone.hpa:g} m in the target box. The last two also keep "
+            f"it within {ROUTE_HPA:g} m along the route.",
             markdown_table(rows),
         ),
         files=[save_figure(figure, out / "integrity.png"), save_table(rows, out / "integrity.csv")],

@@ -43,13 +43,17 @@ def solve_within_limits(strategy: Strategy, search: Callable[..., Solution]) -> 
     """
     found, space = search(strategy), strategy.space
     limits = limit_terms(strategy.scene, enforced_only=True)
-    if not (limits and found.score.excess) or found.stopped or not limits.all[0].is_limit:
+    if not (limits and found.score.excess) or found.stopped:
+        return found
+    limits_errors = limits.all[0].is_limit
+    if not (limits_errors or strategy.is_custom):  # The second search would repeat the first.
         return found
     limits_alone = replace(space, objective=ObjectiveFunction(space.scene, limits))
     nearest = search(built_in_strategy(limits_alone), references=False)
     layout, later = nearest.array.beacons, [nearest]
     options = [(found.score, found.array), (strategy.score(layout), space.objective.array(layout))]
-    if nearest.score.value <= 1 and not nearest.stopped:
+    is_met = not nearest.score.excess and (nearest.score.value <= 1 or not limits_errors)
+    if is_met and not nearest.stopped:
         later.append(third := search(strategy, initial=[layout], starts=1, references=False))
         options.append((third.score, third.array))
     score, array = min(options, key=lambda option: strategy.rank(option[0]))

@@ -306,10 +306,12 @@ class AnnealingStrategy(Strategy):
         Such a limit must hold everywhere, so even an area between the search's points matters. Each
         round adds the points that break a limit to a sample of about `size` points, and anneals.
         """
-        current, added = start, []
+        current, added, tried = start, [], [start]
         for radius in self.repair_radii:
             broken = self.objective.limit_violations(current.array.beacons, self.repair_points)
-            if self.halt[0] or not len(broken.points):
+            if not len(broken.points):
+                return current
+            if self.halt[0]:
                 break
             added.append(broken)
             settings = Round(
@@ -320,8 +322,8 @@ class AnnealingStrategy(Strategy):
             )
             energy = self._round_energy(current, added, settings, size)
             layout = self._anneal_nearby(energy, current.array.beacons, settings)
-            current = self._evaluated(layout, current.sample)
-        return current
+            tried.append(current := self._evaluated(layout, current.sample))
+        return min(reversed(tried), key=lambda each: self.rank(each.score)[:-1])
 
     def _round_energy(
         self, current: SampledLayout, added: list[Sample], settings: Round, size: int

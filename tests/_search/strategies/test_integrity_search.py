@@ -34,9 +34,16 @@ def test_naming_a_limit_on_integrity_makes_the_search_meet_it():
     assert result.meets_requirement and fewest >= 4 and widest <= 150
 
 
+def test_a_custom_loss_is_minimised_within_the_limits():
+    loss = pl.default_loss(ROUTE)
+    result = pl.optimize(ROUTE, loss=loss, starts=1, ring_start=False)
+    fewest, widest = fewest_heard_and_widest_gap(result.beacons, 900)
+    assert result.meets_requirement and fewest >= 4 and widest <= 150
+
+
 def test_an_impossible_limit_is_named_and_not_passed():
     # Four beacons leave a gap of at least 90°.
-    crowded = ROUTE.replace(beacons={"count": 4}, ranging={"max_range": 3000})
+    crowded = ROUTE.replace(region=pl.Points(points=[[0, 0, 1190]]), beacons={"count": 4})
     result = pl.optimize(crowded.replace(require={"azimuth_gap": 80}), starts=1, bound=False)
     assert not result.meets_requirement
     assert any("azimuth_gap" in warning for warning in result.warnings)

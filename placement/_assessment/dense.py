@@ -28,8 +28,8 @@ class DenseCheck:
 
     Args:
         array: The layout to evaluate.
-        terms: The terms that the caller expects to measure. Under drift, the terms of one region
-            are evaluated together on the same draws. The default is the objective and every limit.
+        terms: The terms that the caller expects to measure. The default is the objective and every
+            limit. If beacons drift, listing the terms lets them share the same random layouts.
         known: Terms that are already measured, each with its result. These are not computed again.
     """
 
@@ -91,14 +91,14 @@ class DenseCheck:
         return self._draws[term]
 
     def measure(self, term: Term) -> TermResult:
-        """Return a region's share without a fix, and a metric's mean or worst value over the rest.
+        """Return the share of a region without a position fix, and the error over the rest of it.
 
-        `term` names the region, the metric, and which of the two statistics to take.
+        `term` names the region and the error metric, and says whether to take the mean or the
+        worst.
 
-        If beacons drift, the value is the mean over random draws of their positions. A limit must
-        also be met with the beacons at their planned positions. So for a limit, and for the share
-        without a fix, the result is the worse of the mean over the draws and the result at the
-        planned positions.
+        If beacons drift, both numbers are averaged over random draws of their positions. The share
+        is then raised, if necessary, to its value with the beacons at their planned positions. So
+        is the error if `term` is a limit, because a limit must be met in both cases.
         """
         if known := self._known.get(_cache_key(term)):
             return known
@@ -112,7 +112,10 @@ class DenseCheck:
         return gap, value
 
     def checks(self, zone: Zone) -> list[Check]:
-        """Compare each of the zone's limits with what the layout achieves. Coverage comes last."""
+        """Compare each limit that `zone`, a part of the region, sets with what the layout achieves.
+
+        The last check is for coverage: the share of the zone that has a position fix.
+        """
         gap = max(self.measure(term)[0] for term in _terms_of(self.array.scene, zone))
         return checks_of(zone, {t.metric: self.measure(t)[1] for t in limits_of(zone)}, gap)
 
@@ -123,12 +126,14 @@ class DenseCheck:
 
 
 def checks_of(zone: Zone, worst: dict[str, float], no_fix_share: float) -> list[Check]:
-    """Compare each of a zone's limits with the value achieved. Coverage comes last.
+    """Compare each limit that `zone`, a part of the region, sets with the value achieved.
+
+    The last check is for coverage: the share of the zone that has a position fix.
 
     Args:
         zone: The zone that sets the limits.
-        worst: The worst value in the zone, by the limit's key. For a limit on an error, it is the
-            error in metres. Any other value is in a form in which larger is worse.
+        worst: The worst value in the zone of each limited quantity, by the limit's name. An error
+            is in metres. Any other quantity must be converted to a form in which larger is worse.
         no_fix_share: The share of the zone without a fix, from 0 to 1.
     """
     checks = []
@@ -149,8 +154,8 @@ def failed(zone: Zone, checks: Iterable[Check]) -> list[str]:
 def _terms_of(scene: Scene, zone: Zone) -> list[Term]:
     """List the statistics, such as a worst error, that must be measured to check a zone's limits.
 
-    A zone that limits only its coverage gets the objective's statistic, because measuring any
-    statistic also gives the coverage.
+    Coverage, the share of the zone with a position fix, is found while measuring any statistic. So
+    if the zone limits nothing but coverage, the list holds the objective's statistic.
     """
     return limits_of(zone) or [replace(objective_term(scene), region=zone.region)]
 

@@ -53,7 +53,7 @@ def draw_offsets(radii: ndarray, draws: int, seed: int) -> ndarray:
 
 
 def over_draws(array: BeaconArray, terms: Sequence[Term]) -> ndarray:
-    """Evaluate the layout `array` for each random draw of its beacons' drift.
+    """Evaluate the layout `array` many times, with its beacons randomly displaced by drift.
 
     Each of the `terms` is the mean or the worst of one metric. They must all share one region.
 

@@ -38,8 +38,9 @@ def extreme(
 ) -> tuple[float, ndarray]:
     """Find the largest or smallest value of a metric over the part of a region that has a fix.
 
-    A pattern search refines the best sample points, unless a seabed or obstacles cast shadows. A
-    shadow can be arbitrarily thin, so in that case only the sample points count.
+    The search starts from the most extreme sample points, and refines them by a pattern search. If
+    a seabed or obstacles can block sound, only the sample points are used, because an acoustic
+    shadow can be arbitrarily thin.
 
     Args:
         array: The layout.

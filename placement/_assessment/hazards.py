@@ -35,7 +35,10 @@ _MAX_FLAT_FRACTION = 0.01
 
 
 def why_unobservable(scene: Scene, count: int, beacon_z: ndarray) -> str | None:
-    """Explain why no layout of `count` beacons at the given heights can give a fix anywhere.
+    """Check whether a position fix is impossible for every layout of `count` beacons, and say why.
+
+    There are two possible causes. There may be too few beacons. Or the beacons may all be at the
+    vehicle's own depth, when the vehicle must solve for that depth.
 
     Args:
         scene: The job.
@@ -43,8 +46,7 @@ def why_unobservable(scene: Scene, count: int, beacon_z: ndarray) -> str | None:
         beacon_z: The z values in metres that the beacons have, or may have.
 
     Returns:
-        A message with the cause and the remedies. None means that there are enough beacons, and
-        that they do not all lie level with a vehicle that must solve for its depth.
+        A message with the cause and the remedies, or None if neither cause applies.
     """
     ranging = scene.ranging
     spare = scene.objective.lose
@@ -113,10 +115,11 @@ def stacking_warning(scene: Scene, beacons: ndarray, names: tuple[str, ...]) -> 
 
 
 def loose_network_warning(array: BeaconArray, names: tuple[str, ...], loose: ndarray) -> str | None:
-    """Warn that the baselines between the beacons do not determine the shape of the layout.
+    """Return a warning if the ranges between beacons do not determine the shape of the layout.
 
-    There is no warning if every beacon gets its position without baselines. A surface buoy has
-    GNSS. Without a calibration, a `position_sigma` implies that the beacon was surveyed.
+    Such ranges are called baselines. There is no warning if every beacon's position is known
+    without them. That is true of a surface buoy, which has GNSS. In a scenario without a
+    calibration, it is also true of a beacon with a `position_sigma`, which is taken as surveyed.
 
     Args:
         array: The layout.
@@ -153,10 +156,10 @@ def unused_weights_warning(scene: Scene) -> str | None:
 
 
 def sagging_rays_warning(array: BeaconArray) -> str | None:
-    """Warn if refracted sound rays dip below all beacons and vehicle positions, with no seabed.
+    """Return a warning if bent sound rays may hit a seabed that the scenario does not describe.
 
-    If the scenario has a sound-speed profile but describes no seabed, nothing blocks a ray that
-    would in reality hit the ground.
+    The warning is given if the scenario has no seabed, and a ray dips below all the beacons and
+    vehicle positions. The model lets such a ray pass, but the real ground might block it.
     """
     scene, beacons = array.scene, array.beacons
     if scene.profile is None or scene.seabed is not None:
@@ -180,10 +183,12 @@ def sagging_rays_warning(array: BeaconArray) -> str | None:
 
 
 def correlated_priors_warning(array: BeaconArray) -> str | None:
-    """Warn if submerged beacons' `position_sigma` values may come from an earlier calibration.
+    """Return a warning if the beacons' position errors may be shared, and not independent.
 
-    The model treats these priors as independent errors, which average out in a fix. The beacons of
-    one calibration share most of their error, so the predicted accuracy would be too good.
+    The model treats each beacon's `position_sigma` as an independent error, and such errors partly
+    cancel in a position fix. But submerged beacons that were calibrated together share most of
+    their error. If the values seem to come from such a calibration, the prediction is too
+    optimistic.
     """
     scene, priors = array.scene, array.hardware["position_sigma"]
     if scene.calibration:

@@ -21,16 +21,17 @@ _POINTS, _MAX_BASELINES_TRIED = 1024, 24
 
 
 def try_margins(check: DenseCheck, are_planned: bool) -> dict[str, dict[str, Any] | None]:
-    """Evaluate a layout with each safety margin applied, for the field `Assessment.margins`.
+    """Test whether a layout still works under each safety margin, such as a shorter range.
 
     Args:
         check: The evaluator that holds the layout and its cached results.
-        are_planned: Whether the scenario has a `[margins]` table. If so, each trial applies all of
-            the scenario's margins together. If not, each trial applies one default margin alone.
+        are_planned: Whether the scenario sets its own margins, in a `[margins]` table. If so, they
+            are tested all together. Otherwise each margin is tested alone, at its default size.
 
     Returns:
-        The trial of each margin, by the margin's name. A trial has the keys `holds`, `value`,
-        `no_fix_share` and `missed`. It is None if the margin does not apply, or is set to 0.
+        The outcome for each margin, by name, as stored in `Assessment.margins`. An outcome has the
+        keys `holds`, `value`, `no_fix_share` and `missed`. It is None if the margin does not apply,
+        or is set to 0.
     """
     array, scene = check.array, check.array.scene
     value = check.measure(objective_term(scene))[1]
@@ -49,8 +50,9 @@ def try_margins(check: DenseCheck, are_planned: bool) -> dict[str, dict[str, Any
 def margins_to_blame(check: DenseCheck) -> list[str]:
     """List each safety margin whose removal alone would let a failing layout meet its limits.
 
-    `check` holds the layout. Only "range" and "clearance" can be listed, because the redundancy
-    margin changes no error.
+    `check` holds the layout. The possible names are "range", the margin on the beacons' range, and
+    "clearance", the margin between sound paths and the seabed or obstacles. The only other margin,
+    "redundancy", does not affect the position error.
     """
     array, margins = check.array, check.array.scene.margins
     return [
@@ -63,10 +65,11 @@ def margins_to_blame(check: DenseCheck) -> list[str]:
 
 
 def baselines_without_margin(array: BeaconArray, margins: Margins) -> ndarray:
-    """Return an (n, n) mask of the calibration's baselines that fail any of the safety `margins`.
+    """Return an (n, n) mask of the ranges between beacons that fail any of the safety `margins`.
 
-    Such a baseline is out of range with the range margin, is blocked with the clearance margin, or
-    has too low a redundancy number. The mask is all false if there is no calibration.
+    These ranges, called baselines, calibrate the beacons. A baseline fails if it is too near the
+    limit of range, passes too close to an obstruction, or is too weakly checked by other
+    measurements. The mask is all false if there is no calibration.
     """
     if array.scene.calibration is None:
         return np.zeros_like(array.baselines)
@@ -75,15 +78,20 @@ def baselines_without_margin(array: BeaconArray, margins: Margins) -> ndarray:
 
 
 def unchecked_baselines(array: BeaconArray, least: float) -> ndarray:
-    """Return the beacon indices (k, 2) of each baseline with a redundancy number below `least`."""
+    """Find the ranges between beacons that the calibration's other measurements check too weakly.
+
+    Those are the ranges whose redundancy number, from 0 to 1, is below `least`. The result (k, 2)
+    holds the indices of the two beacons of each.
+    """
     return np.argwhere(np.triu(least_redundancy(array) < least))
 
 
 def most_needed_baseline(array: BeaconArray, pairs: ndarray, metric: str) -> tuple[int, int, float]:
-    """Find the baseline, among `pairs`, whose loss would leave the largest error in the region.
+    """Find the range between two beacons whose loss from the calibration would do the most harm.
 
-    Only the `_MAX_BASELINES_TRIED` baselines with the lowest redundancy numbers are tried. The
-    error is evaluated on a small sample of the region, so the result is an estimate.
+    Such a range is called a baseline, and the harm is the vehicle's worst error without it. The
+    result is an estimate. The error is evaluated on a small sample of the region. Of the `pairs`,
+    only the `_MAX_BASELINES_TRIED` that other measurements check most weakly are tried.
 
     Args:
         array: The calibrated layout.
@@ -123,8 +131,8 @@ def applies(array: BeaconArray, margin: str) -> bool:
 def _trial(check: DenseCheck, margins: Margins, before: float) -> dict[str, Any]:
     """Test whether the layout that `check` evaluates still works under other safety `margins`.
 
-    It works if it meets every limit and constraint, and its objective is at most `_MAX_GROWTH`
-    times `before`. `before` is the objective under the scene's own margins.
+    `before` is the layout's objective under the scene's own margins. The layout still works if it
+    meets every limit and constraint, and its objective grows by at most the factor `_MAX_GROWTH`.
 
     Returns:
         A dictionary of that verdict ("holds"), the objective ("value"), the "no_fix_share", and the

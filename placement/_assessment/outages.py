@@ -26,8 +26,8 @@ _NEAR_LIMIT = 0.8
 def outages(check: DenseCheck, names: tuple[str, ...]) -> tuple[Outage, ...]:
     """Evaluate a layout without each of its beacons in turn, and return one `Outage` for each.
 
-    The other beacons stay at their planned positions. Only that one beacon is lost, even if the
-    objective already assumes that a beacon fails.
+    The other beacons stay at their planned positions. Each evaluation removes exactly one beacon.
+    If the objective itself allows for a failed beacon, no second failure is added.
 
     Args:
         check: The evaluator that holds the complete layout and its cached results.
@@ -64,10 +64,10 @@ def outages(check: DenseCheck, names: tuple[str, ...]) -> tuple[Outage, ...]:
 
 
 class _Losses:
-    """Evaluates one zone, or the whole region, after the loss of any one beacon.
+    """An evaluator of the errors in one zone, or in the whole region, after any one beacon fails.
 
-    The metrics are computed once with every beacon working. A loss then needs new values only at
-    the points that heard the lost beacon. Under dead reckoning, it needs them at every point.
+    The errors are first computed with every beacon working. After a failure, they are recomputed
+    only at the points that heard the failed beacon. Under dead reckoning, all are recomputed.
 
     Args:
         check: The evaluator that holds the complete layout and its cached results.

@@ -49,13 +49,18 @@ class Outage(_LoadsOldPickles):
 
     Attributes:
         name: The name of the beacon that fails.
-        metric: The name of the error metric that `worst` gives, such as "hpa".
-        worst: The largest error in metres, over the points that still have a fix. If any point
-            loses its fix, this value is at least the largest error before the failure.
+        metric: The name of the error metric in which `worst` is measured, such as "hpa"
+            (horizontal).
+        worst: The largest error in metres at any point that still has a position fix. If the
+            failure costs some points their fix, their errors could drop out and make the layout
+            look better. So in that case `worst` is never reported below its value before the
+            failure.
         no_fix_share: The share of the region without a fix after the failure, from 0 to 1.
-        missed: The limits that are broken after the failure, such as "coverage" or
-            "Manifold A: hpa".
-        errors: The largest error in metres for each limit on an error, named as in `missed`.
+        missed: The names of the requirements that are not met after the failure. Examples are
+            "coverage", and "Manifold A: hpa" for the limit on "hpa" in the zone "Manifold A".
+        errors: The values to compare with the scenario's error limits. Each key is a limit's name,
+            in the same form as in `missed`. Its value is the largest error in metres, after the
+            failure, in the area to which that limit applies.
     """
 
     name: str
@@ -70,7 +75,8 @@ class Outage(_LoadsOldPickles):
 class Drift:
     """The spread of the objective over random draws of where the beacons drift or land.
 
-    Every value but `draws` has the unit of the objective: metres for an error, and none for a DOP.
+    Every attribute except `draws` has the objective's unit. That is metres for an error, and no
+    unit for a dilution of precision.
 
     Attributes:
         nominal: The objective with every beacon at its planned position.
@@ -120,7 +126,7 @@ class Assessment(_LoadsOldPickles):
             scenario's coordinates.
         budget: The mean HPA in metres that each source of error would give alone. The keys are
             "ranging", "beacons", "sound_speed" and "depth". It is empty under dead reckoning.
-        rigid: Whether the baselines alone determine the horizontal shape of the layout.
+        rigid: Whether the ranges between beacons alone determine the layout's horizontal shape.
         track: Under dead reckoning, the track's "length" in metres, its number of "stations", and
             the "longest_without_range" stretch in metres. Otherwise None.
         requirements: A `Check` for each limit under `[require]`, with coverage last.
@@ -128,7 +134,8 @@ class Assessment(_LoadsOldPickles):
             "requirements" give the "limit", the value "achieved" and "met" for each limit's key.
         violations: A message for each violation of a constraint.
         warnings: Messages about risks that the values do not show. The `notes` come last.
-        notes: The warnings that only say how a file was read, or what differs from the plan.
+        notes: The least urgent of the `warnings`, which only say how a file was read, or what
+            differs from the plan.
         outages: An `Outage` for each beacon, which says what losing that beacon would do. It is
             empty after `assess(..., compare=False)`.
         drift: A `Drift` with the spread of the objective, or None without `beacons.drift`.
@@ -217,7 +224,10 @@ def scene_of_result(result: Assessment) -> Scene:
 
 
 def array_of(result: Assessment) -> BeaconArray:
-    """Return the layout of `result` in ground metres, with its scene, hardware and box-ins."""
+    """Return the layout of `result` as a `BeaconArray`, with its positions in ground metres.
+
+    The array also holds the job, each beacon's hardware, and which beacons the ship surveys.
+    """
     return result._array
 
 
@@ -299,8 +309,9 @@ class Attempt:
             limits. It is empty if this count was not searched.
         bound: A proved lower bound in metres on the worst error of any layout of this count, for
             each metric under `[require]` that has such a bound.
-        outcome: "met" if a layout meets the limits, or "ruled out" if it is proved that none can.
-            Otherwise "not found" if the search failed, or "not searched".
+        outcome: One of four strings. "met" means that a layout meets the limits. "ruled out" means
+            that none can, by proof. "not found" means that a search found none. "not searched"
+            means that no search was made.
         no_fix_share: The share of the region, from 0 to 1, that the best layout leaves without a
             fix. It is None if this count was not searched.
         missed: The limits and constraints that the best layout breaks, such as "coverage",
@@ -320,7 +331,7 @@ class Sizing(Result):
     """The layout with the fewest beacons that `placement.size` found to meet the limits.
 
     A `Sizing` has every attribute of `Result` and `Assessment`, and adds the attributes below. If
-    the search was stopped early, check `meets_requirement`: no count may have met the limits yet.
+    the search was stopped early, the layout may not meet the limits, so check `meets_requirement`.
 
     Attributes:
         attempts: An `Attempt` for each number of beacons that was considered, in ascending order.

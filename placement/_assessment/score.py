@@ -18,10 +18,13 @@ class Score(NamedTuple):
     have a term.
 
     Attributes:
-        gap: The largest share without a fix in any term's region, from 0 to 1.
+        gap: The share of a region that has no position fix, from 0 to 1. It is the largest such
+            share among the terms' regions.
         value: The objective, over the points that have a fix.
         excess: The largest fraction by which an enforced limit is exceeded, or 0 if all are met.
-        faults: The calibration's shortfall of baselines and redundancy, from `network_shortfall`.
+        faults: How far the layout is from the calibration's requirements, or 0 if it meets them.
+            Each missing baseline (range between two beacons) adds 1 for each beacon that needs it.
+            A baseline that other measurements check too weakly adds a penalty too.
         loose: Whether the calibration's baselines leave the shape of the layout undetermined.
         terms: For each term, the share of its region without a fix, and its value over the rest.
     """

@@ -47,9 +47,10 @@ class Simulated:
 def simulate_at(
     array: BeaconArray, point: ndarray, label: str, trials: int, rng: np.random.Generator
 ) -> Simulated:
-    """Simulate whole jobs that each make one fix at `point`, and summarize their errors.
+    """Simulate positioning a vehicle at `point` many times, and summarize the errors.
 
-    No beacon is lost and no beacon drifts, in the simulation or in the prediction.
+    Each trial simulates a whole job: any calibration of the beacons, and then one position fix. The
+    result also holds the predicted errors. Both assume that no beacon fails or drifts.
 
     Args:
         array: The layout.

@@ -98,7 +98,10 @@ def summary_fields(
 
 
 def zone_fields(zone: Zone, checks: list[Check]) -> dict[str, Any]:
-    """Build a zone's entry in `Assessment.zones` from its `checks`, of which coverage is last."""
+    """Build the entry in `Assessment.zones` for `zone`, an area with its own requirements.
+
+    `checks` compares each requirement with the value achieved. The last check must be for coverage.
+    """
     requirements = {
         c.name: {"limit": c.limit, "achieved": c.achieved, "met": c.met} for c in checks
     }

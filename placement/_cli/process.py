@@ -37,8 +37,8 @@ def short_lived_process() -> Iterator[None]:
 def _may_fork() -> bool:
     """Return whether it is safe and useful to fork a helper process.
 
-    That needs Linux and a second core. The answer is also False if matplotlib is already loaded,
-    which means that the command is being called from inside another program.
+    That needs Linux and a second core, and the command must be running on its own. If matplotlib is
+    already loaded, the command is taken to be running inside another program.
     """
     from placement._compiled import CORES
 
@@ -46,7 +46,10 @@ def _may_fork() -> bool:
 
 
 def drafter() -> AbstractContextManager["PlotRenderer"]:
-    """Return a context with a `PlotRenderer`, which draws in a second process if possible."""
+    """Return a context manager that yields a renderer of plots as PNG images.
+
+    To save time, the renderer draws in a second process if one can be forked.
+    """
     from placement._output.figures.drafter import PlotRenderer, forked_renderer
 
     return forked_renderer(in_second_process) if _may_fork() else nullcontext(PlotRenderer())

@@ -60,9 +60,9 @@ class KernelCache(NullCache):
     def attempt(self) -> Iterator[None]:
         """Provide a `with` block that cleans up after numba tries to load or compile the function.
 
-        A cache miss takes a file lock and starts the event that reports compilation in progress.
-        Numba does not tell a cache when compilation fails, so the end of this block releases the
-        lock and ends the event.
+        On a cache miss, the cache takes a file lock and announces that compilation has started.
+        Leaving the block releases the lock and announces the end. The block is needed because numba
+        does not tell a cache when compilation fails.
         """
         with ExitStack() as cleanup:
             self._attempts.append(cleanup)
@@ -151,8 +151,8 @@ def _first_writable_folder() -> Path | None:
 def _folder_to_save_in() -> Path | None:
     """Return the cache folder for newly compiled code, or None if the code should not be saved.
 
-    The result is None if no folder is writable. It is also None if the package's source has changed
-    since the import, because the compiled code may then mix old source with new.
+    Nothing is saved if no folder is writable. Nor is anything saved if the package's source files
+    have changed since they were imported, because the compiled code may then mix two versions.
     """
     return _first_writable_folder() if current_stamp() == _STAMP else None
 

@@ -14,10 +14,11 @@ _POLL_SECONDS = 0.01  # This is short beside the 0.1 s that even a small kernel 
 
 @contextmanager
 def file_lock(path: Path) -> Iterator[None]:
-    """Wait until no other process holds the lock file `path`, and hold it during the block.
+    """Hold the lock file `path` during a `with` block, first waiting for any other process.
 
-    The lock only saves work. So the block runs without the lock after `_MAX_WAIT_SECONDS`, on
-    Windows, and on a file system that has no locks. The system frees a dead process's locks.
+    The lock only prevents duplicated work, so it is not guaranteed. The block runs without it if
+    the wait exceeds `_MAX_WAIT_SECONDS`, or if locks are unavailable, as on Windows and on some
+    file systems. The operating system frees the locks of a process that dies.
     """
     with ExitStack() as cleanup:
         with suppress(OSError):

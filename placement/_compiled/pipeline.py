@@ -81,9 +81,10 @@ class _KernelLibrary(JITCodeLibrary):
     def _get_module_for_linking(self) -> Any:
         """Return a stub of LLVM IR, so that callers link to this function instead of copying it.
 
-        Numba copies the returned IR into each caller. It also saves the IR, and on loading looks
-        there for the name of the wrapper through which Python calls the function. So the stub
-        defines an empty function of that name, which is never called and never linked.
+        Numba copies the returned IR into each caller, so the stub leaves out the function's body.
+        It defines only an empty function, named after the wrapper through which Python calls the
+        real one. Numba looks for that name when it loads saved code. The empty function is never
+        called or linked.
         """
         self._ensure_finalized()
         lines = [str(self._codegen._create_empty_module(self.name))]

@@ -30,8 +30,8 @@ Works = Callable[["Constraint | None"], bool]
 class Constraint(ABC):
     """A rule that every layout must meet.
 
-    A free beacon may drift or land anywhere in its watch circle, which is the circle of radius
-    `beacons.drift` around its planned position. The rule must hold throughout that circle.
+    A beacon that is not fixed may drift or land up to `beacons.drift` metres from its planned
+    position, horizontally. The rule must hold wherever the beacon is within that circle.
     """
 
     key: str  # the constraint's name in the scenario
@@ -50,7 +50,8 @@ class Constraint(ABC):
     def check(self, array: BeaconArray, names: Names) -> Violations:
         """Yield the beacon indices and a message for each violation of this constraint.
 
-        The check is computed separately from the penalty, so that it also verifies the search.
+        The check does not use the penalty that the search minimises. So it is an independent test
+        of the search's result.
 
         Args:
             array: The layout to check, in its scene.
@@ -102,15 +103,19 @@ class Limit(Constraint):
         return rules
 
     def lifted(self, far: float) -> "Limit":
-        """Return this limit fully relaxed: to `far` metres if a maximum, and to 0 if a minimum."""
+        """Return a version of this limit that is so loose that it has no effect.
+
+        A maximum becomes `far` metres, and a minimum becomes 0.
+        """
         return replace(self, value=far if self.is_ceiling else 0)
 
     def nearest(self, works: Works, far: float) -> "Limit | None":
-        """Find, by bisection, the least that this limit must be relaxed for a layout to be found.
+        """Find, by bisection, the smallest relaxation of this limit that makes a layout possible.
 
         Args:
-            works: A test of whether a layout is found under a replacement for this limit.
-            far: The largest maximum to try, in metres.
+            works: A function that takes a relaxed limit, and returns whether a layout is found
+                under it.
+            far: The largest value to try, in metres, if this limit is a maximum.
 
         Returns:
             The relaxed limit, or None if relaxing this limit alone is not enough.
@@ -161,7 +166,8 @@ def metres(length: float) -> str:
 def distance_verb(drift: float) -> str:
     """Return the verb for a message about a beacon's distance: "is", or "can drift to".
 
-    The second form is for a beacon with a nonzero `drift`, whose distance is a worst case.
+    If `drift` is 0, the beacon stays where it is planned, and the verb is "is". Otherwise the
+    message gives a worst-case distance, and the verb is "can drift to".
     """
     return "can drift to" if drift else "is"
 

@@ -27,11 +27,10 @@ LOW_REDUNDANCY_WEIGHT = 0.3
 
 @dataclass(frozen=True)
 class MinBaselines(Constraint):
-    """The constraint that every beacon has at least `min_baselines` baselines.
+    """The constraint that every beacon can range to at least `min_baselines` other beacons.
 
-    A baseline is a range between two beacons that the calibration measures. If the constraint
-    cannot be met, `_search/infeasibility.py` works out the advice, because that takes whole
-    searches.
+    Such a range is called a baseline, and is used to calibrate the beacons' coordinates. This class
+    suggests no remedy if the constraint cannot be met. `_search/infeasibility.py` does that.
     """
 
     key = "min_baselines"
@@ -52,11 +51,11 @@ class MinBaselines(Constraint):
 
 @dataclass(frozen=True)
 class Redundancy(Constraint):
-    """The constraint that every baseline has a redundancy number of at least `margins.redundancy`.
+    """The constraint that other measurements check each range between two beacons well enough.
 
-    The redundancy number, from 0 to 1, says how well the other observations check a baseline. When
-    it is high, a blunder in the baseline shows in the residuals, and losing the baseline does
-    little harm.
+    Such a range is called a baseline. Its redundancy number, from 0 to 1, must be at least
+    `margins.redundancy`. If the number is high, a blunder in the baseline shows in the residuals,
+    and losing the baseline does little harm.
     """
 
     key = "redundancy"
@@ -79,11 +78,14 @@ class Redundancy(Constraint):
 
 
 def least_redundancy(array: BeaconArray) -> ndarray:
-    """Return each baseline's redundancy number, allowing for baselines that drift may break.
+    """Return how well other measurements check each range between two beacons, allowing for drift.
+
+    The measure is the range's redundancy number, from 0 to 1. It is computed twice: with all the
+    planned ranges, and with only those that can still be measured wherever the beacons drift.
 
     Returns:
-        An (n, n) array with the lower of two numbers for each pair: the number as planned, and the
-        number with only the baselines that hold after any drift. A pair with no baseline is NaN.
+        The lower of the two numbers for each pair of beacons (n, n). It is NaN for a pair that
+        measures no range.
     """
     return np.fmin.reduce([each.redundancy for each in array.planned_and_landed])
 
@@ -94,9 +96,10 @@ def rounded_down(redundancy: float) -> float:
 
 
 def baseline_range_limits(array: BeaconArray) -> ndarray:
-    """List the existing baselines that the local search must keep within range.
+    """List the pairs of beacons that a local search must keep within range of each other.
 
-    Baselines between two fixed beacons, and baselines with no range limit, are left out.
+    These are the pairs in `array` that range to each other for calibration. A pair is left out if
+    both beacons are fixed, or if its range has no limit.
 
     Returns:
         A (k, 4) array. Each row holds the higher beacon index, the lower beacon index, the range
@@ -113,10 +116,11 @@ def baseline_range_limits(array: BeaconArray) -> ndarray:
 def baseline_range_penalty(
     rules: Rules, layout: ndarray, margin: float, weight: float, gradient: ndarray
 ) -> float:
-    """Return the penalty for the baselines in `rules.baseline_limits` that are out of range.
+    """Return the penalty for pairs of beacons that are too far apart to range to each other.
 
-    The penalty is the sum of the squared excess lengths, with each limit shortened by `margin`
-    metres. `weight` times its gradient is added to `gradient`, which is (n, 3) like `layout`.
+    `rules.baseline_limits` lists the pairs and their range limits. Each limit is first shortened by
+    `margin` metres. The penalty is the sum of the squared excess distances. `weight` times its
+    gradient is added to `gradient`, which is (n, 3) like `layout`.
     """
     baseline_limits, squares = rules.baseline_limits, 0.0
     for k in range(len(baseline_limits)):
@@ -133,12 +137,15 @@ def baseline_range_penalty(
 
 
 def _guaranteed_baselines(array: BeaconArray) -> ndarray:
-    """Return an (n, n) mask of the pairs that have a baseline wherever the beacons land."""
+    """Return an (n, n) mask of the beacon pairs that can range to each other wherever they land."""
     return array.planned_and_landed[-1].baselines
 
 
 def lacking_baselines(array: BeaconArray) -> int:
-    """Count how many baselines each beacon is short of `min_baselines`, and return the total."""
+    """Count the ranges between beacons that the calibration requires but the layout lacks.
+
+    Each beacon must range to `min_baselines` others. The result sums the beacons' shortfalls.
+    """
     required = array.scene.min_baselines(len(array.beacons))
     return (
         int((required - _guaranteed_baselines(array).sum(axis=1)).clip(min=0).sum())
@@ -148,10 +155,14 @@ def lacking_baselines(array: BeaconArray) -> int:
 
 
 def network_shortfall(array: BeaconArray) -> float:
-    """Measure how far a layout is from meeting `min_baselines` and `margins.redundancy`.
+    """Measure how far a layout is from meeting the requirements on its calibration.
 
-    Each baseline that a beacon lacks adds 1. Each baseline with too low a redundancy number adds up
-    to `LOW_REDUNDANCY_WEIGHT`, in proportion to its deficit. A layout that meets both gives 0.
+    The calibration uses baselines, which are ranges between two beacons. There are two
+    requirements, and the result is 0 if both are met.
+
+    Each beacon needs `min_baselines` baselines, and adds 1 for each that it lacks. Each baseline
+    needs a redundancy number (how well other measurements check it) of `margins.redundancy`. A
+    baseline below that adds its relative deficit times `LOW_REDUNDANCY_WEIGHT`.
     """
     if not (required := array.scene.least_redundancy):
         return lacking_baselines(array)
@@ -160,9 +171,10 @@ def network_shortfall(array: BeaconArray) -> float:
 
 
 def violated_network_keys(array: BeaconArray) -> list[str]:
-    """Return the keys of the baseline constraints that the layout violates.
+    """Return the names of the calibration requirements that the layout `array` violates.
 
-    The possible keys are "min_baselines" and "redundancy".
+    "min_baselines" means that a beacon ranges to too few other beacons. "redundancy" means that
+    such a range is too weakly checked by the other measurements.
     """
     required = array.scene.least_redundancy
     has_low_redundancy = bool(required and (least_redundancy(array) < required).any())
@@ -175,12 +187,13 @@ def violated_network_keys(array: BeaconArray) -> list[str]:
 
 
 def network_faults(array: BeaconArray) -> tuple[float, bool]:
-    """Assess the network of baselines that a calibration of this layout would measure.
+    """Check whether the beacons of `array` can be calibrated well by ranging to each other.
 
     Returns:
-        The value of `network_shortfall`, and whether the baselines leave the shape of the layout
-        undetermined. The shape is not tested under dead reckoning. A scene without a calibration
-        gives (0, False).
+        A number and a flag. The number is 0 if the calibration's requirements are met. It grows
+        with each required range that is missing, or that other measurements check too weakly. The
+        flag is true if the ranges leave the layout's horizontal shape undetermined. It is always
+        false for a vehicle that dead-reckons. Without a calibration, the result is (0, False).
     """
     if not array.scene.calibration:
         return 0, False
@@ -192,11 +205,14 @@ def network_faults(array: BeaconArray) -> tuple[float, bool]:
 
 
 def loose_beacons(beacons: ndarray, baselines: ndarray) -> ndarray:
-    """Find the beacons outside the largest group whose horizontal shape the baselines determine.
+    """Find the beacons whose positions relative to the rest are not fixed by ranges between them.
 
-    The whole layout is rigid if its rigidity matrix R has rank 2n − 3. Otherwise the null space of
-    R contains motions that deform the layout. A rigid group is a set of beacons whose distances
-    from each other do not change under a random motion from that null space.
+    Those ranges are called baselines. A group of beacons is rigid if the baselines determine its
+    horizontal shape. The beacons outside the largest rigid group are the ones reported.
+
+    The whole layout is rigid if its rigidity matrix has rank 2n − 3. Otherwise a random motion is
+    taken from that matrix's null space. Beacons whose distances from each other do not change under
+    that motion form a rigid group.
 
     Args:
         beacons: The (n, 3) positions, in metres.

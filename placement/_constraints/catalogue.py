@@ -70,8 +70,9 @@ class Breaches(NamedTuple):
 def find_breaches(array: BeaconArray, names: Names, constraints: Iterable[Constraint]) -> Breaches:
     """Check a layout against `constraints`, and check that it includes the scene's fixed beacons.
 
-    A constraint on where beacons may be put gives only a warning if all the beacons involved are
-    already in place, which means that they are fixed or that the layout is assessed as laid.
+    Beacons that are already in place cannot be moved. These are the fixed beacons, or all of them
+    if the layout is assessed as laid. If only such beacons break a constraint on where beacons may
+    be put, the result is a warning and not a violation.
 
     Args:
         array: The layout to check, in its scene.

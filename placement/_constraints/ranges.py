@@ -65,9 +65,10 @@ def max_range_penalty(
 ) -> float:
     """Return the penalty for beacon `i` being out of range of any part of the region.
 
-    The penalty is the sum of the squared excess distances, in metres, to `rules.extremes`.
-    The constraint is first tightened by `margin` metres. `weight` times the penalty's gradient is
-    added to `gradient`, which is (n, 3) like `layout`.
+    `rules.extremes` lists the outermost parts of the region. The penalty sums the squares of the
+    distances, in metres, by which they are out of range. The range is first shortened by `margin`
+    metres. `weight` times the penalty's gradient is added to `gradient`, which is (n, 3) like
+    `layout`.
     """
     limits, x, y, z, squares = rules.limits, layout[i, 0], layout[i, 1], layout[i, 2], 0.0
     if limits.max_range < math.inf:
@@ -111,10 +112,10 @@ def min_range_penalty(
 ) -> float:
     """Return the penalty for beacon `i` being nearer to the region than `min_range`.
 
-    The penalty is the square of the shortfall in metres, scaled up where the beacon's watch circle
-    overlaps the region on the map.
-    The constraint is first tightened by `margin` metres. `weight` times the penalty's gradient is
-    added to `gradient`, which is (n, 3) like `layout`.
+    The penalty is the square of the shortfall in metres, after `margin` metres are added to
+    `min_range`. It is larger if the beacon is, or could drift, directly above or below the region,
+    so that the gradient leads away sideways. `weight` times the penalty's gradient is added to
+    `gradient`, which is (n, 3) like `layout`.
     """
     limits, x, y, z = rules.limits, layout[i, 0], layout[i, 1], layout[i, 2]
     if not limits.min_range:

@@ -50,14 +50,16 @@ class Rules(NamedTuple):
         limits: One record of dtype `LIMITS`.
         seabed: The seabed's elevations.
         bad_ground: A field that is negative where the seabed allows a beacon.
-        fences: Records of dtype `FENCE`. The first record is the region's own outline, which is
-            used to measure distances and is not a fence for the beacons.
+        fences: The boundaries on the map that beacons must not cross, as records of dtype `FENCE`.
+            The first record is an exception. It is the outline of the vehicle's region, and is used
+            only to measure distances.
         segments: The edges of all the fences, in the format of `Outline.segments`.
-        extremes: Horizontal discs (x, y, z, radius) that include the farthest part of the region
-            from any position.
+        extremes: The outermost parts of the region, as horizontal discs (x, y, z, radius). From any
+            position, the farthest point of the region lies on one of them.
         track: The points that stand for the region, if it is a set of points or follows the seabed.
         track_runs: A bounding sphere (x, y, z, radius) for each group of points in `track`.
-        baseline_limits: The baselines to keep in range, as from `baseline_range_limits`.
+        baseline_limits: The pairs of beacons that must stay within range of each other for
+            calibration, in the format of `baseline_range_limits`.
     """
 
     limits: Any
@@ -88,8 +90,11 @@ def with_fence(rules: Rules, outline: Outline | None, side: int) -> Rules:
 def fence_distance(rules: Rules, k: int, x: float, y: float) -> tuple[float, float, float]:
     """Return the signed distance from (x, y) to the edge of the shape `rules.fences[k]`.
 
-    The shape is an area on the map, such as a keep-out zone. The distance is in metres, and is
-    positive outside the shape. It is followed by its derivatives with respect to x and y.
+    The shape is an area on the map, such as a keep-out zone.
+
+    Returns:
+        The distance in metres, which is positive outside the shape, and its derivatives with
+        respect to x and y.
     """
     fence = rules.fences[k]
     return nearest_edge(rules.segments[fence.first : fence.last], fence.radius, fence.filled, x, y)

@@ -104,10 +104,11 @@ class Depths(Constraint):
 
 
 class Drift(Limit):
-    """The radius of the watch circle: how far a free beacon may be from its planned position.
+    """The distance that a movable beacon may drift or land from its planned position.
 
-    Drift has no penalty or check of its own, but tightens the other constraints. It is a `Limit` so
-    that a remedy can suggest a smaller radius.
+    This is not a constraint of its own, so it has no penalty and no check. It only tightens the
+    other constraints. It is a `Limit` so that, if no layout is feasible, the advice can suggest
+    less drift.
     """
 
     key = "drift"

@@ -48,9 +48,9 @@ def assess(
             box-ins are those of the file or the result, or else the best set is chosen.
         bound: Whether to compute the lower bound: a value of the objective that no layout of this
             many beacons can beat. Check `bound_proven`, because on terrain it is an estimate.
-        compare: Whether to make three further checks, which take time. They compare the layout
-            with the best ring and the best pattern, remove each beacon in turn, and apply each
-            margin.
+        compare: Whether to make three further checks, which take time. The first compares the
+            layout with the best ring and the best regular pattern. The second removes each beacon
+            in turn. The third applies each safety margin.
         as_laid: Whether the positions were measured after the beacons were deployed. If so, drift
             and the rules on where beacons may go do not apply, and a measured depth is used even
             where it disagrees with the seabed grid. Differences from the plan become notes. No

@@ -34,14 +34,15 @@ class Columns:
 
 
 class GivenLayout(NamedTuple):
-    """A user's layout after conversion, with the details that came with it.
+    """A user's layout, converted to ground metres, with the details that came with it.
 
     Attributes:
-        array: The layout in ground metres, with its hardware and its box-ins.
+        array: The layout, with each beacon's hardware, and the choice of beacons to box in (survey
+            from the ship).
         names: The name of each beacon, or None if the layout came without names.
         notes: Sentences for the user on what was inferred or ignored in reading the layout.
         source: The path of the layout's file, or None if the layout did not come from a file.
-        has_box_ins: Whether the user gave the box-ins. If not, any box-ins were chosen here.
+        has_box_ins: Whether the user chose the beacons to box in. If not, the library chose them.
     """
 
     array: BeaconArray
@@ -54,7 +55,10 @@ class GivenLayout(NamedTuple):
 def given_layout(
     problem: Problem, beacons: Any, box_in: Any = None, as_laid: bool = False
 ) -> GivenLayout:
-    """Convert a user's layout to ground metres, and attach its hardware and its box-ins.
+    """Convert a layout that a user supplied into the library's own form, in ground metres.
+
+    The result includes each beacon's hardware, and the box-ins: the choice of beacons to survey
+    from the ship.
 
     Args:
         problem: The job that the layout is for.

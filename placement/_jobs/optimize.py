@@ -188,9 +188,9 @@ def _describe_violated_limits(fields: dict[str, Any]) -> str:
 def _advise_on_violated_limits(scene: Scene, requirements: Sequence[Check]) -> tuple[str, ...]:
     """Return a warning that says what to try if the layout violates any of the `requirements`.
 
-    If the search did not try to meet a violated limit, the advice is to make it do so. If the
-    search tried to cover the region and fell short, the advice is to find the number of beacons
-    needed, with `size`. Otherwise the tuple is empty.
+    There is advice for two cases. If the search was not told to enforce a violated limit, the
+    advice is to enforce it. If the search tried to cover the region and fell short, the advice is
+    to run `size`, which finds the number of beacons needed. In any other case the tuple is empty.
     """
     objective = scene.objective
     if not (missed := [check.name for check in requirements if not check.met]):

@@ -86,9 +86,9 @@ class Pins:
     def restore_order(self, found: BeaconArray, may_reorder: bool) -> BeaconArray:
         """Put the layout that the search `found` back into the user's order and original scene.
 
-        If `may_reorder` is true, the free beacons are matched to their initial positions so that
-        the sum of the squared moves is least. Each name then stays near its initial position.
-        Reordering is not safe if a user's function may treat the rows differently.
+        If `may_reorder` is true, the movable beacons may swap rows, so that each name goes to a
+        beacon near that name's initial position. The matching minimises the sum of the squared
+        distances. Pass false if a user's function may treat the rows differently.
         """
         from scipy.optimize import linear_sum_assignment
 

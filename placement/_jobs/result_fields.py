@@ -66,8 +66,9 @@ def compute_assessment_fields(
         strategy: Supplies the constraints, and the user's loss if there is one.
         array: The layout, in ground metres, with its hardware and its box-ins.
         names: The name of each beacon.
-        references: The reference layouts to compare with, which may be an empty tuple. None also
-            skips the tests of each margin and of the loss of each beacon.
+        references: The regular layouts, such as a ring, to compare with. An empty tuple skips that
+            comparison. None skips it too, and also skips the tests of the safety margins and of
+            beacon failures.
         with_bound: Whether to compute the lower bound on the objective.
         is_late: Returns True once time is up, which abandons the bound.
     """
@@ -141,10 +142,11 @@ def compute_result_fields(
 def merge_notes_into_warnings(
     fields: dict[str, Any], notes: tuple[str, ...] = ()
 ) -> dict[str, Any]:
-    """Return a result's `fields` with `notes` added, and with every note appended to the warnings.
+    """Return a result's `fields`, with the extra `notes` added to its notes and its warnings.
 
-    Repeated notes are dropped. A note of type `Doubt` may change the answer, so it becomes an
-    ordinary warning. The other notes are the least urgent, so they come last.
+    A note is a minor remark, such as how a file was read. Repeated notes are dropped, and the rest
+    are copied to the end of the warnings. A note of type `Doubt` is more serious, because it may
+    change the answer. It is removed from the notes, and listed only as a warning.
     """
     notes = tuple(dict.fromkeys(notes + fields["notes"]))
     doubts = tuple(str(note) for note in notes if isinstance(note, Doubt))
@@ -153,10 +155,11 @@ def merge_notes_into_warnings(
 
 
 def has_default_equipment(array: BeaconArray) -> bool:
-    """Return whether a layout has the scenario's own hardware and number of boxed-in beacons.
+    """Return whether the layout `array` uses exactly the equipment that its scenario specifies.
 
-    A boxed-in beacon is one surveyed from the ship. The regular layouts that a result is compared
-    with always have the scenario's equipment, so only then is the comparison fair.
+    The equipment is the beacons' hardware, and the number of beacons surveyed from the ship. The
+    regular layouts that a result is compared with, such as a ring, always use that equipment. So
+    the comparison is fair only if `array` does too.
     """
     scene, count = array.scene, len(array.beacons)
     if scene.calibration and array.box_in is not None:
@@ -169,7 +172,7 @@ def has_default_equipment(array: BeaconArray) -> bool:
 def _summarize_references(strategy: Strategy, references: ReferenceLayouts) -> dict[str, Any]:
     """Return the fields of a result that report how well regular layouts, such as a ring, do.
 
-    One of the `references` is left out if its baselines are too few, or have too little redundancy.
+    A layout in `references` is left out if it fails the requirements on calibration.
     """
     fields: dict[str, Any] = {"yardstick_misses": {}}
     for name, layout, score in references:
@@ -212,8 +215,8 @@ def _warn_about_margins(check: DenseCheck) -> tuple[str, ...]:
 def _compute_point_bound(array: BeaconArray, params: MetricParams) -> float | None:
     """Return a lower bound on a metric at any single point, for as many beacons as `array` has.
 
-    `params` describes the metric. The count leaves out any beacon that the objective assumes to
-    fail. The result is None if the bound is 0.
+    `params` selects the metric. If the objective allows for a failed beacon, the bound is for one
+    beacon fewer. A bound of 0 says nothing, so None is returned instead.
     """
     scene, count = array.scene, len(array.beacons)
     if nearest := scene.ranging.min_range:
@@ -227,7 +230,8 @@ def _compute_bound(
 ) -> float | None:
     """Compute the lower bound on the objective for layouts with as many beacons as `array`.
 
-    Return None if there is no bound, or if the layout's own value in `fields` disproves the bound.
+    Return None if there is no bound. Also return None if `fields["value"]`, the objective of
+    `array` itself, is clearly below the bound, because the bound then does not hold.
     """
     bound = bound_for(_upgrade_scene(array), array.beacons, fields["no_fix_share"], is_late)
     value = fields["value"]
@@ -239,11 +243,11 @@ def _compute_bound(
 
 
 def _upgrade_scene(array: BeaconArray) -> Scene:
-    """Return the job of `array`, with its equipment raised to at least that of the layout.
+    """Return the job of `array`, changed to allow equipment at least as good as `array` has.
 
-    The equipment is the beacons' hardware, and the number that are boxed in (surveyed from the
-    ship). A lower bound computed for the returned job then holds for this layout too, even if the
-    layout is better equipped than the scenario says.
+    A layout may be better equipped than its scenario says. It may have better hardware, or more
+    beacons surveyed from the ship. A lower bound on the error must be computed for the returned job
+    if it is to hold for such a layout.
     """
     scene, own = array.scene, array.hardware
     if (

@@ -27,10 +27,9 @@ if TYPE_CHECKING:
 
 
 class ArrayInScene(Protocol):
-    """A layout of beacons in its surroundings, as a model of the position error sees it.
+    """The interface through which a model of the position error reads a layout of beacons.
 
-    This protocol lists the parts of `BeaconArray` that a model may use. `BeaconArray` documents
-    each in full.
+    `BeaconArray` implements this protocol, and documents each member in full.
     """
 
     @property
@@ -47,9 +46,9 @@ class ArrayInScene(Protocol):
 
     @property
     def network(self) -> Network:
-        """The calibration result, which holds the covariance of the beacons' coordinates.
+        """The covariance of the beacons' own coordinates, held in a `Network`.
 
-        The object is shared and must not be changed.
+        Every caller gets the same object, so do not change it.
         """
 
     def new_network(self) -> Network:
@@ -65,10 +64,10 @@ class ArrayInScene(Protocol):
         """Trace the sound paths from every beacon to `points` (p, 3)."""
 
     def values(self, points: ndarray, params: MetricParams, links: ndarray) -> ndarray:
-        """Compute a position error or dilution of precision at each of `points` (p, 3).
+        """Compute a position error or dilution of precision at the vehicle positions `points`.
 
-        `params` selects the quantity. `links` holds the sound paths from the beacons to the points,
-        as `self.links(points)` traces them.
+        `points` has shape (p, 3). `params` selects the quantity. `links` holds the sound paths from
+        the beacons to the points, as `self.links(points)` traces them.
         """
 
     def hears(self, beacon: int, points: ndarray, links: ndarray) -> ndarray:
@@ -86,10 +85,12 @@ class AccuracyModel(ABC):
         ranging: The scenario's `[ranging]` table.
         relative_cost: The time to compute one value, relative to the model that counts only range
             noise. The search for a layout chooses its settings by this number.
-        is_pointwise: Whether the error at a point depends only on the ranges measured there. If
-            not, a beacon that is out of range is just not heard, and the ranges measured between
-            beacons need not fix the layout's shape.
-        counts_noise_alone: Whether every error is a dilution of precision times the range noise.
+        is_pointwise: Whether the error at a point depends only on the ranges measured at that
+            point. It is false for a vehicle that dead-reckons. Such a vehicle simply does without a
+            beacon that is out of range. Nor does it need the ranges between beacons to determine
+            the layout's shape.
+        counts_noise_alone: Whether range noise is the only source of error, so that each position
+            error is a dilution of precision times that noise.
         reference_patterns: The regular layouts that a surveyor would consider under this model.
     """
 
@@ -129,16 +130,17 @@ class AccuracyModel(ABC):
     ) -> "Tensor":
         """Compute the covariance (..., p, k, k) of the vehicle's position in plain torch.
 
-        This method defines the model, and the compiled code is tested against it. `of_beacons` is
-        the covariance of the beacons' own coordinates, or None if those are exact.
+        This is the model's reference implementation, against which its compiled code is tested. The
+        vehicle measures `ranges` at each of the p `points`, and solves for k unknowns. `of_beacons`
+        is the covariance of the beacons' own coordinates, or None if those are exact.
         """
 
     @abstractmethod
     def gradient_workspace(self, array: ArrayInScene, costs: Costs) -> Any:
         """Allocate the scratch space that gradient-based search needs to evaluate this model.
 
-        The functions declared in `steps.py` take the result as their `workspace`. It serves beacon
-        layouts close to `array`, evaluated at the sample points in `costs`.
+        The space suits beacon layouts close to `array`, evaluated at the sample points in `costs`.
+        Pass it as the `workspace` argument of the functions in `steps.py`.
         """
 
     @abstractmethod
@@ -147,11 +149,11 @@ class AccuracyModel(ABC):
     ) -> Any:
         """Allocate the scratch space that simulated annealing needs to evaluate this model.
 
-        `steps.layout_cost` and `steps.move_cost` take the result as their `workspace`. It serves
-        beacon layouts like `array`, evaluated at the sample points in `costs`.
+        The space suits beacon layouts like `array`, evaluated at the sample points in `costs`. Pass
+        it as the `workspace` argument of `steps.layout_cost` and `steps.move_cost`.
 
-        If the beacons are calibrated, `network` holds the covariance of their coordinates, and the
-        caller keeps it up to date as they move. Otherwise `network` is None.
+        `network` holds the covariance of the beacons' coordinates, and the caller keeps it up to
+        date as the beacons move. It is None if the beacons are not calibrated.
         """
 
     @abstractmethod
@@ -166,19 +168,19 @@ class AccuracyModel(ABC):
         """
 
     def uses_fast_kernel(self, params: MetricParams) -> bool:
-        """Return whether the torch functions may use fast compiled code for the metric `params`.
+        """Return whether fast compiled code may replace torch for the metric `params` selects.
 
-        That code counts range noise as the only error. So override this method to return True only
-        for metrics that the model's other errors do not affect.
+        The fast code counts range noise as the only source of error. A subclass may return True
+        only for a metric that its other sources of error do not affect.
         """
         return False
 
     def bounding_params(self, params: MetricParams) -> MetricParams | None:
-        """Return the parameters from which to compute a lower bound on the metric in `params`.
+        """Return the settings to use in computing a lower bound on the error metric `params`.
 
-        The library's lower bound is proved only for range noise as the sole error. So with range
-        noise alone, the returned parameters must give a metric that never exceeds this model's
-        metric. The default, None, means that the model has no lower bound.
+        The bound is computed as if range noise were the only source of error. Computed in that way,
+        the metric with the returned settings must never exceed this model's own metric. The default
+        implementation returns None, which means that the model has no lower bound.
         """
         return None
 
@@ -204,10 +206,10 @@ class AccuracyModel(ABC):
         return self
 
     def receiver_positions(self, points: ndarray) -> ndarray:
-        """Return where (m, 3) the vehicle measures the ranges that set its errors at `points`.
+        """Return the positions (m, 3) whose ranges affect the vehicle's error at `points`.
 
-        By default these positions are `points` (p, 3) themselves. A model that filters along a
-        track returns positions along the whole track.
+        By default, only the ranges measured at `points` (p, 3) matter, so `points` is returned. A
+        Kalman filter also uses ranges from elsewhere, so such a model returns the whole track.
         """
         return points
 

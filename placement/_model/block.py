@@ -46,8 +46,8 @@ class Sight(NamedTuple):
         x: The east component of the unit vector along which the ray leaves each point.
         y: The north component of that unit vector.
         z: The upward component of that unit vector.
-        inverse_distance: 1 / the distance to where the beacon appears to be along that vector, in
-            1/m.
+        inverse_distance: 1 / the distance to the beacon's apparent position, in 1/m. A bent ray
+            makes the beacon appear above or below its true position.
         range: The straight-line distance to the beacon's true position, in metres.
         weight: The range's least-squares weight, `hearing` / σ², where σ is the range's noise.
         weight_derivative: The derivative of `weight` with respect to the range.
@@ -73,10 +73,11 @@ SIGHT_BLOCKS = len(Sight._fields)
 
 
 class Matrix(NamedTuple):
-    """The upper triangle of a symmetric 4 × 4 matrix at each of eight points.
+    """Eight symmetric 4 × 4 matrices, one for each of eight points, stored as upper triangles.
 
-    The rows and columns are x, y, z and the clock bias t. The matrix is a Fisher information, a
-    covariance or a derivative with respect to either.
+    Each field is one entry, and holds eight numbers. The rows and columns are x, y, z and the clock
+    bias t. A matrix may be a Fisher information, a covariance, or a derivative with respect to
+    either.
     """
 
     xx: Lanes
@@ -119,11 +120,11 @@ def as_columns(points: ndarray) -> ndarray:
 
 
 def new_scratch(beacons: int, blocks: int = SIGHT_BLOCKS) -> ndarray:
-    """Allocate a zeroed array (beacons, 8 · blocks) of scratch space for compiled code.
+    """Allocate zeroed scratch space for compiled code, with one row for each of the `beacons`.
 
-    Each beacon gets a row of `blocks` groups of eight numbers. The default is enough for a `Sight`:
-    the beacon's direction, range and weight from eight points. The array starts on a 64-byte
-    boundary, so that no group straddles two cache lines.
+    A row holds 8 · `blocks` numbers: `blocks` quantities, each at eight vehicle positions. The
+    default has room for a beacon's direction, range and weight (a `Sight`). The array starts on a
+    64-byte boundary, so that no group of eight straddles two cache lines.
     """
     size = beacons * blocks * LANES
     padded = np.zeros(size + LANES)
@@ -145,10 +146,12 @@ def offsets(layout: ndarray, i: int, points: ndarray, block: int) -> tuple[Lanes
 def compute_sight(
     layout: ndarray, i: int, points: ndarray, block: int, links: ndarray, params: MetricParams
 ) -> Sight:
-    """Compute the direction, range and weight of beacon `i` from a block of eight points.
+    """Compute the direction, range and least-squares weight of beacon `i` from eight points.
 
-    The weight is hearing / σ², where σ = sigma + sigma_per_metre · range. A beacon that coincides
-    with a point is heard there, but has no direction and a weight of 0.
+    The weight is 1 / σ² where the beacon is heard, and 0 where it is not. For gradients, `params`
+    may make it fall smoothly to 0 near the limit of range. σ is the range's noise, `sigma` +
+    `sigma_per_metre` · range. A beacon that coincides with a point counts as heard there, but has
+    no direction and a weight of 0.
 
     Args:
         layout: The beacons' positions (n, 3), in metres.
@@ -210,11 +213,10 @@ def in_reach(layout: ndarray, i: int, points: ndarray, block: int, params: Metri
 
 @inlined
 def is_heard(sights: ndarray, i: int) -> bool:
-    """Return whether beacon `i` is heard at any of the eight points that `sights` describes.
+    """Return whether beacon `i` is heard at any of the eight points being evaluated.
 
-    Row i of `sights` stores the beacon's direction, range and weight from those points. Call this
-    function before reading the row with `load_sight`. If no point hears the beacon, the row may
-    hold values left over from earlier points.
+    Row i of `sights` holds the beacon's direction, range and weight from those points. Read that
+    row only if the result is true. Otherwise it may hold values left over from earlier points.
     """
     return any_lane(read(sights, i, _HEARING) > 0)
 
@@ -261,10 +263,10 @@ def zero_matrix() -> Matrix:
 
 @inlined
 def add_information(information: Matrix, sight: Sight, times: Lanes) -> Matrix:
-    """Return the Fisher information after adding one beacon's range `times` times.
+    """Add the range to one beacon to the Fisher `information`, and return the sum.
 
-    The added term is times · w · h·hᵀ, where w is the weight in `sight` and h = (x, y, z, 1) is the
-    range's row of the design matrix. Pass −1 as `times` to remove a beacon.
+    Pass 1 as `times` to add the range, or −1 to remove it. The added term is times · w · h·hᵀ.
+    `sight` gives the range's weight w and its direction (x, y, z), and h = (x, y, z, 1).
     """
     w = times * sight.weight
     wx, wy, wz = w * sight.x, w * sight.y, w * sight.z
@@ -284,11 +286,11 @@ def add_information(information: Matrix, sight: Sight, times: Lanes) -> Matrix:
 
 @inlined
 def solve(information: Matrix, heard: Lanes, params: MetricParams) -> tuple[Lanes, Matrix]:
-    """Compute the error of a least-squares position fix at eight points, from its information.
+    """Compute the position error at eight points, by inverting their Fisher `information`.
 
-    The covariance of the fix is the inverse of the Fisher information. A clock bias is eliminated
-    first, by the Schur complement. If the depth is known, its row and column are replaced by those
-    of the identity. So every case is one 3 × 3 inverse by cofactors.
+    The inverse is the covariance of a least-squares position fix, and the error metric follows from
+    it. Only a 3 × 3 inverse is ever needed. Any clock bias is first eliminated by the Schur
+    complement, and a known depth gets the row and column of the identity matrix.
 
     Args:
         information: The Fisher information HᵀWH of each point's ranges.
@@ -339,10 +341,10 @@ def solve(information: Matrix, heard: Lanes, params: MetricParams) -> tuple[Lane
 def metric_from_covariance(c: Matrix, params: MetricParams) -> Lanes:
     """Reduce the covariance `c` of a position fix to the error metric that `params` selects.
 
-    The metric is √(horizontal · c.xx + horizontal · c.yy + vertical · c.zz + time · c.tt + floor).
-    The factors and the constant `floor` are fields of `params`. For the total horizontal
-    uncertainty (THU), c.xx + c.yy is first scaled to the square of the radius that holds 95% of
-    fixes.
+    The metric is the square root of a weighted sum of the variances in `c`, plus a constant. The
+    weights are the fields `horizontal`, `vertical` and `time` of `params`, and the constant is its
+    field `floor`. For the 95% horizontal error (THU), the horizontal variances are scaled so that
+    the result is the radius that holds 95% of fixes.
     """
     horizontal = c.xx + c.yy
     if params.radius_95:
@@ -355,10 +357,14 @@ def metric_from_covariance(c: Matrix, params: MetricParams) -> Lanes:
 
 @inlined
 def radius_factor(c: Matrix) -> tuple[Lanes, Lanes]:
-    """Return the error ellipse's elongation e, and the ratio of its 95% radius to √(xx + yy).
+    """Compute the factor that turns a root-mean-square horizontal error into a 95% radius.
 
-    With λ₁ and λ₂ the horizontal eigenvalues of the covariance `c`, e = ((λ₁ − λ₂) / (λ₁ + λ₂))².
-    The ratio is the polynomial RADIUS_95 evaluated at e.
+    The factor depends on the elongation e = ((λ₁ − λ₂) / (λ₁ + λ₂))² of the error ellipse. λ₁ and
+    λ₂ are the horizontal eigenvalues of the position covariance `c`.
+
+    Returns:
+        The elongation e, and the factor, which is a polynomial in e with the coefficients
+        RADIUS_95.
     """
     trace, difference = c.xx + c.yy, c.xx - c.yy
     e = (difference * difference + 4 * c.xy * c.xy) / (trace * trace)
@@ -382,9 +388,9 @@ def sum_information(
 ) -> tuple[Matrix, Lanes]:
     """Sum the Fisher information of all the beacons in `layout` at a block of eight points.
 
-    `sights` is an output. Its row i receives the direction, range and weight of beacon i, for later
-    use. The points are the eight columns of `points` (3, p) that start at column 8 · `block`.
-    `links` (n, p) says how each sound path is bent or blocked, and `params` gives the noise model.
+    The points are the eight columns of `points` (3, p) that start at column 8 · `block`. `links`
+    (n, p) says how each sound path is bent or blocked, and `params` gives the noise model. The
+    function also saves the direction, range and weight of beacon i in row i of `sights`.
 
     Returns:
         The Fisher information HᵀWH, and the number of beacons that each point hears.
@@ -406,9 +412,9 @@ def most_harmful_beacon(
 ) -> Lanes:
     """Return the index of the beacon whose failure raises the error most, at each of eight points.
 
-    The index is −1 if none of the points hears any beacon. `params` selects the error metric. The
-    other arguments come from `sum_information`, with every beacon working: the Fisher information,
-    the number of beacons `heard`, and each beacon's direction, range and weight in `sights`.
+    `information` is the Fisher information with every beacon working, and `heard` counts the
+    beacons that each point hears. `sights` holds each beacon's direction, range and weight.
+    `params` selects the error metric. The index is −1 if none of the points hears any beacon.
     """
     worst, lost = broadcast(-1), broadcast(-1)
     for i in range(len(sights)):

@@ -8,10 +8,12 @@ from placement._model.parameters import RADIUS_95, MetricParams
 def least_at_a_point(params: MetricParams, count: int, nearest: float = 0.0) -> float:
     """Return a lower bound on the position error at a point, over all layouts of `count` beacons.
 
-    The position part of each row of the design matrix H is a unit vector. So for n beacons the
-    position diagonal of HᵀH sums to at most n, and the variances of k coordinates sum to at least
-    k² / n. The variance of a clock bias is at least 1 / n. For example, GDOP ≥ 3 / √n in three
-    dimensions without a clock bias.
+    For example, the geometric dilution of precision (GDOP) of n beacons is at least 3 / √n, in
+    three dimensions without a clock bias.
+
+    The bound holds because each row of the design matrix H has a unit vector as its position part.
+    The variances of k coordinates therefore sum to at least k² / n, for unit noise. The variance of
+    a clock bias is at least 1 / n.
 
     Args:
         params: Selects the error metric or dilution of precision, and gives the range noise.
@@ -26,14 +28,14 @@ def least_at_a_point(params: MetricParams, count: int, nearest: float = 0.0) -> 
 
 
 def loss_factor(params: MetricParams, count: int) -> float:
-    """Return a lower bound on the factor by which one beacon's failure raises a fix's variance.
+    """Return the least factor by which losing the most needed beacon raises a position's variance.
 
-    The failed beacon is the worst case among n = `count` beacons. With k unknowns, which `params`
-    gives, the factor is (n − k + 1) / (n − k), with n − k taken as at least 1.
+    With n = `count` beacons and k unknowns, the factor is 1 + 1 / max(n − k, 1). `params` gives the
+    unknowns.
 
-    By the Sherman–Morrison formula, losing beacon i adds aᵢ / (1 − hᵢ) to the variance. Here aᵢ is
-    the beacon's share of the variance, and hᵢ is its leverage. The aᵢ sum to the variance, and the
-    hᵢ sum to k. So the largest increase is at least the variance divided by n − k.
+    To see why, let aᵢ be beacon i's part of the variance, and hᵢ its leverage. By the
+    Sherman–Morrison formula, losing the beacon adds aᵢ / (1 − hᵢ). The aᵢ sum to the variance, and
+    the hᵢ sum to k. So the largest increase is at least the variance divided by n − k.
     """
     spare = max(count - (2 + params["solves_depth"] + params["solves_clock"]), 1)
     return float((spare + 1) / spare)

@@ -61,9 +61,9 @@ def on_ring_axis(count: int, radius: float, height: float) -> dict[str, float]:
 def distance_from_optimal(offsets: ndarray, params: MetricParams) -> float:
     """Measure how far a beacon layout is from the best geometry for positioning at one point.
 
-    An optimal layout gives 0. With H the design matrix of n beacons, a layout reaches the lower
-    bound on GDOP only if HᵀH / n = I / k, where k is the number of coordinates solved for. A clock
-    bias adds a row and a column that are 0 except for a 1 on the diagonal.
+    An optimal layout gives 0. Each row of the design matrix H holds the unit vector to one of the n
+    beacons. At the optimum, HᵀH / n is diagonal. Each of the k coordinates solved for then has the
+    entry 1 / k, and any clock bias has the entry 1.
 
     Args:
         offsets: The vectors (n, 3) from the point to the beacons, in metres.

@@ -32,7 +32,7 @@ _REJECTION_STANDARD_ERRORS = 1.5
 
 
 class Costs(NamedTuple):
-    """What to minimise and which limits to enforce at p sample points, as arrays for numba code.
+    """The objective and the error limits at p sample points, as arrays for compiled code.
 
     The last axis of each array runs over the points, and is padded to a multiple of eight.
 
@@ -40,9 +40,8 @@ class Costs(NamedTuple):
         param_rows: The settings of each error metric, as METRIC_PARAMS records.
         points: The points (3, p), in metres.
         weights: The weight (1, p) of each point.
-        scales: The factors (metrics, p) by which each metric is multiplied at each point. The
-            largest product at a point is the value to minimise there. A factor is 0 where the
-            metric is not minimised.
+        scales: A factor (metrics, p) for each metric at each point, or 0 where the metric is not
+            minimised. The value to minimise at a point is the largest of its scaled metrics.
         per_limit: 1 / the enforced limit (metrics, p) on each metric at each point, or 0 where
             there is no limit. The array has no rows if no limit is enforced.
     """
@@ -59,10 +58,10 @@ class AnnealingRun(NamedTuple):
 
     Attributes:
         costs: The objective and its sample points.
-        order: A sample point costs its scaled error raised to this power, which must be a power of
-            two.
-        cap: The greatest cost of a point. A point without a fix costs `cap`, and more if it hears
-            fewer than `min_heard` beacons.
+        order: The power to which each sample point's error is raised to give its cost. It must be
+            1, 2, 4, 8 and so on.
+        cap: The cost of a point without a position fix, which also caps the cost of every point
+            that has one. A point that hears fewer than `min_heard` beacons pays extra.
         sites: The candidate positions (sites, 3) for beacons, in metres.
         links: How the sound paths are bent or blocked, from every candidate position to the places
             where the vehicle measures ranges. NO_LINKS means that all are straight and clear.
@@ -138,8 +137,9 @@ def point_cost(
 ) -> Lanes:
     """Return the weighted cost that simulated annealing assigns to each of eight sample points.
 
-    A point costs `value ** order`, plus a penalty if it is over an enforced limit. If that sum
-    reaches `cap`, as it does without a fix, the point costs cap · (1 + PER_BEACON_SHORT · short).
+    A point costs `value ** order`, plus a penalty if it is over an enforced limit. That cost is
+    capped at `cap`, which is also the cost of a point without a position fix. A point at the cap
+    then pays an extra PER_BEACON_SHORT · `cap` for each beacon that it lacks.
 
     Args:
         costs: Gives the points' weights.
@@ -160,10 +160,10 @@ def point_cost(
 def should_reject_move(change: float, squares: float, done: int, allowed: float) -> bool:
     """Return whether to reject an annealing move, given its cost on the points visited so far.
 
-    A move's cost is summed over groups of eight points, in several passes. The groups visited so
-    far are treated as a random sample of all groups. The move is rejected if its change in cost
-    exceeds their share of `allowed` by 1.5 standard errors. After the last pass the test is exactly
-    `change > allowed`.
+    This test lets a bad move be abandoned early. The sample points are visited in groups, over
+    several passes, and the groups visited so far are treated as a random sample. The move is
+    rejected if `change` is more than 1.5 standard errors above `allowed` times the fraction of the
+    passes done. After the last pass, the test is simply `change > allowed`.
 
     Args:
         change: The sum of the visited groups' changes in cost.

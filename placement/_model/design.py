@@ -136,9 +136,10 @@ def _sum_sensitivity(
 ) -> None:
     """Write into `found[i]` how fast the weighted error falls per beacon added at `sites[i]`.
 
-    The index i runs from `start` to `stop` − 1. The rate is the sum over `points` of `weights` · w
-    · hᵀGh. Here h is the design-matrix row of the range to the new beacon, and w is that range's
-    least-squares weight. G = −∂error/∂(Fisher information) is read from `derivatives`.
+    The index i runs from `start` to `stop` − 1. Each of the `points` contributes w·hᵀGh, multiplied
+    by its entry in `weights`. Here h is the design-matrix row of the range to the new beacon, and w
+    is that range's least-squares weight. G = −∂error/∂(Fisher information) is read from
+    `derivatives`.
     """
     for i in range(start, stop):
         summed = broadcast(0)

@@ -43,9 +43,10 @@ def metric_gradient(
 ) -> Matrix:
     """Backpropagate a loss from the error metric to the Fisher information, at eight points.
 
-    The result is G = cotangent · D·S·D / (2 · value), or 0 at points without a position fix. S is
-    the derivative of the metric's square with respect to the covariance. Under range noise alone, G
-    is minus the derivative of the loss with respect to the Fisher information.
+    The result is the matrix G = cotangent · D·S·D / (2 · value). Here D is the inverse of the
+    Fisher information, and S is the derivative of the squared metric with respect to the
+    covariance. If range noise is the only error, G equals −∂loss/∂(Fisher information). G is 0 at
+    points without a position fix.
 
     Args:
         d: The inverse D of the Fisher information, at eight points.
@@ -115,10 +116,11 @@ def _times_row(g: Matrix, u: Sight) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
 
 @inlined
 def sensitivity(g: Matrix, u: Sight) -> Lanes:
-    """Return the rate at which the loss falls as more copies of a beacon are added.
+    """Return how fast the loss falls per extra beacon at one position, to first order.
 
-    The rate is w·hᵀGh. `g` is G = −∂loss/∂(Fisher information). `u` describes the range to the
-    beacon, and gives its least-squares weight w and its row h of the design matrix.
+    The number of beacons there is treated as a continuous variable. The rate is w·hᵀGh. `g` is G =
+    −∂loss/∂(Fisher information). `u` describes the range to that position, and gives the range's
+    least-squares weight w and its row h of the design matrix.
     """
     return _times_row(g, u)[4] * u.weight
 

@@ -80,12 +80,12 @@ def metric_params(
     Args:
         metric: The metric's name, such as "gdop" or "thu".
         ranging: The scenario's `[ranging]` table.
-        lose: The number of beacons that may fail, 0 or 1. With 1, each point is evaluated without
-            the beacon that it needs most.
-        hardware: The range noise and greatest range of the first beacons, as HARDWARE records. The
-            remaining beacons get the noise and range in `ranging`.
-        range_share: The fraction of its `max_range` within which a beacon is heard. By default the
-            fraction is 1 if `ranging.min_heard` is set. Otherwise a beacon is heard at any range.
+        lose: The number of beacons that may fail, 0 or 1. If a beacon may fail, each point is
+            evaluated without the beacon that it needs most.
+        hardware: A HARDWARE record for each of the first beacons in a layout, with that beacon's
+            range noise and greatest range. Any later beacons get the values in `ranging`.
+        range_share: A beacon is heard out to this fraction of its `max_range`. None means the whole
+            `max_range` if `ranging.min_heard` is set, and no limit on the range if it is not.
     """
     params = np.zeros(1, METRIC_PARAMS)[0]
     horizontal, vertical, time = _VARIANCE_FACTORS[metric]

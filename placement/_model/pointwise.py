@@ -16,13 +16,13 @@ if TYPE_CHECKING:
 
 
 class PointwiseFix(AccuracyModel):
-    """Base class for models in which each point gets a weighted least-squares fix of its own."""
+    """Base class for error models that solve each vehicle position separately, by least squares."""
 
     @property
     def ranges_needed(self) -> int:
         """The number of beacons that a point must hear to get a position fix.
 
-        That is one for each unknown, or the `min_heard` setting if that is more.
+        It is the number of unknowns, or the `min_heard` setting if that is larger.
         """
         unknowns = 3 - self.ranging.depth_known + self.ranging.clock_bias
         return max(unknowns, self.ranging.min_heard or 0)

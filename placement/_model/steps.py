@@ -88,9 +88,9 @@ def metric_gradients(workspace: Any, sweep: Sweep, k: int, cotangents: ndarray) 
 def end_gradient(workspace: Any, layout: ndarray, gradient: ndarray) -> None:
     """Complete `gradient` (n, 3), the gradient of the loss with respect to the beacon `layout`.
 
-    This adds the part that acts through the quantities that `begin_gradient` precomputed in
-    `workspace`. For example, moving a beacon changes the calibration, and so changes the error at
-    every point.
+    `begin_gradient` precomputes some quantities in `workspace`, such as the uncertainty of the
+    beacons' calibrated coordinates. `metric_gradients` treats them as constants, but they too
+    change when a beacon moves. This function adds that missing part of the gradient.
     """
 
 

@@ -19,9 +19,9 @@ _SAMPLING_ALLOWANCE = 0.01  # The share that hears no site may be overestimated 
 def count_to_cover(scene: Scene, allowed_sites: Callable[[], ndarray]) -> int:
     """Estimate the fewest beacons that could give the required share of the region a fix.
 
-    The estimate assumes that every beacon is heard as widely as one in the best position.
-    `allowed_sites` returns candidate positions (s, 3) from wherever beacons may go. It is not
-    called if every point hears every beacon, and the estimate is then 0.
+    The estimate assumes that every beacon is heard over as large an area as the best-placed beacon.
+    `allowed_sites` is a function that returns candidate beacon positions (s, 3). If every point
+    hears every beacon wherever it is, the estimate is 0 and the function is not called.
 
     Raises:
         InfeasibleError: Too much of the region, or of a zone, hears none of the sites.

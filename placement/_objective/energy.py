@@ -29,7 +29,8 @@ class TracedSites(NamedTuple):
     Attributes:
         positions: The sites (s, 3) in metres. The fixed beacons come first.
         links: The sound paths from each site to a sample of vehicle positions.
-        baselines: Whether each pair of sites (s, s) has a baseline. Empty without a calibration.
+        baselines: Whether beacons at each pair of sites (s, s) could range to each other, for
+            calibration. It is empty if there is no calibration.
     """
 
     positions: ndarray
@@ -45,8 +46,8 @@ class AnnealingState(NamedTuple):
             choice.
         workspace: The scratch space of `layout_cost` and `move_cost`. Its class selects the code
             that is compiled.
-        network: The network of baselines, which is adjusted after each move. It is None without a
-            calibration.
+        network: The calibration of the beacons' coordinates, which is updated after each move. It
+            is None if the beacons are not calibrated.
     """
 
     run: AnnealingRun
@@ -58,9 +59,9 @@ class AnnealingState(NamedTuple):
 class Energy:
     """The cost that simulated annealing minimises: a weighted sum over vehicle positions (points).
 
-    Moving one beacon changes only part of the sum. A point costs its value to the power `order`, up
-    to `gap_penalty`. A point without a fix costs more than that, so giving up a difficult point
-    never lowers the cost.
+    A point costs its error raised to the power `order`, but no more than `gap_penalty`. A point
+    without a position fix costs at least `gap_penalty`, so giving up on a difficult point never
+    lowers the cost. Moving one beacon changes only part of the sum.
 
     Attributes:
         accuracy: The accuracy model.
@@ -70,9 +71,11 @@ class Energy:
         order: The order of the p-norm that approximates a worst case, or 1 for a mean. It must be
             a power of two.
         gap_penalty: The cost of a point without a fix, as a multiple of a typical point's cost.
-        fault_penalty: The cost of each missing baseline, as a multiple of `gap_penalty`.
-        limit_penalty: A point that violates a geometric limit is weighted by its area times
-            `gap_penalty`, plus this number. So even a very small area can be made to count.
+        fault_penalty: The cost of each range between beacons that the calibration needs but lacks,
+            as a multiple of `gap_penalty`.
+        limit_penalty: An extra cost for each point that violates a limit on the beacons' geometry.
+            The usual cost is `gap_penalty` times the point's area, so this extra makes even a very
+            small area count.
     """
 
     accuracy: AccuracyModel
@@ -151,9 +154,9 @@ class Energy:
 def softened_values(terms: Terms, array: BeaconArray, sample: Sample, costs: Costs) -> ndarray:
     """Evaluate the smoothed objective (p,) of the layout `array` at each point of `sample`.
 
-    `terms` defines the objective and its limits, and `costs` supplies the smoothing, from
-    `Energy.softened`. A point that violates an enforced limit gets a value above that of every
-    other point.
+    `terms` defines the objective and the limits on the error. `costs` supplies the smoothing, which
+    makes each signal fade out near its range limit. A point whose error is over an enforced limit
+    gets a larger value than any point that meets the limits.
     """
     metrics = [array.values(sample.points, params, NO_LINKS) for params in costs.param_rows]
     values, loads = terms.combine(np.array(metrics), sample)
@@ -163,7 +166,7 @@ def softened_values(terms: Terms, array: BeaconArray, sample: Sample, costs: Cos
 def fewest_ranges(array: BeaconArray, sample: Sample) -> int:
     """Return the fewest beacons of `array` that any point of `sample` hears.
 
-    The number of beacons that the objective assumes to fail is subtracted.
+    If the objective allows for a failed beacon, the count is reduced by 1.
     """
     return int(array.heard_at(sample.points).min()) - array.scene.objective.lose
 

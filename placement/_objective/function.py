@@ -26,7 +26,10 @@ from placement._problem.terms import Sample, Term, Terms, objective_term
 
 
 class Smoothness(Enum):
-    """The kinds of discontinuity in the objective as a beacon moves, which decide how to search."""
+    """The kinds of jump that the objective can make as a beacon moves.
+
+    They decide which search method is used.
+    """
 
     SMOOTH = auto()  # There are no jumps.
     FADING_SMOOTHS_ALL = auto()  # It jumps only at range limits, so fading the signal smooths it.
@@ -97,12 +100,15 @@ class ObjectiveFunction:
 
     @property
     def has_range_cutoff(self) -> bool:
-        """Whether a beacon beyond its range is simply not heard, so only nearby ones are of use."""
+        """Whether the vehicle uses only the beacons in range, and need not hear all of them."""
         return self.scene.range_limits_hearing
 
     @property
     def has_tight_network(self) -> bool:
-        """Whether every baseline needs redundancy, which gives the function many local minima."""
+        """Whether each range measured between beacons must be checked by other measurements.
+
+        That requirement on the calibration gives the objective many local minima.
+        """
         return bool(self.scene.least_redundancy)
 
     @cached_property
@@ -118,10 +124,10 @@ class ObjectiveFunction:
         )
 
     def array(self, layout: ndarray, *, cautious: bool = False, quick: bool = False) -> BeaconArray:
-        """Build the `BeaconArray` for `layout`, and choose which beacons to box in.
+        """Build a `BeaconArray` from `layout`, and choose which beacons to survey from the ship.
 
-        To box in a beacon is to survey it from the ship. The choice that serves the objective best
-        is taken.
+        Such a survey is called a box-in. By default, the beacons are chosen to minimise the
+        objective.
 
         Args:
             layout: The beacons' positions (n, 3).
@@ -133,15 +139,20 @@ class ObjectiveFunction:
         return with_box_in(array, self.terms, by_spacing=quick)
 
     def score(self, layout: ndarray) -> Score:
-        """Evaluate a layout's objective and coverage, on the dense sample that results report."""
+        """Evaluate a layout's objective and coverage on a dense sample of points.
+
+        The sample is the one that is used for the reported results.
+        """
         return score_of(self.array(layout), self.terms)
 
     def screen(self, layouts: ndarray, size: int) -> tuple[ndarray, ndarray]:
         """Evaluate many layouts (L, n, 3) roughly, on about `size` points.
 
         Returns:
-            Each layout's share of the region without a fix, and its value over the rest. A missing
-            baseline adds 1 to the share, as if the whole region had no fix.
+            Two arrays (L,). The first is each layout's share of the region without a position fix.
+            The second is the objective over the rest of the region. To rank poorly calibrated
+            layouts last, the share is raised by 1 for each required range between beacons that is
+            missing.
         """
         terms, sample = self.terms, self.terms.sample(size)
         if not (self.scene.paths or terms.geometric_keys):
@@ -181,7 +192,7 @@ class ObjectiveFunction:
         """Build a differentiable version of the objective, for `loss_at` to evaluate.
 
         Args:
-            array: The starting layout. Its baselines and box-ins are held fixed.
+            array: The starting layout. The loss keeps its choice of calibration measurements.
             costs: The objective's tables on a sample of points, from `regularized_costs` or
                 `Energy.softened`.
             offsets: Draws of the drift (draws, n, 3) to average over, from `drift_offsets`.
@@ -193,8 +204,9 @@ class ObjectiveFunction:
     def drift_offsets(self, count: int, draws: int) -> ndarray:
         """Draw random offsets (draws, count, 3) of `count` beacons from their planned positions.
 
-        If beacons do not drift, there is a single draw of zeros. The final assessment uses other
-        draws, so the search cannot tune a layout to them.
+        The offsets model the beacons' drift. If beacons do not drift, the result is a single draw
+        of zeros. The final assessment uses different draws, so a layout that suits only these draws
+        gains nothing there.
         """
         if not self.scene.beacons.drift:
             return np.zeros((1, count, 3))
@@ -214,11 +226,12 @@ class ObjectiveFunction:
         )
 
     def pairs_to_hold(self, array: BeaconArray) -> ndarray | None:
-        """List the pairs of beacons whose baselines a local search from `array` must keep in range.
+        """List the pairs of beacons that a local search must keep within range of each other.
 
-        The smoothed loss assumes that those baselines remain. Each row holds two beacon indices,
-        their range limit, and the sum of their drift radii. The result is None without a
-        calibration.
+        These are the pairs that range to each other for calibration in the starting layout,
+        `array`. The search's loss assumes that they still do. Each row holds the two beacon
+        indices, their range limit, and the sum of the distances that the two may drift. The result
+        is None if there is no calibration.
         """
         if not self.scene.calibration:
             return None
@@ -259,23 +272,30 @@ class ObjectiveFunction:
     ) -> Energy:
         """Build the cost that simulated annealing minimises, summed over the points of `sample`.
 
-        The cost is scaled so that the starting layout, `array`, costs about 1. `order` is that of
-        the p-norm that approximates a worst case, or 1 for a mean. The three penalties are for a
-        point without a fix, a missing baseline, and a point that violates a geometric limit.
-        `Energy` gives their units.
+        The cost is scaled so that the starting layout, `array`, costs about 1. A worst case is
+        approximated by the p-norm with p = `order`, and an `order` of 1 gives the mean.
+
+        `gap_penalty` is for a point without a position fix. `fault_penalty` is for a missing range
+        between beacons that the calibration needs. `limit_penalty` is for a point that violates a
+        limit on the beacons' geometry. `Energy` gives their units.
         """
         penalties = gap_penalty, fault_penalty, limit_penalty
         return Energy(self.accuracy, self.terms, array, sample, order, *penalties)
 
     def has_faults(self, array: BeaconArray) -> bool:
-        """Return whether `array` lacks baselines, or redundancy, that its calibration needs."""
+        """Return whether the layout `array` fails the requirements on its calibration.
+
+        It fails if a beacon ranges to too few other beacons, or if such a range is too weakly
+        checked by the other measurements.
+        """
         return network_shortfall(array) > 0
 
     def jump_points(self, array: BeaconArray, inset: float) -> list[Sample]:
-        """Find the points where two beacons' range circles cross, as one sample for each region.
+        """Find the points where the range circles of two beacons of `array` cross.
 
-        The worst error often lies at such a point. Crossings of a circle with the region's edge are
-        included. Every range is first shortened by `inset` metres.
+        The worst error often lies at such a point. The points where a circle crosses the region's
+        edge are included. Every range is first shortened by `inset` metres. The result has one
+        `Sample` of points for each region that the objective covers.
         """
         return [
             Sample.of(range_corners(region, array.beacons, array.reach - inset), 0.0, part)
@@ -283,11 +303,11 @@ class ObjectiveFunction:
         ]
 
     def lower_bound(self, term: Term | None = None) -> LowerBound | None:
-        """Return a closed-form lower bound on the value that any layout can achieve for `term`.
+        """Return a closed-form lower bound on the error that any layout can achieve.
 
-        A term is the mean or the worst of one metric over one region. The default is the scenario's
-        objective. The search can tighten the bound. The result is None if the accuracy model has no
-        bound, or if the term is a limit on the geometry and not on an error.
+        `term` selects the error to bound: the mean or the worst of one metric over one region. The
+        default is the scenario's objective. The result is None if the error model has no bound, or
+        if `term` measures the beacons' geometry and not an error.
         """
         term = term or objective_term(self.scene)
         if term.metric in self.terms.geometric_keys:

@@ -51,9 +51,9 @@ def with_geometric_limits(
     """Extend an annealing cost with a penalty for violating the limits on beacon geometry.
 
     `inner` is the workspace that computes the accuracy model's cost, and the result wraps it.
-    `terms` holds the limits, and `array` is the starting layout. `network` is the calibration
-    network that the run keeps adjusted, or None without one. `weights` (p,) scale the penalty at
-    each point of `sample`.
+    `terms` holds the limits, and `array` is the starting layout. `network` holds the covariance of
+    the beacons' coordinates, which the run keeps up to date. It is None if the beacons are not
+    calibrated. `weights` (p,) scale the penalty at each point of `sample`.
     """
     # Every kind is passed, used or not, so that one compiled kernel serves every scenario.
     kinds, count = geometric_kinds(), len(array.beacons)
@@ -81,7 +81,7 @@ def with_geometric_limits(
 def _place(
     run: AnnealingRun, workspace: LimitWorkspace, beacon: int, site: int, block: int
 ) -> None:
-    """Store the geometry between `beacon` and one batch of vehicle positions in `workspace`.
+    """Store in `workspace` the direction and range of `beacon` from a batch of vehicle positions.
 
     The beacon is taken to be at the candidate position with the index `site`. `block` is the index
     of the batch, whose points are evaluated together.

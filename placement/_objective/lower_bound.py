@@ -18,15 +18,17 @@ from placement._problem.terms import Term, region_and_zones
 class LowerBound:
     """A lower bound on the mean or worst error of any layout, for every number of beacons.
 
-    With the default zeros, the bound comes from closed forms alone. The search tightens it with a
-    tangent to a convex relaxation, in which beacons can be split into fractions. That tangent is
-    tightest near one number of beacons. A position's *sensitivity* is how fast the error falls as a
-    fraction of a beacon is added there.
+    The bound starts from closed formulas, with the last three attributes at 0. A search can tighten
+    it by solving a convex relaxation, in which beacons may be split into fractions. Those
+    attributes then describe the relaxation's solution. The tighter bound holds for any number of
+    beacons, but is best near the number that was solved for.
+
+    A position's *sensitivity* is how fast the error falls as a fraction of a beacon is added there.
 
     Attributes:
         scene: The job.
         term: The mean or worst case that is bounded.
-        value: The weighted mean of the metric at the point of tangency.
+        value: The weighted mean of the metric at the relaxation's solution.
         fixed_sensitivity: The sum of the fixed beacons' sensitivities there.
         site_sensitivity: The greatest sensitivity of any allowed beacon position there.
     """
@@ -38,7 +40,7 @@ class LowerBound:
     site_sensitivity: float = 0.0
 
     def at(self, count: int) -> float:
-        """Return the error that no layout of `count` beacons, fixed ones included, can beat."""
+        """Return a lower bound on the error of any layout of `count` beacons, fixed or not."""
         scene = self.scene
         params = scene.accuracy.bounding_params(scene.params(self.term.metric))
         assert params is not None
@@ -56,10 +58,11 @@ class LowerBound:
         return float(np.sqrt(from_ranging**2 + _shift_variance(scene, params, count)))
 
     def tangent(self, points: ndarray, areas: ndarray, is_late: Callable[[], bool]) -> Tangent:
-        """Set up the convex relaxation that tightens this bound, at the vehicle positions `points`.
+        """Create the object that evaluates the error at `points`, for tightening this bound.
 
-        `areas` (p,) is the share of the region that each of the `points` (p, 3) stands for. Once
-        `is_late()` is true, the returned object raises `OutOfTimeError`.
+        The object works with layouts in which beacons may be split into fractions. `points` (p, 3)
+        are vehicle positions, and `areas` (p,) is the share of the region that each stands for.
+        Once `is_late()` is true, the object raises `OutOfTimeError`.
         """
         return Tangent(self.scene, self.term.metric, points, areas, is_late)
 
@@ -91,10 +94,11 @@ class LowerBound:
 
 
 def _shift_variance(scene: Scene, params: MetricParams, count: int) -> float:
-    """Return the variance, in m², that a common shift of all `count` beacons adds to every fix.
+    """Return the variance in m² that every position fix gets from an error shared by all beacons.
 
-    Baselines cannot observe such a shift. Only the beacons' prior positions and box-ins (surveys
-    from the ship) limit it. `params` describes the error metric.
+    The shared error is a shift of all `count` beacons together. Ranges between beacons cannot
+    detect it. It is limited only by how well the positions were known beforehand, and by surveys
+    from the ship. `params` selects the error metric.
     """
     if not params["in_metres"]:
         return 0.0

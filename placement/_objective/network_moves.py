@@ -53,7 +53,7 @@ _TALLY = np.dtype(
 
 
 class CalibrationWorkspace(NamedTuple):
-    """The scratch space that keeps a calibration network adjusted during annealing."""
+    """Scratch space for updating the beacons' calibration as simulated annealing moves them."""
 
     inner: Any  # The workspace that gives the cost of the points.
     network: Network
@@ -70,7 +70,9 @@ class CalibrationWorkspace(NamedTuple):
 def with_calibration(
     inner: Any, array: BeaconArray, network: Network, site_baselines: ndarray, penalty: float
 ) -> CalibrationWorkspace:
-    """Extend an annealing cost so that the calibration is adjusted again after every move.
+    """Extend an annealing cost so that the beacons' calibration is recomputed after every move.
+
+    The calibration uses baselines, which are ranges measured between two beacons.
 
     Args:
         inner: The workspace that computes the cost of the vehicle's errors, which the result wraps.
@@ -96,14 +98,15 @@ def with_calibration(
 
 
 def propose_reassignment(workspace: Any, draw: ndarray) -> Any:
-    """Decide whether the next annealing move transfers a box-in, instead of moving a beacon.
+    """Decide whether the next annealing move changes which beacon is surveyed from the ship.
 
-    A box-in is a survey of one beacon from the ship. This function runs only in compiled code.
-    `draw` holds the move's four uniform random numbers.
+    Such a survey is called a box-in. A few moves transfer a box-in from one beacon to another, and
+    the rest move a beacon. `draw` holds the move's four uniform random numbers. This function runs
+    only in compiled code.
 
     Returns:
-        The index of the beacon that gives up its box-in, to pass to `move_cost`. Otherwise RELOCATE
-        for an ordinary move, or SKIP_MOVE if the transfer that was drawn is impossible.
+        For a transfer, the index of the beacon that loses its box-in, to pass to `move_cost`. For
+        an ordinary move, RELOCATE. For a transfer that is impossible, SKIP_MOVE.
     """
 
 
@@ -178,7 +181,10 @@ def _move_cost(
 
 @inlined
 def _missing_baselines(run: AnnealingRun, workspace: CalibrationWorkspace) -> int:
-    """Count, over all beacons, the baselines that each needs to reach `min_baselines`."""
+    """Count the ranges between beacons that the calibration requires but the layout lacks.
+
+    Each beacon must range to `min_baselines` others. The result sums the beacons' shortfalls.
+    """
     if not workspace.min_baselines:
         return 0
     missing = 0
@@ -192,9 +198,10 @@ def _missing_baselines(run: AnnealingRun, workspace: CalibrationWorkspace) -> in
 
 @inlined
 def _unchecked(workspace: CalibrationWorkspace) -> float:
-    """Measure how far the baselines fall short of the required redundancy number.
+    """Measure how far the ranges between beacons are from being checked as well as required.
 
-    The result is scaled to an equivalent number of missing baselines.
+    A range's redundancy number says how well the other measurements check it. The result sums the
+    shortfalls in those numbers. It is scaled so that 1 is as bad as one missing range.
     """
     shortfall = redundancy_shortfall(
         workspace.network, workspace.layout, workspace.least_redundancy
@@ -204,7 +211,10 @@ def _unchecked(workspace: CalibrationWorkspace) -> float:
 
 @inlined
 def _copy_site(run: AnnealingRun, workspace: CalibrationWorkspace, beacon: int) -> None:
-    """Update `workspace` with the position and baselines that `beacon` now has in `run`."""
+    """Copy the current position of `beacon` from the annealing `run` into `workspace`.
+
+    The record of which other beacons it can range to is updated too.
+    """
     site, baselines = run.chosen[beacon], workspace.network.baselines
     for axis in range(3):
         workspace.layout[beacon, axis] = run.sites[site, axis]
@@ -215,7 +225,7 @@ def _copy_site(run: AnnealingRun, workspace: CalibrationWorkspace, beacon: int) 
 
 @inlined
 def _readjust(run: AnnealingRun, workspace: CalibrationWorkspace) -> None:
-    """Recompute the network adjustment from scratch, for the beacons' current positions."""
+    """Recompute the covariance of the beacons' coordinates from scratch, for the current layout."""
     for beacon in range(len(run.chosen)):
         _copy_site(run, workspace, beacon)
     adjust(workspace.network, workspace.layout)
@@ -227,8 +237,8 @@ def _update_covariance(
 ) -> None:
     """Update the covariance of the beacons' coordinates for one annealing move.
 
-    Either `beacon` has left the candidate position with the index `old`, or its box-in (survey from
-    the ship) goes to another beacon.
+    There are two kinds of move. In the first, `beacon` has moved from the candidate position with
+    the index `old`. In the second, the ship surveys another beacon instead of `beacon`.
     """
     network, sites, chosen = workspace.network, run.sites, run.chosen
     recipient = workspace.tally.recipient

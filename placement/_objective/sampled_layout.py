@@ -20,7 +20,8 @@ _PEAK_PRECISION = 1e-5
 class SampledLayout:
     """A layout evaluated at many vehicle positions, to show the search where it is weakest.
 
-    The sample is larger than the one the search optimizes on, but smaller than the final one.
+    The sample has more points than the search optimizes on, but fewer than the final assessment
+    uses.
 
     Attributes:
         score: The layout's score on that sample.
@@ -58,10 +59,11 @@ class SampledLayout:
         return sample._replace(weights=sample.weights / chance).only(kept)
 
     def local_maxima(self, weight: float) -> list[Sample]:
-        """Find the peaks between the sample points, for each metric whose worst value matters.
+        """Find the peaks of the error that lie between the sample points.
 
-        The peaks are returned as new sample points, each with this `weight`. None is sought where
-        terrain or obstacles cast acoustic shadows, which can be arbitrarily thin.
+        The search covers each metric whose worst value matters. The peaks are returned as new
+        sample points, each with this `weight`. No search is made if terrain or obstacles can block
+        sound, because their shadows can be arbitrarily thin.
         """
         if self.array.scene.casts_shadows:
             return []
@@ -81,7 +83,10 @@ class SampledLayout:
         return self.sample.only(inside), self._values[term.metric][inside]
 
     def _measure(self, term: Term) -> tuple[float, float]:
-        """Return the share of `term.region` without a fix, and its mean or worst `term.metric`."""
+        """Return the share of `term.region` without a position fix, and the error over the rest.
+
+        The error is the mean or the worst value of `term.metric`, whichever `term` asks for.
+        """
         (points, weights, _), values = self._points_of(term)
         gap, value = mean_of(values, weights / weights.sum())
         if term.reduce == "worst":

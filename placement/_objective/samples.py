@@ -36,8 +36,8 @@ def annealing_sample(scene: Scene, terms: Terms, size: int) -> Sample:
     """Choose about `size` weighted vehicle positions at which annealing evaluates layouts.
 
     The points cover every region that the objective and limits in `terms` refer to. Boundary points
-    get a weight too. Neighbouring points are stored together, so that a moved beacon affects few of
-    the batches in which points are evaluated.
+    get a weight too. Points are evaluated in batches, so neighbouring points are stored together.
+    Moving a beacon then affects only a few batches.
     """
     points, weights, region_indices = terms.sample(size)
     weights = np.where(weights > 0, weights, 1 / np.count_nonzero(weights))

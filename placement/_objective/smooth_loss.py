@@ -32,9 +32,10 @@ _DIFFERENCE_STEP = 1e-7  # The step of a finite difference, as a share of the jo
 class SmoothLoss(NamedTuple):
     """The loss that one local search minimises, with its scratch space. `loss_at` evaluates it.
 
-    The worst case often lies in a narrow peak at the point of the region that is nearest to a
-    beacon, and that peak moves with the beacon. So the sample ends with one *follower* for each
-    beacon: a point that is moved to that nearest position at every evaluation.
+    The error often has a narrow peak at the point of the region that is nearest to a beacon. A
+    fixed sample of points would miss that peak as the beacon moves. So the sample ends with one
+    extra point for each beacon, called a *follower*. At every evaluation, each follower is moved to
+    the point of the region that is nearest to its beacon.
     """
 
     costs: Costs
@@ -58,9 +59,10 @@ def new_smooth_loss(
 ) -> SmoothLoss:
     """Allocate the differentiable loss for a local search that starts from the layout `array`.
 
-    `accuracy` is the error model, and `terms` the objective and its limits. `costs` tabulates them
-    on a sample of points. The loss is averaged over the beacons' random `offsets` (draws, n, 3),
-    and treats the sound paths `links` as fixed.
+    `accuracy` is the error model, and `terms` the objective and its limits. `costs` holds the
+    sample points, with their weights and limits. The loss is averaged over `offsets` (draws, n, 3),
+    which are random displacements of the beacons. The sound paths `links` are not traced again as
+    the beacons move.
     """
     count, scene = len(array.beacons), array.scene
     followers = count if terms.worst and not scene.paths and not scene.region.is_discrete else 0
@@ -141,7 +143,7 @@ def loss_at(
 
 @inlined
 def _apply_drift(loss: SmoothLoss, rules: Rules, layout: ndarray, draw: int) -> None:
-    """Store in `loss` the `layout` as displaced by one random drift, `loss.offsets[draw]`.
+    """Displace `layout` by the random offsets `loss.offsets[draw]`, and store the result in `loss`.
 
     The error often peaks near a beacon, so each beacon may have a sample point that follows it.
     That point is moved to the position in the region that is nearest to the displaced beacon.
@@ -186,8 +188,11 @@ def _nearest_point(rules: Rules, x: float, y: float, z: float) -> tuple[float, f
 def _set_mean(loss: SmoothLoss) -> tuple[float, float]:
     """Compute the weighted mean of `loss.values`, and store its gradient in `loss.cotangents`.
 
-    The gradient is with respect to the values. The mean is returned twice, as the smoothed and as
-    the exact objective.
+    The gradient is with respect to the values.
+
+    Returns:
+        The mean, twice. The caller expects a smoothed objective and an exact one, and a mean needs
+        no smoothing.
     """
     costs, summed = loss.costs, broadcast(0)
     for k in range(len(costs.param_rows)):
@@ -230,14 +235,14 @@ def _set_p_norm(loss: SmoothLoss, order: int) -> tuple[float, float]:
 
 @inlined
 def _add_limit_penalty(loss: SmoothLoss, objective: float, weight: float) -> tuple[float, float]:
-    """Compute the penalty for exceeding the enforced limits, as a factor on `objective`.
+    """Compute the factor by which `objective` is multiplied to penalize errors above their limits.
 
-    The factor is 1 + `weight` × the sum of the squared shares by which points exceed their limits.
-    `loss.cotangents`, the gradient with respect to each point's value, is updated to be that of the
-    penalized objective.
+    A point's excess is the fraction by which its error is over the limit. The factor is 1 +
+    `weight` × the sum of the squared excesses. `loss.cotangents` holds the objective's gradient
+    with respect to each point's error, and is updated to include the penalty.
 
     Returns:
-        The factor, and the largest share by which a limit is exceeded.
+        The factor, and the largest excess.
     """
     values, per_limit = loss.values.reshape(1, -1), loss.costs.per_limit
     squares = highest = broadcast(0)

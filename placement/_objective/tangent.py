@@ -23,12 +23,13 @@ class OutOfTimeError(Exception):
 
 
 class Tangent:
-    """The linearized error of a layout of fractional beacons, from which a lower bound follows.
+    """The error and its derivatives for a layout in which beacons may be split into fractions.
 
-    Such a layout, called a *design*, puts a weight on each candidate position (site). The class
-    evaluates one metric at a set of vehicle positions, with its derivatives by those weights.
+    They give a lower bound on the error of any real layout. Such a fractional layout is called a
+    *design*. It puts a fraction of a beacon at each candidate position, and the fixed beacons
+    always come first. The derivatives are with respect to those fractions.
 
-    Call `move_to` before anything else. In every design, the first sites are the fixed beacons.
+    Call `move_to` to set the design before using anything else.
 
     Attributes:
         points: The points (p, 3) at which the metric is evaluated.
@@ -131,10 +132,10 @@ class Tangent:
         )
 
     def design_sensitivity(self, sites: ndarray) -> ndarray:
-        """Compute how fast the error falls as beacon weight is added at each position in use.
+        """Compute how fast the error falls as a fraction of a beacon is added at each of `sites`.
 
-        Unlike in `sensitivity`, the `sites` (s, 3) must start with the fixed beacons, and their
-        sound paths are cached.
+        `sites` (s, 3) must start with the fixed beacons. Their sound paths are cached, so use this
+        method for positions that will be evaluated again, and `sensitivity` for any others.
         """
         return self.sensitivity(sites, self.design_links(sites), fixed_first=True)
 
@@ -144,9 +145,10 @@ class Tangent:
         return float((self.weights * self.values).sum())
 
     def after_dropping(self, share: float) -> tuple[float, float]:
-        """Sum the weighted error, without the `share` of the region that contributes most to it.
+        """Sum the weighted error over the region, leaving out the part that contributes most.
 
-        A lower bound must allow for layouts that give that share no fix.
+        `share` is the fraction of the region to leave out. A layout may leave that much without a
+        position fix, so a lower bound on the error must not count it.
 
         Returns:
             The weighted sum of the metric over the rest, and the sum of the weights there.

@@ -104,16 +104,16 @@ def write_files(
 def check_output_files(
     scene: Scene, folder: Path, layout: Path | None = None, *, sizing: bool = False
 ) -> list[str]:
-    """Check that a run's output files can be written, and return the names it may write.
+    """Check that a run's output files can be written, and return their names.
 
     Call this before a long search, so that a bad output folder is reported at once.
 
     Args:
         scene: The problem being solved, which determines the optional files to be written.
         folder: The output folder.
-        layout: The file of beacon positions being assessed. Its name is never returned, so that it
-            is not overwritten.
-        sizing: Whether the run is `size`, which also writes `sizing.png`.
+        layout: The input file of beacon positions, if any. An output that would overwrite this file
+            is left out or renamed.
+        sizing: Whether the run is a search for the fewest beacons, which also writes `sizing.png`.
 
     Raises:
         InputError: A file cannot be written, or would overwrite an input of the scenario.

@@ -172,9 +172,11 @@ class Evaluator:
     def _next_dense_task(self) -> Callable[[], None] | None:
         """Return the next slow evaluation to run in the background, or None if none is due.
 
-        The current layout comes first. It gets its final statistics and a fine map, and then tests
-        with each safety margin and with each beacon failed. The layouts that the user has kept for
-        comparison come last.
+        The evaluations run in this order:
+
+        1. The current layout's final statistics and detailed map.
+        2. The current layout's stress tests, which apply safety margins and remove beacons.
+        3. The other layouts that the user has kept for comparison.
         """
         request, evaluation = self._request, self.evaluation
         if request is None or request is not self._last_rough_request or self._rough_only:
@@ -190,10 +192,11 @@ class Evaluator:
         return None
 
     def _refine(self, request: Request, evaluation: Evaluation) -> None:
-        """Compute the next, more detailed results for a layout, and publish them if still wanted.
+        """Take the results for a layout to the next level of detail, and publish them.
 
-        If `evaluation` has only a quick estimate, add the final statistics and a fine map. If it
-        has those already, add the tests with each safety margin and with each beacon failed.
+        `evaluation` holds the results so far. A quick estimate gains the final statistics and a
+        detailed map. Final statistics gain the stress tests, which apply safety margins and remove
+        beacons. Nothing is published if a newer request has replaced `request`.
         """
         scenario, layout, layer = request
         refined, failure = evaluation, ""
@@ -219,7 +222,7 @@ class Evaluator:
     def _check_option(self, request: Request, layout: Layout) -> None:
         """Compute and cache the final statistics of a `layout` that is kept for comparison.
 
-        None is cached if the computation fails. `request` gives the scenario.
+        `request` gives the scenario. If the computation fails, the cache records the value None.
         """
         try:
             self._check_densely(request, layout, with_trials=True)
@@ -232,11 +235,14 @@ class Evaluator:
     def _check_densely(
         self, request: Request, layout: Layout, with_trials: bool
     ) -> DenseStatistics:
-        """Return a layout's final statistics, from the cache or from a large sample of positions.
+        """Return a layout's final statistics, computing and caching them if necessary.
 
-        `with_trials` also asks for the tests with each safety margin and with each beacon failed.
-        `request` gives the scenario, and SupersededError is raised if a newer request arrives. The
-        cache holds only that scenario's recent layouts, and the layouts kept for comparison.
+        `request` gives the scenario. `with_trials` adds stress tests, which apply each safety
+        margin and remove each beacon in turn. Old cache entries are dropped, except for this
+        scenario's layouts that the user has kept for comparison.
+
+        Raises:
+            SupersededError: If a newer request arrives during the computation.
         """
         scenario = request.scenario
         dense = self.cached(scenario, layout)

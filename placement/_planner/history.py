@@ -92,11 +92,14 @@ class Work:
         return replace(self, options=self.options | {unused: layout})
 
     def with_opened(self, as_read: Layout, adapted: Layout) -> Self:
-        """Return this editing history updated for a layout file given on the command line.
+        """Return this editing history after opening a layout file named on the command line.
 
-        The file's layout normally becomes current. It is also kept for comparison, and so is any
-        unsaved layout. But nothing changes if the user is just resuming: either the file holds the
-        last saved layout, or it was opened last time too and there are unsaved changes.
+        The file's layout becomes the current layout. It is also kept for comparison, along with any
+        unsaved layout that it replaces.
+
+        The file is ignored in two cases, in which the user is just resuming earlier work. The first
+        is that the file holds the last saved layout. The second is that the same layout was opened
+        last time, and there are unsaved changes.
 
         Args:
             as_read: The layout exactly as it was read from the file.
@@ -179,7 +182,7 @@ class WorkFile:
 
 
 def _as_json(work: Work) -> bytes:
-    """Serialize the user's editing history as JSON, with only the nearest undo and redo steps."""
+    """Serialize the user's editing history as JSON, leaving out distant undo and redo steps."""
     first = max(work.cursor - _STEPS_IN_FILE, 0)
     steps = work.steps[first : work.cursor + _STEPS_IN_FILE + 1]
     return json.dumps(replace(work, steps=steps, cursor=work.cursor - first), default=vars).encode()

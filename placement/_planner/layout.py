@@ -122,10 +122,11 @@ def layout_from_columns(scenario: LoadedScenario, columns: Columns) -> Layout:
 def adapt_layout(scenario: LoadedScenario, layout: Layout) -> Layout:
     """Return a layout of beacons brought up to date with a scenario that may have changed.
 
-    Beacons that were at the default depth move to the new default depth, unless the scenario allows
-    a range of depths. Any of the scenario's fixed beacons that are missing are added. If the
-    scenario has a calibration, the beacons to survey from the ship are chosen, unless the layout
-    already has that choice.
+    Up to three things change:
+
+    - Beacons at the old default depth move to the new one, unless a range of depths is allowed.
+    - Beacons that the scenario fixes are added, if the layout lacks them.
+    - The beacons to survey from the ship are chosen, if that choice is needed and not yet made.
     """
     indices = fixed_indices(scenario, layout)
     if layout and not _has_depth_range(scenario):
@@ -179,8 +180,8 @@ def new_beacon(scenario: LoadedScenario, layout: Layout, x: float, y: float) -> 
 def move_beacon(scenario: LoadedScenario, beacon: Beacon, x: float, y: float) -> Beacon:
     """Return the beacon moved to (x, y), at the scenario's default depth for that position.
 
-    If the scenario allows a range of depths, a beacon in mid-water keeps its depth instead, as
-    long as the seabed leaves room.
+    There is one exception. If the scenario allows a range of depths, a beacon that has a depth of
+    its own keeps it, provided that the new position is deep enough.
     """
     decimals = scenario.sheet.decimals(METRE_DECIMALS)
     x, y = round(x, decimals), round(y, decimals)
@@ -234,10 +235,11 @@ def _has_depth_range(scenario: LoadedScenario) -> bool:
 
 
 def _default_z(scenario: LoadedScenario, positions: ndarray) -> ndarray:
-    """Return the z in metres that the scenario gives a beacon at each of the (n, 3) positions.
+    """Return the default z, in metres, of a beacon at each of the (n, 3) `positions`.
 
-    If the scenario sets `beacons.depth`, this is the deepest z that the depth range and the seabed
-    allow. Otherwise it is `beacons.height` above the seabed, or NaN outside the seabed grid.
+    If the scenario gives a depth or a range of depths, the beacon goes as deep as that and the
+    seabed allow. If it gives a height above the seabed, the beacon goes at that height, and z is
+    NaN where the seabed is unknown.
     """
     scene, seabed_z = scenario.scene, np.full(len(positions), np.nan)
     if scene.seabed is not None:

@@ -216,7 +216,8 @@ class Plan(Editor):
         `given` is the layout from the command line, and is empty if there was none.
 
         Returns:
-            A note for the user if earlier work was restored or fixed beacons were added, or "".
+            A note for the user, or "". The note says that earlier work was restored, or that the
+            scenario's fixed beacons had to be added to `given`.
         """
         earlier = self._work.adapted_to(self._scenario)
         adapted = adapt_layout(self._scenario, given)
@@ -284,7 +285,10 @@ class Plan(Editor):
         return f"The planner wrote {files[0]}, and these files in the same folder: {others}."
 
     def _poll_files(self) -> None:
-        """Keep storing the user's edits and reloading changed scenario files, until closed."""
+        """Periodically save the user's edits, and reload the scenario if its files have changed.
+
+        The loop runs until the planner is closed.
+        """
         while not self._closed.wait(_POLL_INTERVAL):
             failure = self.work_file.failure
             self.work_file.write(self._work)
@@ -297,8 +301,8 @@ class Plan(Editor):
     def _use_scenario(self, scenario: LoadedScenario) -> None:
         """Switch to a reloaded scenario: update the user's layouts, and stop any optimization.
 
-        If the scenario is already in use, only notify the listeners, so that the page shows or
-        clears an error message.
+        A `scenario` that is already in use changes nothing. The page is still refreshed, so that it
+        can show or clear an error message.
         """
         with self._changing():
             if scenario is self._scenario:

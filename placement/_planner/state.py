@@ -144,6 +144,9 @@ class State:
 
     @property
     def selected_row(self) -> int | None:
-        """The selected beacon's index in the most recently evaluated layout, or None if absent."""
+        """The selected beacon's index in the layout that was most recently evaluated.
+
+        It is None if no beacon is selected, or if that layout lacks the beacon.
+        """
         names = self.evaluation.rough.result.names if self.evaluation else ()
         return names.index(self.selected) if self.selected in names else None

@@ -76,10 +76,10 @@ class BeaconArray:
 
     @cached_property
     def reach(self) -> ndarray:
-        """The range (n,) in metres beyond which each beacon is not heard.
+        """The range (n,) in metres beyond which each beacon is treated as unheard.
 
-        It is inf if the problem requires every beacon to be in range of the vehicle everywhere,
-        because the range is then checked separately, as a constraint.
+        Some problems require every beacon to be in range of the vehicle everywhere. The result is
+        then inf, because a separate constraint checks the range.
         """
         if not self.scene.range_limits_hearing:
             return np.full(len(self.beacons), np.inf)
@@ -104,11 +104,11 @@ class BeaconArray:
 
     @cached_property
     def planned_and_landed(self) -> tuple["BeaconArray", ...]:
-        """This layout in two versions, which differ in the sound paths that they count.
+        """Two versions of this layout: without and with an allowance for landing off target.
 
-        The first counts every path from the beacons' planned positions. The second counts only the
-        paths that survive when the beacons land off those positions. If every beacon lands exactly,
-        the tuple holds only this layout.
+        The first version uses every sound path from the beacons' planned positions. The second uses
+        only the paths that still work if the beacons land off target. If the beacons always land
+        exactly, the tuple holds just this layout.
         """
         if not self.drift.any():
             return (self,)
@@ -150,13 +150,13 @@ class BeaconArray:
         return other
 
     def links(self, points: ndarray) -> ndarray:
-        """Trace the sound path from each beacon to each of `points` (p, 3), for compiled code.
+        """Trace the sound path from each beacon to each of `points` (p, 3).
 
         Returns:
-            An array with a row for each beacon and a column for each point, padded to a multiple
-            of eight columns. An entry is NaN if the path is blocked or out of range. Otherwise it
-            is the metres by which refraction makes the beacon seem higher. If nothing can bend or
-            block sound, the array is empty, because compiled code checks the range itself.
+            An array with a row for each beacon and a column for each point. An entry is the metres
+            by which refraction makes the beacon seem higher, or NaN if the beacon is not heard. For
+            compiled code, the columns are padded to a multiple of eight. The array is empty if
+            nothing can bend or block sound, since no tracing is then needed.
         """
         if not self.scene.paths:
             return NO_LINKS
@@ -200,7 +200,7 @@ class BeaconArray:
     def accuracy(self) -> AccuracyModel:
         """The model that computes the vehicle's position error from this layout of beacons.
 
-        It is the problem's usual model, unless the layout's own hardware values need another.
+        If the beacons have hardware values of their own, the model is chosen to suit those values.
         """
         scene, own = self.scene, self.own_hardware
         return scene.accuracy if own is None else scene.accuracy_for(own)
@@ -269,9 +269,11 @@ class BeaconArray:
     def metric_at(self, points: ndarray, metric: str, links: ndarray | None = None) -> ndarray:
         """Compute a measure of position error, such as "hpa", at each of `points` (p, 3).
 
-        The result is (p,), with inf where there is no position fix. `metric` may also name any
-        other quantity on which a scenario can set a limit. That quantity is returned in a form in
-        which larger is worse. Pass `links` if the sound paths to the points are already traced.
+        The result is (p,), with inf where there is no position fix. To save time, pass `links` if
+        the sound paths to the points are already traced.
+
+        `metric` may instead name another quantity that a scenario can limit. Its values are then
+        converted so that larger always means worse.
         """
         links = self.links(points) if links is None else links
         if metric in LIMIT_KINDS:

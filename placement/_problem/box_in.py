@@ -36,18 +36,18 @@ def with_box_in(
 ) -> BeaconArray:
     """Choose which beacons to box in, which means to survey their positions from the ship.
 
-    A fixed beacon that the user's file marks as boxed in is always among the chosen beacons.
+    Beacons that the user's file already marks as boxed in are always chosen.
 
     Args:
         array: The layout of beacons.
         terms: The objective that the choice should minimise. The default is the scenario's
-            objective with its enforced limits.
-        by_spacing: Whether to just choose beacons that lie far apart, instead of evaluating
-            `terms`. That takes about a hundredth of the time.
+            objective, with a penalty for exceeding its enforced limits.
+        by_spacing: Whether to ignore the objective, and simply choose beacons that lie far apart.
+            This is about a hundred times faster.
 
     Returns:
-        A copy of `array` with the choice in its mask `box_in`. If that mask is already set, or the
-        scenario has no calibration survey, `array` is returned unchanged.
+        A copy of `array` whose mask `box_in` holds the choice. `array` is returned unchanged if it
+        already has that mask, or if the scenario has no calibration survey.
     """
     scene, count = array.scene, len(array.beacons)
     if scene.calibration is None or array.box_in is not None:
@@ -109,11 +109,13 @@ def _far_apart(beacons: ndarray, boxed: ndarray, wanted: int) -> ndarray:
 def _set_evaluator(
     array: BeaconArray, terms: Terms, size: int
 ) -> Callable[[Iterable[_Set]], dict[_Set, float]]:
-    """Build a function that scores choices of further beacons to survey from the ship.
+    """Build a function that scores choices of which beacons to survey from the ship.
 
-    The function takes tuples of indices into the layout `array`, and returns a score for each
-    tuple. The score is the objective `terms`, evaluated at about `size` vehicle positions, so lower
-    is better. A penalty is added if a range between beacons has less than the required redundancy.
+    A choice is a tuple of indices into the layout `array`. Those beacons are surveyed in addition
+    to any that already are. The function takes several choices, and returns the score of each.
+
+    A score is the objective `terms` over about `size` vehicle positions, so lower is better. It
+    includes a penalty if any range between beacons has too low a redundancy number.
     """
     sample, network = terms.sample(size), array.new_network()
     links, before = array.links(sample.points), network.covariance.copy()

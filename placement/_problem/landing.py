@@ -23,6 +23,10 @@ _COMPASS = np.array([[1.0, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]])
 def links(scene: Scene, beacons: ndarray, drift: ndarray, points: ndarray, reach: float) -> ndarray:
     """Trace the sound paths from beacons to points, allowing for beacons that land off target.
 
+    Each beacon is tested at its planned position, and also moved east, north, west and south. Each
+    move is the fraction `TESTED_DRIFT_SHARE` of its `drift`. A path must be clear in all five
+    tests.
+
     Args:
         scene: The problem's geometry and settings.
         beacons: The planned positions (n, 3), in metres.
@@ -31,9 +35,8 @@ def links(scene: Scene, beacons: ndarray, drift: ndarray, points: ndarray, reach
         reach: The longest range that is heard from a planned position, in metres.
 
     Returns:
-        An (n, p) array of the metres by which refraction makes each planned position seem higher
-        from each point. An entry is NaN if the path is out of range or blocked. It is also NaN if
-        moving the beacon east, north, west or south by `TESTED_DRIFT_SHARE` of its drift blocks it.
+        An (n, p) array of the metres by which refraction makes each beacon seem higher from each
+        point. An entry is NaN if the path is out of range, or is blocked in any test.
     """
     found = scene.links(scene.path_origins(beacons), points, reach)
     if drift.any() and scene.paths:
@@ -73,10 +76,11 @@ def _mark_in_range(beacons: ndarray, drift: ndarray, max_range: ndarray, found: 
 
 
 def clear_between(scene: Scene, beacons: ndarray, drift: ndarray, pairs: ndarray) -> ndarray:
-    """Return a mask (n, n) of the `pairs` of beacons whose sound path survives landing errors.
+    """Find the `pairs` of beacons whose sound path stays clear even if they land off target.
 
-    A path must be unblocked at the planned positions. It is then tested with both ends moved by
-    their full drift, in the same direction and in opposite directions, along each of four bearings.
+    The result is an (n, n) mask. Each path is tested first at the planned positions. One beacon is
+    then moved by its full `drift` to the east, north, west and south in turn. For each of those
+    moves, the other beacon is moved the same way, and then the opposite way.
 
     Args:
         scene: The problem's geometry and settings.

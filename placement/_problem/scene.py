@@ -150,10 +150,10 @@ class Scene:
         return self.beacons.drift * (np.arange(count) >= len(self.fixed) - self.pinned)
 
     def accuracy_for(self, hardware: ndarray) -> AccuracyModel:
-        """Choose the model that computes the vehicle's position error from the given beacons.
+        """Choose the model that computes the vehicle's position error from a set of beacons.
 
-        `hardware` has one record for each beacon. The choice depends on whether any of the records
-        gives its beacon an uncertain position.
+        `hardware` holds each beacon's noise, range and position errors. It affects the choice only
+        through whether any beacon's own position is uncertain.
         """
         if self.named_accuracy:
             return self.named_accuracy
@@ -166,7 +166,8 @@ class Scene:
     def accuracy(self) -> AccuracyModel:
         """The model that computes the vehicle's position error in this problem.
 
-        It suits a layout of the fixed beacons plus any beacons that have the default hardware.
+        It assumes that each beacon has the default hardware, or the values that the scenario lists
+        for it.
         """
         return self.accuracy_for(self.hardware(len(self.fixed) + 1))
 
@@ -254,8 +255,9 @@ class Scene:
 
         Args:
             metric: The name of the measure, such as "hpa". The default is the objective's measure.
-            hardware: The noise, range and position errors of the layout's first beacons. The
-                default is those of the fixed beacons. Any further beacons get the default values.
+            hardware: The noise, range and position errors of each beacon. It may cover only the
+                first beacons of a layout, and the rest then get the default values. If omitted, it
+                covers the beacons that the scenario fixes.
         """
         hardware = self.hardware(len(self.fixed)) if hardware is None else hardware
         return metric_params(
@@ -348,8 +350,8 @@ class Scene:
     def allows_proof(self) -> bool:
         """Whether a lower bound on the objective can be proved, and not only estimated.
 
-        A proof must find the most useful position for a beacon. That is possible only if the
-        usefulness varies smoothly with position, because a sample could otherwise miss the best.
+        A proof has to find the position at which a beacon would help most. That search is reliable
+        only if the benefit varies smoothly with position.
         """
         regions = self.region, *(zone.region for zone in self.zones)
         return self.hears_every_beacon or not (
@@ -405,17 +407,17 @@ class Scene:
         metres, and defaults to `self.reach`.
 
         Returns:
-            An (n, p) array, padded to a multiple of eight columns. An entry is NaN if the path is
-            blocked or out of range. Otherwise it is the metres by which refraction makes the beacon
-            seem higher. If nothing can bend or block sound, the array is empty, because compiled
-            code checks the range itself.
+            An array with a row for each beacon and a column for each point. An entry is the metres
+            by which refraction makes the beacon seem higher, or NaN if the beacon is not heard. The
+            columns are padded to a multiple of eight. The array is empty if nothing can bend or
+            block sound, since no tracing is then needed.
         """
         return in_blocks(self.links(beacons, points, reach)) if self.paths else NO_LINKS
 
     def landed(self, beacons: ndarray, offsets: ndarray) -> ndarray:
         """Return the positions (n, 3) of `beacons` after they move by horizontal `offsets` (n, 3).
 
-        If the scenario gives a `height`, each beacon keeps its height above the seabed.
+        If the scenario places beacons at a height above the seabed, their z follows the seabed.
         """
         moved = beacons + offsets
         if self.seabed is not None and self.beacons.height is not None:
@@ -426,11 +428,10 @@ class Scene:
     def path_origins(self, beacons: ndarray) -> ndarray:
         """Return the positions (n, 3) from which to trace the sound paths of `beacons` (n, 3).
 
-        These are normally the beacons' own positions. The exception is a deployed beacon whose
-        measured depth puts it less than `stand_height` above the seabed grid. A measured depth is
-        more reliable than the grid, so the grid is taken to be wrong there. That beacon's paths
-        start `stand_height` above the grid, so that the grid's error does not block them. In
-        effect, that error is assumed to shrink to zero along each path.
+        These are the beacons' own positions, unless the beacons were measured after deployment. A
+        measured depth may put a beacon under the seabed grid, or too close to it. The measurement
+        is more reliable than the grid, so the grid must not block that beacon's paths. They
+        therefore start higher: `stand_height` metres above the grid, as for a planned beacon.
         """
         if not self.as_laid or self.seabed is None:
             return beacons

@@ -123,9 +123,9 @@ class Terms:
     def sample(self, size: int) -> Sample:
         """Return the weighted vehicle positions at which to evaluate the objective and limits.
 
-        The whole work area gets about `size` points, and each part with its own limits gets fewer.
-        Boundary points are added wherever a worst case is minimised or limited. The result is
-        cached.
+        The whole work area gets about `size` points. Each part that has its own limits gets a
+        smaller sample. Where the worst error matters, points on the boundary are added too. The
+        result is cached.
         """
         if size not in self._samples:
             pieces = []
@@ -141,11 +141,13 @@ class Terms:
     def at(self, array: BeaconArray, sample: Sample) -> tuple[ndarray, ndarray]:
         """Evaluate the objective and the constraints at each point of `sample`, for one layout.
 
-        `array` is the layout of beacons. Each error is divided by its limit.
+        `array` is the layout of beacons. Several error measures may apply at one point. Each is
+        divided by its limit, so that they can be compared.
 
         Returns:
-            Two (p,) arrays: the largest such ratio that is being minimised, and the largest that is
-            constrained to be at most 1. Both are inf where there is no position fix.
+            Two (p,) arrays. The first is the largest ratio among the errors being minimised. The
+            second is the largest among the constrained errors, and should be at most 1. Both are
+            inf where there is no position fix.
         """
         found = array.metrics_at(sample.points, self.metrics)
         return self.combine(np.array(list(found.values())), sample)
@@ -153,15 +155,16 @@ class Terms:
     def combine(self, metrics: ndarray, sample: Sample) -> tuple[ndarray, ndarray]:
         """Combine several error measures into one objective and one constraint value per point.
 
-        Each error is divided by its limit, and the largest ratio at each point is taken.
+        Each error is divided by its limit, so that the errors can be compared.
 
         Args:
-            metrics: The errors (..., metrics, p) at the sample's points, ordered as `self.metrics`.
-            sample: The points.
+            metrics: The errors (..., measures, p) at the points, in the order of `self.metrics`.
+            sample: The p points.
 
         Returns:
-            Two (..., p) arrays: the largest ratio that is being minimised, and the largest that is
-            constrained to be at most 1. Both are inf where there is no position fix.
+            Two (..., p) arrays. The first is the largest ratio among the errors being minimised.
+            The second is the largest among the constrained errors, and should be at most 1. Both
+            are inf where there is no position fix.
         """
         has_fix = np.isfinite(metrics).all(axis=-2)
         finite = np.where(has_fix[..., None, :], metrics, 0)
@@ -172,17 +175,18 @@ class Terms:
         return minimised, enforced
 
     def reduce(self, values: ndarray, enforced: ndarray, sample: Sample) -> tuple[ndarray, ndarray]:
-        """Reduce values at many vehicle positions to one objective for each layout of beacons.
+        """Reduce the errors at p vehicle positions to one objective value for each layout.
+
+        The objective is the mean or the worst error. Any leading axes run over layouts of beacons.
 
         Args:
-            values: The quantity to minimise (..., p) at each point, with inf where there is no
-                position fix. Its mean or its worst value is taken.
+            values: The error (..., p) to minimise at each point, with inf for no position fix.
             enforced: The constraint value (..., p) at each point, which should be at most 1.
             sample: The points and their weights.
 
         Returns:
-            The total weight (...) of the points without a fix, and the objective (...) over the
-            other points. The objective includes a penalty for a constraint value above 1.
+            Two arrays. The first is the total weight of the points that have no fix. The second is
+            the objective over the other points, with a penalty for any constraint value above 1.
         """
         has_fix, weights = np.isfinite(values), sample.weights * (sample.region_indices == 0)
         values, enforced = np.where(has_fix, values, 0), np.where(has_fix, enforced, 0)
@@ -206,11 +210,11 @@ def region_and_zones(scene: Scene) -> list[Zone]:
 
 
 def limits_of(zone: Zone, enforced: bool = False) -> list[Term]:
-    """Convert the limits of `zone`, a part of the work area, to terms that can be optimized.
+    """Convert each limit of `zone`, a part of the work area, to a term for the optimizer.
 
-    Each term is the worst value of one quantity over the zone, divided by its limit. With
-    `enforced`, the terms are constraints instead of quantities to minimise. The limit on coverage
-    gets no term.
+    A term is the worst value of one quantity over the zone, divided by the limit on that quantity.
+    The terms are constraints if `enforced` is true, and otherwise are minimised. The limit on
+    coverage (the share of the zone with a position fix) is left out.
     """
     return [
         Term(zone.region, key, "worst", kind.severity_of(limit), enforced, zone.name, is_limit=True)
@@ -222,9 +226,9 @@ def limits_of(zone: Zone, enforced: bool = False) -> list[Term]:
 def is_enforced(scene: Scene, require: Limits) -> bool:
     """Tell whether the optimizer must treat the accuracy limits `require` as constraints.
 
-    `require.enforce` decides if it is set, and otherwise the scenario's `[require]` section does.
-    If neither is set, the limits are constraints only if the scenario has zones, which are parts of
-    the work area with their own limits.
+    The answer is `require.enforce`. If that is None, it is `enforce` in the scenario's `[require]`
+    section. If that is None too, the answer is whether the scenario has zones (parts of the work
+    area with their own limits).
     """
     choices = require.enforce, scene.require.enforce, bool(scene.zones)
     return next(choice for choice in choices if choice is not None)
@@ -245,10 +249,11 @@ def objective_terms(scene: Scene) -> Terms:
 def limit_terms(scene: Scene, enforced_only: bool = False) -> Terms | None:
     """Build the objective for meeting the scenario's limits: the largest ratio of error to limit.
 
-    The search for the fewest beacons minimises this objective. Limits on geometric quantities
-    become constraints instead. If they are the only limits, the scenario's own objective is
-    minimised under them. `enforced_only` leaves out the limits that the scenario only checks after
-    optimizing. The result is None if no limit remains.
+    The search for the fewest beacons minimises this objective. A limit on geometry, as opposed to
+    error, becomes a constraint. If no limit is on error, the scenario's usual objective is used.
+
+    With `enforced_only`, a limit is included only if the scenario tells the optimizer to enforce
+    it. The result is None if there is no limit to include.
     """
     zones = [
         z for z in region_and_zones(scene) if is_enforced(scene, z.require) or not enforced_only

@@ -154,11 +154,14 @@ def wide_encoding(data: bytes) -> str | None:
 
 
 def code_page_of(data: bytes, source: Source) -> str:
-    """Return the encoding of text that is not UTF-16 or UTF-32.
+    """Return the encoding of the text in `data`, which must not be UTF-16 or UTF-32.
 
-    The choices, in order, are UTF-8 or the encoding in an XML declaration, if either fits the
-    bytes; then `source.encoding`; then a guess, which is recorded as a note. All the guessed code
-    pages encode digits alike, so a wrong guess can damage names but not numbers.
+    The first of these that applies is used:
+
+    1. UTF-8, if the bytes are valid in it.
+    2. The encoding in an XML declaration, if the bytes are valid in it.
+    3. The encoding that the user named, `source.encoding`.
+    4. A guess, which is reported in a note. A wrong guess can damage names, but not numbers.
     """
     declared = _XML_DECLARATION.match(data)
     if _can_decode(data, "utf-8"):

@@ -109,11 +109,11 @@ def _syntax_error(source: Source, text: str, message: str) -> InputError:
 
 
 def _line_of_open_list(lines: list[str], number: int) -> int:
-    """Return the number of the line to blame for a list that has no closing bracket.
+    """Return the number of the line at which a TOML list's closing bracket is missing.
 
-    The parser notices the missing bracket only at the next setting, on line `number` (counted from
-    1). If a list is still open there, return the last line before it that is not blank or a
-    comment. Otherwise return `number`.
+    The parser notices a missing bracket too late, at the next setting. `number` is the line that
+    the parser reported, counted from 1. The result is the last earlier line that is not blank or a
+    comment. If no list is open, `number` is returned unchanged.
     """
     earlier = [_strip_strings_and_comment(line) for line in lines[: number - 1]]
     if sum(line.count("[") - line.count("]") for line in earlier) <= 0:

@@ -70,8 +70,8 @@ def _attempt(sampler: LayoutSampler, rng: np.random.Generator, tries: int) -> nd
 def _is_feasible(space: Space, others: Iterable[Constraint], eased: Constraint | None) -> bool:
     """Test whether a layout can be found after one constraint is relaxed or removed.
 
-    The constraints of `space` are replaced by `others` plus `eased`, the relaxed constraint. An
-    `eased` of None adds nothing.
+    `others` holds the constraints that are kept. `eased` is the relaxed version of the remaining
+    constraint, or None to remove it. Together they replace the constraints of `space`.
     """
     space = replace(space, constraints=tuple(filter(None, [*others, eased])))
     tries = max(1, _DIAGNOSIS_DRAWS // space.count)
@@ -79,7 +79,7 @@ def _is_feasible(space: Space, others: Iterable[Constraint], eased: Constraint |
 
 
 def _diagnose(sampler: LayoutSampler) -> str:
-    """Write the message that says no feasible layout was found, and which changes give one."""
+    """Write the message that no feasible layout was found, listing changes that would help."""
     space = sampler.space
     scene, limits, constraints = space.scene, space.rules.limits, list(space.constraints)
     # No beacon could need to be farther than `far` from the region, or from another beacon.

@@ -35,11 +35,11 @@ _SEEDS_PER_CHANGE = 3  # One quick search can get stuck in a network that no sin
 
 
 def solve_within_limits(strategy: Strategy, search: Callable[..., Solution]) -> Solution:
-    """Search for the best layout, and try again if it exceeds a limit that must be met.
+    """Search for the best layout, and search again if the result breaks a required error limit.
 
-    `search(strategy)` runs one search. If its layout exceeds such a limit, a second search
-    minimises the violation alone. If that search meets the limits, a third one starts from its
-    layout and minimises the objective. The best of all the layouts is returned.
+    `search(strategy)` runs one search. If the resulting layout breaks a limit, a second search
+    minimises only the violation. If the second search meets the limits, a third search starts from
+    its layout and minimises the objective. The best of the layouts is returned.
     """
     found, space = search(strategy), strategy.space
     limits = limit_terms(strategy.scene, enforced_only=True)
@@ -58,7 +58,10 @@ def solve_within_limits(strategy: Strategy, search: Callable[..., Solution]) -> 
 
 
 def check_enough_for_baselines(space: Space) -> None:
-    """Raise an InfeasibleError if there are too few beacons for each to have `min_baselines`."""
+    """Raise an InfeasibleError if there are too few beacons for the required calibration.
+
+    Each beacon must measure ranges to at least `min_baselines` other beacons.
+    """
     if (least := space.scene.min_baselines(space.count)) >= space.count:
         raise InfeasibleError(
             f"min_baselines = {least} cannot be met: each of {space.count} beacons has only "
@@ -67,9 +70,11 @@ def check_enough_for_baselines(space: Space) -> None:
 
 
 def missing_baselines_error(space: Space, found: Solution) -> InfeasibleError:
-    """Build the error for a search whose best layout, `found`, lacks baselines or redundancy.
+    """Build the error for a search whose best layout, `found`, cannot be calibrated as required.
 
-    The message names each change to the scenario with which a quick search does succeed.
+    A calibration uses baselines, which are ranges between beacons. The layout has too few, or has
+    some that other measurements do not check well enough. Changes to the scenario are tried with
+    quick searches, and the message names those that work.
     """
     scene, count, array = space.scene, space.count, found.array
     remedies = [
@@ -98,9 +103,11 @@ def missing_baselines_error(space: Space, found: Solution) -> InfeasibleError:
 def _possible_changes(scene: Scene, count: int) -> Iterator[list[tuple[str, Space]]]:
     """Yield changes to the scenario that may give `count` beacons the baselines they need.
 
-    There is one list for each kind of change: more range, taller stands, dropping a safety margin,
-    or more beacons. A list holds pairs of the advice to print and the changed search space,
-    smallest change first.
+    A baseline is a range measured between two beacons, to calibrate their coordinates.
+
+    One list is yielded for each kind of change: more range, taller stands, dropping a safety
+    margin, or more beacons. Each item is a pair of the advice to print and the changed search
+    space. The smallest change comes first.
     """
 
     def space(**changes: Any) -> Space:
@@ -128,7 +135,10 @@ def _possible_changes(scene: Scene, count: int) -> Iterator[list[tuple[str, Spac
 
 
 def _has_enough_baselines(space: Space) -> bool:
-    """Return whether a quick search of `space` finds a layout with all the baselines it needs."""
+    """Return whether a quick search of `space` finds a layout that can be calibrated as required.
+
+    Such a layout has enough baselines, which are ranges measured between two beacons.
+    """
     try:
         return any(
             not quick_solve(annealing_strategy(space), seed, Deadline()).score.faults

@@ -23,9 +23,8 @@ class Trial:
         kind: The origin of the starting layout: "initial", "ring", "pattern", "random" or
             "relocated".
         first: The starting layout.
-        level: −1 before the first, cheap local search, 0 after it, and one more after each more
-            precise search.
-        budget_share: The share of the work allowed for all the cheap searches that this run used.
+        level: How far the run has got. It is −1 at first, and rises by 1 with each local search.
+        budget_share: The share of the multistart's work budget that this run's first search used.
     """
 
     kind: str
@@ -82,8 +81,9 @@ class Multistart:
         random_phase: For this share of exploring, all starts are random, because no layout is yet
             good enough to relocate beacons from.
         random_share: This share of the later starts is still random, so new optima can be found.
-        leaders: Relocated starts come from this many of the best layouts.
-        same_optimum: Values within this share of each other are one optimum, which is refined once.
+        leaders: The number of the best layouts from which relocated starts are made.
+        same_optimum: The relative difference below which two values count as the same optimum. Each
+            optimum is refined only once.
     """
 
     strategy: Strategy
@@ -115,14 +115,15 @@ class Multistart:
 
         Args:
             given: Starts that are always made.
-            optional: Starts that are made only if there is room for a random start before them.
+            optional: Starts that are made only if the number of starts leaves room for a random
+                start too.
             starts: The number of starts to make, or None to let the strategy's budget decide.
         """
         self._explore(given, optional, starts)
         self._refine()
 
     def best(self, most: int) -> list[Trial]:
-        """Return at most `most` of the best starts, no two of which reached the same optimum."""
+        """Return the best runs so far, up to `most` of them, with only one for each optimum."""
         reached = [t for t in self.trials if t.layout is not None and t.value < np.inf]
         leaders: list[Trial] = []
         for trial in sorted(reached, key=lambda trial: (-trial.level, trial.value)):

@@ -26,8 +26,8 @@ _LONGEST_STEP = 10
 def _free_z(rules: Rules, x: float, y: float, angle: float) -> tuple[float, float, float, float]:
     """Compute the z of a movable beacon from its optimization variables x, y and `angle`.
 
-    The sine of `angle` selects a depth in the allowed range, unless `rules` set a height above the
-    seabed.
+    If `rules` set a height above the seabed, z is the seabed's z at (x, y) plus that height.
+    Otherwise z varies with the sine of `angle`, so it always stays within the allowed depths.
 
     Returns:
         z, and its derivatives with respect to x, y and `angle`.
@@ -81,9 +81,10 @@ def chain_rule(rules: Rules, variables: ndarray, gradient: ndarray) -> None:
 def penalty(
     rules: Rules, layout: ndarray, margin: float, weight: float, gradient: ndarray
 ) -> float:
-    """Return `weight` times the sum of the constraints' squared violations, in metres.
+    """Return the penalty on `layout` for violating the constraints `rules`.
 
-    Every constraint is tightened by `margin` metres. The penalty's gradient is added to `gradient`.
+    The penalty is `weight` times the sum of the squared violations, each measured in metres. Every
+    constraint is first tightened by `margin` metres. The penalty's gradient is added to `gradient`.
     """
     squares = baseline_range_penalty(rules, layout, margin, weight, gradient)
     for i in range(rules.limits.fixed, len(layout)):

@@ -62,7 +62,8 @@ def scatter_sites(space: Space, size: int) -> ndarray:
 def _summit_sites(space: Space, size: int) -> ndarray:
     """Return the allowed beacon positions (s, 3) on the seabed's summits.
 
-    The positions are repeated, so that they make up a small share of `size` candidate positions.
+    The result is meant to join about `size` other candidate positions. Each summit is listed
+    several times, so that a random choice among all the candidates picks a summit more often.
     """
     scene = space.scene
     if scene.seabed is None or scene.beacons.height is None:
@@ -123,5 +124,8 @@ class LayoutSampler:
 
 
 def rng_of(layout: ndarray) -> np.random.Generator:
-    """Seed a random generator from a layout, so that no result depends on the order of threads."""
+    """Create a random generator whose seed comes from the coordinates in `layout`.
+
+    A search from that layout then gives the same result whichever thread runs it, and whenever.
+    """
     return np.random.default_rng(np.ascontiguousarray(layout).view(np.uint64).ravel())

@@ -86,8 +86,10 @@ def solve(
         deadline: Ends the search early. Ctrl-C does so too.
         starts: The number of starts, or None to let the strategy's budget decide.
         initial: Layouts (n, 3) in ground metres to start from.
-        ring_start: Whether the best ring and the best pattern are among the starts.
-        references: Whether to score those two layouts for comparison. If not, no ring is sought.
+        ring_start: Whether to start also from the best ring of beacons and from the best regular
+            pattern, such as a lattice.
+        references: Whether to score that ring and that pattern, for comparison with the result. If
+            false, the ring is not computed, so it is not a start either.
         progress: Called now and then with the best layout so far.
 
     Raises:
@@ -96,7 +98,10 @@ def solve(
     space, rng = strategy.space, np.random.default_rng(seed)
 
     def must_hurry() -> bool:
-        """Return whether to skip the regular comparison layouts, as a slow job is out of time."""
+        """Return whether time is up and layouts are slow to evaluate.
+
+        The regular layouts that the result is compared with, such as a ring, are then skipped.
+        """
         return bool(strategy.halt[0]) and strategy.is_slow
 
     began = deadline.elapsed()
@@ -179,7 +184,7 @@ def reference_layouts(strategy: Strategy) -> ReferenceLayouts:
 def _scored_references(
     strategy: Strategy, named: Sequence[tuple[str, ndarray | None] | None]
 ) -> ReferenceLayouts:
-    """Score the regular layouts that a result is compared with.
+    """Score the regular layouts, such as a ring, that a search's result is compared with.
 
     `named` holds (name, layout) pairs. An entry is skipped if it is None or its layout is None.
     """

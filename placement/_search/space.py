@@ -51,8 +51,8 @@ class Space:
     def of(cls, scene: Scene, count: int, terms: Terms | None = None) -> Self:
         """Build the search space for placing `count` beacons under the constraints of `scene`.
 
-        `terms` are the quantities to minimise or to keep within limits. The default is the scene's
-        own objective.
+        `terms` defines the objective and the limits on the error. By default, they are those of
+        `scene`.
         """
         objective = ObjectiveFunction(scene, terms or objective_terms(scene))
         return cls(objective, count, constraints_of(scene))
@@ -85,9 +85,11 @@ class Space:
 
     @cached_property
     def scale(self) -> float:
-        """The job's typical length in metres, of which the search's lengths are multiples.
+        """The size of the job in metres. The search sets its step lengths in proportion to it.
 
-        It is the distance over which the geometry between the beacons and the vehicle changes.
+        It is usually the radius of the region in which the vehicle works. It is larger if the
+        beacons may be far above or below that region, or must be far to one side. It is never more
+        than the range at which a beacon is heard.
         """
         scene = self.scene
         region = scene.region
@@ -116,7 +118,10 @@ class Space:
 
     @cached_property
     def penalty_length(self) -> float:
-        """The violation, in metres, at which a constraint's penalty equals the objective."""
+        """The length in metres that makes the constraints' penalty comparable with the objective.
+
+        Violating a constraint by this distance costs as much as the whole objective.
+        """
         narrowest = np.sqrt(self.area.polygon.area) if self.area else np.inf
         return float(min(self.scale, narrowest, self.scene.beacons.max_separation or np.inf))
 
@@ -143,9 +148,10 @@ class Space:
         return rules
 
     def holding(self, array: BeaconArray) -> "Space":
-        """Return this search space with a constraint that keeps the baselines of `array` in range.
+        """Return this search space with an extra constraint that preserves a layout's calibration.
 
-        A baseline is a range between two beacons that the calibration measures.
+        A calibration measures the ranges between some pairs of beacons. Each pair that does so in
+        the layout `array` must stay within range of each other.
         """
         if (pairs := self.objective.pairs_to_hold(array)) is None:
             return self
@@ -170,7 +176,7 @@ class Space:
 
     @property
     def extent(self) -> ndarray:
-        """The width and height in metres of the box in which beacons may go, never quite zero."""
+        """The width and height in metres of the box in which beacons may go, at least 1 mm each."""
         return np.maximum(self.box[1] - self.box[0], 1e-3)
 
     def sites_at(self, xy: ndarray, level: ndarray | float) -> ndarray:
@@ -188,11 +194,14 @@ class Space:
         return np.concatenate([fixed, free], axis=-2)
 
     def variables(self, layouts: ndarray, inset: float = 0.0) -> ndarray:
-        """Convert layouts (..., n, 3) to the optimizer's variables, which have the same shape.
+        """Convert beacon positions `layouts` (..., n, 3) to the optimizer's variables (..., n, 3).
 
-        A movable beacon's variables are its x, its y, and an angle that selects its depth. A depth
-        at either end of its allowed range has no gradient, so it is first moved inwards. `inset` is
-        the size of that move, as a share of half the range.
+        x and y stay as they are. If the search may choose depths, each movable beacon's z is
+        replaced by an angle. The depth varies with the angle's sine, so it cannot leave its allowed
+        range.
+
+        The sine is flat at ±1, so a beacon at either depth limit would be stuck there. To prevent
+        that, pass a small positive `inset`. The sine is then clipped to ±(1 − `inset`).
         """
         variables, fixed = np.array(layouts, float, order="C"), len(self.scene.fixed)
         free = variables[..., fixed:, :]
@@ -214,8 +223,8 @@ class Space:
     ) -> tuple[ndarray, ndarray]:
         """Move each of the `layouts` (L, n, 3) a short way, to meet the built-in constraints.
 
-        Each layout gets at most `steps` steps. A positive `inset` first moves each depth slightly
-        away from the ends of its allowed range, where it has no gradient.
+        Each layout gets at most `steps` steps. A beacon that is exactly at a depth limit has no
+        gradient in depth. A positive `inset` first moves such a beacon slightly off the limit.
 
         Returns:
             The moved layouts, and whether each now meets the constraints by `margin` metres.
@@ -230,8 +239,8 @@ class Space:
     def _project_uncompiled(self, layout: ndarray, margin: float, inset: float) -> ndarray | None:
         """Move `layout` a short way to meet all constraints, including a user's own functions.
 
-        The constraints are tightened by `margin` metres. A positive `inset` first moves each depth
-        slightly away from the ends of its allowed range. The result is None on failure.
+        The constraints are tightened by `margin` metres. A positive `inset` first moves any beacon
+        that is at a depth limit slightly off that limit. The result is None on failure.
         """
 
         def squares(margin: float, gradient: ndarray) -> float:

@@ -86,9 +86,9 @@ class FusedMean(torch.autograd.Function):
     3), (p, 3) and (p,), and returns a tensor of shape (...). `params` selects the error metric. The
     sum is inf or NaN if any point has no position fix.
 
-    One pass over the points is enough, because the sum's derivative with respect to each error is
-    that point's weight, which is known in advance. Use this operation only if the beacons alone
-    need a gradient.
+    Only `beacons` gets a gradient, so do not use this operation if `points` or `weights` needs one.
+    The sum and its gradient take a single pass over the points, because the sum's derivative with
+    respect to each error is just that point's weight.
     """
 
     @staticmethod

@@ -31,8 +31,8 @@ def coordinate_covariance(inputs: Inputs) -> Tensor | None:
     Return None if the coordinates are exact, or if their errors do not affect the metric.
 
     A calibration measures ranges between some pairs of beacons, and surveys some beacons from the
-    ship. The pairs and the beacons are chosen by the same code as in `assess`. Both choices are
-    discrete, so they add nothing to the gradient.
+    ship. Those pairs and beacons are the same that `assess` would use. The gradient treats that
+    choice as constant.
     """
     scene, beacons = inputs.scene, inputs.beacons
     if scene is None or not has_uncertain_beacons(inputs):

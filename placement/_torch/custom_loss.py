@@ -33,8 +33,8 @@ from placement._torch.user_code import (
 def custom_loss_strategy(space: Space, loss: LossFunction) -> "CustomLoss":
     """Create the optimizer that searches the beacon layouts in `space` to minimise a user's `loss`.
 
-    Its settings depend on whether the built-in objective is smooth, because a loss jumps wherever a
-    point stops hearing a beacon.
+    If a point can stop hearing a beacon as the beacon moves, the loss has jumps. The optimizer then
+    uses fewer starting layouts and shorter runs.
     """
     if space.objective.is_smooth:
         return CustomLoss(space, loss=loss, sample_size=GradientStrategy(space).sample_size)
@@ -56,25 +56,26 @@ def custom_loss_strategy(space: Space, loss: LossFunction) -> "CustomLoss":
 class CustomLoss(Strategy):
     """An optimizer that places beacons to minimise a user's torch loss, by the penalty method.
 
-    It explores from many starting layouts, and then refines the best ones on more sample points.
+    It first runs a cheap search, called exploring, from many starting layouts. It then refines the
+    best results on more sample points.
 
     If points hear only some of the beacons, parts of the region may have no position fix, and a
-    user's loss cannot be expected to handle that. So each start is first annealed on the built-in
-    objective. The loss then gets only the points that have a fix, and the other points add a
-    penalty.
+    user's loss cannot be expected to handle that. So each starting layout is first improved by
+    simulated annealing on the built-in objective. The loss then gets only the points that have a
+    fix, and the other points add a penalty.
 
     Attributes:
         loss: The user's function `loss(beacons, points, weights)`.
         sample_size: The number of points for exploring.
         point_factors: The multiples of `sample_size` for exploring and each level of refinement.
         stages: The stages of the penalty method, for exploring and each level of refinement.
-        screened: If errors are slow to compute, the loss is evaluated on only this many layouts in
-            each grid search over a regular pattern, such as a ring. The built-in objective chooses
-            them.
-        budget: The number of evaluations of the loss that exploring may make. One costs about as
-            much as a hundred evaluations of the compiled built-in objective.
-        pairs_per_evaluation: An evaluation counts once more against the budget for every this many
-            pairs of a beacon and a point.
+        screened: The number of layouts on which to evaluate the loss in each grid search over a
+            regular pattern, such as a ring. The built-in objective chooses those layouts. This
+            limit applies only if errors are slow to compute.
+        budget: The number of evaluations of the loss that exploring may make. Each takes about a
+            hundred times as long as an evaluation of the built-in objective.
+        pairs_per_evaluation: Makes large jobs use up `budget` faster. Each evaluation counts as 1 +
+            beacons × points / `pairs_per_evaluation`.
     """
 
     loss: LossFunction
@@ -113,7 +114,7 @@ class CustomLoss(Strategy):
     def _sample_region(self, size: int) -> tuple[ndarray, ndarray]:
         """Return about `size` points (p, 3) of the vehicle's working region, and their weights.
 
-        The extra points for zones, which are areas with requirements of their own, are left out.
+        A zone is an area with requirements of its own. No extra points are added for zones.
         """
         sample = self.terms.sample(size)
         return sample.only(sample.region_indices == 0)[:2]
@@ -150,11 +151,11 @@ class CustomLoss(Strategy):
         return [self.sampler.scattered(rng) for _ in range(PROBE_COUNT)]
 
     def _uses_other_measurements(self, layout: ndarray) -> bool:
-        """Return whether the loss seems to use more than ranges, such as bearings or a prior.
+        """Return whether the user's loss seems to use other data than ranges, such as bearings.
 
-        The test takes two points that hear beacons of `layout` but get no fix from the ranges. A
-        loss built on `pl.dop` is inf at both points, or is capped at the same value. A loss with
-        its own measurements has two different finite values.
+        The loss is tried at two points that hear some beacons of `layout`, but that ranges alone
+        cannot position. A loss that uses only ranges is inf at both, or has the same capped value.
+        So two different finite values are taken as a sign of other data.
         """
         array, points = BeaconArray(self.scene, layout), self._sample_region(self.sample_size)[0]
         no_fix = points[self._has_fix(array, points, False) & ~self._has_fix(array, points, True)]
@@ -179,7 +180,7 @@ class CustomLoss(Strategy):
         """Return a (p,) mask of the `points` that the beacons in `array` can position.
 
         If `by_ranges` is true, the ranges alone must determine the position. Otherwise a point only
-        has to hear as many beacons as the `min_heard` setting, or one if that is not set.
+        has to hear enough beacons. The number needed is the `min_heard` setting, or 1 by default.
         """
         if by_ranges:
             return array.metric_at(points, self.scene.metrics[0]) < np.inf
@@ -241,9 +242,9 @@ class CustomLoss(Strategy):
     def _limit_penalty(self, layout: ndarray, level: int, gradient: ndarray) -> float:
         """Return the penalty on `layout` for errors above their limits, and write its `gradient`.
 
-        `level` sets the number of sample points and the penalty's weight. The built-in loss
-        includes this penalty. So the penalty is found as the built-in loss with that weight, minus
-        the built-in loss with a weight of 0.
+        `level` is the search's level of precision, which sets the number of sample points and the
+        penalty's weight. The penalty is computed as a difference: the built-in loss with the
+        penalty, minus the built-in loss without it.
         """
         array, terms = self.objective.array(layout, quick=level == 0), self.terms
         param_rows = np.array([array.params(metric) for metric in terms.model_metrics])
@@ -271,10 +272,10 @@ class CustomLoss(Strategy):
 
     @cached_property
     def _loss_scale(self) -> float:
-        """The typical change in the user's loss when beacons move far enough to alter the geometry.
+        """The typical change in the user's loss when the beacons move a long way, `space.scale`.
 
-        That distance is `space.scale`. A user's loss may have any size and any offset. Dividing the
-        loss by its typical change lets the same tolerances and penalty weights suit every loss.
+        A user's loss may have any magnitude. The search divides the loss by this number, so that
+        the same tolerances and penalty weights suit every loss.
         """
         found = [self._differentiate(layout, 0, 0.0) for layout in self._probe_layouts]
         norms = [float(np.linalg.norm(gradient)) for value, gradient in found if value < np.inf]

@@ -29,9 +29,10 @@ def default_loss(problem: Problem) -> Callable[..., Tensor]:
     """Return a problem's objective as a differentiable torch function.
 
     The loss is the weighted mean or the maximum of the objective's error metric, over the points
-    that have a position fix. If the problem allows for a failed beacon (`lose`), each point counts
-    its worst such failure. If beacons may land away from their planned positions (`drift`), the
-    loss is the average over 32 random displacements, which are the same at every call.
+    that have a position fix. If the problem allows for a failed beacon (`lose`), each point is
+    evaluated without the beacon that it needs most. If beacons may land away from their planned
+    positions (`drift`), the loss is the average over 32 random displacements, which are the same at
+    every call.
 
     Points without a fix add a penalty, whose gradient pulls the nearest unheard beacons towards
     those points. If no point has a fix, the loss is `inf`, but it still has that gradient.

@@ -208,9 +208,9 @@ def heard(
 ) -> Tensor:
     """Find which beacons each point hears, meaning that they are in range and the path is clear.
 
-    `max_range` limits hearing only if `min_heard` is set or the problem has dead reckoning.
-    Otherwise `max_range` is a constraint on the layout, and a beacon beyond it still counts as
-    heard.
+    A beacon has a limited range, `max_range`, only if `min_heard` is set or the problem has dead
+    reckoning. In any other problem, every beacon counts as in range here, and `max_range` is
+    instead a constraint on where beacons may go.
 
     Args:
         beacons: The (..., n, 3) beacon positions of one layout or a batch of layouts, as a list,
@@ -273,9 +273,8 @@ def _covariance_function(inputs: Inputs) -> Callable[[fisher.Ranges], Tensor]:
 def can_use_kernel(inputs: Inputs) -> bool:
     """Return whether fast compiled code can replace plain torch in computing the error metric.
 
-    That code counts only range noise, so the error model in `inputs` must declare that nothing else
-    affects the metric. All sound paths must also be straight and clear, and the tensors must be
-    ordinary CPU tensors.
+    Three conditions must hold. Range noise is the only error that affects the metric in `inputs`.
+    All sound paths are straight and clear. The tensors are ordinary CPU tensors.
     """
     has_traced_paths = inputs.scene is not None and inputs.scene.paths is not None
     if has_traced_paths or not inputs.accuracy.uses_fast_kernel(inputs.params):

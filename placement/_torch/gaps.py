@@ -18,9 +18,10 @@ _OUT_OF_RANGE_PENALTY = 4 * GAP_PENALTY
 def gap_penalty(scene: Scene, inputs: Inputs, gaps: Tensor, needed: int) -> Tensor:
     """Compute a penalty for the points without a fix, whose gradient pulls beacons towards them.
 
-    Each such point adds a constant penalty, as it does in simulated annealing. Each beacon that the
-    point lacks adds a further penalty, which grows with the distance to the nearest unheard beacon.
-    A blocked path has no gradient of its own, but moving the beacon closer tends to clear it.
+    A point without a position fix adds a constant penalty. It adds more for each further beacon
+    that it needs to hear. That part grows with the distance to the nearest beacons that the point
+    does not hear. Distance is used even if a path is blocked, because moving a beacon closer tends
+    to clear the path.
 
     Args:
         scene: The job.

@@ -13,7 +13,7 @@ from placement._torch.bridge import call_numpy, can_use_numpy, zero_with_derivat
 
 
 def lift_at(paths: Paths, beacons: Tensor, points: Tensor, reach: float) -> Tensor:
-    """Compute each path's lift: how far above its true position a bent ray makes a beacon appear.
+    """Compute how far above its true position each beacon appears, because sound rays bend.
 
     Args:
         paths: The site's seabed, obstacles and sound-speed profile, through which to trace.
@@ -22,7 +22,8 @@ def lift_at(paths: Paths, beacons: Tensor, points: Tensor, reach: float) -> Tens
         reach: The greatest range at which any beacon is heard, in metres.
 
     Returns:
-        The lifts (..., p, n) in metres, with NaN where a path is blocked or out of reach.
+        The apparent rise (..., p, n) in metres of each beacon, as seen from each point. It is NaN
+        where a path is blocked or out of reach.
     """
     flat = beacons.reshape(-1, 3)
     lift = call_numpy(partial(paths.links, reach=reach, dtype=np.float64), flat, points)

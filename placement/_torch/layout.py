@@ -25,9 +25,9 @@ class Layout(torch.nn.Module):
     """A beacon layout as a torch module, so that any torch optimizer can move the beacons.
 
     Call the layout to get all its beacons as an (n, 3) tensor. Call `project_` after each step of
-    the optimizer, to move the beacons back inside the problem's constraints. The parameter is in
-    metres, so Adam's learning rate is in metres too. A rate of `scale / 20` suits a site of any
-    size.
+    the optimizer, to move the beacons back inside the problem's constraints. The coordinates are in
+    metres, so Adam's learning rate is in metres too. A rate of `layout.scale / 20` suits a site of
+    any size.
 
     Args:
         problem: The job, which gives the number of beacons, the constraints and the region.
@@ -86,9 +86,10 @@ class Layout(torch.nn.Module):
 
     @property
     def scale(self) -> float:
-        """A typical length in metres, over which the geometry of beacons and vehicle changes.
+        """The size of the job in metres, such as the radius of the area that the vehicle works in.
 
-        Use it to choose a step size or a learning rate.
+        A beacon must move about this far to change the geometry greatly. Use a fraction of this
+        length as a step size or a learning rate.
 
         Example:
             >>> import placement as pl
@@ -162,13 +163,14 @@ class Layout(torch.nn.Module):
     @untraced
     @torch.no_grad()
     def project_(self) -> Self:
-        """Move the beacons, in place, to a nearby layout that meets every constraint.
+        """Move the beacons, in place, to nearby positions that the problem's constraints allow.
 
-        If no such layout is found, the beacons go back to the last feasible layout.
+        Call this method after each step of the optimizer. If it finds no such positions, the
+        beacons go back to the last positions that it accepted, or to where they started.
 
-        A calibration needs enough baselines, which are ranges between beacons that hear each other.
-        A small move cannot create one. So if the layout started with too few baselines, this method
-        only keeps the shortage from growing.
+        The constraints on calibration are an exception. They require enough pairs of beacons to be
+        able to range to each other. If the starting layout breaks them, this method does not repair
+        it. It only stops the violation from growing.
 
         Returns:
             This layout.

@@ -93,10 +93,11 @@ def new_network(survey: Any, hardware: ndarray, boxed: ndarray, baselines: ndarr
 
 
 def priors_of(survey: Any, hardware: ndarray) -> ndarray:
-    """Return the standard deviations (3n + 1,) of n beacons' coordinates before any calibration.
+    """Return the standard deviations (3n + 1,) of a calibration's unknowns, before it is made.
 
-    The entries are each beacon's x, y and z in metres, from `hardware`. The last entry, from the
-    calibration settings `survey`, is the scale error shared by all ranges between beacons.
+    The first 3n entries are for each beacon's x, y and z, in metres, and come from `hardware`. The
+    last entry is for a scale error that all ranges between beacons share. It comes from the
+    calibration settings, `survey`.
     """
     priors = np.column_stack([*[hardware["position_sigma"]] * 2, hardware["depth_sigma"]])
     if survey["calibrates"]:
@@ -110,7 +111,9 @@ def priors_of(survey: Any, hardware: ndarray) -> ndarray:
 def _baseline(
     network: Network, i: int, j: int, a: ndarray, b: ndarray
 ) -> tuple[float, float, float, float, float]:
-    """Compute the geometry and noise of the baseline between beacon `i` at `a` and `j` at `b`.
+    """Compute the direction, length and noise of the range measured between two beacons.
+
+    The beacons have the indices `i` and `j`, and are at the positions `a` and `b`.
 
     Returns:
         The x, y and z of the unit vector from `b` to `a`, the length in metres, and the standard
@@ -127,11 +130,13 @@ def _baseline(
 def _times_row(
     matrix: ndarray, i: int, j: int, x: float, y: float, z: float, length: float, into: ndarray
 ) -> float:
-    """Set `into` to matrix·a and return aᵀ·matrix·a, where a is a sparse design-matrix row.
+    """Multiply the symmetric `matrix` by a, the design-matrix row of a range between two beacons.
 
-    The row belongs to the range measured between beacons `i` and `j`. It holds the unit vector (x,
-    y, z) in beacon `i`'s columns and the opposite vector in beacon `j`'s. Its last entry, for the
-    scale error that all such ranges share, is `length`. `matrix` must be symmetric.
+    The product is written into `into`, and aᵀ·matrix·a is returned.
+
+    The row a is mostly zeros. It has the unit vector (x, y, z) in the columns of beacon `i`, and
+    the opposite vector in those of beacon `j`. Its last entry is the range's `length`, which is the
+    derivative with respect to the scale error.
     """
     i, j, scale = 3 * i, 3 * j, len(matrix) - 1
     for k in range(matrix.shape[1]):
@@ -143,10 +148,11 @@ def _times_row(
 
 @inlined
 def _update(covariance: ndarray, column: ndarray, variance: float) -> None:
-    """Apply the Sherman–Morrison update Σ ← Σ − c·cᵀ / `variance` to `covariance` in place.
+    """Reduce `covariance` in place, to account for one more measurement.
 
-    `column` holds c = Σa, where a is the measurement's row of the design matrix. `variance` is the
-    variance of the innovation, aᵀΣa + σ².
+    This is the Sherman–Morrison update Σ ← Σ − c·cᵀ / `variance`. `column` holds c = Σa, where a is
+    the measurement's row of the design matrix. `variance` is aᵀΣa + σ², where σ is the
+    measurement's noise.
     """
     gain = -1 / variance
     for row in range(len(covariance)):
@@ -254,9 +260,10 @@ def redundancy_numbers(network: Network, layout: ndarray, found: ndarray) -> Non
 def redundancy_shortfall(network: Network, layout: ndarray, least: float) -> float:
     """Measure how far the ranges between beacons fall short of the required redundancy `least`.
 
-    A range's redundancy number r is the fraction of a blunder that appears in its residual. The
-    result is the sum of max(1 − r / least, 0) over the ranges, or 0 if `least` is 0. `adjust` must
-    have been called on `network` for the beacon positions `layout` (n, 3).
+    A range's redundancy number r says how well other measurements check it. It is the fraction of a
+    blunder that would appear in the range's residual. Each range with r below `least` adds 1 − r /
+    `least` to the result. First call `adjust` on `network`, for the beacon positions `layout` (n,
+    3).
     """
     short = 0.0
     if least:
@@ -303,9 +310,9 @@ def _multiply(first: ndarray, second: ndarray, into: ndarray) -> None:
 def backward_adjustment(network: Network, layout: ndarray, gradient: ndarray) -> None:
     """Backpropagate a loss from the covariance Σ of the beacons' coordinates to their positions.
 
-    Moving a beacon changes the ranges between beacons that calibrate them, and so changes Σ. The
-    gradient with respect to `layout` (n, 3) is added to `gradient` (n, 3). `network.cotangent` must
-    hold ∂loss/∂Σ, and is reset to 0 afterwards.
+    The beacons are calibrated by measuring ranges between them. Moving a beacon changes those
+    ranges, and so changes Σ. The gradient with respect to `layout` (n, 3) is added to `gradient`
+    (n, 3). `network.cotangent` must hold ∂loss/∂Σ, and is reset to 0 afterwards.
 
     With Q = Σ·(∂loss/∂Σ)·Σ held constant, a range with weight w and row a of the design matrix
     contributes the gradient of −w·aᵀQa.

@@ -105,7 +105,10 @@ class _Calibrations:
         return self._with_fixed_unknowns(states)
 
     def _with_fixed_unknowns(self, states: ndarray) -> ndarray:
-        """Expand `states` to all unknowns (trials, 3n + 1), with 0 for those not estimated."""
+        """Insert zeros into `states` for the unknowns that a calibration does not estimate.
+
+        The result (trials, 3n + 1) holds the errors of each beacon's x, y and z, and a scale error.
+        """
         full = np.zeros((len(states), len(self.free)))
         full[:, self.free] = states
         return full
@@ -140,7 +143,11 @@ class _Calibrations:
         return full[:, self.free] + (states - self.direct[trial]) / self.direct_sigma**2
 
     def _solve(self, trials: ndarray, tolerance: ndarray) -> ndarray:
-        """Solve the simulated calibrations of index `trials` by Levenberg–Marquardt, from 0."""
+        """Solve some of the simulated calibrations by Levenberg–Marquardt, starting from 0.
+
+        `trials` holds their indices. `tolerance` holds, for each unknown, the step size below which
+        a solution has converged.
+        """
 
         def linearise(states: ndarray, which: ndarray) -> tuple[ndarray, ndarray]:
             residuals, by_vector, by_scale = self._baselines(states, trials[which])

@@ -59,7 +59,8 @@ class AlongTrack(AccuracyModel):
     def has(self, metric: str) -> bool:
         """Return whether `metric` is available for a vehicle that dead-reckons along a track.
 
-        Only the errors in metres "gpa" (total), "hpa" (horizontal) and "thu" (95% horizontal) are.
+        Three metrics are available: "gpa" (total error), "hpa" (horizontal error) and "thu" (95%
+        horizontal error).
         """
         return metric in ("gpa", "hpa", "thu")
 
@@ -115,9 +116,11 @@ class AlongTrack(AccuracyModel):
     ) -> TrackWorkspace:
         """Allocate the Kalman filter's scratch space for annealing beacon layouts like `array`.
 
-        With many beacons and no calibration, the workspace is set to evaluate a beacon's move only
-        on the nearby part of the track. `costs` gives the sample points. `network` holds the
-        covariance of the beacons' coordinates, or is None to compute a new one.
+        `costs` gives the sample points. `network` holds the covariance of the beacons' coordinates.
+        If it is None, that covariance is computed here.
+
+        If the beacons are many and are not calibrated, each move of a beacon will be evaluated only
+        on the nearby part of the track.
         """
         network = network or array.new_network()
         count, metrics = len(array.beacons), len(costs.param_rows)
@@ -145,9 +148,10 @@ class AlongTrack(AccuracyModel):
     def hazards(self, array: ArrayInScene, names: tuple[str, ...]) -> list[str]:
         """Return warnings about where the errors predicted along the vehicle's track may mislead.
 
-        One warns that a mirror image of the track fits the ranges too. The other warns that an
-        error is too large for a linear model. Both checks use the unsmoothed error with every
-        beacon of `array` working. `names` are the beacons' names.
+        There are two possible warnings. The first is that a mirror image of the track fits the
+        ranges too. The second is that the position error is too large for a linear model. Both
+        checks assume that every beacon of `array` works, and that the track is not smoothed
+        afterwards. `names` holds the beacons' names.
         """
         params, real_time, heard = array.params("hpa"), self._vehicle.copy(), self._heard(array)
         params["lose"] = params["min_heard"] = real_time["smoothed"] = 0

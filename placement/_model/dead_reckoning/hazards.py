@@ -32,12 +32,12 @@ def longest_without_range(heard: ndarray, distances: ndarray) -> tuple[float, fl
 def find_side_ambiguity(
     heard: ndarray, stations: ndarray, beacons: ndarray, before: ndarray
 ) -> tuple[int, int] | None:
-    """Find the first straight stretch of track whose ranges also fit a mirror-image track.
+    """Find the first stretch of a vehicle's track that could be confused with its mirror image.
 
-    If a straight stretch hears only one beacon, the ranges do not show which side of the track the
-    beacon is on. The position estimate usually settles the side. So a stretch is reported only if
-    the beacon is close to the track relative to the position error, or if no other beacon is heard
-    anywhere on the track.
+    On a straight stretch that hears only one beacon, the ranges do not show which side of the track
+    the beacon is on. Usually the vehicle knows its position well enough to tell. So such a stretch
+    is reported in only two cases. Either the beacon is close to the track compared with the
+    position error, or no other beacon is heard anywhere on the track.
 
     Args:
         heard: Whether each beacon is heard at each of the `stations` (n, m).

@@ -67,9 +67,10 @@ def blocks_of(size: int) -> int:
 def steady_state_sigma(vehicle: Any, params: Any, index: int) -> float:
     """Return the long-run standard deviation of one sensor bias that the Kalman filter estimates.
 
-    `index` names the bias. SCALE (of the distance travelled) and SPEED (of sound) are relative
-    errors. HEADING is in radians, and DEPTH is in metres. The values come from the settings in
-    `vehicle` and `params`.
+    `index` selects the bias. It is SCALE for the relative error in the distance travelled, or SPEED
+    for the relative error in the sound speed. It is HEADING for the heading error in radians, or
+    DEPTH for the depth error in metres. The values come from the settings in `vehicle` and
+    `params`.
     """
     sigmas = (
         vehicle.scale_sigma,

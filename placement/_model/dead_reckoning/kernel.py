@@ -92,8 +92,8 @@ def new_tracker(
 
     `vehicle` holds the dead-reckoning settings, `stations` (3, m) the track's points, and `steps`
     (4, m) the moves between them. `network` holds the covariance of the beacons' coordinates.
-    `metrics` is the number of error metrics to make room for. The history that smoothing needs gets
-    its full length only if `vehicle["smoothed"]` is set.
+    `metrics` is the number of error metrics to make room for. Room for the filter's whole history
+    is allocated only if `vehicle` asks for smoothing.
     """
     count, length = len(network.hardware), stations.shape[1]
     width = -(-(FIRST_BEACON + 3 * count) // LANES) * LANES
@@ -142,9 +142,9 @@ def sweep_errors(
 ) -> bool:
     """Run the Kalman filter over a stretch of track, and write the metrics to `tracker.errors`.
 
-    The filter starts from its prior at block `first`, and the errors are smoothed if the vehicle's
-    settings ask for that. If `param_rows` allows for a failed beacon (`lose`), the filter runs
-    again without each beacon in turn, and each point of the track gets its worst value.
+    The filter starts afresh at the start of the stretch. The errors are smoothed if the vehicle's
+    settings ask for that. If `param_rows` says that a beacon may fail, the filter runs again
+    without each beacon in turn. Each point of the track then gets its worst error.
 
     Args:
         tracker: The track, the vehicle and scratch space.
@@ -303,11 +303,11 @@ def _filter(
 
 @inlined
 def _label_tape(tracker: Tracker, entry: int, kind: int, size: int, at: int) -> None:
-    """Note what row `entry` holds in `tracker.tape`, the filter history that the smoother replays.
+    """Label one row of the Kalman filter's history, so that the smoother can replay it.
 
-    `kind` is the event: a range, a beacon entering the Kalman filter's state, or the end of a track
-    point. `size` is the number of states in use. `at` is the beacon's index in the state, or the
-    track point's index.
+    `entry` is the row's index in `tracker.tape`. `kind` says what happened: a range was measured, a
+    beacon entered the filter's state, or a track point was finished. `size` is the number of states
+    in use. `at` is the beacon's index in the state, or the track point's index.
     """
     label = tracker.tape_labels[entry]
     label[_KIND], label[_SIZE], label[_AT] = kind, size, at

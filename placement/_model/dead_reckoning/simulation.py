@@ -134,9 +134,10 @@ def run_errors(
 def _shared_slots(station_of: ndarray, beacon_of: ndarray, count: int) -> ndarray:
     """Choose where each of `count` beacons keeps its coordinates in a Kalman filter's state.
 
-    The result is a slot number (count,) for each beacon. A beacon can take the slot of one that
-    will not be heard again, which keeps the state small. `station_of` and `beacon_of` give the
-    track point and the beacon of each range, in the order of measurement.
+    The state has slots that each hold one beacon's x, y and z. The result is each beacon's slot
+    number (count,). To keep the state small, a slot is reused once its beacon will not be heard
+    again. `station_of` and `beacon_of` give the track point and the beacon of each range, in the
+    order of measurement.
     """
     slots, busy_until = np.zeros(count, int), np.full(count, -1)
     for beacon in dict.fromkeys(beacon_of.tolist()):

@@ -49,7 +49,10 @@ class TrackWorkspace(NamedTuple):
 
 
 class Window(NamedTuple):
-    """A stretch of a vehicle's track to Kalman filter, and the part whose errors count in a cost.
+    """A stretch of a vehicle's track on which to run the Kalman filter.
+
+    Only the errors on an inner part of the stretch are counted, because the filter needs some
+    distance in which to converge.
 
     Attributes:
         first: The start of the stretch to filter, counted in blocks of eight track points.
@@ -68,10 +71,10 @@ class Window(NamedTuple):
 def _window(workspace: TrackWorkspace, first: int, last: int) -> Window:
     """Return the stretch of track to evaluate again after the ranges on part of it change.
 
-    The track is counted in blocks of eight points, and the change covers blocks `first` to `last` −
-    1. Errors are counted up to `workspace.memory` blocks past the change, and as far before it if
-    they are smoothed. The stretch to filter adds a margin in which the Kalman filter and any
-    smoother converge. If `workspace.memory` is 0, the result is the whole track.
+    The ranges changed in blocks `first` to `last` − 1, where a block is eight track points. The
+    change affects the errors for `workspace.memory` blocks after that. With smoothing, it also
+    affects as many blocks before. The result covers all those blocks, plus a margin in which the
+    Kalman filter can converge. A `workspace.memory` of 0 selects the whole track.
     """
     blocks, memory = workspace.tracker.stations.shape[1] // LANES, workspace.memory
     if not memory:
@@ -159,8 +162,7 @@ def _gradients(workspace: TrackWorkspace, sweep: Sweep, k: int, cotangents: ndar
     `cotangents` (1, p) holds each sample point's weight.
 
     The gradient with respect to the beacons goes into `sweep.for_layouts`. It is estimated by
-    forward differences, which cover smoothing, a failed beacon and a calibration alike. No gradient
-    is computed for the points.
+    forward differences. No gradient is computed for the points.
     """
     layout, blocks = sweep.layouts[0], workspace.tracker.stations.shape[1] // LANES
     whole = before = _weighted_sum(
@@ -184,10 +186,10 @@ def _gradients(workspace: TrackWorkspace, sweep: Sweep, k: int, cotangents: ndar
 
 @implements(steps.end_gradient, TrackWorkspace)
 def _end(workspace: TrackWorkspace, layout: ndarray, gradient: ndarray) -> None:
-    """Finish the gradient of the error along a track, which needs no further work.
+    """Complete the `gradient` of the error along a track. In this model it is already complete.
 
-    Other error models add the effect of the beacons' calibration to `gradient` here. This model's
-    finite differences already include that effect.
+    Other error models use this step to add the effect of the beacons' calibration. This model
+    computes its gradient by finite differences, which include that effect.
     """
 
 
@@ -241,9 +243,9 @@ def _move_cost(
 ) -> float:
     """Return the change in annealing cost from moving `beacon`, or inf if it exceeds `allowed`.
 
-    The beacon was at `run.sites[old]`, and `run.chosen` already holds its new position. The
-    stretches of the vehicle's track around the two positions are evaluated separately if they are
-    apart, and as one stretch otherwise.
+    The beacon was at `run.sites[old]`, and `run.chosen` already holds its new position. The error
+    is computed again on the stretches of the vehicle's track that the old and the new position
+    affect.
     """
     new, params, change = run.chosen[beacon], run.costs.param_rows[0], 0.0
     (a, b), (c, d) = (

@@ -10,10 +10,10 @@ from placement._model.accuracy import ArrayInScene
 class LimitKind(ABC):
     """A quantity that must stay within a limit wherever the vehicle gets a position fix.
 
-    Layouts are checked and optimized through the quantity's *severity*: a positive number that is
-    larger where the quantity is worse, and finite wherever there is a fix. For an error, the
-    severity is the error itself. A quantity that must stay above a minimum needs another mapping,
-    such as 1 / value.
+    Every such quantity is converted to a *severity*, so that all limits can be treated alike. A
+    severity is a positive number that is larger where the quantity is worse. It must be finite
+    wherever there is a fix. A position error is its own severity. A quantity that must stay above a
+    minimum could use 1 / value.
 
     Attributes:
         key: The limit's name in a scenario file, under `[require]` or in a zone of the region.

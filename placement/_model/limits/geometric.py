@@ -18,10 +18,10 @@ _NANOSECONDS = 10  # The rough time for one pair of a beacon and a point, for sh
 
 
 def block_severity(workspace: Any, sights: ndarray, network: Network, params: MetricParams) -> Any:
-    """Compute how bad a limited quantity is at eight vehicle positions. Larger values are worse.
+    """Compute a measure of poor beacon geometry at eight vehicle positions. Larger is worse.
 
-    This is an empty declaration for compiled code. Each `GeometricLimit` registers its own version
-    with `steps.implements`.
+    This function is only a declaration for compiled code, and has no body. Each kind of limit on
+    the geometry (`GeometricLimit`) registers its own version with `steps.implements`.
 
     Args:
         workspace: The limit's scratch space. Its class selects the version.
@@ -33,11 +33,12 @@ def block_severity(workspace: Any, sights: ndarray, network: Network, params: Me
 
 
 class GeometricLimit(LimitKind):
-    """Base class for limits on a quantity that follows from the geometry of the beacons heard.
+    """Base class for a limit on the geometry of the beacons that the vehicle hears.
 
-    A subclass sets `key` and `new_workspace`. It also implements the compiled function
-    `block_severity`, which computes the quantity, for the class of that workspace. The quantity
-    needs no gradient, because the optimizer enforces the limit by simulated annealing.
+    A subclass sets `key`, the limit's name in a scenario file. It defines `new_workspace`, which
+    allocates scratch space. It also registers a version of the compiled function `block_severity`,
+    which computes the limited quantity. No gradient is needed, because the optimizer enforces the
+    limit by simulated annealing.
 
     Attributes:
         search_margin: The optimizer aims this fraction below the limit, because the quantity can be
@@ -48,16 +49,16 @@ class GeometricLimit(LimitKind):
 
     @abstractmethod
     def new_workspace(self, count: int) -> Any:
-        """Allocate scratch space for computing the limited quantity with `count` beacons.
+        """Allocate scratch space for checking this limit on a layout of `count` beacons.
 
         The result is a named tuple, which is passed to `block_severity`.
         """
 
     def severities(self, array: ArrayInScene, points: ndarray, links: ndarray) -> ndarray:
-        """Compute how bad the limited quantity is at `points` (p, 3), for the beacons in `array`.
+        """Compute the quantity that this limit restricts, at `points` (p, 3), for layout `array`.
 
-        The values (p,) are larger where the quantity is worse, and inf where there is no position
-        fix. `links` are the sound paths to the points, from `array.links(points)`.
+        The values (p,) are in a form in which larger is worse. They are inf where there is no
+        position fix. `links` are the sound paths to the points, from `array.links(points)`.
         """
         layout, columns, params = (
             as_compiled(array.beacons),
@@ -88,10 +89,10 @@ def _sweep(
     stop: int,
     found: ndarray,
 ) -> None:
-    """Compute how bad a limited quantity is at some of `points`, and write it into `found` (1, p).
+    """Compute a measure of poor beacon geometry at some `points`, and write it into `found` (1, p).
 
     The points are the columns 8 · `start` to 8 · `stop` − 1, and the beacons are at `layout`. The
-    class of `workspace` selects the quantity. `sights` is scratch space.
+    class of `workspace` selects the measure, for which larger is worse. `sights` is scratch space.
     """
     for block in range(start, stop):
         sum_information(sights, layout, points, block, links, params)

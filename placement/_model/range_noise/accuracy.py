@@ -49,9 +49,9 @@ class RangeNoise(PointwiseFix):
         return True
 
     def bounding_params(self, params: MetricParams) -> MetricParams:
-        """Return the parameters from which to compute a lower bound on the metric in `params`.
+        """Return `params` unchanged, as the settings for computing a lower bound on the error.
 
-        They are `params` itself, because the bound is proved for this model of range noise alone.
+        The bound counts only range noise, exactly as this model does.
         """
         return params
 
@@ -68,8 +68,8 @@ class RangeNoise(PointwiseFix):
     ) -> Any:
         """Allocate scratch space for simulated annealing of beacon layouts like `array`.
 
-        It holds the Fisher information at every sample point in `costs`, so that moving a beacon
-        needs only an update.
+        The space holds the Fisher information at every sample point in `costs`. When a beacon
+        moves, that information is updated instead of being computed from scratch.
         """
         # A DOP and an error in metres weight the ranges differently, so they cannot share one
         # information matrix. The whole-error workspace keeps each range separately.

@@ -23,8 +23,9 @@ _X, _Y, _Z, _RANGE, _PER_SQUARE, _WEIGHT_PER_SQUARE, _GROWTH = range(7)
 def is_open(links: ndarray, params: MetricParams) -> bool:
     """Return whether every beacon is heard along a straight path, so that faster loops apply.
 
-    That requires `links` to hold no bent or blocked paths. `params` must neither set a least number
-    of beacons to hear (`min_heard`) nor allow for a failed beacon (`lose`).
+    Three conditions must hold. `links` has no bent or blocked paths. `params.min_heard`, the least
+    number of beacons that a point must hear, is not set. `params.lose`, which allows for a failed
+    beacon, is not set either.
     """
     return not params.min_heard and not len(links) and not params.lose
 

@@ -196,9 +196,11 @@ def _move_cost(
 ) -> float:
     """Return the change in annealing cost from moving `beacon`, or inf to reject the move.
 
-    The beacon was at `run.sites[old]`, and `run.chosen` already holds its new position. Only sample
-    points in range of either position are evaluated, in groups of eight. A move is accepted only if
-    the change is at most `allowed`. Only then is the Fisher information in `workspace` updated.
+    The move is rejected if it raises the cost by more than `allowed`. If it is accepted, the Fisher
+    information in `workspace` is updated.
+
+    The beacon was at `run.sites[old]`, and `run.chosen` already holds its new position. Only the
+    sample points in range of either position are evaluated, in groups of eight.
     """
     (state, pending, touched), new = workspace, run.chosen[beacon]
     change, squares, count = 0.0, 0.0, 0

@@ -27,8 +27,9 @@ _SWITCHES = {"ranging": "ranging", "sound_speed": "sound_speed_sigma", "depth": 
 class WholeError(PointwiseFix):
     """The error model for a least-squares position fix with four sources of error.
 
-    The sources are range noise, the beacons' coordinates, the sound speed and the depth sensor. The
-    fix is solved as if the last three were exact, so their errors pass into it.
+    The sources are range noise, and errors in the beacons' coordinates, the sound speed and the
+    depth sensor. The vehicle takes its beacon coordinates, sound speed and depth to be exact, so
+    any error in them becomes an error in its position.
 
     Attributes:
         is_calibrated: Whether the beacons' coordinates are calibrated with ranges between beacons.
@@ -52,15 +53,15 @@ class WholeError(PointwiseFix):
     def uses_fast_kernel(self, params: MetricParams) -> bool:
         """Return whether fast code that counts only range noise can compute the metric `params`.
 
-        It can for a dilution of precision, which the other sources of error do not affect.
+        The result is true only for a dilution of precision, which depends on the geometry alone.
         """
         return not params["in_metres"]
 
     def bounding_params(self, params: MetricParams) -> MetricParams:
-        """Return the parameters from which to compute a lower bound on the metric in `params`.
+        """Return `params` unchanged, as the settings for computing a lower bound on the error.
 
-        They are `params` itself. The bound counts only range noise, and the other sources of error
-        can only add to that.
+        The bound counts only range noise. It holds for this model too, because the other sources
+        can only increase the error.
         """
         return params
 

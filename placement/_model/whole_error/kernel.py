@@ -116,10 +116,11 @@ def sweep_gradients(
 ) -> float:
     """Return a weighted sum of the position error from all sources, and compute its gradient.
 
-    The sum runs over `points`, with the weights `cotangents`. The gradient treats the covariance Σ
-    of the beacons' coordinates as constant. If the beacons are calibrated, the derivative with
-    respect to Σ is added to `network.cotangent`. `backward_adjustment` later turns that derivative
-    into the rest of the gradient.
+    The sum runs over `points`, with the weights `cotangents`.
+
+    If the beacons are calibrated, the gradient is not yet complete, because it treats the
+    covariance Σ of their coordinates as constant. The derivative with respect to Σ is then added to
+    `network.cotangent`. Call `backward_adjustment` afterwards to turn it into the missing part.
 
     Args:
         sights: Scratch space for n beacons, from `new_scratch`.

@@ -82,11 +82,11 @@ def _pair_times(sigma: ndarray, i: int, j: int, u: Vector) -> Vector:
 
 @inlined
 def _sight_after_loss(sights: ndarray, i: int, lost: int, params: MetricParams) -> Sight:
-    """Return beacon `i`'s direction, range and weight from `sights`, if beacon `lost` fails.
+    """Read beacon `i`'s direction, range and weight from `sights`, allowing for a failed beacon.
 
-    If `i` equals `lost`, the beacon counts as unheard and has a weight of 0. The stored weights
-    suit an error in metres. If `params` selects a dilution of precision, every range that is heard
-    gets the same weight instead.
+    `lost` is the index of the failed beacon, which counts as unheard and has a weight of 0. If
+    `params` selects a dilution of precision, the stored weights are ignored, and every range that
+    is heard gets the same weight.
     """
     u = load_sight(sights, i)
     weight = u.weight if params.in_metres else where(u.weight > 0, u.hearing, 0)
@@ -108,7 +108,7 @@ def _sight_after_loss(sights: ndarray, i: int, lost: int, params: MetricParams) 
 def _propagate(
     sights: ndarray, lost: int, d: Matrix, network: Network, params: MetricParams
 ) -> tuple[Matrix, Vector, Vector, int]:
-    """Add the beacon, sound-speed and depth errors to the covariance `d` of a position fix.
+    """Add the errors of beacon position, sound speed and depth to a position fix's covariance.
 
     The result is the whole covariance C, at eight points. The gain Kᵢ of a range is how far the fix
     moves for each metre of error in that range. The direction and gain of each beacon that is heard
@@ -211,12 +211,14 @@ def backward_whole_error(
     params: MetricParams,
     gradients: ndarray,
 ) -> tuple[Lanes, Matrix, Matrix, Vector]:
-    """Compute a fix's error at eight points, and the gradient due to errors other than range noise.
+    """Compute the position error at eight points, and one part of its gradient.
 
-    The covariance of a fix is C = D + K·M·Kᵀ, and this function backpropagates through K·M·Kᵀ. M is
-    the covariance of the range errors from the beacons' coordinates, the sound speed and the depth.
-    The gain K says how far the fix moves per metre of error in each range. K also depends on D, and
-    the caller passes that part of the gradient on to `gradient.backward`.
+    The covariance of a position fix is C = D + K·M·Kᵀ. D comes from range noise. M is the
+    covariance of the other range errors, which come from the beacons' coordinates, the sound speed
+    and the depth. The gain K says how far the fix moves per metre of error in each range.
+
+    This function backpropagates through K·M·Kᵀ, with D held constant. The caller adds the part that
+    acts through D, by calling `gradient.backward`.
 
     Args:
         sights: Each beacon's direction, range and weight at the points.
@@ -228,8 +230,9 @@ def backward_whole_error(
         gradients: An array (n, 3 · 8) to which each beacon's x, y and z gradient is added.
 
     Returns:
-        The metric, the covariance C, the term to add to G = −∂loss/∂information, and this part of
-        the gradient with respect to the points.
+        Four values. The first two are the metric and the covariance C. The third is a term that the
+        caller must add to −∂loss/∂(Fisher information). The last is this function's part of the
+        gradient with respect to the points.
     """
     gains, order, zero = network.gains, network.heard, broadcast(0)
     c, by_speed, by_depth, count = _propagate(sights, -1, d, network, params)

@@ -77,7 +77,7 @@ def new_annealing_workspace(
     """Allocate scratch space for annealing beacon layouts like `array` on the points in `costs`.
 
     `network` holds the covariance of the beacons' coordinates, and the caller keeps it up to date
-    as they move. If `network` is None, the workspace gets a new one for `array`.
+    as they move. If `network` is None, that covariance is computed here, for `array`.
     """
     blocks, count = costs.points.shape[1] // LANES, len(array.beacons)
     sights = new_scratch(blocks * count).reshape(blocks, count, -1)
@@ -141,10 +141,11 @@ def _gradients(
 
 @implements(steps.end_gradient, WholeGradientWorkspace)
 def _end(workspace: WholeGradientWorkspace, layout: ndarray, gradient: ndarray) -> None:
-    """Add to `gradient` (n, 3) the effect that moving the beacons has on their own calibration.
+    """Complete `gradient` (n, 3), the gradient of the loss with respect to the beacon `layout`.
 
-    `gradient` is that of the loss with respect to the beacon positions `layout`. Nothing is added
-    if the beacons are not calibrated.
+    Beacons may be calibrated by measuring the ranges between them. Moving a beacon then changes how
+    accurately all their coordinates are known, which changes the loss. This function adds that
+    effect. Without a calibration, it does nothing.
     """
     if workspace.network.survey.calibrates:
         backward_adjustment(workspace.network, layout, gradient)
@@ -199,10 +200,12 @@ def _move_cost(
 ) -> float:
     """Return the change in annealing cost from moving `beacon`, or inf to reject the move.
 
+    The move is rejected if it raises the cost by more than `allowed`. The beacon's old directions
+    and weights are then restored in `workspace`.
+
     The beacon was at `run.sites[old]`, and `run.chosen` already holds its new position. If the
-    beacons are calibrated, every sample point is evaluated. Otherwise only the groups of eight
-    points in range of either position are. A move is accepted only if the change is at most
-    `allowed`. If it is rejected, the beacon's directions and weights in `workspace` are restored.
+    beacons are calibrated, the move affects every sample point. Otherwise only the points in range
+    of the old or the new position are evaluated, in groups of eight.
     """
     costs, new, change, squares, count = workspace.block_costs, run.chosen[beacon], 0.0, 0.0, 0
     for done in range(len(PASSES)):

@@ -174,7 +174,8 @@ class Atlas:
 def is_narrow(region: Region, view_size: float) -> bool:
     """Return whether `region` is so narrow on a map that hatching or labels would hide it.
 
-    `view_size` is the longer side of the map in metres. A region of separate points is narrow.
+    `view_size` is the longer side of the map in metres. A region that consists of separate points
+    always counts as narrow.
     """
     shape = None if region.outline is None else region.outline.polygon
     return shape is None or 2 * shape.area / shape.length < _NARROW * view_size

@@ -68,8 +68,9 @@ class Canvas:
     def paint(self, values: ndarray, layer: str) -> ndarray:
         """Arrange `values`, one for each evaluated point, as a grid of map cells.
 
-        A cell with no point is NaN. A cell with several points gets the worst value: the lowest if
-        the quantity `layer` is the number of beacons heard, and otherwise the highest.
+        A cell with no point is NaN, and a cell with several points gets their worst value. `layer`
+        names the quantity. For an error, the highest value is worst. For the number of beacons
+        heard, the lowest is.
         """
         sign = -1 if layer == HEARD else 1
         worst = np.full(self.shape[0] * self.shape[1], -1e300)
@@ -136,16 +137,17 @@ def layers_at(array: BeaconArray, points: ndarray, layers: Sequence[str]) -> dic
 def small_gap_positions(
     array: BeaconArray, sheet: Sheet, shading: Shading, expects_gaps: bool
 ) -> ndarray:
-    """Return (k, 2) map positions at which to mark patches with no fix that are too small to see.
+    """Return (k, 2) map positions for markers on small patches where there is no position fix.
 
-    No position is returned if the patches are large enough to be obvious.
+    The markers keep such patches from being overlooked. The array is empty if the patches are large
+    enough to be obvious.
 
     Args:
         array: The beacons and their surroundings.
         sheet: The map's coordinate system.
         shading: The map's grids of values, in which `inf` means no position fix.
-        expects_gaps: Whether some point is thought to have no fix. If so, and no grid cell shows
-            one, a dense sample of the region and its boundary is searched instead.
+        expects_gaps: Whether such patches are thought to exist. If they are, but the grids show
+            none, a large sample of the vehicle's region is searched for them.
     """
     metric, view = array.scene.objective.metric, shading.view
     raster = shading.slices[metric].max(axis=0)

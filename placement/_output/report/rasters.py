@@ -89,8 +89,9 @@ def _quantization(layer: str, values: ndarray) -> tuple[float, float]:
 def _encode_raster(values: ndarray, least: float, step: float) -> str:
     """Compress a map's grid of `values` into base64 text, for embedding in the report.
 
-    Each value is rounded to `least * exp(k * step)` for an integer k, or is itself k if `step` is
-    0. Each k becomes a 16-bit code, and the differences between successive codes are compressed.
+    Each value is stored as a 16-bit integer k on a logarithmic scale, such that the value is about
+    `least * exp(k * step)`. A `step` of 0 means that the values are whole numbers, and need no
+    scale. The differences between successive integers are then compressed with zlib.
     """
     finite = np.isfinite(values)
     codes = np.where(np.isnan(values), _OUTSIDE, _NO_FIX).astype("<u2")

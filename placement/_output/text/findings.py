@@ -63,10 +63,11 @@ def _broken_limits_text(result: Assessment) -> str:
 
 
 def _comparison_text(result: Assessment) -> str:
-    """Say how the layout's objective value compares with the best possible, or a regular layout's.
+    """Return a sentence that shows how good a layout's objective value is, by a comparison.
 
-    A lower bound stands for the best possible value, and is used only if the layout comes close to
-    it. Returns "" if neither comparison is available.
+    If the value is close to its lower bound, the sentence says how close. Otherwise it compares the
+    layout with a regular layout, such as a ring. The result is "" if neither comparison is
+    possible.
     """
     objective = objective_name(result)
     if (excess := excess_over_tight_bound(result)) is not None:
@@ -142,7 +143,10 @@ def _error_sources_text(result: Assessment) -> str:
 
 
 def _sizing_text(result: Sizing) -> str:
-    """State the fewest beacons found to meet the requirement, and if one fewer is ruled out."""
+    """Report the fewest beacons that were found to meet the accuracy requirement.
+
+    The text also says whether a layout with one beacon fewer is known to be impossible.
+    """
     beacons, fewer = counted(result.count, "beacon"), result.count - 1
     if result.stopped and not result.meets_requirement:
         return (
@@ -192,11 +196,13 @@ def _most_harmful_loss_text(result: Assessment) -> str:
     limits = limits_by_name(result)
 
     def largest_ratio(outage: Outage) -> tuple[float, str]:
-        """Find the accuracy limit that is most strained when one beacon is lost (`outage`).
+        """Find the error that is largest relative to its limit after one beacon is lost.
+
+        `outage` holds the errors after that loss.
 
         Returns:
-            The largest ratio of error to limit, and the name of that limit. If there is no limit on
-            error, the worst error in metres and "".
+            The ratio of that error to its limit, and the limit's name. If no error has a limit, the
+            result is instead the worst error in metres, and "".
         """
         ratios = ((value / limits[name], name) for name, value in outage.errors.items())
         return max(ratios, default=(outage.worst, ""))

@@ -77,9 +77,10 @@ def margin_warnings(result: Assessment) -> list[str]:
 
 
 def margins_met_text(result: Assessment) -> str:
-    """Return a sentence listing the safety margins, such as 10% less range, that a layout has.
+    """Return a sentence that lists the safety margins with which a layout still passes.
 
-    Return "" if the layout has none, or does not meet its requirement.
+    An example of a margin is 10% less acoustic range. The result is "" if no margin holds, or if
+    the layout fails its requirement anyway.
     """
     met = [
         _margin_phrase(result, name)
@@ -141,8 +142,8 @@ def _low_redundancy_text(result: Assessment) -> str:
 def _advice_text(result: Assessment) -> str:
     """Tell the user how to edit the scenario so that the next layout has safety margins.
 
-    If the default margins would be invalid for this scenario, the advice asks for a lower clearance
-    above the seabed.
+    One margin is the clearance of sound paths above the seabed. If the beacons or the vehicle are
+    lower than the default clearance, the advice says to set a smaller value.
     """
     try:
         result.problem.replace(margins={})

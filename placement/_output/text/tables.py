@@ -203,9 +203,9 @@ def chainages(result: Assessment) -> TextTable:
 def baselines(result: Assessment, pairs: Baselines) -> TextTable:
     """Tabulate the beacon pairs that the user should check before deployment.
 
-    If the beacons' positions are calibrated from the ranges between them, only pairs that can hear
-    each other are listed. Those that lack a safety margin come first, and then those whose range is
-    least well checked by the others. Without a calibration, the closest pairs are listed.
+    Normally these are the closest pairs. But the beacons' positions may be calibrated from the
+    ranges between them. The table then lists only pairs that can hear each other, weakest first.
+    Pairs that lack a safety margin lead, followed by those with the lowest redundancy number.
     """
     first, second = np.triu_indices(len(result.names), 1)
     thin, is_calibrated = thin_baselines(result), bool(result.problem.calibration)
@@ -274,8 +274,8 @@ def lonlats(result: Assessment) -> TextTable:
 def outages(result: Assessment, max_limits_shown: int = 3) -> TextTable:
     """Tabulate the worst error, the coverage and the limits broken if each beacon were lost.
 
-    The error is in the metric of the region's first limit, if it has one. Each cell names at most
-    `max_limits_shown` broken limits.
+    If the scenario limits any error measure over the whole work area, the first such measure is
+    shown. A cell names at most `max_limits_shown` broken limits.
     """
     if not result.outages:
         return TextTable(())
@@ -364,7 +364,7 @@ def drift(result: Assessment) -> TextTable:
 
 
 def attempts(result: Assessment) -> TextTable:
-    """Tabulate the errors and outcome of each count tried in a search for the fewest beacons."""
+    """Tabulate a search for the fewest beacons, with the errors and outcome for each count."""
     if not isinstance(result, Sizing):
         return TextTable(())
     limits, required = error_limits(result.problem.require), result.problem.require.coverage

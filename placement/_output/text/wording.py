@@ -108,10 +108,11 @@ def value_text(
 def metric_text(
     metric: str, value: float, limit: float | None = None, *, has_fix: bool = False
 ) -> str:
-    """Format a metric's value with its unit, such as "0.250 m".
+    """Format the value of an error measure with its unit, such as "0.250 m".
 
-    The value gets enough digits to show which side of `limit` it is on. An infinite value reads
-    "unbounded" if `has_fix` is true, and "no fix" otherwise.
+    The value gets enough digits to show which side of `limit` it is on. `has_fix` says whether the
+    vehicle has a position fix anywhere. If it has, an infinite value reads "unbounded". Otherwise
+    an infinite value reads "no fix".
     """
     in_metres = metric in ERROR_METRICS and math.isfinite(value)
     return value_text(metric, value, limit, has_fix=has_fix) + (" m" if in_metres else "")
@@ -190,8 +191,8 @@ def limits_phrase(limits: Sequence[str]) -> str:
 def verdict(result: Assessment) -> str:
     """Return the overall pass or fail of a layout in words, such as "Requirement met".
 
-    A passing layout gets "Constraints met" instead if its scenario sets no limit on error, and has
-    no zone (an area with limits of its own).
+    If the scenario sets no accuracy limits, a pass reads "Constraints met" instead. Any zone (an
+    area with limits of its own) counts as setting limits.
     """
     if result.violations:
         return "Constraints broken"
@@ -230,10 +231,11 @@ def worst_point_label(result: Assessment, metric: str) -> str:
 
 
 def qualifiers(result: Assessment) -> list[str]:
-    """Return phrases for headings, such as "without drift", that say which case the values show.
+    """Return short phrases that state the assumptions behind a result's maps and statistics.
 
-    The phrases apply to the maps and to `result.metrics`. They say if the values assume the loss of
-    a beacon, or leave out the beacons' drift from their planned positions.
+    The phrases are for headings. One says that the values assume the loss of a beacon. The other,
+    "without drift", says that the beacons are taken to be exactly at their planned positions. Each
+    is included only where it applies.
     """
     phrases = []
     if result.problem.objective.lose:
@@ -301,9 +303,10 @@ def excess_over_tight_bound(result: Assessment) -> float | None:
 
 
 def references(result: Assessment) -> list[tuple[str, float, tuple[str, ...]]]:
-    """Return (name, objective value, limits broken) for the regular layouts used for comparison.
+    """List the regular layouts with which a result is compared.
 
-    These are the best pattern (a ladder, row or lattice) and the best ring of beacons.
+    These are the best pattern of beacons (a ladder, row or lattice) and the best ring. Each item
+    holds the layout's name, its objective value, and the names of the limits that it breaks.
     """
     values = {result.pattern["name"]: result.pattern["value"]} if result.pattern else {}
     if result.ring_value is not None:

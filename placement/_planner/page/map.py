@@ -211,9 +211,9 @@ class Map:
     ) -> None:
         """Draw the scenario's areas and the vehicle's track, from `shapes` keyed by drawing style.
 
-        No area may hide the coloured errors in the vehicle's region. So the region is cut out of
-        any area that would. If the region has no edge to cut along, the area is drawn beneath the
-        colours.
+        The vehicle's region is coloured by position error, and an area must not hide those colours.
+        So an area that would hide them is drawn with the region cut out. If the region consists of
+        many separate points, the area is drawn beneath the colours instead.
         """
         self._site_legend = Legend([], [style for style in _AREAS if shapes.get(style)], False)
         covering = [s for s in _COVERING if s in shapes and (scenario.is_narrow or not s.may_hide)]

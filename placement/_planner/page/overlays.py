@@ -55,13 +55,12 @@ def markers(state: State, xy: ndarray) -> Iterator[tuple[Marker, ndarray]]:
 def labels(state: State, xy: ndarray) -> Iterator[tuple[Any, ...]]:
     """Yield the data for the map's text labels: one row for each named area and each beacon.
 
-    `xy` holds the beacons' (n, 2) map positions.
+    `xy` holds the beacons' (n, 2) map positions. A row holds x, y, the text, the colour, the
+    vertical offset in pixels and an identifier. The identifier is a beacon's exact name as JSON,
+    for the page's script, or "" for an area.
 
-    A row holds x, y, the text, the colour, the vertical offset in pixels and a name. The name is
-    the beacon's exact name as JSON, which the page's script uses in commands, or "" for an area.
-
-    A beacon's text includes the constraints that it breaks alone or with one other beacon. The
-    selected beacon's text includes every constraint that it breaks.
+    A beacon's text also lists the constraints that the beacon breaks. A violation that involves
+    more than two beacons is listed only for the beacon that the user has selected.
     """
     scenario = state.scenario
     for zone, shape in zip(scenario.scene.zones, scenario.shapes[colours.ZONE], strict=True):
@@ -101,10 +100,11 @@ def baselines(state: State, xy: ndarray) -> dict[Style, list[tuple[float, ...]]]
 
 
 def range_circle(state: State) -> ndarray:
-    """Return (k, 2) map positions on the circle at which the selected beacon's range ends.
+    """Return the (k, 2) map points of a circle that shows how far the selected beacon reaches.
 
-    The circle lies at the depth of the region's centre. The array is empty if no beacon is
-    selected, or if the beacon's range is unlimited or does not reach that depth.
+    The reach is taken at the depth of the centre of the vehicle's region. The array is empty if no
+    beacon is selected. It is also empty if the range is unlimited, or too short to reach that
+    depth.
     """
     if state.evaluation and (row := state.selected_row) is not None:
         array, scenario = state.evaluation.heatmap.array, state.evaluation.request.scenario

@@ -57,9 +57,9 @@ class RoutePlot:
     def show(self, state: State) -> None:
         """Redraw the plot of the error along the route, from the latest results in `state`.
 
-        The plot shows the same error measure as the map, if the scenario sets a limit on that
-        measure. Otherwise it shows the first measure that has a limit. Without any limits, it shows
-        the error in metres that corresponds to the scenario's objective.
+        The plot shows one error measure. The first choice is the measure that colours the map,
+        provided that it has a limit. The second is any measure with a limit. If there are no
+        limits, the plot shows the error in metres that best matches the scenario's objective.
         """
         if not (state.evaluation and (route := state.evaluation.route)):
             for data in (self._along, self._gaps, self._beacons):

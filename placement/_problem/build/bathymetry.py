@@ -92,12 +92,13 @@ def seabed_of(
 def _candidate_boxes(
     problem: Problem, region: ndarray, area: Outline | None, fixed: ndarray
 ) -> list[ndarray]:
-    """Return two rectangles of the seabed grid that could be read: a large one, then a small one.
+    """Propose two rectangles of the seabed grid to read: a generous one, and a smaller fallback.
 
-    The first holds every position within `max_range` of the vehicle's region, so that any layout
-    can be assessed. The second is for use when the first would have too many cells. It holds only
-    the region, and the part of `area` that is in range. Without a `max_range`, both hold the region
-    and the area, and the first has the wider margin.
+    The generous rectangle holds every position within the beacons' `max_range` of `region`, so any
+    layout can be assessed. The fallback is for when that would be too many cells. It holds only
+    `region`, and the part of `area` that is in range.
+
+    If there is no `max_range`, both rectangles hold `region` and `area`, and differ only in margin.
 
     Args:
         problem: The problem, which gives the beacons' `max_range`.
@@ -126,10 +127,10 @@ def _candidate_boxes(
 def _off_grid_error(
     raster: Raster, crs: str | None, projection: Projection, source: Source
 ) -> InputError:
-    """Build the error that says that the vehicle's region is outside the seabed grid `raster`.
+    """Build the error for a work area that lies outside the seabed grid `raster`.
 
-    A cause is suggested if swapping x and y, or changing their signs, would put the region's centre
-    on the grid. `crs` is the grid's CRS.
+    The message suggests swapped x and y, or a wrong sign, if correcting that mistake would put the
+    area's centre on the grid. `crs` is the grid's coordinate system.
     """
     (west, south), (east, north) = raster.bounds
     fix = "Check site.crs and site.bathymetry_crs, or use a grid that covers the region."
@@ -165,9 +166,11 @@ def _off_grid_error(
 def _metres_per_unit(site: Site, raster: Raster, crs: str | None, source: Source) -> float:
     """Return the number of metres in one unit of the depths in the seabed grid `raster`.
 
-    The unit comes from the first of these that gives one: the grid's file, `site.bathymetry_unit`,
-    the vertical axis of `crs`. If none does, the metre is assumed, but an error is raised if the
-    grid's x and y are in another unit of length.
+    The unit is sought in the grid's file, then in `site.bathymetry_unit`, and then in the vertical
+    axis of `crs`. The default is the metre.
+
+    Raises:
+        InputError: If no unit is found, and the grid's x and y are in a unit such as feet.
     """
     scenario_unit = METRES_PER_UNIT.get(site.bathymetry_unit or "")
     crs_unit = vertical_axis(crs)[0] or vertical_axis(raster.crs if site.crs == LOCAL else None)[0]

@@ -211,8 +211,8 @@ class _Builder:
     def _drawing(self, shape: Outlined, is_barrier: bool = False) -> Drawing:
         """Return a shape's vertices, before projection, from the scenario or from its file.
 
-        Set `is_barrier` for an obstacle or an area that beacons must keep out of. Such a shape may
-        take all the features of a layer in a map file.
+        Set `is_barrier` for an obstacle or an area that beacons must keep out of. If its file has
+        only one suitable layer, the user then need not name the features to take from it.
         """
         path = getattr(shape, "file", None)
         if path is None:
@@ -238,9 +238,9 @@ class _Builder:
         return Places(rows[:, :2], depth=depth, weights=weights)
 
     def _projection(self) -> Projection:
-        """Return the projection to ground metres for the area around the region.
+        """Choose the projection that converts positions near the vehicle's work area to metres.
 
-        If the scenario has no CRS yet, `self.crs` is set to the CRS of the region's file.
+        If the scenario has no coordinate system yet, `self.crs` is set from the work area's file.
         """
         plan, site, shape = self.plan, self.problem.site, self.problem.region
         xy, given_in = plan.xy if isinstance(plan, Places) else plan.vertices, plan.crs
@@ -331,7 +331,10 @@ class _Builder:
         return replace(flat, points=np.column_stack([xy, np.minimum(z, 0)]))
 
     def _fixed(self) -> tuple[Places, Source]:
-        """Return the fixed beacons, before projection, and the source to name in messages."""
+        """Read the beacons whose positions the user has fixed, in their original coordinates.
+
+        The second result is their origin, a file or a scenario key, for messages to cite.
+        """
         fixed = self.problem.beacons.fixed
         if isinstance(fixed, Path | FixedFile):
             path, wanted = (fixed, ()) if isinstance(fixed, Path) else (fixed.file, fixed.feature)

@@ -155,10 +155,10 @@ class Projection:
         return self.frame.from_metres(self.centre + np.array([[-1], [1]]) * self.radius)
 
     def is_near(self, metres: ndarray, reach: float = _SUSPECT_DISTANCE) -> bool:
-        """Tell whether (n, 2) positions in metres are all finite, and any is near the work area.
+        """Tell whether any of the (n, 2) positions `metres` is near the vehicle's work area.
 
-        A position is near if its distance from the area's centre is less than `reach` metres plus
-        three times the area's radius.
+        Near means closer to the area's centre than `reach` metres plus three times the area's
+        radius. The answer is False if any position is not finite.
         """
         distances = np.hypot(*(metres - self.centre).T)
         return bool(np.isfinite(distances).all() and distances.min() < reach + 3 * self.radius)
@@ -245,10 +245,11 @@ def projection_around(
 
 
 def note_datum(projection: Projection, crs: str | None, source: Source) -> None:
-    """Tell the user about any datum shift that was needed to read a file whose system is `crs`.
+    """Tell the user about any datum shift that was applied to the positions in a file.
 
-    The note is added to `source`, which stands for the file. An exact shift gets no note. Nor does
-    the scenario's own shift to WGS 84, which is reported elsewhere.
+    `crs` is the file's coordinate system, and `source` collects the notes about the file. An exact
+    shift needs no note. The shift between the scenario and WGS 84 is also left out, because it is
+    reported elsewhere.
     """
     for operation in projection.frame.operations_from(crs):
         if not crs or operation == projection.frame.datum or operation.accuracy == 0:

@@ -25,9 +25,11 @@ def check_region(
 ) -> None:
     """Check that the vehicle's `region` is not off the seabed grid, on land or under the seabed.
 
-    If more than half of the region has these faults, the region is refused. A smaller part only
-    adds a warning to `notes`. A region that follows the seabed at an altitude is refused if any of
-    the seabed under it is unknown. `name` is what the messages call the region.
+    If such faults affect more than half of the region, an InputError is raised. Otherwise they only
+    add warnings to `notes`. `name` is what the messages call the region.
+
+    The check is stricter for a region that is given as an altitude above the seabed. Any unknown
+    seabed under such a region is an error.
     """
     size = len(region.points) if isinstance(region, Track) else _SAMPLE_SIZE
     points, weights = region.sample(size)

@@ -135,8 +135,9 @@ def _repaired_polygons(
 ) -> list[shapely.Geometry]:
     """Return the polygons of a map file, repairing any that are invalid.
 
-    An invalid polygon, such as one that crosses itself, is replaced by the area that its edges
-    enclose, with a note. If it is the only polygon and the repair changes its area, it is refused.
+    A polygon is invalid if, for example, it crosses itself. It is then replaced by the area that
+    its edges enclose, and the user gets a note. But if there is only one polygon, a repair that
+    would change its area raises an InputError instead.
 
     Args:
         parts: For each polygon, its outer ring and then its holes, each (n, 2) in ground metres.

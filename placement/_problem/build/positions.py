@@ -24,11 +24,13 @@ _SAME_POSITION = 25.0
 def horizontal_positions(
     places: Places, projection: Projection, source: Source
 ) -> tuple[ndarray, ndarray]:
-    """Return the horizontal positions of a file's rows, in ground metres and in scenario x, y.
+    """Convert the horizontal positions read from a file to metres and to scenario coordinates.
 
-    Both arrays are (n, 2). If a table has both x, y and lon, lat and they disagree, x and y are
-    used, unless only lon and lat lie near the region. In that case the table was probably written
-    in another CRS.
+    The result is two (n, 2) arrays, in that order.
+
+    A table may give both x, y and lon, lat. If the two pairs disagree, x and y normally win. But
+    lon and lat win if they lie near the work area while x and y do not. In that case, x and y are
+    probably in another coordinate system.
     """
     xy, crs, frame = places.xy, places.crs, projection.frame
     if places.lonlat is not None and crs is None and frame.crs is not None:

@@ -24,15 +24,15 @@ def track_of(region: Region, drawn: Outline | None, table: Any) -> tuple[Station
     """Plan the track of a dead-reckoning vehicle, and where on it the vehicle ranges to beacons.
 
     Args:
-        region: Where the vehicle works, with its depths. For a list of points, the vehicle ranges
-            at those points. For any other region it ranges at even intervals, along the centre
+        region: Where the vehicle works, with its depths. If this is a list of points, the vehicle
+            ranges at those points. Otherwise it ranges at even intervals, along a corridor's centre
             line or along survey lines.
-        drawn: The region's shape on the map in ground metres, or None for a list of points.
-        table: The `[dead_reckoning]` settings, which give the spacing of the ranges and the lines.
+        drawn: The region's shape on the map in metres, or None for a list of points.
+        table: The `[dead_reckoning]` settings, which give those intervals and the line spacing.
 
     Returns:
-        The ranging positions in order of travel, and the track as a shape on the map. That shape
-        has the region's width if the region is a corridor, and otherwise has no width.
+        The ranging positions in order of travel, and the track as a shape on the map. The shape is
+        a line, widened to the corridor's width if the region is a corridor.
     """
     if isinstance(region, Track):
         points, weights, distances = region.points, region.weights, distances_along(region.points)
@@ -59,9 +59,11 @@ def track_of(region: Region, drawn: Outline | None, table: Any) -> tuple[Station
 def stations_in(zone: Region, track: Stations, spacing: float, name: str) -> Stations:
     """Return the positions on the vehicle's `track` that lie in `zone`, with equal weights.
 
-    Depth is ignored. If the zone is a set of separate points, a position counts when it is within
-    `spacing / 2` metres of one of them. A zone that holds no position is refused, and the error
-    calls the zone `name`.
+    Depth is ignored. A zone that consists of separate points is taken to extend `spacing / 2`
+    metres around each point.
+
+    Raises:
+        InputError: If no position lies in the zone. The message calls the zone `name`.
     """
     xy = track.points[:, :2]
     if isinstance(zone, Track):

@@ -26,11 +26,11 @@ def zone_names(zones: Sequence[Any]) -> list[str]:
 
 
 def with_default_depth(zone: Any, region: Outlined | Points, index: int) -> Any:
-    """Give a zone the depth or altitude of the vehicle's whole `region`, if it has neither.
+    """Return the settings of `zone`, taking a missing depth or altitude from `region`.
 
-    A zone is a part of the work area that has its own accuracy limits. The result is the zone's
-    settings, copied if they had to change. `index` is the zone's position in the scenario's list,
-    for the error message.
+    `region` is the vehicle's whole work area, and a zone is a part with its own accuracy limits. A
+    zone that already has a depth or an altitude is returned unchanged. `index` is the zone's
+    position in the scenario's list, for the error message.
     """
     if zone.depth is not None or zone.altitude is not None:
         return zone
@@ -49,10 +49,11 @@ def with_default_depth(zone: Any, region: Outlined | Points, index: int) -> Any:
 def without_obstacles(
     region: Region, obstacles: Sequence[Obstacle], name: str, notes: list[str]
 ) -> Region:
-    """Return the vehicle's `region` without the parts that obstacles fill from top to bottom.
+    """Cut obstacles out of the vehicle's `region`, because no vehicle can work inside them.
 
-    No vehicle can work in those parts. A note on how much was removed is added to `notes`. `name`
-    is what the note calls the region. A region of separate points is returned unchanged.
+    An obstacle is cut out only if it reaches at least as high as the region's top. A note on how
+    much was removed is added to `notes`, and calls the region `name`. A region of separate points
+    is returned unchanged.
     """
     if not isinstance(region, Prism):
         return region

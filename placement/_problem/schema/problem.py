@@ -619,7 +619,8 @@ def error_limits(require: Limits) -> dict[str, float]:
 def metrics_of(ranging: Ranging) -> tuple[str, ...]:
     """Return the names of the error measures, such as "hpa", that these ranging settings allow.
 
-    The vertical measures need an unknown depth, and "tdop" needs a clock bias.
+    The vertical measures are left out if the vehicle already knows its depth. The clock measure
+    "tdop" is left out unless each position fix also solves for a clock bias.
     """
     absent = {"vdop", "vpa", "tvu"} if ranging.depth_known else set()
     if not ranging.clock_bias:
@@ -645,11 +646,12 @@ def unknowns(ranging: Ranging) -> int:
 
 
 def error_metric(objective: Objective, ranging: Ranging) -> str:
-    """Return the name of the position error in metres that corresponds to the objective's measure.
+    """Return the name of the error in metres that best matches the objective's measure.
 
-    For example, "hdop" (horizontal dilution of precision) gives "hpa" (horizontal error), and
-    "gdop" gives "gpa" (3-D error). If the vehicle knows its depth, only the horizontal error is
-    left, so both give "hpa". The 95% errors "thu" and "tvu" are returned unchanged.
+    The objective may be a dilution of precision (DOP), which has no unit. A horizontal DOP gives
+    "hpa" (horizontal error), a vertical DOP gives "vpa", and any other DOP gives "gpa" (3-D error).
+    If the vehicle knows its depth, "hpa" replaces "gpa". The 95% errors "thu" and "tvu" are
+    returned unchanged.
     """
     if objective.metric in ("thu", "tvu"):
         return objective.metric

@@ -371,7 +371,10 @@ def _check_no_depth(zone: Outlined) -> Outlined:
 
 
 def _check_region(region: Outlined | Points) -> Outlined | Points:
-    """Check that a region has a depth or an altitude, not both. Points may have neither."""
+    """Check that the vehicle's `region` has either a depth or an altitude, but not both.
+
+    A list of points may have neither, because each point can carry its own depth.
+    """
     if isinstance(region, Outlined) and region.depth is None and region.altitude is None:
         raise ValueError(
             "depth is missing. Add depth, as a number or as [shallowest, deepest], or add "

@@ -225,7 +225,7 @@ class _UnknownKeysError(ValueError):
 def _misplaced_key_hint(key: str) -> str | None:
     """Return a sentence that tells the user in which sections of a scenario `key` belongs.
 
-    Return None if no section has the key, or if the key is a common one such as `depth`.
+    Return None if `key` belongs nowhere, or if it fits too many sections, as `depth` does.
     """
     tables = [Table]
     for table in tables:  # The list grows during the loop, until it holds every subclass.

@@ -317,10 +317,10 @@ def _strip_rejection(pattern: str) -> str:
 
 
 def _has_numbers(pattern: str) -> bool:
-    """Return whether a line looks like a row of data under some delimiter.
+    """Return whether a line of text looks like a row of data, with any of the usual delimiters.
 
-    Such a row has two or more numbers, and at least as many numbers as words. `pattern` is the line
-    with every digit replaced by 1.
+    `pattern` is the line with every digit replaced by 1. A row of data has two or more numbers, and
+    at least as many numbers as words.
     """
     formats = (_row_format(_split(pattern, delimiter)) for delimiter in DELIMITERS)
     return not is_comment(pattern) and any(f.count("n") >= max(2, f.count("w")) for f in formats)

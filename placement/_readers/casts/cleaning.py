@@ -86,11 +86,11 @@ def running_median(speeds: ndarray) -> ndarray:
 
 
 def end_of_summaries(depths: ndarray, lines: ndarray, source: Source) -> int:
-    """Return the index of a cast's first measured row, skipping any summary rows above it.
+    """Return the index of a sound speed cast's first measured row, skipping any summary rows.
 
-    Some files start with a few rows of minima, maxima and means. They are recognized because other
-    lines separate them from the cast, and their depths are out of order and reach far down the
-    cast.
+    Some files start with a few rows of minima, maxima and means. Three signs together identify such
+    rows: other lines separate them from the measurements, their depths are out of order, and at
+    least one of them is deep.
 
     Args:
         depths: The depth of each row in metres, shape (n,).
@@ -112,8 +112,8 @@ def end_of_summaries(depths: ndarray, lines: ndarray, source: Source) -> int:
 def end_of_first_cast(depths: ndarray, breaks: list[int]) -> int:
     """Find where the first cast ends, in a file that may hold several sound speed casts.
 
-    A second cast starts at a line of text after which the depth has jumped back, or has returned
-    towards the first depth. At other lines of text the same cast continues.
+    A new cast can start only after a line of text. The depth must also show a fresh start, by
+    jumping back or by being nearer to where the first cast began.
 
     Args:
         depths: The depth of each row in metres, in the order logged, shape (n,).
@@ -165,7 +165,10 @@ def _depth_spikes(depths: ndarray) -> ndarray:
 
 
 def _is_up_cast(depths: ndarray) -> bool:
-    """Return whether the ascent from the deepest row spans over twice as much as the descent."""
+    """Return whether a sound speed probe's `depths` were logged mainly on its way up.
+
+    That is so if the ascent from the deepest row covers over twice the depth range of the descent.
+    """
     bottom = int(depths.argmax())
     return bool(np.ptp(depths[: bottom + 1]) < np.ptp(depths[bottom:]) / 2)
 
@@ -185,10 +188,10 @@ def _end_of_soak(depths: ndarray) -> int:
 
 
 def _speed_spikes(depths: ndarray, speeds: ndarray) -> ndarray:
-    """Return a mask of the rows whose speed is far from the running median of five rows.
+    """Return a mask of the rows of a sound speed cast whose speed is an isolated spike.
 
-    The threshold grows with the spacing in depth, so that the corners of a coarse profile are not
-    taken for spikes.
+    A spike is far from the running median of five rows. Rows that are far apart in depth may differ
+    by more, so that a real bend in a coarse profile is not taken for a spike.
     """
     median = running_median(speeds)
     gaps = np.diff(depths)

@@ -221,8 +221,8 @@ def depth_column(
 def columns_headed(columns: list[Column], *quantities: str) -> list[Column]:
     """Return the columns whose headings most clearly name one of `quantities`, such as "depth".
 
-    Columns that hold only zeros or missing values are ignored. All the returned columns have the
-    same quantity: if headings are equally clear, the earliest of `quantities` wins.
+    Columns that hold only zeros or missing values are ignored. If several quantities are named
+    equally clearly, only the columns for the earliest in `quantities` are returned.
     """
     found = _best_headings(
         [c for c in columns if c.quantity in quantities and c.finite_values.any()]
@@ -335,8 +335,8 @@ def _depth_like_columns(columns: list[Column], speed: Column, block: Block) -> l
 def _require_unique(found: list[Column], key: str, columns: list[Column], block: Block) -> Column:
     """Choose the depth or speed column among candidates, or raise an error if they disagree.
 
-    The first candidate is returned if all the others duplicate it. A duplicate has a heading and
-    nearly the same values, perhaps in another unit.
+    The first candidate is returned if the others only repeat it. To count as a repeat, a column
+    must have a heading, and nearly the same values once units are converted.
 
     Args:
         found: The candidate columns.

@@ -184,14 +184,14 @@ def _computed_speeds(
 
 
 def _vertical_unit(depth: Column, columns: list[Column], speed_unit: str, block: Block) -> str:
-    """Return the unit of the `depth` column, which is a unit of length or of pressure.
+    """Return the unit, such as "m" or "dbar", of a sound speed cast's depth or pressure column.
 
-    The unit comes from the column's heading, or else from the lines above the rows. The default is
-    metres for a depth and dbar for a pressure.
+    That column is `depth`. The unit comes from its heading, or else from the file's header. The
+    default is metres for a depth, and dbar for a pressure.
 
     Raises:
-        InputError: If a unit of pressure is unknown, or no unit is stated but the file hints at a
-            unit other than metres. A `speed_unit` of ft/s is such a hint.
+        InputError: If a unit of pressure is unknown, or if the default of metres is doubtful. It is
+            doubtful if the file hints at another unit, for example by a `speed_unit` of ft/s.
     """
     above = "\n".join(block.above[-1000:])
     subject = {"depth": "depth", "pressure": "pres"}.get(str(depth.quantity), "(?:depth|pres)")
@@ -230,10 +230,11 @@ def _vertical_unit(depth: Column, columns: list[Column], speed_unit: str, block:
 def _atmospheric_offset(
     readings: ndarray, speeds: ndarray | None, depth: Column, block: Block
 ) -> float:
-    """Return the amount to subtract from depth readings that include atmospheric pressure.
+    """Return the amount to subtract from a probe's readings to remove atmospheric pressure.
 
-    If the rows logged in air read about one atmosphere, the offset is their median. Otherwise it is
-    one standard atmosphere if the heading says that the pressure is absolute, or else 0.
+    Rows that were logged in air show the offset directly. Their median is used if it is about one
+    atmosphere. Failing that, a heading that says "absolute" gives one standard atmosphere. In all
+    other cases the offset is 0.
 
     Args:
         readings: The depths in metres or the pressures in dbar, shape (rows,).

@@ -78,8 +78,9 @@ def open_esri(source: Source) -> Raster:
     def read(rows: range, columns: range) -> ndarray:
         """Read the grid's values in the given `rows` and `columns` from the file.
 
-        The same pass refills `samples`, a list of values taken from all over the file. Cells are
-        located by counting values and not lines, because a row of the grid may be wrapped anywhere.
+        As a side effect, the enclosing function's list `samples` is refilled with values from all
+        over the file. A row of the grid may span several lines, so cells are found by counting
+        values.
         """
         pieces, values_seen = [], 0
         samples.clear()

@@ -127,7 +127,8 @@ def _is_grid(variable: Any) -> bool:
 def _map_dimensions(grid: Any) -> list[int]:
     """Return the indices of the two horizontal dimensions of a NetCDF variable.
 
-    These are the last two dimensions, skipping any of length 1 where possible.
+    These are the last two dimensions that are longer than 1. If there are not two such dimensions,
+    dimensions of length 1 make up the number.
     """
     return sorted(sorted(range(grid.ndim), key=lambda index: grid.shape[index] > 1)[-2:])
 
@@ -183,10 +184,11 @@ def _start_and_step(axis: Any, crs: str | None, source: Source) -> tuple[float, 
 
 
 def _crs(grid: Any, data: Any) -> str | None:
-    """Return the coordinate reference system of the variable `grid` as text, or None.
+    """Return the coordinate reference system of the NetCDF variable `grid` as text, or None.
 
-    The text comes from the attributes of the grid mapping, of the variable or of the dataset
-    `data`, in that order. Failing that, it is built from the grid mapping's CF parameters.
+    A grid may refer to a "grid mapping", a variable that describes its projection. The text is
+    sought in the attributes of that variable, then of `grid`, and then of the dataset `data`. If
+    none has it, the text is built from the projection's parameters.
     """
     name = str(vars(grid).get("grid_mapping", "crs")).partition(":")[0].strip()
     mapping = (data.variables | grid.group().variables).get(name)
@@ -215,11 +217,11 @@ def _unpack(variable: Any, stored: ndarray) -> ndarray:
     unsigned = str(attributes.get("_Unsigned")).lower() == "true" and stored_type.kind == "i"
 
     def as_stored(given: Any) -> ndarray:
-        """Round an attribute's numbers, `given`, to the type of the grid's cells, for comparison.
+        """Round the numbers `given` as the grid's cells are rounded, so that they can be compared.
 
-        For example, a missing value of -999.9 may be given as a double. It matches cells of single
-        precision only after the same rounding. The result is an array of floats, which is empty if
-        `given` is not numeric.
+        For example, a file may give its no-data value, -999.9, in double precision, but store its
+        cells in single precision. The result is an array of floats. It is empty if `given` is not
+        numeric.
         """
         with suppress(ValueError):
             found = np.array(given, float, ndmin=1)

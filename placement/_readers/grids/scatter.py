@@ -74,10 +74,9 @@ def grid_scattered(xy: ndarray, z: ndarray, source: Source) -> Raster:
 def _cell_size_and_reach(positions: ndarray, source: Source) -> tuple[float, float]:
     """Choose the cell size for gridding soundings, and how far from a sounding to interpolate.
 
-    The cell size follows the density of the soundings, to keep their detail. The interpolation
-    distance follows the longest sides of the triangles that join the soundings. Those sides measure
-    the spacing between survey lines, and not the spacing along a line. Both results are in the unit
-    of the (n, 2) `positions`.
+    Denser soundings get smaller cells, to keep their detail. The interpolation must bridge the gaps
+    between survey lines. Those gaps are estimated from the longest sides of the triangles that join
+    the soundings. Both results are in the unit of the (n, 2) `positions`.
     """
     squared_distances = np.square(positions - np.median(positions, axis=0)).sum(axis=1)
     mesh = _triangulate(positions[np.argsort(squared_distances)[:_SPACING_SAMPLE]])

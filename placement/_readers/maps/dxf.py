@@ -186,11 +186,11 @@ def _read_features(entities: list[Any], unit: float, source: Source) -> list[Fea
 def _expand_groups(
     entities: Iterable[Any], outer: tuple[str, ...], unit: float, source: Source
 ) -> Iterator[tuple[Any, tuple[str, ...]]]:
-    """Yield each DXF entity with the names by which a user can select it.
+    """Yield the entities of a DXF drawing, each with the names by which a user can select it.
 
-    The names are the entity's layer, and then the layers and names of the CAD blocks around it. A
-    block that only groups separate objects is replaced by its contents. A block that is the symbol
-    of one structure stays whole.
+    A CAD block is a reusable set of entities. If a block is the symbol of one structure, it is
+    yielded whole. If it only groups separate objects, its contents are yielded instead. An entity's
+    names are its own layer, followed by the layers and names of the blocks that contain it.
 
     Args:
         entities: The entities to expand.
@@ -212,11 +212,12 @@ def _expand_groups(
 
 
 def _is_group(block: Any, unit: float, source: Source) -> bool:
-    """Return whether a DXF block holds several separate objects, and is not one object's symbol.
+    """Return whether a DXF `block` groups several separate objects, instead of depicting one.
 
-    A block with a name attribute is such a group if it contains several named blocks. Any other
-    block is a group if it contains a named block, or blocks and points that are far apart. `unit`
-    is the size of a drawing unit in metres.
+    A block is a reusable set of entities, and may contain other blocks. It is "named" if one of its
+    attributes gives a name. A named block is a group if it contains two or more named blocks. An
+    unnamed block is a group if it contains any named block, or if the blocks and points in it are
+    far apart. `unit` is the size of a drawing unit in metres.
     """
     inner = list(_nested_blocks_and_points(block))
     named = [
@@ -343,11 +344,11 @@ def _join_lines(chains: list[ndarray], gap: float) -> list[shapely.LineString]:
 
 
 def _assign_names(features: list[Feature], texts: list[Any]) -> list[Feature]:
-    """Give each of a CAD drawing's `features` a name, taken from nearby `texts` where possible.
+    """Return copies of a CAD drawing's `features`, naming the unnamed ones from nearby `texts`.
 
-    A text can name only the nearest feature of each kind (point, line and so on), and only if that
-    feature is close enough and has no name yet. A feature that still has no name is numbered within
-    its layer, as in "Anchors line 1". The features are returned as copies.
+    Each text is matched to its nearest point, its nearest line, and so on for each kind of feature.
+    Such a feature takes the text as its name if the text is close enough. Any feature that is still
+    unnamed is numbered within its layer, as in "Anchors line 1".
     """
     text_points = [shapely.Point(text.ocs().to_wcs(text.dxf.insert).vec2) for text in texts]
     names = [feature.name for feature in features]

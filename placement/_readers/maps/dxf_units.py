@@ -38,21 +38,23 @@ def choose_unit(
     region_corners: ndarray | None,
     source: Source,
 ) -> float:
-    """Decide which unit a drawing was drawn in, and return the size of that unit in metres.
+    """Decide which unit a CAD drawing was drawn in, and return the size of that unit in metres.
 
-    The declared unit is used by default. The unit of `crs` is used instead, with a note, if it puts
-    the drawing much closer to the region, or if a small drawing declares inches or millimetres.
+    The unit that the drawing declares is normally trusted. In two cases the unit of `crs` is used
+    instead, with a note. The first is that this puts the drawing much closer to the work area. The
+    second is that a small drawing declares inches or millimetres, as CAD templates do by default.
 
     Args:
-        code: The value of $INSUNITS in the drawing's header, or 0 if no unit is declared.
+        code: The declared unit, as the code $INSUNITS in the drawing's header, or 0 for none.
         features: The drawing's features, with their coordinates not yet scaled.
-        crs: The CRS of the drawing, if known.
-        region_corners: Two opposite corners of the scenario's region in `crs`. If None, the
-            drawing is compared with the area where `crs` is valid.
+        crs: The coordinate system of the drawing, if known.
+        region_corners: Two opposite corners of the work area in `crs`. If None, the drawing is
+            compared with the area where `crs` is valid.
         source: The file being read, for error messages and notes to the user.
 
     Raises:
-        InputError: If the drawing is far from the region, and a third unit would bring it close.
+        InputError: If the drawing lies far from the work area, but would lie close in some other
+            common unit.
     """
     crs_unit = map_unit(crs)
     declared = metres_per(code) or crs_unit
@@ -75,10 +77,10 @@ def choose_unit(
         return float(np.hypot(*apart.T).min()) + _DISTANCE_OFFSET
 
     def is_better(unit: float, than: float) -> bool:
-        """Return whether `unit` is a much likelier unit for the drawing than the unit `than`.
+        """Return whether the drawing was much more likely drawn in `unit` than in the unit `than`.
 
-        It is if it puts the drawing near its expected area, and much nearer than `than` does. Both
-        units are given in metres.
+        Each unit is given as its size in metres. To win, `unit` must put the drawing near the area
+        where it is expected, and much nearer than the other unit does.
         """
         # If the region is near the origin, a small enough unit would move any drawing onto it. So a
         # smaller unit is considered only if the drawing is otherwise far away.

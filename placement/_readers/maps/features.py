@@ -57,12 +57,13 @@ class Feature:
         return np.vstack([part[0] for part in self.parts])
 
     def number(self, role: str, source: Source) -> float | None:
-        """Return the number that this map feature's properties give for a quantity, or None.
+        """Return the value of a quantity in this map feature's properties, or None if it has none.
 
         `role` names the quantity. For example, "depth" finds a property called "Depth (ft)".
-        Lengths are converted to metres, and the yes-or-no quantity "box_in" gives 1 or 0. A name
-        with extra words, such as "water_depth", is used only if no property is plainly named as a
-        depth, z or height.
+        Lengths are converted to metres. The yes-or-no quantity "box_in" gives 1 or 0.
+
+        A loosely named property, such as "water_depth", is a last resort. It is ignored if the
+        feature has a plainly named depth, z or height.
 
         Raises:
             InputError: If the value is unreadable or ambiguous, or its unit cannot be converted.
@@ -188,10 +189,11 @@ def _match_attributes(features: list[Feature], word: str) -> dict[str, list[int]
 def labels(features: list[Feature]) -> list[str]:
     """Return, for each map feature, a string that the user can write to select that feature.
 
-    The string is the feature's name, if that is not just a number and is unique among features of
-    its kind (point, line or polygon). Otherwise it is "key=value" for the first attribute that
-    differs between all the features. Failing that, it is the feature's number in the file, as in
-    "#3".
+    The string is the first of these that is possible:
+
+    1. The feature's name, unless it is a number or another feature of the same kind shares it.
+    2. "key=value", for an attribute that has a different value in every feature.
+    3. The feature's number in the file, as in "#3".
     """
     name_counts = Counter((_normalize_name(feature.name), feature.kind) for feature in features)
     unique_names = [
@@ -279,8 +281,8 @@ def too_many_features_error(source: Source) -> InputError:
 def name_from_properties(properties: dict[str, object], otherwise: object) -> str:
     """Return a feature's name from its `properties`, or `str(otherwise)` if they give no name.
 
-    The keys tried are name, title, label and id, then any other key that a table accepts as the
-    heading of its names, and finally tag.
+    The keys "name", "title", "label" and "id" are tried first. Next comes any other key that means
+    a name, such as "BeaconName". The key "tag" is tried last.
     """
     given = {key.strip().lower(): value for key, value in properties.items() if value is not None}
     keys = sorted((k for k in given if _heading(k).role == "name"), key=lambda k: _heading(k).rank)
@@ -291,7 +293,8 @@ def name_from_properties(properties: dict[str, object], otherwise: object) -> st
 def parts_by_kind(geometry: shapely.Geometry | None) -> dict[str, list[list[ndarray]]]:
     """Split a Shapely geometry into its parts, grouped under "point", "line" and "polygon".
 
-    Each part is a list of (n, 3) arrays of vertices, as in `Feature.parts`.
+    Each part is a list of (n, 3) arrays of vertices. A point or a line has one array. A polygon has
+    one for its outer ring, and one for each hole.
     """
     parts: dict[str, list[list[ndarray]]] = {}
     for part in shapely.get_parts(shapely.get_parts(geometry)):
@@ -313,15 +316,15 @@ def coordinate_fault(parts: list[list[ndarray]]) -> str:
 
 
 def parts_from_coordinates(parts: list) -> tuple[list[list[ndarray]], str]:
-    """Convert nested lists of coordinates to arrays, as stored in `Feature.parts`.
+    """Convert a map feature's nested lists of coordinates to lists of (n, 3) arrays of vertices.
 
     Args:
-        parts: A list of parts. Each part is a list of rings or lines, and each of those is a list
-            of vertices [x, y] or [x, y, z].
+        parts: The feature's separate shapes. Each shape is a list of rings or lines, and each of
+            those is a list of vertices [x, y] or [x, y, z].
 
     Returns:
-        The converted parts and "". If a vertex is unreadable, the result is instead a single NaN
-        vertex and a description of the problem, for `Feature.fault`.
+        The converted shapes, and an error message that is "" on success. If any vertex is
+        unreadable, a single NaN vertex replaces all the shapes.
     """
     found: list[list[ndarray]] = [[] for _ in parts]
     for chains, part in zip(found, parts, strict=True):

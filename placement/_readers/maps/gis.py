@@ -93,11 +93,12 @@ def _layer_features(layer: str, raw_layer: tuple, source: Source) -> Iterator[Fe
 
 
 def _code_page(sides: dict[str, bytes], source: Source) -> str | None:
-    """Return the encoding of a shapefile's attributes, or None to let GDAL use the declared one.
+    """Return the text encoding of a shapefile's attributes, or None to leave the choice to GDAL.
 
-    `sides` holds the bytes of the side files, by suffix. A .cpg file takes priority, then the
-    scenario's encoding, then the .dbf header. Without any of these, the encoding is guessed. Text
-    that is valid UTF-8 is read as UTF-8 instead of in the scenario's or a guessed encoding.
+    `sides` holds the bytes of the shapefile's companion files, by suffix. GDAL chooses if there is
+    a .cpg file. It also chooses if the .dbf header declares an encoding and the scenario names
+    none. Otherwise the result is UTF-8 if the text is valid UTF-8, then the scenario's encoding,
+    and finally a guess.
     """
     table = sides.get(".dbf", b"")
     if len(table) <= _LANGUAGE_BYTE or ".cpg" in sides:

@@ -222,11 +222,11 @@ def open_map(
 def _note_unused_features(
     selected: list[Feature], used: list[Feature], shape: str, source: Source
 ) -> None:
-    """Tell the user which map features were selected but could not be part of the `shape`.
+    """Tell the user which map features were `selected` but not `used` to make a shape.
 
-    A layer may mix points, lines and polygons, so a structure could be left out unnoticed. Only the
-    `selected` features that share a layer with the `used` ones are reported, in a note on `source`.
-    Lines that were closed to make a polygon also get a note.
+    A layer may mix points, lines and polygons, so a structure could be left out unnoticed. Layers
+    from which nothing was used are not reported. `shape` is the kind of shape, such as "polygon".
+    If lines were closed to make a polygon, the user is told that too. The notes go to `source`.
     """
     layers, kinds = {f.layer for f in used}, {"centre", *(f.kind for f in used)}
     # A block whose outline was used is not reported just because its insertion point was not.
@@ -288,9 +288,12 @@ def _select_rows(places: Places, wanted: Sequence[str], source: Source) -> Place
 def _as_places(features: list[Feature], kind: TableKind, source: Source) -> Places:
     """Convert map features to a list of positions, with one position for each vertex.
 
-    The features must share one coordinate system. Each vertex takes its feature's name and
-    properties. If no property gives a depth or a height, elevations are used instead. `kind` says
-    which properties are read, and which may be blank.
+    The features must share one coordinate system. Each position takes its feature's name, and
+    properties such as its depth. If no property gives a depth or a height above the seabed, the z
+    coordinates are used instead.
+
+    `kind` says what the positions are, such as beacons or a track. That decides which properties
+    are read, and which may be blank.
     """
     crs = features[0].crs
     vertices = np.vstack([feature.vertices for feature in features])
@@ -348,7 +351,10 @@ def _as_places(features: list[Feature], kind: TableKind, source: Source) -> Plac
 
 
 def _elevations(z: ndarray, crs: str | None, source: Source) -> ndarray:
-    """Convert third coordinates to metres, positive up, using the vertical axis of `crs`."""
+    """Convert the z coordinates of a map file to elevations in metres, positive up.
+
+    The vertical axis of the coordinate system `crs` gives their original unit and direction.
+    """
     unit, points_down = vertical_axis(crs)
     if unit not in (None, 1.0) and np.nan_to_num(z).any():
         source.note(f"the z coordinates were converted to metres from units of {unit:.6g} m.")
@@ -358,17 +364,21 @@ def _elevations(z: ndarray, crs: str | None, source: Source) -> ndarray:
 def _depths_and_heights(
     z: ndarray, roles: ndarray, may_be_blank: bool, source: Source
 ) -> tuple[ndarray | None, ndarray | None]:
-    """Interpret the third coordinates of n positions as depths or as heights above the seabed.
+    """Interpret a map file's n z coordinates as depths, or as heights above the seabed.
 
-    Where no depth is known, map programs write 0 and GPS receivers write their own elevation. So
-    elevations are used only if none is well above the water, and either some are negative or the
-    file states that they are true elevations.
+    A z that the file marks as a height is measured from the seabed. Any other z is measured from
+    the sea surface, and gives a depth.
+
+    Such a z may be a mere placeholder: map programs write 0, and GPS receivers write their own
+    position. So no depths are taken if any z is well above the water. Depths also need some z to be
+    negative, or the file to say that the values are real.
 
     Args:
-        z: The (n,) third coordinates in metres, positive up, with NaN where there is none.
-        roles: What the file says each coordinate is: "z", "height", or "" if it does not say.
-        may_be_blank: Whether some positions may lack a value. If False, the coordinates are used
-            only if none is missing, and they are all heights or all elevations.
+        z: The (n,) coordinates in metres, positive up, with NaN where there is none.
+        roles: What the file says each z is: "height" if measured from the seabed, "z" if measured
+            from the surface, or "" if the file does not say.
+        may_be_blank: Whether some positions may lack a value. If False, every position must have a
+            z, and all must be measured from the same level, or else none is used.
         source: The file being read, which collects notes for the user.
 
     Returns:

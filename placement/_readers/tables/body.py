@@ -70,8 +70,9 @@ def read_rows(lines: list[str], header: Header, kind: TableKind) -> list[Row]:
 def _split_row(text: str, header: Header) -> list[str]:
     """Split a row's text into cells, aiming for one cell per heading.
 
-    A trailing comment is dropped if the rest of the row is complete. In a table separated by
-    whitespace, a row with the wrong cell count is also split in the other possible ways.
+    A trailing comment is dropped if the rest of the row is complete. Where whitespace separates the
+    cells, a split may give the wrong number of them. Other splits are then tried, such as at wide
+    gaps only.
     """
     width = len(header.headings)
     if comment := ("#" in text or "//" in text) and END_COMMENT.search(text):
@@ -107,12 +108,12 @@ def _join_angles(words: list[str], header: Header) -> list[str]:
 def _resolve_commented_rows(rows: list[Row], commented: list[Row], header: Header) -> list[Row]:
     """Return a table's data rows, after deciding whether the rows that start with # are data.
 
-    Such `commented` rows are usually switched off, but may belong to beacons with names such as #1.
-    If the first column holds names and there are no other `rows`, the commented rows are the data.
-    Otherwise they are skipped with a note.
+    `commented` holds the rows that start with #, and `rows` holds the others. The commented rows
+    are normally skipped, with a note. But a beacon may have a name such as #1. So they are taken as
+    data if every row is commented and the first column holds names.
 
     Raises:
-        InputError: If there are other rows, and a commented row starts with a name such as #1.
+        InputError: If only some rows are commented, and one of those starts with a name such as #1.
     """
     if header.headings[0].role == "name":
         if not rows:

@@ -112,10 +112,10 @@ def find_header(lines: list[str], kind: TableKind, source: Source) -> Header:
 def _find_written_header(
     top: Lines, delimiters: tuple[str, ...], kind: TableKind, source: Source
 ) -> Header | None:
-    """Return the header written in the file's `top` lines, or None if there is none.
+    """Find the line of column headings among a file's `top` lines, or return None.
 
-    A title may also mention x and y, so the candidate closest above the first data row is chosen.
-    A header inside a comment never replaces a header that is not commented out.
+    Several lines may look like headings, because a title can also mention x and y. The last such
+    line before the data is chosen. A commented-out line is chosen only if no ordinary line fits.
     """
     header: Header | None = None
     commented = True
@@ -187,7 +187,7 @@ def _parse_header_line(
 def _is_aligned(headings: list[Heading], below: Lines) -> bool:
     """Return whether a table uses repeated tabs only to align columns, and not for empty cells.
 
-    That is so if every line `below` the header has as many filled cells as `headings` has.
+    The test is that every line `below` the header has one filled cell for each non-empty heading.
     """
     width = sum(1 for heading in headings if heading.text)
     return all(sum(map(bool, split_line(line, "\t"))) == width for _, line in below)
@@ -262,7 +262,11 @@ def _assumed_header(
 
 
 def _check_titles(above: Lines, header: Header) -> None:
-    """Raise an error if skipping the lines `above` the header would lose a data row or a unit."""
+    """Check that the lines `above` a table's header are only titles, which are safe to skip.
+
+    Raises:
+        InputError: If a line looks like a row of data, or states a unit that the headings lack.
+    """
     coordinates = [heading for heading in header.headings if heading.role in _COORDINATE_ROLES]
     numeric = [i for i, h in enumerate(header.headings) if h.role in _COORDINATE_ROLES]
     for index, line in above:

@@ -179,10 +179,12 @@ def _spec_heading(text: str, words: list[str], remarks: list[str]) -> Heading | 
 def _plain_role(words: list[str]) -> tuple[str, int] | None:
     """Identify a column from the `words` of a simple heading, such as "Easting" or "depth down".
 
+    In a simple heading, the first word names a known quantity. Any further word is a direction, or
+    names the same quantity again.
+
     Returns:
-        The standard name of the quantity that the first word names, such as "x", and a rank that is
-        lower for a clearer name. None if the first word is unknown, or if a further word is neither
-        a direction nor a name for the same quantity.
+        The quantity's standard name, such as "x", and a rank that is lower for a clearer heading.
+        None if the heading is not simple.
     """
     if not words or words[0] not in _ROLE_AND_RANK:
         return None
@@ -194,10 +196,12 @@ def _plain_role(words: list[str]) -> tuple[str, int] | None:
 def _loose_role(words: list[str]) -> tuple[str, int] | None:
     """Identify a column from a heading that has extra `words`, such as "As-laid depth".
 
+    The words must name exactly one quantity, which must be x, y, depth, lon or lat. A heading that
+    is only about a coordinate, such as "Depth error", does not count.
+
     Returns:
-        The one quantity that the words name, which must be x, y, depth, lon or lat, and a rank that
-        puts the column behind plainly named ones. None if there is no single such quantity, or if
-        the heading only describes a coordinate, as "Depth error" does.
+        The quantity's name, and a rank that makes a plainer heading preferable to this one. None if
+        the column is not identified.
     """
     roles = {
         _ROLE_AND_RANK[word][0]

@@ -211,13 +211,14 @@ def _check_metres(xy: np.ndarray, table: Table) -> None:
 
 
 def _checked_depths(table: Table) -> np.ndarray | None:
-    """Return the depths in metres, positive down, from the depth column or else the z column.
+    """Return a table's depths in metres, positive down, or None if the table gives none.
 
-    A depth column of negative values is read as elevations. Return None if there is neither column.
+    They come from the depth column, or else from the z column, which is positive up. If the depth
+    column is negative, it is taken to be positive up too.
 
     Raises:
-        InputError: If the depths have mixed signs, z is well above the water, or a depth may be
-            measured from the seabed.
+        InputError: If the depths have mixed signs, or a z is well above the water. Also if the two
+            columns differ so much that a depth may be measured from the seabed.
     """
     columns = table.columns
     if "depth" in columns:
@@ -252,11 +253,13 @@ def _checked_depths(table: Table) -> np.ndarray | None:
 
 
 def check_depth_against_z(depth: np.ndarray, z: np.ndarray, source: Source) -> None:
-    """Compare each position's depth with its elevation `z` (both in m), and note any difference.
+    """Check that each position's `depth` agrees with its `z`, and note any difference.
+
+    Both are in metres. `depth` is positive down, and `z` is positive up.
 
     Raises:
-        InputError: If a depth is much shallower than its elevation implies. Station lists may give
-            the seabed's elevation, and use "depth" for how far each instrument is buried.
+        InputError: If a depth is much shallower than its z implies. The file may then mean z for
+            the seabed, and "depth" for how far an instrument is buried in it.
     """
     gap = abs(abs(z) - abs(depth))
     may_be_burial = (gap > 2 * MAX_ABOVE_WATER) & (depth < -z / 2)
@@ -273,9 +276,10 @@ def check_depth_against_z(depth: np.ndarray, z: np.ndarray, source: Source) -> N
 
 
 def _checked_heights(table: Table) -> np.ndarray | None:
-    """Return the heights above the seabed in metres, or None if there are no usable heights.
+    """Return a table's column of heights above the seabed in metres, or None if it has none.
 
-    A column with negative heights is ignored if the table has depth or z, and is refused otherwise.
+    A negative height makes the column unusable. The result is then None if the table also has a
+    depth or z column. Otherwise an InputError is raised.
     """
     height = table.columns.get("height")
     if height is None or not (height < 0).any():

@@ -147,10 +147,11 @@ def _scaled_columns(values: np.ndarray, header: Header, wanted: list[int]) -> di
 def _read_with_fallback(
     read: Callable[[list[int]], dict[int, np.ndarray]], header: Header, wanted: list[int]
 ) -> dict[str, np.ndarray]:
-    """Read the wanted columns, and retry without the redundant columns if that fails.
+    """Read the wanted columns of a table, and retry without the redundant columns if that fails.
 
-    lon and lat are redundant beside x and y. z is redundant beside depth, and height beside either.
-    A bad cell in a redundant column gives a note instead of an error.
+    A bad cell in a redundant column thus gives a note instead of an error. Longitude and latitude
+    are redundant if the table has x and y. Of depth, z and height, only the first that the table
+    has is needed.
 
     Args:
         read: A function that takes column indices, and returns the columns' values by index.

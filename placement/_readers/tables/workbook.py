@@ -81,9 +81,11 @@ def choose_sheet(
 
 
 def read_table_text(source: Source, probe: Callable[[str, Source], object]) -> tuple[str, Source]:
-    """Return the text of a table in a text file or a workbook, and the source for its messages.
+    """Return the text of a table that is stored in a text file or in a workbook.
 
-    From a workbook, `choose_sheet` takes the first sheet for which `probe` raises no `InputError`.
+    `probe` tests a workbook's sheet, and raises an `InputError` if the sheet lacks the table. The
+    first sheet that passes is read. The second result is `source`, with that sheet's name added for
+    use in messages.
     """
     data = read_bytes(source)
     sheets = read_sheets(data, source)

@@ -33,14 +33,15 @@ class SiteBudget:
         per_beacon: The number of sites for each beacon, where no path has to be traced.
         minimum: The fewest sites in any search.
         maximum: The most sites in any search.
-        straight_paths: The number of straight paths that can be traced and stored.
-        bent_paths: The number of refracted paths that can be traced in the same time.
-        landing_cost: Drift multiplies the paths to trace by this factor.
+        straight_paths: The number of straight paths that one search can afford to trace and store.
+        bent_paths: The same number for refracted paths, which are slower to trace.
+        landing_cost: The factor by which tracing gets slower if beacons may land off target.
         min_traced_per_beacon: However slow tracing is, each beacon gets this many sites.
-        min_traced_cap: That minimum never asks for more sites than this.
+        min_traced_cap: The most sites in total that `min_traced_per_beacon` can require.
         max_paired: The most sites if the straight path between every two of them is needed.
-        max_paired_bent: The same limit for refracted paths.
-        min_paired_per_beacon: Despite those two limits, each beacon gets this many sites.
+        max_paired_bent: The most sites if the refracted path between every two of them is needed.
+        min_paired_per_beacon: The number of sites that each beacon gets even if the total then
+            exceeds `max_paired` or `max_paired_bent`.
         neighbours: The number of nearest sites that count as a short move away.
     """
 
@@ -80,8 +81,8 @@ class SiteBudget:
     def candidates(self, space: Space, sample: Sample, share: float = 1) -> Candidates:
         """Spread candidate beacon positions over the allowed area, for simulated annealing.
 
-        Their sound paths are traced to the vehicle positions in `sample`. `share` is the fraction
-        of the affordable number of candidates to use.
+        The sound paths are traced from each candidate to the vehicle positions in `sample`. `share`
+        scales the number of candidates: 1 gives as many as a full search can afford.
         """
         from scipy.spatial import KDTree  # Importing it is slow, and only annealing needs it.
 

@@ -48,7 +48,8 @@ def anneal(
     """Improve a layout by simulated annealing, moving beacons among candidate positions.
 
     Args:
-        space: Gives the limits on the beacons' separation, which no move makes worse.
+        space: Gives the limits on the distance between beacons. A move that would increase their
+            violation is rejected.
         energy: The cost to minimise.
         sites: The candidate positions, with their sound paths.
         chosen: For each beacon, the index (n,) of its position in `sites`. It is changed in place.
@@ -67,9 +68,9 @@ def anneal(
 
 
 def energy_of(space: Space, energy: Energy, sites: TracedSites, chosen: ndarray) -> float:
-    """Return the annealing cost, `energy`, of one layout made from the candidate `sites`.
+    """Evaluate the annealing cost function `energy` for one layout of beacons.
 
-    Beacon i is at the candidate position whose index is `chosen[i]`.
+    `sites` holds the candidate positions, and beacon i is at the one with the index `chosen[i]`.
     """
     # A run of no moves gives this value without another kernel to compile.
     no_moves = Moves(np.zeros((0, 4)), np.zeros((0, 0)), 0, 1, 1)

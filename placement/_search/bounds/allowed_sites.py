@@ -17,7 +17,7 @@ _MAX_RADIUS = 8
 
 
 class AllowedSites:
-    """The set of positions where a beacon may stand, as a `Domain` to search for local maxima."""
+    """The positions where a beacon may stand, as the domain of a search for a function's maxima."""
 
     is_discrete = False
 

@@ -23,20 +23,20 @@ from placement._site.geometry.sampling import morton_order
 
 @dataclass(eq=False)
 class DesignSearch:
-    """A search that raises a lower bound on the error that `count` beacons can achieve.
+    """A search for the tightest lower bound on the error that `count` beacons can achieve.
 
     It solves a convex relaxation in which beacons can be split into fractions. A *design* gives
     each candidate position (site) a weight, which is its fraction of a beacon. A site's
     *sensitivity* is how fast the error falls as weight is added there.
 
     Each round optimizes the weights on the current sites by BFGS, and then adds the sites whose
-    sensitivity is highest. The default settings suit a smooth objective. `lower_bound.py` adapts
-    them to others.
+    sensitivity is highest. The default settings suit a smooth objective. `lower_bound.py` chooses
+    the settings for other objectives.
 
     Attributes:
         bound: The bound to tighten.
         count: The number of beacons at which the bound is to be tight.
-        layout: A good layout (n, 3) whose sites start the design, or None.
+        layout: A good layout (n, 3) whose positions are the first sites to try, or None.
         is_late: Once this returns true, the search raises `OutOfTimeError`.
     """
 
@@ -94,10 +94,11 @@ class DesignSearch:
         self._candidate_links: ndarray | None = None
 
     def run(self, may_drop: float) -> LowerBound | None:
-        """Solve the convex relaxation, and return the improved lower bound on the error.
+        """Compute a better lower bound on the error, by letting beacons be split into fractions.
 
-        The bound holds for layouts that leave at most the share `may_drop` of the region without a
-        fix. The result is None if no beacon position is allowed, or if none gives any fix.
+        The bound holds for every layout that leaves at most the share `may_drop` of the region
+        without a position fix. The result is None if no beacon position is allowed, or if the
+        allowed positions give no fix anywhere.
         """
         if not len(self.candidates):
             return None
@@ -118,7 +119,11 @@ class DesignSearch:
         )
 
     def _first_tangent(self) -> Tangent:
-        """Choose the vehicle positions for the lower bound, and set up its relaxation on them."""
+        """Choose the vehicle positions at which the lower bound on the error is evaluated.
+
+        The result evaluates and linearizes the error at those positions, for layouts in which
+        beacons may be split into fractions.
+        """
         region = self.term.region
         points, areas = region.sample(self.points)
         if self.worst and self.bound.is_smooth:
@@ -133,8 +138,9 @@ class DesignSearch:
     def _optimal_design(self, may_drop: float) -> tuple[ndarray, ndarray]:
         """Find the spread of fractional beacons that gives the highest lower bound on the error.
 
-        `self.tangent` is left linearized at that spread. `may_drop` is the share of the region that
-        a layout may leave without a fix.
+        `may_drop` is the share of the region that a layout may leave without a position fix.
+        Afterwards, `self.tangent` holds the error and its derivatives for the spread that was
+        found.
 
         Returns:
             The positions (s, 3), and the fraction of a beacon (s,) at each.
@@ -172,15 +178,15 @@ class DesignSearch:
         return sites, design
 
     def _final_search(self, sites: ndarray, design: ndarray) -> tuple[ndarray, ndarray, ndarray]:
-        """Search carefully for the positions where more beacon weight would cut the error most.
+        """Make a last, careful search for the best positions to add a fraction of a beacon.
 
-        The lower bound is valid only if the best such position is found. `design` (s,) is the
-        fraction of a beacon now at each of the `sites` (s, 3). On terrain this search can find a
-        good position that earlier rounds missed. That position then gets a little weight, which
-        weakens the bound far less than leaving it empty would.
+        The best position is the one that lowers the error fastest. The lower bound is valid only if
+        that position is found. `design` (s,) is the fraction of a beacon now at each of the `sites`
+        (s, 3). If the search finds a much better position than those, it adds the position and
+        optimizes the fractions again, which gives a tighter bound.
 
         Returns:
-            The final sites, their weights, and the best positions (m, 3) for more weight.
+            The final `sites` and `design`, and the best positions (m, 3) that the search found.
         """
         tangent, precision, highest = self.tangent, self.final_precision, np.zeros((0, 3))
         for retries in range(self.retries, -1, -1):
@@ -198,10 +204,10 @@ class DesignSearch:
         return sites, design, highest
 
     def _mean_sensitivity(self, design: ndarray, sensitivity: ndarray) -> float:
-        """Return the average rate at which more beacon weight at a position lowers the error.
+        """Average, over the positions in use, the rate at which adding beacons lowers the error.
 
-        `sensitivity` is that rate at each position. The average is weighted by `design`, the
-        fraction of a beacon at each position, and leaves out the fixed beacons.
+        `sensitivity` holds that rate for each position. `design` holds the fraction of a beacon at
+        each position, and gives the weights of the average. The fixed beacons are left out.
         """
         return float(design[self.fixed :] @ sensitivity[self.fixed :] / self.free)
 
@@ -229,10 +235,9 @@ class DesignSearch:
     ) -> ndarray:
         """Find the fraction of a beacon to put at each of the `sites`, to minimise the error.
 
-        The error is the p-norm of this `order` over the sample of vehicle positions. BFGS starts
-        from the fractions `design`, and takes at most `steps` steps. Its variables are the
-        fractions' square roots, so the fractions stay positive. The p-norm's gradient also sets the
-        weight of each vehicle position in the lower bound.
+        The error is the p-norm, of this `order`, over a sample of vehicle positions. BFGS starts
+        from the fractions `design`, and takes at most `steps` steps. The method also updates
+        `self.tangent`, which holds the weight of each vehicle position in the lower bound.
         """
         tangent, fixed, free = self.tangent, self.fixed, self.free
         links = tangent.design_links(sites)
@@ -298,11 +303,14 @@ class DesignSearch:
     def _refine_maxima(
         self, maxima: ndarray, heights: ndarray, precision: float
     ) -> tuple[ndarray, ndarray]:
-        """Locate the best positions for more beacon weight again, using every sample point.
+        """Locate more precisely the positions where adding a fraction of a beacon helps most.
 
-        `maxima` (m, 3) were found on a subset of the points, and `heights` (m,) says how fast
-        weight at each lowers the error. Only the highest few are refined, to `precision` times the
-        allowed area's radius. Both arrays are returned whole.
+        `maxima` (m, 3) holds estimates of those positions, made from a subset of the sample points.
+        `heights` (m,) holds the rate at which the error falls at each. The best few are refined on
+        all the sample points, to `precision` times the allowed area's radius.
+
+        Returns:
+            All the `maxima` and `heights`, including those that were not refined.
         """
         steps = np.zeros(len(maxima))
         steps[np.argsort(-heights)[: self.final_maxima]] = self.final_step

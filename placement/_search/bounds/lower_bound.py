@@ -21,8 +21,9 @@ def bound_for(
     Args:
         scene: The job.
         layout: A good layout (n, 3), which gives the number of beacons and speeds up the search.
-        no_fix_share: The share of the region that this layout leaves without a fix. The bound
-            holds for layouts that cover as much, or as much as the scenario requires.
+        no_fix_share: The share of the region that `layout` leaves without a position fix. The bound
+            holds for layouts that leave no more than this share, or no more than the scenario
+            allows.
         is_late: Once this returns true, `OutOfTimeError` is raised.
 
     Returns:
@@ -43,9 +44,12 @@ def tightened(
 ) -> LowerBound | None:
     """Raise the lower `bound` on the error of `count` beacons, by solving a convex relaxation.
 
-    A good `layout` (n, 3) speeds up the work. The bound holds for layouts that leave up to
-    `no_fix_share` of the region without a fix, or as much as the scenario allows. Once `is_late()`
-    is true, `OutOfTimeError` is raised. The result is None if no allowed position gives a fix.
+    In the relaxation, beacons may be split into fractions. A good `layout` (n, 3) speeds up the
+    work. Once `is_late()` is true, `OutOfTimeError` is raised.
+
+    The new bound holds for layouts that leave only a small share of the region without a position
+    fix. That share is `no_fix_share`, or the share that the scenario allows if that is larger. The
+    result is None if no allowed beacon position gives a fix.
     """
     search = DesignSearch(bound, count, layout, is_late, **_settings(bound, count))
     return search.run(may_drop=max(no_fix_share, bound.tolerated_gap))

@@ -149,9 +149,10 @@ def _run_compiled(
 ) -> bool:
     """Minimise `loss` plus the constraints' penalty by BFGS, and return whether it converged.
 
-    The whole run is in compiled code, and updates `state`. `weight` scales the penalty for
-    violating the constraints, `rules`. `limits` scales the penalty for exceeding a limit on the
-    error. `order` is that of the p-norm that approximates a worst case.
+    The whole run is in compiled code, and updates `state`. There are two penalties. `weight` scales
+    the penalty for placing beacons where the constraints, `rules`, forbid. `limits` scales the
+    penalty for a position error above its required limit. A worst-case error is approximated by the
+    p-norm with p = `order`.
     """
     to_layout(rules, state.variables, state.layout)
     while state.counts[0] < len(state.history) and not state.halt[0]:

@@ -32,10 +32,10 @@ _MIN_SPACING, _MAX_SPACING = 0.3, 2.5
 
 
 def best_pattern(strategy: Strategy) -> tuple[str, ndarray] | None:
-    """Find the best ladder, row or lattice, with its spacing and offset tuned to the objective.
+    """Find the best regular pattern of beacons, tuning its spacing and offset to the objective.
 
-    A beacon whose position is forbidden moves to the nearest allowed one, as a surveyor would move
-    it.
+    A pattern is a ladder (two parallel rows), a zigzag row or a lattice. If it puts a beacon in a
+    forbidden place, that beacon moves to the nearest allowed position.
 
     Returns:
         The pattern's name and its layout (n, 3), or None if the constraints allow no pattern.
@@ -84,10 +84,11 @@ def _ladders(space: Space, line: shapely.LineString) -> Families:
 
 
 def _rows(space: Space, line: shapely.LineString) -> Families:
-    """List the zigzag rows of beacons to try along `line`. A row may start with a pair abreast.
+    """List the zigzag layouts of beacons to try along `line`.
 
-    A row's parameters are the logarithm of its distance to either side of the line, and how far it
-    extends past each end of the line.
+    The beacons alternate between the two sides of the line. One variant starts with a beacon on
+    each side. A layout has three parameters. The first is the logarithm of the beacons' distance
+    from the line. The other two say how far the zigzag extends past each end of the line.
 
     Returns:
         Each variant's name and the function that builds it, and the values to try for each
@@ -156,8 +157,9 @@ def _lattices(space: Space) -> Families:
     def lattice(nodes: ndarray, parameters: ndarray) -> ndarray:
         """Return the beacons' x and y for a lattice, for each row of `parameters`.
 
-        A row holds the logarithm of the spacing and two shifts, which are applied to the unit
-        lattice `nodes`. Beacons take the nodes nearest to the region, and then to its middle.
+        `nodes` is the lattice at a spacing of 1. Each row of `parameters` holds the logarithm of
+        the spacing, and two shifts. The beacons take the nodes that are nearest to the region. Ties
+        go to the nodes nearest to the region's middle.
         """
         offsets = np.exp(parameters[:, :1, None]) * (nodes + parameters[:, None, 1:]) @ frame
         xy, keys = corners[:4].mean(axis=0) + offsets, np.linalg.norm(offsets, axis=2)

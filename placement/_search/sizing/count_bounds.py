@@ -22,12 +22,14 @@ _ROUNDS_WITH_FIXED = 3
 class CountBounds:
     """Lower bounds on the worst error, which prove that some numbers of beacons are too few.
 
-    There is a bound for each required limit on an error. Where the convex relaxation would give
-    only an estimate, as on terrain, the bounds come from closed forms alone.
+    There is one bound for each required limit on an error. A bound starts from a closed formula,
+    and can be tightened by solving a convex relaxation. On terrain the relaxation gives only an
+    estimate, so it is not used there.
 
     Attributes:
-        fewest: The fewest beacons that give a fix after any assumed beacon failure, include the
-            fixed beacons, and allow the required baselines.
+        fewest: The smallest number of beacons that is possible at all. It includes the fixed
+            beacons. It is enough for a position fix after any assumed beacon failure, and for the
+            required number of ranges between beacons.
     """
 
     def __init__(self, objective: ObjectiveFunction, is_late: Callable[[], bool]) -> None:
@@ -88,9 +90,10 @@ class CountBounds:
         )
 
     def _tighten(self, count: int) -> None:
-        """Compute a better lower bound on each limited error, aimed at layouts of `count` beacons.
+        """Improve the lower bound on each error that has a required limit, for `count` beacons.
 
-        The work ends when time runs out. It is skipped where the bound would only be an estimate.
+        The work ends when time runs out. It is skipped if the improved bound would be only an
+        estimate and not a proof, as on terrain.
         """
         if not self.scene.allows_proof:
             return

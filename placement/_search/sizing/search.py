@@ -32,11 +32,11 @@ _PROGRESS_DECAY = 0.6  # Each search leaves this share of what remained of the p
 
 @dataclass(eq=False)
 class Sizer:
-    """Searches over the number of beacons, for the smallest number that meets the limits.
+    """A search for the smallest number of beacons that meets the required limits on the error.
 
-    Lower bounds first exclude the counts that cannot work. Where a full search is slow, quick
-    searches then find a count that does work. Full searches finally narrow down the smallest count.
-    Each search minimises the largest of the required errors, each divided by its limit.
+    Lower bounds first exclude the numbers that cannot work. If optimizing a layout is slow, rough
+    optimizations then find a number that does work. Full optimizations finally narrow down the
+    smallest number. Each optimization minimises the largest ratio of an error to its limit.
     """
 
     scene: Scene
@@ -96,9 +96,10 @@ class Sizer:
         return self._answer()
 
     def attempts(self, answer: int) -> tuple[Attempt, ...]:
-        """Report the outcome for each number of beacons searched, and a few just below `answer`.
+        """Return a record of the outcome for each number of beacons that was considered.
 
-        `answer` is the number of beacons that was finally chosen.
+        `answer` is the number that was finally chosen. The few numbers just below it get a record
+        even if they were not searched.
         """
         below = range(max(self.bounds.fewest, answer - self.listed_below), answer)
         return tuple(self._attempt(count) for count in sorted({*self.found, *below}))
@@ -265,7 +266,11 @@ class Sizer:
         return found
 
     def _full_search(self, count: int, quick: Solution | None = None) -> Solution:
-        """Run a full search for `count` beacons, or only improve a given `quick` result."""
+        """Search for the best layout of `count` beacons.
+
+        `quick` is the result of an earlier, rough search, if there was one. The search then starts
+        only from that layout, and returns `quick` itself if the new layout misses the limits.
+        """
 
         def report(update: Progress) -> None:
             assert self.progress
@@ -287,8 +292,8 @@ class Sizer:
     def _next_guess(self, found: Solution) -> int:
         """Estimate how many beacons would meet the limits, from a layout that misses them.
 
-        Errors are assumed to fall as 1/√n. If a share of the region has no fix, the count grows by
-        somewhat more than that share.
+        Errors are assumed to fall as 1/√n for n beacons. If the layout `found` leaves a fraction of
+        the region without a position fix, the number is raised by somewhat more than that fraction.
         """
         gap, ratio, *_ = found.score
         if not self._is_covered(found.score):
@@ -311,8 +316,8 @@ class Sizer:
     def _give_up_if_stalled(self, tried: dict[int, Solution], count: int) -> None:
         """Raise an InfeasibleError if adding beacons helps too little ever to meet the limits.
 
-        `tried` holds the best layout for each number of beacons. The one for `count` is compared
-        with a much smaller one.
+        `tried` holds the best layout found for each number of beacons. The rate of improvement is
+        measured between the layout of `count` beacons and a layout with far fewer.
         """
         earlier = max((n for n in tried if self.max_growth * n <= count), default=0)
         if not earlier or self.stopped:

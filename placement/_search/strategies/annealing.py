@@ -48,7 +48,8 @@ class Round:
 class Refinement:
     """The settings for one pass of refining a layout, which consists of several `rounds`.
 
-    The pass evaluates `point_factor` times as many vehicle positions as the first, cheap search.
+    `point_factor` sets how many vehicle positions the pass evaluates. It is a multiple of the
+    number used in the first, cheap search from each starting layout.
     """
 
     point_factor: int
@@ -74,9 +75,10 @@ _REFINEMENTS = (
 
 @dataclass(eq=False, kw_only=True)
 class AnnealingStrategy(Strategy):
-    """Simulated annealing from a few starts. The defaults suit the cheapest accuracy model.
+    """A strategy that searches for a layout by simulated annealing, from a few starting layouts.
 
-    `choice.py` adapts the settings to the objective. Each setting's reason stands beside it.
+    The default settings suit the cheapest error model, which counts only range noise. `choice.py`
+    changes them for other objectives. A comment beside each setting explains its value.
     """
 
     starts: int = 9
@@ -144,9 +146,9 @@ class AnnealingStrategy(Strategy):
 
     @property
     def gains_from_relocation(self) -> bool:
-        """Whether a good layout with a few beacons moved makes a good start.
+        """Whether it helps to restart the search from a good layout with a few beacons moved.
 
-        It never does here, because annealing forgets its starting layout.
+        This is always false, because the result of annealing hardly depends on where it starts.
         """
         return False
 
@@ -170,11 +172,11 @@ class AnnealingStrategy(Strategy):
         yield layout, self._anneal_globally(layout, candidates, move_share)
 
     def explore(self, layout: ndarray) -> LocalResult:
-        """Improve `layout` (n, 3) by annealing over the whole allowed area, then refine it once."""
+        """Improve `layout` (n, 3) by annealing over the whole allowed area, then by small moves."""
         return self._anneal_globally(layout, self._candidates, 1)
 
     def improve(self, layout: ndarray) -> LocalResult:
-        """Make `layout` (n, 3) feasible, and refine it once by moving its beacons only locally."""
+        """Move `layout` (n, 3) to meet the constraints, and then improve it by small moves only."""
         feasible = make_feasible(self.space, layout)
         return LocalResult(None) if feasible is None else self.refine(feasible, 0)
 
@@ -182,7 +184,8 @@ class AnnealingStrategy(Strategy):
         """Improve `layout` (n, 3) by rounds of small moves, and return the best round's result.
 
         A higher `level` selects more precise settings. The result's value includes penalties for
-        areas without a fix, violated limits and missing baselines.
+        areas without a position fix, for errors above their limits, and for too few ranges between
+        beacons to calibrate them.
         """
         large = self.objective.annealing_sample(self.scan_factor * self._round_size(level))
         first = self._evaluated(layout, large)
@@ -202,9 +205,10 @@ class AnnealingStrategy(Strategy):
 
     @property
     def _effective_beacons(self) -> float:
-        """The beacon count to which the number of annealing moves is proportional.
+        """The factor that turns the moves per beacon into the length of an annealing run.
 
-        It is the number of movable beacons, reduced where each move is expensive.
+        It is normally the number of movable beacons. It is smaller if each move is slow to
+        evaluate.
         """
         count = self.space.count
         # With `lose`, every move evaluates the loss of every beacon.
@@ -219,7 +223,8 @@ class AnnealingStrategy(Strategy):
     def _penalized(self, score: Score) -> float:
         """Reduce a layout's `score` to one number: its objective, raised for each shortcoming.
 
-        The shortcomings are areas without a fix, exceeded limits, and a weak network of baselines.
+        The shortcomings are areas without a position fix, errors above their limits, and too few
+        ranges between beacons to calibrate them well.
         """
         penalty = (
             self.last_gap_penalty * score.gap
@@ -332,9 +337,10 @@ class AnnealingStrategy(Strategy):
     def _anneal_nearby(self, energy: Energy, softened: ndarray, settings: Round) -> ndarray:
         """Improve a layout by simulated annealing with short moves, and return the result (n, 3).
 
-        The run starts from whichever layout has the lower cost `energy`: `energy.array`, or
-        `softened`, which BFGS made from it. Each beacon may move to a random position nearby, or
-        part or all of the way to its position in the other layout.
+        `energy` is the cost to minimise. There are two layouts to start from: `energy.array`, and
+        `softened`, which is the result of running BFGS on that layout. The run starts from the one
+        with the lower cost. Each beacon may move to a random position nearby, or towards its
+        position in the other layout.
         """
         space, count, rng = self.space, self.space.count, rng_of(softened)
         own_sites, radius, scored = np.arange(count), settings.radius * space.scale, []

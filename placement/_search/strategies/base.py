@@ -18,7 +18,7 @@ from placement._search.space import Space
 class Consensus:
     """A rule that stops a multistart search once many starts have reached the same best value.
 
-    A better optimum would then have to have a very small basin of attraction.
+    When so many starts agree, further starts are unlikely to find a better optimum.
 
     Attributes:
         min_starts: At least this many starts must agree with the best value.
@@ -52,12 +52,13 @@ class Strategy(ABC):
         shortlists: The number of layouts that go on to each level of refinement.
         consensus: The rule that may end exploring early, or None to make every start.
         target: A value that is good enough to end exploring, or None.
-        tolerated_gap_share: Layouts tie on coverage if they use less than this share of the gap
-            that the scenario allows. The rest is a margin for the user's own check.
-        max_allowed_gap: For that purpose, no scenario is taken to allow a larger gap than this.
-        tied_gap_penalty: Among layouts that tie, a gap adds this many times its share to the value.
-        loose_penalty: The share that is added to a start's value if its baselines do not determine
-            the layout's shape.
+        tolerated_gap_share: The fraction of the scenario's allowed gap that counts as full coverage
+            when layouts are ranked. It is below 1 to leave a margin for the user's own check.
+        max_allowed_gap: A cap on the allowed gap to which `tolerated_gap_share` is applied.
+        tied_gap_penalty: The penalty for a gap among layouts that tie on coverage. The value is
+            raised by the fraction `tied_gap_penalty` × gap.
+        loose_penalty: The fraction by which a layout's value is raised if the ranges between its
+            beacons do not determine its shape.
         halt: A flag (1,) that another thread sets to end the search.
     """
 
@@ -85,12 +86,15 @@ class Strategy(ABC):
 
     @property
     def gains_from_relocation(self) -> bool:
-        """Whether a good layout with one or two beacons moved elsewhere makes a good start."""
+        """Whether it helps to restart the search from a good layout with a beacon or two moved."""
         return True
 
     @property
     def runs_user_code(self) -> bool:
-        """Whether a user's function is called, which rules out threads and reordering beacons."""
+        """Whether the search calls a user's own loss or constraint function.
+
+        Such a search must run on one thread, and must keep the beacons in their order.
+        """
         return self.is_custom or bool(self.space.uncompiled)
 
     def quick_starts(self, rng: np.random.Generator) -> Iterator[tuple[ndarray, LocalResult]]:
@@ -110,7 +114,10 @@ class Strategy(ABC):
 
     @abstractmethod
     def refine(self, layout: ndarray, level: int) -> LocalResult:
-        """Run a more precise search from `layout` (n, 3). Levels count up from 1."""
+        """Improve `layout` (n, 3) by a local search, which is more precise at a higher `level`.
+
+        Levels count up from 1.
+        """
 
     def budget_share(self, result: LocalResult) -> float:
         """Return the share of the multistart's work budget that the search `result` used up."""
@@ -138,8 +145,9 @@ class Strategy(ABC):
     def rank(self, score: Score) -> tuple[float, ...]:
         """Return a sort key for a layout's score, on which the best layout is the lowest.
 
-        Layouts are compared by missing baselines, then by coverage, then by enforced limits, then
-        by whether the array is rigid, and last by value.
+        Layouts are compared first by their shortage of the ranges between beacons that a
+        calibration needs. Ties are broken by coverage, and then by errors above their limits. Next
+        comes whether those ranges determine the layout's shape. The objective comes last.
         """
         gap, value = score.gap, score.value
         penalized = value + self.tied_gap_penalty * gap * abs(value) if gap else value

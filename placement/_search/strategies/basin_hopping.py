@@ -22,8 +22,8 @@ class FadeStep:
     Attributes:
         fade: The distance over which signals fade out, as a share of the job's typical length.
         point_share: The share of the usual number of vehicle positions that the run evaluates.
-        centred: Whether the fade is centred on the range limit. A long fade that ended at the
-            limit would crowd the beacons together.
+        centred: Whether the fade is centred on the range limit, instead of ending there. Centre a
+            long fade, or it will crowd the beacons together.
         penalty_weight: The weight of the constraints' penalty.
         order: The order of the p-norm that approximates the worst case.
     """
@@ -59,22 +59,25 @@ class BasinHoppingStrategy(ContinuationStrategy):
     Each local search, or hop, runs BFGS several times. To make the objective smooth, signals fade
     out gradually at the range limit, over a shorter distance in each run.
 
-    The first hops start from fresh layouts. The others start from the best layout so far, with one
-    or two beacons relocated. If no fresh layout covers the region, simulated annealing is used.
+    The first hops start from new, random layouts. Later hops start from the best layout so far,
+    with one or two beacons moved. If the first hops fail to cover the region, simulated annealing
+    is used instead.
 
     Attributes:
         hop_steps: The BFGS runs of one hop.
         hop_tolerance: Each run ends once its relative gain per step is below this.
         hop_max_steps: Each run ends after this many steps.
-        hop_budget: A start's hops × beacons × points. The default takes about half a second.
+        hop_budget: The work allowed for one start, counted as hops × beacons × sample points. The
+            default takes about half a second.
         min_hops: The fewest hops of a start.
         max_hops: The most hops of a start.
-        fresh_share: The share of the hops that start from a fresh layout.
-        missing_range_penalty: The worst case steps down whenever every point gains one more range,
-            and is nearly flat in between. So two of every three hops add this penalty, in typical
-            values, for each point that has no more ranges than the fewest in the best layout.
-        annealed_share: The share of starts that are annealed, which among many beacons finds
-            optima that hops miss.
+        fresh_share: The share of the hops that start from a new, random layout.
+        missing_range_penalty: The penalty for a point that hears no more beacons than the
+            worst-served point of the best layout. It is a multiple of a typical point's error, and
+            applies in two of every three hops. It helps because the worst error barely falls until
+            every such point hears one more beacon.
+        annealed_share: The share of the starts that use simulated annealing instead of hops. With
+            many beacons, annealing finds optima that hops miss.
         annealed_move_share: Those starts get this share of the usual moves, because BFGS then
             does the fine work.
     """
@@ -158,11 +161,13 @@ class BasinHoppingStrategy(ContinuationStrategy):
         )
 
     def _asking_for_one_more(self, all_costs: list[Costs], best: LocalResult) -> list[Costs]:
-        """Add a penalty that pushes the search to give the worst-served points one more range.
+        """Add a penalty to the objective for the points that hear the fewest beacons.
 
-        A point is penalized unless it hears more beacons than the worst-served point of the `best`
-        layout so far. `all_costs` holds the objective for each BFGS run of one local search. The
-        last is left unchanged, so that the final values of all searches can be compared.
+        Suppose that every point hears at least k beacons of the `best` layout so far. Then each
+        point that hears k or fewer is penalized.
+
+        `all_costs` holds one objective for each of a series of BFGS runs. The last objective gets
+        no penalty, so that the final values of different series can be compared.
         """
         ranges = self.scene.ranges_needed
         if best.layout is not None:

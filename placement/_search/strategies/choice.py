@@ -42,15 +42,18 @@ def annealing_strategy(space: Space) -> AnnealingStrategy:
 
 
 def _by_size(size: float, choices: dict[float, Any]) -> Any:
-    """Return the first of the `choices` whose key, an upper limit, is at least `size`."""
+    """Look up the entry of `choices` that applies to `size`.
+
+    Each key is the largest size to which its entry applies. The first entry that applies is used.
+    """
     return next(choice for most, choice in choices.items() if size <= most)
 
 
 def _gradient_settings(space: Space) -> Settings:
     """Choose the settings of multistart BFGS from the cost of evaluating one layout.
 
-    A more expensive job gets fewer preliminary starts, and refines fewer layouts. Large jobs have
-    many optima of nearly the same value, so few of them are worth refining.
+    If an evaluation is expensive, the search makes fewer preliminary starts, and refines fewer
+    layouts. Little is lost, because a large job has many optima of nearly the same value.
     """
     draws = len(space.objective.drift_offsets(space.count, GradientStrategy.levels[0].drift_draws))
     # With `lose`, the loss of each beacon is solved for at each point.
@@ -69,8 +72,8 @@ def _gradient_settings(space: Space) -> Settings:
 def _hop_settings(space: Space) -> Settings:
     """Choose the settings of basin hopping from the number of beacons.
 
-    Larger layouts get more, but rougher, local searches. For still larger ones, some starts use
-    simulated annealing instead.
+    With many beacons, basin hopping makes more local searches, but each is rougher. With still more
+    beacons, some starts use simulated annealing instead.
     """
     settings: Settings = {}
     if space.count > _MAX_FOR_FINE_HOPS:
@@ -97,11 +100,11 @@ def _annealing_settings(space: Space) -> Settings:
 
 
 def _for_moderate_model(count: int) -> Settings:
-    """Return the annealing settings for `count` beacons, under a moderately slow accuracy model.
+    """Return the annealing settings for `count` beacons, if the error is fairly slow to compute.
 
-    Such a model costs several times as much as one of range noise alone. Its error varies more
-    smoothly over the region, so it needs fewer points. Its refinement relies more on BFGS, and less
-    on annealing.
+    That means several times slower than when range noise is the only error. Such an error varies
+    more smoothly over the region, so the settings use fewer sample points. They also rely more on
+    BFGS, and less on annealing, to refine a layout.
     """
     return {
         "starts": _by_size(count, {_SMALL_ARRAY: 9, 24: 6, math.inf: 4}),
@@ -139,10 +142,11 @@ def _for_moderate_model(count: int) -> Settings:
 
 
 def _for_expensive_model(count: int) -> Settings:
-    """Return the annealing settings for `count` beacons, under a very slow accuracy model.
+    """Return the annealing settings for `count` beacons, if the error is very slow to compute.
 
-    Such a model runs a navigation filter along the vehicle's track for each move. Its optima are
-    few and wide, and differ in which beacons form pairs. So many short runs are best.
+    This is the case when each move runs a Kalman filter along the vehicle's track. The objective
+    then has a few wide optima, which differ in which beacons stand together in pairs. Many short
+    runs find the best of them more reliably than a few long runs.
     """
     return {
         "starts": _by_size(count, {_SMALL_SPARSE_ARRAY: 16, 14: 9, 30: 6, math.inf: 4}),
@@ -169,10 +173,11 @@ def _for_expensive_model(count: int) -> Settings:
 
 
 def _for_tight_network(space: Space, usual: Settings) -> Settings:
-    """Return the changes to the `usual` annealing settings if every baseline needs redundancy.
+    """Return the annealing settings to override for a job with a demanding calibration.
 
-    The cost function is then much rougher, and at the usual temperature most runs would freeze at
-    once.
+    In such a job, each range measured between two beacons must be checked by other measurements.
+    That requirement gives the cost many more local minima, in which a run with the `usual` settings
+    would get stuck. So the run starts hotter, and makes more moves.
     """
     usual_moves = usual.get("moves_per_beacon", AnnealingStrategy.moves_per_beacon)
     changes = {

@@ -24,10 +24,11 @@ from placement._search.strategies.annealing import AnnealingStrategy
 
 @dataclass(frozen=True, kw_only=True)
 class FadeLevel:
-    """The settings for one pass of refining a layout on an ever less smoothed objective.
+    """The settings for one pass of refining a layout, while the smoothing is gradually reduced.
 
-    `fades` lists the distances over which signals fade out at the range limit, as shares of the
-    job's typical length. At each distance, BFGS runs at most `rounds` times.
+    The objective is smoothed by letting each beacon's signal fade out near its range limit. `fades`
+    lists the fade distances to use in turn, as fractions of the job's size. For each distance, BFGS
+    runs at most `rounds` times.
     """
 
     fades: tuple[float, ...]
@@ -45,14 +46,16 @@ class ContinuationStrategy(AnnealingStrategy):
     Attributes:
         always_anneals: Whether each level of refinement starts with rounds of annealing. If not,
             those rounds are run only for a layout that leaves a gap.
-        max_gap: BFGS cannot close a gap larger than this share of the region. It would spread the
-            gap to make it shallower, so it is not run.
+        max_gap: The largest gap, as a share of the region, for which BFGS is run. BFGS would only
+            spread a larger gap out, and not close it.
         fade_levels: The fades for each level of refinement.
         fade_stage: The BFGS run of each exchange round.
-        exchange_tolerance: The exchange ends once no new point is worse by this times the fade.
-        corner_insets: Crossings of range limits are sought this far inside the range, in fades.
-        corner_threshold: A crossing below this share of the worst value cannot overtake the worst
-            in one run, so it is not added.
+        exchange_tolerance: The exchange ends once the new points raise the worst error by a
+            fraction of at most this number times the fade.
+        corner_insets: The error often peaks where two beacons' range circles cross. The circles are
+            shrunk by each of these multiples of the fade before their crossings are found.
+        corner_threshold: A crossing joins the sample only if its error is at least this share of
+            the worst error. A lower one could not become the worst within one run.
         worst_points_per_beacon: Each round also adds this many of the worst points.
     """
 
@@ -70,7 +73,7 @@ class ContinuationStrategy(AnnealingStrategy):
     worst_points_per_beacon: int = 15
 
     def _rounds(self, start: SampledLayout, level: int) -> Iterator[SampledLayout]:
-        """Refine the layout `start` on an ever less smoothed objective, and yield each result.
+        """Refine the layout `start` in steps with ever less smoothing, and yield each result.
 
         Rounds of local annealing may come first. `level` selects the settings.
         """
@@ -90,10 +93,12 @@ class ContinuationStrategy(AnnealingStrategy):
     ) -> BeaconArray:
         """Return the layout `array` after lowering its worst error by the exchange method.
 
-        Each of up to `rounds` rounds appends the worst points to `samples`, and runs BFGS on all of
-        `samples`. Later calls reuse those points. They come from the sample `large`, and from where
-        beacons' range circles cross. Signals fade out at the range limit over `fade` times the
-        job's typical length.
+        Each round finds the points with the largest error, appends them to `samples`, and runs BFGS
+        on all of `samples`. There are at most `rounds` rounds. The worst points are sought in the
+        sample `large`, and where beacons' range circles cross.
+
+        To make the error smooth, each signal fades out near its range limit. `fade` is the distance
+        over which it does so, as a fraction of the job's size.
         """
 
         def improve(
@@ -116,10 +121,11 @@ class ContinuationStrategy(AnnealingStrategy):
     def _critical_points(
         self, array: BeaconArray, large: Sample, fade: float
     ) -> tuple[list[Sample], float]:
-        """Find the points where the layout `array` is worst, or nearly so, and the worst value.
+        """Find the points where the layout `array` has its largest errors, and the largest error.
 
-        The points come from the sample `large`, and from where beacons' range circles cross.
-        Signals fade out at the range limit over `fade` times the job's typical length.
+        The points are sought in the sample `large`, and where beacons' range circles cross. The
+        error is smoothed by letting each signal fade out near its range limit. `fade` is the
+        distance over which it does so, as a fraction of the job's size.
         """
         by_inset = [
             self.objective.jump_points(array, inset * fade * self.space.scale)
@@ -138,8 +144,9 @@ class ContinuationStrategy(AnnealingStrategy):
     ) -> Costs:
         """Build the tables that define a smoothed objective at the points of `sample`.
 
-        Signals fade out over `fade` times the job's typical length, instead of being cut off. The
-        fade is centred on the range limit if `centred`, and otherwise ends there.
+        Each beacon's signal fades out gradually, instead of stopping at its range limit. `fade` is
+        the distance over which it does so, as a fraction of the job's size. If `centred` is true,
+        the middle of that distance is at the range limit. Otherwise its end is.
         """
         energy = self.objective.energy(array, sample, order=1, gap_penalty=MAX_SOFT_GAP_PENALTY)
         return energy.softened(fade * self.space.scale, centred=centred)
@@ -147,15 +154,17 @@ class ContinuationStrategy(AnnealingStrategy):
     def _faded_values(self, array: BeaconArray, sample: Sample, fade: float) -> ndarray:
         """Evaluate the smoothed objective (p,) of the layout `array` at each point of `sample`.
 
-        Signals fade out at the range limit over `fade` times the job's typical length.
+        The objective is smoothed by letting each beacon's signal fade out near its range limit.
+        `fade` is the distance over which it does so, as a fraction of the job's size.
         """
         costs = self._faded_costs(array, self._sample, fade)
         return softened_values(self.terms, array, sample, costs)
 
     def _minimise(self, array: BeaconArray, costs: Costs, stage: Stage) -> LocalResult:
-        """Improve the layout `array` by one BFGS run, keeping its baselines in range.
+        """Improve the layout `array` by one BFGS run.
 
-        `costs` defines the smoothed objective, and `stage` holds the run's settings.
+        `costs` defines the smoothed objective, and `stage` holds the run's settings. Pairs of
+        beacons that range to each other for calibration are kept within range.
         """
         loss, space = self.objective.smooth_loss(array, costs), self.space.holding(array)
         return minimise(loss, space, array.beacons, [stage], self.halt)

@@ -29,11 +29,12 @@ class Level:
     Attributes:
         mean_stages: The stages for minimising a mean error.
         worst_stages: The stages for minimising a worst error.
-        drift_stages: The stages for refining under drift. The draws multiply the work, but they
-            also smooth the peaks away, so one stage is enough.
-        mean_points: A mean uses this many times the points of exploring.
-        drift_points: Under drift, any objective uses this many times those points.
-        drift_draws: The number of draws of the drift.
+        drift_stages: The stages for refining a layout whose beacons drift. One stage is enough,
+            because averaging over random offsets smooths the error's peaks.
+        mean_points: The number of sample points for a mean error, as a multiple of the number used
+            in exploring.
+        drift_points: The same multiple for any objective, if the beacons drift.
+        drift_draws: The number of random sets of offsets over which the objective is averaged.
         exchange_rounds: The most times that the error's peaks are added to the sample of points,
             and the search is repeated.
         exchange_tolerance: The repeats end once no peak exceeds the sample's worst by this share.
@@ -100,8 +101,8 @@ class GradientStrategy(Strategy):
 
     Attributes:
         quick_start_count: The number of starts that are made before any other preparation.
-        budget: The pairs of a beacon and a point that exploring may evaluate. The default takes
-            about a second.
+        budget: The work allowed for exploring. Each evaluation counts as beacons × sample points.
+            The default takes about a second.
         user_code_budget: The evaluations that exploring may make if each calls a user's code.
         points_per_beacon: The size of the sample for exploring, which need only rank the optima.
         min_points: The least size of that sample.
@@ -109,8 +110,8 @@ class GradientStrategy(Strategy):
         ridge: The regularization, as a share of one range's information. It gives a singular
             layout a gradient, and is too small to bias any other layout.
         levels: The settings for exploring, followed by those for each level of refinement.
-        many_beacons: Above this count the beacons' drifts average out, so refinement needs no
-            more draws than exploring.
+        many_beacons: With more beacons than this, their random drifts average out. Refinement then
+            uses no more random draws of the drift than exploring does.
         peak_scan_points: The size of the sample from which local maxima are sought.
         peak_precision: A maximum is located to this share of the region's radius. A peak is flat,
             so its height is far more precise than that.
@@ -236,12 +237,13 @@ class GradientStrategy(Strategy):
         return best
 
     def _maxima(self, layout: ndarray, sample: Sample, level: int) -> tuple[Sample, float]:
-        """Find the highest peaks, over the region, of each metric whose worst value matters.
+        """Find the points of the region at which the errors of `layout` have their highest peaks.
 
-        At the last `level` of refinement, a region that is a list of points is scanned in full.
+        The search covers each metric whose worst value matters. If the region is a list of points
+        and `level` is the last level of refinement, every point is checked.
 
         Returns:
-            The peaks for `layout`, and its objective when they are counted together with `sample`.
+            The peaks, and the objective of `layout` evaluated on both the peaks and `sample`.
         """
         array, terms, found = BeaconArray(self.scene, layout), self.terms, []
         for term in (term for term in terms.all if term.reduce == "worst" and term.limit < np.inf):

@@ -97,10 +97,11 @@ def _next_arc(layers: ndarray, ends: Ends, ray: Ray, arc: Arc) -> Arc:
 
 @inlined
 def _turns_in(ray: Ray, layer: int, heading: int, turns: int) -> bool:
-    """Tell whether a sound ray reverses between going down and going up in water layer `layer`.
+    """Tell whether a sound ray's next turning point lies in the water layer with index `layer`.
 
-    `heading` is +1 if the ray is now going down, and −1 if up. `turns` is the number of reversals
-    that the ray has yet to make.
+    At a turning point, the ray changes from going down to going up, or the reverse. `turns` is the
+    number of turning points still ahead. `heading` is +1 if the ray is now going down, and −1 if it
+    is going up.
     """
     return turns > 0 and layer == (ray.lower if heading > 0 else ray.upper)
 
@@ -165,10 +166,8 @@ def _arc(
 def is_clear(layers: ndarray, ends: Ends, ray: Ray, course: Course) -> bool:
     """Tell whether a sound ray stays at least `course.clearance` metres above the seabed.
 
-    `ray` joins the two `ends` through the sound-speed `layers`, and `course` is its line across the
-    seabed grid. Two parabolas that enclose the ray, one below and one above, decide most cases
-    quickly. The exact ray is tested only if the lower parabola is blocked and the upper one is
-    clear.
+    `ray` joins the two `ends`, and is bent by the water `layers`. `course` holds the seabed, and
+    the ray's line on the map.
     """
     if not len(course.terrain.grid.z):
         return True
@@ -199,20 +198,20 @@ def is_clear(layers: ndarray, ends: Ends, ray: Ray, course: Course) -> bool:
 
 @inlined
 def find_shadow(ends: Ends, course: Course, arch: float, guess: float) -> float:
-    """Try to prove, without tracing a ray, that the seabed blocks all sound between `ends`.
+    """Test quickly whether the seabed blocks every sound ray between two `ends`.
 
-    The test uses a parabola that lies above every possible ray. If the seabed blocks that parabola,
-    it blocks every ray.
+    No ray is traced. Instead, one parabola that lies above every possible ray is tested.
 
     Args:
-        ends: The two ends of the sound path.
-        course: The path's line across the seabed grid.
-        arch: The parabola is arch·t·(1 − t) metres above the straight line between the ends, at a
-            fraction t of the way. An `arch` of inf skips the test.
-        guess: The fraction of the way to test first.
+        ends: The two positions that the sound must join.
+        course: The seabed, and the line on the map from the shallower end to the deeper end.
+        arch: How high the parabola rises. At a fraction t of the way, it is arch·t·(1 − t) metres
+            above the straight line between the ends. Pass inf to skip the test.
+        guess: The fraction of the way at which a blockage is most likely. It is tested first.
 
     Returns:
-        A fraction of the way at or just past where the parabola is blocked, or else `CLEAR` (−1).
+        If every ray is blocked, the approximate place of the blockage, as a fraction of the way.
+        Otherwise `CLEAR` (−1), which means only that some ray might get through.
     """
     z, drop = course.terrain.grid.z, ends.bottom.depth - ends.top.depth
     if not len(z) or arch == math.inf:
@@ -228,11 +227,13 @@ def find_shadow(ends: Ends, course: Course, arch: float, guess: float) -> float:
 
 @inlined
 def _sag_bounds(layers: ndarray, ends: Ends, ray: Ray, arc: Arc) -> tuple[float, float]:
-    """Enclose a sound ray between two parabolas, which are quicker to test against the seabed.
+    """Find two parabolas that enclose a sound ray, one above it and one below it.
 
-    Each parabola is b·t·(1 − t) metres below the straight line between `ends`, at a fraction t of
-    the way. The ray is a smooth chain of circular arcs, of which `arc` must be the first. Such a
-    chain stays on one side of a parabola if the arcs' Bézier control points do.
+    Parabolas are quicker than the ray to test against the seabed. Both join the ray's `ends`. At a
+    fraction t of the way, each is b·t·(1 − t) metres below the straight line between the ends.
+
+    The ray is a chain of circular arcs, and `arc` must be the first of them. The bounds come from
+    the arcs' Bézier control points.
 
     Returns:
         The coefficient b of the upper parabola, and then that of the lower parabola.
@@ -284,8 +285,8 @@ def _blockage_on_piece(
 def _is_blocked(arc: Arc, course: Course) -> bool:
     """Tell whether the seabed blocks `arc`, a circular piece of a sound ray.
 
-    `course` is the ray's line across the seabed grid. The arc is tested as a chain of up to 100
-    parabolas, enough to follow it to within `GRAZE` (1 mm).
+    `course` holds the seabed, and the ray's line on the map. For the test, the arc is approximated
+    to about 1 mm by a chain of at most 100 parabolas.
     """
     depth, speed, steepness = arc.start.depth, arc.start.speed, arc.before
     slope, last_slope = steepness / speed, arc.after / arc.stop.speed

@@ -56,15 +56,15 @@ class Shot(NamedTuple):
 
 @inlined
 def direct_ray(layers: ndarray, ends: Ends, course: Course) -> tuple[Ray, bool]:
-    """Find the refracted sound ray that joins two positions without being blocked by the seabed.
+    """Find a refracted sound ray that joins two positions and passes above the seabed.
 
-    If there are several such rays, take those that reverse between down and up the fewest times,
-    and among them the ray that is nearest to horizontal.
+    If several rays qualify, the ray with the fewest turning points is chosen. A turning point is a
+    change between going down and going up. A tie goes to the ray that is nearest to horizontal.
 
     Args:
-        layers: The table of sound-speed layers, from `layers_of`.
-        ends: The two ends to join.
-        course: The line between the ends across the seabed grid.
+        layers: The table of water layers and their sound speeds.
+        ends: The two positions to join.
+        course: The seabed, and the line between the ends on the map.
 
     Returns:
         The ray, and whether a ray was found. The ray has no meaning if none was found.
@@ -91,13 +91,14 @@ def direct_ray(layers: ndarray, ends: Ends, course: Course) -> tuple[Ray, bool]:
 def _first_clear_ray(
     layers: ndarray, ends: Ends, ray: Ray, course: Course
 ) -> tuple[Ray, bool, bool]:
-    """Search one family of sound rays for the flattest that joins `ends` and clears the seabed.
+    """Find the flattest sound ray of one kind that joins `ends` and passes above the seabed.
 
-    The family is the rays that start in the same direction as `ray`, down or up, and reverse that
-    direction as many times. `course` is the line between the ends across the seabed grid.
+    The argument `ray` sets the kind: whether a ray starts downwards or upwards, and how many times
+    it changes between the two. `course` holds the seabed, and the line between the ends on the map.
 
     Returns:
-        The ray, whether a ray was found, and whether any trial ray fell short of the far end.
+        Three items: the ray, whether a ray was found, and whether any trial ray fell short of the
+        far end.
     """
     falls_short = False
     while True:
@@ -126,14 +127,15 @@ def _first_clear_ray(
 
 @inlined
 def _bracket_band(layers: ndarray, ends: Ends, ray: Ray, steepest: float) -> tuple[Shot, Shot, int]:
-    """Trace the two extremes of a range of sound rays, to see if a ray between can join `ends`.
+    """Bracket the search for a sound ray that joins `ends`, by tracing a flat and a steep trial.
 
-    The range holds the rays that reverse between down and up in the same water layers as `ray`.
-    Their steepness (slope times sound speed, in m/s) runs from almost 0 to `steepest`.
+    A ray's steepness is its slope times the sound speed, in m/s. Both trials are copies of `ray`.
+    The flat trial has a steepness of almost 0, and the steep trial has the steepness `steepest`.
 
     Returns:
-        The outcome of the flattest ray, the outcome of the steepest ray, and the number of
-        subintervals into which to divide the search. That number is 0 if no ray can join the ends.
+        Three items. The first two say how the flat trial and the steep trial miss the far end. The
+        third is the number of subintervals to search between the trials. It is 0 if no ray between
+        them can join the ends.
     """
     if ray.turns == 0 and _is_level(layers, ends):
         return Shot(0.0, 0.0, 1.0), Shot(0.0, 0.0, 1.0), 1
@@ -153,9 +155,10 @@ def _bracket_band(layers: ndarray, ends: Ends, ray: Ray, steepest: float) -> tup
 
 @inlined
 def _is_level(layers: ndarray, ends: Ends) -> bool:
-    """Tell whether a horizontal straight ray joins the two ends.
+    """Tell whether sound can travel between the two `ends` along a straight, horizontal line.
 
-    The ends must be at the same depth, in or on the edge of a layer that does not bend the ray.
+    The ends must be at the same depth. That depth must be in or beside a water layer whose sound
+    speed is constant, so that the sound does not bend.
     """
     layer = ends.top.layer
     neighbour = layer - (layer > 0 and ends.top.depth == layer_top(layers, layer).depth)
@@ -168,14 +171,14 @@ def _is_level(layers: ndarray, ends: Ends) -> bool:
 def _next_band(layers: ndarray, ends: Ends, ray: Ray) -> tuple[Ray, float, float]:
     """Find the next range of slopes to try in the search for a sound ray that joins `ends`.
 
-    A ray reverses between down and up where the sound speed reaches a value V, which is greater for
-    a steeper ray. The next range starts at V = `ray.fastest`, and lasts for as long as the
-    reversals stay in the same water layers.
+    A ray becomes horizontal, and turns back, where the sound speed reaches some value V. A steeper
+    ray has a greater V, so a range of slopes is also a range of V. The new range starts at V =
+    `ray.fastest`. It ends where a turning point would move into another water layer.
 
     Returns:
-        Three items. The first is a copy of `ray` with the layers in which the range's rays reverse.
-        The second is the V at which the range ends, or 0 if no further range can join the ends. The
-        third is the greatest `ray.steepness` that is worth trying in the range.
+        Three items. The first is a copy of `ray`, updated with the layers of the new range's
+        turning points. The second is the V at the end of the range, or 0 if no range is left to
+        try. The third is the greatest `ray.steepness` (slope times sound speed) worth trying.
     """
     top, bottom, apart = ends
     upper, lower, fastest = ray.upper, ray.lower, ray.fastest
@@ -211,10 +214,12 @@ def _next_band(layers: ndarray, ends: Ends, ray: Ray) -> tuple[Ray, float, float
 def least_run(layers: ndarray, ends: Ends, depth: float, radius_column: int) -> float:
     """Return the least horizontal distance that a sound ray needs to reach `depth` and turn back.
 
-    The ray starts at one of `ends` and finishes at the other. The result is a lower bound in
-    metres: the sum, over both ends, of √(2·R·|depth − end depth|), where R is the least radius of
-    curvature of a ray. `radius_column` is the column of the table `layers` that holds R:
-    `RADIUS_ABOVE` for a turn above the ends, or `RADIUS_BELOW` for a turn below them.
+    The ray runs from one of `ends`, by way of `depth`, to the other. The result is a lower bound in
+    metres. Each end contributes √(2·R·h), where h is its vertical distance from `depth`, and R is
+    the tightest radius with which a ray can curve.
+
+    R is read from the column `radius_column` of the table `layers`. Pass `RADIUS_ABOVE` if `depth`
+    is above the ends, and `RADIUS_BELOW` if it is below them.
     """
     first = math.sqrt(2 * layers[ends.top.layer, radius_column] * abs(depth - ends.top.depth))
     return first + math.sqrt(
@@ -234,13 +239,15 @@ def _shoot(layers: ndarray, ends: Ends, ray: Ray, steepness: float) -> Shot:
 
 @inlined
 def _find_sign_change(layers: ndarray, ends: Ends, ray: Ray, low: Shot, high: Shot) -> Shot:
-    """Look for a trial sound ray that brackets a root hidden between the trials `low` and `high`.
+    """Look for a trial sound ray that misses its target on the other side from the trial `low`.
 
-    The root is the ray that joins `ends` exactly. `low` and `high` may both overshoot the far end,
-    or both fall short, while a ray of intermediate slope misses on the other side.
+    Two such trials bracket the ray that joins `ends` exactly. `low` and `high` are earlier trials,
+    which differ from `ray` only in slope. Even if both overshoot, a ray with a slope between theirs
+    may fall short, and the reverse.
 
     Returns:
-        A trial that misses on the other side, or `high` if none is needed or found.
+        The new trial. `high` is returned instead if it already misses on the other side, or if the
+        search finds nothing.
     """
     left, right = low, high
     if low.miss * high.miss > 0 and low.miss * low.rate < 0 < high.miss * high.rate:
@@ -260,12 +267,13 @@ def _find_sign_change(layers: ndarray, ends: Ends, ray: Ray, low: Shot, high: Sh
 
 @inlined
 def _solve_steepness(layers: ndarray, ends: Ends, ray: Ray, low: Shot, high: Shot) -> float:
-    """Solve for the `ray.steepness` (slope times sound speed) at which a sound ray joins `ends`.
+    """Find the steepness at which a sound `ray` joins its two `ends` exactly.
 
-    `low` and `high` are trial rays that bracket the root: one overshoots the deeper end, and the
-    other falls short. The method is Newton's, safeguarded by bisection. Where a steeper ray covers
-    less horizontal distance, that distance behaves like 1 / steepness, so there the method is
-    applied to the reciprocal of the distance.
+    Steepness is the ray's slope times the sound speed. `low` and `high` are two trial rays that
+    bracket the answer: one overshoots the deeper end, and the other falls short.
+
+    The method is Newton's, safeguarded by bisection. Where a ray's horizontal length falls with
+    steepness, the method works on the reciprocal of that length, which is more nearly linear.
     """
     left, right, apart = low.steepness, high.steepness, ends.apart
     if low.miss == 0:

@@ -94,22 +94,21 @@ class Paths:
     ) -> ndarray:
         """Find which beacons each point hears, and from what direction their sound arrives.
 
-        Refraction makes a beacon seem higher or lower than it is. The direction is reported as a
-        lift: the metres to add to the beacon's z to get its apparent position from the point. A
-        straight path has a lift of 0. Tracing is fastest when each point is near the point before
-        it.
+        Refraction makes a beacon seem higher or lower than it is. So each direction is given as the
+        metres by which the beacon seems higher from the point. A straight path gives 0. Tracing is
+        fastest if consecutive points are close together.
 
         Args:
             beacons: The (n, 3) positions of the beacons.
-            points: The (p, 3) positions of the points.
+            points: The (p, 3) positions of the receivers.
             reach: The greatest slant range at which a beacon is heard, in metres.
             dtype: The type of the result.
-            wanted: An (n, p) mask of the paths to trace. The other paths are NaN. The mask is
-                ignored if the paths bend and `dtype` is not float32.
+            wanted: An (n, p) mask of the paths to trace. The other paths give NaN. Refracted paths
+                obey the mask only if `dtype` is float32.
 
         Returns:
-            The (n, p) lifts in metres. A lift is NaN if the slant range exceeds `reach`, or if
-            there is no direct path.
+            An (n, p) array of the metres by which each beacon seems higher. An entry is NaN if the
+            beacon is beyond `reach`, or if there is no direct path.
         """
         if self._layers is None or np.dtype(dtype) == np.float32:
             return self._trace(beacons, points, reach, wanted).astype(dtype, copy=False)
@@ -118,15 +117,16 @@ class Paths:
     def lift_derivatives(
         self, beacons: ndarray, points: ndarray, reach: float = math.inf
     ) -> ndarray:
-        """Differentiate the apparent rise of each beacon, as refraction shows it at each point.
+        """Compute how refraction's shift of each beacon changes as the beacon or a receiver moves.
 
-        The rise, or lift, is the metres by which a beacon seems higher than it is because the sound
-        ray bends. `beacons` is (n, 3) and `points` is (p, 3). A beacon is not heard beyond `reach`
-        metres.
+        The shift, called the lift, is the metres by which a beacon seems higher than it is because
+        the sound ray bends. `beacons` is (n, 3), and `points` holds the (p, 3) receivers. A beacon
+        is not heard beyond `reach` metres.
 
         Returns:
-            An (n, p, 3) array of derivatives with respect to the horizontal distance, the beacon's
-            z and the point's z. They are 0 for a path that is not heard, straight or vertical.
+            An (n, p, 3) array of the lift's derivatives with respect to the horizontal distance,
+            the beacon's z and the receiver's z. They are 0 if the path is straight or vertical, or
+            if the beacon is not heard.
         """
         if self._layers is None:
             return np.zeros((len(beacons), len(points), 3))

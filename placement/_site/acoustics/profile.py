@@ -43,10 +43,10 @@ def thin(profile: Profile) -> tuple[Profile, float]:
     depths, speeds = (np.asarray(column, float) for column in profile)
 
     def largest_error(first: int, last: int) -> tuple[float, int, int, int]:
-        """Find the sound-speed profile row that a line from row `first` to `last` fits worst.
+        """Find the row of a sound-speed profile that a straight line fits worst.
 
-        The result is an entry for a min-heap: the negated error, `first`, the row found, and
-        `last`.
+        The line runs from row `first` to row `last`. The result is an entry for a min-heap:
+        (−error, `first`, the worst row, `last`).
         """
         ends, rows = [first, last], slice(first, last + 1)
         errors = np.abs(speeds[rows] - np.interp(depths[rows], depths[ends], speeds[ends]))

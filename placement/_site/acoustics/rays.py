@@ -49,19 +49,20 @@ class Ends(NamedTuple):
 
 
 class Ray(NamedTuple):
-    """A refracted sound ray through horizontal layers of water.
+    """A sound ray between two ends, which curves because the sound speed varies with depth.
 
-    The ray turns, between going down and going up, where the sound speed reaches V =
-    √(fastest² + steepness²). V is stored in these two parts because V alone would lose all
-    precision for a nearly horizontal ray.
+    The water is divided into horizontal layers. The ray may have turning points, at which it
+    changes between going down and going up.
 
     Attributes:
-        turns: The number of times that the ray changes between going down and going up.
+        turns: The number of turning points.
         heading: +1 if the ray leaves its shallower end downwards, and −1 if upwards.
-        upper: The layer in which the ray turns downwards, if it does.
-        lower: The layer in which the ray turns upwards, if it does.
+        upper: The index of the layer in which the ray turns downwards, if it does.
+        lower: The index of the layer in which the ray turns upwards, if it does.
         fastest: The greatest sound speed at the ends and at the layer edges that the ray crosses.
-        steepness: The ray's slope times the sound speed, where the speed is `fastest`, in m/s.
+        steepness: The ray's slope times the sound speed, in m/s, taken where that speed is
+            `fastest`. The ray is horizontal where the speed is √(fastest² + steepness²). Storing
+            only that speed would lose all precision for a nearly horizontal ray.
     """
 
     turns: int
@@ -74,10 +75,10 @@ class Ray(NamedTuple):
 
 @inlined
 def level_at(layers: ndarray, depth: float, layer: int) -> Level:
-    """Find the layer that holds `depth`, and the sound speed at that depth.
+    """Find the water layer that holds `depth`, and the sound speed at that depth.
 
-    The search starts at the index `layer`, so a good guess saves time. A depth within `SAME_POINT`
-    of a layer's top, or above the surface, is moved onto that top.
+    `layer` is a guess at the layer's index, and a good guess saves time. A depth that is almost
+    exactly at a layer's top is rounded to that top. A depth above the water counts as the surface.
     """
     while layer > 0 and depth < layers[layer, DEPTH] - SAME_POINT:
         layer -= 1
@@ -97,9 +98,10 @@ def layer_top(layers: ndarray, layer: int) -> Level:
 
 @inlined
 def steepness_at(ray: Ray, speed: float) -> float:
-    """Return a sound ray's slope times `speed`, at a depth where the sound speed is `speed`.
+    """Return a sound ray's steepness at a depth where the sound speed is `speed`.
 
-    By Snell's law this is √(V² − speed²), where V is the sound speed at which `ray` is horizontal.
+    Steepness is the ray's slope times the sound speed. By Snell's law it equals √(V² − speed²),
+    where V is the sound speed at which `ray` would be horizontal.
     """
     extra_square = max((ray.fastest - speed) * (ray.fastest + speed), 0.0)
     return math.sqrt(ray.steepness * ray.steepness + extra_square)
@@ -113,13 +115,13 @@ def with_steepness(ray: Ray, steepness: float) -> Ray:
 
 @inlined
 def crossing_counts(turns: int, heading: int) -> tuple[int, int, int]:
-    """Count how often a sound ray passes through the water above, between and below its ends.
+    """Count how often a sound ray crosses the depths above, between and below its two ends.
 
-    `turns` is the ray's number of turning points. `heading` is +1 if the ray leaves its shallower
-    end downwards, and −1 if upwards.
+    `turns` is the number of times that the ray changes between going down and going up. `heading`
+    is +1 if the ray leaves its shallower end downwards, and −1 if upwards.
 
     Returns:
-        The number of crossings of the water above both ends, between the ends, and below both.
+        Three counts: for the water above both ends, between the ends, and below both ends.
     """
     odd = turns & 1
     return turns - heading * odd, turns + heading * (1 - odd), turns + heading * odd

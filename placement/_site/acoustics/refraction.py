@@ -123,13 +123,13 @@ def _arching_depth_limit(layers: ndarray) -> float:
 
 @inlined
 def _arch_bound(layers: ndarray, ends: Ends, limit_depth: float) -> float:
-    """Bound how far any ray between `ends` can rise above the straight line between them.
+    """Bound how far any sound ray between `ends` can rise above the straight line between them.
 
     `limit_depth` is the depth below which the sound speed never decreases with depth.
 
     Returns:
-        A value b such that no ray is more than b·t·(1 − t) metres above the line at a fraction t of
-        the way, or inf if no useful bound is known.
+        A coefficient b, or inf if no useful bound is known. At a fraction t of the way, no ray is
+        more than b·t·(1 − t) metres above the line.
     """
     if (
         ends.top.depth >= limit_depth

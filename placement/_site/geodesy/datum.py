@@ -140,8 +140,9 @@ def shift_name(text: str, site: Locality) -> str:
 def _legs(source: str, target: str, site: Locality | None) -> list[tuple[str, str]]:
     """Decide whether to convert between two coordinate systems directly or through WGS 84.
 
-    The route through WGS 84 is taken in two cases: if only that route uses a datum shift that
-    `site` asks for, or if only that route has a known shift at all.
+    The direct conversion is the default. WGS 84 is used if no direct datum shift is known. It is
+    also used if that is the only way to apply a shift that the user named in `site`. In both cases,
+    the shifts to and from WGS 84 must be known.
 
     Returns:
         The one or two steps from `source` to `target`, each as a (from, to) pair of systems.
@@ -225,12 +226,12 @@ def _datum_steps(transformer: Any) -> str:
 def _conflicting_shifts(
     pyproj: Any, candidates: list[Any], source: str, target: str, site: Locality
 ) -> tuple[str, ...]:
-    """Describe the other datum shifts that give a different position from the preferred shift.
+    """Describe the datum shifts that disagree with the preferred shift at the location `site`.
 
-    PROJ knows the area of a shift only as a bounding box, so near a border the shifts of two
-    countries can both seem valid. `candidates` holds the transformers from `source` to `target`,
-    with the preferred one first. A shift is listed if, at the location `site`, the two positions
-    differ by more than the stated accuracy of either shift.
+    `candidates` holds a transformer from `source` to `target` for each shift, with the preferred
+    shift first. Two shifts disagree if their results are farther apart than either's stated
+    accuracy. This can happen near a border, where the shifts of two countries both seem valid,
+    because PROJ knows each shift's area only as a bounding box.
     """
     best, *others = candidates
     if not (others := [other for other in others if other.accuracy >= 0]):

@@ -82,10 +82,10 @@ class Frame:
         return transform(lonlat, WGS84, crs or self.crs, self.site)
 
     def ranges(self, positions: ndarray) -> ndarray:
-        """Return the (n, n) slant ranges in metres between (n, 3) positions in this frame.
+        """Return the (n, n) slant ranges in metres between the (n, 3) `positions`, given in metres.
 
-        The frame's metres may be those of a map projection, which can differ from true distances by
-        up to 0.1%. If there is a CRS, horizontal distances are therefore measured on the ellipsoid.
+        Distances on a map projection can be wrong by up to 0.1%. So if the coordinate system is
+        known, the horizontal part of each range is measured on the ellipsoid.
         """
         offsets = positions[:, None] - positions
         horizontal = np.hypot(offsets[..., 0], offsets[..., 1])
@@ -101,12 +101,12 @@ class Frame:
 
 
 def frame_at(crs: str, centre: ndarray, site: Locality) -> Frame:
-    """Choose the metric coordinates in which to compute, for a work area at (x, y) `centre`.
+    """Choose a coordinate system in metres for computing in a work area around `centre`.
 
-    `centre` is in the coordinate system `crs`. That system is used as it is if its unit is the
-    metre and its scale error at the centre is under 0.1%. Otherwise a transverse Mercator
-    projection is centred on the work area. `site` holds the longitude, the latitude and the
-    requested datum shifts, which decide the shifts used.
+    `centre` is (x, y) in the user's coordinate system, `crs`. That system is kept if it is in
+    metres and distorts lengths there by under 0.1%. Otherwise a transverse Mercator projection is
+    centred on the work area. `site` holds the location and the user's preferences, from which datum
+    shifts are chosen.
     """
     # Test 100 m steps in three directions, because a projection can preserve lengths along both
     # axes and still shear.

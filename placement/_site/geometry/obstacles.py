@@ -59,10 +59,11 @@ class Walls:
         ]
 
     def headroom(self, positions: ndarray, submerged_only: bool = False) -> ndarray:
-        """Return the height of each of the (p, 3) `positions` above the top of an obstacle.
+        """Return how far each of the (p, 3) `positions` is above the obstacle beneath it.
 
-        The height is in metres. It is negative inside an obstacle, and inf outside the outlines of
-        all obstacles. With `submerged_only`, obstacles that reach the surface are ignored.
+        The result is in metres, measured from the obstacle's top. It is negative inside an
+        obstacle, and inf where there is no obstacle. With `submerged_only`, obstacles that reach
+        the surface are ignored.
         """
         heights = np.full(len(positions), np.inf)
         for solid in self._solids:
@@ -79,9 +80,10 @@ class Walls:
         Args:
             beacons: The (n, 3) positions of the beacons, in metres.
             points: The (p, 3) positions of the receivers, in metres.
-            clearances: The (p,) heights by which the paths to each point must clear a wall's top.
-            links: The table of paths. `links[i, first + j]` holds the metres by which refraction
-                makes beacon i seem higher from point j.
+            clearances: For each point, how far its paths must pass above a wall's top, in metres.
+            links: The table of paths, with a row for each beacon and a column for each receiver. An
+                entry describes how a path bends: it is the metres by which refraction makes the
+                beacon seem higher.
             first: The column of `links` that belongs to `points[0]`.
         """
         _block(self._walls, self._boxes, beacons, points, clearances, links, first)

@@ -38,11 +38,12 @@ class Outline:
 
     @cached_property
     def segments(self) -> ndarray:
-        """The edges of the shape's underlying geometry, as an (m, 8) table for distance searches.
+        """A table of line segments, (m, 8), from which distances to this shape are computed.
 
-        The first four columns are x0, y0, x1 and y1. The rows form groups of 64, so that a search
-        can skip a distant group. In the first row of each group, the last four columns are the
-        group's bounding box: west, south, east and north.
+        The segments are the edges of the polygon, path or point on which the shape is built. The
+        first four columns are x0, y0, x1 and y1. The rows form groups of 64, so that a search can
+        skip a distant group. A group's first row holds the group's bounding box in its last four
+        columns: west, south, east and north.
         """
         edges = edges_of(self.core)
         firsts, boxes = np.arange(0, len(edges), _GROUP_SIZE), np.zeros(edges.shape)

@@ -40,9 +40,10 @@ class Region(ABC):
 
     @abstractmethod
     def boundary(self, size: int) -> ndarray:
-        """Return (k, 3) points on the region's boundary, to go with a sample of `size` points.
+        """Return (k, 3) points on the region's boundary, where accuracy tends to be worst.
 
-        The worst accuracy tends to be on the boundary, which a sample of the interior would miss.
+        They supplement a sample of the interior, which would miss the boundary. `size` is the
+        number of points in that sample.
         """
 
     @abstractmethod
@@ -56,10 +57,9 @@ class Region(ABC):
     @property
     @abstractmethod
     def extremes(self) -> ndarray:
-        """The region's outermost parts, for finding its farthest point from any position.
+        """Horizontal discs that mark the region's outermost parts, as rows of x, y, z and radius.
 
-        Each part is a horizontal disc, whose radius may be 0. The array is (k, 4), with columns x,
-        y, z and radius.
+        The region's farthest point from any position lies on one of these discs. A radius may be 0.
         """
 
     @property
@@ -89,7 +89,7 @@ class Region(ABC):
 
     @cached_property
     def dense_with_boundary(self) -> ndarray:
-        """The (p, 3) points of the large sample used for reported results, then boundary points."""
+        """The (p, 3) points of a large sample of the region, followed by points on its boundary."""
         return np.vstack([self.dense[0], self.boundary(len(self.dense[0]))])
 
     @cached_property
@@ -103,9 +103,10 @@ class Region(ABC):
         """The (3,) centroid of the region."""
 
     def farthest(self, positions: ndarray, drift: ndarray) -> ndarray:
-        """Return the greatest distance from each of the (n, 3) `positions` to the region.
+        """Return the distance from each of the (n, 3) `positions` to the region's farthest point.
 
-        Each position may first move horizontally by up to its entry in the (n,) array `drift`.
+        `drift` is the (n,) metres that each position may move horizontally. The result assumes the
+        move that makes the distance greatest.
         """
         offsets = positions[:, None] - self.extremes[:, :3]
         horizontal = (
@@ -115,9 +116,10 @@ class Region(ABC):
 
     @abstractmethod
     def nearest(self, positions: ndarray, drift: ndarray) -> ndarray:
-        """Return the least distance from each of the (n, 3) `positions` to the region.
+        """Return the distance from each of the (n, 3) `positions` to the region's nearest point.
 
-        Each position may first move horizontally by up to its entry in the (n,) array `drift`.
+        `drift` is the (n,) metres that each position may move horizontally. The result assumes the
+        move that makes the distance least.
         """
 
 
@@ -233,9 +235,9 @@ class Drape(Prism):
 
     @cached_property
     def bounds(self) -> ndarray:
-        """The (2, 3) bounding box: the least x, y and z, and then the greatest.
+        """The region's (2, 3) bounding box: the least x, y and z, and then the greatest.
 
-        The box comes from closely spaced points, because a convex hull would need to import scipy.
+        The box is measured from closely spaced points of the region, which avoids importing scipy.
         """
         return np.array([self.cloud.points.min(axis=0), self.cloud.points.max(axis=0)])
 

@@ -13,16 +13,16 @@ _COMPASS = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
 def bad_ground(seabed: Grid, highest: float, max_slope: float | None, setback: float) -> Grid:
     """Build a grid of the approximate distance, in metres, to seabed where a beacon may stand.
 
-    The optimizer follows the distance's gradient to move beacons onto allowed seabed. The distance
-    is negative in the interior of the allowed seabed, and is never negative in a cell of which any
-    part is forbidden. A border of forbidden cells is added just outside the seabed grid.
+    The optimizer follows the gradient of this distance to move beacons onto allowed seabed. The
+    distance is negative well inside the allowed seabed. It is never negative in a cell that is even
+    partly forbidden. The area just outside the `seabed` grid counts as forbidden.
 
     Args:
-        seabed: The seabed's elevations. A cell with an unknown corner is forbidden.
-        highest: The z that the whole of an allowed cell must be below.
-        max_slope: The greatest slope of an allowed cell, in degrees, or None for no limit.
-        setback: The horizontal distance, in metres, that an allowed cell must keep from every cell
-            that fails the other tests.
+        seabed: The grid of the seabed's z. A cell with an unknown corner is forbidden.
+        highest: A cell is forbidden if any part of it reaches this z.
+        max_slope: A cell is forbidden if it is steeper than this, in degrees. None means no limit.
+        setback: A cell is also forbidden if it is within this many metres of a cell that the rules
+            above forbid.
     """
     good = _corners(seabed.z < highest).all(axis=0)
     if max_slope is not None:

@@ -76,13 +76,16 @@ def terrain_of(grid: Grid) -> Terrain:
 
 @compiled
 def _fit_lids(z: ndarray, step: int, lids: ndarray) -> None:
-    """Fit a plane above each square of a seabed grid, so that a path above it can skip the square.
+    """Fit a plane above each square of a seabed grid, to speed up line-of-sight tests.
 
-    `z` holds the elevations. The squares are 2·`step` cells wide, and start every `step` cells.
-    Each row of the output `lids` gets one plane: its z at the square's south-west node, its rise
-    per column and its rise per row. A plane above every node of a square is above the bilinear
-    surface too. A square with an unknown node gets an infinitely high plane, so no path can skip
-    it.
+    A path that stays above a square's plane cannot touch the seabed in that square. A square with
+    an unknown elevation gets an infinitely high plane.
+
+    Args:
+        z: The grid of the seabed's elevations.
+        step: The spacing of the squares, in cells. Each is twice that wide, so they overlap.
+        lids: The output, with a row for each plane: its elevation at the square's south-west
+            corner, its rise per column and its rise per row.
     """
     rows, columns = z.shape
     across = columns // step + 1
@@ -106,10 +109,10 @@ def _fit_lids(z: ndarray, step: int, lids: ndarray) -> None:
 
 @inlined
 def is_buried(z: ndarray, u: float, v: float, height: float) -> bool:
-    """Tell whether a position is under the seabed, or is over an unknown cell.
+    """Tell whether a position is under the seabed, or is where the seabed is unknown.
 
-    `z` holds the seabed's elevations. The position is at column `u`, row `v` and elevation
-    `height`. A position outside the grid is never buried.
+    `z` is the grid of the seabed's elevations. The position is at column `u` and row `v` of that
+    grid, and `height` is its own elevation. A position outside the grid gives False.
     """
     if not (0 <= u < z.shape[1] - 1 and 0 <= v < z.shape[0] - 1):
         return False
@@ -170,10 +173,11 @@ def find_blockage(terrain: Terrain, path: Stretch) -> float:
 def _is_above_lid(terrain: Terrain, level: int, path: Stretch, start: float, stop: float) -> bool:
     """Test quickly whether part of a sound path is certainly above the seabed.
 
-    The part runs from the fraction `start` to the fraction `stop` of `path`. It is compared with
-    one precomputed plane that lies above a square of the seabed, so False does not mean blocked.
-    `level` selects the size of the square: the part must cross no more than 2**level cells along
-    each axis.
+    The part runs from the fraction `start` to the fraction `stop` of `path`. It may cross at most
+    2**`level` grid cells along each axis.
+
+    The test compares the part with a precomputed plane that lies above the seabed. So True proves
+    that the part is clear, but False proves nothing.
     """
     u0, u1 = path.u + start * path.du, path.u + stop * path.du
     v0, v1 = path.v + start * path.dv, path.v + stop * path.dv

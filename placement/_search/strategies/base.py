@@ -18,7 +18,7 @@ from placement._search.space import Space
 class Consensus:
     """A rule that stops a multistart search once many starts have reached the same best value.
 
-    A better optimum would then have to have a very small basin of attraction.
+    When so many starts agree, further starts are unlikely to find a better optimum.
 
     Attributes:
         min_starts: At least this many starts must agree with the best value.
@@ -87,12 +87,15 @@ class Strategy(ABC):
 
     @property
     def gains_from_relocation(self) -> bool:
-        """Whether a good layout with one or two beacons moved elsewhere makes a good start."""
+        """Whether it helps to restart the search from a good layout with a beacon or two moved."""
         return True
 
     @property
     def runs_user_code(self) -> bool:
-        """Whether a user's function is called, which rules out threads and reordering beacons."""
+        """Whether the search calls a user's own loss or constraint function.
+
+        Such a search must run on one thread, and must keep the beacons in their order.
+        """
         return self.is_custom or bool(self.space.uncompiled)
 
     def quick_starts(self, rng: np.random.Generator) -> Iterator[tuple[ndarray, LocalResult]]:
@@ -112,7 +115,10 @@ class Strategy(ABC):
 
     @abstractmethod
     def refine(self, layout: ndarray, level: int) -> LocalResult:
-        """Run a more precise search from `layout` (n, 3). Levels count up from 1."""
+        """Improve `layout` (n, 3) by a local search, which is more precise at a higher `level`.
+
+        Levels count up from 1.
+        """
 
     def budget_share(self, result: LocalResult) -> float:
         """Return the share of the multistart's work budget that the search `result` used up."""
@@ -140,8 +146,9 @@ class Strategy(ABC):
     def rank(self, score: Score) -> tuple[float, ...]:
         """Return a sort key for a layout's score, on which the best layout is the lowest.
 
-        Layouts are compared by missing baselines, then by coverage, then by enforced limits, then
-        by whether the array is rigid, and last by value.
+        Layouts are compared first by their shortage of the ranges between beacons that a
+        calibration needs. Ties are broken by coverage, and then by errors above their limits. Next
+        comes whether those ranges determine the layout's shape. The objective comes last.
         """
         gap, value = score.gap, score.value
         penalized = value + self.tied_gap_penalty * gap * abs(value) if gap else value

@@ -1,5 +1,7 @@
 """The effect of losing each beacon on the worst error, the coverage and every limit."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from placement._assessment.dense import DenseCheck, checks_of, failed
@@ -7,9 +9,10 @@ from placement._assessment.extrema import extreme, mean_of
 from placement._assessment.results import Outage
 from placement._compiled import in_parallel
 from placement._model.block import in_blocks
+from placement._model.limits.catalogue import LIMIT_KINDS
 from placement._problem.array import BeaconArray
 from placement._problem.scene import Zone
-from placement._problem.schema.problem import error_limits, error_metric
+from placement._problem.schema.problem import error_limits, error_metric, integrity_limits
 from placement._problem.terms import limits_of, region_and_zones
 from placement._site.geometry.region import CHECK_SHIFT, DENSE
 
@@ -40,27 +43,54 @@ def outages(check: DenseCheck, names: tuple[str, ...]) -> tuple[Outage, ...]:
     # loss. With `lose`, the dense check already includes the worst loss, so it cannot supply them.
     already_missed = [] if scene.objective.lose or not scene.beacons.drift else check.missed()
 
+    nearby_metric = next(iter(error_limits(scene.require)), metric)
+
     def outage(dead: int) -> Outage:
-        found = [(each.zone, *each.without(dead)) for each in evaluators]
+        found = [(each.zone, each.without(dead)) for each in evaluators]
         missed = [
-            name for zone, worst, gap in found for name in failed(zone, checks_of(zone, worst, gap))
+            name
+            for zone, left in found
+            for name in failed(zone, checks_of(zone, left.worst, left.no_fix_share))
         ]
         errors = {
-            zone.label(limited): worst[limited]
-            for zone, worst, _ in found
-            for limited in error_limits(zone.require)
+            zone.label(key): left.worst[key]
+            for zone, left in found
+            for key in error_limits(zone.require)
         }
-        _, worst, gap = found[0]
+        integrity = {
+            zone.label(key): LIMIT_KINDS[key].value_of(left.worst[key])
+            for zone, left in found
+            for key in integrity_limits(zone.require)
+        }
+        in_region = found[0][1]
         return Outage(
             names[dead],
             metric,
-            worst[metric],
-            gap,
+            in_region.worst[metric],
+            in_region.no_fix_share,
             (*dict.fromkeys(missed + already_missed),),
             errors,
+            integrity,
+            {zone.name: left.no_fix_share for zone, left in found[1:]},
+            in_region.worst_nearby.get(nearby_metric),
         )
 
     return tuple(in_parallel(outage, range(len(names))))
+
+
+class _AfterLoss(NamedTuple):
+    """What is left in one zone, or in the whole region, after one beacon has failed.
+
+    Attributes:
+        worst: The worst value of each metric, or the worst severity of each limit, by key.
+        worst_nearby: The worst values among the points that heard the beacon and still have a fix.
+            It is empty if there is no such point.
+        no_fix_share: The share of the zone without a fix.
+    """
+
+    worst: dict[str, float]
+    worst_nearby: dict[str, float]
+    no_fix_share: float
 
 
 class _Losses:
@@ -103,26 +133,31 @@ class _Losses:
             for m, values in self.intact.items()
         }
 
-    def without(self, dead: int) -> tuple[dict[str, float], float]:
-        """Evaluate the zone without the beacon whose index is `dead`.
-
-        Returns:
-            The worst value of each metric by name, and the share of the zone without a fix.
-        """
+    def without(self, dead: int) -> _AfterLoss:
+        """Evaluate the zone without the beacon whose index is `dead`."""
         others, links = self.array.without(dead), self.links
         heard = self.array.hears(dead, self.points, links) | (not others.accuracy.is_pointwise)
         if self.array.scene.without_margins:  # The vehicle may hear it where a margin says not.
             distances = np.linalg.norm(self.points - self.array.beacons[dead], axis=1)
             heard |= distances <= self.array.traced_range
         links = in_blocks(links[:, np.flatnonzero(heard)]) if len(links) and heard.any() else links
-        worst, gap = {}, 0.0
+        worst, nearby, gap = {}, {}, 0.0
         for metric, intact in self.intact.items():
             values = intact.copy()
             if heard.any():
                 values[heard] = others.worst_case_at(self.points[heard], metric, links)
             gap = max(gap, mean_of(values, self.weights)[0])
             worst[metric] = self._worst(others, metric, values)
-        return worst, gap
+            has_fix = values < np.inf
+            if (heard & has_fix).any():
+                nearby[metric] = float(values[heard & has_fix].max())
+                # If the zone's worst point is one of these, `worst` has refined its value, unless
+                # `worst` only repeats the value from before the loss.
+                lost_fix = (~has_fix & (intact < np.inf)).any()
+                is_refined = not lost_fix or worst[metric] > self.worst_before[metric]
+                if is_refined and nearby[metric] == values[has_fix].max():
+                    nearby[metric] = worst[metric]
+        return _AfterLoss(worst, nearby, gap)
 
     def _worst(self, others: BeaconArray, metric: str, values: np.ndarray) -> float:
         """Find the worst value of `metric` in the zone, after one beacon has failed.

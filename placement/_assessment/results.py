@@ -56,6 +56,11 @@ class Outage(_LoadsOldPickles):
         missed: The limits that are broken after the failure, such as "coverage" or
             "Manifold A: hpa".
         errors: The largest error in metres for each limit on an error, named as in `missed`.
+        integrity: The worst value for each limit on integrity, named as in `missed`.
+        zone_no_fix_shares: The share of each zone without a fix after the failure, by zone name.
+        worst_nearby: The largest error in metres among the sample points that heard the beacon and
+            still have a fix, or None if there is no such point. Its metric is that of the region's
+            first limit on error, or else `metric`.
     """
 
     name: str
@@ -64,6 +69,9 @@ class Outage(_LoadsOldPickles):
     no_fix_share: float
     missed: tuple[str, ...] = ()
     errors: dict[str, float] = field(default_factory=dict, hash=False)
+    integrity: dict[str, float] = field(default_factory=dict, hash=False)
+    zone_no_fix_shares: dict[str, float] = field(default_factory=dict, hash=False)
+    worst_nearby: float | None = None
 
 
 @dataclass(frozen=True)

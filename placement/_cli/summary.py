@@ -38,7 +38,7 @@ def summary(
         The lines and tables to print, in order.
     """
     opening = [_verdict(result), *(Text(line, "yellow") for line in leading(result))]
-    beacons = tables.beacons(result).beside(tables.calibration(result), tables.outages(result, 1))
+    beacons = tables.beacons(result).beside(tables.calibration(result), tables.outages(result))
     limits, footer = tables.limits(result, has_gaps), _footer(result, has_gaps, files)
     broken, warnings, notes = (remark_lines(result, [kind]) for kind in _KINDS)
     finding_lines = findings(result)

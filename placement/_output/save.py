@@ -14,13 +14,13 @@ from placement._output.exports.waypoints import beacons_geojson, beacons_gpx, be
 from placement._output.figures.atlas import Atlas
 from placement._output.figures.drafter import PlotRenderer
 from placement._output.figures.route import route_of
+from placement._output.figures.shading import integrity_layers
 from placement._output.folder import (
     check_writable,
     remove_stale,
     same_file,
     write_together,
 )
-from placement._output.text.wording import HEARD
 from placement._problem.scene import Scene
 
 _WAYPOINT_WRITERS = {
@@ -68,8 +68,8 @@ def save(result: Assessment, folder: str | os.PathLike[str]) -> list[Path]:
 
 
 def full_atlas(result: Assessment) -> Atlas:
-    """Compute the map data for every metric of a result, and for the number of beacons heard."""
-    return Atlas(result, [*result.metrics, HEARD])
+    """Compute the map data for every metric of a result, and for its integrity figures."""
+    return Atlas(result, [*result.metrics, *integrity_layers(scene_of_result(result))])
 
 
 def write_files(
@@ -83,7 +83,7 @@ def write_files(
 
     Args:
         result: The assessed layout.
-        atlas: The result's map data, for every metric and for the number of beacons heard.
+        atlas: The result's map data, for every metric and integrity figure.
         folder: The output folder.
         simulated: Simulation results to include in the report and in `result.json`.
         renderer: The object that draws the plots, in this process or in a second one.

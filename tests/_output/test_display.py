@@ -25,7 +25,7 @@ def test_a_result_prints_in_a_few_lines(result):
     assert lines[0].startswith("Constraints met: 4 beacons, mean GDOP 1.")
     assert r"Warning: odd\x1b0" in lines
     assert "45 more" in lines[6]
-    assert len(lines) < 12
+    assert len(lines) < 13
 
 
 def test_a_notebook_shows_tables_and_the_map_and_names_stay_text(result):

@@ -214,7 +214,7 @@ def test_the_route_chart_has_the_error_and_the_beacons_heard_by_distance():
     problem = assessed(ROUTE, BESIDE).problem.replace(
         ranging={"max_range": 2500, "min_heard": 3, "depth_known": True}, require={"hpa": 3}
     )
-    above, below = draw_route(route_of(pl.assess(problem, BESIDE, bound=False))).axes
+    above, _, _, below = draw_route(route_of(pl.assess(problem, BESIDE, bound=False))).axes
     lines = {line.get_label(): line.get_data() for line in above.lines}
     km, errors = lines["centre line"]
     bend = np.hypot(3, 2)

@@ -85,6 +85,7 @@ def test_the_report_opens_with_the_verdict_and_loads_no_other_file(browser, repo
     assert "at most 1.8% above the best possible with 4 beacons" in verdict
     assert browser.texts("h2") == [
         "Accuracy over the region",
+        "Integrity",
         "Beacons heard",
         "Depth slices",
         "Deployment",
@@ -175,7 +176,7 @@ def test_the_widest_table_clips_no_column_and_lists_each_beacon_once(browser, tm
     browser.open(pl.save(pl.assess(problem, tmp_path / "wide.csv", bound=False), tmp_path)[0])
     hidden = "[...document.querySelectorAll('.scroll')].map((e) => e.scrollWidth - e.clientWidth)"
     assert set(browser.evaluate(hidden)) == {0}
-    assert browser.texts("tbody th").count("Transponder-03") == 1
+    assert browser.texts("table:not(#outages) tbody th").count("Transponder-03") == 1
     assert {"KP (km)", "offset (m)", "Signature"} <= set(browser.texts("thead th"))
 
 

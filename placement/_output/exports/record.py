@@ -48,6 +48,7 @@ def result_json(result: Assessment, simulated: Sequence[Simulated] = ()) -> str:
         "requirements": {
             c.name: _attributes(c, "limit", "achieved", "met") for c in result.requirements
         },
+        "integrity": result.integrity,
         **_attributes(result, "violations", "warnings", "outages", "drift"),
         **_attributes(result, "budget", "rigid", "pattern", "zones", "margins", "as_laid", "track"),
         "datum": datum and {"operation": datum.name, **_attributes(datum, "accuracy", "ballpark")},

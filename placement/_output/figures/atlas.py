@@ -6,12 +6,12 @@ import numpy as np
 import shapely
 from numpy import ndarray
 
-from placement._assessment.results import Assessment, array_of
+from placement._assessment.results import Assessment, array_of, scene_of_result
 from placement._output.figures import colours
 from placement._output.figures.colours import Marker, Scale, Style, paint
 from placement._output.figures.labels import Label, label_texts, place_labels, shortened
 from placement._output.figures.relief import relief_of
-from placement._output.figures.shading import compute_shading, small_gap_positions
+from placement._output.figures.shading import compute_shading, mapped_limit, small_gap_positions
 from placement._output.figures.views import View, choose_views
 from placement._output.sheet import Sheet
 from placement._output.text import wording
@@ -34,13 +34,13 @@ _ZONE_RING_RADIUS = 0.02
 class Atlas:
     """Everything that is needed to draw the maps of one result.
 
-    A map has one layer for each metric, and one for the number of beacons heard. Positions and
+    A map has one layer for each metric, and one for each integrity figure. Positions and
     shapes are in map coordinates. An atlas holds only plain data, so it can be pickled and drawn
     by another process.
 
     Args:
         result: The assessed layout.
-        layers: The layers to compute: metric names, or "heard".
+        layers: The layers to compute: the names of metrics or of integrity figures.
         close_up: Whether to add a second, closer view if the region is small in the overview.
 
     Attributes:
@@ -72,7 +72,10 @@ class Atlas:
         self.shading = compute_shading(
             array, sheet, list(dict.fromkeys([*layers, self.metric])), size
         )
-        self.scales = {layer: Scale.of(layer, self.shading.slices[layer]) for layer in layers}
+        self.scales = {
+            layer: Scale.of(layer, self.shading.slices[layer], limit=mapped_limit(scene, layer))
+            for layer in layers
+        }
         self.scale_labels = {layer: scale_label(result, scene.region, layer) for layer in layers}
 
         self._is_narrow = is_narrow(scene.region, size)
@@ -127,6 +130,10 @@ class Atlas:
             styles.append(colours.WITHOUT_FIX)
         return [style for style in dict.fromkeys(styles) if style.label]
 
+    def layer_legend(self, layer: str) -> list[Style]:
+        """Return the legend's entries that only the map of the quantity `layer` needs."""
+        return colours.special_styles(self.scales[layer], self.values(layer), self._gaps(layer))
+
     def labels(self, view: View, width: float, layer: str, texts: Sequence[str]) -> list[Label]:
         """Position the names of the zones and beacons on a map, and return those that fit.
 
@@ -157,8 +164,11 @@ class Atlas:
         Returns:
             The (rows, columns) palette indices, and the RGBA palette.
         """
-        gaps = np.isinf(self.values(self.metric if layer == HEARD else layer, level))
-        return paint(self.scales[layer], self.values(layer, level), gaps)
+        return paint(self.scales[layer], self.values(layer, level), self._gaps(layer, level))
+
+    def _gaps(self, layer: str, level: int | None = None) -> ndarray:
+        """Return the mask of the cells without a fix on the map of `layer`, at a depth `level`."""
+        return np.isinf(self.values(self.metric if layer == HEARD else layer, level))
 
     def _close_up_box(self) -> shapely.Geometry:
         """Return the rectangle that shows, on the overview map, where the close-up map lies.
@@ -265,12 +275,16 @@ def views_of(
 def scale_label(result: Assessment, region: Region, layer: str) -> str:
     """Return the label for a map's colour bar, such as "HPA (m), worst over all depths".
 
-    `layer` is the quantity that is mapped over `region`: a metric's name, or "heard" for the number
-    of beacons heard.
+    `layer` is the quantity that is mapped over `region`: a metric or an integrity figure.
     """
     phrases = [wording.metric_label(layer)]
     if result.problem.objective.lose and layer != HEARD:
         phrases.append(wording.AFTER_LOSS)
     if region.is_volume:
         phrases.append(f"{'fewest' if layer == HEARD else 'worst'} over all depths")
+    if limit := mapped_limit(scene_of_result(result), layer):
+        spare = (
+            " before the loss of one" if layer == HEARD and result.problem.objective.lose else ""
+        )
+        phrases.append(wording.limit_caption(layer, limit) + spare)
     return ", ".join(phrases)

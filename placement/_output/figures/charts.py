@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 _MARGINS = 1.3  # The height in inches of the title, the x axis and the legend.
+_LEGEND_COLUMN = 1.6  # The width in inches that the longest entries of a legend need.
 
 
 def new_chart(title: str, width: float, heights: Sequence[float]) -> tuple[Figure, list[Axes]]:
@@ -23,7 +24,7 @@ def write_legend(figure: Figure) -> None:
     """Add one legend below the figure, with an entry for each distinct label in its panels."""
     drawn = [artist for ax in figure.axes for artist in ax.get_legend_handles_labels()[0]]
     entries = {artist.get_label(): artist for artist in drawn}.values()
-    columns = int(figure.get_figwidth() / 1.4)
+    columns = int(figure.get_figwidth() / _LEGEND_COLUMN)
     figure.legend(
         handles=entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
     )

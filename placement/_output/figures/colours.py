@@ -7,25 +7,32 @@ import numpy as np
 from numpy import ndarray
 
 from placement._output.figures.views import round_values
-from placement._output.text.wording import HEARD, NO_FIX
+from placement._output.text.wording import AZIMUTH_GAP, HEARD, NO_FIX, NO_SPARE_RANGE
 
 # These come from Okabe and Ito's palette, whose colours colour-blind readers can tell apart.
 BLUE, ORANGE, VERMILION = "#0072b2", "#e69f00", "#d55e00"
 INK, CONTOUR, ZONE_NAME = "#222222", "#5f7482", "#b0126a"
 GAP, GAP_EDGE = "#c4c4c4", "#d7191c"
+SALMON = "#f7b2a0"
+
+# On a map or a route, inf means no fix. So this number stands for a fix with no spare range, whose
+# blunder shift is infinite.
+UNCHECKED = 1e12
 
 # Evenly spaced samples of viridis (van der Walt and Smith) and ColorBrewer's YlGnBu (Brewer). They
 # are listed here so that the report does not have to import matplotlib, which is slow to load.
 _VIRIDIS = "440154 482173 433e85 38588c 2d708e 25858e 1e9b8a 2ab07f 52c569 86d549 c2df23 fde725"
 _YLGNBU = "eef8b3 c8e9b4 80cebb 40b5c4 1d90c0 225da8 233390"
 
-# A palette has 256 entries: the shades of the scale, followed by three special colours.
+# A palette has 256 entries: the shades of the scale, followed by five special colours.
 _SHADES = 250
-_GAP, _GAP_EDGE, _TRANSPARENT = range(_SHADES, _SHADES + 3)
+_GAP, _GAP_EDGE, _TRANSPARENT, _UNCHECKED, _BEYOND_LIMIT = range(_SHADES, _SHADES + 5)
 # Errors grow very large next to a point without a fix, and would use up the whole colour scale. So
 # the scale ends at a multiple of the median, or at a multiple of the span from the minimum to a
 # high quantile, whichever is lower.
 _MAX_MEDIANS, _MAX_SPANS, _SPAN_QUANTILE = 3, 1.5, 0.98
+# A scale stretches to a limit of up to this multiple of its top. More would flatten the colours.
+_MAX_STRETCH = 2
 
 
 class Style(NamedTuple):
@@ -76,6 +83,8 @@ ZONE = Style("zone", "#e0218a", width=1.6)
 DRIFT = Style("drift circle", ORANGE, ORANGE + "33")
 CLOSE_UP = Style("close-up area", INK, dashes=(1.5, 1.5))
 WITHOUT_FIX = Style(NO_FIX, GAP_EDGE, GAP)
+WITHOUT_SPARE = Style(NO_SPARE_RANGE, fill=SALMON)
+BEYOND_LIMIT = Style("breaks the region's limit", fill=VERMILION)
 
 BEACON = Marker("beacon", "^", ORANGE)
 BOXED_IN = Marker("boxed in", "D", "none", size=1.5)
@@ -91,38 +100,65 @@ class Scale:
     Attributes:
         capped: Whether some values lie above `hi`, and so share the last colour.
         counts: Whether the scale counts beacons in whole steps. Otherwise it is continuous.
+        limit: The limit to mark, or None. It is a minimum for a count, and otherwise a maximum.
     """
 
     lo: float
     hi: float
     capped: bool = False
     counts: bool = False
+    limit: float | None = None
 
     @classmethod
     def of(
-        cls, layer: str, values: ndarray, span: tuple[float, float] | None = None
+        cls,
+        layer: str,
+        values: ndarray,
+        span: tuple[float, float] | None = None,
+        limit: float | None = None,
     ) -> Self | None:
         """Choose a colour scale for mapping `values`, or return None if none of them is finite.
 
         Args:
-            layer: What the values are: a metric's name, or "heard" for counts of beacons heard.
+            layer: What the values are: the name of a metric or of an integrity figure.
             values: The values to be coloured.
             span: The lowest and highest value of the scale. By default the scale fits the values,
                 leaving out rare, very high ones.
+            limit: The limit to mark on the scale and on the map, if any.
         """
-        finite = values[np.isfinite(values)]
+        finite = values[values < UNCHECKED]
         if finite.size == 0:
             return None
         if layer == HEARD:
-            fewest, most = span or (finite.min(), finite.max())
-            return cls(fewest - 0.5, most + 0.5, counts=True)
+            fewest, most = span or (min(finite.min(), limit or np.inf), finite.max())
+            return cls(fewest - 0.5, most + 0.5, counts=True, limit=limit)
         if span:
-            return cls(*span, bool(finite.max() > span[1]))
+            return cls(*span, bool(finite.max() > span[1]), limit=limit)
         lo, median, high, most = np.quantile(finite, [0, 0.5, _SPAN_QUANTILE, 1])
         hi = min(most, _MAX_MEDIANS * median, lo + _MAX_SPANS * (high - lo))
+        if layer == AZIMUTH_GAP:  # An angle cannot grow without limit, so it needs no cap.
+            hi = most
+        if limit and hi < limit < _MAX_STRETCH * hi:
+            hi = limit
         # Keep a minimum span, or a single value has no scale and rounding looks like a pattern.
         pad = max(1e-3 * hi - (hi - lo), 0) / 2
-        return cls(lo - pad, hi + pad, bool(most > hi + pad))
+        return cls(lo - pad, hi + pad, bool(most > hi + pad), limit=limit)
+
+    @property
+    def limit_mark(self) -> float | None:
+        """The value at which the colour bar shows the limit, or None if it is off the bar."""
+        if self.limit is None:
+            return None
+        mark = self.limit - 0.5 if self.counts else self.limit
+        return mark if self.lo <= mark <= self.hi else None
+
+    def breaks_limit(self, values: ndarray) -> ndarray:
+        """Return whether each of `values` is a measured value on the wrong side of the limit."""
+        if self.limit is None:
+            return np.zeros(values.shape, bool)
+        if self.counts:
+            return values < self.limit
+        return (values > self.limit) & (values < UNCHECKED)
 
     @property
     def colours(self) -> ndarray:
@@ -142,6 +178,17 @@ class Scale:
         return round_values(self.lo, self.hi, 6, min_step=1 if self.counts else 0)
 
 
+def special_styles(scale: Scale | None, values: ndarray, gaps: ndarray) -> list[Style]:
+    """List the legend's entries for cells of `values` with no spare range, or beyond the limit.
+
+    `gaps` is the mask of the cells without a fix, to which no limit applies.
+    """
+    styles = [WITHOUT_SPARE] if (values == UNCHECKED).any() else []
+    if scale and (scale.breaks_limit(values) & ~gaps).any():
+        styles.append(BEYOND_LIMIT)
+    return styles
+
+
 def paint(scale: Scale | None, values: ndarray, gaps: ndarray) -> tuple[ndarray, ndarray]:
     """Convert a raster of values to a palette image.
 
@@ -156,14 +203,18 @@ def paint(scale: Scale | None, values: ndarray, gaps: ndarray) -> tuple[ndarray,
     """
     palette = np.zeros((256, 4), np.uint8)
     palette[[_GAP, _GAP_EDGE]] = _rgba(GAP), _rgba(GAP_EDGE)
+    palette[[_UNCHECKED, _BEYOND_LIMIT]] = _rgba(SALMON), _rgba(VERMILION)
+    # Stripes leave the value visible between them.
+    stripes = np.indices(gaps.shape).sum(axis=0) % 6 < 3
     indices = np.where(np.isinf(values), _GAP, _TRANSPARENT).astype(np.uint8)
     if scale is not None:
         colours, finite = scale.colours, np.isfinite(values)
         palette[: len(colours)] = colours
         shares = (values[finite] - scale.lo) / (scale.hi - scale.lo)
         indices[finite] = (shares * len(colours)).clip(0, len(colours) - 1)
-    # Gaps are striped, so that the number of beacons heard remains visible between the stripes.
-    indices[gaps & (np.indices(gaps.shape).sum(axis=0) % 6 < 3)] = _GAP
+        indices[scale.breaks_limit(values) & stripes & ~gaps] = _BEYOND_LIMIT
+    indices[values == UNCHECKED] = _UNCHECKED
+    indices[gaps & stripes] = _GAP
     has_fix = np.pad(~gaps & ~np.isnan(values), 1)
     beside_fix = has_fix[:-2, 1:-1] | has_fix[2:, 1:-1] | has_fix[1:-1, :-2] | has_fix[1:-1, 2:]
     indices[gaps & beside_fix] = _GAP_EDGE

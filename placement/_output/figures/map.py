@@ -10,16 +10,16 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from placement._assessment.results import Assessment
+from placement._assessment.results import Assessment, scene_of_result
 from placement._errors import InputError
 from placement._output.figures import marks
 from placement._output.figures.atlas import Atlas
-from placement._output.figures.colours import Scale, Style
+from placement._output.figures.colours import VERMILION, Scale, Style
+from placement._output.figures.shading import integrity_layers, mapped_limit
 from placement._output.figures.views import View, round_values
 from placement._output.sheet import Sheet
-from placement._output.text.wording import HEARD
 from placement._problem.arguments import as_span
-from placement._problem.schema.problem import check_metric
+from placement._problem.schema.problem import INTEGRITY_KEYS, check_metric
 
 # These sizes are in inches.
 _PANEL = 6.2  # The side of a square map.
@@ -44,8 +44,8 @@ def plot_map(
 
     Args:
         result: The value returned by `optimize`, `size` or `assess`.
-        metric: The metric to show, such as "hpa", or "heard" for the number of beacons heard. The
-            default is the objective's metric.
+        metric: The metric to show, such as "hpa", or an integrity figure: "heard", "azimuth_gap"
+            or "blunder". The default is the objective's metric.
         ax: The matplotlib axes to draw on. By default a new figure is created, which also has a
             close-up if the region is small compared with the layout.
         scale: The (lowest, highest) values of the colour scale, in the metric's unit. Pass the
@@ -66,7 +66,15 @@ def plot_map(
         'x, east (m)'
     """
     layer = result.problem.objective.metric if metric is None else metric
-    if layer != HEARD:
+    scene = scene_of_result(result)
+    if layer in INTEGRITY_KEYS:
+        if layer not in integrity_layers(scene):
+            known = ", ".join([*result.metrics, *integrity_layers(scene)])
+            raise InputError(
+                f"There is no map of {layer!r} under dead reckoning, because the vehicle makes no "
+                f"single fixes. Use one of: {known}."
+            )
+    else:
         check_metric(layer, result.problem.ranging)
         if layer not in result.metrics:
             raise InputError(
@@ -74,7 +82,8 @@ def plot_map(
             )
     atlas = Atlas(result, [layer], close_up=ax is None)
     if scale is not None:
-        atlas.scales[layer] = Scale.of(layer, atlas.values(layer), as_span(scale, "scale"))
+        span, limit = as_span(scale, "scale"), mapped_limit(scene, layer)
+        atlas.scales[layer] = Scale.of(layer, atlas.values(layer), span, limit)
     return draw_map(atlas, layer, ax)
 
 
@@ -101,7 +110,7 @@ def draw_map(atlas: Atlas, layer: str, ax: Axes | None = None) -> Figure:
 
     if (scale := atlas.scales[layer]) is not None:
         _add_colour_bar(panels[-1], scale, atlas.scale_labels[layer])
-    _add_legend(panels[0], atlas.legend)
+    _add_legend(panels[0], atlas.legend + atlas.layer_legend(layer))
     figure = panels[0].figure.figure  # The axes may be in a subfigure, so go up to the root.
     assert isinstance(figure, Figure)
     return figure
@@ -116,7 +125,7 @@ def _new_panels(atlas: Atlas) -> list[Axes]:
     width = min(_PANEL * float(np.clip(aspect**-0.5, 0.75, 1.5)), 1.3 * _PANEL / aspect)
     ticks = [tick for view in atlas.views for tick in round_values(view.lo[1], view.hi[1], 6)]
     left = _AXIS + _DIGIT * max(len(Sheet.tick_text(tick)) for tick in ticks)
-    entries = len(atlas.legend) + len(atlas.markers) + 2  # 2: the contours and the worst point.
+    entries = len(atlas.legend) + len(atlas.markers) + 2  # For the layer's own, and contours.
     bottom = _AXIS + _LINE * (1 + math.ceil(entries / _LEGEND_COLUMNS))
     top = _LINE * (1 + len(textwrap.wrap(atlas.title, _TITLE_CHARACTERS)))
     used = count * (left + width) + _COLOUR_BAR
@@ -156,6 +165,8 @@ def _add_colour_bar(ax: Axes, scale: Scale, label: str) -> None:
     colours = ScalarMappable(Normalize(scale.lo, scale.hi), ListedColormap(scale.colours / 255))
     extend = "max" if scale.capped else "neither"
     bar = ax.figure.colorbar(colours, cax=slot, label=label, extend=extend, ticks=scale.ticks)
+    if scale.limit_mark is not None:
+        bar.ax.axhline(scale.limit_mark, color=VERMILION, linewidth=3, clip_on=False)
     bar.ax.ticklabel_format(useOffset=False)
     bar.ax.tick_params(labelsize=9)
 

@@ -1,4 +1,4 @@
-"""The rasters that colour a map: each metric, and the number of beacons heard, over the region."""
+"""The rasters that colour a map: each metric and each integrity figure, over the region."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,10 +7,14 @@ import numpy as np
 import shapely
 from numpy import ndarray
 
+from placement._model.limits.catalogue import LIMIT_KINDS
+from placement._output.figures.colours import UNCHECKED
 from placement._output.figures.views import View
 from placement._output.sheet import Sheet
-from placement._output.text.wording import HEARD
+from placement._output.text.wording import AZIMUTH_GAP, BLUNDER, HEARD
 from placement._problem.array import BeaconArray
+from placement._problem.scene import Scene
+from placement._problem.schema.problem import integrity_limits
 from placement._site.geometry.region import Prism, Region, Track
 
 LEVELS = 6  # The number of depths at which a volume is mapped.
@@ -85,7 +89,7 @@ def compute_shading(
     Args:
         array: The beacons and their surroundings.
         sheet: The map's coordinate system.
-        layers: The quantities to compute: metric names, or "heard" for the number of beacons heard.
+        layers: The quantities to compute: the names of metrics or of integrity figures.
         view_size: The longer side of the map in metres, which sets the resolution.
     """
     canvas = canvas_of(array.scene.region, sheet, view_size, map_point_count(array))
@@ -125,12 +129,41 @@ def canvas_of(region: Region, sheet: Sheet, view_size: float, point_count: float
 def layers_at(array: BeaconArray, points: ndarray, layers: Sequence[str]) -> dict[str, ndarray]:
     """Compute each quantity in `layers` for a vehicle at (k, 3) `points`, given in metres.
 
-    A quantity is a metric's name, or "heard" for the number of beacons heard. The sound paths to
-    the beacons of `array` are traced once and shared by all the quantities.
+    A quantity is a metric or an integrity figure. The sound paths to the beacons of `array` are
+    traced once and shared by all the quantities.
     """
     links = array.links(points)
-    found = {m: array.values(points, array.params(m), links) for m in set(layers) - {HEARD}}
-    return found | ({HEARD: array.heard_at(points, links)} if HEARD in layers else {})
+    return {layer: layer_at(array, points, layer, links) for layer in set(layers)}
+
+
+def layer_at(array: BeaconArray, points: ndarray, layer: str, links: ndarray) -> ndarray:
+    """Compute the values (k,) that a map or a chart shows for `layer` at (k, 3) `points`.
+
+    Each value is the worst case that the limits judge. It is inf where there is no fix, and
+    `UNCHECKED` for an infinite blunder shift. The beacons heard are counted everywhere, and before
+    any loss. `links` are the sound paths to the points, from `array.links(points)`.
+    """
+    if layer == HEARD:
+        return array.heard_at(points, links)
+    values = array.worst_case_at(points, layer, links)
+    if layer != BLUNDER:
+        return values
+    shifts = np.array([*map(LIMIT_KINDS[BLUNDER].value_of, values.tolist())])
+    return np.where(np.isfinite(values), np.minimum(shifts, UNCHECKED), values)
+
+
+def integrity_layers(scene: Scene) -> tuple[str, ...]:
+    """Return the names of the integrity figures that apply. Dead reckoning has only "heard"."""
+    return (HEARD, AZIMUTH_GAP, BLUNDER) if scene.accuracy.is_pointwise else (HEARD,)
+
+
+def mapped_limit(scene: Scene, layer: str) -> float | None:
+    """Return the region's limit on the integrity figure `layer` as a map shows it, or None.
+
+    A map counts the beacons heard before any loss, so that limit includes a beacon to be lost.
+    """
+    limit = integrity_limits(scene.require).get(layer)
+    return limit + scene.objective.lose if limit and layer == HEARD else limit
 
 
 def small_gap_positions(

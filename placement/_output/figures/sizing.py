@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -11,8 +12,15 @@ from placement._assessment.results import Attempt
 from placement._output.figures.charts import new_chart, write_legend
 from placement._output.figures.colours import BLUE, INK, ORANGE, VERMILION
 from placement._output.figures.labels import shortened
-from placement._output.text.wording import counted, limit_label, metric_label
-from placement._problem.schema.problem import Require, error_limits
+from placement._output.text.wording import (
+    HEARD,
+    counted,
+    limit_label,
+    limit_text,
+    point_limits,
+    worst_name,
+)
+from placement._problem.schema.problem import ERROR_METRICS, Require
 
 # The axis ends at this multiple of the limit. The error with too few beacons can be far larger, and
 # would flatten the part of the curve that matters.
@@ -25,15 +33,15 @@ def draw_sizing(attempts: Sequence[Attempt], require: Require, chosen: int) -> F
     """Chart the search for the fewest beacons that meet the accuracy limits.
 
     The error, the coverage and the reasons for failure are drawn against the number of beacons.
-    There is a panel for each limit on error. The coverage gets a panel if some layout leaves part
-    of the region without a position fix, or if there is no limit on error.
+    There is a panel for each limit on error or integrity. The coverage gets a panel if some layout
+    leaves part of the region without a position fix, or if there is no other limit.
 
     Args:
         attempts: The beacon counts that `size` considered.
         require: The scenario's `[require]` table.
         chosen: The number of beacons in the layout that `size` returned.
     """
-    limits, reasons = error_limits(require), _counts_by_reason(attempts)
+    limits, reasons = point_limits(require), _counts_by_reason(attempts)
     gaps = {a.count: 100 * a.no_fix_share for a in attempts if a.no_fix_share is not None}
     with_gaps = any(gaps.values()) or not limits
     met = {attempt.count for attempt in attempts if attempt.outcome == "met"}
@@ -46,14 +54,26 @@ def draw_sizing(attempts: Sequence[Attempt], require: Require, chosen: int) -> F
     figure, panels = new_chart(f"{title}: {counted(chosen, 'beacon')}", 6.4, heights)
     for ax, (metric, limit) in zip(panels, limits.items(), strict=False):
         found = _finite({each.count: each.worst.get(metric) for each in attempts})
-        bounds = _finite({each.count: each.bound.get(metric) for each in attempts})
-        _draw_found(ax, found, met, chosen, limit, f"{limit:g} m")
+        bounds = {}
+        if metric in ERROR_METRICS:
+            bounds = _finite({each.count: each.bound.get(metric) for each in attempts})
+        _draw_found(ax, found, met, chosen, limit, limit_text(metric, limit))
         if bounds:
             ax.plot(list(bounds), list(bounds.values()), "s:", color=INK, ms=4, label="lower bound")
         top = min(max([limit, *found.values(), *bounds.values()]), _MAX_LIMIT_MULTIPLE * limit)
         lo = min([limit, *found.values(), *bounds.values()])
         pad = 0.15 * max(top - lo, 0.02 * limit)
-        ax.set(ylabel=f"worst {metric_label(metric)}", ylim=(max(lo - pad, 0), top + pad))
+        if metric == HEARD:  # More is better, so no value is cut off.
+            top, pad = max([limit, *found.values()]), 0.5
+            ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        ax.set(ylabel=worst_name(metric, with_unit=True), ylim=(max(lo - pad, 0), top + pad))
+        if off_scale := [a.count for a in attempts if a.worst.get(metric) == math.inf]:
+            style: dict[str, Any] = {
+                "color": VERMILION,
+                "clip_on": False,
+                "label": "no finite value",
+            }
+            ax.plot(off_scale, [top + pad] * len(off_scale), "^", **style)
     if with_gaps:
         ax, allowed = panels[len(limits)], 100 * (1 - require.coverage)
         _draw_found(ax, gaps, met, chosen, allowed, f"{allowed:.3g}%")

@@ -15,7 +15,9 @@ _MAX_VALUE_LENGTH = 4000  # In characters. A longer value would fill pages of th
 def command(result: Assessment, simulated: Sequence[Simulated]) -> str | None:
     """Return the shell command that reproduces `result` and its `simulated` fixes.
 
-    Return None if the run minimised a custom Python function, which a command cannot name.
+    A result does not record its initial layouts or its pins. So the command has a placeholder for
+    each layout, and no `--pin`. Return None if the run minimised a custom Python function,
+    which a command cannot name.
     """
     if result.custom_loss:
         return None

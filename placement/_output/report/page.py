@@ -26,6 +26,7 @@ from placement._output.sheet import Sheet
 from placement._output.text import tables, wording
 from placement._output.text.findings import findings, leading
 from placement._output.text.names import printable
+from placement._problem.schema.problem import INTEGRITY_KEYS
 from placement._site.geometry.region import Drape, Prism, Region
 
 _FINGERPRINT_DIGITS = 12  # The length of the hash that ties a signed report to its beacons.csv.
@@ -42,6 +43,14 @@ LAYER_DESCRIPTIONS = {
     "thu": "The horizontal position error in metres, at 95% confidence.",
     "tvu": "The depth error in metres, at 95% confidence.",
     wording.HEARD: "The number of beacons that are in range and have a clear path.",
+    wording.AZIMUTH_GAP: (
+        "The widest horizontal angle between neighbouring beacons heard. A point with a gap over "
+        "180° is outside the array."
+    ),
+    wording.BLUNDER: (
+        "The horizontal shift, in metres, from the smallest error in one range that the tracker "
+        "detects with a probability of 80%, for the worst range."
+    ),
 }
 _ERROR_KINDS = {
     "gpa": ("position", "1σ"),
@@ -83,7 +92,7 @@ def report_html(
 
     Args:
         result: The assessed layout.
-        atlas: The result's map data, for every metric and for the number of beacons heard.
+        atlas: The result's map data, for every metric and integrity figure.
         baselines: The paths between the beacons.
         simulated: Simulation results to include, if any.
         charts: For each chart's file name, a function that returns its PNG image.
@@ -138,6 +147,7 @@ def _tiles(result: Assessment, has_gaps: bool) -> list[_Tile]:
     """
     checks = {check.name: check for check in result.requirements}
     tiles = [_error_tile(result, m, checks.get(m)) for m in wording.main_error_metrics(result)]
+    tiles += [_integrity_tile(result, checks[key]) for key in INTEGRITY_KEYS if key in checks]
     coverage = checks["coverage"]
     note = f"of the region has a fix; {wording.share_text(coverage.limit)} required"
     achieved = wording.coverage_text(coverage.achieved, has_gaps, coverage.limit)
@@ -172,6 +182,14 @@ def _error_tile(result: Assessment, metric: str, check: Check | None) -> _Tile:
     worst, limit = (check.achieved, check.limit) if check else (statistics["max"], None)
     value = wording.metric_text(metric, worst, limit, has_fix=result.no_fix_share < 1)
     return _Tile(f"Worst {kind} error", value, " · ".join(notes), bool(check and not check.met))
+
+
+def _integrity_tile(result: Assessment, check: Check) -> _Tile:
+    """Build the box at the top of the report for the limit on integrity that `check` holds."""
+    key, has_fix = check.name, result.no_fix_share < 1
+    value = wording.metric_text(key, check.achieved, check.limit, has_fix=has_fix)
+    note = wording.limit_caption(key, check.limit)
+    return _Tile(wording.worst_name(key).capitalize(), value, note, not check.met)
 
 
 def _slice_titles(region: Region) -> list[str]:

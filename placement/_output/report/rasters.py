@@ -10,10 +10,11 @@ from numpy import ndarray
 from PIL import Image
 
 from placement._output.figures.atlas import Atlas
+from placement._output.figures.colours import UNCHECKED
 from placement._output.text.wording import HEARD, metric_label
 
 # Each cell is stored as a 16-bit code, and values use _FIRST to _LAST. pointer.js has these codes.
-_OUTSIDE, _NO_FIX, _FIRST, _LAST = 0, 1, 2, 2**16 - 1
+_OUTSIDE, _NO_FIX, _NO_SPARE, _FIRST, _LAST = 0, 1, 2, 3, 2**16 - 1
 _FINEST_STEP = 1e-4  # This relative step is ample for a readout of three significant digits.
 
 
@@ -79,7 +80,7 @@ def _quantization(layer: str, values: ndarray) -> tuple[float, float]:
         (least, step), such that the integer k stands for `least * exp(k * step)`. Both are 0 if no
         value is finite, or if `layer` is "heard", because counts of beacons are stored directly.
     """
-    finite = values[np.isfinite(values)]
+    finite = values[values < UNCHECKED]
     if layer == HEARD or not finite.size:
         return 0, 0
     span = np.log(finite.max() / finite.min())
@@ -92,8 +93,9 @@ def _encode_raster(values: ndarray, least: float, step: float) -> str:
     Each value is rounded to `least * exp(k * step)` for an integer k, or is itself k if `step` is
     0. Each k becomes a 16-bit code, and the differences between successive codes are compressed.
     """
-    finite = np.isfinite(values)
+    finite = values < UNCHECKED
     codes = np.where(np.isnan(values), _OUTSIDE, _NO_FIX).astype("<u2")
+    codes[values == UNCHECKED] = _NO_SPARE
     codes[finite] = (
         _FIRST + (np.log(values[finite] / least) / step if step else values[finite]).round()
     )

@@ -3,10 +3,15 @@
 import math
 
 from placement._assessment.results import Assessment, Drift, Outage, Sizing, array_of
+from placement._model.limits.catalogue import LIMIT_KINDS
+from placement._output.text.excluded_ranges import excluded_ranges_text
+from placement._output.text.integrity import integrity_text
 from placement._output.text.names import printable
 from placement._output.text.reserves import margin_warnings, margins_met_text
 from placement._output.text.wording import (
+    BLUNDER,
     ERROR_SOURCES,
+    broken_limits,
     change_text,
     counted,
     excess_over_tight_bound,
@@ -19,6 +24,7 @@ from placement._output.text.wording import (
     references,
     rounded_up,
     share_text,
+    worst_name,
 )
 from placement._problem.schema.problem import Problem
 
@@ -32,6 +38,8 @@ def leading(result: Assessment) -> list[str]:
     They are shown directly under the overall pass or fail, which would mislead without them.
     """
     lines = [_broken_limits_text(result), *margin_warnings(result)]
+    if broken_limits(result):
+        lines.append(excluded_ranges_text(result))
     return [printable(line) for line in lines if line]
 
 
@@ -43,7 +51,9 @@ def findings(result: Assessment) -> list[str]:
     """
     array, has_fix = array_of(result), result.no_fix_share < 1
     lines = [_sizing_text(result)] if isinstance(result, Sizing) else []
-    lines.append(margins_met_text(result))
+    lines += [integrity_text(result), margins_met_text(result)]
+    if not broken_limits(result):  # Otherwise `leading` has this sentence.
+        lines.append(excluded_ranges_text(result))
     if has_fix:
         lines.append(_outage_text(result))
     lines += array.accuracy.findings(array)
@@ -55,10 +65,7 @@ def findings(result: Assessment) -> list[str]:
 
 def _broken_limits_text(result: Assessment) -> str:
     """Name the limits that the layout breaks in the region and the zones, or return ""."""
-    broken = [check.name for check in result.requirements if not check.met]
-    for zone in result.zones:
-        checks = zone["requirements"].items()
-        broken += [f"{zone['name']}: {name}" for name, check in checks if not check["met"]]
+    broken = broken_limits(result)
     return f"The layout breaks {limits_phrase(broken)}." if broken else ""
 
 
@@ -192,25 +199,35 @@ def _most_harmful_loss_text(result: Assessment) -> str:
     limits = limits_by_name(result)
 
     def largest_ratio(outage: Outage) -> tuple[float, str]:
-        """Find the accuracy limit that is most strained when one beacon is lost (`outage`).
+        """Find the limit that is most strained when one beacon is lost (`outage`).
+
+        A limit on integrity counts only if it is broken.
 
         Returns:
-            The largest ratio of error to limit, and the name of that limit. If there is no limit on
-            error, the worst error in metres and "".
+            The largest ratio of a severity to its limit, and the name of that limit. If no limit
+            counts, the worst error in metres and "".
         """
-        ratios = ((value / limits[name], name) for name, value in outage.errors.items())
+        broken = {name: value for name, value in outage.integrity.items() if name in outage.missed}
+        ratios = []
+        for name, value in (outage.errors | broken).items():
+            kind = LIMIT_KINDS[name.rpartition(": ")[2]]
+            ratios.append((kind.severity_of(value) / kind.severity_of(limits[name]), name))
         return max(ratios, default=(outage.worst, ""))
 
     worst = max(result.outages, key=lambda o: (bool(o.missed), o.no_fix_share, largest_ratio(o)))
     limit_name = largest_ratio(worst)[1]
     zone, _, metric = (limit_name or worst.metric).rpartition(": ")
-    value = worst.errors.get(limit_name, worst.worst)
-    if math.isfinite(value):
-        where = f" in {zone}" if zone else ""
-        error = metric_text(metric, value, limits.get(limit_name), has_fix=True)
-        effect = f"the worst {metric.upper()}{where} would be {error}"
+    value = (worst.errors | worst.integrity).get(limit_name, worst.worst)
+    where = f" in {zone}" if zone else ""
+    if worst.zone_no_fix_shares.get(zone) == 1:
+        effect = f"there would be no fix anywhere{where}"
+    elif math.isfinite(value):
+        text = metric_text(metric, value, limits.get(limit_name), has_fix=True)
+        effect = f"the {worst_name(metric)}{where} would be {text}"
+    elif metric == BLUNDER:
+        effect = f"some fixes{where} would have no spare range"
     else:
-        effect = "the error would be unbounded at some point"
+        effect = f"the error would be unbounded at some point{where}"
     if worst.no_fix_share == 1:
         effect = "there would be no fix anywhere in the region"
     elif worst.no_fix_share:

@@ -5,7 +5,6 @@ A table that does not apply to a result has no rows, and is not shown.
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -22,27 +21,37 @@ from placement._assessment.results import (
 from placement._assessment.simulation import Simulated
 from placement._output.exports.deployment import CLEAR, Baselines
 from placement._output.sheet import Sheet
+from placement._output.text.excluded_ranges import margin_label
+from placement._output.text.integrity import (
+    has_ranging_fix,
+    integrity_cells,
+    region_integrity_cells,
+)
+from placement._output.text.losses import MISSED_HEADINGS, brief_loss_columns, loss_columns
 from placement._output.text.names import printable
-from placement._output.text.reserves import margin_text, thin_baselines
+from placement._output.text.reserves import thin_baselines
 from placement._output.text.wording import (
     ERROR_SOURCES,
     above_bound,
     coverage_text,
-    limit_label,
     limit_of,
+    limit_text,
     main_error_metrics,
     meets_coverage,
     metric_label,
     metric_text,
+    missed_list,
     number_text,
     objective_label,
+    point_limits,
     qualifiers,
     references,
     rounded_up,
     share_text,
     value_text,
+    worst_name,
 )
-from placement._problem.schema.problem import error_limits
+from placement._problem.schema.problem import ERROR_METRICS, error_limits
 
 PASS, FAIL = "pass", "FAIL"
 # The single-point bound is shown only if the objective is within this factor of it. A larger gap
@@ -50,7 +59,7 @@ PASS, FAIL = "pass", "FAIL"
 _MAX_POINT_BOUND_RATIO = 1.25
 _MAX_BASELINE_ROWS = 15  # baselines.csv has every pair.
 # These columns hold words, so they are aligned left and their cells may wrap.
-TEXT_COLUMNS = ("limits broken", "limits broken if lost", "own hardware", "outcome")
+TEXT_COLUMNS = ("limits broken", *MISSED_HEADINGS, "own hardware", "outcome")
 Row = tuple[str, ...]
 
 
@@ -102,12 +111,6 @@ def comparison(result: Assessment) -> TextTable:
         rows.append(_comparison_row(result, "lower bound for a single point", result.point_bound))
     own = [("this layout", _objective_text(result, result.value), "")] if rows else []
     return TextTable(("Compared with", objective_label(result), "this layout is"), [*own, *rows])
-
-
-def missed_list(missed: Sequence[str], max_shown: int = 3) -> str:
-    """Join the names of broken limits for a table cell, with "and N more" after `max_shown`."""
-    more = f" and {len(missed) - max_shown} more" if len(missed) > max_shown else ""
-    return ", ".join(map(limit_label, missed[:max_shown])) + more
 
 
 def _comparison_row(result: Assessment, name: str, value: float) -> Row:
@@ -240,10 +243,10 @@ def margins(result: Assessment) -> TextTable:
     """
     rows = [
         (
-            margin_text(result, name),
+            margin_label(result, name),
             value_text(result.problem.objective.metric, t["value"], has_fix=t["no_fix_share"] < 1),
             coverage_text(1 - t["no_fix_share"]),
-            missed_list(t["missed"], 6),
+            missed_list(t["missed"]),
             PASS if t["holds"] else FAIL,
         )
         for name, t in result.margins.items()
@@ -271,32 +274,45 @@ def lonlats(result: Assessment) -> TextTable:
     return _by_beacon(result, ("latitude (WGS 84)", "longitude (WGS 84)"), cells)
 
 
-def outages(result: Assessment, max_limits_shown: int = 3) -> TextTable:
-    """Tabulate the worst error, the coverage and the limits broken if each beacon were lost.
+def outages(result: Assessment) -> TextTable:
+    """Tabulate the worst error, the coverage and the limits broken if each beacon were lost."""
+    columns = brief_loss_columns(result)
+    return _by_beacon(result, columns, zip(*columns.values(), strict=True))
 
-    The error is in the metric of the region's first limit, if it has one. Each cell names at most
-    `max_limits_shown` broken limits.
+
+def outages_by_limit(result: Assessment) -> TextTable:
+    """Tabulate each limited quantity that depends on which beacon is lost.
+
+    The table is empty if it would only repeat columns of the table from `outages`.
     """
-    if not result.outages:
+    columns = loss_columns(result)
+    if columns.keys() <= brief_loss_columns(result).keys():
         return TextTable(())
-    metric = next(iter(error_limits(result.problem.require)), result.outages[0].metric)
-    limit = limit_of(result, metric)
-    cells = [
-        (
-            value_text(metric, o.errors.get(metric, o.worst), limit, has_fix=o.no_fix_share < 1),
-            coverage_text(1 - o.no_fix_share, required=result.problem.require.coverage),
-            missed_list(o.missed, max_limits_shown),
-        )
-        for o in result.outages
-    ]
-    headings = f"worst {metric_label(metric)} if lost", "coverage if lost", "limits broken if lost"
-    # The last two columns are left out if no loss affects them.
-    kept = [
-        True,
-        any(o.no_fix_share for o in result.outages),
-        any(o.missed for o in result.outages),
-    ]
-    return _by_beacon(result, compress(headings, kept), ((*compress(row, kept),) for row in cells))
+    headings = [heading.removesuffix(" if lost") for heading in columns]
+    rows = _by_beacon(result, headings, zip(*columns.values(), strict=True)).rows
+    return TextTable(("Beacon lost", *headings), rows)
+
+
+def integrity(result: Assessment) -> TextTable:
+    """Tabulate the integrity figures of the region and of each zone, with or without limits."""
+    if not (cells := region_integrity_cells(result)):
+        return TextTable(())
+    places = [("whole region", cells, result.integrity, result.no_fix_share)]
+    for zone in result.zones:
+        zone_limits = {key: check["limit"] for key, check in zone["requirements"].items()}
+        figures, gap = zone["integrity"], zone["no_fix_share"]
+        places.append((zone["name"], integrity_cells(figures, gap, zone_limits), figures, gap))
+    headings = [", ".join(["Integrity", *qualifiers(result)]), *map(worst_name, cells)]
+    if has_share := result.integrity["outside_share"] is not None:
+        headings.append("share outside the array")
+    rows: list[Row] = []
+    for name, texts, figures, gap in places:
+        row = [printable(name), *texts.values()]
+        if has_share:
+            share = figures["outside_share"] or 0
+            row.append(share_text(share) if has_ranging_fix(figures, gap) else "")
+        rows.append(tuple(row))
+    return TextTable(tuple(headings), rows)
 
 
 def metrics(result: Assessment) -> TextTable:
@@ -314,7 +330,7 @@ def metrics(result: Assessment) -> TextTable:
 
 
 def limits(result: Assessment, has_gaps: bool) -> TextTable:
-    """Tabulate each limit on error or coverage, with the value achieved and pass or fail.
+    """Tabulate each limit, with the value achieved and pass or fail.
 
     The limits of the whole region come first, and then those of each zone (an area with limits of
     its own). A zone's coverage gets a row only if it is below 100%, or is the zone's only limit.
@@ -325,12 +341,12 @@ def limits(result: Assessment, has_gaps: bool) -> TextTable:
             never shown as 100%.
     """
     rows = [_limit_row(result, c, result.no_fix_share, has_gaps) for c in result.requirements]
-    if len(rows) == 1 and not result.custom_loss:  # Coverage is the region's only limit.
+    if not error_limits(result.problem.require) and not result.custom_loss:
         has_fix = result.no_fix_share < 1
-        for metric in main_error_metrics(result):
-            name = ", ".join([f"worst {metric.upper()}", *qualifiers(result)])
+        for index, metric in enumerate(main_error_metrics(result)):
+            name = ", ".join([worst_name(metric), *qualifiers(result)])
             worst = metric_text(metric, result.metrics[metric]["max"], has_fix=has_fix)
-            rows.insert(-1, (name, "none", worst, ""))
+            rows.insert(index, (name, "none", worst, ""))
     for zone in result.zones:
         checks = [Check(name, **fields) for name, fields in zone["requirements"].items()]
         for check in checks:
@@ -345,9 +361,8 @@ def _limit_row(result: Assessment, check: Check, no_fix_share: float, has_gaps: 
     if check.name == "coverage":
         achieved = coverage_text(check.achieved, has_gaps, check.limit)
         return "coverage", share_text(check.limit), achieved, verdict
-    name = f"worst {check.name.upper()}"
     achieved = metric_text(check.name, check.achieved, check.limit, has_fix=no_fix_share < 1)
-    return name, f"{check.limit:g} m", achieved, verdict
+    return worst_name(check.name), limit_text(check.name, check.limit), achieved, verdict
 
 
 def drift(result: Assessment) -> TextTable:
@@ -367,31 +382,27 @@ def attempts(result: Assessment) -> TextTable:
     """Tabulate the errors and outcome of each count tried in a search for the fewest beacons."""
     if not isinstance(result, Sizing):
         return TextTable(())
-    limits, required = error_limits(result.problem.require), result.problem.require.coverage
-    rows = [
-        (
-            str(attempt.count),
-            *(
-                value_text(metric, values[metric], limits[metric]) if metric in values else ""
-                for metric in limits
-                for values in (attempt.worst, attempt.bound)
-            ),
-            ""
-            if attempt.no_fix_share is None
-            else coverage_text(1 - attempt.no_fix_share, required=required),
-            _outcome_text(attempt),
-        )
-        for attempt in result.attempts
-    ]
-    headings = [
-        words for metric in limits for words in (f"worst {metric_label(metric)}", "lower bound")
-    ]
-    return TextTable(("Beacons", *headings, "coverage", "outcome"), rows)
+    limits, required = point_limits(result.problem.require), result.problem.require.coverage
+    headings, rows = ["Beacons"], []
+    for key in limits:
+        headings.append(worst_name(key, with_unit=True))
+        if key in ERROR_METRICS:
+            headings.append("lower bound")
+    for attempt in result.attempts:
+        row, gap = [str(attempt.count)], attempt.no_fix_share
+        for key, limit in limits.items():
+            worst, bound = attempt.worst.get(key), attempt.bound.get(key)
+            row.append("" if worst is None else value_text(key, worst, limit, has_fix=gap != 1))
+            if key in ERROR_METRICS:
+                row.append("" if bound is None else value_text(key, bound, limit))
+        coverage = "" if gap is None else coverage_text(1 - gap, required=required)
+        rows.append((*row, coverage, _outcome_text(attempt)))
+    return TextTable((*headings, "coverage", "outcome"), rows)
 
 
 def _outcome_text(attempt: Attempt) -> str:
     if attempt.outcome == "not found" and attempt.missed:
-        return f"fails on {', '.join(map(limit_label, attempt.missed))}"
+        return f"fails on {missed_list(attempt.missed)}"
     return attempt.outcome
 
 

@@ -1,16 +1,27 @@
 """The formatting of numbers, names and phrases that the terminal, plots and report share."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 from placement._assessment.results import Assessment, scene_of_result
+from placement._model.limits.catalogue import LIMIT_KINDS
 from placement._output.text.names import printable
-from placement._problem.schema.problem import ERROR_METRICS, error_limits, error_metric
+from placement._problem.schema.problem import (
+    ERROR_METRICS,
+    Limits,
+    error_limits,
+    error_metric,
+    integrity_limits,
+)
 from placement._problem.terms import region_and_zones
 
 NO_FIX = "no fix"
-HEARD = "heard"
-"""The name of the map layer that counts the beacons heard. Every other layer is a metric."""
+NO_SPARE_RANGE = "no spare range"
+# The keys of the limits on integrity, which also name map layers. Every other layer is a metric.
+HEARD, AZIMUTH_GAP, BLUNDER = "heard", "azimuth_gap", "blunder"
+_INTEGRITY_NAMES = {HEARD: "beacons heard", AZIMUTH_GAP: "azimuth gap", BLUNDER: "blunder shift"}
+_WORDS_FOR_WORST = {HEARD: "fewest", AZIMUTH_GAP: "widest", BLUNDER: "largest"}
+_UNITS = dict.fromkeys((*ERROR_METRICS, BLUNDER), " m") | {AZIMUTH_GAP: "°"}
 ERROR_SOURCES = {
     "ranging": "the ranges",
     "beacons": "the beacons' coordinates",
@@ -42,9 +53,41 @@ def metric_label(metric: str) -> str:
     >>> metric_label("gdop"), metric_label("hpa")
     ('GDOP', 'HPA (m)')
     """
-    if metric == HEARD:
-        return "beacons heard"
-    return metric.upper() + (" (m)" if metric in ERROR_METRICS else "")
+    return metric_name(metric) + (f" ({_UNITS[metric].strip()})" if metric in _UNITS else "")
+
+
+def metric_name(metric: str) -> str:
+    """Return the name of a metric or an integrity figure for a sentence, such as "HPA"."""
+    return _INTEGRITY_NAMES.get(metric, metric.upper())
+
+
+def worst_name(metric: str, *, with_unit: bool = False) -> str:
+    """Return the name of the worst value of a metric or an integrity figure.
+
+    >>> worst_name("hpa"), worst_name("heard"), worst_name("azimuth_gap", with_unit=True)
+    ('worst HPA', 'fewest beacons heard', 'widest azimuth gap (°)')
+    """
+    name = metric_label(metric) if with_unit else metric_name(metric)
+    return f"{_WORDS_FOR_WORST.get(metric, 'worst')} {name}"
+
+
+def limit_text(key: str, limit: float) -> str:
+    """Format the `limit` on the quantity `key` with its unit. Only a minimum says its direction.
+
+    >>> limit_text("hpa", 0.5), limit_text("azimuth_gap", 180), limit_text("heard", 4)
+    ('0.5 m', '180°', 'at least 4')
+    """
+    return f"at least {limit:g}" if key == HEARD else f"{limit:g}{_UNITS[key]}"
+
+
+def limit_caption(key: str, limit: float) -> str:
+    """Write the `limit` on the quantity `key` as a label that can stand alone.
+
+    >>> limit_caption("blunder", 0.5), limit_caption("heard", 4)
+    ('limit 0.5 m', 'at least 4 required')
+    """
+    text = limit_text(key, limit)
+    return f"{text} required" if key == HEARD else f"limit {text}"
 
 
 def definitions(result: Assessment) -> str:
@@ -52,6 +95,11 @@ def definitions(result: Assessment) -> str:
     metrics = dict.fromkeys([result.problem.objective.metric, *main_error_metrics(result)])
     sentences = [f"{metric.upper()} is {_METRIC_DEFINITIONS[metric]}." for metric in metrics]
     sentences.append("Coverage is the share of the region that has a fix.")
+    if result.integrity.get("blunder_max") is not None:
+        sentences.append(
+            "An azimuth gap over 180° is outside the array. The blunder shift is how far one "
+            "undetected bad range can move a fix."
+        )
     if result.drift:
         sentences.append('"Expected" means averaged over random draws of beacon drift.')
     return " ".join(sentences)
@@ -86,23 +134,29 @@ def value_text(
 ) -> str:
     """Format a metric's value without its unit.
 
-    An error in metres gets three significant digits, and a dilution of precision (DOP) gets five.
+    A length or an angle gets three significant digits, and a dilution of precision (DOP) gets five.
+    A number of beacons is whole.
 
     Args:
-        metric: The metric's name, such as "hpa".
+        metric: The metric's name, such as "hpa", or the key of a limit on integrity.
         value: The value to format.
         limit: The limit on the value, if any. Digits are added until the rounded value is on the
             same side of the limit as the exact value.
         has_fix: Whether any point has a fix. If so, an infinite value is due to singular geometry
-            and reads "unbounded". Otherwise it reads "no fix".
+            and reads "unbounded", or "no spare range" for a blunder. Otherwise it reads "no fix".
 
     >>> [value_text("hpa", v, 0.25, has_fix=True) for v in (0.2499, 0.25004, math.inf)]
     ['0.250', '0.25004', 'unbounded']
     """
-    digits = 3 if metric in ERROR_METRICS else 5
+    if metric == HEARD:
+        return f"{value:.0f}" if has_fix else NO_FIX
+    if metric == AZIMUTH_GAP and limit and value <= LIMIT_KINDS[metric].severity_of(limit):
+        value = min(value, limit)  # The verdict forgives an excess that is only rounding error.
+    digits = 3 if metric in _UNITS else 5
     while limit is not None and (float(f"{value:.{digits}g}") <= limit) != (value <= limit):
         digits += 1
-    return number_text(value, digits, "unbounded" if has_fix else NO_FIX)
+    infinity = NO_SPARE_RANGE if metric == BLUNDER else "unbounded"
+    return number_text(value, digits, infinity if has_fix else NO_FIX)
 
 
 def metric_text(
@@ -113,8 +167,8 @@ def metric_text(
     The value gets enough digits to show which side of `limit` it is on. An infinite value reads
     "unbounded" if `has_fix` is true, and "no fix" otherwise.
     """
-    in_metres = metric in ERROR_METRICS and math.isfinite(value)
-    return value_text(metric, value, limit, has_fix=has_fix) + (" m" if in_metres else "")
+    unit = _UNITS.get(metric, "") if math.isfinite(value) else ""
+    return value_text(metric, value, limit, has_fix=has_fix) + unit
 
 
 def share_text(share: float) -> str:
@@ -167,7 +221,7 @@ def limit_label(limit: str) -> str:
     ('Manifold A: HPA', 'min_baselines')
     """
     zone, colon, key = limit.rpartition(": ")
-    return printable(zone) + colon + (key.upper() if key in ERROR_METRICS else key)
+    return printable(zone) + colon + (metric_name(key) if key in LIMIT_KINDS else key)
 
 
 def limits_phrase(limits: Sequence[str]) -> str:
@@ -190,14 +244,14 @@ def limits_phrase(limits: Sequence[str]) -> str:
 def verdict(result: Assessment) -> str:
     """Return the overall pass or fail of a layout in words, such as "Requirement met".
 
-    A passing layout gets "Constraints met" instead if its scenario sets no limit on error, and has
-    no zone (an area with limits of its own).
+    A passing layout gets "Constraints met" instead if its scenario sets no limit on error or
+    integrity, and has no zone (an area with limits of its own).
     """
     if result.violations:
         return "Constraints broken"
     if not result.meets_requirement:
         return "Requirement not met"
-    if error_limits(result.problem.require) or result.zones:
+    if point_limits(result.problem.require) or result.zones:
         return "Requirement met"
     return "Constraints met"
 
@@ -243,15 +297,47 @@ def qualifiers(result: Assessment) -> list[str]:
     return phrases
 
 
+def point_limits(require: Limits) -> dict[str, float]:
+    """Return the limits on error and on integrity that `require` sets, by key."""
+    return error_limits(require) | integrity_limits(require)
+
+
 def limit_of(result: Assessment, metric: str) -> float | None:
-    """Return the `[require]` limit on `metric` in metres, or None if there is no such limit."""
-    return error_limits(result.problem.require).get(metric)
+    """Return the `[require]` limit on a metric or an integrity figure, or None if there is none."""
+    return point_limits(result.problem.require).get(metric)
 
 
 def limits_by_name(result: Assessment) -> dict[str, float]:
-    """Return every limit on error in metres, keyed by a name such as "hpa" or "Well: hpa"."""
+    """Return every limit on error or integrity, keyed by a name such as "hpa" or "Well: heard"."""
     zones = region_and_zones(scene_of_result(result))
-    return {z.label(m): limit for z in zones for m, limit in error_limits(z.require).items()}
+    return {z.label(m): limit for z in zones for m, limit in point_limits(z.require).items()}
+
+
+def broken_limits(result: Assessment) -> list[str]:
+    """List the names of the limits that a layout breaks, such as "coverage" or "Well: hpa"."""
+    broken = [check.name for check in result.requirements if not check.met]
+    for zone in result.zones:
+        checks = zone["requirements"].items()
+        broken += [f"{zone['name']}: {name}" for name, check in checks if not check["met"]]
+    return broken
+
+
+def missed_list(missed: Sequence[str], without_fix: Container[str] = ()) -> str:
+    """Name every broken limit for a table cell, and name each zone only once.
+
+    The zones in `without_fix` are marked as having no fix.
+
+    >>> missed_list(["coverage", "heard", "Box: thu", "Box: coverage"], ["Box"])
+    'coverage, beacons heard; Box (no fix): THU, coverage'
+    """
+    by_zone: dict[str, list[str]] = {"": []}
+    for zone, _, key in (name.rpartition(": ") for name in missed):
+        by_zone.setdefault(zone, []).append(limit_label(key))
+    groups = [", ".join(by_zone.pop(""))]
+    for zone, keys in by_zone.items():
+        mark = f" ({NO_FIX})" if zone in without_fix else ""
+        groups.append(f"{printable(zone)}{mark}: {', '.join(keys)}")
+    return "; ".join(filter(None, groups))
 
 
 def main_error_metrics(result: Assessment) -> list[str]:

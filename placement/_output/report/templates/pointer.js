@@ -2,7 +2,7 @@
 (async () => {
   const data = JSON.parse(document.getElementById("values").textContent);
   const readout = document.getElementById("readout");
-  const [OUTSIDE, NO_FIX, FIRST] = [0, 1, 2];
+  const [OUTSIDE, NO_FIX, NO_SPARE, FIRST] = [0, 1, 2, 3];
   const NEAR_PIXELS = 12;
 
   async function unpack(text) {
@@ -22,6 +22,7 @@
     const code = grids[sheets[sheet]][cell[1] * data.size[0] + cell[0]];
     if (code === OUTSIDE) return null;
     if (code === NO_FIX) return `${label}: no fix`;
+    if (code === NO_SPARE) return `${label}: no spare range`;
     const k = code - FIRST;
     return `${label}: ${step ? (least * Math.exp(k * step)).toPrecision(3) : k}`;
   }

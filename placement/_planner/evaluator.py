@@ -144,7 +144,7 @@ class Evaluator:
         rough = rough_statistics(scenario, array, _names(layout))
         scale = last.scale if last and last.layer == layer else None
         heatmap = build_heatmap(scenario, array, layer, last_scale=scale)
-        route = route_of(rough.result) if scenario.scene.route else None
+        route = route_of(rough.result, [layer]) if scenario.scene.route else None
         return Evaluation(request, rough, heatmap, route, thin_baselines(rough.result))
 
     def _dense_loop(self) -> None:
@@ -204,7 +204,7 @@ class Evaluator:
                 plain_array = evaluation.heatmap.array
                 array = interruptible(plain_array, partial(self._is_superseded, request))
                 heatmap = build_heatmap(scenario, array, layer, dense.result)
-                route = evaluation.route and route_of(dense.result)
+                route = evaluation.route and route_of(dense.result, [layer])
                 # The page uses the heatmap's array later, and must not be interrupted.
                 heatmap = replace(heatmap, array=plain_array)
                 refined = replace(refined, heatmap=heatmap, route=route)

@@ -1,4 +1,4 @@
-"""The coloured image of one map layer, which is an error metric or the number of beacons heard."""
+"""The coloured image of one map layer, which is an error metric or an integrity figure."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,15 @@ import shapely
 from numpy import ndarray
 
 from placement._assessment.results import Assessment
-from placement._output.figures.colours import Scale, paint
+from placement._output.figures.colours import Scale, Style, paint, special_styles
 from placement._output.figures.relief import below_zero
 from placement._output.figures.shading import (
     LEVELS,
     Canvas,
     Shading,
+    layer_at,
     map_point_count,
+    mapped_limit,
     small_gap_positions,
 )
 from placement._output.text.wording import HEARD, heard_needed
@@ -33,7 +35,7 @@ class Heatmap:
     The rasters start at the south-west corner of `canvas.view`.
 
     Attributes:
-        layer: The quantity: an error measure such as "hpa", or `HEARD` for the beacons heard.
+        layer: The quantity: an error measure such as "hpa", or an integrity figure.
         canvas: The raster's extent, and the vehicle positions that its cells show.
         values: (rows, columns) the quantity, NaN outside the work area and inf where there is no
             position fix. For a volume, each cell holds the worst value over depth.
@@ -44,6 +46,7 @@ class Heatmap:
             without a marker. A quick, coarse map has none.
         array: The layout that was evaluated.
         links: The traced sound paths from the beacons to the cells, one array for each depth.
+        styles: The legend's entries for cells that have no spare range, or break the limit.
     """
 
     layer: str
@@ -55,6 +58,7 @@ class Heatmap:
     small_gaps: ndarray
     array: BeaconArray
     links: list[ndarray]
+    styles: list[Style]
 
     def unheard_area(self, row: int) -> shapely.Geometry | None:
         """Return the part of the map where the beacon with index `row` is not heard, or None.
@@ -84,7 +88,7 @@ def build_heatmap(
     Args:
         scenario: The scenario, which supplies the grid of points.
         array: The layout of beacons to evaluate.
-        layer: An error measure such as "hpa", or `HEARD` for the number of beacons heard.
+        layer: An error measure such as "hpa", or an integrity figure.
         dense: The layout's final assessment. If it is given, the map is as fine as the one in the
             saved report. Otherwise the map is quick and coarse.
         last_scale: The previous map's colour scale, which a coarse map reuses if it nearly fits.
@@ -97,25 +101,26 @@ def build_heatmap(
 
     def raster(name: str) -> ndarray:
         traced = zip(canvas.levels, links, strict=True)
-        if name == HEARD:
-            return canvas.paint(np.min([array.heard_at(*each) for each in traced], axis=0), name)
-        by_level = [array.values(points, array.params(name), paths) for points, paths in traced]
-        return canvas.paint(np.max(by_level, axis=0), name)
+        by_level = [layer_at(array, points, name, paths) for points, paths in traced]
+        worst = np.min if name == HEARD else np.max
+        return canvas.paint(worst(by_level, axis=0), name)
 
     rasters = {name: raster(name) for name in {layer, metric}}
     values, small_gaps = rasters[layer], np.zeros((0, 2))
-    scale = Scale.of(layer, values)
+    limit = mapped_limit(scenario.scene, layer)
+    scale = Scale.of(layer, values, limit=limit)
     if dense:
         shading = Shading(canvas.view, canvas.outline, {metric: rasters[metric][None]})
         expects_gaps = dense.no_fix_share > 0 or dense.heard_min < heard_needed(dense)
         small_gaps = small_gap_positions(array, scenario.sheet, shading, expects_gaps)
     elif scale and last_scale and layer != HEARD and _is_similar(scale, last_scale):
-        scale = Scale.of(layer, values, (last_scale.lo, last_scale.hi))
+        scale = Scale.of(layer, values, (last_scale.lo, last_scale.hi), limit)
     gaps = np.isinf(rasters[metric if layer == HEARD else layer])
     indices, palette = paint(scale, values, gaps)
     has_gaps = bool(len(small_gaps) or np.isinf(rasters[metric]).any())
+    styles = special_styles(scale, values, gaps)
     return Heatmap(
-        layer, canvas, values, palette[indices], scale, has_gaps, small_gaps, array, links
+        layer, canvas, values, palette[indices], scale, has_gaps, small_gaps, array, links, styles
     )
 
 

@@ -9,10 +9,9 @@ from numpy import ndarray
 
 from placement._errors import InputError
 from placement._output.figures.atlas import is_narrow, site_shapes, views_of
-from placement._output.figures.shading import Canvas, canvas_of
+from placement._output.figures.shading import Canvas, canvas_of, integrity_layers
 from placement._output.figures.views import View
 from placement._output.sheet import Sheet
-from placement._output.text.wording import HEARD
 from placement._problem.build.builder import scene_of
 from placement._problem.load import find_scenario, load
 from placement._problem.schema.problem import Problem
@@ -38,7 +37,7 @@ class LoadedScenario:
         scene: The problem's geometry, in ground metres.
         sheet: The map's coordinate system.
         shapes: The map shapes of the scenario's areas and obstacles, by drawing style.
-        layers: The quantities that the map can show: each error measure, and the beacons heard.
+        layers: The quantities that the map can show: each metric and each integrity figure.
         is_narrow: Whether the region is a thin strip on the map, or a set of separate points.
         decimals: The number of decimals that the page shows for x and y.
         depth_decimals: The number of decimals that the page shows for depth.
@@ -51,7 +50,7 @@ class LoadedScenario:
         self.problem, self.scene = problem, scene_of(problem)
         self.sheet = Sheet.of_scene(self.scene)
         self.shapes = site_shapes(self.scene, self.sheet)
-        self.layers = (*self.scene.metrics, HEARD)
+        self.layers = (*self.scene.metrics, *integrity_layers(self.scene))
         self._view_size = self.view(np.zeros((0, 2)), close_up=True).size
         self.is_narrow = is_narrow(self.scene.region, self._view_size)
         self.depth_decimals = 1 if self._view_size > _SMALL_SITE else 3

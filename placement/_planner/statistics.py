@@ -18,6 +18,7 @@ from placement._jobs.result_fields import (
 )
 from placement._model.parameters import MetricParams
 from placement._output.text.findings import findings, leading
+from placement._output.text.wording import point_limits
 from placement._planner.scenario import LoadedScenario
 from placement._problem.array import BeaconArray
 from placement._problem.schema.problem import error_limits, error_metric
@@ -123,19 +124,21 @@ def rough_statistics(
     limited = [metric for zone in region_and_zones(scene) for metric in error_limits(zone.require)]
     wanted = {objective.metric, error_metric(objective, scene.ranging), *limited}
     links = array.links(points)
-    values = {metric: array.values(points, array.params(metric), links) for metric in wanted}
-    no_fix_share = mean_of(values[objective.metric], weights)[0]
-    metrics = {
-        metric: {"mean": mean_of(at_points, weights)[1], "max": _finite_max(at_points)}
-        for metric, at_points in values.items()
+    usual = {metric: array.metric_at(points, metric, links) for metric in wanted}
+    values = {
+        key: array.worst_case_at(points, key, links, usual.get(key))
+        for key in {*wanted, *point_limits(scene.require)}
     }
-    worst = {metric: summary["max"] for metric, summary in metrics.items()}
+    no_fix_share = mean_of(usual[objective.metric], weights)[0]
+    worst = {key: _finite_max(at_points) for key, at_points in values.items()}
+    metrics = {m: {"mean": mean_of(usual[m], weights)[1], "max": worst[m]} for m in wanted}
     heard = np.array([array.hears(row, points, links) for row in range(len(names))])
 
     def zone_checks(index: int) -> list[Check]:
         zone = scene.zones[index]
         points, weights = scenario.sample(zone.region, size // _ZONE_SAMPLE_DIVISOR)
-        values = array.metrics_at(points, {objective.metric, *error_limits(zone.require)})
+        keys, links = {objective.metric, *point_limits(zone.require)}, array.links(points)
+        values = {key: array.worst_case_at(points, key, links) for key in keys}
         no_fix_share = mean_of(values[objective.metric], weights)[0]
         return checks_of(zone, {m: _finite_max(v) for m, v in values.items()}, no_fix_share)
 
@@ -148,7 +151,7 @@ def rough_statistics(
         no_fix_share=no_fix_share,
         heard_min=int(heard.sum(axis=0).min()),
         metrics=metrics,
-        worst_points={m: _worst_point(scenario, points, v) for m, v in values.items()},
+        worst_points={m: _worst_point(scenario, points, values[m]) for m in wanted},
         requirements=tuple(checks_of(region_and_zones(scene)[0], worst, no_fix_share)),
         violations=tuple(breaches.violations),
         warnings=(),

@@ -262,6 +262,8 @@ class Map:
             _UNHEARD: not self._unheard.is_empty,
         }
         styles = [*self._site_legend.styles, *(style for style in shown if shown[style])]
+        if evaluation:
+            styles += evaluation.heatmap.styles
         self.legend = self._site_legend._replace(
             markers=[kind for kind in dict(markers) if kind.label],
             styles=[style for style in styles if style.label],

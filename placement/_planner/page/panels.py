@@ -1,5 +1,6 @@
 """The HTML of the page's text and tables, which share the report's templates and wording."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,9 +9,12 @@ import jinja2
 from placement._assessment.margins import MARGINS, applies
 from placement._assessment.results import Assessment, array_of
 from placement._output.figures.atlas import scale_label
+from placement._output.figures.shading import integrity_layers
 from placement._output.report.page import LAYER_DESCRIPTIONS
 from placement._output.report.page import TEMPLATES as REPORT
 from placement._output.text import tables, wording
+from placement._output.text.excluded_ranges import margin_label
+from placement._output.text.integrity import region_integrity_cells
 from placement._output.text.names import printable
 from placement._output.text.reserves import margin_text, margins_of
 from placement._output.text.tables import FAIL, PASS, TextTable
@@ -39,7 +43,10 @@ def panels_html(title: str, state: State, legend: "Legend") -> str:
         stage=_stage(state),
         headline=_headline(state),
         limits=_limits_table(state),
-        margins=_margin_outcomes(dense.result if dense and dense.has_trials else rough),
+        integrity=_unlimited_integrity(state),
+        margins=_margin_outcomes(dense.result, margin_label)
+        if dense and dense.has_trials
+        else _margin_outcomes(rough),
         selection=_describe_selection(state),
         options=_comparison_table(state),
         scale_label=evaluation
@@ -86,15 +93,34 @@ def _limits_table(state: State) -> TextTable:
     )
 
 
-def _margin_outcomes(result: Assessment | None) -> list[tuple[str, str]]:
+def _unlimited_integrity(state: State) -> dict[str, str]:
+    """Return the text of each integrity figure that has no limit, by the figure's name.
+
+    The table of limits shows the other figures. A figure is "…" until the dense check is done.
+    """
+    if state.evaluation is None:
+        return {}
+    scene = state.scenario.scene
+    cells = region_integrity_cells(state.dense.result) if state.dense else {}
+    return {
+        wording.worst_name(key): cells.get(key, _PENDING)
+        for key in integrity_layers(scene)
+        if key not in wording.point_limits(scene.require)
+    }
+
+
+def _margin_outcomes(
+    result: Assessment | None, label: Callable[[Assessment, str], str] = margin_text
+) -> list[tuple[str, str]]:
     """List each safety margin that applies, with whether the assessed layout passes with it.
 
     Each item is the margin's description and an outcome: `PASS`, `FAIL`, or "…" if not yet tested.
+    The function `label` writes the description.
     """
     if result is None:
         return []
     wanted = (m for m in MARGINS if applies(array_of(result), m) and getattr(margins_of(result), m))
-    trials = {margin_text(result, margin): result.margins.get(margin) for margin in wanted}
+    trials = {label(result, margin): result.margins.get(margin) for margin in wanted}
     return [(text, (PASS if t["holds"] else FAIL) if t else _PENDING) for text, t in trials.items()]
 
 
@@ -117,7 +143,7 @@ def _describe_selection(state: State) -> list[str]:
             sentences.append("It has no baselines.")
     if dense and dense.result.outages:
         if missed := dense.result.outages[row].missed:
-            sentences.append(f"Without it, the layout would fail on {tables.missed_list(missed)}.")
+            sentences.append(f"Without it, the layout would fail on {wording.missed_list(missed)}.")
         else:
             sentences.append("Without it, the layout would meet every limit.")
     return [printable(sentence) for sentence in sentences]
@@ -152,11 +178,13 @@ def _comparison_column(option: Option) -> dict[str, str]:
     has_gaps = result.heard_min < wording.heard_needed(result)
     for name, _, achieved, outcome in tables.limits(result, has_gaps).rows:
         cells[name] = f"{achieved} {FAIL}" if outcome == FAIL else achieved
+    for key, text in region_integrity_cells(result).items():
+        cells.setdefault(wording.worst_name(key), text)
     if result.problem.calibration:
         cells["box-ins"] = str(len(result.box_in))
     cells["constraint violations"] = str(len(result.violations))
     if option.dense.has_trials:
-        cells |= {f"with {text}": outcome for text, outcome in _margin_outcomes(result)}
+        cells |= {f"margin: {text}": outcome for text, outcome in _margin_outcomes(result)}
         critical = sum(bool(outage.missed) for outage in result.outages)
         cells["beacons whose loss breaks a limit"] = str(critical)
     return cells

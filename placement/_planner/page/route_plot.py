@@ -8,7 +8,7 @@ from bokeh.models import BasicTicker, LinearAxis, Range1d
 
 from placement._output.figures import colours
 from placement._output.figures.route import Route
-from placement._output.text.wording import metric_label
+from placement._output.text.wording import HEARD, metric_label
 from placement._planner.page.glyphs import GlyphData, Outbox, new_plot, style_axis
 from placement._planner.state import State
 
@@ -20,9 +20,9 @@ _HEARD_SHARE = 0.3
 
 
 class RoutePlot:
-    """A Bokeh plot of the position error against distance along the vehicle's route.
+    """A Bokeh plot of an error or an integrity figure against distance along the vehicle's route.
 
-    The plot also shows the limits on the error, and the number of beacons heard.
+    The plot also shows the limits on that quantity, and the number of beacons heard.
     """
 
     def __init__(self, outbox: Outbox) -> None:
@@ -40,8 +40,10 @@ class RoutePlot:
 
         self._along = new_data("x", "least", "most", "centre", "heard")
         self._gaps, self._beacons = new_data("x0", "x1"), new_data("x")
+        self._unchecked = new_data("x0", "x1")
         self._limits, self._limit_labels = new_data("xs", "ys"), new_data("x", "y", "text")
         along = self._along.source
+        plot.vstrip(source=self._unchecked.source, color=colours.SALMON)
         plot.vstrip(source=self._gaps.source, color=colours.GAP)
         plot.varea("x", 0, "heard", source=along, color=_HEARD_FILL, y_range_name="heard")
         plot.varea("x", "least", "most", source=along, color=colours.BLUE, alpha=0.25)
@@ -57,36 +59,46 @@ class RoutePlot:
     def show(self, state: State) -> None:
         """Redraw the plot of the error along the route, from the latest results in `state`.
 
-        The plot shows the same error measure as the map, if the scenario sets a limit on that
-        measure. Otherwise it shows the first measure that has a limit. Without any limits, it shows
-        the error in metres that corresponds to the scenario's objective.
+        The plot shows the map's quantity if that is an integrity figure, or an error that has a
+        limit. Otherwise it shows the first error that has a limit. Without any limits on error, it
+        shows the error in metres that corresponds to the scenario's objective.
         """
         if not (state.evaluation and (route := state.evaluation.route)):
-            for data in (self._along, self._gaps, self._beacons):
+            for data in (self._along, self._gaps, self._unchecked, self._beacons):
                 data.clear()
             return
         if (route, state.layer) == self._shown:
             return
         self._shown = route, state.layer
-        metric = state.layer if state.layer in route.errors else next(iter(route.errors))
-        x, errors, top = route.stations, route.errors[metric], route.highest(metric)
-        finite = np.where(np.isfinite(errors), errors, np.nan)
+        metric = state.layer if state.layer in route.curves else next(iter(route.errors))
+        x, values, top = route.stations, route.curves[metric], route.highest(metric)
+        if metric == HEARD:
+            values = route.heard[None]
+        finite = np.where(values < colours.UNCHECKED, values, np.nan)
         # Bokeh cannot draw a band with gaps, so the band drops to zero where there is no fix.
         band = (np.nan_to_num(pick.reduce(finite)) for pick in (np.fmin, np.fmax))
-        self._along.send([x, *band, finite[0], np.nan_to_num(route.heard)])
+        heard = np.zeros(len(x)) if metric == HEARD else np.nan_to_num(route.heard)
+        self._along.send([x, *band, finite[0], heard])
+        self._heard_axis.visible = metric != HEARD
 
-        # Find the stations at which each stretch without a fix starts and ends.
-        edges = np.flatnonzero(np.diff(np.r_[0, np.isinf(errors).any(axis=0), 0]))
-        self._gaps.show(map(tuple, x[edges.clip(max=len(x) - 1)].reshape(-1, 2).tolist()))
+        has_no_fix = np.isinf(np.vstack([*route.errors.values()]))
+        self._gaps.show(_stretches(x, has_no_fix))
+        self._unchecked.show(_stretches(x, values == colours.UNCHECKED))
         self._beacons.show((at,) for at in route.beacons.tolist())
         limits = route.limits[metric]
-        lines = ((x, np.where(applies, limit, np.nan)) for limit, applies, _ in limits)
+        lines = ((x, np.where(applies, limit, np.nan)) for limit, applies, *_ in limits)
         self._limits.show(lines, key=(state.evaluation.request.scenario, metric))
         self._limit_labels.show(
-            (float(x[applies][-1]), min(limit, top), f"{owner or 'limit'} {limit:g} m")
-            for limit, applies, owner in limits
+            # The region's label is in the middle, because routes often end in a zone.
+            (
+                float(x[applies][-1] if owner else x.mean()),
+                min(limit, top),
+                f"{owner or 'limit:'} {text}",
+            )
+            for limit, applies, owner, text in limits
         )
         most_heard = float(np.nanmax([*route.heard, route.needed, 1]))
+        self._error_axis.ticker.min_interval = 1 if metric == HEARD else 0
         self._error_axis.axis_label, self._heard_axis.bounds = metric_label(metric), (0, most_heard)
         self.plot.xaxis.axis_label = f"distance along the {route.path_name} (m)"
         self.plot.x_range.update(start=0, end=float(x[-1]))
@@ -94,3 +106,9 @@ class RoutePlot:
         if not _HEADROOM <= self._error_range.end / top <= _HEADROOM**3:
             self._error_range.end = _HEADROOM**2 * top
         self._heard_range.update(start=0, end=most_heard / _HEARD_SHARE)
+
+
+def _stretches(x: np.ndarray, mask: np.ndarray) -> list[tuple[float, ...]]:
+    """Return the start and end of each run of stations `x` where any row of `mask` holds."""
+    edges = np.flatnonzero(np.diff(np.r_[0, mask.any(axis=0), 0]))
+    return [*map(tuple, x[edges.clip(max=len(x) - 1)].reshape(-1, 2).tolist())]

@@ -80,14 +80,15 @@ export default ({ channel, plot, labels, heatmap }, _event, _data, { index }) =>
   }
   // Show the pointer's map coordinates, and the heatmap's value there, in the corner of the map.
   function showReadout(position) {
-    const { headings, decimals, label } = JSON.parse(byId("layers").dataset.pointer);
+    const { headings, decimals, label, unchecked } = JSON.parse(byId("layers").dataset.pointer);
     const words = position.map((at, k) => `${headings[k]} ${at.toFixed(decimals)}`);
     const { values: [values], x, y, dw, dh } = heatmap.data;
     const [across, up] = [(position[0] - x[0]) / dw[0], (position[1] - y[0]) / dh[0]];
     if (values && across >= 0 && across < 1) {
       const [rows, columns] = values.shape;
       const value = values[Math.floor(up * rows) * columns + Math.floor(across * columns)];
-      if (value >= 0) words.unshift(`${label} ${value < Infinity ? +value.toPrecision(3) : "no fix"}`);
+      const special = value === Infinity ? "no fix" : value === Math.fround(unchecked) ? "no spare range" : "";
+      if (value >= 0) words.unshift(`${label} ${special || +value.toPrecision(3)}`);
     }
     byId("pointer").textContent = words.join(" · ");
   }

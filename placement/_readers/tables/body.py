@@ -15,12 +15,14 @@ from placement._readers.tables.rows import (
     records,
     split_line,
 )
-from placement._readers.text import excerpt
+from placement._readers.text import excerpt, listed
 
 SUMMARY = re.compile(r"(grand )?totals?:?|sum:?|mean:?|average:?", re.I)
 """The first cell of a row that sums up the rows above it."""
 # A "!" or "*" in front of a row's first number switches the row off.
 _DISABLED_ROW = re.compile(r"\s*[!*] *[-+]?\d")
+DISABLING_MARKS = ("!", "*")
+"""The marks that also switch a row off if they are in front of its name, outside any quotes."""
 _NO_POSITION = (*NOT_GIVEN, "nan")
 END_COMMENT = re.compile(r"\s(?:#|//)")
 """The start of a comment that follows the values on a line."""
@@ -37,16 +39,28 @@ def read_rows(lines: list[str], header: Header, kind: TableKind) -> list[Row]:
     """
     width = len(header.headings)
     repeated_header = [heading.text for heading in header.headings]
-    rows, commented = [], []
+    rows, commented, marked = [], [], []
     for number, text in records(lines, header.body_start, header.delimiter, header.source):
         cells = _split_row(text, header)
         if _DISABLED_ROW.match(text):
             commented.append(Row(number, cells))
+        elif text.lstrip().startswith(DISABLING_MARKS) and sum(map(is_value, cells)) >= 2:
+            marked.append(Row(number, cells))
         elif not is_comment(text):
             if cells != repeated_header:  # Files that were joined end to end repeat the header.
                 rows.append(Row(number, cells))
         elif len(cells) == width and sum(read_number(cell) is not None for cell in cells) >= 2:
             commented.append(Row(number, cells))
+    if marked and rows:
+        # The mark may instead be part of a name, or point to a footnote, so this is a warning.
+        header.source.note(
+            "the rows that start with ! or * were skipped as switched off: "
+            f"{listed([excerpt(row.cells[0]) for row in marked])}. To use such a row, delete its "
+            "mark, or put its name between double quotes.",
+            marked[0].line,
+            is_doubt=True,
+        )
+    rows = rows or marked
     if commented:
         rows = _resolve_commented_rows(rows, commented, header)
     while len(rows) > 1 and _is_footer(rows[-1], lines):

@@ -8,6 +8,7 @@ from placement._readers.source import Source
 from placement._readers.tables.cells import read_angle, read_number
 from placement._readers.tables.headings import (
     ANGLES,
+    LABELS,
     LOOSE_RANK,
     SPECS,
     VERTICALS,
@@ -23,6 +24,7 @@ from placement._readers.tables.rows import (
     is_comment,
     split_line,
 )
+from placement._readers.tables.titles import check_title_units
 from placement._readers.text import excerpt
 
 _COMMENT_MARK = re.compile(r"^\s*(?:#+|//|%)[ \t]*(?=\w)")
@@ -32,9 +34,6 @@ _LINES_SEARCHED = 300
 _LONGEST_HEADER = 20_000  # Characters.
 # A table without a header must have its first row within this many lines, not counting comments.
 _MAX_TITLE_LINES = 20
-_UNIT_IN_TITLE = re.compile(
-    r"\b(?:in|units?\W*)\s*(?:us\s)?(?:survey\s)?(?:feet|foot|ft|fathoms|km|kilomet\w+)\b", re.I
-)
 Lines = list[tuple[int, str]]
 """Lines of a file as (index, text) pairs. The index counts from 0."""
 
@@ -64,6 +63,8 @@ class TableKind:
     """Roles whose empty cells are read as NaN."""
     needs_every_name: bool = False
     """Whether a row with a name and no position is an error. Skipping it would lose a beacon."""
+    has_labels: bool = False
+    """Whether the columns for a beacon's status and address are read."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,8 @@ class Header:
     """Index of the first line after the header."""
     assumed: bool = False
     """Whether the file has no header row, so that the headings come from the default order."""
+    title_end: int = 0
+    """Index of the first line after any titles."""
 
 
 def find_header(lines: list[str], kind: TableKind, source: Source) -> Header:
@@ -99,13 +102,17 @@ def find_header(lines: list[str], kind: TableKind, source: Source) -> Header:
         delimiters, top = (declared[1], *DELIMITERS), top[1:]
     header = _find_written_header(top, delimiters, kind, source)
     header = header or _assumed_header(top, delimiters, kind, source)
-    _check_titles([item for item in top if item[0] < header.body_start], header)
+    _check_no_row_above([item for item in top if item[0] < header.body_start], header)
     # One coordinate without its partner gives no position, so its column is ignored. Beside lon and
     # lat, for example, a column N is a count and not a northing.
     roles = {heading.role for heading in header.headings}
     unpaired = [role for pair in (("x", "y"), ANGLES) if not roles >= {*pair} for role in pair]
-    unused = (*kind.unused, *unpaired)
+    unused = (*kind.unused, *unpaired, *(() if kind.has_labels else LABELS))
     used = [Heading(h.text) if h.role in unused else h for h in header.headings]
+    texts = [heading.text for heading in header.headings]
+    for index, line in top:
+        if index < header.title_end and split_line(line, header.delimiter) != texts:
+            check_title_units(line, index + 1, used, source)
     return replace(header, headings=used)
 
 
@@ -142,7 +149,8 @@ def _find_written_header(
         widths = {len(split_line(text, delimiter)) for _, text in below} | {len(headings)}
         if delimiter == "\t" and len(widths) > 1 and _is_aligned(headings, below):
             headings, delimiter = [h for h in headings if h.text], WIDE_GAPS
-        header, commented = Header(source, headings, delimiter, index + 1), is_comment(line)
+        header = Header(source, headings, delimiter, index + 1, title_end=index)
+        commented = is_comment(line)
         if below:
             header = _with_unit_row(header, *below[0])
     return header
@@ -220,7 +228,7 @@ def _with_units(header: Header, cells: list[str], index: int) -> Header:
         read_heading(f"{heading.text} ({unit.strip('()[]')})") if is_unit(unit) else heading
         for heading, unit in zip(header.headings, cells, strict=False)
     ]
-    return Header(header.source, headings, header.delimiter, index + 1)
+    return replace(header, headings=headings, body_start=index + 1)
 
 
 def _assumed_header(
@@ -250,7 +258,7 @@ def _assumed_header(
         if has_no_headings and all(numeric[1:]) and len(cells) <= len(roles):
             roles = roles[: len(cells)]
             source.note(f"there is no header, so the columns were read as {', '.join(roles)}.")
-            return Header(source, [*map(read_heading, roles)], delimiter, first[0], True)
+            return Header(source, [*map(read_heading, roles)], delimiter, first[0], True, first[0])
         if has_no_headings:
             index, line = first
     needs = kind.needs_in_words or ", or ".join(" and ".join(need) for need in kind.needs)
@@ -261,20 +269,13 @@ def _assumed_header(
     )
 
 
-def _check_titles(above: Lines, header: Header) -> None:
-    """Raise an error if skipping the lines `above` the header would lose a data row or a unit."""
-    coordinates = [heading for heading in header.headings if heading.role in _COORDINATE_ROLES]
+def _check_no_row_above(above: Lines, header: Header) -> None:
+    """Raise an error if skipping the lines `above` the header would lose a data row."""
     numeric = [i for i, h in enumerate(header.headings) if h.role in _COORDINATE_ROLES]
     for index, line in above:
         cells = split_line(line, header.delimiter)
         if [heading.text for heading in header.headings] == cells:
             continue
-        if (unit := _UNIT_IN_TITLE.search(line)) and not any(h.scale for h in coordinates):
-            raise header.source.error(
-                f"the title says {excerpt(unit[0])}, but does not say which columns have that "
-                "unit. Put the unit in each heading, as in depth (ft) or x (m).",
-                index + 1,
-            )
         if is_comment(line) or len(cells) <= max(numeric):
             continue
         if all(is_value(cells[column]) for column in numeric):

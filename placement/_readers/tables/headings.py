@@ -53,6 +53,14 @@ _SPEC_PATTERNS = {
 }
 SPECS = tuple(_SPEC_PATTERNS)
 """The roles that specify one beacon's own hardware, and whether that beacon is boxed in."""
+_LABEL_OWNER = r"(?:(?:as )?laid|beacon|transponder|acoustic|operational|current) "
+_LABEL_PATTERNS = {
+    "status": rf"(?:{_LABEL_OWNER})*status",
+    "address": rf"(?:{_LABEL_OWNER})*(?:address|addr)",
+}
+LABELS = tuple(_LABEL_PATTERNS)
+"""The roles that hold text about a beacon: whether it works, and its acoustic address."""
+TEXT_ROLES = ("name", "unit", *LABELS)
 LENGTHS = ("x", "y", *VERTICALS, *SPECS[1:])
 ANGLES = ("lon", "lat")
 
@@ -120,6 +128,9 @@ def read_heading(text: str) -> Heading:
     every_word = {*words, *remarks}
     if spec := _spec_heading(text, words, remarks):
         return spec
+    for label, pattern in _LABEL_PATTERNS.items():
+        if re.fullmatch(pattern, " ".join(words)):
+            return Heading(text, label)
     core = [word for word in words if not _is_qualifier(word)]
     core = [word for word in core if word not in _OWNER_WORDS] or core
     found = _plain_role(core) or _loose_role(core)

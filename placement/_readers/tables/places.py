@@ -1,18 +1,22 @@
 """Lists of positions, such as layouts and tracks, read from a table or from a result.json."""
 
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from placement._errors import InputError
 from placement._limits import MAX_POINTS
 from placement._readers.source import Source
+from placement._readers.tables.body import DISABLING_MARKS
 from placement._readers.tables.header import TableKind
 from placement._readers.tables.headings import LENGTHS, SPECS, VERTICALS
 from placement._readers.tables.result_json import parse_result
+from placement._readers.tables.status import dead_beacons
 from placement._readers.tables.table import Table, parse_table
-from placement._readers.text import excerpt
+from placement._readers.text import excerpt, listed
 from placement._site.geodesy.crs import WGS84
 
 TRACK = TableKind((("x", "y"), ("lon", "lat")), ("x", "y", "depth"), "name,x,y,depth")
@@ -20,7 +24,11 @@ TRACK_WITHOUT_DEPTH = replace(TRACK, unused=(*VERTICALS, *SPECS))
 """A track of which only the horizontal positions are read, because the scenario gives its depth."""
 OUTLINE = replace(TRACK_WITHOUT_DEPTH, unused=(*TRACK_WITHOUT_DEPTH.unused, "weight"))
 BEACONS = replace(
-    TRACK, unused=("weight",), may_be_blank=(*VERTICALS, *SPECS), needs_every_name=True
+    TRACK,
+    unused=("weight",),
+    may_be_blank=(*VERTICALS, *SPECS),
+    needs_every_name=True,
+    has_labels=True,
 )
 # Tide, heave and a mast can put a real position up to this many metres above the datum.
 MAX_ABOVE_WATER = 5.0
@@ -30,6 +38,7 @@ _NO_DATA_VALUES = (9999, 32767, 32768, 99999, 999999)
 # An unused column with such a heading was probably meant as one of `SPECS`. The exceptions are
 # sigma_x, sigma_y and sigma_depth, which placement itself writes as results.
 _RESEMBLES_SPEC = re.compile(r"^(?!sigma_(?:x|y|depth)$).*(?:sigma|σ|range|box)", re.I)
+_RESEMBLES_STATUS = re.compile(r"status|\b(?:state|condition|health|dead|alive|working)\b", re.I)
 _FIX_ROW = "Correct or delete the row."
 NEGATIVE_DEPTHS_NOTE = "the depths are negative, so they were read as elevations (positive up)."
 
@@ -59,6 +68,30 @@ class Places:
     """A table's headings that were not understood."""
     specs: dict[str, np.ndarray] = field(default_factory=dict)
     """An (n,) array for each role in `SPECS` that the file has: metres, or 1 and 0 for box_in."""
+    is_dead: np.ndarray | None = None
+    """A mask (n,) of the beacons whose status says that they do not work."""
+    addresses: np.ndarray | None = None
+    """The (n,) acoustic addresses of beacons, as text. A beacon without an address has ""."""
+
+    def select(self, rows: Sequence[int]) -> "Places":
+        """Return the positions whose indices are `rows`, with all their columns."""
+        columns: dict[str, Any] = {
+            key: value[list(rows)]
+            for key, value in vars(self).items()
+            if isinstance(value, np.ndarray)
+        }
+        specs = {role: values[list(rows)] for role, values in self.specs.items()}
+        names = self.names and tuple(self.names[row] for row in rows)
+        return replace(self, names=names, specs=specs, **columns)
+
+    def with_labels(self, labels: Mapping[str, Sequence[str]], source: Source) -> "Places":
+        """Return these beacons with the text of any "status" and "address" columns in `labels`."""
+        statuses, addresses = labels.get("status"), labels.get("address")
+        return replace(
+            self,
+            is_dead=dead_beacons(statuses, self.names, source) if statuses else None,
+            addresses=np.array(addresses, object) if addresses else None,
+        )
 
 
 def parse_places(text: str, kind: TableKind, source: Source, degrees: bool) -> Places:
@@ -75,10 +108,11 @@ def parse_places(text: str, kind: TableKind, source: Source, degrees: bool) -> P
         InputError: If the text cannot be parsed, or a value is impossible or ambiguous.
     """
     if re.match(r'\s*\{\s*("|\}|$)', text):
-        columns, names = parse_result(text, source)
+        columns, names, labels = parse_result(text, source)
         result_xy = np.column_stack([columns["x"], columns["y"]])
         lonlat, specs = _column_pair(columns, "lon", "lat"), checked_specs(columns, names, source)
-        return Places(result_xy, None, lonlat, columns["depth"], names=names, specs=specs)
+        places = Places(result_xy, None, lonlat, columns["depth"], names=names, specs=specs)
+        return places.with_labels(labels, source) if kind.has_labels else places
     table = parse_table(text, kind, source, MAX_POINTS)
     for role in LENGTHS:
         if role in table.columns:
@@ -105,12 +139,31 @@ def parse_places(text: str, kind: TableKind, source: Source, degrees: bool) -> P
     crs = WGS84 if xy is None else None
     specs = checked_specs(table.columns, table.names, source)
     if kind is BEACONS:
-        for heading in filter(_RESEMBLES_SPEC.search, table.ignored):
-            source.note(
+        _note_unread_details(table)
+    places = Places(
+        positions, crs, lonlat, depth, height, table.names, weights, table.ignored, specs
+    )
+    return places.with_labels(table.labels, source)
+
+
+def _note_unread_details(table: Table) -> None:
+    """Note the columns and marks in a table of beacons that the user may expect to have effect."""
+    for heading in table.ignored:
+        if _RESEMBLES_SPEC.search(heading):
+            table.source.note(
                 f"the column {excerpt(heading)} was not read. The headings for a beacon's own "
                 f"settings are: {', '.join(SPECS)}."
             )
-    return Places(positions, crs, lonlat, depth, height, table.names, weights, table.ignored, specs)
+        elif _RESEMBLES_STATUS.search(heading) and "status" not in table.labels:
+            table.source.note(
+                f"the column {excerpt(heading)} was not read. To leave a beacon out, write dead "
+                "in a column named status."
+            )
+    if marked := [excerpt(name) for name in table.names or () if name.startswith(DISABLING_MARKS)]:
+        table.source.note(
+            f"the mark in {listed(marked)} was read as part of the name. To leave a beacon out, "
+            "write dead in a column named status."
+        )
 
 
 def checked_specs(

@@ -6,19 +6,22 @@ import math
 import numpy as np
 
 from placement._readers.source import Source
-from placement._readers.tables.headings import SPECS
+from placement._readers.tables.headings import LABELS, SPECS
 from placement._readers.text import excerpt
 
 _NEWEST_FORMAT = 1
 _FIX = "Use a result.json exactly as placement wrote it, or a table with the header name,x,y,depth."
 
 
-def parse_result(text: str, source: Source) -> tuple[dict[str, np.ndarray], tuple[str, ...]]:
-    """Read the beacons from the text of a result.json, and return their values and their names.
+def parse_result(
+    text: str, source: Source
+) -> tuple[dict[str, np.ndarray], tuple[str, ...], dict[str, tuple[str, ...]]]:
+    """Read the text of a result.json, and return its beacons' values, names and labels.
 
     The values are arrays keyed by "x", "y" and "depth", and by "lon" and "lat" if every beacon has
     them. There is also an array for each per-beacon setting, such as "sigma", that any beacon has.
-    A null becomes NaN. A beacon without a name gets its number, from 1.
+    A null becomes NaN. A beacon without a name gets its number, from 1. The labels are each
+    beacon's "status" and "address" as text, if any beacon has them.
 
     Raises:
         InputError: If the text is not a result.json in a format that this version can read.
@@ -46,6 +49,8 @@ def parse_result(text: str, source: Source) -> tuple[dict[str, np.ndarray], tupl
     if all(beacon.get(role) is not None for beacon in beacons for role in ("lon", "lat")):
         roles += ["lon", "lat"]
     roles += [role for role in SPECS if any(role in beacon for beacon in beacons)]
+    if result.get("box_in_assumed") and "box_in" in roles:
+        roles.remove("box_in")  # An assumption must not come back as a fact.
     for number, beacon in enumerate(beacons, 1):
         for role in roles:
             value = beacon.get(role)
@@ -59,5 +64,17 @@ def parse_result(text: str, source: Source) -> tuple[dict[str, np.ndarray], tupl
     names = [beacon.get("name") or float(number) for number, beacon in enumerate(beacons, 1)]
     return (
         {role: np.array([beacon.get(role) for beacon in beacons], float) for role in roles},
-        tuple(f"{name:.15g}" if isinstance(name, float) else str(name) for name in names),
+        tuple(map(_as_text, names)),
+        {
+            role: tuple(_as_text(beacon.get(role)) for beacon in beacons)
+            for role in LABELS
+            if any(role in beacon for beacon in beacons)
+        },
     )
+
+
+def _as_text(value: object) -> str:
+    """Format a JSON value as text. The number 7.0 gives "7", and null gives ""."""
+    if value is None:
+        return ""
+    return f"{value:.15g}" if isinstance(value, float) else str(value)

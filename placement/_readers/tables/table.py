@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -10,15 +10,17 @@ import numpy as np
 from placement._errors import InputError
 from placement._limits import MAX_BEACONS
 from placement._readers.source import Source
-from placement._readers.tables.body import read_rows
+from placement._readers.tables.body import DISABLING_MARKS, END_COMMENT, read_rows
 from placement._readers.tables.cells import read_name
 from placement._readers.tables.columns import DECIMAL_COMMA_NOTE, count_angle_parts, read_columns
 from placement._readers.tables.header import Header, TableKind, find_header
 from placement._readers.tables.headings import (
     ANGLES,
+    LABELS,
     LENGTHS,
     LOOSE_RANK,
     METRES_PER_UNIT,
+    TEXT_ROLES,
     VERTICALS,
     read_heading,
 )
@@ -54,6 +56,8 @@ class Table:
     """The roles whose headings name a unit."""
     ignored: tuple[str, ...]
     """The headings that were not understood."""
+    labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """The text of each row's status and address, by role, if the table has those columns."""
 
     def refuse(self, role: str, wrong: np.ndarray, rule: str) -> None:
         """Raise an `InputError` for the first wrong row, if any, naming its line and its value.
@@ -91,7 +95,7 @@ def parse_table(text: str, kind: TableKind, source: Source, max_rows: int) -> Ta
         raise source.error(
             f"the table has more rows than the limit of {max_rows:,}. Remove some rows."
         )
-    names = None
+    names, labels = None, {}
     line_numbers: Sequence[int]
     if (values := _read_plain_numbers(lines, header)) is not None:
         line_numbers = range(header.body_start + 1, len(lines) + 1)
@@ -109,11 +113,13 @@ def parse_table(text: str, kind: TableKind, source: Source, max_rows: int) -> Ta
             names = _read_names(rows, text_columns["name"], source)
         if "unit" in text_columns:
             _check_unit_column(rows, text_columns["unit"], source)
-        wanted = [i for i in wanted if header.headings[i].role not in ("name", "unit")]
+        labels = _read_labels(rows, header, wanted)
+        wanted = [i for i in wanted if header.headings[i].role not in TEXT_ROLES]
         read = partial(read_columns, rows, header, may_be_blank=kind.may_be_blank)
     columns = _read_with_fallback(read, header, wanted)
     if not any(columns.keys() >= set(need) for need in kind.needs):
-        empty = [h.text for h in header.headings if h.role and h.role not in (*columns, "name")]
+        exempt = (*columns, "name", *LABELS)
+        empty = [h.text for h in header.headings if h.role and h.role not in exempt]
         raise source.error(f"there are no values under {', '.join(empty)}. Fill in the cells.")
     converted = frozenset(h.role for h in header.headings if h.role and h.scale)
     names = names or _names_in_first_column(
@@ -123,7 +129,9 @@ def parse_table(text: str, kind: TableKind, source: Source, max_rows: int) -> Ta
     remaining = header.headings[1:] if names else header.headings
     others = [h.text for h in remaining if h.text and not h.role]
     ignored = tuple(text for text in others if not read_heading(text).role)
-    return Table(source, columns, names, line_numbers, not header.assumed, converted, ignored)
+    return Table(
+        source, columns, names, line_numbers, not header.assumed, converted, ignored, labels
+    )
 
 
 def require_table(kind: TableKind, text: str, source: Source) -> None:
@@ -182,12 +190,12 @@ def _names_in_first_column(lines: list[str], header: Header) -> tuple[str, ...] 
     """Return the first cells of the data `lines` as names, if they look like names, or else None.
 
     This finds names under an unknown heading, in any language. The cells must all differ and start
-    with a letter, and there must be no more than `MAX_BEACONS` of them.
+    with a letter, after any ! or *. There must be no more than `MAX_BEACONS` of them.
     """
-    if header.headings[0].role or len(lines) > MAX_BEACONS:
+    if header.headings[0].role not in (None, "address") or len(lines) > MAX_BEACONS:
         return None
     names = tuple(read_name(split_line(line, header.delimiter)[0]) for line in lines)
-    are_words = all(name[:1].isalpha() for name in names)
+    are_words = all(name.lstrip("".join(DISABLING_MARKS))[:1].isalpha() for name in names)
     return names if are_words and len(set(names)) == len(names) else None
 
 
@@ -199,9 +207,11 @@ def _read_plain_numbers(lines: list[str], header: Header) -> np.ndarray | None:
         None if the table needs the slower reader, which parses each cell separately.
     """
     body, headings = lines[header.body_start :], header.headings
-    if not any(map(str.strip, body)) or any(h.role in ("name", "unit") for h in headings):
+    if not any(map(str.strip, body)) or any(h.role in TEXT_ROLES for h in headings):
         return None
     if any(h.role in ANGLES and count_angle_parts(header, i) for i, h in enumerate(headings)):
+        return None
+    if not headings[0].role and any(line.lstrip().startswith(DISABLING_MARKS) for line in body):
         return None
     sample = "\n".join(body[:1000])
     decimal_commas = header.delimiter != "," and "," in sample
@@ -279,11 +289,7 @@ def _columns_by_role(by_index: dict[int, np.ndarray], header: Header) -> dict[st
             )
         tolerance = _LENGTH_TOLERANCE if role in ("x", "y", *VERTICALS) else _ANGLE_TOLERANCE
         if (abs(columns.setdefault(role, values) - values) > tolerance).any():
-            duplicates = [excerpt(h.text) for h in header.headings if h.role == role]
-            raise header.source.error(
-                f"the columns {' and '.join(duplicates)} each give {role}, but their values "
-                "differ. Delete or rename the column that does not apply."
-            )
+            raise _disagreement_error(role, header)
         if heading.rank >= LOOSE_RANK:
             header.source.note(f"the column {title} was read as {role}.")
         if role in LENGTHS and heading.remark:
@@ -298,6 +304,33 @@ def _read_names(rows: list[Row], index: int, source: Source) -> tuple[str, ...]:
     if unnamed := [row.line for row in rows if not row.cells[index]]:
         source.note("each row without a name was named after its row number.", unnamed[0])
     return tuple(read_name(row.cells[index]) or str(number) for number, row in enumerate(rows, 1))
+
+
+def _read_labels(rows: list[Row], header: Header, wanted: list[int]) -> dict[str, tuple[str, ...]]:
+    """Return each row's status and address as text, by role, from the `wanted` columns.
+
+    Raises:
+        InputError: If two columns with the same role disagree.
+    """
+    labels: dict[str, tuple[str, ...]] = {}
+    for index in wanted:
+        if (role := header.headings[index].role) not in LABELS:
+            continue
+        cells = tuple(read_name(row.cells[index]) for row in rows)
+        if role == "status":
+            cells = tuple(END_COMMENT.split(cell)[0] for cell in cells)
+        if labels.setdefault(role, cells) != cells:
+            raise _disagreement_error(role, header)
+    return labels
+
+
+def _disagreement_error(role: str, header: Header) -> InputError:
+    """Return the error for a table in which several columns give different values for `role`."""
+    duplicates = [excerpt(h.text) for h in header.headings if h.role == role]
+    return header.source.error(
+        f"the columns {' and '.join(duplicates)} each give {role}, but their values "
+        "differ. Delete or rename the column that does not apply."
+    )
 
 
 def _check_unit_column(rows: list[Row], index: int, source: Source) -> None:

@@ -32,6 +32,9 @@ _PLANE_TOLERANCE = 1e-3
 # However noisy the ranges, beacons are not coplanar if they depart from their plane by more than
 # this fraction of their extent.
 _MAX_FLAT_FRACTION = 0.01
+# A motion of unit size is free if it changes the baselines by less than this, and it moves a beacon
+# if that beacon's part of the motion is larger than this.
+_FREE_MOTION = 1e-6
 
 
 def why_unobservable(scene: Scene, count: int, beacon_z: ndarray) -> str | None:
@@ -116,7 +119,8 @@ def loose_network_warning(array: BeaconArray, names: tuple[str, ...], loose: nda
     """Warn that the baselines between the beacons do not determine the shape of the layout.
 
     There is no warning if every beacon gets its position without baselines. A surface buoy has
-    GNSS. Without a calibration, a `position_sigma` implies that the beacon was surveyed.
+    GNSS. Without a calibration, a `position_sigma` implies that the beacon was surveyed. A beacon
+    that is boxed in cannot move, so it is never named.
 
     Args:
         array: The layout.
@@ -127,14 +131,52 @@ def loose_network_warning(array: BeaconArray, names: tuple[str, ...], loose: nda
     is_surveyed |= (array.hardware["position_sigma"] > 0) & (array.scene.calibration is None)
     if not loose.any() or is_surveyed.all() or not array.accuracy.is_pointwise:
         return None
+    unchanged = "the length of any baseline"
+    if array.box_in is not None and (loose & array.box_in).any():
+        loose = _movable_beacons(array.beacons, array.baselines, array.box_in)
+        unchanged += " or the position of any boxed-in beacon"
+        if not loose.any():
+            return None
     warning = (
         f"The baselines do not determine the array's shape: {', '.join(compress(names, loose))} "
-        "can move without changing the length of any baseline. Each beacon that can move needs a "
-        "box-in or more baselines."
+        f"can move without changing {unchanged}. "
     )
-    if not array.scene.calibration:
-        warning += " Add [calibration] to the scenario to make the search plan for baselines."
-    return warning
+    if array.scene.calibration:
+        return (
+            warning
+            + "Box in one or more of these beacons, or add beacons that give more baselines."
+        )
+    warning += "Each beacon that can move needs a box-in or more baselines. "
+    if array.scene.as_laid:
+        return warning + "Add [calibration] to the scenario to count the error that this leaves."
+    return warning + "Add [calibration] to the scenario to make the search plan for baselines."
+
+
+def _movable_beacons(beacons: ndarray, baselines: ndarray, boxed: ndarray) -> ndarray:
+    """Return a mask (n,) of the beacons that can move horizontally while the box-ins stay put.
+
+    Such a motion changes no baseline's length, so it is in the null space of the rigidity matrix
+    without the columns of the boxed-in beacons.
+
+    Args:
+        beacons: The (n, 3) positions, in metres.
+        baselines: An (n, n) symmetric mask of the pairs that have a baseline.
+        boxed: A mask (n,) of the beacons that are boxed in.
+    """
+    count, movable = len(beacons), np.zeros(len(beacons), bool)
+    if boxed.all():
+        return movable
+    offsets = beacons[:, None, :2] - beacons[:, :2]
+    directions = offsets / (np.linalg.norm(offsets, axis=2, keepdims=True) + 1e-30)
+    # This is RᵀR for the rigidity matrix R, which has the same null space.
+    outer = baselines[..., None, None] * directions[..., None] * directions[..., None, :]
+    stiffness = -outer.transpose(0, 2, 1, 3)
+    stiffness[range(count), :, range(count)] = outer.sum(axis=1)
+    free = np.repeat(~boxed, 2)
+    values, modes = np.linalg.eigh(stiffness.reshape(2 * count, -1)[np.ix_(free, free)])
+    motions = np.linalg.norm(modes[:, values < _FREE_MOTION**2], axis=1).reshape(-1, 2)
+    movable[~boxed] = motions.max(axis=1) > _FREE_MOTION
+    return movable
 
 
 def unused_weights_warning(scene: Scene) -> str | None:
@@ -214,7 +256,7 @@ def mirror_warning(array: BeaconArray) -> str | None:
     points, weights = scene.region.sample(_POINTS)
     if _has_mirror(scene, beacons, points).any():
         if scene.ranging.depth_known:
-            verb = "Move" if len(beacons) > 2 else "Add"
+            verb = "Move" if len(beacons) > 2 and not scene.as_laid else "Add"
             return (
                 "The beacons lie on one line, so a mirror position on the other side of the line "
                 f"fits the same ranges as the true position. {verb} a beacon off the line."
@@ -236,6 +278,8 @@ def mirror_warning(array: BeaconArray) -> str | None:
     axes = 2 if scene.ranging.depth_known else 3
     if scene.ranges_needed <= axes:
         remedy = f"Set min_heard = {axes + 1}"
+    elif axes == 2 and scene.as_laid:
+        remedy = "Add a beacon off that line"
     elif axes == 2:
         remedy = "Stagger the beacons so that neighbours are not in line"
     else:

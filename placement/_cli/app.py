@@ -156,6 +156,15 @@ def assess(
             "where beacons may go are then not applied.",
         ),
     ] = False,
+    planned: Annotated[
+        Path | None,
+        typer.Option(
+            "--plan",
+            metavar="PLAN",
+            help="Match the layout to this planned layout by name, and list the beacons that are "
+            "missing, extra or displaced.",
+        ),
+    ] = None,
     no_bound: NoBound = False,
     no_compare: Annotated[
         bool,
@@ -171,10 +180,15 @@ def assess(
 
     The summary also lists every limit and constraint that the layout breaks.
     """
-    layout = layout.expanduser()
-    with _prepare_job(scenario, out, layout) as (problem, output):
+    layout, planned = layout.expanduser(), planned and planned.expanduser()
+    with _prepare_job(scenario, out, layout, planned) as (problem, output):
         result = pl.assess(
-            problem, layout, bound=not no_bound, compare=not no_compare, as_laid=as_laid
+            problem,
+            layout,
+            bound=not no_bound,
+            compare=not no_compare,
+            as_laid=as_laid,
+            plan=planned,
         )
         simulated = () if simulate is None else pl.simulate(problem, result, simulate)
         output(result, as_json, simulated)
@@ -273,7 +287,12 @@ def _load(scenario: str) -> "pl.Problem":
 
 @contextmanager
 def _prepare_job(
-    scenario: str, out: Path, layout: Path | None = None, *, sizing: bool = False
+    scenario: str,
+    out: Path,
+    layout: Path | None = None,
+    planned: Path | None = None,
+    *,
+    sizing: bool = False,
 ) -> Iterator[tuple["pl.Problem", Callable[..., None]]]:
     """Load the scenario, and check that the output files can be written before any search starts.
 
@@ -283,6 +302,7 @@ def _prepare_job(
         scenario: A scenario file, or the name of a built-in scenario.
         out: The output folder.
         layout: The layout file being assessed, which must not be overwritten.
+        planned: The file of the plan that the layout is compared with, which must also be kept.
         sizing: Whether the command is `size`, which also writes sizing.png.
 
     Yields:
@@ -296,7 +316,7 @@ def _prepare_job(
         from placement._problem.build.builder import scene_of
 
         with compilation_notice():
-            check_output_files(scene_of(problem), out.expanduser(), layout, sizing=sizing)
+            check_output_files(scene_of(problem), out.expanduser(), layout, planned, sizing=sizing)
             with drafter() as renderer:
                 yield problem, partial(_write_and_print, out, renderer)
 

@@ -1,8 +1,15 @@
 """The public function `pl.assess`, which evaluates a given layout."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from placement._assessment.assumed_box_ins import (
+    assumed_box_ins_warning,
+    check_any_box_ins_pass,
+    unknown_box_ins,
+)
 from placement._jobs.given_layout import given_layout
+from placement._jobs.plan_comparison import compare_with_plan
 from placement._jobs.result_fields import (
     choose_strategy,
     compute_assessment_fields,
@@ -11,6 +18,7 @@ from placement._jobs.result_fields import (
 )
 from placement._jobs.results import Assessment
 from placement._problem.arguments import name_beacons
+from placement._problem.build.layout_file import dead_beacons_text
 from placement._problem.schema.problem import Problem
 from placement._search.solve import ReferenceLayouts, reference_layouts
 from placement._search.space import Space
@@ -28,6 +36,7 @@ def assess(
     bound: bool = True,
     compare: bool = True,
     as_laid: bool = False,
+    plan: Any = None,
 ) -> Assessment:
     """Evaluate a layout's accuracy, and check it against a problem's limits and constraints.
 
@@ -38,7 +47,7 @@ def assess(
         problem: The job. The layout need not have `beacons.count` beacons.
         beacons: The layout. Give an (n, 3) list, array or tensor of x, y, z in the scenario's
             coordinates, with z up in metres. The path of a layout file, or an earlier result, is
-            also accepted.
+            also accepted. A beacon that the file's `status` column marks as dead is left out.
         loss: A torch function `loss(beacons, points, weights)` to use in place of the problem's
             objective, both for `value` and for tuning the reference layouts. It gets float64
             tensors of shapes (n, 3), (p, 3) and (p,), with positions in ground metres and weights
@@ -54,14 +63,19 @@ def assess(
         as_laid: Whether the positions were measured after the beacons were deployed. If so, drift
             and the rules on where beacons may go do not apply, and a measured depth is used even
             where it disagrees with the seabed grid. Differences from the plan become notes. No
-            bound and no reference layouts are computed.
+            bound and no reference layouts are computed. If the layout's box-ins are not given, the
+            best set is assumed with a warning, and a pass must hold for every possible set.
+        plan: The planned layout, in any form that `beacons` accepts. The two layouts are matched by
+            name. The result's `differences` then has each beacon's status and displacement, and
+            warnings name the missing, extra and displaced beacons. The plan changes no error.
 
     Returns:
         An `Assessment`. Its `value` is the objective, `metrics` has the minimum, mean and maximum
         of each metric, and `meets_requirement` says whether every limit and constraint is met.
 
     Raises:
-        InputError: If an argument is invalid, or the layout file cannot be read.
+        InputError: If an argument is invalid, or a layout file cannot be read. Also if an array as
+            laid gives no box-ins, and might meet its requirement with only some sets of box-ins.
 
     Example:
         >>> import placement as pl
@@ -69,12 +83,13 @@ def assess(
         >>> round(pl.assess(pl.load("square"), corners).metrics["gdop"]["max"], 4)
         1.7464
     """
-    array, names, notes, source, _ = given_layout(problem, beacons, box_in, as_laid)
-    count = len(array.beacons)
+    given = given_layout(problem, beacons, box_in, as_laid)
+    array, notes, count = given.array, given.notes, len(given.array.beacons)
+    names = given.names or name_beacons((), count)
+    comparison = None if plan is None else compare_with_plan(problem, given, plan)
     if problem.beacons.count not in (None, count):
-        note = (
-            f"The layout has {count} beacons, but the scenario's count is {problem.beacons.count}."
-        )
+        counted = f"{count} working beacons" if given.dead else f"{count} beacons"
+        note = f"The layout has {counted}, but the scenario's count is {problem.beacons.count}."
         if compare and not as_laid:
             note += f" Any comparison is with other layouts of {count} beacons."
         notes += (note,)
@@ -88,8 +103,23 @@ def assess(
         references = ()
     else:
         references = reference_layouts(strategy)
-    names = names or name_beacons((), count)
     fields = compute_assessment_fields(
         problem, strategy, array, names, references, bound and not as_laid
     )
-    return Assessment(source=source, **merge_notes_into_warnings(fields, notes))
+    fields["addresses"] |= given.addresses
+    if comparison is not None:
+        fields |= {"differences": comparison.differences, "plan_source": comparison.source}
+        fields["warnings"] = comparison.warnings + fields["warnings"]
+        notes += comparison.notes
+    if given.dead:
+        is_calibrated = problem.calibration is not None
+        fields["warnings"] = (dead_beacons_text(given.dead, is_calibrated), *fields["warnings"])
+    result = Assessment(
+        source=given.source, dead=given.dead, **merge_notes_into_warnings(fields, notes)
+    )
+    if not as_laid or given.has_box_ins or not unknown_box_ins(array, len(given.dead)):
+        return result
+    if result.meets_requirement:
+        check_any_box_ins_pass(array, names, len(given.dead))
+    warning = assumed_box_ins_warning(result.box_in, result.meets_requirement)
+    return replace(result, box_in_assumed=True, warnings=(warning, *result.warnings))

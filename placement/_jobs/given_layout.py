@@ -13,7 +13,8 @@ from placement._errors import InputError
 from placement._problem.arguments import as_layout, beacon_mask, name_beacons
 from placement._problem.array import BeaconArray
 from placement._problem.box_in import with_box_in
-from placement._problem.build.builder import read_layout, scene_of
+from placement._problem.build.builder import read_layout_file, scene_of
+from placement._problem.build.layout_file import LayoutFile
 from placement._problem.scene import set_specs
 from placement._problem.schema.problem import Problem
 
@@ -42,13 +43,41 @@ class GivenLayout(NamedTuple):
         notes: Sentences for the user on what was inferred or ignored in reading the layout.
         source: The path of the layout's file, or None if the layout did not come from a file.
         has_box_ins: Whether the user gave the box-ins. If not, any box-ins were chosen here.
+        addresses: The acoustic address of each beacon that came with one, by name.
+        dead: The scenario's x and y of each dead beacon, by name. `array` leaves these out.
     """
 
     array: BeaconArray
-    names: tuple[str, ...] | None = None
-    notes: tuple[str, ...] = ()
-    source: Path | None = None
-    has_box_ins: bool = False
+    names: tuple[str, ...] | None
+    notes: tuple[str, ...]
+    source: Path | None
+    has_box_ins: bool
+    addresses: dict[str, str]
+    dead: dict[str, tuple[float, float]]
+
+
+def layout_contents(problem: Problem, beacons: Any) -> LayoutFile:
+    """Return the positions and details of a layout, in the scenario's coordinates.
+
+    `beacons` is an (n, 3) array, the path of a layout file, an earlier result, or `Columns`.
+    """
+    if isinstance(beacons, Assessment):
+        specs = dict(beacons.specs)
+        if beacons.problem.calibration and not beacons.box_in_assumed:
+            specs["box_in"] = np.array([name in beacons.box_in for name in beacons.names], float)
+        return LayoutFile(
+            as_layout(beacons.beacons), beacons.names, (), specs, beacons.addresses, beacons.dead
+        )
+    if isinstance(beacons, Columns):
+        return LayoutFile(as_layout(beacons.beacons), beacons.names, (), beacons.specs)
+    if isinstance(beacons, str | os.PathLike):
+        return read_layout_file(Path(beacons), problem)
+    return LayoutFile(as_layout(beacons))
+
+
+def path_of(beacons: Any) -> Path | None:
+    """Return the absolute path of a layout that is given as a file, and otherwise None."""
+    return Path(beacons).absolute() if isinstance(beacons, str | os.PathLike) else None
 
 
 def given_layout(
@@ -64,21 +93,10 @@ def given_layout(
             that come with `beacons` are used, or else the best set is chosen.
         as_laid: Whether the positions were measured after deployment, so that they do not drift.
     """
-    scene, names, source = scene_of(problem), None, None
-    notes: tuple[str, ...] = ()
-    specs: dict[str, ndarray] = {}
-    if as_laid:
-        scene = scene.laid()
-    if isinstance(beacons, Assessment):
-        boxed = {"box_in": np.array([name in beacons.box_in for name in beacons.names], float)}
-        specs = beacons.specs | (boxed if beacons.problem.calibration else {})
-        beacons, names = beacons.beacons, beacons.names
-    elif isinstance(beacons, Columns):
-        beacons, names, specs = beacons.beacons, beacons.names, beacons.specs
-    elif isinstance(beacons, str | os.PathLike):
-        source = Path(beacons).absolute()
-        beacons, names, notes, specs = read_layout(Path(beacons), problem)
-    layout = scene.frame.to_metres(as_layout(beacons))
+    scene = scene_of(problem).laid() if as_laid else scene_of(problem)
+    given = layout_contents(problem, beacons)
+    names, notes, specs = given.names, given.notes, given.specs
+    layout = scene.frame.to_metres(as_layout(given.beacons))
     # Rows that match a fixed beacon take its hardware. The layout's own columns override that.
     hardware, fixed = scene.default_hardware(len(layout)), scene.find_fixed(layout)
     hardware[fixed >= 0] = scene.hardware(len(scene.fixed))[fixed[fixed >= 0]]
@@ -86,7 +104,7 @@ def given_layout(
 
     box_in_mask = specs["box_in"] == 1 if "box_in" in specs else None
     if box_in is not None:
-        box_in_mask = beacon_mask(box_in, names or name_beacons((), len(layout)), "box_in")
+        box_in_mask = _box_in_mask(box_in, names or name_beacons((), len(layout)), given)
     if scene.calibration is None and box_in_mask is not None:
         if box_in is not None and box_in_mask.any():
             raise InputError(
@@ -100,7 +118,25 @@ def given_layout(
             )
         box_in_mask = None
     array = with_box_in(BeaconArray(scene, layout, hardware, box_in_mask))
-    return GivenLayout(array, names, notes, source, box_in_mask is not None)
+    has_box_ins = box_in_mask is not None
+    return GivenLayout(
+        array, names, notes, path_of(beacons), has_box_ins, given.addresses, given.dead
+    )
+
+
+def _box_in_mask(box_in: Any, names: tuple[str, ...], given: LayoutFile) -> ndarray:
+    """Convert the argument `box_in` to a mask (n,) over the working beacons `names`.
+
+    The name of one of the dead beacons in `given` is accepted, and has no effect.
+    """
+    if given.dead and not isinstance(box_in, str) and np.iterable(box_in):
+        box_in = list(box_in)
+        if not all(isinstance(each, str) for each in box_in):
+            raise InputError(
+                f"box_in = {box_in!r:.80} is ambiguous, because the layout's dead beacons are left "
+                "out of its rows. Give the names of the beacons that were boxed in."
+            )
+    return beacon_mask(box_in, (*names, *given.dead), "box_in")[: len(names)]
 
 
 def initial_layouts(problem: Problem, initial: Any) -> list[ndarray]:
@@ -115,12 +151,14 @@ def initial_layouts(problem: Problem, initial: Any) -> list[ndarray]:
     scene = scene_of(problem)
     count, layouts = scene.count(), []
     for each in initial if is_several_layouts(initial) else [initial]:
-        array, _, _, source, _ = given_layout(problem, each)
+        given = given_layout(problem, each)
+        array, source = given.array, given.source
         free = array.beacons[~array.is_fixed]
         if len(scene.fixed) + len(free) != count:
             fixed = f" besides the {len(scene.fixed)} fixed ones" if len(scene.fixed) else ""
+            beacons = "working beacons" if given.dead else "beacons"
             raise InputError(
-                f"{source or 'An initial layout'} has {len(free)} beacons{fixed}, but "
+                f"{source or 'An initial layout'} has {len(free)} {beacons}{fixed}, but "
                 f"beacons.count = {count} needs {count - len(scene.fixed)}. "
                 "Change the layout or the count."
             )

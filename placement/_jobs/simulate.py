@@ -64,6 +64,8 @@ def simulate(
         (1.5, 1.5)
     """
     as_laid = isinstance(beacons, Assessment) and beacons.as_laid
+    if as_laid and box_in is None and beacons.box_in_assumed and problem.calibration:
+        box_in = beacons.box_in  # The simulation checks the errors that the result reports.
     array = given_layout(problem, beacons, box_in, as_laid).array
     scene = array.scene
     trials = as_whole_number(trials, "trials", 1)

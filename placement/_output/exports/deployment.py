@@ -18,8 +18,8 @@ CLEAR, BLOCKED, TOO_FAR = "clear", "blocked", "out of range"
 # apostrophe. The reader removes one apostrophe, so a name that starts with one needs a second.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 # This quotes more than the csv module would, because readers also split cells at ; | and tabs, and
-# skip lines that look like comments.
-_NEEDS_QUOTES = re.compile(r'[,;|"#\t\r\n]|^(?:\s|%|//|```)|\s$')
+# skip lines that look like comments or switched-off rows.
+_NEEDS_QUOTES = re.compile(r'[,;|"#\t\r\n]|^(?:[\s%!*]|//|```)|\s$')
 METRE_DECIMALS, DEGREE_DECIMALS = 6, 11  # Both give a precision of about a micrometre.
 
 
@@ -70,7 +70,8 @@ def beacons_csv(result: Assessment) -> str:
 
     The columns are `name,x,y,depth`, and `lon,lat` if the scenario has a coordinate reference
     system. Where they apply, further columns say which beacons are boxed in (surveyed from a
-    vessel) and give each beacon's hardware. Assessing the file then gives the same result again.
+    vessel) and give each beacon's hardware and address. Box-ins that were only assumed are left
+    blank. Assessing the file then gives the same result again.
     """
     xy_decimals = Sheet.of(result).decimals(METRE_DECIMALS)
     x, y, z = result.beacons.T
@@ -85,8 +86,12 @@ def beacons_csv(result: Assessment) -> str:
             columns[heading] = [plain_number(value, DEGREE_DECIMALS) for value in degrees]
     if result.problem.calibration is not None:
         columns["box_in"] = ["yes" if name in result.box_in else "no" for name in result.names]
+    if result.box_in_assumed:
+        columns["box_in"] = [""] * len(result.names)
     for key, values in result.specs.items():
         columns[key] = [repr(float(value)) if value < np.inf else "" for value in values]
+    if result.addresses.keys() & result.names:
+        columns["address"] = [_name_cell(result.addresses.get(name, "")) for name in result.names]
     return _csv_text([columns, *zip(*columns.values(), strict=True)])
 
 
@@ -115,7 +120,7 @@ def _csv_text(rows: Iterable[Iterable[str]]) -> str:
 
 
 def _name_cell(name: str) -> str:
-    """Escape and quote a beacon's name, so that it is safe in a CSV file and a spreadsheet."""
+    """Escape and quote a name or an address, so that it is safe in a CSV file and a spreadsheet."""
     cell = printable(name, keep="\t\r\n")
     cell = "'" + cell if cell.startswith(_FORMULA_STARTS) else cell
     return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell

@@ -1,5 +1,8 @@
 """Sentences about safety margins: which margins a layout has, and the cost of those it lacks."""
 
+from itertools import compress
+
+import numpy as np
 from numpy import ndarray
 
 from placement._assessment.margins import (
@@ -20,6 +23,7 @@ from placement._output.text.wording import (
     share_text,
 )
 from placement._problem.schema.problem import Margins
+from placement._site.terrain.seabed import surface_at
 
 # What each margin applies to. Sentences add these words, and tables leave them out to save room.
 _APPLIES_TO = {
@@ -149,9 +153,49 @@ def _advice_text(result: Assessment) -> str:
         table = "the line [margins]"
     except InputError:  # The stands, or the vehicle, are lower than the default clearance.
         table = "[margins] with a clearance no higher than the stands and the vehicle"
+    also = ""
+    if _has_immovable_beacon_out_of_range(result):
+        # One range to spare also rules out the mirror position.
+        heard = array_of(result).scene.ranges_needed + 1
+        also = f" Also set ranging.min_heard = {heard}, so that a beacon may be out of range."
     if result.as_laid:
         return (
-            "To gain the margins by extending the array, list these beacons as `fixed` in the "
-            f"scenario, add {table}, and search again."
+            "To gain the margins by extending the array, give a copy of beacons.csv as "
+            f"beacons.fixed in the scenario, and add {table}.{also} Then raise beacons.count, and "
+            f"run `optimize`.{_buried_beacons_text(result)}"
         )
-    return f"To plan with margins, edit the scenario to add {table}. More beacons may be needed."
+    return (
+        f"To plan with margins, edit the scenario to add {table}.{also} More beacons may be needed."
+    )
+
+
+def _has_immovable_beacon_out_of_range(result: Assessment) -> bool:
+    """Return whether a laid or fixed beacon would break `max_range` under the range margin.
+
+    Without `min_heard`, every beacon must reach the whole region, so no added beacon can help.
+    """
+    array, trial = array_of(result), result.margins.get("range")
+    if not trial or "max_range" not in trial["missed"]:
+        return False
+    regions = array.scene.region, *(zone.region for zone in array.scene.zones)
+    farthest = np.max([each.farthest(array.beacons, array.drift) for each in regions], axis=0)
+    is_beyond = farthest > array.hardware["max_range"] * (1 - margins_of(result).range)
+    return result.as_laid or bool((is_beyond & array.is_fixed).any())
+
+
+def _buried_beacons_text(result: Assessment) -> str:
+    """Say how to list the laid beacons that lie under the scenario's seabed, or return "".
+
+    An assessment as laid trusts a measured depth, but a search treats such a beacon as blocked.
+    """
+    array = array_of(result)
+    if array.scene.seabed is None:
+        return ""
+    is_buried = array.beacons[:, 2] < surface_at(array.scene.seabed, array.beacons)[:, 0]
+    if not is_buried.any():
+        return ""
+    return (
+        " In the copy, give a height above the seabed in place of the depth of "
+        f"{listed(list(compress(result.names, is_buried)))}, because the measured depth lies under "
+        "the scenario's seabed."
+    )

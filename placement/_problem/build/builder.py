@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 from numpy import ndarray
 
-from placement._errors import InputError
+from placement._errors import Doubt, InputError
 from placement._model.dead_reckoning.accuracy import AlongTrack
+from placement._problem.arguments import name_beacons
 from placement._problem.build.bathymetry import seabed_of
 from placement._problem.build.coordinates import (
     Projection,
@@ -17,11 +18,13 @@ from placement._problem.build.coordinates import (
     projection_around,
 )
 from placement._problem.build.ground_checks import check_fixed, check_region
+from placement._problem.build.layout_file import LayoutFile, dead_beacons_text
 from placement._problem.build.outlines import drawing_of, outline_of
 from placement._problem.build.positions import (
     beacon_names,
     beacon_z,
     horizontal_positions,
+    working_rows,
     z_above_seabed,
 )
 from placement._problem.build.track import stations_in, track_of
@@ -71,23 +74,46 @@ def scene_of(problem: Problem) -> Scene:
 def read_layout(
     path: Path, problem: Problem
 ) -> tuple[ndarray, tuple[str, ...] | None, tuple[str, ...], dict[str, ndarray]]:
-    """Read a layout of beacons from a table or a map file.
-
-    A beacon with no depth or height in the file gets the problem's depth or height.
+    """Read the working beacons of a layout file, for a caller that needs no addresses.
 
     Returns:
         A tuple of four items. The first is the (n, 3) positions, with x and y in the scenario's
         coordinates and z up in metres. The second is the beacons' names, or None if the file has
-        none. The third is the notes on what was inferred. The fourth is the file's further
-        columns, such as each beacon's `max_range`, as (n,) arrays keyed by name.
+        none. The third is the notes on what was inferred, and on any dead beacons. The fourth is
+        the file's further columns, such as each beacon's `max_range`, as (n,) arrays keyed by name.
+    """
+    file = read_layout_file(path, problem)
+    notes = file.notes
+    if file.dead:
+        notes += (Doubt(dead_beacons_text(file.dead, problem.calibration is not None)),)
+    return file.beacons, file.names, notes, file.specs
+
+
+def read_layout_file(path: Path, problem: Problem) -> LayoutFile:
+    """Read a layout of beacons from a table or a map file, and set its dead beacons apart.
+
+    A beacon with no depth or height in the file gets the problem's depth or height.
     """
     scene, projection = scene_of(problem), _built[id(problem)][1]
     file = open_map(path, "layout", [], projection.crs, problem.site.encoding, projection.corners)
     places = file.places((), beacons=True)
     names = beacon_names(places, file.source)
     metres, own = horizontal_positions(places, projection, file.source)
-    z = beacon_z(places, metres, problem.beacons, scene.seabed, projection, file.source)
-    return np.column_stack([own, z]), names, tuple(file.source.notes), places.specs
+    if not (rows := working_rows(places)):
+        raise file.source.error(
+            "every beacon is marked as dead. Set the status of each working beacon to ok."
+        )
+    addresses, dead = {}, {}
+    if places.is_dead is not None or places.addresses is not None:
+        # The beacons are named before any is left out, so that each keeps the number of its row.
+        names = names or name_beacons((), len(own))
+        dead = {names[k]: (x, y) for k, (x, y) in enumerate(own.tolist()) if k not in rows}
+        if places.addresses is not None:
+            addresses = {name: a for name, a in zip(names, places.addresses, strict=True) if a}
+    working = replace(places, names=names).select(rows)
+    z = beacon_z(working, metres[rows], problem.beacons, scene.seabed, projection, file.source)
+    beacons, notes = np.column_stack([own[rows], z]), tuple(file.source.notes)
+    return LayoutFile(beacons, working.names, notes, working.specs, addresses, dead)
 
 
 class _Builder:
@@ -144,6 +170,10 @@ class _Builder:
         ]
         places, source = self._fixed()
         names = beacon_names(places, source) or tuple(f"F{k + 1}" for k in range(len(places.xy)))
+        if len(rows := working_rows(places)) < len(names):
+            dead = [name for row, name in enumerate(names) if row not in rows]
+            self.notes.append(Doubt(dead_beacons_text(dead, problem.calibration is not None)))
+            places, names = places.select(rows), tuple(names[row] for row in rows)
         xy = horizontal_positions(places, self.projection, source)[0] if names else places.xy
         seabed = self._seabed(flat, area, np.vstack([xy, *(f.bounds[:, :2] for f in flat_zones)]))
         region = self._region(problem.region, self.plan, flat, seabed)
@@ -197,6 +227,7 @@ class _Builder:
             route=route,
             named_accuracy=accuracy,
             fixed_specs=places.specs,
+            fixed_addresses=() if places.addresses is None else tuple(places.addresses),
         )
 
     def _open(self, path: Path, what: str) -> MapFile:

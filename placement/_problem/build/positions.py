@@ -147,6 +147,11 @@ def z_above_seabed(
     return seabed_z + height
 
 
+def working_rows(places: Places) -> list[int]:
+    """Return the indices of the beacons in a file that are not marked as dead."""
+    return [k for k in range(len(places.xy)) if places.is_dead is None or not places.is_dead[k]]
+
+
 def beacon_names(places: Places, source: Source) -> tuple[str, ...] | None:
     """Return a distinct name for each beacon in a file, or None if the file has no names.
 

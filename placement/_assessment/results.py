@@ -118,6 +118,16 @@ class Assessment(_LoadsOldPickles):
         source: The file that the layout was read from, or None.
         as_laid: Whether the positions were treated as measured after deployment, not as planned.
         box_in: The names of the beacons that are boxed in, which means surveyed from the ship.
+        box_in_assumed: Whether `box_in` is only an assumption, because an array as laid did not
+            say which beacons were boxed in.
+        addresses: The acoustic address of each beacon whose file gives one, as text, by name.
+        dead: The x and y of each beacon that the layout marks as dead, by name. A dead beacon is
+            not among `beacons` and `names`, and counts in no result.
+        differences: With `assess(..., plan=)`, a dictionary for each name in either layout. Its
+            "status" is "laid", "dead", "missing" or "extra". If both layouts have the name, "east",
+            "north" and "distance" are the metres from the plan to the laid position. It is None
+            without a plan.
+        plan_source: The file that the plan was read from, or None.
         specs: The properties in which any beacon differs from the scenario's default, each as an
             (n,) array in metres. The possible keys are "sigma", "max_range", "position_sigma" and
             "depth_sigma".
@@ -207,6 +217,11 @@ class Assessment(_LoadsOldPickles):
     margins: dict[str, dict[str, Any] | None] = field(default_factory=dict)
     bound_proven: bool = True
     as_laid: bool = False
+    box_in_assumed: bool = False
+    addresses: dict[str, str] = field(default_factory=dict)
+    dead: dict[str, tuple[float, float]] = field(default_factory=dict)
+    differences: dict[str, dict[str, Any]] | None = None
+    plan_source: Path | None = None
     notes: tuple[str, ...] = ()
     yardstick_misses: dict[str, tuple[str, ...]] = field(default_factory=dict)
     track: dict[str, float] | None = None

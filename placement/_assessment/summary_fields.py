@@ -97,6 +97,11 @@ def summary_fields(
         "integrity": integrity_of(check, region),
         "specs": {key: array.hardware[key].copy() for key in overridden},
         "as_laid": scene.as_laid,
+        "addresses": {
+            name: scene.fixed_addresses[k]
+            for name, k in zip(names, scene.find_fixed(beacons), strict=True)
+            if 0 <= k < len(scene.fixed_addresses) and scene.fixed_addresses[k]
+        },
         "bound_proven": scene.allows_proof,
         "_scene": scene,
         **array.accuracy.result_fields(array),

@@ -90,11 +90,15 @@ def write_files(
     """
     folder = folder.expanduser()
     names = check_output_files(
-        scene_of_result(result), folder, result.source, sizing=isinstance(result, Sizing)
+        scene_of_result(result),
+        folder,
+        result.source,
+        result.plan_source,
+        sizing=isinstance(result, Sizing),
     )
     contents = _file_contents(result, atlas, simulated, renderer)
     written = write_together(folder, {name: contents[name] for name in names if name in contents})
-    inputs = [*scene_of_result(result).files, *filter(None, [result.source])]
+    inputs = [*scene_of_result(result).files, *filter(None, [result.source, result.plan_source])]
     remove_stale(
         (folder / name for name in _OPTIONAL_FILES if folder / name not in written), inputs
     )
@@ -102,7 +106,12 @@ def write_files(
 
 
 def check_output_files(
-    scene: Scene, folder: Path, layout: Path | None = None, *, sizing: bool = False
+    scene: Scene,
+    folder: Path,
+    layout: Path | None = None,
+    plan: Path | None = None,
+    *,
+    sizing: bool = False,
 ) -> list[str]:
     """Check that a run's output files can be written, and return their names.
 
@@ -113,6 +122,7 @@ def check_output_files(
         folder: The output folder.
         layout: The input file of beacon positions, if any. An output that would overwrite this file
             is left out or renamed.
+        plan: The file of the plan that the layout is compared with, which is an input to keep.
         sizing: Whether the run is a search for the fewest beacons, which also writes `sizing.png`.
 
     Raises:
@@ -133,7 +143,7 @@ def check_output_files(
         if same_file(folder / _RECORD, layout):
             names[names.index(_RECORD)] = _SECOND_RECORD
         names = [name for name in names if not same_file(folder / name, layout)]
-    check_writable(folder, names, scene.files)
+    check_writable(folder, names, [*scene.files, *filter(None, [plan])])
     return names
 
 

@@ -103,6 +103,7 @@ class Scene:
         zones: The parts of the work area that have their own accuracy limits.
         obstacles: The structures that block sound.
         route: The region's corridor if the region is one, or the path of its track. Otherwise None.
+        fixed_addresses: The acoustic address of each fixed beacon, or () if their file has none.
         fixed_specs: The optional columns (k,) of the fixed beacons' table, such as "sigma".
         margins: The safety margins in force. All are 0 without a `[margins]` table.
         seabed_depth: The seabed's depth if the scenario gives a level seabed. Otherwise None.
@@ -136,6 +137,7 @@ class Scene:
     named_accuracy: AccuracyModel | None = None
     pinned: int = 0
     as_laid: bool = False
+    fixed_addresses: tuple[str, ...] = ()
 
     def changed(self, **changes: Any) -> "Scene":
         """Return a copy of the scene with the given fields replaced.

@@ -51,6 +51,8 @@ def result_json(result: Assessment, simulated: Sequence[Simulated] = ()) -> str:
         "integrity": result.integrity,
         **_attributes(result, "violations", "warnings", "outages", "drift"),
         **_attributes(result, "budget", "rigid", "pattern", "zones", "margins", "as_laid", "track"),
+        **_attributes(result, "box_in_assumed", "differences"),
+        "dead": list(result.dead),
         "datum": datum and {"operation": datum.name, **_attributes(datum, "accuracy", "ballpark")},
         "sizing": sizing,
         "simulation": [vars(each) | {"point": _position_record(each.point)} for each in simulated]
@@ -71,6 +73,9 @@ def _beacon_records(result: Assessment) -> list[dict[str, Any]]:
     if result.lonlat is not None:
         for beacon, (lon, lat) in zip(beacons, result.lonlat, strict=True):
             beacon.update(lon=lon, lat=lat)
+    if result.addresses.keys() & result.names:
+        for beacon in beacons:
+            beacon["address"] = result.addresses.get(beacon["name"])
     columns = dict(result.specs)
     if result.problem.calibration is not None:
         array = array_of(result)

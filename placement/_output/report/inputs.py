@@ -29,7 +29,10 @@ def command(result: Assessment, simulated: Sequence[Simulated]) -> str | None:
     layout = shlex.quote(result.source.name if result.source else "beacons.csv")
     trials = f" --simulate {simulated[0].trials}" if simulated else ""
     as_laid = " --as-laid" if result.as_laid else ""
-    return f"placement assess scenario.toml {layout}{as_laid}{trials}"
+    plan = ""
+    if result.differences is not None:
+        plan = f" --plan {shlex.quote(result.plan_source.name if result.plan_source else 'PLAN')}"
+    return f"placement assess scenario.toml {layout}{as_laid}{plan}{trials}"
 
 
 def scenario_toml(problem: Problem) -> str:

@@ -23,7 +23,7 @@ from placement._output.report.cast import cast_plot
 from placement._output.report.drawing import Drawing, gradient
 from placement._output.report.rasters import Rasters, png_data_uri
 from placement._output.sheet import Sheet
-from placement._output.text import tables, wording
+from placement._output.text import laid_tables, tables, wording
 from placement._output.text.findings import findings, leading
 from placement._output.text.names import printable
 from placement._problem.schema.problem import INTEGRITY_KEYS
@@ -69,6 +69,7 @@ TEMPLATES = jinja2.Environment(
 )
 TEMPLATES.filters |= {"printable": printable, "shortened": shortened, "gradient": gradient}
 TEMPLATES.filters["png_data_uri"] = png_data_uri
+TEMPLATES.globals["laid_tables"] = laid_tables
 TEMPLATES.globals |= {"tables": tables, "wording": wording, "colours": colours}
 
 

@@ -112,6 +112,8 @@ def _calibration_text(result: Assessment) -> str:
         return ""
     if not result.box_in:
         box_ins = "No beacon is boxed in."
+    elif result.box_in_assumed:
+        box_ins = f"The results assume a box-in of {listed(result.box_in)}."
     elif result.as_laid:
         box_ins = f"{listed(result.box_in)} {'is' if len(result.box_in) == 1 else 'are'} boxed in."
     else:

@@ -149,8 +149,9 @@ def calibration(result: Assessment) -> TextTable:
     if result.problem.calibration is None:
         return TextTable(())
     counts = array_of(result).baselines.sum(axis=1)
+    mark = "assumed" if result.box_in_assumed else "yes"
     cells = [
-        ("yes" if name in result.box_in else "", str(n))
+        (mark if name in result.box_in else "", str(n))
         for name, n in zip(result.names, counts, strict=True)
     ]
     return _by_beacon(result, ("box in", "baselines"), cells)

@@ -56,6 +56,11 @@ class Feature:
         """The (n, 3) vertices of this feature's points, lines or polygons, excluding holes."""
         return np.vstack([part[0] for part in self.parts])
 
+    def label(self, role: str) -> str:
+        """Return the text that this feature's properties give for "status" or "address", or ""."""
+        texts = (_as_text(v) for k, v in self.properties.items() if _heading(k).role == role)
+        return next(filter(None, texts), "")
+
     def number(self, role: str, source: Source) -> float | None:
         """Return the value of a quantity in this map feature's properties, or None if it has none.
 

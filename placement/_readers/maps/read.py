@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy import ndarray
@@ -27,7 +26,7 @@ from placement._readers.maps.features import (
 )
 from placement._readers.source import Source
 from placement._readers.tables.header import TableKind
-from placement._readers.tables.headings import SPECS
+from placement._readers.tables.headings import LABELS, SPECS
 from placement._readers.tables.places import (
     BEACONS,
     MAX_ABOVE_WATER,
@@ -278,11 +277,7 @@ def _select_rows(places: Places, wanted: Sequence[str], source: Source) -> Place
         if not (found := match_names([(name,) for name in places.names], word)):
             raise not_found_error(word, places.names, source)
         rows = list(dict.fromkeys(rows + found))
-    columns: dict[str, Any] = {
-        key: value[rows] for key, value in vars(places).items() if isinstance(value, ndarray)
-    }
-    columns["specs"] = {role: values[rows] for role, values in places.specs.items()}
-    return replace(places, names=tuple(places.names[row] for row in rows), **columns)
+    return places.select(rows)
 
 
 def _as_places(features: list[Feature], kind: TableKind, source: Source) -> Places:
@@ -347,7 +342,11 @@ def _as_places(features: list[Feature], kind: TableKind, source: Source) -> Plac
         )
     given = {role: values for role in SPECS if (values := column(role)) is not None}
     specs = checked_specs(given, names, source)
-    return Places(vertices[:, :2], crs, None, depth, height, names, weights, specs=specs)
+    places = Places(vertices[:, :2], crs, None, depth, height, names, weights, specs=specs)
+    if not kind.has_labels:
+        return places
+    texts = {role: np.repeat([f.label(role) for f in features], counts).tolist() for role in LABELS}
+    return places.with_labels({role: each for role, each in texts.items() if any(each)}, source)
 
 
 def _elevations(z: ndarray, crs: str | None, source: Source) -> ndarray:

@@ -33,6 +33,7 @@ Differentiate the model in PyTorch:
     information            The Fisher information at each point.
     covariance             The covariance of the fix at each point.
     beacon_covariance      The covariance of the beacons' own coordinates.
+    blunder                How far one undetected bad range can move the fix at each point.
     heard                  Which beacons each point hears.
     default_loss           A problem's objective as a torch function.
     Layout                 Beacon coordinates as a parameter for any torch optimizer.

@@ -34,6 +34,7 @@ from ._problem.schema.shapes import Points as Points
 from ._problem.schema.shapes import Polygon as Polygon
 from ._torch.default_loss import default_loss as default_loss
 from ._torch.functional import beacon_covariance as beacon_covariance
+from ._torch.functional import blunder as blunder
 from ._torch.functional import covariance as covariance
 from ._torch.functional import dop as dop
 from ._torch.functional import heard as heard

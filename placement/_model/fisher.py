@@ -68,6 +68,23 @@ def information(ranges: Ranges) -> Tensor:
     return ranges.H.mT @ (ranges.W[..., None] * ranges.H)
 
 
+def invert_information(ranges: Ranges, params: MetricParams) -> tuple[Tensor, Tensor]:
+    """Find which points have a fix, and compute the covariance that range noise alone gives it.
+
+    Returns:
+        A mask (..., p) of the points that have a fix, and D = (HᵀWH)⁻¹ (..., p, k, k). At a point
+        without a fix D is the identity, so that later steps give no NaN.
+    """
+    fisher = information(ranges)
+    variances = torch.linalg.inv_ex(fisher.detach())[0].diagonal(dim1=-2, dim2=-1)
+    dilution = variances[..., : _coordinate_count(params)].sum(-1) * ranges.W.detach().sum(-1)
+    has_fix = (variances > 0).all(-1) & (dilution < SINGULAR)
+    has_fix = has_fix & (ranges.heard.sum(-1) >= params["min_heard"])
+    identity = torch.eye(fisher.shape[-1], dtype=fisher.dtype, device=fisher.device)
+    D = torch.linalg.inv(torch.where(has_fix[..., None, None], fisher, identity))  # Equation 18.
+    return has_fix, D
+
+
 def covariance(
     ranges: Ranges, params: MetricParams, of_coordinates: Tensor | None = None
 ) -> Tensor:
@@ -85,13 +102,8 @@ def covariance(
         of_coordinates: The covariance Σ (..., 3n, 3n) of the beacons' coordinates in m², or None if
             those are exact.
     """
-    fisher = information(ranges)
-    variances = torch.linalg.inv_ex(fisher.detach())[0].diagonal(dim1=-2, dim2=-1)
-    dilution = variances[..., : _coordinate_count(params)].sum(-1) * ranges.W.detach().sum(-1)
-    has_fix = (variances > 0).all(-1) & (dilution < SINGULAR)
-    has_fix = (has_fix & (ranges.heard.sum(-1) >= params["min_heard"]))[..., None, None]
-    identity = torch.eye(fisher.shape[-1], dtype=fisher.dtype, device=fisher.device)
-    D = torch.linalg.inv(torch.where(has_fix, fisher, identity))  # Equation 18.
+    has_fix, D = invert_information(ranges, params)
+    has_fix = has_fix[..., None, None]
     if of_coordinates is None and not (params["sound_speed_sigma"] or params["depth_sigma"]):
         return torch.where(has_fix, D, torch.inf)
 

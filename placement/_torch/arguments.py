@@ -17,6 +17,11 @@ from placement._problem.schema.problem import Problem, Ranging, check_metric
 from placement._torch.bridge import can_use_numpy
 
 _DEFAULT_RANGING = Ranging()
+# These keys of [require] are easily mistaken for metrics, but have functions of their own.
+_OTHER_FUNCTIONS = {
+    "blunder": "pl.blunder(beacons, points)",
+    "heard": "pl.heard(beacons, points).sum(-1)",
+}
 
 
 class Inputs(NamedTuple):
@@ -65,6 +70,11 @@ def check_inputs(
     if not isinstance(ranging, Ranging):
         advice = "Pass it as problem=." if isinstance(ranging, Problem) else "Pass problem.ranging."
         raise InputError(f"ranging = {ranging!r:.60} must be a pl.Ranging. {advice}")
+    if isinstance(metric, str) and metric in _OTHER_FUNCTIONS:
+        raise InputError(
+            f"metric = {metric!r} is not a position error or a dilution of precision. Call "
+            f"{_OTHER_FUNCTIONS[metric]} instead."
+        )
     check_metric(metric, ranging)
     if scene and not scene.accuracy.has(metric):
         raise InputError(

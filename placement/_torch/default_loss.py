@@ -16,7 +16,7 @@ from placement._torch.arguments import Inputs, as_tensor, check_inputs
 from placement._torch.autograd import FusedMean
 from placement._torch.bridge import can_use_numpy, untraced
 from placement._torch.calibration import box_in_mask
-from placement._torch.functional import can_use_kernel, compute_metric
+from placement._torch.functional import can_use_kernel, compute_metric, compute_worst_case
 from placement._torch.gaps import gap_penalty
 from placement._torch.hearing import seabed_under
 
@@ -35,6 +35,9 @@ def default_loss(problem: Problem) -> Callable[..., Tensor]:
 
     Points without a fix add a penalty, whose gradient pulls the nearest unheard beacons towards
     those points. If no point has a fix, the loss is `inf`, but it still has that gradient.
+
+    If the problem has margins, a maximum also covers fixes that use the ranges which those margins
+    exclude, because a long range can make a fix worse. A mean leaves those ranges out.
 
     Args:
         problem: The job, which gives the objective, the site and the sources of error.
@@ -112,10 +115,14 @@ def _compute_objective(scene: Scene, inputs: Inputs, shares: Tensor) -> Tensor:
         means = FusedMean.apply(inputs.beacons, inputs.points, shares, inputs.params)
         if np.isfinite(means.numpy(force=True)).all():
             return means
-    values = compute_metric(inputs)
+    is_worst_case = scene.objective.reduce == "worst"
+    if is_worst_case:
+        values = compute_worst_case(inputs, scene.objective.metric)
+    else:
+        values = compute_metric(inputs)
     has_fix = values.isfinite()
     values, covered = torch.where(has_fix, values, 0.0), (has_fix * shares).sum(-1)
-    if scene.objective.reduce == "worst":
+    if is_worst_case:
         objective = values.amax(-1)
     else:
         objective = values @ shares / torch.where(covered > 0, covered, 1.0)

@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from typing import Any, Literal
 
+import torch
 from torch import Tensor
 
 from placement._errors import InputError
 from placement._model import fisher
+from placement._model.reliability import undetected_shift
 from placement._problem.build.builder import scene_of
 from placement._problem.schema.problem import Problem, Ranging
 from placement._torch.arguments import Inputs, as_tensor, check_inputs
@@ -203,6 +205,62 @@ def beacon_covariance(beacons: Any, *, problem: Problem, box_in: Any = None) -> 
 
 
 @untraced
+def blunder(
+    beacons: Any,
+    points: Any,
+    ranging: Ranging | None = None,
+    *,
+    problem: Problem | None = None,
+    box_in: Any = None,
+) -> Tensor:
+    """Compute how far one bad range can move the fix at each point before the tracker detects it.
+
+    Surveyors call this horizontal shift the external reliability. The tracker is taken to test each
+    range's residual against that residual's standard deviation, with 1% false alarms. The shift is
+    that of an error which the test detects in 80% of fixes, in the range where the shift is
+    largest. The result is differentiable with respect to the beacons and the points.
+
+    Args:
+        beacons: The (..., n, 3) beacon positions of one layout or a batch of layouts, as a list,
+            array or tensor. Each row is x, y, z in ground metres, with z up. With `problem`, put
+            its fixed beacons first.
+        points: The (p, 3) vehicle positions, as x, y, z in ground metres, with z up.
+        ranging: The range noise, the unknowns that a fix solves for and, with `min_heard`, the
+            range at which a beacon is heard. The default is the problem's. Without a problem, the
+            default has 1 m of noise and no range limit, and solves for x, y and z.
+        problem: The job whose site and errors to use. Its seabed and obstacles block paths, and its
+            sound-speed profile bends them. The ranges that its margins exclude are not used. Its
+            allowances for beacons that fail (`lose`) or land off target (`drift`) are ignored.
+        box_in: The beacons that are boxed in (surveyed from the ship), as a list of names or of row
+            numbers counted from 0. The problem must have a calibration. By default the best set is
+            chosen for each layout, which makes each call slower.
+
+    Returns:
+        A tensor of shape (..., p), in metres. The value is `inf`, and its gradient is zero, at a
+        point that has no fix, no spare range, or a range that no other range checks.
+
+    Raises:
+        InputError: If an array has the wrong shape or a non-finite value, the problem has dead
+            reckoning, or another argument is invalid.
+
+    Example:
+        >>> import placement as pl
+        >>> square = [[500, 0, 0], [0, 500, 0], [-500, 0, 0], [0, -500, 0]]
+        >>> pl.blunder(square, [[0, 0, 0]], pl.Ranging(sigma=0.1, depth_known=True))
+        tensor([0.2416], dtype=torch.float64)
+    """
+    inputs = check_inputs(beacons, points, "hpa", ranging, problem, box_in)
+    if not inputs.accuracy.is_pointwise:
+        raise InputError(
+            "pl.blunder describes a single fix from several ranges, but under [dead_reckoning] the "
+            "vehicle takes each range into its filter, and makes no such fix. To evaluate the "
+            "ranges as single fixes, pass a problem that has no dead_reckoning table."
+        )
+    shift = undetected_shift(compute_ranges(inputs), inputs.params, coordinate_covariance(inputs))
+    return shift.to(inputs.dtype)
+
+
+@untraced
 def heard(
     beacons: Any, points: Any, ranging: Ranging | None = None, *, problem: Problem | None = None
 ) -> Tensor:
@@ -257,6 +315,33 @@ def compute_metric(inputs: Inputs, allow_kernel: bool = True) -> Tensor:
     if allow_kernel and can_use_kernel(inputs):
         return Kernel.apply(inputs.beacons, inputs.points, inputs.params)
     return fisher.metric(compute_ranges(inputs), inputs.params, _covariance_function(inputs))
+
+
+def compute_worst_case(inputs: Inputs, metric: str) -> Tensor:
+    """Compute the largest value (..., p) of `metric` over the cases that a worst case must cover.
+
+    The value exceeds that of `compute_metric` where a range that a margin excludes would make the
+    fix worse, and where the accuracy model has a worse moment, such as just before a ping. `inputs`
+    must have a scene, whose `lose` applies.
+    """
+    scene = inputs.scene
+    assert scene is not None
+    scenes = [scene]
+    if inputs.params["in_metres"] and not inputs.accuracy.gains_from_every_range:
+        scenes += [s for s in scene.without_margins if s.margins.range == scene.margins.range]
+    first, *others = (
+        inputs._replace(scene=each, params=each.params(case))
+        for each in scenes
+        for case in scene.worst_case_metrics(metric)
+    )
+    if not others:
+        return compute_metric(first)
+    covariance_of = _covariance_function(first)  # The calibration keeps its margins in every case.
+    values = fisher.metric(compute_ranges(first), first.params, covariance_of)
+    for other in others:
+        with_more = fisher.metric(compute_ranges(other), other.params, covariance_of)
+        values = torch.where(with_more.isfinite() & (with_more > values), with_more, values)
+    return values
 
 
 def _covariance_function(inputs: Inputs) -> Callable[[fisher.Ranges], Tensor]:

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy import ndarray
 
 from placement._assessment.drift import over_draws
 from placement._assessment.extrema import extreme, mean_of
+from placement._assessment.peaks import peaks
 from placement._assessment.results import Check
 from placement._model.limits.catalogue import LIMIT_KINDS
 from placement._problem.array import BeaconArray
@@ -48,6 +50,7 @@ class DenseCheck:
         self._values: dict[tuple[Region, str], ndarray] = {}
         self._worst_case_values: dict[tuple[Region, str], ndarray] = {}
         self._worst: dict[tuple[Region, str], tuple[float, ndarray]] = {}
+        self._worst_in_gaps: dict[tuple[Region, str], float] = {}
         self._draws: dict[Term, ndarray] = {}
 
     def links(self, region: Region) -> ndarray:
@@ -94,6 +97,26 @@ class DenseCheck:
             self._worst[region, metric] = extreme(self.array, metric, region, *sampled)
         return self._worst[region, metric]
 
+    def worst_in_gaps(self, region: Region, metric: str) -> float:
+        """Find the largest `metric` at the points that lack a fix only because of a reserve.
+
+        A margin, or the assumed loss of a beacon, can remove a point's fix. The vehicle may still
+        get a fix there, so a limit must hold for that fix too. The result is 0 if `region` has no
+        such point. Drift is ignored.
+        """
+        array, scene, points = self.array, self.array.scene, region.dense_with_boundary
+        in_gaps = np.isinf(self.values(region, metric))
+        if not (in_gaps.any() and (scene.without_margins or scene.objective.lose)):
+            return 0.0
+        if (region, metric) not in self._worst_in_gaps:
+            field = partial(array.worst_without_reserves, metric=metric)
+            is_pointwise = array.accuracy.is_pointwise  # Otherwise every station is needed.
+            values = field(points[in_gaps]) if is_pointwise else field(points)[in_gaps]
+            if is_pointwise and values.any() and not scene.casts_shadows:
+                values = peaks(field, region, array.beacons, points[in_gaps], values)[1]
+            self._worst_in_gaps[region, metric] = float(values.max())
+        return self._worst_in_gaps[region, metric]
+
     def draws(self, term: Term) -> ndarray:
         """Evaluate the layout for each random draw of where its beacons drift to.
 
@@ -125,6 +148,8 @@ class DenseCheck:
         gap, value = mean_of(self.values(region, term.metric), region.dense[1])
         if term.reduce == "worst" and (term.is_limit or not drifts):
             value = self.worst(region, term.metric)[0]
+        if term.is_limit:
+            value = max(value, self.worst_in_gaps(region, term.metric))
         if drifts:
             expected_gap, expected = (float(each.mean()) for each in self.draws(term))
             return max(expected_gap, gap), max(expected, value) if term.is_limit else expected

@@ -56,6 +56,7 @@ def integrity_warnings(check: DenseCheck) -> Iterator[str]:
         return
     # The limit `heard` counts what is left after any loss, and so does the severity.
     with_spare = 3 - scene.ranging.depth_known + scene.ranging.clock_bias + 1
+    condition = " if one beacon fails" if scene.objective.lose else ""
     for zone in region_and_zones(scene):
         place = f'the zone "{zone.name}"' if zone.name else "the region"
         table = "in that zone" if zone.name else "under [require]"
@@ -64,16 +65,17 @@ def integrity_warnings(check: DenseCheck) -> Iterator[str]:
             share = _share_beyond(check, zone.region, "azimuth_gap", INSIDE_ARRAY)
             if share > least:
                 yield (
-                    f"{_share_text(share)} of {place} is outside the array: all the beacons heard "
-                    "there lie to one side, so an error in the sound speed shifts the fix. To "
-                    f"require fixes inside the array, add azimuth_gap = 180 {table}."
+                    f"{_share_text(share)} of {place} is outside the array{condition}: all the "
+                    "beacons heard there lie to one side, so an error in the sound speed shifts "
+                    f"the fix. To require fixes inside the array, add azimuth_gap = 180 {table}."
                 )
         if not _limits_spare_ranges(zone, with_spare):
             share = _share_beyond(check, zone.region, "heard", with_spare)
             if share > least:
                 yield (
-                    f"{_share_text(share)} of {place} has no spare range, so a bad range there "
-                    f"cannot be detected. To require one, add heard = {with_spare} {table}."
+                    f"{_share_text(share)} of {place} has no spare range{condition}, so a bad "
+                    f"range there cannot be detected. To require one, add heard = {with_spare} "
+                    f"{table}."
                 )
 
 

@@ -33,6 +33,7 @@ class SampledLayout:
         self.array, self.terms, self.sample = array, terms, sample
         self._links = array.links(sample.points)
         self._values = {m: array.metric_at(sample.points, m, self._links) for m in terms.metrics}
+        self._over_ranges: dict[str, np.ndarray] = {}
         self._maxima: dict[Term, tuple[np.ndarray, np.ndarray]] = {}
         self.score: Score = score_of(array, terms, self)
 
@@ -91,8 +92,20 @@ class SampledLayout:
     def _points_of(self, term: Term) -> tuple[Sample, np.ndarray]:
         """Return the sample points that lie in `term.region`, and `term.metric` at each of them."""
         inside = self.sample.region_indices == self.terms.regions.index(term.region)
-        values = np.max([self._values[case] for case in self.terms.cases[term]], axis=0)
+        values = self._worst_case_values(term)
         return self.sample.only(inside), values[inside]
+
+    def _worst_case_values(self, term: Term) -> np.ndarray:
+        """Return the values (p,) at all the points that count for one objective or limit."""
+        first, *others = self.terms.cases[term]
+        if not others:
+            return self._values[first]
+        # The search tries three lengths of range, but the verdict covers every length between.
+        if first not in self._over_ranges:
+            self._over_ranges[first] = self.array.worst_case_at(
+                self.sample.points, first, self._links, self._values[first]
+            )
+        return self._over_ranges[first]
 
     def share_over_limit(self, term: Term) -> float:
         """Return the share of the term's region that has a fix, but breaks the term's limit."""

@@ -16,7 +16,10 @@ from placement._model.limits.catalogue import LIMIT_KINDS
 from placement._model.limits.position_error import PositionErrorLimit
 from placement._model.parameters import MetricParams
 from placement._problem import landing
-from placement._problem.scene import FULL_RANGE, WORST_MOMENT, Scene
+from placement._problem.scene import FULL_RANGE, HALF_MARGIN, WORST_MOMENT, Scene
+
+# To limit memory, distances are computed for this many pairs of a beacon and a point at a time.
+_PAIRS_AT_ONCE = 250_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +81,7 @@ class BeaconArray:
         params = self.scene.params(metric, self.hardware)
         if self.guaranteed_paths and metric.endswith(FULL_RANGE):  # A beacon may also land nearer.
             params["reach"] += landing.TESTED_DRIFT_SHARE * self.scene.beacons.drift
-        elif self.guaranteed_paths:
+        elif self.guaranteed_paths and not metric.endswith(HALF_MARGIN):
             params["reach"][: len(self.beacons)] = self.reach
             params["reach"][len(self.beacons) :] -= (
                 landing.TESTED_DRIFT_SHARE * self.scene.beacons.drift
@@ -354,15 +357,67 @@ class BeaconArray:
         is_optimal = is_error and self.accuracy.gains_from_every_range
         if kind is None or kind.improves_with_every_range or is_optimal:
             return values
-        traced = {self.scene.margins.clearance: links}
+        return np.maximum(values, self._worst_without_margins(points, metric, links))
+
+    def worst_without_reserves(self, points: ndarray, metric: str) -> ndarray:
+        """Compute the largest `metric` (p,) at `points` (p, 3) if a reserve is not needed.
+
+        The reserves are the margins and the assumed loss of a beacon. Without them, the vehicle can
+        have a fix at points where this layout has none. The result is 0 where no such case gives a
+        fix.
+        """
+        links = self.links(points)
+        found = [self._worst_without_margins(points, metric, links)]
+        if self.scene.objective.lose:
+            intact = self.without_losses()
+            found += [intact.worst_case_at(points, metric, links)]
+            found += [intact._worst_without_margins(points, metric, links)]
+        return np.where(np.isfinite(found), found, 0).max(axis=0)
+
+    def _worst_without_margins(self, points: ndarray, metric: str, links: ndarray) -> ndarray:
+        """Compute the largest `metric` (p,) at `points` (p, 3) with ranges that margins exclude.
+
+        `links` are this layout's sound paths. The result is 0 where no such case gives a fix.
+        """
+        worst, traced = np.zeros(len(points)), {self.scene.margins.clearance: links}
         for other in self._without_margins:
             clearance = other.scene.margins.clearance
             if clearance not in traced:
                 traced[clearance] = other.links(points)
-            with_more = other.metric_at(points, metric, traced[clearance])
-            values = np.where(np.isfinite(with_more), np.maximum(values, with_more), values)
-        return values
+            paths = traced[clearance]
+            if not self.accuracy.is_pointwise:
+                values = other.worst_case_at(points, metric, paths)
+            elif other.scene.margins.range == self.scene.margins.range:
+                values = other.metric_at(points, metric, paths)
+            else:
+                values = other._worst_over_ranges(points, metric, paths, self.scene.range_share)
+            worst = np.maximum(worst, np.where(np.isfinite(values), values, 0))
+        return worst
+
+    def _worst_over_ranges(
+        self, points: ndarray, metric: str, links: ndarray, least_share: float
+    ) -> ndarray:
+        """Compute the largest `metric` (p,) at `points` (p, 3) as all the beacons' ranges grow.
+
+        The ranges grow together, from `least_share` of their full values to the whole. A point's
+        fix changes only when one more beacon comes into range, so each such fix is evaluated. The
+        result is 0 at a point that gains no beacon. `links` must be traced to the full range.
+        """
+        worst, step = np.zeros(len(points)), max(_PAIRS_AT_ONCE // len(self.beacons), 1)
+        for start in range(0, len(points), step):
+            offsets = self.beacons[:, None] - points[start : start + step]
+            shares = np.sqrt(np.einsum("npi,npi->np", offsets, offsets)) / self.max_range[:, None]
+            last, column = np.nonzero((shares > least_share) & (shares <= 1))
+            if len(column):
+                index = start + column
+                lifts = links[:, index] if len(links) else np.float32(0)
+                cut = np.where(shares[:, column] <= shares[last, column], lifts, np.float32(np.nan))
+                values = self.metric_at(points[index], metric, in_blocks(cut))
+                np.maximum.at(worst, index, np.where(np.isfinite(values), values, 0))
+        return worst
 
     @cached_property
     def _without_margins(self) -> tuple["BeaconArray", ...]:
-        return tuple(replace(self, scene=scene) for scene in self.scene.without_margins)
+        # The calibration keeps its margins, because the crew may measure only planned baselines.
+        scenes = self.scene.without_margins
+        return tuple(replace(self, scene=scene).with_network(self.network) for scene in scenes)

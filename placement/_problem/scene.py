@@ -51,6 +51,9 @@ NO_MARGINS = Margins(range=0, clearance=0, redundancy=0)
 # Two further cases of a metric, which a worst value must cover. In the first, beacons are heard to
 # their full range, despite a margin. The second is the model's `worst_case_params`.
 FULL_RANGE, WORST_MOMENT = "full_range", "worst_moment"
+# A search that knew only the two ends of the range margin would move the worst fixes to ranges
+# between them. So it also evaluates this case, in which half of the margin is kept.
+HALF_MARGIN = "half_margin"
 
 
 @dataclass(frozen=True, eq=False)
@@ -269,7 +272,8 @@ class Scene:
         """
         hardware = self.hardware(len(self.fixed)) if hardware is None else hardware
         name, _, case = (metric or self.objective.metric).partition("@")
-        range_share = 1.0 if case == FULL_RANGE else self.range_share
+        shares = {FULL_RANGE: 1.0, HALF_MARGIN: 1 - self.margins.range / 2}
+        range_share = shares.get(case, self.range_share)
         params = metric_params(
             name,
             self.ranging,
@@ -282,14 +286,14 @@ class Scene:
     def worst_case_metrics(self, metric: str) -> tuple[str, ...]:
         """List the cases of a metric that a search must evaluate to find the metric's worst value.
 
-        A case is the metric's name, or that name followed by "@" and FULL_RANGE or WORST_MOMENT.
+        A case is the metric's name, or that name followed by "@" and a word such as FULL_RANGE.
         `params` accepts any of them.
         """
         if self.accuracy.worst_case_params(self.params(metric)) is not None:
             return (f"{metric}@{WORST_MOMENT}",)
         can_worsen = metric in ERROR_METRICS and not self.accuracy.gains_from_every_range
         if can_worsen and self.hides_long_ranges:
-            return metric, f"{metric}@{FULL_RANGE}"
+            return metric, f"{metric}@{HALF_MARGIN}", f"{metric}@{FULL_RANGE}"
         return (metric,)
 
     @property

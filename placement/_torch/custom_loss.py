@@ -305,9 +305,23 @@ class CustomLoss(Strategy):
             ended = BeaconArray(self.scene, result.layout)
             if network_shortfall(ended) > network_shortfall(start):
                 result = LocalResult(layout)
+        if result.layout is not None and self._breaks_more_limits(result.layout, layout):
+            result = LocalResult(layout)
         if result.layout is not None:
             result.value = evaluate(result.layout, stages[-1], np.zeros(layout.shape))[1]
         return result
+
+    def _breaks_more_limits(self, new: ndarray, old: ndarray) -> bool:
+        """Return whether the layout `new` breaks the limits on integrity at more points than `old`.
+
+        Those limits have no gradient, so a local search cannot avoid breaking them.
+        """
+        if not self.terms.geometric_keys:
+            return False
+        sample = self.terms.sample(self.sample_size * self.point_factors[-1])
+        arrays = (self.objective.array(each, cautious=True, quick=True) for each in (new, old))
+        after, before = ((self.terms.at(array, sample)[1] > 1).sum() for array in arrays)
+        return bool(after > before)
 
     def score(self, layout: ndarray) -> Score:
         region, weights = self.scene.region, self.scene.region.dense[1]

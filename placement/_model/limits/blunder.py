@@ -129,6 +129,7 @@ def _largest_shift(
         bz, bt = _add_scaled(bz, k[2], a), _add_scaled(bt, k[3], a)
 
     largest = zero  # The square of the shift, without the factor δ.
+    spare = broadcast(-2 - params.solves_depth - params.solves_clock)
     for row in range(count):
         sight, k = load_sight(sights, used[row]), _get(ranges, row, _GAIN)
         h = _design_row(sight)
@@ -137,9 +138,11 @@ def _largest_shift(
         variance = variance - 2 * _dot(h, _get(ranges, row, _COUPLED))
         variance = variance + _dot(h, (_dot(bx, h), _dot(by, h), _dot(bz, h), _dot(bt, h)))
         square = (k[0] * k[0] + k[1] * k[1]) * variance / (redundancy * redundancy)
-        square = where(redundancy > UNCHECKED, square, math.inf)
+        square = where((redundancy > UNCHECKED) & (variance > 0), square, math.inf)
+        spare = spare + where(sight.weight > 0, 1, 0)
         largest = where((sight.weight > 0) & (square > largest), square, largest)
-    is_finite = (error < math.inf) & (largest < math.inf)
+    # Rounding can make a redundancy number of 0 seem positive, so the ranges are counted too.
+    is_finite = (error < math.inf) & (largest < math.inf) & (spare > 0)
     return where(is_finite, NONCENTRALITY * root(largest), _INFINITE_SEVERITY)
 
 

@@ -81,14 +81,13 @@ def new_annealing_workspace(
     as they move. If `network` is None, that covariance is computed here, for `array`.
     """
     blocks, count = costs.points.shape[1] // LANES, len(array.beacons)
-    reaches = costs.param_rows["reach"]
-    is_longer = (reaches != reaches[0]).any(axis=1)
-    params = np.array([array.params("hpa")] * (2 if is_longer.any() else 1))
-    params["reach"][-1] = reaches[-1]
+    reaches, range_of_metric = np.unique(costs.param_rows["reach"], axis=0, return_inverse=True)
+    params = np.array([array.params("hpa")] * len(reaches))
+    params["reach"] = reaches
     sights = new_scratch(len(params) * blocks * count).reshape(len(params), blocks, count, -1)
     scratch = sights, np.zeros((2, blocks)), np.zeros(blocks, np.int64)
     return WholeAnnealingWorkspace(
-        network or array.new_network(), params, is_longer.astype(np.int64), *scratch
+        network or array.new_network(), params, range_of_metric.ravel(), *scratch
     )
 
 

@@ -55,6 +55,8 @@ def size(
         InputError: If an argument is invalid, or the problem has no limit that depends on the
             number of beacons.
         InfeasibleError: If no number of beacons was found to meet the limits. The message says why.
+            If box-ins or the beacons' position errors set a floor near a limit, the search gives
+            up at a count far above what the job needs without that floor.
 
     Example:
         >>> import placement as pl
@@ -84,6 +86,8 @@ def size(
             seconds=deadline.elapsed(),
         )
         fields = compute_result_fields(problem, strategy, found, seed, True, deadline.is_past)
+    if warning := sizer.guard.warning(count):
+        fields["warnings"] += (warning,)
     return Sizing(
         **merge_notes_into_warnings(fields),
         attempts=sizer.attempts(count),

@@ -7,7 +7,8 @@ import numpy as np
 from numpy import ndarray
 
 from placement._model.bounds import least_at_a_point, loss_factor
-from placement._model.parameters import RADIUS_95, MetricParams
+from placement._model.parameters import RADIUS_95
+from placement._objective.floor import ErrorFloor
 from placement._objective.tangent import Tangent
 from placement._problem.scene import Scene
 from placement._problem.schema.problem import Require
@@ -53,7 +54,12 @@ class LowerBound:
         from_ranging = max(relaxed, least_at_a_point(params, count, nearest))
         if scene.objective.lose:
             from_ranging *= np.sqrt(loss_factor(params, count))
-        return float(np.sqrt(from_ranging**2 + _shift_variance(scene, params, count)))
+        return float(np.sqrt(from_ranging**2 + self.floor.at(count) ** 2))
+
+    @property
+    def floor(self) -> ErrorFloor:
+        """The part of this bound that no placement of the beacons can lower."""
+        return ErrorFloor(self.scene, self.term)
 
     def tangent(self, points: ndarray, areas: ndarray, is_late: Callable[[], bool]) -> Tangent:
         """Set up the convex relaxation that tightens this bound, at the vehicle positions `points`.
@@ -88,22 +94,3 @@ class LowerBound:
         """The changes to the scenario that would lower this bound, as a phrase for a message."""
         more_box_ins = " or more box-ins" if self.scene.calibration else ""
         return f"lower the sigmas, or give the beacons more room{more_box_ins}"
-
-
-def _shift_variance(scene: Scene, params: MetricParams, count: int) -> float:
-    """Return the variance, in m², that a common shift of all `count` beacons adds to every fix.
-
-    Baselines cannot observe such a shift. Only the beacons' prior positions and box-ins (surveys
-    from the ship) limit it. `params` describes the error metric.
-    """
-    if not params["in_metres"]:
-        return 0.0
-    hardware, calibration = scene.hardware(count), scene.calibration
-    with np.errstate(divide="ignore"):
-        in_plan = (hardware["position_sigma"] ** -2.0).sum()
-        in_depth = (hardware["depth_sigma"] ** -2.0).sum()
-    if calibration:
-        already = int((scene.fixed_specs.get("box_in", np.zeros(0)) == 1).sum())
-        in_plan += min(max(calibration.box_in, already), count) / calibration.box_in_sigma**2
-    horizontal = params["horizontal"] * (RADIUS_95[0] ** 2 if params["radius_95"] else 1)
-    return float(2 * horizontal / in_plan + params["vertical"] / in_depth + params["floor"])

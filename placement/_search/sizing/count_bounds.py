@@ -19,6 +19,12 @@ _MAX_TIGHTENED_COUNT = 32  # Tightening for more beacons than this is slower, an
 _ROUNDS_WITH_FIXED = 3
 
 
+def limit_setting(term: Term) -> str:
+    """Write a limit as the scenario sets it, such as "require.hpa = 0.5" or "Well: hpa = 0.2"."""
+    key = term.label if term.zone else f"require.{term.metric}"
+    return f"{key} = {term.limit:g}"
+
+
 class CountBounds:
     """Lower bounds on the worst error, which prove that some numbers of beacons are too few.
 
@@ -28,6 +34,7 @@ class CountBounds:
     Attributes:
         fewest: The fewest beacons that give a fix after any assumed beacon failure, include the
             fixed beacons, and allow the required baselines.
+        floors: The floor under each limited error, where that floor is above 0.
     """
 
     def __init__(self, objective: ObjectiveFunction, is_late: Callable[[], bool]) -> None:
@@ -41,6 +48,9 @@ class CountBounds:
             for term in limits_of(zone)
             if (bound := objective.lower_bound(term))
         }
+        self.floors = [
+            bound.floor for bound, *_ in self._bounds.values() if bound.floor.at(MAX_BEACONS)
+        ]
 
     def at(self, count: int) -> dict[Term, float]:
         """Return, for each required limit, a lower bound on the worst error of `count` beacons."""
@@ -80,9 +90,8 @@ class CountBounds:
         """Write the message for an error limit that even the most beacons allowed cannot meet."""
         bounds = self.at(MAX_BEACONS)
         term = max(bounds, key=lambda term: bounds[term] / term.limit)
-        key = term.label if term.zone else f"require.{term.metric}"
         return (
-            f"{key} = {term.limit:g} cannot be met: even with {MAX_BEACONS} beacons the worst "
+            f"{limit_setting(term)} cannot be met: even with {MAX_BEACONS} beacons the worst "
             f"{term.metric} is at least {rounded(bounds[term], up=False):.4g} m. Raise the limit, "
             f"{self._bounds[term][0].remedies}."
         )

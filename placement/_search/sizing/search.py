@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from placement._assessment.results import Attempt, Progress
-from placement._assessment.score import Score
+from placement._assessment.score import Score, score_of
 from placement._constraints.baselines import violated_network_keys
 from placement._errors import InfeasibleError
 from placement._limits import MAX_BEACONS
@@ -22,6 +21,7 @@ from placement._search.deadline import Deadline
 from placement._search.feasibility import feasible_layout
 from placement._search.sampling import LayoutSampler, scatter_sites
 from placement._search.sizing.count_bounds import CountBounds
+from placement._search.sizing.floor_guard import FloorError, FloorGuard
 from placement._search.solve import Solution, check_observable, quick_solve, solve
 from placement._search.space import Space
 from placement._search.strategies.base import Strategy
@@ -76,6 +76,7 @@ class Sizer:
         self.found: dict[int, Solution] = {}  # The results of full searches, by count.
         self.quickly_found: dict[int, Solution] = {}  # If a quick search fails, it proves nothing.
         self.stopped = False
+        self.guard = FloorGuard(self.bounds, self.terms, self.is_quick, self)
 
     def run(self) -> int:
         """Search, and return the smallest count that was found to meet the limits.
@@ -90,10 +91,12 @@ class Sizer:
                 raise
             self.stopped = True
         working = {
-            count: found for count, found in self.quickly_found.items() if self._meets_limits(found)
+            count: found for count, found in self.quickly_found.items() if self.meets_limits(found)
         }
         self.found = (working if self.found else self.quickly_found) | self.found
-        return self._answer()
+        answer = self._answer()
+        self.found[answer] = self._with_box_ins_for_objective(self.found[answer])
+        return answer
 
     def attempts(self, answer: int) -> tuple[Attempt, ...]:
         """Report the outcome for each number of beacons searched, and a few just below `answer`.
@@ -103,10 +106,28 @@ class Sizer:
         below = range(max(self.bounds.fewest, answer - self.listed_below), answer)
         return tuple(self._attempt(count) for count in sorted({*self.found, *below}))
 
+    def is_sound(self, found: Solution) -> bool:
+        """Return whether a layout has the required coverage and baselines, and is rigid."""
+        return self._is_covered(found.score) and not (found.score.faults or found.score.loose)
+
+    def _with_box_ins_for_objective(self, found: Solution) -> Solution:
+        """Choose a layout's box-ins for the scenario's objective, if it still meets its limits.
+
+        The search chose them for the largest ratio of an error to its limit.
+        """
+        if found.array.box_in is None or self.stopped or not self.meets_limits(found):
+            return found
+        objective = ObjectiveFunction(self.scene, objective_terms(self.scene))
+        array = objective.checked_array(found.array.beacons)
+        if np.array_equal(np.asarray(array.box_in), found.array.box_in):
+            return found
+        other = replace(found, array=array, score=score_of(array, self.terms))
+        return other if self.meets_limits(other) else found
+
     def _answer(self) -> int:
         """Return the fewest beacons found so far to meet the limits, or else the most tried."""
         tried = self.quickly_found | self.found
-        working = [count for count, found in tried.items() if self._meets_limits(found)]
+        working = [count for count, found in tried.items() if self.meets_limits(found)]
         return min(working, default=max(self.found or tried))
 
     def _find_smallest(self) -> None:
@@ -120,11 +141,16 @@ class Sizer:
         feasible_layout(LayoutSampler(Space.of(scene, fewest)), np.random.default_rng(self.seed))
         one_free = Space.of(scene, len(scene.fixed) + 1, limit_terms(scene))
         to_cover = count_to_cover(scene, lambda: scatter_sites(one_free, self.coverage_sites))
+        self.guard.check_bounds(max(fewest, to_cover))
         failing = self.bounds.first_not_ruled_out() - 1
         count, working = max(failing + 1, to_cover), None
         if not self.is_quick:
-            with suppress(InfeasibleError):  # Only a full search may declare failure.
-                working = self._bisect(self._quick_search, self.quickly_found, count, failing)
+            try:
+                working = self._bisect(self.quick_search, self.quickly_found, count, failing)
+            except FloorError:
+                raise
+            except InfeasibleError:
+                pass  # Only a full search may declare any other failure.
         if working:
             count = working - math.ceil(self.full_search_saving * working)
         working = self._bisect(self._full_search, self.found, count, failing, working)
@@ -163,22 +189,25 @@ class Sizer:
                 continue
             if (
                 found.stopped
-                and not self._meets_limits(found)
+                and not self.meets_limits(found)
                 and self._is_worse_than_earlier(found)
             ):
                 break
             tried[count] = found
-            if self._meets_limits(found):
+            if self.meets_limits(found):
                 # Slow searches step down gently, but twice as far after each success.
                 step = 2 * (working - count) if working else count
                 middle = (failing + count + 1) // 2
                 is_cheap = self.is_quick or tried is self.quickly_found
                 working, count = count, middle if is_cheap else max(middle, count - step)
+            elif working:
+                failing, count = count, (count + working + 1) // 2
             else:
-                if not working:
+                if not self.stopped:
+                    self.guard.check_failure(tried, count)
+                if not self.guard.remedy:
                     self._give_up_if_stalled(tried, count)
-                failing = count
-                count = (count + working + 1) // 2 if working else self._next_guess(found)
+                failing, count = count, self.guard.capped(count, self.next_guess(found))
         if working is None and not (self.stopped and (tried or self.quickly_found)):
             raise InfeasibleError(
                 f"{self._describe_failure(tried.get(failing), failing)} {why_no_more}"
@@ -192,7 +221,8 @@ class Sizer:
             (o.score.gap, o.score.value) < (found.score.gap, found.score.value) for o in others
         )
 
-    def _meets_limits(self, found: Solution) -> bool:
+    def meets_limits(self, found: Solution) -> bool:
+        """Return whether the layout `found` meets every limit, with a sound calibration."""
         return not self._missed(found)
 
     def _missed(self, found: Solution) -> tuple[str, ...]:
@@ -253,14 +283,15 @@ class Sizer:
             if term.is_limit and not term.zone
         }
 
-    def _strategy(self, count: int) -> Strategy:
+    def _strategy(self, count: int, scene: Scene | None = None) -> Strategy:
         settings: dict[str, Any] = {"loose_penalty": self.loose_penalty}
         if self.terms.all[0].is_limit and not self.is_quick:
             settings["target"] = self.target
-        return built_in_strategy(Space.of(self.scene, count, self.terms), **settings)
+        return built_in_strategy(Space.of(scene or self.scene, count, self.terms), **settings)
 
-    def _quick_search(self, count: int) -> Solution:
-        found = quick_solve(self._strategy(count), self.seed, self.deadline)
+    def quick_search(self, count: int, scene: Scene | None = None) -> Solution:
+        """Search briefly for a layout of `count` beacons, in this job or in a changed `scene`."""
+        found = quick_solve(self._strategy(count, scene), self.seed, self.deadline)
         self.stopped |= found.stopped
         return found
 
@@ -282,9 +313,9 @@ class Sizer:
             progress=report if self.progress else None,
         )
         self.stopped |= found.stopped
-        return quick if quick and not self._meets_limits(found) else found
+        return quick if quick and not self.meets_limits(found) else found
 
-    def _next_guess(self, found: Solution) -> int:
+    def next_guess(self, found: Solution) -> int:
         """Estimate how many beacons would meet the limits, from a layout that misses them.
 
         Errors are assumed to fall as 1/√n. If a share of the region has no fix, the count grows by

@@ -1,5 +1,6 @@
 """The README's examples run as written, and the docs match the product."""
 
+import csv
 import math
 import re
 import shlex
@@ -39,6 +40,14 @@ def test_the_recipes_of_a_whole_job_run():
     exec("\n".join(blocks("docs/job.md", "python")), names)
     assert names["extended"].meets_requirement
     assert 0.015 / 2 < names["metrology"].value < 0.015  # better than the hubs' own baseline
+    metrology = names["metrology"]
+    pl.save(metrology, "spool")
+    with Path("spool/baselines.csv").open() as file:
+        redundancies = [float(row["redundancy"]) for row in csv.DictReader(file)]
+    assert len(redundancies) == 15 and min(redundancies) >= 0.1
+    across = sorted(metrology.beacons[2:, 1])
+    assert across[1] < -14.9 and across[2] > 14.9  # Two beacons stand on each side of the spool.
+    assert metrology.metrics["hpa"]["max"] < 0.3
 
 
 def test_the_readmes_python_runs():

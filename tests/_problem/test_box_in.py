@@ -87,10 +87,10 @@ def test_a_limit_that_no_set_meets_does_not_cost_another_limit():
 
 @pytest.mark.parametrize(("drift", "margins"), [(0, pl.Margins(redundancy=0)), (40, None)])
 def test_the_choice_passes_whenever_the_dense_check_passes_any_set(drift, margins):
-    """The limit is a hair above the least worst value, which a small sample understates."""
+    """The limit is a hair above the least worst value, which a sample understates."""
     beacons = ladder(3, count=5)
     base = job().replace(
-        region=pl.Points(points=[(0, 0, 1190), (200, 0, 1190)]),
+        region=pl.Points(points=[(450, -300, 1190), (700, -300, 1190)]),
         beacons={"drift": drift},
         ranging={"max_range": 2000, "min_heard": 3, "sound_speed_sigma": 0.3},
         margins=margins,
@@ -101,5 +101,5 @@ def test_the_choice_passes_whenever_the_dense_check_passes_any_set(drift, margin
         problem = base.replace(zones=[zone | {"thu": limit, "enforce": False}])
         return assess(problem, beacons, **options).zones[0]["requirements"]["thu"]["achieved"]
 
-    limit = 1.0001 * min(worst(9, box_in=each) for each in [(0, 4), (1, 4)])
+    limit = 1.0001 * min(worst(9, box_in=each) for each in combinations(range(5), 2))
     assert worst(9) > limit >= worst(limit)

@@ -103,10 +103,10 @@ def most_needed_baseline(array: BeaconArray, pairs: ndarray, metric: str) -> tup
     """
     region = array.scene.region
     points = np.vstack([region.sample(_POINTS)[0], region.boundary(_POINTS)])
-    links, params = array.links(points), array.params(metric)
+    links = array.links(points)
 
     def worst(pair: ndarray) -> float:
-        values = array.without_baseline(*pair).values(points, params, links)
+        values = array.without_baseline(*pair).worst_case_at(points, metric, links)
         return float(values[values < np.inf].max(initial=0))
 
     pairs = pairs[np.argsort(array.redundancy[tuple(pairs.T)])[:_MAX_BASELINES_TRIED]]

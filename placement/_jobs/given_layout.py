@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import ndarray
 
+from placement._assessment.box_in_check import check_with_box_in
 from placement._assessment.results import Assessment
 from placement._errors import InputError
 from placement._problem.arguments import as_layout, beacon_mask, name_beacons
 from placement._problem.array import BeaconArray
-from placement._problem.box_in import with_box_in
 from placement._problem.build.builder import read_layout_file, scene_of
 from placement._problem.build.layout_file import LayoutFile
 from placement._problem.scene import set_specs
@@ -121,7 +121,7 @@ def given_layout(
                 "[calibration].",
             )
         box_in_mask = None
-    array = with_box_in(BeaconArray(scene, layout, hardware, box_in_mask))
+    array = check_with_box_in(BeaconArray(scene, layout, hardware, box_in_mask)).array
     has_box_ins = box_in_mask is not None
     return GivenLayout(
         array, names, notes, path_of(beacons), has_box_ins, given.addresses, given.dead

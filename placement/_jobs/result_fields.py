@@ -193,7 +193,7 @@ def _find_violated_limits(strategy: Strategy, layout: np.ndarray, score: Score) 
         # Errors over only a part of the region are not worth computing.
         return ("coverage",)
     known = zip(strategy.terms.all, score.terms, strict=True)
-    return tuple(DenseCheck(strategy.objective.array(layout), known=known).missed())
+    return tuple(DenseCheck(strategy.objective.checked_array(layout), known=known).missed())
 
 
 def _warn_about_margins(check: DenseCheck) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
+from placement._assessment.box_in_check import check_with_box_in
 from placement._assessment.corners import range_corners
 from placement._assessment.dense import DenseCheck
 from placement._assessment.drift import draw_offsets
@@ -82,6 +83,7 @@ class ObjectiveFunction:
         self.scene, self.terms = scene, terms
         self.accuracy = scene.accuracy.simplest_for(terms.metrics)
         self._annealing_samples: dict[int, Sample] = {}
+        self._checked_box_ins: dict[bytes, ndarray | None] = {}  # For each layout that is scored.
 
     @cached_property
     def smoothness(self) -> Smoothness:
@@ -145,7 +147,17 @@ class ObjectiveFunction:
 
         The sample is the one that is used for the reported results.
         """
-        return score_of(self.array(layout), self.terms)
+        check = check_with_box_in(BeaconArray(self.scene, layout), self.terms)
+        self._checked_box_ins[layout.tobytes()] = check.array.box_in
+        return score_of(check.array, self.terms, check)
+
+    def checked_array(self, layout: ndarray) -> BeaconArray:
+        """Build the `BeaconArray` for `layout` (n, 3), with the box-ins that `score` evaluates.
+
+        The dense check decides whether a choice of box-ins meets the limits.
+        """
+        array = BeaconArray(self.scene, layout, box_in=self._checked_box_ins.get(layout.tobytes()))
+        return check_with_box_in(array, self.terms).array
 
     def screen(self, layouts: ndarray, size: int) -> tuple[ndarray, ndarray]:
         """Evaluate many layouts (L, n, 3) roughly, on about `size` points.

@@ -51,7 +51,8 @@ def solve_within_limits(strategy: Strategy, search: Callable[..., Solution]) -> 
     limits_alone = replace(space, objective=ObjectiveFunction(space.scene, limits))
     nearest = search(built_in_strategy(limits_alone), references=False)
     layout, later = nearest.array.beacons, [nearest]
-    options = [(found.score, found.array), (strategy.score(layout), space.objective.array(layout))]
+    given = strategy.score(layout), space.objective.checked_array(layout)
+    options = [(found.score, found.array), given]
     is_met = not nearest.score.excess and (nearest.score.value <= 1 or not limits_errors)
     if is_met and not nearest.stopped:
         later.append(third := search(strategy, initial=[layout], starts=1, references=False))

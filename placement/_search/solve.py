@@ -138,7 +138,7 @@ def solve(
     score, layout = min(finalists, key=lambda finalist: strategy.rank(finalist[0]))
     assert layout is not None
     return Solution(
-        array=strategy.objective.array(layout),
+        array=strategy.objective.checked_array(layout),
         score=score,
         references=compared,
         starts=tuple(trial.record() for trial in search.trials if trial.level >= 0),
@@ -168,7 +168,7 @@ def quick_solve(strategy: Strategy, seed: int, deadline: Deadline) -> Solution:
         results = in_parallel(lambda job: job(), jobs)
         best = min(results, key=lambda result: result.value, default=LocalResult(None))
         layout = fallback if best.layout is None else best.layout
-        score, array = strategy.score(layout), strategy.objective.array(layout)
+        score, array = strategy.score(layout), strategy.objective.checked_array(layout)
         return Solution(array, score, (), (), bool(strategy.halt[0]), deadline.elapsed())
 
 

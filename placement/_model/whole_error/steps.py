@@ -55,7 +55,7 @@ class WholeAnnealingWorkspace(NamedTuple):
     Attributes:
         network: The calibration network. Under a calibration, the caller keeps it adjusted.
         params: The HPA's parameters, which set the weights in `sights`. There is one record for
-            each range limit that the metrics use: one, or two if a margin shortens the range.
+            each range limit that the metrics use. There are several if a margin shortens the range.
         range_of_metric: For each metric, the index of its record in `params`.
         sights: Each beacon's direction, range and weight at each block of eight points. The first
             three axes are (records, blocks, n).

@@ -285,7 +285,9 @@ class Sizer:
         }
 
     def _strategy(self, count: int, scene: Scene | None = None) -> Strategy:
-        settings: dict[str, Any] = {"loose_penalty": self.loose_penalty}
+        settings: dict[str, Any] = dict.fromkeys(
+            ["loose_penalty", "violation_penalty"], self.loose_penalty
+        )
         if self.terms.all[0].is_limit and not self.is_quick:
             settings["target"] = self.target
         return built_in_strategy(Space.of(scene or self.scene, count, self.terms), **settings)

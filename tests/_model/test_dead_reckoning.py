@@ -9,6 +9,9 @@ from budget_oracle import coordinates, radius_95
 
 import placement as pl
 from experiments.cases import BEST, load_case
+from placement._output.text.findings import findings
+from placement._problem.array import BeaconArray
+from placement._problem.build.builder import scene_of
 
 PROBLEM = pl.Problem(
     region=pl.Corridor(path=[(0, 0), (900, 100), (1500, 700)], width=50, depth=480),
@@ -38,11 +41,36 @@ def stations_of(problem):
     return pl.Layout(problem).sample(8)[0].numpy()
 
 
-def joint_gaussian_covariances(problem, beacons, stations, lost=None):
-    """Compute each station's covariance (m, 2, 2) of x and y, without a Kalman filter.
+def points_along(problem, parts=1):
+    """Return points of a corridor's path, and whether each point is a station.
+
+    The points are the vertices, the stations, and points that divide each step into `parts`.
+    """
+    path = np.array(problem.region.path, float)
+    vertices = np.r_[0, np.hypot(*np.diff(path, axis=0).T).cumsum()]
+    even = np.linspace(0, vertices[-1], parts * (len(stations_of(problem)) - 1) + 1)
+    along = np.union1d(even, [each for each in vertices if abs(even - each).min() > 1e-6])
+    xy = [np.interp(along, vertices, axis) for axis in path.T]
+    return np.column_stack([*xy, np.full(len(along), -480)]), np.isin(along, even[::parts])
+
+
+def after_pings(problem, beacons, lost=None):
+    """Return the covariance (m, 2, 2) of x and y just after each station's ranges."""
+    points, pings = points_along(problem)
+    return joint_gaussian_covariances(problem, beacons, points, pings, lost)[pings]
+
+
+def before_pings(problem, beacons, lost=None, parts=1):
+    """Return the covariance at each of `points_along`, before any ranges there but the first."""
+    return joint_gaussian_covariances(problem, beacons, *points_along(problem, parts), lost, True)
+
+
+def joint_gaussian_covariances(problem, beacons, stations, pings, lost=None, before=False):
+    """Compute the covariance (m, 2, 2) of x and y at points of a track, without a Kalman filter.
 
     All the errors along the track form one joint Gaussian, which is conditioned on the ranges in a
-    single step. `lost` is the index of a beacon to leave out.
+    single step. `pings` marks the points that measure ranges, and `lost` is the index of a beacon
+    to leave out. With `before`, no point but the first uses its own ranges, unless smoothed.
     """
     table, ranging, m = problem.dead_reckoning, problem.ranging, len(stations)
     steps = np.diff(stations[:, :2], axis=0)
@@ -65,14 +93,15 @@ def joint_gaussian_covariances(problem, beacons, stations, lost=None):
     y[1:] += (steps[:, 1:] * k[:-1] + steps[:, :1] * turn[:-1]).cumsum(axis=0)
     rows, noise, when = [], [], []
     for t, i in np.ndindex(m, len(beacons)):
-        if (r := np.linalg.norm(beacons[i] - stations[t])) <= ranging.max_range and i != lost:
+        r = np.linalg.norm(beacons[i] - stations[t])
+        if pings[t] and r <= ranging.max_range and i != lost:
             own = unit[6 * m + 3 * i : 6 * m + 3 * i + 3] - [x[t], y[t], depth[t]]
             rows.append((beacons[i] - stations[t]) / r @ own + r * speed[t])
             noise.append(ranging.sigma + ranging.sigma_per_metre * r)
             when.append(t)
     found = []
     for t in range(m):
-        used = (np.array(when) <= t) | table.smoothed
+        used = (np.array(when) <= max(t - before, 0)) | table.smoothed
         H, position = np.array(rows)[used], np.array([x[t], y[t]])
         cross_covariance = position @ prior @ H.T
         range_covariance = H @ prior @ H.T + np.diag(np.array(noise)[used] ** 2)
@@ -90,22 +119,22 @@ def hpa(covariances):
 @pytest.mark.parametrize("name", VARIANTS)
 def test_torch_and_the_kernel_agree_with_the_joint_gaussian(name):
     problem, stations = VARIANTS[name], stations_of(PROBLEM)
-    expected = joint_gaussian_covariances(problem, LAYOUT, stations)
+    expected, worst = after_pings(problem, LAYOUT), before_pings(problem, LAYOUT)
     found = pl.covariance([LAYOUT, LAYOUT + 1], stations, problem=problem)
     np.testing.assert_allclose(found[0], expected, rtol=1e-6, atol=1e-9)
     result = pl.assess(problem, LAYOUT)
     assert result.value == pytest.approx(hpa(expected).mean(), rel=1e-7)
-    assert result.metrics["thu"]["max"] == pytest.approx(max(map(radius_95, expected)), rel=2e-3)
+    assert result.metrics["thu"]["max"] == pytest.approx(max(map(radius_95, worst)), rel=3e-3)
     assert (result.no_fix_share, result.bound, result.ring_value) == (0, None, None)
     assert result.outages[1].worst == pytest.approx(
-        hpa(joint_gaussian_covariances(problem, LAYOUT, stations, 1)).max()
+        hpa(before_pings(problem, LAYOUT, 1)).max(), rel=2e-3 if problem.dead_reckoning.smoothed else 1e-7
     )
 
 
 def test_lose_takes_the_most_harmful_beacon_at_each_station():
-    problem, stations = PROBLEM.replace(objective={"lose": 1}), stations_of(PROBLEM)
+    problem = PROBLEM.replace(objective={"lose": 1})
     expected = np.max(
-        [hpa(joint_gaussian_covariances(PROBLEM, LAYOUT, stations, k)) for k in range(4)], axis=0
+        [hpa(after_pings(PROBLEM, LAYOUT, k)) for k in range(4)], axis=0
     ).mean()
     assert pl.assess(problem, LAYOUT, compare=False).value == pytest.approx(expected)
     assert pl.default_loss(problem)(LAYOUT, *pl.Layout(problem).sample()).item() == pytest.approx(
@@ -115,15 +144,140 @@ def test_lose_takes_the_most_harmful_beacon_at_each_station():
 
 def test_a_track_that_comes_back_over_itself_has_an_error_for_each_pass():
     there_and_back = PROBLEM.replace(region={"path": [(0, 0), (1000, 0), (0, 0)]})
-    expected = hpa(joint_gaussian_covariances(there_and_back, LAYOUT, stations_of(there_and_back)))
+    expected = hpa(after_pings(there_and_back, LAYOUT))
     drifting = there_and_back.replace(
         zones=[{"shape": "disc", "center": (0, 0), "radius": 10, "hpa": 9}]
     )
     result = pl.assess(drifting, LAYOUT, compare=False)
     assert result.value == pytest.approx(expected.mean())
     assert result.zones[0]["requirements"]["hpa"]["achieved"] == pytest.approx(
-        expected[[0, -1]].max()
+        hpa(before_pings(there_and_back, LAYOUT, parts=5))[[0, 1, -2, -1]].max(), rel=1e-3
     )
+
+
+# A vehicle with a magnetic compass, whose error grows quickly between pings.
+COMPASS = PROBLEM.replace(
+    region={"path": [(0, 0), (400, 0)]},
+    beacons={"count": 3, "position_sigma": 0, "depth_sigma": 0},
+    ranging={"max_range": 1500, "sigma": 0.05, "sound_speed_sigma": 0},
+    dead_reckoning={"scale_sigma": 0.01, "heading_sigma": 4, "start_sigma": 5},
+)
+AROUND = np.array([[0, 400, -497], [200, -400, -497], [400, 400, -497.0]])
+
+
+def unaided(path, **vehicle):
+    """Return a problem whose vehicle starts at an exact position, and hears no beacon."""
+    return PROBLEM.replace(
+        region={"path": path},
+        ranging={"max_range": 1},
+        dead_reckoning={"start_sigma": 0, "correlation_length": 1e6} | vehicle,
+    )
+
+
+def test_limits_and_worst_cases_count_the_error_before_each_ping_but_the_first():
+    after, before = hpa(after_pings(COMPASS, AROUND)), hpa(before_pings(COMPASS, AROUND))
+    assert 10 * after.max() < before.max() < 5 * np.sqrt(2)
+    result = pl.assess(COMPASS.replace(require={"hpa": 2 * after.max()}), AROUND, compare=False)
+    assert not result.meets_requirement and result.value == pytest.approx(after.mean())
+    assert result.metrics["hpa"]["max"] == pytest.approx(before.max())
+    assert "between pings" in " ".join(findings(result))
+    worst = COMPASS.replace(objective={"reduce": "worst"})
+    loss = pl.default_loss(worst)(AROUND, *pl.Layout(worst).sample())
+    assert loss.item() == pytest.approx(before.max())
+
+
+def test_the_smoothed_worst_case_lies_between_pings_and_covers_a_finely_divided_track():
+    problem = COMPASS.replace(dead_reckoning={"smoothed": True}, objective={"reduce": "worst"})
+    fine = hpa(before_pings(problem, AROUND, parts=8)).max()
+    found = pl.assess(problem, AROUND, compare=False).value
+    assert 1.5 * hpa(after_pings(problem, AROUND)).max() < fine <= found < 1.3 * fine
+    loss = pl.default_loss(problem)(AROUND, *pl.Layout(problem).sample(boundary=True))
+    assert loss.item() == pytest.approx(found)
+
+
+def test_a_long_spacing_does_not_cut_off_the_path():
+    problem = unaided([(0, 0), (2000, 0), (0, 0)], spacing=5000, correlation_length=1e6)
+    result = pl.assess(problem.replace(objective={"reduce": "worst"}), LAYOUT, compare=False)
+    at_turn = np.sqrt(2000**2 * (0.001**2 + np.radians(0.1) ** 2) + 2 * 0.005**2 * 2000)
+    assert result.value == pytest.approx(at_turn)
+    assert result.worst_points["hpa"][:2] == pytest.approx((2000, 0))
+    heard_at_both_ends = pl.assess(problem.replace(ranging={"max_range": 350}), LAYOUT)
+    assert heard_at_both_ends.track["longest_without_range"] == 4000
+
+
+def test_a_zone_is_judged_up_to_where_the_track_leaves_it():
+    zone = {"shape": "box", "x": (400, 930), "y": (-50, 50), "hpa": 9}
+    problem = unaided([(0, 0), (1000, 0)], spacing=500, scale_sigma=0, heading_sigma=0)
+    result = pl.assess(problem.replace(zones=[zone]), LAYOUT, compare=False)
+    achieved = result.zones[0]["requirements"]["hpa"]["achieved"]
+    assert achieved == pytest.approx(0.005 * np.sqrt(2 * 930))
+
+
+@pytest.mark.parametrize("smoothed", [False, True])
+@pytest.mark.parametrize("metric", ["hpa", "thu"])
+def test_an_exact_start_has_an_error_of_0_and_a_correct_gradient(metric, smoothed):
+    problem = COMPASS.replace(dead_reckoning={"start_sigma": 0, "smoothed": smoothed})
+    stations, beacons = stations_of(problem)[:3], torch.tensor(AROUND, requires_grad=True)
+    assert pl.dop(beacons, stations, metric, problem=problem)[0] == 0
+    assert torch.autograd.gradcheck(
+        lambda at: pl.dop(at, stations, metric, problem=problem).sum(), beacons, eps=1e-3, atol=1e-7
+    )
+
+
+def long_track(count, **vehicle):
+    """Return a problem that may lose one of `count` beacons along a line, and their layout."""
+    problem = PROBLEM.replace(
+        region={"path": [(0, 0), (400 * count, 0)]},
+        beacons={"count": count},
+        ranging={"max_range": 600},
+        dead_reckoning={"spacing": 100} | vehicle,
+        objective={"lose": 1},
+    )
+    k = np.arange(count)
+    return problem, np.column_stack([400 * k + 200.0, 200 * (-1) ** k, np.full(count, -497)])
+
+
+@pytest.mark.parametrize("smoothed", [False, True])
+def test_following_a_loss_only_until_it_dies_away_equals_filtering_the_whole_track(smoothed):
+    problem, layout = long_track(40, smoothed=smoothed)
+    array, stations = BeaconArray(scene_of(problem), layout), stations_of(problem)
+    for metric in "hpa", "hpa@worst_moment":
+        points = array.scene.region.dense_with_boundary
+        whole = np.max([array.without(k).metric_at(points, metric) for k in range(40)], axis=0)
+        np.testing.assert_allclose(array.metric_at(points, metric), whole, rtol=1e-7)
+    weights = np.random.default_rng(0).dirichlet(np.ones(len(stations)))
+    loss = pl.default_loss(problem)(layout, stations, weights)
+    assert loss.item() == pytest.approx(weights @ array.metric_at(stations, "hpa"), rel=1e-7)
+
+
+def test_the_memory_that_torch_keeps_for_a_gradient_grows_in_proportion_to_the_track():
+    def numbers_kept(count):
+        (problem, layout), sizes = long_track(count), []
+        with torch.autograd.graph.saved_tensors_hooks(lambda t: sizes.append(t.numel()), id):
+            beacons = torch.tensor(layout, requires_grad=True)
+            pl.default_loss(problem)(beacons, *pl.Layout(problem).sample())
+        return sum(sizes)
+
+    assert numbers_kept(80) < 2.6 * numbers_kept(40)
+
+
+def test_the_limit_on_beacons_heard_is_judged_at_the_stations_and_met_behind_a_wall():
+    problem = PROBLEM.replace(
+        region={"path": [(900, 0), (0, 0), (0, 330)]},
+        site={"obstacles": [{"shape": "box", "x": (100, 600), "y": (40, 60)}]},
+        ranging={"max_range": 600},
+        dead_reckoning={"spacing": 100},
+        require={"heard": 2},
+    )
+
+    def fewest_heard(layout):
+        return pl.heard(layout, stations_of(problem), problem=problem).sum(-1).min().item()
+
+    result = pl.assess(problem, LAYOUT, compare=False)
+    assert result.integrity["heard_min"] == fewest_heard(LAYOUT) < 2
+    assert not result.meets_requirement
+    found = pl.optimize(problem, starts=1)
+    assert found.meets_requirement and fewest_heard(found.beacons) >= 2
 
 
 @pytest.mark.parametrize("name", ["filtered", "both"])

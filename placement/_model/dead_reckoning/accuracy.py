@@ -14,6 +14,7 @@ from placement._model.block import as_columns, as_compiled, in_blocks
 from placement._model.calibration.adjustment import Network
 from placement._model.costs import Costs
 from placement._model.dead_reckoning import hazards
+from placement._model.dead_reckoning.course import Course
 from placement._model.dead_reckoning.kalman import VEHICLE
 from placement._model.dead_reckoning.kernel import new_tracker, sweep_errors
 from placement._model.dead_reckoning.simulation import run_errors
@@ -38,19 +39,24 @@ _LEAST_MEMORIES_FOR_WINDOWS = 8
 class AlongTrack(AccuracyModel):
     """The position error of a Kalman filter that combines dead reckoning with ranges.
 
-    The error is computed at the stations, which are the points of the track where the vehicle
-    measures ranges. Any other point gets the error of the nearest station.
+    The stations are the points of the track where the vehicle pings, or measures ranges. A mean
+    uses the error just after each ping. A worst case uses the error just before each ping but the
+    first, and the error at the nodes of the course that lie between stations. Any other point gets
+    the error of the nearest station.
 
     Attributes:
         table: The scenario's `[dead_reckoning]` table.
         stations: The stations' positions (m, 3) in metres, in the order of travel. No two stations
             are identical.
         distances: Each station's distance (m,) along the track, in metres.
+        planned_course: The stations and the points between them at which the error is computed.
+            None means straight steps from each station to the next.
     """
 
     table: Any
     stations: ndarray
     distances: ndarray
+    planned_course: Course | None = None
 
     relative_cost = 30
     is_pointwise = False
@@ -72,25 +78,43 @@ class AlongTrack(AccuracyModel):
         """
         return self.ranging.min_heard or 0
 
+    @cached_property
+    def course(self) -> Course:
+        """The points of the track at which the Kalman filter computes the error."""
+        return self.planned_course or Course.through(self.stations, self.distances)
+
     def receiver_positions(self, points: ndarray) -> ndarray:
-        """Return every position (m, 3) on the track where the vehicle measures ranges.
+        """Return every position (k, 3) on the track at which the Kalman filter computes the error.
 
         `points` is ignored, because a Kalman filter's error at any point also depends on the ranges
         measured elsewhere.
         """
-        return self.stations
+        return self.course.points
+
+    def receiver_indices(self, points: ndarray) -> ndarray:
+        """Return the node (p,) at which each of `points` (p, 3) pings, or −1 between stations."""
+        nodes = self._nodes_at(points)
+        return np.where(self.course.is_station[nodes], nodes, -1)
+
+    def worst_case_params(self, params: MetricParams) -> MetricParams:
+        """Return a copy of `params` that selects the error before each ping and between pings."""
+        params = np.array([params])[0]
+        params["before_ping"] = 1
+        return params
 
     def values(
         self, array: ArrayInScene, points: ndarray, params: MetricParams, links: ndarray
     ) -> ndarray:
         """Compute the position error (p,) at `points`, by Kalman filtering the vehicle's track.
 
-        Each point gets the error at the nearest place on the track where ranges are measured.
-        `array` is the beacon layout, `params` selects the error metric, and `links` holds the sound
-        paths from the beacons to `points`.
+        Each point gets the error at the nearest station. In a worst case, a node of the course gets
+        its own error. `array` is the beacon layout, `params` selects the error metric, and `links`
+        holds the sound paths from the beacons to `points`.
         """
-        links = links if points is self.stations else array.links(self.stations)
-        return self._errors(array, params, links, self._vehicle)[self._nearest(points)]
+        if not np.array_equal(points, self.course.points):
+            links = array.links(self.course.points)
+        nodes = self._nodes_at(points) if params["before_ping"] else self._nearest_station(points)
+        return self._errors(array, params, links, self._vehicle)[nodes]
 
     def covariance(
         self, ranges: "Ranges", points: "Tensor", params: MetricParams, of_beacons: "Tensor | None"
@@ -102,7 +126,19 @@ class AlongTrack(AccuracyModel):
         """
         from placement._model.dead_reckoning import definition  # It loads torch, which is slow.
 
-        return definition.covariance(ranges, points, params, of_beacons, self.table)
+        return definition.covariance(ranges, points, params, of_beacons, self.table, self.course)
+
+    def metric(
+        self, ranges: "Ranges", points: "Tensor", params: MetricParams, of_beacons: "Tensor | None"
+    ) -> "Tensor":
+        """Compute in torch the error (..., p) that `params` selects, along the track `points`.
+
+        The vehicle measures `ranges` at `points` (p, 3). `of_beacons` is the covariance of the
+        beacons' coordinates, or None if those are exact.
+        """
+        from placement._model.dead_reckoning import definition  # It loads torch, which is slow.
+
+        return definition.metric(ranges, points, params, of_beacons, self.table, self.course)
 
     def gradient_workspace(self, array: ArrayInScene, costs: Costs) -> TrackWorkspace:
         """Allocate the Kalman filter's scratch space for gradient-based search near layout `array`.
@@ -122,14 +158,14 @@ class AlongTrack(AccuracyModel):
         """
         network = network or array.new_network()
         count, metrics = len(array.beacons), len(costs.param_rows)
-        tracker = new_tracker(self._vehicle, *self._track, network, metrics)
+        tracker = new_tracker(self._vehicle, *self._nodes_and_steps, network, costs.param_rows)
         # Under a calibration, moving one beacon changes the error along the whole track.
         is_long = count >= _MEMORY_SPACINGS * _LEAST_MEMORIES_FOR_WINDOWS
         memory = 0
         if is_long and not network.survey["calibrates"]:
-            memory = math.ceil(_MEMORY_SPACINGS * len(self.stations) / count / LANES)
+            memory = math.ceil(_MEMORY_SPACINGS * len(self.course.points) / count / LANES)
         scratch = np.arange(count), np.zeros((metrics, LANES)), np.zeros(1)
-        return TrackWorkspace(tracker, self._nearest(costs.points.T), memory, *scratch)
+        return TrackWorkspace(tracker, self._nodes_at(costs.points.T), memory, *scratch)
 
     def simulate(
         self, array: ArrayInScene, point: ndarray, trials: int, rng: np.random.Generator
@@ -137,11 +173,10 @@ class AlongTrack(AccuracyModel):
         """Simulate `trials` runs of a vehicle that navigates its track by extended Kalman filter.
 
         Returns:
-            The position errors (t, 3) in metres, at the place nearest `point` where the vehicle
-            measures ranges.
+            The position errors (t, 3) in metres, just after the ping nearest `point`.
         """
-        target = int(self._nearest(point[None])[0])
-        return run_errors(array, self._vehicle, self.stations, self._track[1], target, trials, rng)
+        target, steps = int(self._nearest_station(point[None])[0]), self._nodes_and_steps[1]
+        return run_errors(array, self._vehicle, self.course.points, steps, target, trials, rng)
 
     def hazards(self, array: ArrayInScene, names: tuple[str, ...]) -> list[str]:
         """Return warnings about where the errors predicted along the vehicle's track may mislead.
@@ -152,9 +187,9 @@ class AlongTrack(AccuracyModel):
         """
         params, real_time, heard = array.params("hpa"), self._vehicle.copy(), self._heard(array)
         params["lose"] = params["min_heard"] = real_time["smoothed"] = 0
-        after = self._errors(array, params, array.links(self.stations), real_time)
-        # The error before a station's ranges is approximated by the previous station's error.
-        before = np.r_[math.sqrt(2) * self.table.start_sigma, after[:-1]]
+        links, params = array.links(self.course.points), self.worst_case_params(params)
+        before = self._errors(array, params, links, real_time)[self.course.is_station]
+        before[0] = math.sqrt(2) * self.table.start_sigma
         warnings = []
         if ambiguous := hazards.find_side_ambiguity(heard, self.stations, array.beacons, before):
             beacon, station = ambiguous
@@ -178,18 +213,30 @@ class AlongTrack(AccuracyModel):
         return warnings
 
     def findings(self, array: ArrayInScene) -> list[str]:
-        """Return a sentence about the longest stretch of track on which no beacon is heard."""
-        begins, ends = hazards.longest_without_range(self._heard(array), self.distances)
-        if begins == ends:
-            finding = "The vehicle hears a beacon at every station of the track."
+        """Return sentences on which errors are reported, and on the longest run without a range."""
+        heard = self._heard(array)
+        begins, ends = hazards.longest_without_range(heard, self.distances)
+        if heard.any(axis=0).all():
+            run = (
+                "The vehicle hears a beacon at every station of the track, and travels up to "
+                f"{ends - begins:,.0f} m between ranges."
+            )
         else:
-            finding = (
+            run = (
                 f"The longest run without a range is {ends - begins:,.0f} m, from "
                 f"{begins / 1000:.3f} to {ends / 1000:.3f} km along the track."
             )
         if self.table.smoothed:
-            finding = f"The reported errors are those after post-processing. {finding}"
-        return [finding]
+            judged = (
+                "The reported errors are those after post-processing. Means are taken at the "
+                "pings. Limits and worst errors also count the track between pings."
+            )
+        else:
+            judged = (
+                "Means are taken just after each ping. Limits and worst errors also count the "
+                "error that builds up between pings, but not the error before the first ping."
+            )
+        return [judged, run]
 
     def result_fields(self, array: ArrayInScene) -> dict[str, Any]:
         """Return statistics of the vehicle's track for the report, under the key "track".
@@ -214,7 +261,7 @@ class AlongTrack(AccuracyModel):
     def _errors(
         self, array: ArrayInScene, params: MetricParams, links: ndarray, vehicle: Any
     ) -> ndarray:
-        """Run the compiled Kalman filter, and return the error (m,) at each point of the track.
+        """Run the compiled Kalman filter, and return the error (k,) at each node of the course.
 
         `array` is the beacon layout, and `params` selects the error metric. `links` holds the sound
         paths from the beacons to the track, and `vehicle` holds the dead-reckoning settings.
@@ -222,30 +269,44 @@ class AlongTrack(AccuracyModel):
         Raises:
             InputError: If smoothing the track would need too much memory.
         """
-        tracker, count = new_tracker(vehicle, *self._track, array.network, 1), len(array.beacons)
-        blocks = tracker.stations.shape[1] // LANES
-        if not sweep_errors(
-            tracker,
-            as_compiled(array.beacons),
-            np.arange(count),
-            links,
-            np.array([params]),
-            0,
-            blocks,
-        ):
+        param_rows, count = np.array([params]), len(array.beacons)
+        tracker = new_tracker(vehicle, *self._nodes_and_steps, array.network, param_rows)
+        blocks = tracker.nodes.shape[1] // LANES
+        layout = as_compiled(array.beacons)
+        if not sweep_errors(tracker, layout, np.arange(count), links, param_rows, 0, blocks):
             raise InputError(
                 f"The track's {len(self.stations):,} stations and {count} beacons are too many to "
                 "smooth within the memory limit. Use fewer stations, by raising "
                 "dead_reckoning.spacing or listing fewer points, or set "
                 "dead_reckoning.smoothed = false."
             )
-        return tracker.errors[0, : len(self.stations)]
+        return tracker.errors[0, : len(self.course.points)]
 
-    def _nearest(self, points: ndarray) -> ndarray:
-        """Return the index (p,) of the track point nearest to each of `points` (p, 3)."""
-        if points.shape == self.stations.shape and (points == self.stations).all():
-            return np.arange(len(points))
-        return self._tree.query(points)[1]
+    def _nearest_station(self, points: ndarray) -> ndarray:
+        """Return the index (p,) among the nodes of the station nearest each of `points` (p, 3)."""
+        nodes, count = self.course.station_nodes, len(self.stations)
+        if not np.array_equal(points[:count], self.stations):
+            return nodes[self._tree.query(points)[1]]
+        # Most callers list all the stations first, which spares searching for them.
+        if len(points) == count:
+            return nodes.copy()
+        return np.r_[nodes, nodes[self._tree.query(points[count:])[1]]]
+
+    def _nodes_at(self, points: ndarray) -> ndarray:
+        """Return the node (p,) that each of `points` (p, 3) is, or else the nearest station's."""
+        nodes = self._nearest_station(points)
+        others = np.flatnonzero((self.course.points[nodes] != points).any(axis=1))
+        if len(others) and not self.course.is_station.all():
+            offsets, nearest = self._node_tree.query(points[others])
+            nodes[others] = np.where(offsets == 0, nearest, nodes[others])
+        return nodes
+
+    @cached_property
+    def _node_tree(self) -> Any:
+        """A k-d tree of the points of the track at which the Kalman filter computes the error."""
+        from scipy.spatial import KDTree
+
+        return KDTree(self.course.points)
 
     @cached_property
     def _tree(self) -> Any:
@@ -264,14 +325,10 @@ class AlongTrack(AccuracyModel):
         return vehicle
 
     @cached_property
-    def _track(self) -> tuple[ndarray, ndarray]:
-        """The track's points (3, m) and the steps (4, m) that lead to them, for compiled code.
-
-        A step holds Δx, Δy, the fraction of a sensor bias that persists over the step, and 1 for a
-        real point or 0 for padding.
-        """
-        columns = as_columns(self.stations)
-        dx, dy = np.diff(columns[:2], prepend=columns[:2, :1])
-        decay = np.exp(-np.hypot(dx, dy) / self.table.correlation_length)
-        is_station = in_blocks(np.ones((1, len(self.stations))), 0)[0]
-        return columns, np.array([dx, dy, decay, is_station])
+    def _nodes_and_steps(self) -> tuple[ndarray, ndarray]:
+        """The course's nodes (3, k) and the steps (7, k) that lead to them, as in a `Tracker`."""
+        course, columns = self.course, as_columns(self.course.points)
+        moves = np.diff(columns[:2], prepend=columns[:2, :1])
+        wander = course.wander(self.table)[:, [0, 0, 1], [0, 1, 1]].T
+        decays = in_blocks(course.decays(self.table)[None], 1)
+        return columns, np.vstack([moves, decays, in_blocks(np.vstack([course.is_station, wander]), 0)])

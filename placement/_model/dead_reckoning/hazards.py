@@ -16,17 +16,16 @@ def longest_without_range(heard: ndarray, distances: ndarray) -> tuple[float, fl
 
     The result is the distances along the track, in metres, at which the stretch begins and ends. It
     extends from the last track point that hears a beacon to the next such point, or to an end of
-    the track. If every point hears a beacon, the two distances are equal.
+    the track. If every point hears a beacon, it is the longest step between two points.
 
     Args:
         heard: Whether each beacon is heard at each track point (n, m).
         distances: Each point's distance (m,) along the track, in metres.
     """
     ranged = np.r_[0, np.flatnonzero(heard.any(axis=0)), len(distances) - 1]
-    unheard_so_far = np.r_[0, (~heard.any(axis=0)).cumsum()]
-    has_gap = unheard_so_far[ranged[1:] + 1] > unheard_so_far[ranged[:-1]]
-    k = (np.diff(distances[ranged]) * has_gap).argmax()
-    return float(distances[ranged[k]]), float(distances[ranged[k + has_gap[k]]])
+    # Equal steps differ by rounding alone, and the first of them is wanted.
+    k = np.diff(distances[ranged]).round(6).argmax()
+    return float(distances[ranged[k]]), float(distances[ranged[k + 1]])
 
 
 def find_side_ambiguity(

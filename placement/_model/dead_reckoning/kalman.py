@@ -19,6 +19,9 @@ from placement._model.lanes import LANES, broadcast, read, write
 
 # The indices of the states. Each beacon in the state takes three, starting at FIRST_BEACON.
 X, Y, SCALE, HEADING, SPEED, DEPTH, FIRST_BEACON = range(7)
+# The effect of a lost beacon dies away along the track. The filter stops following the loss once it
+# changes no state's variance by more than this fraction, which is far below any printed digit.
+CONVERGED = 1e-7
 # The scenario's `[dead_reckoning]` settings, with `heading_sigma` converted to radians.
 VEHICLE = np.dtype(
     [

@@ -25,6 +25,7 @@ from placement._model.dead_reckoning.kalman import (
     X,
     Y,
 )
+from placement._model.dead_reckoning.kernel import PINGS
 from placement._model.lanes import LANES
 
 _NUMBERS_AT_ONCE = 2**21  # This limits the memory for random numbers, however many trials run.
@@ -39,11 +40,11 @@ class _Run(NamedTuple):
     Attributes:
         vehicle: The dead-reckoning settings, as a VEHICLE record.
         params: Gives the errors of the sound speed and the depth sensor.
-        steps: The step (4, m) that leads to each station. The rows are Δx, Δy, the fraction of a
-            sensor bias that persists, and a flag that is 0 for padding.
-        target: The index of the station at which the error is measured.
-        ranges: One row (r, 4) for each range, in the order of measurement. A row holds the station,
-            the beacon, the beacon's index in the state, and 1 if this is the beacon's first range.
+        steps: The step that leads to each of the track's points, as in `Tracker.steps`.
+        target: The index of the track's point at which the error is measured.
+        ranges: One row (r, 4) for each range, in the order of measurement. A row holds the index of
+            the track's point, the beacon, the beacon's index in the state, and 1 if this is the
+            beacon's first range.
         rays: One row (r, 4) for each range. A row holds the vector from the station to the beacon's
             apparent position, and the range's standard deviation, in metres.
         sigma: The covariance Σ of the beacons' coordinates.
@@ -66,7 +67,7 @@ class _Run(NamedTuple):
 def run_errors(
     array: ArrayInScene,
     vehicle: Any,
-    stations: ndarray,
+    nodes: ndarray,
     steps: ndarray,
     target: int,
     trials: int,
@@ -77,10 +78,9 @@ def run_errors(
     Args:
         array: The true layout of beacons.
         vehicle: The dead-reckoning settings, as a VEHICLE record.
-        stations: The points (m, 3) at which ranges are measured, in the order of travel, in metres.
-        steps: The step (4, m) that leads to each station. The rows are Δx, Δy, the fraction of a
-            sensor bias that persists, and a flag that is 0 for padding.
-        target: The index of the station at which to measure the error.
+        nodes: The track's points (m, 3), in the order of travel, in metres.
+        steps: The step that leads to each of the track's points, as in `Tracker.steps`.
+        target: The index of the track's point at which to measure the error.
         trials: The number of runs.
         rng: The source of the noise.
 
@@ -88,13 +88,15 @@ def run_errors(
         The position errors (t, 3) in metres. Runs whose calibration does not converge are left out,
         so t ≤ `trials`.
     """
-    params, last = array.params("hpa"), len(stations) if vehicle["smoothed"] else target + 1
-    rays, links = array.beacons - stations[:last, None], array.links(stations[:last])
+    params, last = array.params("hpa"), len(nodes) if vehicle["smoothed"] else target + 1
+    rays, links = array.beacons - nodes[:last, None], array.links(nodes[:last])
     lengths = np.linalg.norm(rays, axis=2)
     if len(links):  # A bent ray makes a beacon appear higher or lower than it is.
         rays[..., 2] += links[:, :last].T
-    heard = [array.hears(i, stations[:last], links) for i in range(len(array.beacons))]
-    station_of, beacon_of = np.nonzero(np.transpose(heard) & (lengths > 0))
+    heard = [array.hears(i, nodes[:last], links) for i in range(len(array.beacons))]
+    station_of, beacon_of = np.nonzero(
+        np.transpose(heard) & (lengths > 0) & (steps[PINGS, :last, None] > 0)
+    )
     noise = (
         array.hardware["sigma"][beacon_of]
         + params["sigma_per_metre"] * lengths[station_of, beacon_of]

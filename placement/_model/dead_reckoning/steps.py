@@ -31,7 +31,7 @@ class TrackWorkspace(NamedTuple):
 
     Attributes:
         tracker: The Kalman filter's inputs, outputs and scratch space.
-        point_stations: The index (p,) of the track point nearest each sample point.
+        point_nodes: The index (p,) of the track point nearest each sample point.
         memory: The length of track over which a beacon's effect dies away, in blocks of eight track
             points. 0 means that every move of a beacon is evaluated on the whole track.
         beacon_indices: The numbers 0 to n − 1, for functions that take a layout as a list of
@@ -41,7 +41,7 @@ class TrackWorkspace(NamedTuple):
     """
 
     tracker: Tracker
-    point_stations: ndarray
+    point_nodes: ndarray
     memory: int
     beacon_indices: ndarray
     found: ndarray
@@ -73,7 +73,7 @@ def _window(workspace: TrackWorkspace, first: int, last: int) -> Window:
     they are smoothed. The stretch to filter adds a margin in which the Kalman filter and any
     smoother converge. If `workspace.memory` is 0, the result is the whole track.
     """
-    blocks, memory = workspace.tracker.stations.shape[1] // LANES, workspace.memory
+    blocks, memory = workspace.tracker.nodes.shape[1] // LANES, workspace.memory
     if not memory:
         return Window(0, blocks, 0, blocks * LANES)
     back = memory * int(workspace.tracker.vehicle.smoothed)
@@ -89,7 +89,7 @@ def _site_blocks(
 
     The result is a half-open range (first, last), counted in blocks of eight track points.
     """
-    blocks = workspace.tracker.stations.shape[1] // LANES
+    blocks = workspace.tracker.nodes.shape[1] // LANES
     return blocks_in_reach(workspace.tracker, sites, site, params, 0 * blocks, blocks)
 
 
@@ -117,7 +117,7 @@ def _weighted_sum(
         window.last,
     ):
         return math.inf
-    for point, row in enumerate(workspace.point_stations):
+    for point, row in enumerate(workspace.point_nodes):
         if window.begins <= row < window.ends and cotangents[0, point]:
             summed += cotangents[0, point] * tracker.errors[0, row]
     return summed
@@ -137,7 +137,7 @@ def _values(workspace: TrackWorkspace, sweep: Sweep, k: int, found: ndarray) -> 
     is inf if the track is too long to smooth in memory.
     """
     tracker, param_rows = workspace.tracker, sweep.param_rows[k : k + 1]
-    blocks = tracker.stations.shape[1] // LANES
+    blocks = tracker.nodes.shape[1] // LANES
     fits = sweep_errors(
         tracker,
         sweep.layouts[0],
@@ -147,7 +147,7 @@ def _values(workspace: TrackWorkspace, sweep: Sweep, k: int, found: ndarray) -> 
         0 * blocks,
         blocks,
     )
-    for point, row in enumerate(workspace.point_stations):
+    for point, row in enumerate(workspace.point_nodes):
         found[0, point] = tracker.errors[0, row] if fits else math.inf
 
 
@@ -162,7 +162,7 @@ def _gradients(workspace: TrackWorkspace, sweep: Sweep, k: int, cotangents: ndar
     forward differences, which cover smoothing, a failed beacon and a calibration alike. No gradient
     is computed for the points.
     """
-    layout, blocks = sweep.layouts[0], workspace.tracker.stations.shape[1] // LANES
+    layout, blocks = sweep.layouts[0], workspace.tracker.nodes.shape[1] // LANES
     whole = before = _weighted_sum(
         workspace, sweep, k, cotangents, Window(0, blocks, 0, blocks * LANES)
     )
@@ -203,10 +203,10 @@ def _window_cost(workspace: TrackWorkspace, run: AnnealingRun, window: Window) -
         tracker, run.sites, run.chosen, run.links, costs.param_rows, window.first, window.last
     ):
         return math.inf
-    for block in range(len(workspace.point_stations) // LANES):
+    for block in range(len(workspace.point_nodes) // LANES):
         counted = 0
         for lane in range(LANES):
-            row = workspace.point_stations[block * LANES + lane]
+            row = workspace.point_nodes[block * LANES + lane]
             counts = window.begins <= row < window.ends
             counted += counts
             for k in range(len(costs.param_rows)):
@@ -230,7 +230,7 @@ def _layout_cost(workspace: TrackWorkspace, run: AnnealingRun) -> float:
 
     The cost is also stored in `workspace.cost`.
     """
-    blocks = workspace.tracker.stations.shape[1] // LANES
+    blocks = workspace.tracker.nodes.shape[1] // LANES
     workspace.cost[0] = _window_cost(workspace, run, Window(0, blocks, 0, blocks * LANES))
     return workspace.cost[0]
 

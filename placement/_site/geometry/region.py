@@ -325,12 +325,15 @@ class Stations(Track):
 
     Attributes:
         distances: The (p,) distance of each station along the vehicle's track, in metres.
+        between: The (k, 3) points of the track between stations at which the error can peak, such
+            as turns. They take the place of a boundary, and so count only towards a worst case.
     """
 
     distances: ndarray = field(kw_only=True)
+    between: ndarray | None = field(default=None, kw_only=True)
 
     def sample(self, size: int, shift: float = 0.0) -> tuple[ndarray, ndarray]:
         return self.points, self.weights
 
     def boundary(self, size: int) -> ndarray:
-        return self.points[:0]
+        return self.points[:0] if self.between is None else self.between

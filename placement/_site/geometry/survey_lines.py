@@ -10,6 +10,9 @@ from numpy import ndarray
 _SQUARE_ASPECT_RATIO = 1.01
 # An area counts as round if it fills less than this fraction of such a square. A disc fills π/4.
 _ROUND_FILL_FRACTION = 0.8
+# A path turns at a vertex if its direction changes by more than this many radians. A smaller change
+# is rounding error.
+_LEAST_TURN = 1e-9
 
 
 def survey_lines(area: shapely.Geometry, spacing: float, bearing: float | None) -> ndarray:
@@ -68,9 +71,35 @@ def stations_along(path: ndarray, spacing: float) -> tuple[ndarray, ndarray]:
         The positions that bound the steps, which include both ends of the path, and each position's
         horizontal distance along the path.
     """
+    length = distances_along(path)[-1]
+    distances = np.linspace(0, length, max(math.ceil(length / spacing - 1e-9), 1) + 1)
+    return positions_along(path, distances), distances
+
+
+def positions_along(path: ndarray, distances: ndarray) -> ndarray:
+    """Return the positions that lie at the horizontal `distances` along the vertices `path`."""
     chainage = distances_along(path)
-    distances = np.linspace(0, chainage[-1], math.ceil(chainage[-1] / spacing - 1e-9) + 1)
-    return np.column_stack([np.interp(distances, chainage, axis) for axis in path.T]), distances
+    return np.column_stack([np.interp(distances, chainage, axis) for axis in path.T])
+
+
+def turns_along(path: ndarray) -> ndarray:
+    """Return the horizontal distance along `path` to each vertex at which its direction changes."""
+    steps = np.diff(path[:, :2] @ [1, 1j])
+    ends, steps = distances_along(path)[1:][steps != 0], steps[steps != 0]
+    return ends[:-1][abs(np.angle(steps[1:] / steps[:-1])) > _LEAST_TURN]
+
+
+def crossings_along(path: ndarray, area: shapely.Geometry) -> ndarray:
+    """Return the horizontal distances along `path` at which it meets the edge of `area`."""
+    segments = shapely.linestrings(np.stack([path[:-1, :2], path[1:, :2]], axis=1))
+    edge = area.boundary
+    shapely.prepare(edge)
+    crossing = np.flatnonzero(shapely.intersects(edge, segments))
+    xy, index = shapely.get_coordinates(
+        shapely.intersection(segments[crossing], edge), return_index=True
+    )
+    starts = crossing[index]
+    return distances_along(path)[starts] + np.hypot(*(xy - path[starts, :2]).T)
 
 
 def distances_along(path: ndarray) -> ndarray:

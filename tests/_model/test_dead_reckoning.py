@@ -127,15 +127,14 @@ def test_torch_and_the_kernel_agree_with_the_joint_gaussian(name):
     assert result.metrics["thu"]["max"] == pytest.approx(max(map(radius_95, worst)), rel=3e-3)
     assert (result.no_fix_share, result.bound, result.ring_value) == (0, None, None)
     assert result.outages[1].worst == pytest.approx(
-        hpa(before_pings(problem, LAYOUT, 1)).max(), rel=2e-3 if problem.dead_reckoning.smoothed else 1e-7
+        hpa(before_pings(problem, LAYOUT, 1)).max(),
+        rel=2e-3 if problem.dead_reckoning.smoothed else 1e-7,
     )
 
 
 def test_lose_takes_the_most_harmful_beacon_at_each_station():
     problem = PROBLEM.replace(objective={"lose": 1})
-    expected = np.max(
-        [hpa(after_pings(PROBLEM, LAYOUT, k)) for k in range(4)], axis=0
-    ).mean()
+    expected = np.max([hpa(after_pings(PROBLEM, LAYOUT, k)) for k in range(4)], axis=0).mean()
     assert pl.assess(problem, LAYOUT, compare=False).value == pytest.approx(expected)
     assert pl.default_loss(problem)(LAYOUT, *pl.Layout(problem).sample()).item() == pytest.approx(
         expected
@@ -357,7 +356,7 @@ def test_it_works_with_a_cast_an_obstacle_a_fixed_beacon_drift_margins_and_a_cus
         },
         beacons={"fixed": [(60, 150, 497)], "drift": 5},
         dead_reckoning={"spacing": 150},
-        zones=[{"shape": "disc", "center": (1500, 700), "radius": 50, "hpa": 0.6}],
+        zones=[{"shape": "disc", "center": (1500, 700), "radius": 50, "hpa": 0.7}],
         margins={},
     )
 

@@ -331,4 +331,6 @@ class AlongTrack(AccuracyModel):
         moves = np.diff(columns[:2], prepend=columns[:2, :1])
         wander = course.wander(self.table)[:, [0, 0, 1], [0, 1, 1]].T
         decays = in_blocks(course.decays(self.table)[None], 1)
-        return columns, np.vstack([moves, decays, in_blocks(np.vstack([course.is_station, wander]), 0)])
+        return columns, np.vstack(
+            [moves, decays, in_blocks(np.vstack([course.is_station, wander]), 0)]
+        )

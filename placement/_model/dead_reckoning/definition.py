@@ -106,7 +106,9 @@ def metric(
         found, nodes = found[..., kept, :, :], nodes[kept]
     # The square root has no derivative at 0, so a position that is exact is treated separately.
     is_exact = found[..., 0, 0] + found[..., 1, 1] <= 0
-    errors = fisher.metric_from_covariance(torch.where(is_exact[..., None, None], 1.0, found), params)
+    errors = fisher.metric_from_covariance(
+        torch.where(is_exact[..., None, None], 1.0, found), params
+    )
     errors = torch.where(is_exact, math.sqrt(params["floor"]), errors)
     last_ping = torch.as_tensor(course.is_station.cumsum()[nodes] - 1, device=errors.device)
     worst = errors.new_zeros(*errors.shape[:-1], len(points)).scatter_reduce(
@@ -117,7 +119,7 @@ def metric(
 
 
 def _as_numpy(flags: Tensor) -> ndarray:
-    """Copy boolean `flags` to NumPy. Under `torch.vmap` they cannot be read, so all count as set."""
+    """Copy boolean `flags` to NumPy. `torch.vmap` hides their values, so all then count as set."""
     try:
         return np.array(flags.tolist(), bool)
     except RuntimeError:
@@ -140,7 +142,7 @@ def _course_through(points: Tensor, course: Course) -> Course:
 def _transitions(
     points: Tensor, vehicle: Any, variances: Tensor, course: Course
 ) -> tuple[Tensor, Tensor]:
-    """Return the transitions F (k, 6, 6) and the noise variances (k, 6) of the vehicle's own states.
+    """Return the transitions F (k, 6, 6) and the noise variances (k, 6) of the vehicle's states.
 
     There is one step to each node of `course`, whose stations are at `points`. The first step has
     zero length, and its noise is `variances` (6,), the prior. For a sensor bias the prior is also
@@ -332,8 +334,12 @@ def _smoothed(history: list[_Record]) -> list[Tensor]:
         filtered, P, update, F = history[node]
         row_of = {case: row for row, case in enumerate(filtered.tolist())}
         if node % _TEST_INTERVAL == 0 and len(cases) > 1:
-            effects = adjoint.diagonal(dim1=-2, dim2=-1) * P[..., :1, :, :].diagonal(dim1=-2, dim2=-1)
-            matters = np.flatnonzero(_differs(effects.detach(), CONVERGED) | np.isin(cases, filtered))
+            effects = adjoint.diagonal(dim1=-2, dim2=-1) * P[..., :1, :, :].diagonal(
+                dim1=-2, dim2=-1
+            )
+            matters = np.flatnonzero(
+                _differs(effects.detach(), CONVERGED) | np.isin(cases, filtered)
+            )
             adjoint, cases = adjoint[..., matters, :, :], [cases[k] for k in matters]
         if new := [case for case in row_of if case not in cases]:
             adjoint, cases = adjoint[..., [*range(len(cases)), *[0] * len(new)], :, :], cases + new

@@ -80,8 +80,8 @@ class Tracker(NamedTuple):
         tape_starts: Each block's first row (2, blocks + 1) of `tape`, with every beacon working and
             then with one beacon lost.
         scratch: Scratch space for one row.
-        node_results: For each node (8, m), its covariance in m² after and before its ranges, and the
-            number of beacons heard at the last ping, in this pass and with every beacon working.
+        node_results: For each node (8, m), its covariance in m² after and before its ranges, and
+            the number of beacons heard at the last ping, in this pass and with all of them working.
         errors: The output (metrics, m): each metric at each node, in metres.
     """
 
@@ -372,7 +372,9 @@ def _filter_block(
             weight = sights[j, 4 * LANES + lane]
             if weight > 0:
                 x, y, z = sights[j, lane], sights[j, LANES + lane], sights[j, 2 * LANES + lane]
-                h = Row(x, y, z, sights[j, 3 * LANES + lane], tracker.state_indices[tracker.near[j]])
+                h = Row(
+                    x, y, z, sights[j, 3 * LANES + lane], tracker.state_indices[tracker.near[j]]
+                )
                 label = tracker.tape_labels[entry]
                 label[_VARIANCE] = kalman.update_with_range(P, size, h, 1 / weight, tape, entry)
                 label[_ROW], label[_ROW + 1], label[_ROW + 2], label[_ROW + 3] = x, y, z, h.range

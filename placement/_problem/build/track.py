@@ -4,6 +4,7 @@ A station is a position on the track at which the vehicle interrogates the beaco
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,7 +52,11 @@ class PlannedTrack(NamedTuple):
 
 
 def track_of(
-    region: Region, drawn: Outline | None, zones: dict[str, Region], table: Any, range_sigma: float
+    region: Region,
+    drawn: Outline | None,
+    zones: Mapping[str, Region],
+    table: Any,
+    range_sigma: float,
 ) -> PlannedTrack:
     """Plan the track of a dead-reckoning vehicle, and where on it the vehicle ranges to beacons.
 

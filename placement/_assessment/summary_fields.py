@@ -48,6 +48,7 @@ def summary_fields(
     metrics, worst_points = _metrics(check)
     no_fix_share, value = check.measure(objective_term(scene))
     heard, drift = array.heard_at(region.dense_with_boundary, check.links(region)), None
+    pings = array.accuracy.receiver_indices(region.dense_with_boundary) >= 0
     if not by_ranges:
         weights = region.dense[1]
         no_fix_share = float(weights @ (heard[: len(weights)] < (scene.ranging.min_heard or 1)))
@@ -79,7 +80,7 @@ def summary_fields(
         "names": names,
         "value": value,
         "no_fix_share": no_fix_share,
-        "heard_min": int(heard.min()),
+        "heard_min": int(heard[pings].min()),
         "metrics": metrics,
         "worst_points": worst_points,
         "requirements": tuple(checks_of(whole_region, worst, no_fix_share)),

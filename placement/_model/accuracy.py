@@ -74,6 +74,10 @@ class ArrayInScene(Protocol):
         the beacons to the points, as `self.links(points)` traces them.
         """
 
+    @property
+    def accuracy(self) -> "AccuracyModel":
+        """The model that computes the vehicle's position error from this layout."""
+
     def has_fix(self, points: ndarray, links: ndarray) -> ndarray:
         """Return whether the vehicle has a position at each of `points` (p, 3)."""
 
@@ -178,6 +182,20 @@ class AccuracyModel(ABC):
         converge are left out, so t ≤ `trials`.
         """
 
+    def metric(
+        self, ranges: "Ranges", points: "Tensor", params: MetricParams, of_beacons: "Tensor | None"
+    ) -> "Tensor":
+        """Compute in plain torch the metric (..., p) that `params` selects, at `points` (p, 3).
+
+        By default the metric comes from `covariance`, which is called once for each beacon that may
+        be lost. `of_beacons` is the covariance of the beacons' coordinates, or None.
+        """
+        from placement._model import fisher  # It loads torch, which is slow.
+
+        return fisher.metric(
+            ranges, params, lambda case: self.covariance(case, points, params, of_beacons)
+        )
+
     def uses_fast_kernel(self, params: MetricParams) -> bool:
         """Return whether fast compiled code may replace torch for the metric `params` selects.
 
@@ -231,6 +249,13 @@ class AccuracyModel(ABC):
         Kalman filter also uses ranges from elsewhere, so such a model returns the whole track.
         """
         return points
+
+    def receiver_indices(self, points: ndarray) -> ndarray:
+        """Return the row (p,) of `receiver_positions(points)` for each of `points` (p, 3).
+
+        The row is −1 for a point that the vehicle passes without measuring ranges.
+        """
+        return np.arange(len(points))
 
     def budget(self, array: ArrayInScene, points: ndarray) -> dict[str, ndarray]:
         """Break down the horizontal position error (HPA) at `points` by source of error.

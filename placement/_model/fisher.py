@@ -134,11 +134,11 @@ def metric(
             ranges._replace(W=ranges.W * survives, heard=ranges.heard & survives)
             for survives in survivors
         ]
-    errors = [_metric_from_covariance(covariance_of(case), params) for case in cases]
+    errors = [metric_from_covariance(covariance_of(case), params) for case in cases]
     return torch.stack(errors).amax(0)
 
 
-def _metric_from_covariance(C: Tensor, params: MetricParams) -> Tensor:
+def metric_from_covariance(C: Tensor, params: MetricParams) -> Tensor:
     """Reduce position covariances `C` (..., p, k, k) to the error metric that `params` selects.
 
     The metric (..., p) is the square root of a weighted sum of the variances. See equations 19 and

@@ -40,8 +40,8 @@ METRIC_PARAMS = np.dtype(
         ("sigma_per_metre", float),  # The growth of the range noise for each metre of range.
         ("min_heard", float),  # The fewest beacons that a point must hear.
         ("lose", float),  # Whether to evaluate each point after its most harmful loss of a beacon.
-        # Under dead reckoning: whether to take each station's largest error since the last ping,
-        # and not the error just after the station's own ping.
+        # Under dead reckoning: whether to take the error just before each ping and between pings,
+        # and not the error just after each ping.
         ("before_ping", float),
         # The search sets the next three fields to soften the model, which gives the metric a
         # gradient everywhere. They are 0 for the exact model.

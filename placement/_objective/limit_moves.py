@@ -13,9 +13,16 @@ from numpy import ndarray
 
 from placement._compiled import inlined
 from placement._model import steps
-from placement._model.block import compute_sight, in_blocks, new_scratch, store_sight
+from placement._model.block import (
+    as_columns,
+    compute_sight,
+    in_blocks,
+    in_reach,
+    new_scratch,
+    store_sight,
+)
 from placement._model.calibration.adjustment import Network
-from placement._model.costs import AnnealingRun, limit_penalty, site_in_reach
+from placement._model.costs import AnnealingRun, limit_penalty
 from placement._model.lanes import LANES, any_lane, broadcast, read, total, where
 from placement._model.limits.catalogue import geometric_kinds
 from placement._model.limits.geometric import block_severity
@@ -36,6 +43,7 @@ class LimitWorkspace(NamedTuple):
 
     inner: Any  # The workspace that gives the rest of the cost.
     kinds: Any  # A tuple with the workspace of each kind of geometric limit.
+    points: ndarray  # (3, p): where the vehicle measures ranges, in the order of the run's links.
     per_limit: ndarray  # (kinds, p): 1 / the limit at each point, or 0 where there is no limit.
     weights: ndarray  # (1, p): the weight of each point's penalty.
     network: Network
@@ -67,12 +75,19 @@ def with_geometric_limits(
         if kind.key in terms.geometric_keys:
             per_limit[row] = terms.per_limit[terms.metrics.index(kind.key), sample.region_indices]
             per_limit[row] *= 1 + kind.search_margin
-    per_limit = in_blocks(per_limit, 0)
+    # On a track, the paths are traced to the track's own points, and not to the sample's.
+    points = array.accuracy.receiver_positions(sample.points)
+    rows = array.accuracy.receiver_indices(sample.points)
+    pings, strictest = rows >= 0, np.zeros((len(points), len(kinds)))
+    np.maximum.at(strictest, rows[pings], per_limit.T[pings])
+    weights = np.bincount(rows[pings], weights[pings], len(points))
+    per_limit = in_blocks(strictest.T, 0)
     blocks, params = per_limit.shape[1] // LANES, array.limit_params()
     params["reach"] *= 1 - _RANGE_RESERVE
     return LimitWorkspace(
         inner=inner,
         kinds=tuple(kind.new_workspace(array) for kind in kinds),
+        points=as_columns(points),
         per_limit=per_limit,
         weights=in_blocks(weights[None], 0),
         network=network or array.new_network(),
@@ -92,7 +107,7 @@ def _place(
     The beacon is taken to be at the candidate position with the index `site`. `block` is the index
     of the batch, whose points are evaluated together.
     """
-    sight = compute_sight(run.sites, site, run.costs.points, block, run.links, workspace.params[0])
+    sight = compute_sight(run.sites, site, workspace.points, block, run.links, workspace.params[0])
     store_sight(workspace.sights[block], beacon, sight)
 
 
@@ -140,8 +155,12 @@ def _move_cost(
     beacon are evaluated again, although a calibration changes `blunder` slightly everywhere.
     """
     new, count, removable = run.chosen[beacon], 0, 0.0
+    points, longest = workspace.points, run.costs.param_rows[-1]
     for block in range(len(workspace.sights)):
-        if new != old and (site_in_reach(run, old, block) or site_in_reach(run, new, block)):
+        if new != old and (
+            in_reach(run.sites, old, points, block, longest)
+            or in_reach(run.sites, new, points, block, longest)
+        ):
             removable += workspace.penalties[0, block]
             workspace.touched[count] = block
             count += 1

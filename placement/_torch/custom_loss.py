@@ -117,7 +117,8 @@ class CustomLoss(Strategy):
         A zone is an area with requirements of its own. No extra points are added for zones.
         """
         sample = self.terms.sample(size)
-        return sample.only(sample.region_indices == 0)[:2]
+        pings = self.scene.accuracy.receiver_indices(sample.points) >= 0
+        return sample.only((sample.region_indices == 0) & pings)[:2]
 
     def _call_loss(self, beacons: Tensor, points: ndarray, weights: ndarray) -> Tensor | None:
         """Call the user's loss, and return its value, or None if the value is not finite.
@@ -325,7 +326,8 @@ class CustomLoss(Strategy):
 
     def score(self, layout: ndarray) -> Score:
         region, weights = self.scene.region, self.scene.region.dense[1]
-        points = region.dense_with_boundary if self.terms.worst else region.dense[0]
+        adds_boundary = self.terms.worst and self.scene.accuracy.is_pointwise
+        points = region.dense_with_boundary if adds_boundary else region.dense[0]
         score = self._score(layout, points, np.pad(weights, (0, len(points) - len(weights))))
         if self.terms.enforces:
             return score._replace(excess=self.objective.score(layout).excess)

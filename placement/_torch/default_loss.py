@@ -34,6 +34,9 @@ def default_loss(problem: Problem) -> Callable[..., Tensor]:
     positions (`drift`), the loss is the average over 32 random displacements, which are the same at
     every call.
 
+    Under dead reckoning, a mean uses the error just after each ping. A maximum also counts the
+    error that builds up between pings.
+
     Points without a fix add a penalty, whose gradient pulls the nearest unheard beacons towards
     those points. If no point has a fix, the loss is `inf`, but it still has that gradient.
 
@@ -71,6 +74,9 @@ def default_loss(problem: Problem) -> Callable[..., Tensor]:
     def loss(beacons: Any, points: Any, weights: Any, *, box_in: Any = None) -> Tensor:
         inputs = check_inputs(beacons, points, scene.objective.metric, None, problem, box_in)
         inputs.params["lose"] = scene.objective.lose
+        worst_params = scene.accuracy.worst_case_params(inputs.params)
+        if scene.objective.reduce == "worst" and worst_params is not None:
+            inputs = inputs._replace(params=worst_params)
         weights = as_tensor(weights, "weights").to(inputs.points)
         if weights.shape != inputs.points.shape[:1] or not len(weights):
             raise InputError(

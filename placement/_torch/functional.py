@@ -314,7 +314,8 @@ def compute_metric(inputs: Inputs, allow_kernel: bool = True) -> Tensor:
     """
     if allow_kernel and can_use_kernel(inputs):
         return Kernel.apply(inputs.beacons, inputs.points, inputs.params)
-    return fisher.metric(compute_ranges(inputs), inputs.params, _covariance_function(inputs))
+    ranges, of_beacons = compute_ranges(inputs), coordinate_covariance(inputs)
+    return inputs.accuracy.metric(ranges, inputs.points, inputs.params, of_beacons)
 
 
 def compute_worst_case(inputs: Inputs, metric: str) -> Tensor:

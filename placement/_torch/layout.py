@@ -155,7 +155,8 @@ class Layout(torch.nn.Module):
         """
         region = self._space.scene.region
         points, weights = region.sample(as_whole_number(size, "size", 1))
-        if boundary:
+        # The functions treat every point of a track as a ping, so a track gets only its stations.
+        if boundary and self._space.scene.accuracy.is_pointwise:
             points = np.vstack([points, region.boundary(size)])
             weights = np.pad(weights, (0, len(points) - len(weights)))
         return self.fixed.new_tensor(points), self.fixed.new_tensor(weights)

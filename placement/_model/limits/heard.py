@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
 from numpy import ndarray
 
 from placement._model.accuracy import ArrayInScene
@@ -32,6 +33,16 @@ class HeardLimit(GeometricLimit):
     def new_workspace(self, array: ArrayInScene) -> HeardWorkspace:
         """Return the tuple that selects this limit's compiled code."""
         return HeardWorkspace()
+
+    def severities(self, array: ArrayInScene, points: ndarray, links: ndarray) -> ndarray:
+        """Compute the severity (p,) at `points` (p, 3), given the sound paths `links` to them.
+
+        The limit does not apply between the pings of a vehicle that dead-reckons. So a point there
+        gets the least severity, which is that of hearing every beacon.
+        """
+        found = super().severities(array, points, links)
+        is_exempt = (array.accuracy.receiver_indices(points) < 0) & np.isfinite(found)
+        return np.where(is_exempt, 1 / (1 + len(array.beacons)), found)
 
     def severity_of(self, value: float) -> float:
         """Convert a number of beacons to a severity, which is larger for fewer beacons."""

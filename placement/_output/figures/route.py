@@ -168,7 +168,9 @@ def _track_profile(result: Assessment, track: Stations) -> Route:
     being projected onto a line.
     """
     array, metrics, stations = array_of(result), main_error_metrics(result), track.distances
-    found = layers_at(array, track.points, [*metrics, HEARD])
+    found = layers_at(array, track.points, [HEARD])
+    # The chart shows the limits, so it draws the error that they judge: that before each ping.
+    found |= {metric: array.worst_case_at(track.points, metric) for metric in metrics}
     stretches = []
     for zone in region_and_zones(array.scene):
         assert isinstance(zone.region, Stations)

@@ -156,7 +156,7 @@ def _tiles(result: Assessment, has_gaps: bool) -> list[_Tile]:
         tiles.append(_Tile("Coverage", achieved, note, not coverage.met))
     if track := result.track:
         run, note = track["longest_without_range"], f"on a track of {track['length']:,.0f} m"
-        tiles.append(_Tile("Longest run with no beacon heard", f"{run:,.0f} m", note))
+        tiles.append(_Tile("Longest run without a range", f"{run:,.0f} m", note))
     if (share := wording.excess_over_tight_bound(result)) is not None and result.bound_proven:
         beacons = wording.counted(len(result.beacons), "beacon")
         note = f"{wording.objective_name(result)} above the best possible with {beacons}"

@@ -27,7 +27,7 @@ from placement._problem.build.positions import (
     working_rows,
     z_above_seabed,
 )
-from placement._problem.build.track import stations_in, track_of
+from placement._problem.build.track import track_of
 from placement._problem.build.window import Window
 from placement._problem.build.zones import with_default_depth, without_obstacles, zone_names
 from placement._problem.scene import NO_MARGINS, Scene, Zone
@@ -180,13 +180,12 @@ class _Builder:
         route = flat.outline if isinstance(problem.region, Corridor) else None
         accuracy, names_of_zones = None, zone_names(problem.zones)
         if table := problem.dead_reckoning:
-            track, route = track_of(region, flat.outline, table)
+            named_zones = dict(zip(names_of_zones, flat_zones, strict=True))
+            track, route, course, zone_regions = track_of(
+                region, flat.outline, named_zones, table, problem.ranging.sigma
+            )
             region = track
-            accuracy = AlongTrack(problem.ranging, table, track.points, track.distances)
-            zone_regions: list[Region] = [
-                stations_in(zone, track, table.spacing, name)
-                for zone, name in zip(flat_zones, names_of_zones, strict=True)
-            ]
+            accuracy = AlongTrack(problem.ranging, table, track.points, track.distances, course)
         else:
             region = without_obstacles(region, obstacles, "The region", self.notes)
             zone_regions = [

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy import ndarray
@@ -11,6 +12,7 @@ from placement._assessment.results import Progress, Start, Status
 from placement._compiled import in_parallel
 from placement._search.local.penalty_method import LocalResult
 from placement._search.strategies.base import Strategy
+from placement._search.strategies.restarts import Restart, Restarting
 
 _EXPLORING_SHARE = 0.7  # Exploring fills this share of the progress bar, and refining the rest.
 
@@ -70,7 +72,8 @@ class Multistart:
 
     The cheap phase is called exploring, and runs in batches. All the starts of a batch are drawn
     before any of them runs, so threads cannot change the result. A start is either random or
-    relocated: a good earlier layout with one or two beacons moved.
+    relocated: a good earlier layout with one or two beacons moved. If the strategy is
+    `Restarting`, exploring ends with generations of restarts from the best layouts.
 
     Attributes:
         strategy: Explores and refines each start.
@@ -83,6 +86,8 @@ class Multistart:
             good enough to relocate beacons from.
         random_share: This share of the later starts is still random, so new optima can be found.
         leaders: Relocated starts come from this many of the best layouts.
+        restart_leaders: A generation of restarts may borrow from this many. If there were few, all
+            might share one weakness.
         same_optimum: Values within this share of each other are one optimum, which is refined once.
     """
 
@@ -95,6 +100,7 @@ class Multistart:
     random_phase: float = 0.35
     random_share: float = 0.25
     leaders: int = 6
+    restart_leaders: int = 10
     same_optimum: float = 2e-5
 
     def __post_init__(self) -> None:
@@ -111,14 +117,23 @@ class Multistart:
     def run(self, given: list[Trial], optional: list[Trial], starts: int | None) -> None:
         """Run a cheap local search from each starting layout, and then refine the best results.
 
-        The starting layouts are those passed in, followed by randomly drawn ones.
+        The starting layouts are those passed in, followed by randomly drawn ones. Restarts
+        are made only with the starts that remain after the strategy's usual independent ones.
 
         Args:
             given: Starts that are always made.
             optional: Starts that are made only if there is room for a random start before them.
             starts: The number of starts to make, or None to let the strategy's budget decide.
         """
-        self._explore(given, optional, starts)
+        strategy = self.strategy
+        restarts = sum(strategy.generations) if isinstance(strategy, Restarting) else 0
+        if starts:
+            restarts = min(restarts, max(starts - max(strategy.starts, len(given)), 0))
+            starts -= restarts
+        independent = starts or strategy.starts
+        independent_share = _EXPLORING_SHARE * independent / (independent + restarts)
+        self._explore(given, optional, starts, independent_share)
+        self._restart(restarts)
         self._refine()
 
     def best(self, most: int) -> list[Trial]:
@@ -133,7 +148,10 @@ class Multistart:
                 leaders.append(trial)
         return leaders
 
-    def _explore(self, given: list[Trial], optional: list[Trial], starts: int | None) -> None:
+    def _explore(
+        self, given: list[Trial], optional: list[Trial], starts: int | None, progress_share: float
+    ) -> None:
+        """Run the starts that come before any restart, filling `progress_share` of the progress."""
         strategy, done = self.strategy, 0.0
         most, batch = starts or strategy.starts, given
         if len(self.trials) + len(batch) + 1 < most:
@@ -146,7 +164,31 @@ class Multistart:
             self._run_each(self._explore_one, batch)
             spent = 0 if starts else sum(trial.budget_share for trial in self.trials)
             done, batch = max(len(self.trials) / most, spent), []
-            self._report(_EXPLORING_SHARE * min(done, 1))
+            self._report(progress_share * min(done, 1))
+
+    def _restart(self, most: int) -> None:
+        """Run the strategy's generations of restarts, but no more than `most` restarts in all.
+
+        Each generation starts from the best layouts of all the earlier ones.
+        """
+        strategy, left, progress_before = self.strategy, most, self._share_done
+        if not isinstance(strategy, Restarting):
+            return
+        for size in strategy.generations:
+            leaders = [t.layout for t in self.best(self.restart_leaders) if t.layout is not None]
+            if not (left and leaders) or strategy.halt[0] or self._has_reached_target():
+                return
+            restart = strategy.prepare_restarts(leaders, self.rng)
+            batch = [Trial("relocated", leaders[k % len(leaders)]) for k in range(min(size, left))]
+            seeds = {trial: int(self.rng.integers(2**63)) for trial in batch}
+            self.trials += batch
+            self._run_each(partial(self._restart_one, restart, seeds), batch)
+            left -= len(batch)
+            self._report(_EXPLORING_SHARE - (_EXPLORING_SHARE - progress_before) * left / most)
+
+    def _restart_one(self, restart: Restart, seeds: dict[Trial, int], trial: Trial) -> None:
+        result = restart(trial.first, np.random.default_rng(seeds[trial]))
+        trial.extend(result, self.strategy.halt[0])
 
     def _batch_size(self) -> int:
         """Return the number of starts to draw and run together next."""
@@ -163,10 +205,15 @@ class Multistart:
 
         It can once a run has reached the target value, or enough runs agree on the best value.
         """
-        values, strategy = np.array([trial.value for trial in self.trials]), self.strategy
-        if strategy.target is not None and values.min() <= strategy.target:
+        if self._has_reached_target():
             return True
-        return strategy.consensus is not None and strategy.consensus.is_reached(values)
+        values, consensus = np.array([t.value for t in self.trials]), self.strategy.consensus
+        return consensus is not None and consensus.is_reached(values)
+
+    def _has_reached_target(self) -> bool:
+        """Return whether the strategy has a target value, and some start has reached it."""
+        target = self.strategy.target
+        return target is not None and any(trial.value <= target for trial in self.trials)
 
     def _draw(self, done: float) -> Trial:
         """Draw the next starting layout: a random one, or a good one with a beacon or two moved.

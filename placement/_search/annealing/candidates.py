@@ -1,5 +1,6 @@
 """The candidate sites among which simulated annealing moves beacons."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -83,10 +84,42 @@ class SiteBudget:
         Their sound paths are traced to the vehicle positions in `sample`. `share` is the fraction
         of the affordable number of candidates to use.
         """
+        size = int(share * self.site_count(space, sample))
+        return self._traced(space, sample, scatter_sites(space, size))
+
+    def candidates_around(
+        self,
+        space: Space,
+        sample: Sample,
+        layouts: Sequence[ndarray],
+        others: ndarray,
+        *,
+        size: int,
+        radius: float,
+        rng: np.random.Generator,
+    ) -> Candidates:
+        """Gather candidate beacon positions around the beacons of good layouts, for annealing.
+
+        Args:
+            space: Its constraints are applied to the positions, and forbidden ones are dropped.
+            sample: The vehicle positions to which sound paths are traced.
+            layouts: The good layouts (n, 3). Each of their beacons' positions is a candidate.
+            others: Further allowed positions (s, 3) to include.
+            size: The number of positions to draw around the beacons.
+            radius: Those positions lie within about this many metres of a beacon.
+            rng: Draws the positions.
+        """
+        beacons = np.vstack([layout[len(space.scene.fixed) :] for layout in layouts])
+        centres = np.resize(beacons, (size, 3))
+        steps = rng.normal(size=centres.shape) * rng.random((len(centres), 1)) * radius
+        nearby, is_allowed = space.projected_sites(centres + steps)
+        return self._traced(space, sample, np.vstack([beacons, nearby[is_allowed], others]))
+
+    def _traced(self, space: Space, sample: Sample, sites: ndarray) -> Candidates:
+        """Make candidates of the fixed beacons and the `sites` (s, 3), with paths to `sample`."""
         from scipy.spatial import KDTree  # Importing it is slow, and only annealing needs it.
 
-        size = int(share * self.site_count(space, sample))
-        positions = np.vstack([space.scene.fixed, scatter_sites(space, size)])
+        positions = np.vstack([space.scene.fixed, sites])
         ranks = range(1, min(self.neighbours, len(positions)) + 1)
         neighbours = KDTree(positions).query(positions, ranks)[1]
         return Candidates(space.objective.trace_sites(positions, sample), neighbours)

@@ -11,6 +11,7 @@ from placement._search.strategies.base import Strategy
 from placement._search.strategies.basin_hopping import ROUGH_STEPS, BasinHoppingStrategy
 from placement._search.strategies.continuation import ContinuationStrategy
 from placement._search.strategies.gradient import GradientStrategy
+from placement._search.strategies.reannealing import ReannealingStrategy
 
 Settings = dict[str, Any]
 
@@ -33,6 +34,12 @@ def built_in_strategy(space: Space, **overrides: Any) -> Strategy:
             return BasinHoppingStrategy(space, **(settings | _hop_settings(space) | overrides))
         if objective.smoothness is Smoothness.FADING_SMOOTHS_SOME:
             return ContinuationStrategy(space, **(settings | overrides))
+    if objective.has_tight_network and objective.expense.traces_paths and is_affordable:
+        # About one restart for every two starts makes the search less than half as long again.
+        settings["generations"] = _by_size(
+            settings["starts"], {5: (2,), 9: (2, 2), math.inf: (4, 2, 2)}
+        )
+        return ReannealingStrategy(space, **(settings | overrides))
     return AnnealingStrategy(space, **(settings | overrides))
 
 

@@ -37,6 +37,8 @@ def problems():
     """Yield the name, the problem and the number of seeds for each row of the first table."""
     for name in ("patchy-worst", "box-worst"):
         yield name, load_case(name), 10
+    # Twelve beacons only just cover the box, and their best layout is a rare, symmetric one.
+    yield "box-worst, 12 beacons", load_case("box-worst").replace(beacons={"count": 12}), 10
     for name in filter(is_available, PARTIAL):
         yield (
             name.replace("mean", "worst"),

@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy import ndarray
 
 from placement._model.costs import Costs
 from placement._objective.energy import asking_for_ranges, fewest_ranges
+from placement._problem.array import BeaconArray
 from placement._search.local.penalty_method import LocalResult, Stage
 from placement._search.sampling import rng_of
-from placement._search.strategies.continuation import ContinuationStrategy
+from placement._search.strategies.continuation import ContinuationStrategy, FadeLevel
+from placement._search.symmetry import SymmetricSampler
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,10 +39,11 @@ class FadeStep:
 
 
 # Few beacons have few optima, and their values are so close that only a short fade separates them.
+# The last two runs share their points, since a new point that lacks a range may have no gradient.
 FINE_STEPS = (
     FadeStep(fade=0.3, point_share=0.25, centred=True, penalty_weight=100, order=16),
     FadeStep(fade=0.1, point_share=0.25, centred=True, penalty_weight=100, order=32),
-    FadeStep(fade=0.04, point_share=0.75, centred=True, penalty_weight=100, order=128),
+    FadeStep(fade=0.04, point_share=1.0, centred=True, penalty_weight=100, order=128),
     FadeStep(fade=0.025, point_share=1.0, centred=False, penalty_weight=300, order=256),
 )
 # With more beacons the best optimum is rare, so hops must be many and rough. The last fade is
@@ -59,8 +63,9 @@ class BasinHoppingStrategy(ContinuationStrategy):
     Each local search, or hop, runs BFGS several times. To make the objective smooth, signals fade
     out gradually at the range limit, over a shorter distance in each run.
 
-    The first hops start from fresh layouts. The others start from the best layout so far, with one
-    or two beacons relocated. If no fresh layout covers the region, simulated annealing is used.
+    The first hops start from fresh layouts, many of them symmetric if the region is. The others
+    start from the best layout so far, with one or two beacons relocated. If no fresh layout covers
+    the region, simulated annealing is used.
 
     Attributes:
         hop_steps: The BFGS runs of one hop.
@@ -77,10 +82,22 @@ class BasinHoppingStrategy(ContinuationStrategy):
             optima that hops miss.
         annealed_move_share: Those starts get this share of the usual moves, because BFGS then
             does the fine work.
+        symmetric_share: In a symmetric region, a start adds this share of the usual number of hops
+            from symmetric layouts. Most are abandoned early, so they are cheap.
+        ordinary_share: To pay for them, it makes only this share of its other hops.
+        hopeless: A hop is abandoned once a run ends above this many times the best hop's value,
+            because a shorter fade and more points seldom lower a value.
     """
 
     shortlists: tuple[int, ...] = (3, 2)
     always_anneals: bool = False
+    keeps_best_round: bool = True
+    # A short fade can only polish a layout. So each level starts again from a longer one.
+    fade_levels: tuple[FadeLevel, ...] = (
+        FadeLevel(fades=(0.04, 0.02), rounds=4),
+        FadeLevel(fades=(0.02, 0.012, 0.006), rounds=6),
+        FadeLevel(fades=(0.012, 0.003, 0.001), rounds=8),
+    )
     hop_steps: tuple[FadeStep, ...] = FINE_STEPS
     hop_tolerance: float = 1e-4
     hop_max_steps: int = 80
@@ -91,6 +108,9 @@ class BasinHoppingStrategy(ContinuationStrategy):
     missing_range_penalty: float = 0.7
     annealed_share: float = 0
     annealed_move_share: float = 0.5
+    symmetric_share: float = 1.0
+    ordinary_share: float = 0.6
+    hopeless: float = 1.05
 
     def explore(self, layout: ndarray) -> LocalResult:
         """Improve `layout` (n, 3) by basin hopping, or else by simulated annealing.
@@ -110,28 +130,17 @@ class BasinHoppingStrategy(ContinuationStrategy):
         """
         rng, array = rng_of(layout), self.objective.array(layout, cautious=True)
         hops = self._hop_count()
+        if self._symmetric_sampler is not None:
+            hops = math.ceil(self.ordinary_share * hops)
         fresh_hops, best = math.ceil(self.fresh_share * hops), LocalResult(None)
-        plain_costs = [
-            self._faded_costs(
-                array,
-                self.objective.annealing_sample(int(step.point_share * self.sample_size)),
-                step.fade,
-                centred=step.centred,
-            )
-            for step in self.hop_steps
-        ]
+        plain_costs = self._hop_costs(array)
         for hop in range(hops):
-            all_costs = self._asking_for_one_more(plain_costs, best) if hop % 3 else plain_costs
-            runs = list(zip(all_costs, self.hop_steps, strict=True))
-            if hop >= fresh_hops:  # The longest fade would erase what the best layout has gained.
-                runs = runs[1:]
-            result = LocalResult(layout)
-            for costs, step in runs:
-                if result.layout is not None:
-                    start = replace(array, beacons=result.layout)
-                    result = self._minimise(start, costs, self._stage_of(step))
+            start, is_fresh = replace(array, beacons=layout), hop < fresh_hops
+            result = self._descend(start, plain_costs, best, is_fresh=is_fresh, asks=hop % 3 > 0)
             if result.value < best.value:
                 best = result
+            if hop + 1 == fresh_hops:
+                best = self._hop_symmetrically(array, plain_costs, best, rng)
             if self.halt[0] or (hop + 1 == fresh_hops and not self._covers(best.layout)):
                 break
             if hop + 1 >= fresh_hops and best.layout is not None:
@@ -141,6 +150,74 @@ class BasinHoppingStrategy(ContinuationStrategy):
             else:
                 layout = self.sampler.evenly_spread(rng)
         return best.layout if self._covers(best.layout) else None
+
+    def _hop_symmetrically(
+        self,
+        array: BeaconArray,
+        plain_costs: list[Costs],
+        best: LocalResult,
+        rng: np.random.Generator,
+    ) -> LocalResult:
+        """Run hops from fresh symmetric layouts, and return the best result, or `best` if better.
+
+        `array` is any layout of the job, and `plain_costs` holds the objective of each BFGS run.
+        """
+        if self._symmetric_sampler is None:
+            return best
+        for hop in range(int(self.symmetric_share * self._hop_count())):
+            if self.halt[0]:
+                break
+            start = replace(array, beacons=self._symmetric_sampler.promising(rng))
+            result = self._descend(start, plain_costs, best, is_fresh=True, asks=hop % 4 == 3)
+            if result.value < best.value:
+                best = result
+        return best
+
+    @cached_property
+    def _symmetric_sampler(self) -> SymmetricSampler | None:
+        return SymmetricSampler.of(self.space)
+
+    def _hop_costs(self, array: BeaconArray) -> list[Costs]:
+        """Build the smoothed objective of each BFGS run of a hop, scaled to the layout `array`."""
+        return [
+            self._faded_costs(
+                array,
+                self.objective.annealing_sample(int(step.point_share * self.sample_size)),
+                step.fade,
+                centred=step.centred,
+            )
+            for step in self.hop_steps
+        ]
+
+    def _descend(
+        self,
+        array: BeaconArray,
+        plain_costs: list[Costs],
+        best: LocalResult,
+        *,
+        is_fresh: bool,
+        asks: bool,
+    ) -> LocalResult:
+        """Run one hop, and return its result. The result is empty if the hop is abandoned.
+
+        Args:
+            array: The starting layout.
+            plain_costs: The smoothed objective of each BFGS run.
+            best: The result that the hop has to beat.
+            is_fresh: If not, the first run is skipped. Its long fade would erase what the layout
+                has gained in earlier hops.
+            asks: Whether to add the penalty for points that do not hear one more beacon.
+        """
+        all_costs = self._asking_for_one_more(plain_costs, best) if asks else plain_costs
+        result = LocalResult(array.beacons)
+        for run in range(0 if is_fresh else 1, len(all_costs)):
+            # The first run's long fade, or the added penalty, can make a good layout look poor.
+            is_hopeless = run > 1 and not asks and result.value > self.hopeless * best.value
+            if result.layout is None or is_hopeless:
+                return LocalResult(None)
+            start = replace(array, beacons=result.layout)
+            result = self._minimise(start, all_costs[run], self._stage_of(self.hop_steps[run]))
+        return result
 
     def _hop_count(self) -> int:
         """Return how many local searches one run of basin hopping can afford."""

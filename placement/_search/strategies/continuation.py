@@ -7,7 +7,7 @@ cut off, the worst case has a gradient. So BFGS starts with a long fade, and end
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from operator import itemgetter
 
 import numpy as np
 from numpy import ndarray
@@ -45,6 +45,10 @@ class ContinuationStrategy(AnnealingStrategy):
     Attributes:
         always_anneals: Whether each level of refinement starts with rounds of annealing. If not,
             those rounds are run only for a layout that leaves a gap.
+        keeps_best_round: Whether the exchange method ends with its best layout, or with its last.
+        setback: If it keeps its best layout, it also returns to that layout whenever a round makes
+            the worst value this many times as high. Such a round has opened a gap between the
+            sample's points, where BFGS may find no gradient.
         max_gap: BFGS cannot close a gap larger than this share of the region. It would spread the
             gap to make it shallower, so it is not run.
         fade_levels: The fades for each level of refinement.
@@ -57,6 +61,8 @@ class ContinuationStrategy(AnnealingStrategy):
     """
 
     always_anneals: bool = True
+    keeps_best_round: bool = False
+    setback: float = 1.5
     max_gap: float = 0.002
     fade_levels: tuple[FadeLevel, ...] = (
         FadeLevel(fades=(0.04, 0.02), rounds=4),
@@ -95,10 +101,19 @@ class ContinuationStrategy(AnnealingStrategy):
         beacons' range circles cross. Signals fade out at the range limit over `fade` times the
         job's typical length.
         """
+        checked: list[tuple[float, BeaconArray]] = []  # Each layout so far, and its worst value.
+
+        def critical(array: BeaconArray) -> tuple[list[Sample], float]:
+            points, value = self._critical_points(array, large, fade)
+            checked.append((value, array))
+            return points, value
 
         def improve(
             array: BeaconArray, added: list[Sample], _: int
         ) -> tuple[BeaconArray, float] | None:
+            least, best = min(checked, key=itemgetter(0))
+            if self.keeps_best_round and checked[-1][0] > self.setback * least:
+                array = best
             samples.append(added[-1])
             sample = Sample.joined(*samples)
             costs = self._faded_costs(array, sample, fade)
@@ -107,11 +122,13 @@ class ContinuationStrategy(AnnealingStrategy):
             array = replace(array, beacons=layout)
             return array, self._faded_values(array, sample, fade).max()
 
-        critical = partial(self._critical_points, large=large, fade=fade)
         tolerance = self.exchange_tolerance * fade
-        return [array, *exchanges(array, range(rounds), critical, improve, tolerance, self.halt)][
-            -1
-        ]
+        *_, last = array, *exchanges(array, range(rounds), critical, improve, tolerance, self.halt)
+        if not (self.keeps_best_round and checked):
+            return last
+        if last is not checked[-1][1]:
+            critical(last)
+        return min(checked, key=itemgetter(0))[1]
 
     def _critical_points(
         self, array: BeaconArray, large: Sample, fade: float

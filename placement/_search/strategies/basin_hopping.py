@@ -12,7 +12,7 @@ from placement._objective.energy import asking_for_ranges, fewest_ranges
 from placement._problem.array import BeaconArray
 from placement._search.local.penalty_method import LocalResult, Stage
 from placement._search.sampling import rng_of
-from placement._search.strategies.continuation import ContinuationStrategy, FadeLevel
+from placement._search.strategies.continuation import ContinuationStrategy
 from placement._search.symmetry import SymmetricSampler
 
 
@@ -92,12 +92,6 @@ class BasinHoppingStrategy(ContinuationStrategy):
     shortlists: tuple[int, ...] = (3, 2)
     always_anneals: bool = False
     keeps_best_round: bool = True
-    # A short fade can only polish a layout. So each level starts again from a longer one.
-    fade_levels: tuple[FadeLevel, ...] = (
-        FadeLevel(fades=(0.04, 0.02), rounds=4),
-        FadeLevel(fades=(0.02, 0.012, 0.006), rounds=6),
-        FadeLevel(fades=(0.012, 0.003, 0.001), rounds=8),
-    )
     hop_steps: tuple[FadeStep, ...] = FINE_STEPS
     hop_tolerance: float = 1e-4
     hop_max_steps: int = 80

@@ -112,8 +112,8 @@ def move_cost(workspace: Any, run: AnnealingRun, beacon: int, old: int, allowed:
         workspace: The scratch space that `layout_cost` prepared.
         run: The candidate beacon positions, the sample points and the layout after the move.
         beacon: The index of the beacon that moved.
-        old: The beacon's row in `run.sites` before the move. It equals the new row if only the
-            calibration has changed.
+        old: The beacon's row in `run.sites` before the move. If the move only transfers a box-in
+            (a survey from the ship) to another beacon, the old and the new row are the same.
         allowed: The largest increase in cost to accept. A model may reject a move early, from an
             estimate on some of the points.
     """

@@ -15,6 +15,7 @@ from placement._objective.limit_moves import with_geometric_limits
 from placement._objective.network_moves import with_calibration
 from placement._objective.samples import costs_of
 from placement._problem.array import BeaconArray
+from placement._problem.scene import FULL_RANGE
 from placement._problem.terms import Sample, Terms
 
 # In a softened cost, a point without a fix costs at most this many times a typical point.
@@ -148,6 +149,10 @@ class Energy:
         param_rows["fade"] = fade if self.array.scene.reach < np.inf else 0
         if centred:
             param_rows["reach"] += fade / 2
+        else:
+            # At the full range it is hearing a beacon that does harm, so the fade must begin there.
+            is_full = [metric.endswith(FULL_RANGE) for metric in self.terms.model_metrics]
+            param_rows["reach"][is_full] += fade
         return costs._replace(param_rows=param_rows)
 
 
@@ -172,9 +177,9 @@ def fewest_ranges(array: BeaconArray, sample: Sample) -> int:
 
 
 def asking_for_ranges(costs: Costs, ranges: int, penalty: float) -> Costs:
-    """Copy the smoothed `costs`, penalizing each point that hears fewer than `ranges` beacons.
+    """Copy the table `costs`, and penalize each point that hears fewer than `ranges` beacons.
 
-    `penalty` is the cost of each missing range, as a multiple of a typical point's value.
+    `penalty` is the cost of each missing range, as a multiple of a typical position error.
     """
     param_rows = costs.param_rows.copy()
     param_rows["min_heard"] = ranges

@@ -23,7 +23,7 @@ from placement._objective.smooth_loss import SmoothLoss, new_smooth_loss
 from placement._problem import landing
 from placement._problem.array import BeaconArray
 from placement._problem.box_in import with_box_in
-from placement._problem.scene import Scene
+from placement._problem.scene import FULL_RANGE, Scene
 from placement._problem.schema.problem import INTEGRITY_KEYS
 from placement._problem.terms import Sample, Term, Terms, objective_term
 
@@ -130,8 +130,8 @@ class ObjectiveFunction:
     def array(self, layout: ndarray, *, cautious: bool = False, quick: bool = False) -> BeaconArray:
         """Build a `BeaconArray` from `layout`, and choose which beacons to survey from the ship.
 
-        Such a survey is called a box-in. By default, the beacons are chosen to minimise the
-        objective.
+        Such a survey is called a box-in. By default, the beacons are chosen to meet the limits,
+        and then to minimise the objective.
 
         Args:
             layout: The beacons' positions (n, 3).
@@ -328,11 +328,17 @@ class ObjectiveFunction:
         """Find the points where the range circles of two beacons of `array` cross.
 
         The worst error often lies at such a point. The points where a circle crosses the region's
-        edge are included. Every range is first shortened by `inset` metres. The result has one
-        `Sample` of points for each region that the objective covers.
+        edge are included. Every range is first shortened by `inset` metres. If the objective also
+        counts the full ranges, despite a margin, those are lengthened by `inset` and used too. The
+        result has one `Sample` of points for each region that the objective covers.
         """
+        reaches = [array.reach - inset]
+        if any(metric.endswith(FULL_RANGE) for metric in self.terms.model_metrics):
+            reaches.append(array.hardware["max_range"] + inset)
         return [
-            Sample.of(range_corners(region, array.beacons, array.reach - inset), 0.0, part)
+            Sample.of(
+                np.vstack([range_corners(region, array.beacons, r) for r in reaches]), 0.0, part
+            )
             for part, region in enumerate(self.terms.regions)
         ]
 

@@ -7,6 +7,8 @@ The trial uses the real problem, so it compiles the kernels of that problem's ac
 
 import numpy as np
 
+from placement._model.limits.catalogue import geometric_kinds
+from placement._problem.array import BeaconArray
 from placement._problem.build.builder import scene_of
 from placement._problem.load import load
 from placement._problem.scene import Scene
@@ -21,7 +23,7 @@ def precompile(problem: Problem) -> None:
     """Compile, ahead of need, the Numba functions that optimizing `problem` will call.
 
     A second process runs this to fill the cache. It compiles the functions that the search reaches
-    late, and then those that compute the lower bound.
+    late, and then those that compute the integrity and the lower bound.
     """
     scene = scene_of(problem)
     space, layout = _small_layout(_without_paths(scene))
@@ -30,10 +32,13 @@ def precompile(problem: Problem) -> None:
         space.projected(layout)
     else:
         built_in_strategy(space).refine(layout, 1)
+    # The remaining kernels are the same for every problem, and this small problem is quick.
+    square = scene_of(load("square"))
+    buoys = _small_layout(square)[1]
+    for kind in geometric_kinds():
+        BeaconArray(square, buoys).metric_at(square.region.centre[None], kind.key)
     if space.objective.lower_bound():
-        # The bound's kernels are the same for every problem, and this problem's bound is quick.
-        square = scene_of(load("square"))
-        bound_for(square, _small_layout(square)[1], 0)
+        bound_for(square, buoys, 0)
 
 
 def _small_layout(scene: Scene) -> tuple[Space, np.ndarray]:

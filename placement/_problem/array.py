@@ -64,8 +64,9 @@ class BeaconArray:
         return self.hardware["max_range"] * self.scene.range_share
 
     def __getstate__(self) -> dict[str, Any]:
-        # The cached parameters are left out, because a later release may give them other fields.
-        return {name: value for name, value in vars(self).items() if name != "_params"}
+        # These caches are left out, because they are large, and a later release may change them.
+        caches = "_params", "_without_margins"
+        return {name: value for name, value in vars(self).items() if name not in caches}
 
     def params(self, metric: str) -> MetricParams:
         """Pack the settings that compiled code needs to compute the error measure `metric`."""
@@ -383,7 +384,7 @@ class BeaconArray:
         for other in self._without_margins:
             clearance = other.scene.margins.clearance
             if clearance not in traced:
-                traced[clearance] = other.links(points)
+                traced[clearance] = other._remembered_links(points)
             paths = traced[clearance]
             if not self.accuracy.is_pointwise:
                 values = other.worst_case_at(points, metric, paths)
@@ -393,6 +394,19 @@ class BeaconArray:
                 values = other._worst_over_ranges(points, metric, paths, self.scene.range_share)
             worst = np.maximum(worst, np.where(np.isfinite(values), values, 0))
         return worst
+
+    def _remembered_links(self, points: ndarray) -> ndarray:
+        """Trace the paths to `points`, unless that same array of points was among the last two.
+
+        Several metrics are usually evaluated at the same points, and tracing is their main cost.
+        """
+        recent = vars(self).get("_recent_links", ())
+        for earlier, links in recent:
+            if earlier is points:
+                return links
+        links = self.links(points)
+        vars(self)["_recent_links"] = ((points, links), *recent[:1])
+        return links
 
     def _worst_over_ranges(
         self, points: ndarray, metric: str, links: ndarray, least_share: float

@@ -15,7 +15,9 @@ def test_each_example_meets_its_own_requirement(name):
     assert result.meets_requirement
     assert result.no_fix_share == 0
     assert all(trial["holds"] for trial in result.margins.values() if trial)
-    assert not result.warnings
+    # An example without a limit on integrity may leave part of its region outside the array.
+    is_limited = result.problem.require.azimuth_gap is not None
+    assert not [text for text in result.warnings if is_limited or "outside the array" not in text]
 
 
 def test_the_examples_show_every_shape():

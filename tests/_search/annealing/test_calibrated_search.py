@@ -46,7 +46,8 @@ def test_a_loose_beacon_is_named_with_or_without_a_calibration(problem):
     square = [[0, -300, -1197], [0, 300, -1197], [600, -300, -1197], [600, 300, -1197]]
     braced = pl.assess(problem, [*square, [1500, 0, -1197]], bound=False)
     assert braced.rigid and not any("baselines" in line for line in braced.warnings)
-    hinged = pl.assess(problem, [*square, [1700, 600, -1197]], bound=False)
+    box_in = [0, 1] if problem.calibration else None  # A beacon that is boxed in cannot move.
+    hinged = pl.assess(problem, [*square, [1700, 600, -1197]], box_in=box_in, bound=False)
     assert not hinged.rigid
     assert any("shape: B5 can move" in line for line in hinged.warnings)
     assert any("B5 has 1 baseline" in line for line in hinged.violations) == bool(

@@ -51,8 +51,9 @@ def result_json(result: Assessment, simulated: Sequence[Simulated] = ()) -> str:
         "integrity": result.integrity,
         **_attributes(result, "violations", "warnings", "outages", "drift"),
         **_attributes(result, "budget", "rigid", "pattern", "zones", "margins", "as_laid"),
-        **_attributes(result, "box_in_assumed", "differences", "track"),
+        **_attributes(result, "box_in_assumed"),
         "dead": list(result.dead),
+        **_attributes(result, "differences", "track"),
         "datum": datum and {"operation": datum.name, **_attributes(datum, "accuracy", "ballpark")},
         "sizing": sizing,
         "simulation": [vars(each) | {"point": _position_record(each.point)} for each in simulated]

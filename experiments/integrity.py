@@ -63,7 +63,8 @@ def run(out: Path, small: bool = False) -> Findings:
     (plain, checked), (few_plain, few_checked) = best.values(), fewest.values()
     cost = checked.value / plain.value - 1
 
-    figure, axes = new_figure("The fewest beacons for a 4 km pipe lay", columns=2)
+    figure, axes = new_figure("The fewest beacons for a 4 km pipe lay", rows=2)
+    figure.set_size_inches(10, 12)  # Each map has its own legend below it.
     for ax, (name, plan) in zip(axes, fewest.items(), strict=True):
         pl.plot_map(plan, "hpa", ax, scale=shared_scale(fewest.values()))
         ax.set_title(f"{len(plan.beacons)} beacons, {name} on integrity", loc="left")

@@ -60,7 +60,7 @@ def test_size_needs_only_a_limit_on_integrity():
     assert found.count == 4 and found.meets_requirement
 
 
-def test_a_worst_case_with_a_range_margin_holds_at_the_full_range_too():
+def test_a_worst_case_with_a_range_margin_holds_at_every_range_up_to_the_full_one():
     """An error in the sound speed makes a long range worse than no range."""
     problem = ROUTE.replace(
         beacons={"count": 6},
@@ -72,7 +72,7 @@ def test_a_worst_case_with_a_range_margin_holds_at_the_full_range_too():
     result = pl.optimize(problem, starts=2, bound=False)
     at_each_range = [
         pl.dop(result.beacons, POINTS, "hpa", problem.ranging.replace(max_range=reach)).max().item()
-        for reach in (720, 900)
+        for reach in np.linspace(720, 900, 61)
     ]
     assert result.value >= max(at_each_range) * (1 - 1e-9)
     assert result.value == pytest.approx(max(at_each_range), rel=0.05)

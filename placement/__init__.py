@@ -16,8 +16,8 @@ Describe a job:
     Problem                A whole job, which can also be built in Python from the classes below.
     Box, Disc, Polygon, Corridor, Points
                            Shapes, such as the region in which the vehicle works.
-    Beacons, Ranging, Site, Calibration, DeadReckoning, Margins, Objective, Require
-                           The other tables of a scenario.
+    Beacons, Ranging, Site, Calibration, DeadReckoning, Margins, Objective, Require,
+    Cost, Project          The other tables of a scenario.
 
 Find and check layouts:
     optimize               Search for the best layout of a given number of beacons.

@@ -18,6 +18,7 @@ from ._jobs.size import size as size
 from ._output.figures.map import plot_map as plot_map
 from ._output.save import save as save
 from ._problem.load import load as load
+from ._problem.schema.cost import Cost as Cost
 from ._problem.schema.dead_reckoning import DeadReckoning as DeadReckoning
 from ._problem.schema.problem import Beacons as Beacons
 from ._problem.schema.problem import Calibration as Calibration
@@ -27,6 +28,7 @@ from ._problem.schema.problem import Problem as Problem
 from ._problem.schema.problem import Ranging as Ranging
 from ._problem.schema.problem import Require as Require
 from ._problem.schema.problem import Site as Site
+from ._problem.schema.project import Project as Project
 from ._problem.schema.shapes import Box as Box
 from ._problem.schema.shapes import Corridor as Corridor
 from ._problem.schema.shapes import Disc as Disc

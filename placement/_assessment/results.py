@@ -120,6 +120,8 @@ class Assessment(_LoadsOldPickles):
         box_in: The names of the beacons that are boxed in, which means surveyed from the ship.
         box_in_assumed: Whether `box_in` is only an assumption, because an array as laid did not
             say which beacons were boxed in.
+        extra_columns: The layout's columns that no calculation uses, such as a serial number. Each
+            heading maps the beacons' names to their cells, as text.
         addresses: The acoustic address of each beacon whose file gives one, as text, by name.
         dead: The x and y of each beacon that the layout marks as dead, by name. A dead beacon is
             not among `beacons` and `names`, and counts in no result.
@@ -175,6 +177,9 @@ class Assessment(_LoadsOldPickles):
             rests on a sample of the allowed sites that may miss the best site.
         point_bound: The closed-form lower bound of Zhao et al. (2020) on the objective's metric at
             any single point, in the unit of `value`. It is None if no such bound applies.
+        cost: The vessel time, or None without a `[cost]` table. "hours" is the sum of "lay",
+            "recover", "box_in", "baselines" and "transit". "order" lists the names of the beacons
+            that are not fixed, in the order of laying.
         seconds: The time that the search took, in seconds. It is 0 for a layout that was given.
 
     Example:
@@ -219,6 +224,7 @@ class Assessment(_LoadsOldPickles):
     as_laid: bool = False
     box_in_assumed: bool = False
     addresses: dict[str, str] = field(default_factory=dict)
+    extra_columns: dict[str, dict[str, str]] = field(default_factory=dict)
     dead: dict[str, tuple[float, float]] = field(default_factory=dict)
     differences: dict[str, dict[str, Any]] | None = None
     plan_source: Path | None = None
@@ -226,6 +232,7 @@ class Assessment(_LoadsOldPickles):
     yardstick_misses: dict[str, tuple[str, ...]] = field(default_factory=dict)
     track: dict[str, float] | None = None
     integrity: dict[str, float | None] = field(default_factory=dict)
+    cost: dict[str, Any] | None = None
     # The result keeps its scene, so that it stays usable if the input files change or disappear.
     _scene: Scene | None = None
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from placement._assessment import hazards
+from placement._assessment.cost import cost_of, uncounted_calibration_warning
 from placement._assessment.dense import DenseCheck, checks_of
 from placement._assessment.drift import spread_of
 from placement._assessment.extrema import extreme, mean_of
@@ -71,6 +72,7 @@ def summary_fields(
     warnings += [
         hazards.stacking_warning(scene, beacons, names),
         hazards.unused_weights_warning(scene),
+        uncounted_calibration_warning(array),
     ]
     prefix = "Not as planned: " if scene.as_laid else ""
     differences = [prefix + sentence for sentence in excused]
@@ -103,6 +105,7 @@ def summary_fields(
             for name, k in zip(names, scene.find_fixed(beacons), strict=True)
             if 0 <= k < len(scene.fixed_addresses) and scene.fixed_addresses[k]
         },
+        "cost": cost_of(array, names),
         "bound_proven": scene.allows_proof,
         "_scene": scene,
         **array.accuracy.result_fields(array),

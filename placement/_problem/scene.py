@@ -17,6 +17,7 @@ from placement._model.calibration.adjustment import SURVEY
 from placement._model.choice import pointwise_model
 from placement._model.hearing import within_range
 from placement._model.parameters import HARDWARE, NOMINAL_SPEED, MetricParams, metric_params
+from placement._problem.schema.cost import Cost
 from placement._problem.schema.problem import (
     ERROR_METRICS,
     Beacons,
@@ -114,6 +115,7 @@ class Scene:
         pinned: How many of the fixed beacons are not yet laid, and so may land off target. They
             come last in `fixed`.
         as_laid: Whether a layout's positions were measured after deployment, rather than planned.
+        cost: The scenario's `[cost]` table, or None.
     """
 
     beacons: Beacons
@@ -141,6 +143,7 @@ class Scene:
     pinned: int = 0
     as_laid: bool = False
     fixed_addresses: tuple[str, ...] = ()
+    cost: Cost | None = None
 
     def changed(self, **changes: Any) -> "Scene":
         """Return a copy of the scene with the given fields replaced.

@@ -219,6 +219,7 @@ class _Builder:
             files=tuple(dict.fromkeys(self.files)),
             notes=tuple(dict.fromkeys(self.notes)),
             calibration=problem.calibration,
+            cost=problem.cost,
             margins=margins,
             seabed_depth=problem.site.seabed_depth,
             zones=tuple(zones),

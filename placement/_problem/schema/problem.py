@@ -21,11 +21,13 @@ from pydantic import (
 
 from placement._errors import InputError
 from placement._limits import MAX_BEACONS, MAX_LIMIT_ZONES, MAX_ZONES
+from placement._problem.schema.cost import Cost
 from placement._problem.schema.dead_reckoning import (
     DeadReckoning,
     check_dead_reckoning,
     with_default_track_metric,
 )
+from placement._problem.schema.project import Project
 from placement._problem.schema.seabed_keys import check_seabed_clearance, check_seabed_keys
 from placement._problem.schema.shapes import (
     Depths,
@@ -548,6 +550,8 @@ class Problem(Table):
         dead_reckoning: The vehicle's inertial navigation. Default: None.
         zones: A list of parts of the job that have their own limits. Each is a dict with the keys
             of a shape, an optional "name", and any keys of `Require`. Default: none.
+        cost: The vessel time that each operation takes. Default: None.
+        project: The text of the report's title block. Default: None.
 
     Raises:
         InputError: If a key is unknown or missing, a value is invalid, or two tables conflict.
@@ -576,6 +580,8 @@ class Problem(Table):
     zones: Annotated[
         tuple[_Zone, ...], Field(max_length=MAX_LIMIT_ZONES), BeforeValidator(_as_list)
     ] = ()
+    cost: Cost | None = None
+    project: Project | None = None
 
     @model_validator(mode="before")
     @classmethod

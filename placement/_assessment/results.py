@@ -335,7 +335,7 @@ class Result(Assessment):
 
 @dataclass(frozen=True)
 class Attempt:
-    """What `placement.size` learned about one number of beacons.
+    """What `placement.size` learned about one number of beacons, with one number of box-ins.
 
     Attributes:
         count: The number of beacons.
@@ -350,6 +350,11 @@ class Attempt:
             fix. It is None if this count was not searched.
         missed: The limits and constraints that the best layout breaks, such as "coverage",
             "Manifold A: hpa" or "min_baselines".
+        box_in: The number of beacons that are boxed in, including any that already were.
+        hours: The vessel hours of the best layout, or None without a `[cost]` table. If there was
+            no search, this is the least that any layout could take, and leaves out the transit.
+        error_ratio: The largest ratio of a worst error to its limit, in the region or in any zone.
+            It is None if there was no search, or if no error has a limit.
     """
 
     count: int
@@ -358,19 +363,27 @@ class Attempt:
     outcome: str
     no_fix_share: float | None = None
     missed: tuple[str, ...] = ()
+    box_in: int = 0
+    hours: float | None = None
+    error_ratio: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Sizing(Result):
-    """The layout with the fewest beacons that `placement.size` found to meet the limits.
+    """The layout with the fewest beacons or hours that `placement.size` found to meet the limits.
 
     A `Sizing` has every attribute of `Result` and `Assessment`, and adds the attributes below. If
     the search was stopped early, the layout may not meet the limits, so check `meets_requirement`.
 
     Attributes:
-        attempts: An `Attempt` for each number of beacons that was considered, in ascending order.
+        attempts: An `Attempt` for each combination of beacons and box-ins that was considered, in
+            ascending order.
         fewer_ruled_out: Whether it is proved that one beacon fewer cannot meet the limits. If
             false, a layout with fewer beacons may exist, but the search did not find one.
+        cheaper_ruled_out: Whether it is proved that no plan with fewer vessel hours can meet the
+            limits. It is false without a `[cost]` table.
+        estimated_count: If the search was stopped before any layout met the limits, a rough
+            estimate of the number of beacons needed. Otherwise None.
 
     Example:
         >>> import placement as pl
@@ -383,6 +396,8 @@ class Sizing(Result):
 
     attempts: tuple[Attempt, ...]
     fewer_ruled_out: bool
+    cheaper_ruled_out: bool = False
+    estimated_count: int | None = None
 
     @property
     def count(self) -> int:

@@ -8,11 +8,13 @@ from placement._assessment.results import Progress
 from placement._errors import InputError
 from placement._jobs.result_fields import compute_result_fields, merge_notes_into_warnings
 from placement._jobs.results import Sizing
+from placement._objective.plans import Plans
 from placement._problem.arguments import as_event, as_positive_number, as_whole_number
 from placement._problem.build.builder import scene_of
 from placement._problem.schema.problem import ERROR_METRICS, Problem
 from placement._problem.terms import limit_terms
 from placement._search.deadline import Deadline
+from placement._search.sizing.cheapest import CheapestSizer
 from placement._search.sizing.search import Sizer
 from placement._search.solve import reference_layouts
 from placement._search.space import Space
@@ -73,23 +75,25 @@ def size(
             f"[require], give the largest allowed error in metres for one of: {metrics}."
         )
 
+    plans = Plans(scene, scene.cost)
     with Deadline(time_limit, as_event(stop)) as deadline:
-        sizer = Sizer(scene, seed, deadline, progress)
-        count = sizer.run()
-        strategy = built_in_strategy(Space.of(scene, count))
+        sizer = (CheapestSizer if plans.chooses_box_ins else Sizer)(plans, seed, deadline, progress)
+        outcome = sizer.run()
+        array = outcome.found.array
+        strategy = built_in_strategy(Space.of(array.scene, len(array.beacons)))
         skip_references = sizer.stopped and not scene.hears_every_beacon
         references = () if skip_references else reference_layouts(strategy)
         found = replace(
-            sizer.found[count],
-            references=references,
-            stopped=sizer.stopped,
-            seconds=deadline.elapsed(),
+            outcome.found, references=references, stopped=sizer.stopped, seconds=deadline.elapsed()
         )
         fields = compute_result_fields(problem, strategy, found, seed, True, deadline.is_past)
-    if warning := sizer.guard.warning(count):
+    if warning := sizer.guard.warning(len(array.beacons)):
         fields["warnings"] += (warning,)
+    is_met = sizer.judge.meets_limits(found)
     return Sizing(
         **merge_notes_into_warnings(fields),
-        attempts=sizer.attempts(count),
-        fewer_ruled_out=sizer.bounds.rules_out(count - 1),
+        attempts=outcome.attempts,
+        fewer_ruled_out=outcome.fewer_ruled_out,
+        cheaper_ruled_out=outcome.cheaper_ruled_out,
+        estimated_count=None if is_met else sizer.estimated_count(),
     )

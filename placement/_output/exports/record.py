@@ -29,7 +29,9 @@ def result_json(result: Assessment, simulated: Sequence[Simulated] = ()) -> str:
             "starts": len(result.starts)
         }
     if isinstance(result, Sizing):
-        sizing = _attributes(result, "count", "fewer_ruled_out", "attempts")
+        sizing = _attributes(
+            result, "count", "fewer_ruled_out", "attempts", "cheaper_ruled_out", "estimated_count"
+        )
     record = {
         "format": FORMAT,
         "version": __version__,

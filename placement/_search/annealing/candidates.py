@@ -147,3 +147,8 @@ def candidates_near(
     rows = np.where(np.r_[[True] * count, is_allowed], index, index % count).reshape(-1, count)
     neighbours = rng.permuted(np.tile(rows.T, (len(rows), 1)), axis=1)
     return Candidates(space.objective.trace_sites(positions, sample), neighbours)
+
+
+def nearest(sites: ndarray, beacons: ndarray) -> ndarray:
+    """Return the index (n,) in `sites` (s, 3) of the site nearest to each of `beacons` (n, 3)."""
+    return np.array([np.square(sites - beacon).sum(axis=1).argmin() for beacon in beacons])

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 from placement._constraints.base import rounded
 from placement._errors import InfeasibleError
 from placement._limits import MAX_BEACONS
 from placement._objective.function import ObjectiveFunction
 from placement._objective.tangent import OutOfTimeError
+from placement._problem.scene import Scene
 from placement._problem.terms import Term, limits_of, region_and_zones
 from placement._search.bounds.lower_bound import tightened
 
@@ -53,17 +55,27 @@ class CountBounds:
             bound.floor for bound, *_ in self._bounds.values() if bound.floor.at(MAX_BEACONS)
         ]
 
-    def at(self, count: int) -> dict[Term, float]:
-        """Return, for each required limit, a lower bound on the worst error of `count` beacons."""
-        return {term: max(b.at(count) for b in bounds) for term, bounds in self._bounds.items()}
+    def at(self, count: int, scene: Scene | None = None) -> dict[Term, float]:
+        """Return, for each required limit, a lower bound on the worst error of `count` beacons.
 
-    def rules_out(self, count: int) -> bool:
-        """Return whether it is proved that `count` beacons cannot meet the limits."""
+        `scene` may give the same job with another number of box-ins.
+        """
+        scene = scene or self.scene
+        return {
+            term: max(replace(bound, scene=scene).at(count) for bound in bounds)
+            for term, bounds in self._bounds.items()
+        }
+
+    def rules_out(self, count: int, scene: Scene | None = None) -> bool:
+        """Return whether it is proved that `count` beacons cannot meet the limits.
+
+        `scene` may give the same job with another number of box-ins.
+        """
         # A dead-reckoned vehicle may meet its limits with no beacon at all.
         may_need_none = not (count or self.scene.ranges_needed or len(self.scene.fixed))
         if count < self.fewest and not may_need_none:
             return True
-        return any(bound > term.limit for term, bound in self.at(count).items())
+        return any(bound > term.limit for term, bound in self.at(count, scene).items())
 
     def tighten_if_useful(self, count: int) -> None:
         """Compute better lower bounds on the error, if they might prove `count` beacons too few."""

@@ -16,8 +16,8 @@ from placement._limits import MAX_BEACONS
 from placement._objective.floor import ErrorFloor, Lift, lifts
 from placement._objective.function import ObjectiveFunction
 from placement._problem.scene import Scene
-from placement._problem.terms import Terms
 from placement._search.sizing.count_bounds import CountBounds, limit_setting
+from placement._search.sizing.judge import Judge
 from placement._search.solve import Solution
 
 # If n beacons suffice once the floor is lowered, counts up to 1.5 n + 12 are reasonable.
@@ -48,12 +48,6 @@ class Searcher(Protocol):
     def quick_search(self, count: int, scene: Scene | None = None) -> Solution:
         """Search briefly for a layout of `count` beacons, in the job or in a changed `scene`."""
 
-    def meets_limits(self, found: Solution) -> bool:
-        """Return whether the layout `found` meets every limit."""
-
-    def is_sound(self, found: Solution) -> bool:
-        """Return whether a layout has the required coverage and baselines, and is rigid."""
-
     def next_guess(self, found: Solution) -> int:
         """Estimate how many beacons would meet the limits, from a layout that misses them."""
 
@@ -75,7 +69,7 @@ class FloorGuard:
 
     Args:
         bounds: The job's lower bounds, with its floors.
-        terms: The limits, in the order of a score's terms.
+        judge: Compares a layout with the job's limits.
         is_quick: Whether full searches are quick.
         searcher: The search that is watched.
 
@@ -84,9 +78,9 @@ class FloorGuard:
     """
 
     def __init__(
-        self, bounds: CountBounds, terms: Terms, is_quick: bool, searcher: Searcher
+        self, bounds: CountBounds, judge: Judge, is_quick: bool, searcher: Searcher
     ) -> None:
-        self._bounds, self._terms, self._searcher = bounds, terms, searcher
+        self._bounds, self._judge, self._searcher = bounds, judge, searcher
         self._floors, few = bounds.floors, _ALWAYS_UNDER_FLAT_FLOOR
         self.remedy: Remedy | None = None
         if is_quick:
@@ -121,7 +115,7 @@ class FloorGuard:
 
         `tried` holds the layout found for each count. All miss a limit, and `count` is the latest.
         """
-        if not self._floors or not self._searcher.is_sound(tried[count]):
+        if not self._floors or not self._judge.is_sound(tried[count]):
             return
         if not self._missed(tried[count]):  # Only a limit on the geometry is missed.
             return
@@ -135,7 +129,7 @@ class FloorGuard:
         if count < _CLOSE * most and not self._floor_that_rules_out(most):
             return
         recent = [f for n, f in tried.items() if n >= _RECENT * count and self._missed(f)]
-        recent = list(filter(self._searcher.is_sound, recent))
+        recent = list(filter(self._judge.is_sound, recent))
         if any(self._may_meet(found, math.ceil(_ALLOWANCE * most)) for found in recent):
             return
         best = min(recent, key=lambda found: found.score.value)
@@ -183,7 +177,7 @@ class FloorGuard:
 
     def _missed(self, found: Solution) -> list[tuple[ErrorFloor, float]]:
         """List the floor and the worst error for each limit with a floor that a layout misses."""
-        worst = dict(zip(self._terms.all, found.score.terms, strict=True))
+        worst = dict(zip(self._judge.terms.all, found.score.terms, strict=True))
         return [(f, worst[f.term][1]) for f in self._floors if worst[f.term][1] > f.term.limit]
 
     def _may_meet(self, found: Solution, target: int) -> bool:
@@ -203,9 +197,9 @@ class FloorGuard:
         layout = found.array.beacons
 
         def works(lift: Lift) -> bool:
-            objective = ObjectiveFunction(lift.scene, self._terms)
+            objective = ObjectiveFunction(lift.scene, self._judge.terms)
             score, array = objective.score(layout), objective.checked_array(layout)
-            return self._searcher.meets_limits(replace(found, score=score, array=array))
+            return self._judge.meets_limits(replace(found, score=score, array=array))
 
         for ladder in lifts(self._floors, len(layout)):
             if works(ladder[-1]):
@@ -232,7 +226,7 @@ class FloorGuard:
             ladder = ladders[0]
             if not (found := self._search(count, ladder[min(1, len(ladder) - 1)])):
                 break
-            if self._searcher.is_sound(found):
+            if self._judge.is_sound(found):
                 self.remedy = self._remedy_for(found)
             if self.remedy or not left:
                 break
@@ -252,7 +246,7 @@ class FloorGuard:
         count = min(math.ceil(_REMEDY_GROWTH * remedy.beacons), MAX_BEACONS)
         for lift in remedy.smaller[::-1][:_SMALLER_REMEDY_SEARCHES]:
             found = None if self._searcher.stopped else self._search(count, lift)
-            if not (found and self._searcher.meets_limits(found)):
+            if not (found and self._judge.meets_limits(found)):
                 break
             remedy = Remedy(lift, count, [])
         return remedy

@@ -1,27 +1,28 @@
 """The search for the fewest beacons that meet a scenario's limits."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from placement._assessment.results import Attempt, Progress
-from placement._assessment.score import Score, score_of
-from placement._constraints.baselines import violated_network_keys
+from placement._assessment.results import Progress
+from placement._assessment.score import score_of
 from placement._errors import InfeasibleError
 from placement._limits import MAX_BEACONS
-from placement._model.limits.catalogue import LIMIT_KINDS
 from placement._objective.coverage import count_to_cover
 from placement._objective.function import ObjectiveFunction
+from placement._objective.plans import Combination, Plans, combination_of
 from placement._problem.scene import NO_MARGINS, Scene
-from placement._problem.terms import limit_terms, objective_terms, region_and_zones
+from placement._problem.terms import limit_terms, objective_terms
 from placement._search.deadline import Deadline
 from placement._search.feasibility import feasible_layout
 from placement._search.sampling import LayoutSampler, scatter_sites
 from placement._search.sizing.count_bounds import CountBounds
 from placement._search.sizing.floor_guard import FloorError, FloorGuard
+from placement._search.sizing.judge import Judge
+from placement._search.sizing.outcome import Outcome, outcome_of
 from placement._search.solve import Solution, check_observable, quick_solve, solve
 from placement._search.space import Space
 from placement._search.strategies.base import Strategy
@@ -39,13 +40,15 @@ class Sizer:
     smallest number. Each optimization minimises the largest ratio of an error to its limit.
     """
 
-    scene: Scene
+    plans: Plans
     seed: int
     deadline: Deadline
     progress: Callable[[Progress], object] | None
     _: KW_ONLY
     target: float = 0.9  # A slow search stops exploring once it is at this share of the limits.
-    loose_penalty: float = 0.5  # The array must be rigid, so a loose one must not reach the target.
+    # This share is added to the value of a layout that is not rigid or breaks a geometric limit, so
+    # that such a layout does not reach the target.
+    failure_penalty: float = 0.5
     bound_time_share: float = 0.5  # After this share of a time limit, no bound is tightened.
     coverage_sites: int = 8192  # The sites from which the first guess of the count is made.
     # This many counts below the answer are listed. If searches are quick and the answer is at most
@@ -67,19 +70,25 @@ class Sizer:
     stalled_share: float = 0.7
     # A full search needs about this share fewer beacons than a quick one.
     full_search_saving: float = 0.06
+    # A job needs about this many times the beacons that would cover it with no overlap to spare.
+    cover_factor: float = 1.5
+
+    stops_at_first_success: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        self.terms = limit_terms(self.scene) or objective_terms(self.scene)
-        objective = ObjectiveFunction(self.scene, self.terms)
+        self.scene = self.plans.scene_with(MAX_BEACONS)
+        self.judge = Judge(self.scene)
+        objective = ObjectiveFunction(self.scene, self.judge.terms)
         self.bounds = CountBounds(objective, lambda: self.deadline.is_past(self.bound_time_share))
         self.is_quick = objective.is_smooth
         self.found: dict[int, Solution] = {}  # The results of full searches, by count.
         self.quickly_found: dict[int, Solution] = {}  # If a quick search fails, it proves nothing.
         self.stopped = False
-        self.guard = FloorGuard(self.bounds, self.terms, self.is_quick, self)
+        self.guard = FloorGuard(self.bounds, self.judge, self.is_quick, self)
+        self._count_to_cover = self._full_searches = 0
 
-    def run(self) -> int:
-        """Search, and return the smallest count that was found to meet the limits.
+    def run(self) -> Outcome:
+        """Search, and return the layout with the fewest beacons that was found to meet the limits.
 
         If the search is stopped before any count does, the largest count tried is returned.
         """
@@ -91,45 +100,75 @@ class Sizer:
                 raise
             self.stopped = True
         working = {
-            count: found for count, found in self.quickly_found.items() if self.meets_limits(found)
+            n: each for n, each in self.quickly_found.items() if self.judge.meets_limits(each)
         }
         self.found = (working if self.found else self.quickly_found) | self.found
         answer = self._answer()
-        self.found[answer] = self._with_box_ins_for_objective(self.found[answer])
-        return answer
-
-    def attempts(self, answer: int) -> tuple[Attempt, ...]:
-        """Return a record of the outcome for each number of beacons that was considered.
-
-        `answer` is the number that was finally chosen. The few numbers just below it get a record
-        even if they were not searched.
-        """
+        self.found[answer] = chosen = self._with_box_ins_for_objective(self.found[answer])
+        tried = {combination_of(each.array): each for each in self.found.values()}
         below = range(max(self.bounds.fewest, answer - self.listed_below), answer)
-        return tuple(self._attempt(count) for count in sorted({*self.found, *below}))
+        untried = [Combination(count, self.plans.box_in_choices(count)[0]) for count in below]
+        return outcome_of(chosen, tried, untried, self.plans, self.bounds, self.judge)
 
-    def is_sound(self, found: Solution) -> bool:
-        """Return whether a layout has the required coverage and baselines, and is rigid."""
-        return self._is_covered(found.score) and not (found.score.faults or found.score.loose)
+    def estimated_count(self) -> int:
+        """Estimate how many beacons would meet the limits, when no layout so far has met them."""
+        tried = self.quickly_found | self.found
+        finished = [count for count, found in tried.items() if not found.stopped]
+        guess = math.ceil(self.cover_factor * self._count_to_cover)
+        if finished:
+            guess = max(guess, self.next_guess(tried[max(finished)]), max(finished) + 1)
+        return min(max(guess, *tried), MAX_BEACONS)
 
     def _with_box_ins_for_objective(self, found: Solution) -> Solution:
         """Choose a layout's box-ins for the scenario's objective, if it still meets its limits.
 
         The search chose them for the largest ratio of an error to its limit.
         """
-        if found.array.box_in is None or self.stopped or not self.meets_limits(found):
+        if found.array.box_in is None or self.stopped or not self.judge.meets_limits(found):
             return found
-        objective = ObjectiveFunction(self.scene, objective_terms(self.scene))
-        array = objective.checked_array(found.array.beacons)
+        scene = found.array.scene
+        array = ObjectiveFunction(scene, objective_terms(scene)).checked_array(found.array.beacons)
         if np.array_equal(np.asarray(array.box_in), found.array.box_in):
             return found
-        other = replace(found, array=array, score=score_of(array, self.terms))
-        return other if self.meets_limits(other) else found
+        other = replace(found, array=array, score=score_of(array, self.judge.terms))
+        return other if self.judge.meets_limits(other) else found
 
     def _answer(self) -> int:
-        """Return the fewest beacons found so far to meet the limits, or else the most tried."""
+        """Return the count of the cheapest layout that meets the limits, or else the most tried.
+
+        Of two layouts that take the same hours, the one with fewer beacons is the cheaper.
+        """
         tried = self.quickly_found | self.found
-        working = [count for count, found in tried.items() if self.meets_limits(found)]
-        return min(working, default=max(self.found or tried))
+        working = [
+            (self.plans.hours(found.array), count)
+            for count, found in tried.items()
+            if self.judge.meets_limits(found)
+        ]
+        return min(working)[1] if working else max(self.found or tried)
+
+    def _first_counts(self) -> tuple[int, int]:
+        """Check that the job can be sized, and return a first count to try and a count that fails.
+
+        Lower bounds prove that the second count fails.
+        """
+        scene, fewest = self.scene, self.bounds.fewest
+        check_observable(Space.of(scene, max(fewest, len(scene.fixed) + 1)))
+        feasible_layout(LayoutSampler(Space.of(scene, fewest)), np.random.default_rng(self.seed))
+        one_free = Space.of(scene, len(scene.fixed) + 1, limit_terms(scene))
+        to_cover = count_to_cover(scene, lambda: scatter_sites(one_free, self.coverage_sites))
+        self._count_to_cover = to_cover
+        self.guard.check_bounds(max(fewest, to_cover))
+        failing = self.bounds.first_not_ruled_out() - 1
+        return max(failing + 1, to_cover), failing
+
+    def _bisect_quickly(self, count: int, failing: int) -> int | None:
+        """Run `_bisect` with quick searches, and return None if they find no count that works."""
+        try:
+            return self._bisect(self.quick_search, self.quickly_found, count, failing)
+        except FloorError:
+            raise
+        except InfeasibleError:
+            return None  # Only a full search may declare any other failure.
 
     def _find_smallest(self) -> None:
         """Search for the fewest beacons that meet the limits, and store the layouts found.
@@ -137,21 +176,8 @@ class Sizer:
         Lower bounds first exclude the counts that are too small. Quick searches, and then full
         ones, narrow down the rest.
         """
-        scene, fewest = self.scene, self.bounds.fewest
-        check_observable(Space.of(scene, max(fewest, len(scene.fixed) + 1)))
-        feasible_layout(LayoutSampler(Space.of(scene, fewest)), np.random.default_rng(self.seed))
-        one_free = Space.of(scene, len(scene.fixed) + 1, limit_terms(scene))
-        to_cover = count_to_cover(scene, lambda: scatter_sites(one_free, self.coverage_sites))
-        self.guard.check_bounds(max(fewest, to_cover))
-        failing = self.bounds.first_not_ruled_out() - 1
-        count, working = max(failing + 1, to_cover), None
-        if not self.is_quick:
-            try:
-                working = self._bisect(self.quick_search, self.quickly_found, count, failing)
-            except FloorError:
-                raise
-            except InfeasibleError:
-                pass  # Only a full search may declare any other failure.
+        count, failing = self._first_counts()
+        working = None if self.is_quick else self._bisect_quickly(count, failing)
         if working:
             count = working - math.ceil(self.full_search_saving * working)
         working = self._bisect(self._full_search, self.found, count, failing, working)
@@ -190,12 +216,14 @@ class Sizer:
                 continue
             if (
                 found.stopped
-                and not self.meets_limits(found)
+                and not self.judge.meets_limits(found)
                 and self._is_worse_than_earlier(found)
             ):
                 break
             tried[count] = found
-            if self.meets_limits(found):
+            if self.judge.meets_limits(found):
+                if self.stops_at_first_success:
+                    return count
                 # Slow searches step down gently, but twice as far after each success.
                 step = 2 * (working - count) if working else count
                 middle = (failing + count + 1) // 2
@@ -222,26 +250,6 @@ class Sizer:
             (o.score.gap, o.score.value) < (found.score.gap, found.score.value) for o in others
         )
 
-    def meets_limits(self, found: Solution) -> bool:
-        """Return whether the layout `found` meets every limit, with a sound calibration."""
-        return not self._missed(found)
-
-    def _missed(self, found: Solution) -> tuple[str, ...]:
-        """List the limits that a layout misses, such as "coverage" or "Manifold A: hpa"."""
-        score, missed = found.score, []
-        zones = {zone.region: zone for zone in region_and_zones(self.scene)}
-        for term, (gap, worst) in zip(self.terms.all, score.terms, strict=True):
-            zone = zones[term.region]
-            if 1 - gap < zone.require.coverage - 1e-12:
-                missed.append(zone.label("coverage"))
-            if term.is_limit and worst > term.limit:
-                missed.append(term.label)
-        if score.faults:
-            missed += violated_network_keys(found.array)
-        if score.loose:
-            missed.append("rigid")
-        return tuple(dict.fromkeys(missed))
-
     def _examine_below(self, answer: int) -> None:
         """Gather evidence on whether slightly fewer beacons than `answer` could meet the limits.
 
@@ -257,40 +265,16 @@ class Sizer:
                 count: self._full_search(count) for count in below if count not in self.found
             }
 
-    def _attempt(self, count: int) -> Attempt:
-        """Report whether `count` beacons met the limits, with their errors and lower bounds.
+    def _strategy(self, count: int, scene: Scene | None = None, **overrides: Any) -> Strategy:
+        space = Space.of(scene or self.scene, count, self.judge.terms)
+        return built_in_strategy(space, **(self._strategy_settings() | overrides))
 
-        The errors and bounds are those of the whole region. A zone, which is an area with its own
-        limits, appears only in the list of missed limits.
-        """
-        bounds = {t.metric: bound for t, bound in self.bounds.at(count).items() if not t.zone}
-        outcome = "not found" if count in self.found else "not searched"
-        outcome = "ruled out" if self.bounds.rules_out(count) else outcome
-        if count not in self.found:
-            return Attempt(count, {}, bounds, outcome)
-        found = self.found[count]
-        missed, (gap, _) = self._missed(found), found.score.terms[0]
-        return Attempt(count, self._worst(found), bounds, outcome if missed else "met", gap, missed)
-
-    def _worst(self, found: Solution) -> dict[str, float]:
-        """Return the worst value that the layout `found` gives each limited metric, by name.
-
-        Only the limits on the whole region are included, and not those of zones.
-        """
-        reached = zip(self.terms.all, found.score.terms, strict=True)
-        return {
-            term.metric: LIMIT_KINDS[term.metric].value_of(severity)
-            for term, (_, severity) in reached
-            if term.is_limit and not term.zone
-        }
-
-    def _strategy(self, count: int, scene: Scene | None = None) -> Strategy:
-        settings: dict[str, Any] = dict.fromkeys(
-            ["loose_penalty", "violation_penalty"], self.loose_penalty
-        )
-        if self.terms.all[0].is_limit and not self.is_quick:
+    def _strategy_settings(self) -> dict[str, Any]:
+        """Return the settings that make a strategy aim at meeting the limits."""
+        settings = dict.fromkeys(["loose_penalty", "violation_penalty"], self.failure_penalty)
+        if self.judge.terms.all[0].is_limit and not self.is_quick:
             settings["target"] = self.target
-        return built_in_strategy(Space.of(scene or self.scene, count, self.terms), **settings)
+        return settings
 
     def quick_search(self, count: int, scene: Scene | None = None) -> Solution:
         """Search briefly for a layout of `count` beacons, in this job or in a changed `scene`."""
@@ -304,23 +288,36 @@ class Sizer:
         `quick` is the result of an earlier, rough search, if there was one. The search then starts
         only from that layout, and returns `quick` itself if the new layout misses the limits.
         """
+        found = self._solve(
+            self._strategy(count), [quick.array.beacons] if quick else [], bool(quick)
+        )
+        return quick if quick and not self.judge.meets_limits(found) else found
 
-        def report(update: Progress) -> None:
-            assert self.progress
-            left = _PROGRESS_DECAY ** (len(self.found) + update.share)
-            self.progress(replace(update, share=1 - left))
+    def _solve(
+        self, strategy: Strategy, initial: Sequence[np.ndarray], only_initial: bool
+    ) -> Solution:
+        """Run a multistart search that also starts from the `initial` layouts, and show progress.
 
+        With `only_initial`, the search makes no other start.
+        """
         found = solve(
-            self._strategy(count),
+            strategy,
             self.seed,
             self.deadline,
-            starts=1 if quick else None,
-            initial=[quick.array.beacons] if quick else (),
+            starts=len(initial) if only_initial else None,
+            initial=initial,
             references=False,
-            progress=report if self.progress else None,
+            progress=self._report if self.progress else None,
         )
+        self._full_searches += 1
         self.stopped |= found.stopped
-        return quick if quick and not self.meets_limits(found) else found
+        return found
+
+    def _report(self, update: Progress) -> None:
+        """Pass on the progress of one search, as progress of the whole sizing."""
+        assert self.progress
+        left = _PROGRESS_DECAY ** (self._full_searches + update.share)
+        self.progress(replace(update, share=1 - left))
 
     def next_guess(self, found: Solution) -> int:
         """Estimate how many beacons would meet the limits, from a layout that misses them.
@@ -329,22 +326,16 @@ class Sizer:
         the region without a position fix, the number is raised by somewhat more than that fraction.
         """
         gap, ratio, *_ = found.score
-        if not self._is_covered(found.score):
+        if self.judge.uncovered_share(found.score):
             uncovered = max(gap - 1 + self.scene.require.coverage, 0)
             growth = min((1 - self.gap_share * uncovered) ** self.gap_power, self.max_gap_growth)
         else:
-            growth = min(ratio, self.max_error_ratio) ** 2 if self.terms.all[0].is_limit else 1
+            growth = min(ratio, self.max_error_ratio) ** 2 if self.judge.limits_error else 1
         # The error of a faulty or loose network falls far faster than 1/√n.
         growth = 1 if found.score.faults or found.score.loose else min(growth, self.max_growth)
         return math.ceil(
             len(found.array.beacons) * max(growth, 1 if self.is_quick else self.min_slow_growth)
         )
-
-    def _is_covered(self, score: Score) -> bool:
-        """Return whether a `score` meets the required coverage of the region and of every zone."""
-        allowed = {zone.region: 1 - zone.require.coverage for zone in region_and_zones(self.scene)}
-        gaps = zip(self.terms.all, score.terms, strict=True)
-        return all(gap <= allowed[term.region] + 1e-12 for term, (gap, _) in gaps)
 
     def _give_up_if_stalled(self, tried: dict[int, Solution], count: int) -> None:
         """Raise an InfeasibleError if adding beacons helps too little ever to meet the limits.
@@ -356,14 +347,14 @@ class Sizer:
         if not earlier or self.stopped:
             return
         now, then = tried[count].score, tried[earlier].score
-        if not self._is_covered(now):
+        if self.judge.uncovered_share(now):
             helps = now.gap < self.stalled_share * then.gap
         elif now.faults or now.loose:
             helps = (
-                not self._is_covered(then)
+                bool(self.judge.uncovered_share(then))
                 or now.faults / count < self.stalled_share * then.faults / earlier
             )
-        elif then.faults or then.loose or not self._is_covered(then):
+        elif then.faults or then.loose or self.judge.uncovered_share(then):
             helps = True
         else:  # Errors level off, so extrapolating the same rate of gain is optimistic.
             steps_left = math.log(MAX_BEACONS / count) / math.log(count / earlier)
@@ -382,8 +373,10 @@ class Sizer:
         if found is None:
             needs = "needs at least" if self.bounds.rules_out(count) else "seems to need"
             return f"[require] {needs} {count + 1} beacons."
-        reached = [f"a worst {metric} of {v:.4g} m" for metric, v in self._worst(found).items()]
+        reached = [
+            f"a worst {metric} of {v:.4g} m" for metric, v in self.judge.worst(found).items()
+        ]
         reached.append(f"coverage {1 - found.score.gap:.4g}")
-        missed = ", ".join(self._missed(found))
+        missed = ", ".join(self.judge.missed(found))
         outcome = f"The best layout of {count} beacons has {' and '.join(reached)}."
         return f"[require] was not met. {outcome} It misses these limits: {missed}."

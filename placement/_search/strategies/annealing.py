@@ -5,7 +5,7 @@ refinement then uses more points. It runs BFGS on a softened objective, and then
 close to the result.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,8 +16,9 @@ from placement._assessment.score import Score
 from placement._model.costs import GAP_PENALTY
 from placement._objective.energy import Energy
 from placement._objective.sampled_layout import SampledLayout
+from placement._problem.array import BeaconArray
 from placement._problem.terms import Sample
-from placement._search.annealing.candidates import Candidates, SiteBudget, candidates_near
+from placement._search.annealing.candidates import Candidates, SiteBudget, candidates_near, nearest
 from placement._search.annealing.metropolis import Moves, anneal, energy_of
 from placement._search.feasibility import feasible_layout
 from placement._search.local.exchange import exchanges
@@ -54,6 +55,26 @@ class Refinement:
 
     point_factor: int
     rounds: tuple[Round, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Phase:
+    """The settings for one phase of annealing among sites that are spread over the allowed area.
+
+    Attributes:
+        log_order: For a worst case, the base-2 logarithm of the order of its p-norm.
+        gap_penalty: The cost of a point without a fix, as a multiple of a typical point's cost.
+        temperatures: The first and the last temperature, as shares of one beacon's part of the
+            energy.
+        moves: The number of moves.
+        is_late: Whether a missing baseline has become urgent.
+    """
+
+    log_order: int
+    gap_penalty: float
+    temperatures: ndarray
+    moves: int
+    is_late: bool
 
 
 _REFINEMENTS = (
@@ -250,28 +271,52 @@ class AnnealingStrategy(Strategy):
         `candidates` are the positions that beacons may take. `share` is the fraction of the usual
         number of moves to make.
         """
-        (sites, neighbours), fixed, rng = candidates, len(self.scene.fixed), rng_of(layout)
-        free_sites, phases = sites.positions[fixed:], len(self.log_orders)
-        nearest = [np.square(free_sites - beacon).sum(axis=1).argmin() for beacon in layout[fixed:]]
-        chosen = np.r_[np.arange(fixed), fixed + np.array(nearest)]
+        sites, fixed, count = candidates.sites, len(self.scene.fixed), len(self.log_orders)
+        chosen = np.r_[np.arange(fixed), fixed + nearest(sites.positions[fixed:], layout[fixed:])]
         array = self.objective.array(sites.positions[chosen], cautious=True, quick=True)
-        temperatures = np.geomspace(self.first_temperature, self.last_temperature, phases + 1)
-        temperatures /= self.space.count
-        gap_penalties = np.geomspace(self.first_gap_penalty, self.last_gap_penalty, phases)
-        move_count = int(self.moves_per_beacon * self._effective_beacons * share) + self.extra_moves
-        for phase in range(phases):
-            log_order = self.log_orders[phase] if self.terms.worst else 0
-            is_urgent = 2 * phase >= phases and self.objective.has_faults(array)
+        temperatures = np.geomspace(self.first_temperature, self.last_temperature, count + 1)
+        gap_penalties = np.geomspace(self.first_gap_penalty, self.last_gap_penalty, count)
+        phases = [
+            Phase(
+                log_order=log_order,
+                gap_penalty=gap_penalties[k],
+                temperatures=temperatures[k : k + 2],
+                moves=int(self.moves_per_beacon * self._effective_beacons * share)
+                + self.extra_moves,
+                is_late=2 * k >= count,
+            )
+            for k, log_order in enumerate(self.log_orders)
+        ]
+        return self._anneal(array, candidates, chosen, self._sample, phases, rng_of(layout))
+
+    def _anneal(
+        self,
+        array: BeaconArray,
+        candidates: Candidates,
+        chosen: ndarray,
+        sample: Sample,
+        phases: Sequence[Phase],
+        rng: np.random.Generator,
+    ) -> LocalResult:
+        """Anneal the layout `array` through the `phases`, and then refine it once.
+
+        Beacon i starts at the position in `candidates` whose index is `chosen[i]`. The cost is
+        summed over the points of `sample`.
+        """
+        sites, neighbours = candidates
+        for phase in phases:
+            log_order = phase.log_order if self.terms.worst else 0
+            is_urgent = phase.is_late and self.objective.has_faults(array)
             energy = self.objective.energy(
                 array,
-                self._sample,
+                sample,
                 order=2**log_order,
                 # Doubling the order spreads the points' costs, so the gap penalty triples with it.
-                gap_penalty=gap_penalties[phase] * 3**log_order,
+                gap_penalty=phase.gap_penalty * 3**log_order,
                 fault_penalty=self.urgent_fault_penalty if is_urgent else self.fault_penalty,
             )
-            hot, cold = temperatures[phase : phase + 2] * energy.order
-            moves = Moves(rng.random((move_count, 4)), neighbours, self.far_share, hot, cold)
+            hot, cold = phase.temperatures / self.space.count * energy.order
+            moves = Moves(rng.random((phase.moves, 4)), neighbours, self.far_share, hot, cold)
             _, array = anneal(self.space, energy, sites, chosen, moves, self.halt)
         return self.improve(array.beacons)
 

@@ -48,6 +48,11 @@ def annealing_strategy(space: Space) -> AnnealingStrategy:
     return AnnealingStrategy(space, **_annealing_settings(space))
 
 
+def reannealing_strategy(space: Space, **overrides: Any) -> ReannealingStrategy:
+    """Create a strategy that can anneal a given layout again. `overrides` replace its settings."""
+    return ReannealingStrategy(space, **(_annealing_settings(space) | overrides))
+
+
 def _by_size(size: float, choices: dict[float, Any]) -> Any:
     """Look up the entry of `choices` that applies to `size`.
 

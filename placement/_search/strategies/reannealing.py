@@ -13,10 +13,10 @@ import numpy as np
 from numpy import ndarray
 
 from placement._problem.terms import Sample
-from placement._search.annealing.candidates import Candidates
-from placement._search.annealing.metropolis import Moves, anneal
+from placement._search.annealing.candidates import Candidates, nearest
 from placement._search.local.penalty_method import LocalResult
-from placement._search.strategies.annealing import AnnealingStrategy
+from placement._search.sampling import scatter_sites
+from placement._search.strategies.annealing import AnnealingStrategy, Phase
 from placement._search.strategies.restarts import Restart, Restarting
 
 
@@ -38,6 +38,8 @@ class ReannealingStrategy(Restarting, AnnealingStrategy):
         restart_move_share: Each of those phases makes this share of the usual moves.
         restart_temperature: The first temperature, as a share of one beacon's part of the energy.
             It is lower than in a first start, so that most of the layout survives.
+        resume_radius: The same as `restart_radius`, for `resume`. It is larger, because the
+            neighbours of a beacon that was added or removed have far to move.
     """
 
     generations: tuple[int, ...] = (4, 2, 2)
@@ -47,6 +49,7 @@ class ReannealingStrategy(Restarting, AnnealingStrategy):
     restart_phases: int = 3
     restart_move_share: float = 0.5
     restart_temperature: float = 0.07
+    resume_radius: float = 0.3
 
     def prepare_restarts(self, leaders: Sequence[ndarray], rng: np.random.Generator) -> Restart:
         """Choose and trace one generation's sites, and return the function that runs a restart.
@@ -67,6 +70,23 @@ class ReannealingStrategy(Restarting, AnnealingStrategy):
         )
         return partial(self._reanneal, candidates, sample)
 
+    def resume(self, layout: ndarray, rng: np.random.Generator) -> LocalResult:
+        """Anneal a `layout` (n, 3) that was good for a slightly different job, and refine it once.
+
+        This needs no earlier starts, and traces about as many sites as a quick start does.
+        """
+        size = int(self.quick_site_share * self.site_budget.site_count(self.space, self._sample))
+        candidates = self.site_budget.candidates_around(
+            self.space,
+            self._sample,
+            [layout],
+            scatter_sites(self.space, size // 2),
+            size=size // 2,
+            radius=self.resume_radius * self.space.scale,
+            rng=rng,
+        )
+        return self._reanneal(candidates, self._sample, layout, rng)
+
     def _sites_linked_to(self, leaders: Sequence[ndarray], rng: np.random.Generator) -> ndarray:
         """Draw some of the first starts' sites (s, 3), favouring those that could join a network.
 
@@ -74,7 +94,7 @@ class ReannealingStrategy(Restarting, AnnealingStrategy):
         layouts (n, 3). The nearest site stands in for each of their beacons.
         """
         sites, fixed = self._candidates.sites, len(self.scene.fixed)
-        stand_ins = _nearest(sites.positions, np.vstack(leaders))
+        stand_ins = nearest(sites.positions, np.vstack(leaders))
         weights = (1.0 + sites.baselines[fixed:, stand_ins].sum(axis=1)) ** 2
         size = int(self.kept_site_share * len(weights))
         return rng.choice(sites.positions[fixed:], size, replace=False, p=weights / weights.sum())
@@ -86,32 +106,22 @@ class ReannealingStrategy(Restarting, AnnealingStrategy):
 
         The candidates must include the positions of the layout's beacons.
         """
-        sites, neighbours = candidates
-        chosen = _nearest(sites.positions, layout)
+        chosen = nearest(candidates.sites.positions, layout)
         chosen[: len(self.scene.fixed)] = np.arange(len(self.scene.fixed))
-        array = self.objective.array(layout, cautious=True)
         log_orders = self.log_orders[-self.restart_phases :]
         temperatures = np.geomspace(
             self.restart_temperature, self.last_temperature, len(log_orders) + 1
         )
-        move_count = int(self.restart_move_share * self.moves_per_beacon * self._effective_beacons)
-        for phase, worst_log_order in enumerate(log_orders):
-            log_order = worst_log_order if self.terms.worst else 0
-            is_urgent = phase == len(log_orders) - 1 and self.objective.has_faults(array)
-            energy = self.objective.energy(
-                array,
-                sample,
-                order=2**log_order,
-                # Doubling the order spreads the points' costs, so the gap penalty triples with it.
-                gap_penalty=self.last_gap_penalty * 3**log_order,
-                fault_penalty=self.urgent_fault_penalty if is_urgent else self.fault_penalty,
+        moves = int(self.restart_move_share * self.moves_per_beacon * self._effective_beacons) + 1
+        phases = [
+            Phase(
+                log_order=log_order,
+                gap_penalty=self.last_gap_penalty,
+                temperatures=temperatures[k : k + 2],
+                moves=moves,
+                is_late=k == len(log_orders) - 1,
             )
-            hot, cold = temperatures[phase : phase + 2] * energy.order / self.space.count
-            moves = Moves(rng.random((move_count + 1, 4)), neighbours, self.far_share, hot, cold)
-            _, array = anneal(self.space, energy, sites, chosen, moves, self.halt)
-        return self.improve(array.beacons)
-
-
-def _nearest(sites: ndarray, beacons: ndarray) -> ndarray:
-    """Return the index (n,) in `sites` (s, 3) of the site nearest to each of `beacons` (n, 3)."""
-    return np.array([np.square(sites - beacon).sum(axis=1).argmin() for beacon in beacons])
+            for k, log_order in enumerate(log_orders)
+        ]
+        array = self.objective.array(layout, cautious=True)
+        return self._anneal(array, candidates, chosen, sample, phases, rng)

@@ -60,12 +60,17 @@ class BeaconArray:
 
     @cached_property
     def max_range(self) -> ndarray:
-        """Each beacon's greatest range (n,) in metres, less the part kept as a safety margin."""
+        """Each beacon's greatest range (n,) to the vehicle in metres, less the safety margin."""
         return self.hardware["max_range"] * self.scene.range_share
+
+    @cached_property
+    def baseline_range(self) -> ndarray:
+        """Each beacon's greatest range (n,) to another beacon in metres, less the safety margin."""
+        return self.scene.baseline_ranges(self.hardware) * self.scene.range_share
 
     def __getstate__(self) -> dict[str, Any]:
         # These caches are left out, because they are large, and a later release may change them.
-        caches = "_params", "_without_margins"
+        caches = "_params", "_without_margins", "_intact", "_recent_links"
         return {name: value for name, value in vars(self).items() if name not in caches}
 
     def params(self, metric: str) -> MetricParams:
@@ -349,13 +354,10 @@ class BeaconArray:
             usual: The values from `metric_at`, if they are already computed.
         """
         links, kind = self.links(points) if links is None else links, LIMIT_KINDS.get(metric)
-        is_error = isinstance(kind, PositionErrorLimit)
-        if is_error and (moment := f"{metric}@{WORST_MOMENT}") in self.scene.worst_case_metrics(
-            metric
-        ):
+        if (moment := self._at_worst_moment(metric)) != metric:
             return self.metric_at(points, moment, links)
         values = self.metric_at(points, metric, links) if usual is None else usual
-        is_optimal = is_error and self.accuracy.gains_from_every_range
+        is_optimal = isinstance(kind, PositionErrorLimit) and self.accuracy.gains_from_every_range
         if kind is None or kind.improves_with_every_range or is_optimal:
             return values
         return np.maximum(values, self._worst_without_margins(points, metric, links))
@@ -370,10 +372,20 @@ class BeaconArray:
         links = self.links(points)
         found = [self._worst_without_margins(points, metric, links)]
         if self.scene.objective.lose:
-            intact = self.without_losses()
-            found += [intact.worst_case_at(points, metric, links)]
-            found += [intact._worst_without_margins(points, metric, links)]
+            found += [self._intact.metric_at(points, self._at_worst_moment(metric), links)]
+            found += [self._intact._worst_without_margins(points, metric, links)]
         return np.where(np.isfinite(found), found, 0).max(axis=0)
+
+    _intact = cached_property(without_losses)
+
+    def _at_worst_moment(self, metric: str) -> str:
+        """Return the case of `metric` for the moment at which it is largest, as just before a ping.
+
+        If the metric does not vary between pings, the result is `metric` itself.
+        """
+        moment = f"{metric}@{WORST_MOMENT}"
+        is_error = isinstance(LIMIT_KINDS.get(metric), PositionErrorLimit)
+        return moment if is_error and moment in self.scene.worst_case_metrics(metric) else metric
 
     def _worst_without_margins(self, points: ndarray, metric: str, links: ndarray) -> ndarray:
         """Compute the largest `metric` (p,) at `points` (p, 3) with ranges that margins exclude.

@@ -292,6 +292,15 @@ class Scene:
         A case is the metric's name, or that name followed by "@" and a word such as FULL_RANGE.
         `params` accepts any of them.
         """
+        if metric not in self._worst_case_metrics:
+            self._worst_case_metrics[metric] = self._new_worst_case_metrics(metric)
+        return self._worst_case_metrics[metric]
+
+    @cached_property
+    def _worst_case_metrics(self) -> dict[str, tuple[str, ...]]:
+        return {}
+
+    def _new_worst_case_metrics(self, metric: str) -> tuple[str, ...]:
         if self.accuracy.worst_case_params(self.params(metric)) is not None:
             return (f"{metric}@{WORST_MOMENT}",)
         can_worsen = metric in ERROR_METRICS and not self.accuracy.gains_from_every_range

@@ -13,6 +13,7 @@ from numpy import ndarray
 
 from placement._compiled import inlined
 from placement._constraints.base import Constraint, Names, Violations
+from placement._constraints.range_advice import baseline_range_text
 from placement._constraints.rules import Rules, add_penalty, drifted_length
 from placement._problem.array import BeaconArray
 from placement._problem.box_in import with_box_in
@@ -44,6 +45,8 @@ class MinBaselines(Constraint):
         for i in np.flatnonzero(counts < required).tolist():
             noun = "baseline" if counts[i] == 1 else "baselines"
             message = f"{names[i]} has {counts[i]} {noun}, fewer than min_baselines = {required}."
+            if array.scene.baseline_range:
+                message += f" A baseline is limited to {baseline_range_text(array.scene)}."
             if array.drift.any():
                 message += " A baseline counts only if it holds wherever the beacons land."
             yield [i], message
@@ -106,7 +109,7 @@ def baseline_range_limits(array: BeaconArray) -> ndarray:
         limit in metres, and the sum of the two beacons' drift radii in metres.
     """
     later, earlier = np.nonzero(np.tril(array.baselines))
-    ranges, drift = array.max_range, array.drift
+    ranges, drift = array.baseline_range, array.drift
     limits = np.minimum(ranges[later], ranges[earlier])
     rows = np.column_stack([later, earlier, limits, drift[later] + drift[earlier]])
     return rows[~array.is_fixed[later] & (limits < np.inf)]

@@ -25,7 +25,7 @@ def constraints_of(scene: Scene) -> tuple[Constraint, ...]:
     # a beacon a range of its own.
     if not scene.range_limits_hearing:
         regions = (scene.region, *(zone.region for zone in scene.zones))
-        constraints.append(MaxRange(scene.range_limit, regions, scene.range_share))
+        constraints.append(MaxRange(scene.range_limit, regions, scene.range_share, scene.sonar))
     optional_limits = (
         MinRange(ranging.min_range, scene.region),
         MinSeparation(beacons.min_separation),

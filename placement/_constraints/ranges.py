@@ -15,8 +15,10 @@ from placement._constraints.base import (
     metres,
     violating_indices,
 )
+from placement._constraints.range_advice import more_level_advice, range_text
 from placement._constraints.rules import Rules, add_penalty, drifted_length, fence_distance
 from placement._problem.array import BeaconArray
+from placement._problem.sonar import Sonar
 from placement._site.geometry.region import Drape, Region, Track
 from placement._site.terrain.seabed import interpolate
 
@@ -31,6 +33,7 @@ class MaxRange(Limit):
 
     regions: tuple[Region, ...]
     share: float  # the fraction of max_range that is left after margins.range
+    sonar: Sonar | None = None  # the sonar equation that gave the range, if there is one
     key = "max_range"
     binds_fixed = True
 
@@ -43,20 +46,14 @@ class MaxRange(Limit):
         farthest = np.max([each.farthest(array.beacons, array.drift) for each in self.regions], 0)
         for i in violating_indices(farthest - array.max_range):
             where = f"{distance_verb(array.drift[i])} {metres(farthest[i])} from the farthest part"
-            limit = range_text(array.hardware["max_range"][i], self.share)
+            limit = range_text(array.scene, array.hardware["max_range"][i])
             caveat = f"The reported accuracy treats {names[i]} as if it were in range."
             yield [i], f"{names[i]} {where} of the region, beyond {limit}. {caveat}"
 
-
-def range_text(max_range: float, share: float) -> str:
-    """Describe a range limit for a message, as in "max_range = 2000 less its margin of 10%".
-
-    `share` is the fraction of `max_range` that is left after the margin. A share of 1 is no margin.
-    """
-    text = f"max_range = {max_range:g}"
-    if share < 1:
-        text += f" less its margin of {100 * (1 - share):.3g}%"
-    return text
+    def advice(self, relaxed: Limit) -> str:
+        if self.sonar is None:
+            return super().advice(relaxed)
+        return more_level_advice(self.sonar, relaxed.value)
 
 
 @inlined

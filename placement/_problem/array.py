@@ -235,8 +235,8 @@ class BeaconArray:
 
     @cached_property
     def in_range(self) -> ndarray:
-        """A mask (n, n) of the pairs of beacons that are within the `max_range` of both."""
-        return landing.in_range(self.beacons, self.drift * self.guaranteed_paths, self.max_range)
+        """A mask (n, n) of the pairs of beacons that are within the `baseline_range` of both."""
+        return landing.in_range(self.beacons, self.position_doubt, self.baseline_range)
 
     @cached_property
     def baselines(self) -> ndarray:

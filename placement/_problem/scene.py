@@ -29,6 +29,7 @@ from placement._problem.schema.problem import (
     Require,
     metrics_of,
 )
+from placement._problem.sonar import Sonar
 from placement._site.acoustics.paths import Paths
 from placement._site.acoustics.profile import Profile
 from placement._site.geodesy.frame import Frame
@@ -47,6 +48,9 @@ _SAME_BEACON = 0.01
 _DEFAULT_PRIORS = (5.0, 0.1)
 # Two baselines determine a beacon's horizontal position, and a third can reveal a blunder.
 _MIN_BASELINES = 3
+# A beacon's own `max_range` counts as shorter than the scenario's only below this share of it,
+# because a layout file may repeat the scenario's range, rounded.
+_SAME_RANGE = 0.999
 NO_MARGINS = Margins(range=0, clearance=0, redundancy=0)
 
 # Two further cases of a metric, which a worst value must cover. In the first, beacons are heard to
@@ -90,7 +94,7 @@ class Scene:
 
     Attributes:
         beacons: The scenario's `[beacons]` table.
-        ranging: The scenario's `[ranging]` table.
+        ranging: The scenario's `[ranging]` table, with the `max_range` from any `[acoustics]`.
         objective: The scenario's `[objective]` table.
         require: The scenario's `[require]` table.
         region: The positions at which the vehicle works.
@@ -116,6 +120,9 @@ class Scene:
             come last in `fixed`.
         as_laid: Whether a layout's positions were measured after deployment, rather than planned.
         cost: The scenario's `[cost]` table, or None.
+        baseline_range: The greatest range between two beacons in metres, before any margin. It is
+            None if baselines have the same range as the vehicle.
+        sonar: The sonar equation that gave the ranges, or None without `[acoustics]`.
     """
 
     beacons: Beacons
@@ -144,6 +151,8 @@ class Scene:
     as_laid: bool = False
     fixed_addresses: tuple[str, ...] = ()
     cost: Cost | None = None
+    baseline_range: float | None = None
+    sonar: Sonar | None = None
 
     def changed(self, **changes: Any) -> "Scene":
         """Return a copy of the scene with the given fields replaced.
@@ -206,6 +215,15 @@ class Scene:
         """
         return self.changed(beacons=self.beacons.replace(drift=0), as_laid=True)
 
+    def with_ranging(self, ranging: Ranging) -> "Scene":
+        """Return a copy of the scene with another `[ranging]` table.
+
+        A table without a `max_range` gets the range from `[acoustics]`, as in a scenario.
+        """
+        if self.sonar and ranging.max_range is None:
+            ranging = ranging.replace(max_range=self.ranging.max_range)
+        return self.changed(ranging=ranging)
+
     @property
     def range_share(self) -> float:
         """The fraction of each beacon's greatest range that is usable after the safety margin."""
@@ -241,6 +259,19 @@ class Scene:
             count,
             np.array((self.ranging.sigma, self.ranging.max_range or np.inf, *priors), HARDWARE),
         )
+
+    def baseline_ranges(self, hardware: ndarray) -> ndarray:
+        """Return how far each beacon can range to another, as (n,) metres before any margin.
+
+        `hardware` holds the beacons' HARDWARE records. If baselines have a range of their own, a
+        beacon whose `max_range` is shorter than the scenario's is limited by both ranges, because
+        such a beacon may reach other beacons no better than it reaches the vehicle.
+        """
+        own = hardware["max_range"]
+        if self.baseline_range is None:
+            return own
+        is_weak = own < _SAME_RANGE * (self.ranging.max_range or np.inf)
+        return np.minimum(np.where(is_weak, own, np.inf), self.baseline_range)
 
     @cached_property
     def survey(self) -> Any:

@@ -21,6 +21,7 @@ from pydantic import (
 
 from placement._errors import InputError
 from placement._limits import MAX_BEACONS, MAX_LIMIT_ZONES, MAX_ZONES
+from placement._problem.schema.acoustics import Acoustics
 from placement._problem.schema.cost import Cost
 from placement._problem.schema.dead_reckoning import (
     DeadReckoning,
@@ -229,7 +230,8 @@ class Ranging(Table):
     Attributes:
         max_range: The greatest slant range at which a beacon is heard, in metres. Every beacon
             must be within this range of the whole region and of every zone, unless the problem
-            has `min_heard` or dead reckoning. Default: None, for no limit.
+            has `min_heard` or dead reckoning. Default: None, which means the range that the
+            problem's `Acoustics` gives, or else no limit.
         min_range: The least distance between a beacon and the region, in metres. Default: 0.
         min_heard: The number of beacons that a point must hear to have a fix. If this is set, a
             beacon beyond `max_range` is allowed, and is simply not heard. Default: None.
@@ -302,6 +304,8 @@ class Calibration(Table):
         min_baselines: The least number of baselines that each beacon must have. Default: None,
             which means 3, or one less than the number of beacons if that is smaller. Under dead
             reckoning, None means 0.
+        max_range: The greatest length of a baseline, in metres. Default: None, which means the
+            range between beacons that `Acoustics` gives, or else the `max_range` of `Ranging`.
 
     Raises:
         InputError: If a key is unknown or a value is invalid.
@@ -318,6 +322,7 @@ class Calibration(Table):
     box_in_sigma: Positive = 0.15
     sigma: Positive | None = None
     min_baselines: Annotated[Whole, Field(ge=0, lt=MAX_BEACONS)] | None = None
+    max_range: Positive | None = None
 
 
 def _check_margin_fraction(fraction: float) -> float:
@@ -332,8 +337,8 @@ class Margins(Table):
     The defaults apply only if the problem has this table. Set a key to 0 to drop that margin.
 
     Attributes:
-        range: The fraction of every `max_range` that is held in reserve. Default: 0.1, so the
-            plan relies on 90% of the range.
+        range: The fraction of every range that is held in reserve, to the vehicle and between
+            beacons. Default: 0.1, so the plan relies on 90% of the range.
         clearance: The least height of a sound path above the seabed and above submerged
             obstacles, in metres. A lower path counts as blocked. Default: 1.
         redundancy: The least redundancy number of any baseline in use, from 0 to below 1. The
@@ -531,9 +536,9 @@ class Problem(Table):
     """A complete scenario: where the vehicle works, where beacons may go, and what to minimise.
 
     Each field is one table of a scenario file, and may be given as its object or as a dict. A
-    problem needs `ranging.max_range` or `beacons.area`, to limit how far away beacons may go. A
-    problem is immutable, so use `replace` to make a changed copy. The files that a problem names
-    are read when it is first used.
+    problem needs `ranging.max_range`, `acoustics` or `beacons.area`, to limit how far away beacons
+    may go. A problem is immutable, so use `replace` to make a changed copy. The files that a
+    problem names are read when it is first used.
 
     Attributes:
         format: The version of the scenario format. Default: 1, the only version.
@@ -552,6 +557,8 @@ class Problem(Table):
             of a shape, an optional "name", and any keys of `Require`. Default: none.
         cost: The vessel time that each operation takes. Default: None.
         project: The text of the report's title block. Default: None.
+        acoustics: The levels from which the range follows, in place of `ranging.max_range`.
+            Default: None.
 
     Raises:
         InputError: If a key is unknown or missing, a value is invalid, or two tables conflict.
@@ -582,6 +589,7 @@ class Problem(Table):
     ] = ()
     cost: Cost | None = None
     project: Project | None = None
+    acoustics: Acoustics | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -595,10 +603,15 @@ class Problem(Table):
                 f"format = {self.format} is not known. This version of placement reads only "
                 f"format {FORMAT}. Upgrade placement, or remove the key."
             )
-        if self.ranging.max_range is None and self.beacons.area is None:
+        if self.acoustics and self.ranging.max_range is not None:
+            raise ValueError(
+                f"ranging.max_range = {self.ranging.max_range:g} and [acoustics] both give the "
+                "beacons' range. Remove one of them."
+            )
+        if self.ranging.max_range is None and not (self.acoustics or self.beacons.area):
             raise ValueError(
                 "the scenario does not limit how far from the region the beacons may go. "
-                "Add ranging.max_range or a [beacons.area]."
+                "Add ranging.max_range or a [beacons.area], or give the levels under [acoustics]."
             )
         # The count may be left out if `size` has something to meet: an error limit, or coverage.
         may_have_gaps = self.ranging.min_heard or self.site.bathymetry or self.site.sound_speed

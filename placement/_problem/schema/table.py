@@ -230,8 +230,8 @@ def _misplaced_key_hint(key: str) -> str | None:
     tables = [Table]
     for table in tables:  # The list grows during the loop, until it holds every subclass.
         tables += table.__subclasses__()
-    titles = {table.model_config.get("title") for table in tables if key in table.model_fields}
-    headings = sorted(filter(None, titles))
+    titles = [table.model_config.get("title") for table in tables if key in table.model_fields]
+    headings = list(dict.fromkeys(filter(None, titles)))
     if key in ("depth", "file", "feature") or not headings:
         return None
     return f"That key belongs under {' or '.join(f'[{heading}]' for heading in headings)}."

@@ -17,7 +17,8 @@ Describe a job:
     Box, Disc, Polygon, Corridor, Points
                            Shapes, such as the region in which the vehicle works.
     Beacons, Ranging, Site, Calibration, DeadReckoning, Margins, Objective, Require,
-    Cost, Project          The other tables of a scenario.
+    Acoustics, Cost, Project
+                           The other tables of a scenario.
 
 Find and check layouts:
     optimize               Search for the best layout of a given number of beacons.

@@ -18,6 +18,7 @@ from ._jobs.size import size as size
 from ._output.figures.map import plot_map as plot_map
 from ._output.save import save as save
 from ._problem.load import load as load
+from ._problem.schema.acoustics import Acoustics as Acoustics
 from ._problem.schema.cost import Cost as Cost
 from ._problem.schema.dead_reckoning import DeadReckoning as DeadReckoning
 from ._problem.schema.problem import Beacons as Beacons

@@ -9,7 +9,7 @@ import numpy as np
 from numpy import ndarray
 
 from placement._constraints.base import metres
-from placement._constraints.ranges import range_text
+from placement._constraints.range_advice import range_key, range_text
 from placement._constraints.spacing import separations
 from placement._problem.array import BeaconArray
 from placement._problem.scene import Scene
@@ -84,8 +84,9 @@ def why_no_fix(scene: Scene, beacons: ndarray) -> str:
     if nearest > scene.reach:
         return (
             f"No beacon is heard anywhere. The nearest beacon is {metres(nearest)} from the "
-            f"region, beyond {range_text(scene.reach / scene.range_share, scene.range_share)}. "
-            "Raise max_range, or move the beacons closer to the region, horizontally or in depth."
+            f"region, beyond {range_text(scene, scene.reach / scene.range_share)}. "
+            f"Raise {range_key(scene)}, or move the beacons closer to the region, horizontally or "
+            "in depth."
         )
     return why_unobservable(scene, len(beacons), beacons[:, 2]) or (
         "No point of the region has a fix. Spread the beacons out so that they are not on one "

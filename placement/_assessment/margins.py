@@ -122,7 +122,7 @@ def applies(array: BeaconArray, margin: str) -> bool:
     """
     scene = array.scene
     if margin == "range":
-        return bool(np.isfinite(array.max_range).any())
+        return bool(np.isfinite([array.max_range, array.baseline_range]).any())
     if margin == "clearance":
         return scene.seabed is not None or any(each.top < 0 for each in scene.obstacles)
     return scene.calibration is not None

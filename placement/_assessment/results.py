@@ -180,6 +180,8 @@ class Assessment(_LoadsOldPickles):
         cost: The vessel time, or None without a `[cost]` table. "hours" is the sum of "lay",
             "recover", "box_in", "baselines" and "transit". "order" lists the names of the beacons
             that are not fixed, in the order of laying.
+        acoustics: What `[acoustics]` gives, or None without that table: the "absorption" in dB/km,
+            the vehicle's "max_range" and the "baseline_range", in metres before any margin.
         seconds: The time that the search took, in seconds. It is 0 for a layout that was given.
 
     Example:
@@ -233,6 +235,7 @@ class Assessment(_LoadsOldPickles):
     track: dict[str, float] | None = None
     integrity: dict[str, float | None] = field(default_factory=dict)
     cost: dict[str, Any] | None = None
+    acoustics: dict[str, float] | None = None
     # The result keeps its scene, so that it stays usable if the input files change or disappear.
     _scene: Scene | None = None
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from placement._assessment import hazards
+from placement._assessment.acoustics import absorption_depth_warning, acoustics_of
 from placement._assessment.cost import cost_of, uncounted_calibration_warning
 from placement._assessment.dense import DenseCheck, checks_of
 from placement._assessment.drift import spread_of
@@ -73,6 +74,7 @@ def summary_fields(
         hazards.stacking_warning(scene, beacons, names),
         hazards.unused_weights_warning(scene),
         uncounted_calibration_warning(array),
+        absorption_depth_warning(array),
     ]
     prefix = "Not as planned: " if scene.as_laid else ""
     differences = [prefix + sentence for sentence in excused]
@@ -106,6 +108,7 @@ def summary_fields(
             if 0 <= k < len(scene.fixed_addresses) and scene.fixed_addresses[k]
         },
         "cost": cost_of(array, names),
+        "acoustics": acoustics_of(scene),
         "bound_proven": scene.allows_proof,
         "_scene": scene,
         **array.accuracy.result_fields(array),

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy import ndarray
 
+from placement._constraints.range_advice import range_key
 from placement._errors import InfeasibleError
 from placement._limits import MAX_BEACONS
 from placement._problem.scene import NO_MARGINS, Scene
@@ -40,8 +41,8 @@ def count_to_cover(scene: Scene, allowed_sites: Callable[[], ndarray]) -> int:
             raise InfeasibleError(
                 f"No number of beacons was found that gives coverage = {coverage:g}: "
                 f"{100 * unreached:.3g}% of {zone.name or 'the region'} hears none of "
-                f"{len(sites):,} allowed sites{margins}. Raise max_range, enlarge the area where "
-                "beacons may go, or lower the coverage."
+                f"{len(sites):,} allowed sites{margins}. Raise {range_key(scene)}, enlarge the "
+                "area where beacons may go, or lower the coverage."
             )
         widest = max((heard @ weights).max(), 1 / len(points))
         counts.append((max(scene.ranges_needed, 1) + scene.objective.lose) * coverage / widest)

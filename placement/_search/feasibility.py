@@ -8,7 +8,8 @@ import numpy as np
 from numpy import ndarray
 
 from placement._constraints.base import TOLERANCE, Constraint, Limit, metres, rounded
-from placement._constraints.ranges import MaxRange, range_text
+from placement._constraints.range_advice import more_range_sentence, range_text
+from placement._constraints.ranges import MaxRange
 from placement._errors import InfeasibleError
 from placement._search.local.penalty_method import make_feasible
 from placement._search.sampling import LayoutSampler
@@ -51,11 +52,12 @@ def _check_fixed_in_range(space: Space) -> None:
     limits = scene.hardware(len(scene.fixed))["max_range"]
     if (farthest > scene.range_share * limits + TOLERANCE).any():
         k = int((farthest - scene.range_share * limits).argmax())
+        needed = rounded(farthest[k] / scene.range_share, up=True)
         raise InfeasibleError(
             f"The {'fixed' if k < len(scene.fixed) - scene.pinned else 'pinned'} beacon "
             f"{scene.fixed_names[k]} is {metres(farthest[k])} from the farthest "
-            f"part of the region, beyond {range_text(limits[k], scene.range_share)}. "
-            f"Raise max_range to at least {rounded(farthest[k] / scene.range_share, up=True):.10g}."
+            f"part of the region, beyond {range_text(scene, limits[k])}. "
+            f"{more_range_sentence(scene, limits[k], needed)}"
         )
 
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from placement._constraints.base import rounded
 from placement._constraints.baselines import (
     Redundancy,
     lacking_baselines,
@@ -14,6 +13,7 @@ from placement._constraints.baselines import (
     rounded_down,
     violated_network_keys,
 )
+from placement._constraints.range_advice import longer_baselines
 from placement._errors import InfeasibleError
 from placement._limits import MAX_BEACONS
 from placement._objective.function import ObjectiveFunction
@@ -26,8 +26,8 @@ from placement._search.strategies.base import Strategy
 from placement._search.strategies.choice import annealing_strategy, built_in_strategy
 
 # The changes that are tried when the baselines cannot be met. Each takes a quick search, so there
-# are few: factors on max_range; extra metres of height (a tripod, a stand and a short mooring); and
-# extra beacons, as shares of the count.
+# are few: factors on the baselines' range; extra metres of height (a tripod, a stand and a short
+# mooring); and extra beacons, as shares of the count.
 _RANGE_FACTORS = 1.25, 1.5, 2, 4
 _EXTRA_HEIGHTS = 3, 10, 30
 _EXTRA_BEACON_SHARES = 0.25, 1, 2
@@ -118,18 +118,14 @@ def _possible_changes(scene: Scene, count: int) -> Iterator[list[tuple[str, Spac
     def space(**changes: Any) -> Space:
         return Space.of(scene.changed(**changes), count)
 
-    if reach := scene.ranging.max_range:
-        values = [rounded(reach * factor, up=True) for factor in _RANGE_FACTORS]
-        yield [
-            (f"raise max_range to {v:.10g}", space(ranging=scene.ranging.replace(max_range=v)))
-            for v in values
-        ]
+    longer = filter(None, (longer_baselines(scene, factor) for factor in _RANGE_FACTORS))
+    yield [(advice, Space.of(changed, count)) for advice, changed in longer]
     if (height := scene.beacons.height) is not None:
         yield [
             (f"use taller stands, height = {v:g}", space(beacons=scene.beacons.replace(height=v)))
             for v in (height + extra for extra in _EXTRA_HEIGHTS)
         ]
-    if reach and scene.margins.range:
+    if (scene.baseline_range or scene.ranging.max_range) and scene.margins.range:
         yield [("set margins.range = 0", space(margins=scene.margins.replace(range=0)))]
     if scene.casts_shadows and scene.margins.clearance:
         yield [("set margins.clearance = 0", space(margins=scene.margins.replace(clearance=0)))]

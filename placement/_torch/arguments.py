@@ -82,7 +82,7 @@ def check_inputs(
             f"{', '.join(scene.metrics)}."
         )
     if scene and ranging is not scene.ranging:
-        scene = scene.changed(ranging=ranging)
+        scene = scene.with_ranging(ranging)
     beacons, points = as_tensor(beacons, "beacons"), as_tensor(points, "points")
     if beacons.ndim < 2 or beacons.shape[-1] != 3 or beacons.shape[-2] == 0:
         raise InputError(_describe_wrong_shape("beacons", beacons, "(..., n, 3)"))

@@ -70,6 +70,7 @@ def test_the_scenario_on_the_page_can_be_met(name):
     [
         "Beacons",
         "Ranging",
+        "Acoustics",
         "Calibration",
         "Margins",
         "DeadReckoning",

@@ -53,7 +53,7 @@ def result_json(result: Assessment, simulated: Sequence[Simulated] = ()) -> str:
         **_attributes(result, "budget", "rigid", "pattern", "zones", "margins", "as_laid"),
         **_attributes(result, "box_in_assumed"),
         "dead": list(result.dead),
-        **_attributes(result, "differences", "track", "cost"),
+        **_attributes(result, "differences", "track", "cost", "acoustics"),
         "datum": datum and {"operation": datum.name, **_attributes(datum, "accuracy", "ballpark")},
         "sizing": sizing,
         "simulation": [vars(each) | {"point": _position_record(each.point)} for each in simulated]

@@ -4,6 +4,7 @@ import math
 
 from placement._assessment.results import Assessment, Drift, Outage, Sizing, array_of
 from placement._model.limits.catalogue import LIMIT_KINDS
+from placement._output.text.acoustics import ranges_text
 from placement._output.text.excluded_ranges import excluded_ranges_text
 from placement._output.text.hours import laying_order_text, vessel_time_text
 from placement._output.text.integrity import integrity_text
@@ -53,7 +54,7 @@ def findings(result: Assessment) -> list[str]:
     array, has_fix = array_of(result), result.no_fix_share < 1
     lines = [_sizing_text(result)] if isinstance(result, Sizing) else []
     lines += [vessel_time_text(result), laying_order_text(result)]
-    lines += [integrity_text(result), margins_met_text(result)]
+    lines += [ranges_text(result), integrity_text(result), margins_met_text(result)]
     if not broken_limits(result):  # Otherwise `leading` has this sentence.
         lines.append(excluded_ranges_text(result))
     if has_fix:

@@ -10,6 +10,7 @@ from numpy import ndarray
 from placement._errors import InputError
 from placement._limits import MAX_WINDOW_CELLS
 from placement._problem.build.coordinates import Projection, note_datum
+from placement._problem.build.ranges import Ranges
 from placement._problem.build.window import Window
 from placement._problem.schema.problem import LOCAL, Problem, Site
 from placement._readers.grids.raster import Raster
@@ -39,6 +40,7 @@ _MARGIN_WITHOUT_RANGE = 0.5
 
 def seabed_of(
     problem: Problem,
+    ranges: Ranges,
     window: Window,
     projection: Projection,
     flat: Region,
@@ -49,7 +51,8 @@ def seabed_of(
     """Read the seabed around the work area from a grid file, as elevations in metres with z up.
 
     Args:
-        problem: The problem, which gives the grid's settings and the beacons' range.
+        problem: The problem, which gives the grid's settings.
+        ranges: The beacons' greatest ranges.
         window: The reader of the grid file.
         projection: The projection to ground metres.
         flat: The region in which the vehicle works, without its depths.
@@ -63,7 +66,7 @@ def seabed_of(
     site, raster, crs = problem.site, window.raster, window.crs
     if not window.covers(flat.sample(4096)[0][:, :2]).any():
         raise _off_grid_error(raster, crs, projection, source)
-    boxes = _candidate_boxes(problem, flat.bounds[:, :2], area, fixed)
+    boxes = _candidate_boxes(problem, ranges, flat.bounds[:, :2], area, fixed)
     box = next((box for box in boxes if window.size(box) <= MAX_WINDOW_CELLS), boxes[-1])
     note_datum(projection, crs, source)
     grid_crs = crs or projection.crs  # A grid that names no CRS is in the scenario's CRS.
@@ -74,10 +77,11 @@ def seabed_of(
     if grid is None:
         raise _off_grid_error(raster, crs, projection, source)
     if window.coarsened > 1:
+        shorter_range = "" if ranges.sonar else "reduce ranging.max_range or "
         source.note(
             f"the job covers more than {MAX_WINDOW_CELLS:,} cells, so the seabed was coarsened "
-            f"to {max(grid.dx, grid.dy):.3g} m cells. For more detail, reduce ranging.max_range "
-            "or add a [beacons.area]."
+            f"to {max(grid.dx, grid.dy):.3g} m cells. For more detail, {shorter_range}"
+            "add a [beacons.area]."
         )
     # Some programs attach a CRS whose axis points up to a grid of depths. So the CRS is trusted
     # only when its axis points down.
@@ -90,18 +94,20 @@ def seabed_of(
 
 
 def _candidate_boxes(
-    problem: Problem, region: ndarray, area: Outline | None, fixed: ndarray
+    problem: Problem, ranges: Ranges, region: ndarray, area: Outline | None, fixed: ndarray
 ) -> list[ndarray]:
     """Propose two rectangles of the seabed grid to read: a generous one, and a smaller fallback.
 
     The generous rectangle holds every position within the beacons' `max_range` of `region`, so any
     layout can be assessed. The fallback is for when that would be too many cells. It holds only
-    `region`, and the part of `area` that is in range.
+    `region`, and the part of `area` that is in range. If baselines have a longer range, a third
+    rectangle with that border comes first, for beacons that serve only the calibration.
 
     If there is no `max_range`, both rectangles hold `region` and `area`, and differ only in margin.
 
     Args:
-        problem: The problem, which gives the beacons' `max_range`.
+        problem: The problem, which gives the beacons' drift.
+        ranges: The beacons' greatest ranges.
         region: The bounding box of the region in which the vehicle works.
         area: The shape inside which beacons must lie, if there is one.
         fixed: (n, 2) further positions that both rectangles must hold.
@@ -116,12 +122,15 @@ def _candidate_boxes(
         return np.array([corners.min(axis=0) - pad, corners.max(axis=0) + pad])
 
     allowed = region if area is None else np.reshape(area.polygon.bounds, (2, 2))
-    if (max_range := problem.ranging.max_range) is None:
+    if (max_range := ranges.ranging.max_range) is None:
         both = np.vstack([region, allowed])
         return [padded_box(both, _MARGIN_WITHOUT_RANGE), padded_box(both, _MARGIN)]
     in_range = region + np.array([[-max_range], [max_range]])
     needed = in_range if area is None else np.vstack([region, allowed.clip(*in_range)])
-    return [padded_box(in_range, _MARGIN), padded_box(needed, _MARGIN)]
+    boxes = [in_range, needed]
+    if (longest := ranges.baseline_range or 0) > max_range:
+        boxes.insert(0, region + np.array([[-longest], [longest]]))
+    return [padded_box(box, _MARGIN) for box in boxes]
 
 
 def _off_grid_error(

@@ -27,6 +27,7 @@ from placement._problem.build.positions import (
     working_rows,
     z_above_seabed,
 )
+from placement._problem.build.ranges import Ranges, ranges_of
 from placement._problem.build.track import track_of
 from placement._problem.build.window import Window
 from placement._problem.build.zones import with_default_depth, without_obstacles, zone_names
@@ -175,7 +176,9 @@ class _Builder:
             self.notes.append(Doubt(dead_beacons_text(dead, problem.calibration is not None)))
             places, names = places.select(rows), tuple(names[row] for row in rows)
         xy = horizontal_positions(places, self.projection, source)[0] if names else places.xy
-        seabed = self._seabed(flat, area, np.vstack([xy, *(f.bounds[:, :2] for f in flat_zones)]))
+        ranges = ranges_of(problem, flat, lambda: self._seabed_under(flat), self.notes)
+        further = np.vstack([xy, *(f.bounds[:, :2] for f in flat_zones)])
+        seabed = self._seabed(flat, area, further, ranges, self.notes)
         region = self._region(problem.region, self.plan, flat, seabed)
         route = flat.outline if isinstance(problem.region, Corridor) else None
         accuracy, names_of_zones = None, zone_names(problem.zones)
@@ -185,7 +188,7 @@ class _Builder:
                 region, flat.outline, named_zones, table, problem.ranging.sigma
             )
             region = track
-            accuracy = AlongTrack(problem.ranging, table, track.points, track.distances, course)
+            accuracy = AlongTrack(ranges.ranging, table, track.points, track.distances, course)
         else:
             region = without_obstacles(region, obstacles, "The region", self.notes)
             zone_regions = [
@@ -205,7 +208,9 @@ class _Builder:
         profile = self._profile([region, *(zone.region for zone in zones)], fixed, seabed)
         return Scene(
             beacons=beacons,
-            ranging=problem.ranging,
+            ranging=ranges.ranging,
+            baseline_range=ranges.baseline_range,
+            sonar=ranges.sonar,
             objective=problem.objective,
             require=problem.require,
             region=region,
@@ -374,18 +379,25 @@ class _Builder:
         rows = np.reshape(fixed, (-1, 3))
         return Places(rows[:, :2], depth=rows[:, 2]), Source(Path("beacons.fixed"), self.notes)
 
-    def _seabed(self, flat: Region, area: Outline | None, fixed: ndarray) -> Grid | None:
+    def _seabed_under(self, flat: Region) -> Grid | None:
+        """Return the seabed under the region `flat` alone, before the beacons' range is known."""
+        no_range = Ranges(self.problem.ranging, None, None)
+        return self._seabed(flat, None, np.zeros((0, 2)), no_range, notes=[])
+
+    def _seabed(
+        self, flat: Region, area: Outline | None, fixed: ndarray, ranges: Ranges, notes: list[str]
+    ) -> Grid | None:
         """Return the grid of the seabed around the work area, or None if the scenario has none.
 
         The grid covers the vehicle's region `flat`, the `area` in which beacons must lie, and the
-        further (n, 2) positions `fixed`.
+        further (n, 2) positions `fixed`. The `ranges` set its border, and messages go to `notes`.
         """
         path, depth = self.problem.site.bathymetry, self.problem.site.seabed_depth
         if self.raster is None or path is None:
             return None if depth is None else level_grid(depth)
         window = Window(self.raster, self.grid_crs, self.projection.frame, self.projection.centre)
-        source = Source(path, self.notes)
-        return seabed_of(self.problem, window, self.projection, flat, area, fixed, source)
+        source = Source(path, notes)
+        return seabed_of(self.problem, ranges, window, self.projection, flat, area, fixed, source)
 
     def _profile(
         self, regions: list[Region], fixed: ndarray, seabed: Grid | None

@@ -29,7 +29,8 @@ MAY_IMPORT = {
     "_jobs": PROBLEM
     | {"_constraints", "_assessment", "_objective", "_search", "_torch", "_output"},
     "_planner": PROBLEM | {"_constraints", "_assessment", "_search", "_jobs", "_output"},
-    "_cli": BASE | {"_problem", "_assessment", "_jobs", "_output", "_planner", "public"},
+    "_cli": BASE
+    | {"_readers", "_problem", "_assessment", "_jobs", "_output", "_planner", "public"},
     "__main__": {"_cli"},
     "_moved": set(),
     "__init__": {"_moved"},

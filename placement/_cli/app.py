@@ -202,13 +202,34 @@ def size(
     time_limit: TimeLimit = None,
     as_json: Json = False,
 ) -> None:
-    """Search for the fewest beacons that meet the limits.
+    """Search for the fewest beacons, or the fewest vessel hours, that meet the limits.
 
     The limits are in the scenario's [require] table and its zones. The scenario's beacon count is
-    ignored.
+    ignored. If the scenario has a [cost] table, the number of box-ins is chosen too.
     """
     with _prepare_job(scenario, out, sizing=True) as (problem, output), compiling_ahead(problem):
         output(_run_with_progress_bar(partial(pl.size, problem, seed=seed), time_limit), as_json)
+
+
+@app.command()
+def compare(
+    results: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="RESULT RESULT...",
+            help="Two or more result.json files, or the output folders that hold them.",
+        ),
+    ],
+) -> None:
+    """Set results side by side.
+
+    The table gives each result's beacons, box-ins and vessel hours, its value for each limit, and
+    the beacons whose loss would break that limit.
+    """
+    from placement._cli.compare import compared
+
+    with explaining_errors():
+        say(*compared(results))
 
 
 @app.command()

@@ -45,5 +45,6 @@ def count_to_cover(scene: Scene, allowed_sites: Callable[[], ndarray]) -> int:
                 "area where beacons may go, or lower the coverage."
             )
         widest = max((heard @ weights).max(), 1 / len(points))
-        counts.append((max(scene.ranges_needed, 1) + scene.objective.lose) * coverage / widest)
+        needed = max(scene.ranges_needed, zone.require.heard or 1) + scene.objective.lose
+        counts.append(needed * coverage / widest)
     return min(math.floor(max(counts)), MAX_BEACONS)

@@ -2,6 +2,7 @@
 
 import json
 import math
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,31 @@ from placement._readers.text import excerpt
 
 _NEWEST_FORMAT = 1
 _FIX = "Use a result.json exactly as placement wrote it, or a table with the header name,x,y,depth."
+
+
+def load_record(text: str, source: Source, fix: str) -> dict[str, Any]:
+    """Parse the text of a result.json, and check its format number and that it lists beacons.
+
+    Every number becomes a float. `fix` is the sentence that ends an error message.
+    """
+    try:
+        result = json.loads(text, parse_int=float)
+    except json.JSONDecodeError as error:
+        raise source.error(
+            f"the file is not valid JSON ({error.msg}). {fix}", error.lineno
+        ) from None
+    except RecursionError:
+        raise source.error(f"the JSON is nested too deeply. {fix}") from None
+    version = result.get("format")
+    if isinstance(version, float) and version > _NEWEST_FORMAT:
+        raise source.error(
+            f"the file has format {version:g}, but this version of placement reads formats up to "
+            f"{_NEWEST_FORMAT}. Upgrade placement, or use the beacons.csv from the same run."
+        )
+    beacons = result.get("beacons")
+    if version != _NEWEST_FORMAT or not isinstance(beacons, list) or not beacons:
+        raise source.error(f'this JSON lacks "format": 1 or a list of "beacons". {fix}')
+    return result
 
 
 def parse_result(
@@ -26,23 +52,8 @@ def parse_result(
     Raises:
         InputError: If the text is not a result.json in a format that this version can read.
     """
-    try:
-        result = json.loads(text, parse_int=float)
-    except json.JSONDecodeError as error:
-        raise source.error(
-            f"the file is not valid JSON ({error.msg}). {_FIX}", error.lineno
-        ) from None
-    except RecursionError:
-        raise source.error(f"the JSON is nested too deeply. {_FIX}") from None
-    version = result.get("format")
-    if isinstance(version, float) and version > _NEWEST_FORMAT:
-        raise source.error(
-            f"the file has format {version:g}, but this version of placement reads formats up to "
-            f"{_NEWEST_FORMAT}. Upgrade placement, or use the beacons.csv from the same run."
-        )
-    beacons = result.get("beacons")
-    if version != _NEWEST_FORMAT or not isinstance(beacons, list) or not beacons:
-        raise source.error(f'this JSON lacks "format": 1 or a list of "beacons". {_FIX}')
+    result = load_record(text, source, _FIX)
+    beacons = result["beacons"]
     if not all(isinstance(beacon, dict) for beacon in beacons):
         raise source.error(f"each beacon must be an object with x, y and depth. {_FIX}")
     roles = ["x", "y", "depth"]

@@ -3,8 +3,8 @@
 import math
 from bisect import bisect_left
 from dataclasses import dataclass, replace
+from typing import Any
 
-import numpy as np
 from numpy import ndarray
 
 from placement._compiled import in_parallel
@@ -14,13 +14,15 @@ from placement._objective.function import ObjectiveFunction
 from placement._objective.plans import Combination, combination_of
 from placement._objective.sampled_layout import SampledLayout
 from placement._problem.scene import Scene
-from placement._search.sizing.frontier import Frontier
+from placement._search.sampling import rng_of
+from placement._search.sizing.frontier import USUAL_MIN_BOX_INS, Frontier
 from placement._search.sizing.outcome import Outcome, outcome_of
 from placement._search.sizing.resize import resized
 from placement._search.sizing.search import Sizer
 from placement._search.solve import Solution, quick_solve
 from placement._search.space import Space
 from placement._search.strategies.choice import reannealing_strategy
+from placement._search.strategies.reannealing import ReannealingStrategy
 
 
 @dataclass(eq=False, kw_only=True)
@@ -36,10 +38,8 @@ class CheapestSizer(Sizer):
     """
 
     # The first layouts are sought with the fewest box-ins that keep every floor below this share of
-    # its limit, but with at least the two that determine the array's position and rotation.
-    # With many box-ins the search would have no reason to make the array rigid.
+    # its limit. With many box-ins the search would have no reason to make the array rigid.
     first_floor_share: float = 0.85
-    min_first_box_ins: int = 2
     # The search ends after this many quick failures, and then this many full ones, in a row.
     max_quick_failures: int = 10
     max_full_failures: int = 3
@@ -68,8 +68,12 @@ class CheapestSizer(Sizer):
             if frontier.best:
                 most = math.ceil(self.most_factor * frontier.best.beacons) + self.most_extra
                 frontier.most_beacons = min(most, MAX_BEACONS)
+            examined = None
+            while frontier.best != examined and not self.stopped:
                 self._find_cheaper_plans()
-                self._polish_and_try_neighbours()
+                examined = frontier.best
+                assert examined
+                self._try_neighbours(examined)
         except KeyboardInterrupt:
             if not frontier.layouts:
                 raise
@@ -121,7 +125,7 @@ class CheapestSizer(Sizer):
             for box_ins in choices:
                 shares = (floor.share(count) for floor in self.frontier.floors(box_ins))
                 has_room = max(shares, default=0) <= self.first_floor_share
-                if has_room and box_ins >= self.min_first_box_ins:
+                if has_room and box_ins >= USUAL_MIN_BOX_INS:
                     return Combination(count, box_ins)
         return Combination(count, choices[-1])
 
@@ -152,20 +156,23 @@ class CheapestSizer(Sizer):
             if frontier.best != before:
                 quick_failures = full_failures = 0
 
-    def _polish_and_try_neighbours(self) -> None:
-        """Refine the best layout, and find what one beacon or box-in more or fewer would do."""
-        frontier, polished = self.frontier, None
-        while not self.stopped and (best := frontier.best) and best != polished:
-            count, box_ins = polished = best
-            found = frontier.layouts[best]
-            if best not in frontier.searched_fully:
-                strategy = self._strategy(count, found.array.scene)
-                self._record(self._solve(strategy, [found.array.beacons], only_initial=True))
-            for other in (box_ins - 1, box_ins + 1):
-                if other in self.plans.box_in_choices(count) and not self.stopped:
-                    self._record(self._with_box_ins(frontier.layouts[best], other))
-            if count < MAX_BEACONS and not self.stopped:
-                self._try_one_more_beacon(frontier.layouts[best])
+    def _try_neighbours(self, best: Combination) -> None:
+        """Refine the `best` plan, and find what one beacon or box-in more or fewer would do."""
+        frontier, (count, box_ins) = self.frontier, best
+        self._refine(best)
+        for other in (box_ins - 1, box_ins + 1):
+            if other in self.plans.box_in_choices(count) and not self.stopped:
+                self._record(self._with_box_ins(frontier.layouts[best], other))
+        if count < frontier.most_beacons and not self.stopped:
+            self._try_quickly(one_more := Combination(count + 1, box_ins))
+            self._refine(one_more)
+
+    def _refine(self, combination: Combination) -> None:
+        """Refine the layout of a `combination` as a full search would, unless one already has."""
+        found = self.frontier.layouts.get(combination)
+        if found and combination not in self.frontier.searched_fully and not self.stopped:
+            strategy = self._strategy(combination.beacons, found.array.scene)
+            self._record(self._solve(strategy, [found.array.beacons], only_initial=True))
 
     def _try_quickly(self, combination: Combination) -> None:
         """Search briefly for a `combination`, from its neighbour's layout and from a random one."""
@@ -173,21 +180,12 @@ class CheapestSizer(Sizer):
         frontier.searched.add(combination)
         space = Space.of(self.plans.scene_with(box_ins), count, self.judge.terms)
         strategy = reannealing_strategy(space, **self._strategy_settings())
-        start, rng = self._neighbours_layout(space, combination), self._rng(combination)
+        start = resized(space, frontier.nearest_working_layout(combination))
         try:
             if start is None or not space.free:
                 found = quick_solve(strategy, self.seed, self.deadline)
             else:
-                resume_rng, start_rng = rng.spawn(2)
-                jobs = [
-                    lambda: strategy.resume(start, resume_rng),
-                    lambda: next(strategy.quick_starts(start_rng))[1],
-                ]
-                with self.deadline.alarm(strategy.halt):
-                    results = in_parallel(lambda job: job(), jobs)
-                layout = min(results, key=lambda result: result.value).layout
-                layout = start if layout is None else layout
-                found = _evaluated(strategy.objective, layout)
+                found = self._solve_from(strategy, start)
         except InfeasibleError:  # This many beacons do not fit within the constraints.
             assert frontier.best
             frontier.most_beacons = (frontier.best.beacons + count) // 2
@@ -195,35 +193,34 @@ class CheapestSizer(Sizer):
         self.stopped |= bool(strategy.halt[0])
         self._record(found)
 
-    def _try_one_more_beacon(self, found: Solution) -> None:
-        """Add a beacon to the layout `found`, refine the result once, and record it."""
-        strategy = self._strategy(len(found.array.beacons) + 1, found.array.scene)
-        if (start := resized(strategy.space, found.array.beacons)) is None:
-            return
+    def _solve_from(self, strategy: ReannealingStrategy, start: ndarray) -> Solution:
+        """Return the best of three short searches, two of which begin at the layout `start` (n, 3).
+
+        The first begins at a random layout, in case `start` has the wrong overall pattern. The
+        second anneals `start`, and the third moves its beacons only a little.
+        """
+        rngs = rng_of(start).spawn(2)
+        jobs = [
+            lambda: next(strategy.quick_starts(rngs[0]))[1],
+            lambda: strategy.resume(start, rngs[1]),
+            lambda: strategy.improve(start),
+        ]
         with self.deadline.alarm(strategy.halt):
-            layout = strategy.improve(start).layout
-        if layout is not None:
-            self._record(_evaluated(strategy.objective, layout))
+            results = in_parallel(lambda job: job(), jobs)
+        layout = min(results, key=lambda result: result.value).layout
+        return _evaluated(strategy.objective, start if layout is None else layout)
 
     def _search_fully(self, combination: Combination) -> Solution:
         """Run a multistart search for a `combination`, until a start meets the limits."""
         self.frontier.searched.add(combination)
         self.frontier.searched_fully.add(combination)
         scene = self.plans.scene_with(combination.box_ins)
-        settings = {"shortlists": self.full_shortlists}
+        settings: dict[str, Any] = {"shortlists": self.full_shortlists}
         if self.judge.limits_error:
             settings["target"] = self.full_target
         strategy = self._strategy(combination.beacons, scene, **settings)
         known = self.frontier.layouts.get(combination)
         return self._solve(strategy, [known.array.beacons] if known else [], only_initial=False)
-
-    def _neighbours_layout(self, space: Space, combination: Combination) -> ndarray | None:
-        """Resize the nearest layout that meets the limits, to suit `combination` in `space`."""
-        working = [
-            each for each, found in self.frontier.layouts.items() if self.judge.meets_limits(found)
-        ]
-        nearest = min(working, key=lambda c: tuple(np.abs(np.subtract(c, combination))))
-        return resized(space, self.frontier.layouts[nearest].array.beacons)
 
     def _record(self, found: Solution, failing_box_ins: int = -1) -> None:
         """Record a layout. If it meets the limits, also find the fewest box-ins with which it does.
@@ -257,9 +254,6 @@ class CheapestSizer(Sizer):
         objective = ObjectiveFunction(self.plans.scene_with(box_ins), self.judge.terms)
         other = _evaluated(objective, found.array.beacons)
         return replace(found, array=other.array, score=other.score)
-
-    def _rng(self, combination: Combination) -> np.random.Generator:
-        return np.random.default_rng([self.seed, *combination])
 
 
 def _evaluated(objective: ObjectiveFunction, layout: ndarray) -> Solution:

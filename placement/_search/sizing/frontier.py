@@ -9,6 +9,9 @@ from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, replace
 
+import numpy as np
+from numpy import ndarray
+
 from placement._limits import MAX_BEACONS
 from placement._objective.floor import ErrorFloor
 from placement._objective.plans import Combination, Plans, combination_of
@@ -17,6 +20,9 @@ from placement._search.sizing.judge import Judge
 from placement._search.sizing.outcome import HOURS_TOLERANCE
 from placement._search.solve import Solution
 
+# It takes this many box-ins to determine both the position and the rotation of an array. Fewer are
+# tried only once a plan with one more has met the limits.
+USUAL_MIN_BOX_INS = 2
 # Each beacon is charged this many further hours, so that fewer are preferred even if they are free.
 _TIE_BREAK = 1e3 * HOURS_TOLERANCE
 
@@ -82,6 +88,11 @@ class Frontier:
         """Return whether this `combination`, or a smaller one, has met the limits."""
         return any(map(combination.covers, self._hours))
 
+    def nearest_working_layout(self, combination: Combination) -> ndarray:
+        """Return the layout (n, 3) that meets the limits with the most similar `combination`."""
+        nearest = min(self._hours, key=lambda each: tuple(np.abs(np.subtract(each, combination))))
+        return self.layouts[nearest].array.beacons
+
     def is_ruled_out(self, combination: Combination) -> bool:
         """Return whether a lower bound proves that this `combination` cannot meet the limits."""
         scene = self.plans.scene_with(combination.box_ins)
@@ -131,7 +142,12 @@ class Frontier:
             apart = min(abs(each.box_ins - other.box_ins) for other in {best, *self.searched})
             return abs(each.box_ins - best.box_ins) <= 1, apart
 
-        untried = (each for each in self._open_frontier() if each not in self.searched)
+        fewest_box_ins = min(USUAL_MIN_BOX_INS, best.box_ins - 1)
+        untried = (
+            each
+            for each in self._open_frontier()
+            if each not in self.searched and each.box_ins >= fewest_box_ins
+        )
         return max(untried, key=priority, default=None)
 
     def next_full(self) -> Combination | None:

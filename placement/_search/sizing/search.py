@@ -333,6 +333,8 @@ class Sizer:
             growth = min(ratio, self.max_error_ratio) ** 2 if self.judge.limits_error else 1
         # The error of a faulty or loose network falls far faster than 1/√n.
         growth = 1 if found.score.faults or found.score.loose else min(growth, self.max_growth)
+        # The excess over a geometric limit is the share of the region that breaks that limit.
+        growth = max(growth, min(1 + found.score.excess, self.max_gap_growth))
         return math.ceil(
             len(found.array.beacons) * max(growth, 1 if self.is_quick else self.min_slow_growth)
         )

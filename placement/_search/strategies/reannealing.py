@@ -38,8 +38,8 @@ class ReannealingStrategy(Restarting, AnnealingStrategy):
         restart_move_share: Each of those phases makes this share of the usual moves.
         restart_temperature: The first temperature, as a share of one beacon's part of the energy.
             It is lower than in a first start, so that most of the layout survives.
-        resume_radius: The same as `restart_radius`, for `resume`. It is larger, because the
-            neighbours of a beacon that was added or removed have far to move.
+        resume_radius: In `resume`, new sites lie within about this share of the job's typical
+            length of a beacon. The neighbours of an added or removed beacon have far to move.
     """
 
     generations: tuple[int, ...] = (4, 2, 2)

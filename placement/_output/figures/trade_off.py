@@ -85,7 +85,7 @@ def _title(chosen: Attempt) -> str:
         title = f"Cheapest found: {plan}, in {hours_text(chosen.hours)}"
     if chosen.error_ratio is None:
         return title
-    return f"{title}\nA percentage is the largest ratio of an error to its limit, in the best layout found."
+    return f"{title}\nEach percentage is the largest error, as a share of its limit."
 
 
 def _cell_text(attempt: Attempt) -> str:

@@ -85,7 +85,7 @@ class Sizer:
         self.quickly_found: dict[int, Solution] = {}  # If a quick search fails, it proves nothing.
         self.stopped = False
         self.guard = FloorGuard(self.bounds, self.judge, self.is_quick, self)
-        self._count_to_cover = self._full_searches = 0
+        self._likely_count = self._full_searches = 0
 
     def run(self) -> Outcome:
         """Search, and return the layout with the fewest beacons that was found to meet the limits.
@@ -114,7 +114,7 @@ class Sizer:
         """Estimate how many beacons would meet the limits, when no layout so far has met them."""
         tried = self.quickly_found | self.found
         finished = [count for count, found in tried.items() if not found.stopped]
-        guess = math.ceil(self.cover_factor * self._count_to_cover)
+        guess = self._likely_count
         if finished:
             guess = max(guess, self.next_guess(tried[max(finished)]), max(finished) + 1)
         return min(max(guess, *tried), MAX_BEACONS)
@@ -156,10 +156,11 @@ class Sizer:
         feasible_layout(LayoutSampler(Space.of(scene, fewest)), np.random.default_rng(self.seed))
         one_free = Space.of(scene, len(scene.fixed) + 1, limit_terms(scene))
         to_cover = count_to_cover(scene, lambda: scatter_sites(one_free, self.coverage_sites))
-        self._count_to_cover = to_cover
+        self._likely_count = min(math.ceil(self.cover_factor * to_cover), MAX_BEACONS)
         self.guard.check_bounds(max(fewest, to_cover))
         failing = self.bounds.first_not_ruled_out() - 1
-        return max(failing + 1, to_cover), failing
+        # Slow searches begin where a pass is likely, so that a time limit leaves a usable plan.
+        return max(failing + 1, to_cover if self.is_quick else self._likely_count), failing
 
     def _bisect_quickly(self, count: int, failing: int) -> int | None:
         """Run `_bisect` with quick searches, and return None if they find no count that works."""

@@ -1,4 +1,4 @@
-"""The beacons and box-ins needed along a pipeline, with and without dead reckoning."""
+"""The vessel hours needed along a pipeline, with and without dead reckoning."""
 
 from pathlib import Path
 
@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 import placement as pl
 from experiments._report import (
     BLUE,
-    RED,
+    ORANGE,
     Findings,
     Row,
     column,
@@ -18,124 +18,103 @@ from experiments._report import (
     save_figure,
     save_table,
 )
-from experiments.cases import load_case
 
 RECKONING, RANGES = "dead reckoning", "ranges alone"
-BOXED_IN, CALIBRATED = "each boxed in", "calibrated, two box-ins"
-# Each range of counts starts with too few beacons for even the loosest target.
-COUNTS = {
-    (RECKONING, BOXED_IN): range(3, 12),
-    (RECKONING, CALIBRATED): range(7, 13),
-    (RANGES, BOXED_IN): range(10, 19),
-    (RANGES, CALIBRATED): range(12, 19),
-}
-# The headline compares each vehicle with its usual survey. A small run tries only these counts.
-USUAL = {(RECKONING, BOXED_IN): [6], (RANGES, CALIBRATED): [16]}
-TARGETS, HEADLINE = (0.3, 0.25, 0.2, 0.15), 0.25  # mean HPA in metres
+BOX_IN_HOURS = (3, 1)  # The first is the rate of the built-in scenario, and gives the headline.
+# Dead reckoning is judged along the centre line, so ranges alone need to cover only this width.
+WIDTH = 20
+SMALL_PATH = [(5500, 1580), (7000, 1700)]
 
 
-def job(vehicle: str, survey: str) -> pl.Problem:
-    """Return the case pipeline-sparse, adapted to a kind of vehicle and a kind of survey.
-
-    A vehicle that uses ranges alone takes pipeline-budget's ranging, which needs three ranges per
-    fix. A calibrated survey takes pipeline-budget's calibration.
-    """
-    problem, full = load_case("pipeline-sparse"), load_case("pipeline-budget")
+def job(vehicle: str, box_in_hours: float, small: bool) -> pl.Problem:
+    """Return the built-in scenario `sparse`, for a kind of vehicle and a rate for box-ins."""
+    problem = pl.load("sparse").replace(region={"width": WIDTH}, cost={"box_in": box_in_hours})
+    if small:
+        problem = problem.replace(region={"path": SMALL_PATH}, beacons={"drift": 0}, margins=None)
     if vehicle == RANGES:
-        # For a fair comparison, use the points of the track rather than the whole corridor.
-        stations = pl.Layout(problem).sample()[0].numpy() * [1, 1, -1]
-        problem = problem.replace(
-            region=pl.Points(points=stations.tolist()), dead_reckoning=None, ranging=full.ranging
-        )
-    if survey == CALIBRATED:
-        prior = {"position_sigma": full.beacons.position_sigma}
-        problem = problem.replace(calibration=full.calibration, beacons=prior)
+        return problem.replace(dead_reckoning=None, ranging={"min_heard": 3})
     return problem
 
 
-def plan(vehicle: str, survey: str, count: int, small: bool) -> Row:
-    """Optimize `count` beacons for a kind of vehicle and survey, and return a row of results."""
-    problem = job(vehicle, survey).replace(beacons={"count": count})
-    result = pl.optimize(problem, starts=1 if small else None, bound=False)
+def plan(vehicle: str, box_in_hours: float, small: bool) -> Row:
+    """Find the cheapest plan for a kind of vehicle, and return a row of results."""
+    found = pl.size(job(vehicle, box_in_hours, small))
+    assert found.meets_requirement
     return {
         "vehicle": vehicle,
-        "survey": survey,
-        "beacons": count,
-        "box_ins": len(result.box_in) if problem.calibration else count,
-        "mean_hpa_m": result.value,
-        "worst_hpa_m": result.metrics["hpa"]["max"],
-        "covers": result.meets_requirement,
+        "hours_per_box_in": box_in_hours,
+        "beacons": found.count,
+        "box_ins": len(found.box_in),
+        "hours": found.cost["hours"],
+        "box_in_hours": found.cost["box_in"],
+        "mean_thu_m": found.value,
+        "worst_thu_m": next(c.achieved for c in found.requirements if c.name == "thu"),
+        "critical_losses": sum(bool(outage.missed) for outage in found.outages),
     }
 
 
-def fewest(rows: list[Row], vehicle: str, survey: str, target: float) -> Row | None:
-    """Return the row with the fewest beacons that covers the route and meets `target`, if any."""
-    own = (row for row in rows if (row["vehicle"], row["survey"]) == (vehicle, survey))
-    return next((row for row in own if row["covers"] and row["mean_hpa_m"] <= target), None)
-
-
-def cell(row: Row | None) -> str:
-    return f"{row['beacons']} ({row['box_ins']})" if row else "not reached"
-
-
 def draw(rows: list[Row]) -> Figure:
-    figure, panels = new_figure("Beacons against error along a pipeline", 2, sharey=True)
-    titles = {"mean": "mean error along the track", "worst": "worst error of the same layouts"}
-    for axes, (name, title) in zip(panels, titles.items(), strict=True):
-        for vehicle, survey in COUNTS:
-            own = {"vehicle": vehicle, "survey": survey, "covers": True}
-            axes.plot(
-                column(rows, "beacons", **own),
-                column(rows, f"{name}_hpa_m", **own),
-                "o-" if survey == BOXED_IN else "s--",
-                color=BLUE if vehicle == RECKONING else RED,
-                markerfacecolor=None if survey == BOXED_IN else "white",
-                label=f"{vehicle}; {survey}",
-            )
-        axes.set(xlabel="beacons", xticks=range(2, 19, 2), yscale="log", title=title)
-        axes.set_yticks(ticks := [0.1, 0.2, 0.5, 1, 2], ticks)
-        axes.minorticks_off()
-    panels[0].set(ylabel="HPA (m)")
-    panels[0].legend(loc="upper right")
+    figure, axes = new_figure("Vessel hours of the cheapest plan found for a 7 km pipeline")
+    labels = [f"{row['vehicle']}\n{row['hours_per_box_in']} h per box-in" for row in rows]
+    for_beacons = [row["hours"] - row["box_in_hours"] for row in rows]
+    laying = axes.barh(labels, for_beacons, color=BLUE, label="laying and recovery")
+    boxing = axes.barh(
+        labels, column(rows, "box_in_hours"), left=for_beacons, color=ORANGE, label="box-ins"
+    )
+    beacons = [f"{count} beacons" for count in column(rows, "beacons")]
+    axes.bar_label(laying, beacons, label_type="center", color="white")
+    axes.bar_label(boxing, column(rows, "box_ins"), label_type="center")
+    axes.bar_label(boxing, [f"{hours:g} h" for hours in column(rows, "hours")], padding=4)
+    axes.set(xlabel="vessel hours", xlim=(0, 1.1 * max(column(rows, "hours"))))
+    axes.invert_yaxis()
+    figure.legend(loc="outside lower center", ncols=2)
     return figure
 
 
+def described(row: Row) -> str:
+    return f"{row['hours']:g} vessel hours ({row['beacons']} beacons and {row['box_ins']} box-ins)"
+
+
 def run(out: Path, small: bool = False) -> Findings:
-    sweeps = USUAL if small else COUNTS
-    rows = [plan(*way, count, small) for way, counts in sweeps.items() for count in counts]
-    if not small:
-        assert all(fewest(rows, *way, max(TARGETS))["beacons"] > COUNTS[way][0] for way in COUNTS)
-    sparse, full = (fewest(rows, *way, HEADLINE) for way in USUAL)
-    assert sparse and full
+    rates = BOX_IN_HOURS[:1] if small else BOX_IN_HOURS
+    rows = [plan(vehicle, rate, small) for rate in rates for vehicle in (RECKONING, RANGES)]
+    sparse, classic = rows[:2]
+    example = pl.load("sparse")
     table = [
-        {"vehicle": vehicle, "survey": survey, "beacons tried": f"{counts[0]} to {counts[-1]}"}
-        | {f"for {target:g} m": cell(fewest(rows, vehicle, survey, target)) for target in TARGETS}
-        for (vehicle, survey), counts in sweeps.items()
+        {
+            "vehicle": row["vehicle"],
+            "hours per box-in": row["hours_per_box_in"],
+            "beacons": row["beacons"],
+            "box-ins": row["box_ins"],
+            "hours": f"{row['hours']:g}",
+            "mean THU (m)": f"{row['mean_thu_m']:.2f}",
+            "worst THU (m)": f"{row['worst_thu_m']:.2f}",
+            "beacons whose loss breaks a limit": row["critical_losses"],
+        }
+        for row in rows
     ]
     return Findings(
         order=16,
         title="Dead reckoning",
-        headline=f"For a mean error of {HEADLINE} m along a 7 km pipeline, a vehicle with dead "
-        f"reckoning needs {sparse['beacons']} beacons and {sparse['box_ins']} box-ins. A vehicle "
-        f"that uses ranges alone needs {full['beacons']} beacons and {full['box_ins']} box-ins.",
+        headline=f"To keep THU within {example.require.thu} m along a 7 km pipeline, the cheapest "
+        f"plan found takes {described(sparse)} with dead reckoning, and {described(classic)} with "
+        "ranges alone.",
         text=paragraphs(
-            f"The worst error is {sparse['worst_hpa_m']:.2f} m in the plan with dead reckoning, "
-            f"and {full['worst_hpa_m']:.2f} m in the plan with ranges alone.",
-            "- Each layout is optimized for its mean error at the points along the track of "
-            "pipeline-sparse. All have the same range, noise and keep-out zone, and none has "
-            "margins or a spare beacon.\n"
-            "- [The inertial navigation system](../docs/dead-reckoning.md) has the default error "
-            "parameters, and its track is not smoothed afterwards.\n"
-            "- With ranges alone, every point must hear three beacons. The plot leaves out "
-            "layouts that fail to cover the track.\n"
-            "- A box-in has an error of 0.15 m. If each beacon is boxed in, no baselines are "
-            "measured. In a calibrated array, each beacon has at least three baselines.",
-            "For each target mean error, the table gives the fewest beacons found to meet it, "
-            "with the number of box-ins in brackets.",
+            "`size` chose the beacons and the box-ins of each plan, for the built-in scenario "
+            f"`sparse`. THU must also be within {example.zones[0].thu} m at the pipeline's end.",
+            f"- The rates are assumptions: {example.cost.lay} h to lay a beacon, "
+            f"{example.cost.recover} h to recover it, and the hours per box-in that the table "
+            "gives. Transit, baselines and the navigation system itself cost nothing here.\n"
+            "- Both vehicles have the same range, noise, margins, landing errors and keep-out "
+            "zone. Neither plan has a spare beacon.\n"
+            "- [The inertial navigation system](../docs/dead-reckoning.md) has the scenario's "
+            "errors, and its track is not smoothed afterwards.\n"
+            f"- With ranges alone, every point of a corridor {WIDTH} m wide must hear three "
+            "beacons, and the array must be rigid, with three baselines at each beacon.",
             markdown_table(table),
         ),
         files=[save_figure(draw(rows), out / "sparse.png"), save_table(rows, out / "sparse.csv")],
-        numbers={"sparse": sparse, "full": full},
+        numbers={"sparse": sparse, "classic": classic},
     )
 
 

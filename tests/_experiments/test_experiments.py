@@ -184,11 +184,11 @@ def test_drift(run):
 
 def test_sparse(run):
     found = run("sparse")
-    sparse, full = found["sparse"], found["full"]
-    assert sparse["mean_hpa_m"] == pytest.approx(BEST["pipeline-sparse"]["value"], rel=0.05)
-    assert (sparse["box_ins"], full["box_ins"]) == (6, 2)
-    # With two box-ins of 0.15 m, the position of the array as a whole has an error of 0.15 m.
-    assert 0.15 < full["mean_hpa_m"] < full["worst_hpa_m"] < sparse["worst_hpa_m"]
+    sparse, classic = found["sparse"], found["classic"]
+    assert sparse["beacons"] < classic["beacons"]
+    for row in (sparse, classic):
+        assert row["hours"] == 1.5 * row["beacons"] + 3 * row["box_ins"]
+        assert row["mean_thu_m"] < row["worst_thu_m"] <= 0.9
 
 
 def test_plaza(run, data):

@@ -77,6 +77,8 @@ def test_the_scenario_on_the_page_can_be_met(name):
         "Objective",
         "Require",
         "Site",
+        "Cost",
+        "Project",
         "Box",
         "Disc",
         "Polygon",

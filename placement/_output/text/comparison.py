@@ -127,7 +127,7 @@ def _losses_cell(result: StoredResult, label: str) -> str:
     names = [printable(each.name) for each in result.outages if label in (each.missed or ())]
     if len(names) == len(result.outages):
         return "any one beacon"
-    return listed(names, "or") if names else "no one beacon"
+    return listed(names, "or") if names else "no single beacon"
 
 
 def _cheapest(results: Results) -> Iterator[str]:

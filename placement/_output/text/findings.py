@@ -10,6 +10,7 @@ from placement._output.text.hours import laying_order_text, vessel_time_text
 from placement._output.text.integrity import integrity_text
 from placement._output.text.names import printable
 from placement._output.text.reserves import margin_warnings, margins_met_text
+from placement._output.text.sizing import sizing_findings
 from placement._output.text.wording import (
     BLUNDER,
     ERROR_SOURCES,
@@ -52,7 +53,7 @@ def findings(result: Assessment) -> list[str]:
     The terminal drops lines from the end of the list if it runs out of room.
     """
     array, has_fix = array_of(result), result.no_fix_share < 1
-    lines = [_sizing_text(result)] if isinstance(result, Sizing) else []
+    lines = sizing_findings(result) if isinstance(result, Sizing) else []
     lines += [vessel_time_text(result), laying_order_text(result)]
     lines += [ranges_text(result), integrity_text(result), margins_met_text(result)]
     if not broken_limits(result):  # Otherwise `leading` has this sentence.
@@ -152,30 +153,6 @@ def _error_sources_text(result: Assessment) -> str:
     if left_out:
         sentences.append(f"The results leave out errors in {left_out}.")
     return " ".join(sentences)
-
-
-def _sizing_text(result: Sizing) -> str:
-    """Report the fewest beacons that were found to meet the accuracy requirement.
-
-    The text also says whether a layout with one beacon fewer is known to be impossible.
-    """
-    beacons, fewer = counted(result.count, "beacon"), result.count - 1
-    if result.stopped and not result.meets_requirement:
-        return (
-            "No layout met the requirement before the search was stopped. "
-            f"The largest layout tried had {beacons}."
-        )
-    if result.fewer_ruled_out:
-        return f"The fewest possible is {beacons}. A layout of {fewer} cannot meet the requirement."
-    if any(each.count == fewer and each.no_fix_share is not None for each in result.attempts):
-        return (
-            f"The fewest found is {beacons}. The search found no layout of {fewer} that meets "
-            "the requirement, but such a layout is not ruled out."
-        )
-    return (
-        f"The fewest found is {beacons}. "
-        f"Layouts of {fewer} were not searched, and are not ruled out."
-    )
 
 
 def _outage_text(result: Assessment) -> str:

@@ -1,15 +1,33 @@
 """The comparison of a laid array with its plan, beacon by beacon."""
 
 import math
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from numpy import ndarray
 
 from placement._constraints.base import TOLERANCE, metres
+from placement._problem.arguments import name_key
 
 Differences = dict[str, dict[str, Any]]
 """For each beacon's name: its "status" and, if both layouts have it, its displacement."""
+
+
+def respellings(planned: Sequence[str], laid: Sequence[str]) -> dict[str, str]:
+    """Map each name of a plan to the laid name that differs only in spelling, as b07 does from B7.
+
+    Names that are in both layouts are left out, and so is any match that is ambiguous.
+    """
+    only_planned = [name for name in planned if name not in laid]
+    only_laid = [name for name in laid if name not in planned]
+    planned_keys, laid_keys = (Counter(map(name_key, each)) for each in (only_planned, only_laid))
+    by_key = {name_key(name): name for name in only_laid}
+    return {
+        name: by_key[key]
+        for name in only_planned
+        if planned_keys[key := name_key(name)] == laid_keys[key] == 1
+    }
 
 
 def differences_between(

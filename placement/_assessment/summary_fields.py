@@ -13,11 +13,14 @@ from placement._assessment.drift import spread_of
 from placement._assessment.extrema import extreme, mean_of
 from placement._assessment.integrity import integrity_of, integrity_warnings
 from placement._assessment.results import Check
+from placement._assessment.rounding import scenario_positions
 from placement._constraints.base import Constraint
 from placement._constraints.baselines import loose_beacons
 from placement._constraints.catalogue import find_breaches
 from placement._model.parameters import NORMAL_95
+from placement._problem.arguments import name_key
 from placement._problem.array import BeaconArray
+from placement._problem.build.extra_columns import merged, renamed
 from placement._problem.scene import Zone
 from placement._problem.terms import limits_of, objective_term, region_and_zones
 from placement._site.geometry.region import CHECK_SHIFT
@@ -73,11 +76,12 @@ def summary_fields(
         hazards.stacking_warning(scene, beacons, names),
         hazards.unused_weights_warning(scene),
         uncounted_calibration_warning(array),
+        _reused_names_warning(array, names),
     ]
     prefix = "Not as planned: " if scene.as_laid else ""
     differences = [prefix + sentence for sentence in excused]
     return {
-        "beacons": scene.frame.from_metres(beacons),
+        "beacons": scenario_positions(scene.frame, beacons),
         "lonlat": scene.frame.lonlat(beacons),
         "names": names,
         "value": value,
@@ -100,16 +104,34 @@ def summary_fields(
         "integrity": integrity_of(check, region),
         "specs": {key: array.hardware[key].copy() for key in overridden},
         "as_laid": scene.as_laid,
-        "addresses": {
-            name: scene.fixed_addresses[k]
-            for name, k in zip(names, scene.find_fixed(beacons), strict=True)
-            if 0 <= k < len(scene.fixed_addresses) and scene.fixed_addresses[k]
-        },
+        **_details_of_fixed(array, names),
         "cost": cost_of(array, names),
         "bound_proven": scene.allows_proof,
         "_scene": scene,
         **array.accuracy.result_fields(array),
     }
+
+
+def _details_of_fixed(array: BeaconArray, names: tuple[str, ...]) -> dict[str, Any]:
+    """Return the "dead" beacons and the "extra_columns" that the file of fixed beacons supplies."""
+    scene = array.scene
+    dead = {name: xy for name, xy in scene.dead.items() if name not in names}
+    listed = zip(names, scene.find_fixed(array.beacons), strict=True)
+    new_names = {scene.fixed_names[k]: name for name, k in listed if k >= 0}
+    columns = renamed(scene.fixed_columns, new_names | {name: name for name in dead})
+    return {"dead": dead, "extra_columns": merged(columns, has_route=scene.route_line is not None)}
+
+
+def _reused_names_warning(array: BeaconArray, names: tuple[str, ...]) -> str:
+    """Warn if a new beacon has the name of a dead beacon in `beacons.fixed`, or return ""."""
+    dead = {name_key(name) for name in array.scene.dead}
+    reused = [name for name in compress(names, ~array.is_fixed) if name_key(name) in dead]
+    if not reused:
+        return ""
+    return (
+        f"The layout counts {', '.join(reused)} as working, but beacons.fixed marks a beacon of "
+        "the same name as dead. Give a replacement a new name, or correct the status."
+    )
 
 
 def zone_fields(zone: Zone, checks: list[Check]) -> dict[str, Any]:

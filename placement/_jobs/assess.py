@@ -9,6 +9,7 @@ from placement._assessment.assumed_box_ins import (
     unknown_box_ins,
 )
 from placement._jobs.given_layout import given_layout
+from placement._jobs.identities import with_layout_details
 from placement._jobs.plan_comparison import compare_with_plan
 from placement._jobs.result_fields import (
     choose_strategy,
@@ -17,8 +18,6 @@ from placement._jobs.result_fields import (
     merge_notes_into_warnings,
 )
 from placement._jobs.results import Assessment
-from placement._problem.arguments import name_beacons
-from placement._problem.build.layout_file import dead_beacons_text
 from placement._problem.schema.problem import Problem
 from placement._search.solve import ReferenceLayouts, reference_layouts
 from placement._search.space import Space
@@ -48,6 +47,7 @@ def assess(
         beacons: The layout. Give an (n, 3) list, array or tensor of x, y, z in the scenario's
             coordinates, with z up in metres. The path of a layout file, or an earlier result, is
             also accepted. A beacon that the file's `status` column marks as dead is left out.
+            The file's other columns are kept as text in the result's `extra_columns`.
         loss: A torch function `loss(beacons, points, weights)` to use in place of the problem's
             objective, both for `value` and for tuning the reference layouts. It gets float64
             tensors of shapes (n, 3), (p, 3) and (p,), with positions in ground metres and weights
@@ -64,10 +64,12 @@ def assess(
             and the rules on where beacons may go do not apply, and a measured depth is used even
             where it disagrees with the seabed grid. Differences from the plan become notes. No
             bound and no reference layouts are computed. If the layout's box-ins are not given, the
-            best set is assumed with a warning, and a pass must hold for every possible set.
+            best set is assumed with a warning, and a pass must hold for every possible set. A
+            status that is not understood is an error.
         plan: The planned layout, in any form that `beacons` accepts. The two layouts are matched by
             name. The result's `differences` then has each beacon's status and displacement, and
-            warnings name the missing, extra and displaced beacons. The plan changes no error.
+            warnings name the missing, extra and displaced beacons. The result's `planned` has the
+            plan's positions and its figure for each limit. The plan changes no error.
 
     Returns:
         An `Assessment`. Its `value` is the objective, `metrics` has the minimum, mean and maximum
@@ -85,7 +87,7 @@ def assess(
     """
     given = given_layout(problem, beacons, box_in, as_laid)
     array, notes, count = given.array, given.notes, len(given.array.beacons)
-    names = given.names or name_beacons((), count)
+    names = given.row_keys
     comparison = None if plan is None else compare_with_plan(problem, given, plan)
     if problem.beacons.count not in (None, count):
         counted = f"{count} working beacons" if given.dead else f"{count} beacons"
@@ -106,17 +108,13 @@ def assess(
     fields = compute_assessment_fields(
         problem, strategy, array, names, references, bound and not as_laid
     )
-    fields["addresses"] |= given.addresses
     if comparison is not None:
         fields |= {"differences": comparison.differences, "plan_source": comparison.source}
+        fields["planned"] = comparison.planned
         fields["warnings"] = comparison.warnings + fields["warnings"]
         notes += comparison.notes
-    if given.dead:
-        is_calibrated = problem.calibration is not None
-        fields["warnings"] = (dead_beacons_text(given.dead, is_calibrated), *fields["warnings"])
-    result = Assessment(
-        source=given.source, dead=given.dead, **merge_notes_into_warnings(fields, notes)
-    )
+    fields = with_layout_details(fields, given.extra_columns, given.dead)
+    result = Assessment(source=given.source, **merge_notes_into_warnings(fields, notes))
     if not as_laid or given.has_box_ins or not unknown_box_ins(array, len(given.dead)):
         return result
     if result.meets_requirement:

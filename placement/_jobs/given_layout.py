@@ -1,7 +1,7 @@
 """Conversion of the layouts that a user gives as arrays, files or earlier results."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from placement._errors import InputError
 from placement._problem.arguments import as_layout, beacon_mask, name_beacons
 from placement._problem.array import BeaconArray
 from placement._problem.build.builder import read_layout_file, scene_of
+from placement._problem.build.extra_columns import ExtraColumns
 from placement._problem.build.layout_file import LayoutFile
 from placement._problem.scene import set_specs
 from placement._problem.schema.problem import Problem
@@ -27,11 +28,15 @@ class Columns:
         beacons: The (n, 3) positions, in the scenario's coordinates.
         names: The name of each beacon.
         specs: The optional columns, such as `sigma` and `box_in`, each as an (n,) array.
+        extra_columns: The columns that no calculation uses, as heading, name and text.
+        dead: The scenario's x and y of each dead beacon, by name. `beacons` leaves these out.
     """
 
     beacons: ndarray
     names: tuple[str, ...]
     specs: dict[str, ndarray]
+    extra_columns: ExtraColumns = field(default_factory=dict)
+    dead: dict[str, tuple[float, float]] = field(default_factory=dict)
 
 
 class GivenLayout(NamedTuple):
@@ -44,7 +49,7 @@ class GivenLayout(NamedTuple):
         notes: Sentences for the user on what was inferred or ignored in reading the layout.
         source: The path of the layout's file, or None if the layout did not come from a file.
         has_box_ins: Whether the user gave the box-ins. If not, any box-ins were chosen here.
-        addresses: The acoustic address of each beacon that came with one, by name.
+        extra_columns: The columns that no calculation uses, for working and dead beacons.
         dead: The scenario's x and y of each dead beacon, by name. `array` leaves these out.
     """
 
@@ -53,27 +58,33 @@ class GivenLayout(NamedTuple):
     notes: tuple[str, ...]
     source: Path | None
     has_box_ins: bool
-    addresses: dict[str, str]
+    extra_columns: ExtraColumns
     dead: dict[str, tuple[float, float]]
 
+    @property
+    def row_keys(self) -> tuple[str, ...]:
+        """The layout's names, or else B1, B2 and so on. These are the keys of `extra_columns`."""
+        return self.names or name_beacons((), len(self.array.beacons), self.array.scene.dead)
 
-def layout_contents(problem: Problem, beacons: Any) -> LayoutFile:
+
+def layout_contents(problem: Problem, beacons: Any, as_laid: bool = False) -> LayoutFile:
     """Return the positions and details of a layout, in the scenario's coordinates.
 
-    `beacons` is an (n, 3) array, the path of a layout file, an earlier result, or `Columns`.
+    `beacons` is an (n, 3) array, the path of a layout file, an earlier result, or `Columns`. With
+    `as_laid`, a status in a file that is not understood is an error.
     """
-    if isinstance(beacons, Assessment):
-        specs = dict(beacons.specs)
-        if beacons.problem.calibration and not beacons.box_in_assumed:
+    if isinstance(beacons, Assessment | Columns):
+        specs, positions = dict(beacons.specs), as_layout(beacons.beacons)
+        if isinstance(beacons, Assessment) and _has_box_ins(beacons):
             specs["box_in"] = np.array([name in beacons.box_in for name in beacons.names], float)
-        return LayoutFile(
-            as_layout(beacons.beacons), beacons.names, (), specs, beacons.addresses, beacons.dead
-        )
-    if isinstance(beacons, Columns):
-        return LayoutFile(as_layout(beacons.beacons), beacons.names, (), beacons.specs)
+        return LayoutFile(positions, beacons.names, (), specs, beacons.extra_columns, beacons.dead)
     if isinstance(beacons, str | os.PathLike):
-        return read_layout_file(Path(beacons), problem)
+        return read_layout_file(Path(beacons), problem, as_laid)
     return LayoutFile(as_layout(beacons))
+
+
+def _has_box_ins(result: Assessment) -> bool:
+    return result.problem.calibration is not None and not result.box_in_assumed
 
 
 def path_of(beacons: Any) -> Path | None:
@@ -98,7 +109,7 @@ def given_layout(
         as_laid: Whether the positions were measured after deployment, so that they do not drift.
     """
     scene = scene_of(problem).laid() if as_laid else scene_of(problem)
-    given = layout_contents(problem, beacons)
+    given = layout_contents(problem, beacons, as_laid)
     names, notes, specs = given.names, given.notes, given.specs
     layout = scene.frame.to_metres(as_layout(given.beacons))
     # Rows that match a fixed beacon take its hardware. The layout's own columns override that.
@@ -108,7 +119,9 @@ def given_layout(
 
     box_in_mask = specs["box_in"] == 1 if "box_in" in specs else None
     if box_in is not None:
-        box_in_mask = _box_in_mask(box_in, names or name_beacons((), len(layout)), given)
+        box_in_mask = _box_in_mask(
+            box_in, names or name_beacons((), len(layout), scene.dead), given
+        )
     if scene.calibration is None and box_in_mask is not None:
         if box_in is not None and box_in_mask.any():
             raise InputError(
@@ -124,7 +137,7 @@ def given_layout(
     array = check_with_box_in(BeaconArray(scene, layout, hardware, box_in_mask)).array
     has_box_ins = box_in_mask is not None
     return GivenLayout(
-        array, names, notes, path_of(beacons), has_box_ins, given.addresses, given.dead
+        array, names, notes, path_of(beacons), has_box_ins, given.extra_columns, given.dead
     )
 
 
@@ -143,11 +156,10 @@ def _box_in_mask(box_in: Any, names: tuple[str, ...], given: LayoutFile) -> ndar
     return beacon_mask(box_in, (*names, *given.dead), "box_in")[: len(names)]
 
 
-def initial_layouts(problem: Problem, initial: Any) -> list[ndarray]:
+def initial_layouts(problem: Problem, initial: Any) -> list[GivenLayout]:
     """Convert the `initial` argument of `optimize`, one layout or several, to a list of layouts.
 
-    Each layout returned is an (n, 3) array in ground metres, with the fixed beacons first. The
-    user's layouts may include the fixed beacons or leave them out.
+    The user's layouts may include the fixed beacons or leave them out.
 
     Raises:
         InputError: If a layout has the wrong number of free beacons.
@@ -156,18 +168,22 @@ def initial_layouts(problem: Problem, initial: Any) -> list[ndarray]:
     count, layouts = scene.count(), []
     for each in initial if is_several_layouts(initial) else [initial]:
         given = given_layout(problem, each)
-        array, source = given.array, given.source
-        free = array.beacons[~array.is_fixed]
-        if len(scene.fixed) + len(free) != count:
+        if len(scene.fixed) + (free := int((~given.array.is_fixed).sum())) != count:
             fixed = f" besides the {len(scene.fixed)} fixed ones" if len(scene.fixed) else ""
             beacons = "working beacons" if given.dead else "beacons"
+            dead = f" Dead beacons do not count: {', '.join(given.dead)}." if given.dead else ""
             raise InputError(
-                f"{source or 'An initial layout'} has {len(free)} {beacons}{fixed}, but "
-                f"beacons.count = {count} needs {count - len(scene.fixed)}. "
+                f"{given.source or 'An initial layout'} has {free} {beacons}{fixed}, but "
+                f"beacons.count = {count} needs {count - len(scene.fixed)}.{dead} "
                 "Change the layout or the count."
             )
-        layouts.append(np.vstack([scene.fixed, free]))
+        layouts.append(given)
     return layouts
+
+
+def fixed_first(array: BeaconArray) -> ndarray:
+    """Return the positions (n, 3) of the scene's fixed beacons, and then of the array's others."""
+    return np.vstack([array.scene.fixed, array.beacons[~array.is_fixed]])
 
 
 def is_several_layouts(initial: Any, depth: int = 0) -> bool:
@@ -176,7 +192,7 @@ def is_several_layouts(initial: Any, depth: int = 0) -> bool:
     A single layout is a path, a result, or numbers nested two deep. A collection is nested one
     level deeper. `depth` counts the levels of lists that the recursion has already entered.
     """
-    if isinstance(initial, str | os.PathLike | Assessment):
+    if isinstance(initial, str | os.PathLike | Assessment | Columns):
         return depth == 1
     if hasattr(initial, "ndim"):
         return bool(depth + initial.ndim == 3)

@@ -9,7 +9,8 @@ import numpy as np
 
 from placement._assessment.results import Check, Progress
 from placement._errors import InputError
-from placement._jobs.given_layout import initial_layouts
+from placement._jobs.given_layout import fixed_first, initial_layouts
+from placement._jobs.identities import Inheritance, follow_initial
 from placement._jobs.pins import Pins
 from placement._jobs.result_fields import (
     choose_strategy,
@@ -17,6 +18,7 @@ from placement._jobs.result_fields import (
     merge_notes_into_warnings,
 )
 from placement._jobs.results import Result
+from placement._jobs.rounded_search import round_optimum
 from placement._problem.arguments import as_event, as_positive_number, as_whole_number
 from placement._problem.build.builder import scene_of
 from placement._problem.scene import Scene
@@ -69,6 +71,8 @@ def optimize(
             metres, and returns a tensor whose entries must all be at most 0.
         initial: A layout to start from, or a list of such layouts. Each is an (n, 3) array of
             x, y, z in the scenario's coordinates, the path of a layout file, or an earlier result.
+            If a layout has names or extra columns, the result's beacons take them over. Rows are
+            matched so that the sum of the squared moves is least.
         pin: The beacons of `initial` that must stay at their planned positions, as a list of names
             or of row numbers counted from 0. `initial` must then be a single layout, and every
             beacon keeps its row and its name. Unlike a fixed beacon, a pinned beacon still drifts.
@@ -88,8 +92,9 @@ def optimize(
 
     Returns:
         A `Result`. Its `beacons` is the (n, 3) layout in the scenario's coordinates, with z up,
-        and its `value` is the objective. The layout can still violate a limit under `[require]`,
-        so check `meets_requirement`.
+        and its `value` is the objective. New beacons lie on whole millimetres, unless rounding
+        would make the layout worse. The layout can still violate a limit under `[require]`, so
+        check `meets_requirement`.
 
     Raises:
         InputError: If an argument is invalid, or no allowed layout could give a fix.
@@ -115,12 +120,8 @@ def optimize(
         check_observable(space)
     check_enough_for_baselines(space)
     starts = None if starts is None else as_whole_number(starts, "starts", 1)
-    if pins:
-        layouts = [pins.start]
-    elif initial is not None:
-        layouts = initial_layouts(problem, initial)
-    else:
-        layouts = []
+    given = [] if pins or initial is None else initial_layouts(problem, initial)
+    layouts = [pins.start] if pins else [fixed_first(each.array) for each in given]
     time_limit = None if time_limit is None else as_positive_number(time_limit, "time_limit")
     with Deadline(time_limit, as_event(stop)) as deadline:
 
@@ -144,14 +145,19 @@ def optimize(
                 "`pl.dop` is inf at points without a fix. Pass `problem=problem` to `pl.dop`, or "
                 "cap its values with `.clamp(max=...)`."
             )
+        found = round_optimum(strategy, found, layouts)
+        array, heir, may_reorder = found.array, None, not original_strategy.runs_user_code
         if pins:
-            found = replace(
-                found, array=pins.restore_order(found.array, not original_strategy.runs_user_code)
-            )
-        names = pins.names if pins else None
+            array = pins.restore_order(array, may_reorder)
+            heir = Inheritance(array, pins.layout, np.arange(space.count))
+        elif matched := follow_initial(array, given, may_reorder):
+            array, heir = matched[0], Inheritance(*matched)
+        found, names = replace(found, array=array), heir.names if heir else None
         fields = compute_result_fields(
             problem, original_strategy, found, seed, bound, deadline.is_past, names
         )
+    if heir:
+        fields = heir.added_to(fields)
     if found.score.excess:
         fields["warnings"] += (_describe_violated_limits(fields),)
     elif loss is None:

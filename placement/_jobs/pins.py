@@ -3,15 +3,16 @@
 The search treats a pinned beacon as a fixed beacon that still drifts.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from placement._errors import InputError
-from placement._jobs.given_layout import given_layout, initial_layouts, is_several_layouts
-from placement._problem.arguments import beacon_mask, name_beacons
+from placement._jobs.given_layout import initial_layouts, is_several_layouts
+from placement._jobs.identities import match_rows, row_names
+from placement._problem.arguments import beacon_mask
 from placement._problem.array import BeaconArray
 from placement._problem.box_in import already_boxed_in
 from placement._problem.schema.problem import Problem
@@ -31,8 +32,8 @@ class Pins:
         pin: The names or row numbers of the beacons to pin.
 
     Attributes:
+        layout: The user's layout, with its names and other details.
         given: The user's layout in ground metres, in the user's order.
-        names: The beacons' names, in the user's order.
         rows: For each row of the search's layout, the row of the user's layout, as an (n,) array.
         start: The user's layout (n, 3), in the search's order.
         scene: The scene to search, in which the pinned beacons are added to the fixed beacons.
@@ -45,8 +46,8 @@ class Pins:
             raise InputError(
                 "pin selects beacons of the initial layout, so initial must be exactly one layout."
             )
-        initial_layouts(problem, initial)  # This raises an error if the count is wrong.
-        given = given_layout(problem, initial)
+        (given,) = initial_layouts(problem, initial)
+        self.layout = given
         self.given, scene = given.array, given.array.scene
         fixed_index = scene.find_fixed(self.given.beacons)
         if (fixed_index >= 0).sum() < len(scene.fixed):
@@ -54,11 +55,9 @@ class Pins:
                 "With pin, the initial layout must include the scenario's fixed beacons. Add the "
                 "missing fixed beacons to the layout."
             )
-        new_names = iter(name_beacons(scene.fixed_names, len(fixed_index))[len(scene.fixed) :])
-        self.names = given.names or tuple(
-            scene.fixed_names[k] if k >= 0 else next(new_names) for k in fixed_index
-        )
-        is_pinned = beacon_mask(pin, self.names, "pin") & (fixed_index < 0)
+        names = row_names(given)
+        _refuse_dead(pin, given.dead)
+        is_pinned = beacon_mask(pin, names, "pin") & (fixed_index < 0)
         # Sort the fixed beacons first, in the scenario's order, then the pinned, then the free.
         sort_keys = np.where(fixed_index >= 0, fixed_index, len(fixed_index) + ~is_pinned)
         self.rows = np.argsort(sort_keys, kind="stable")
@@ -71,7 +70,7 @@ class Pins:
             specs["box_in"] = boxed[held].astype(float)
         self.scene = scene.changed(
             fixed=self.given.beacons[held],
-            fixed_names=tuple(self.names[row] for row in held),
+            fixed_names=tuple(names[row] for row in held),
             fixed_specs=specs,
             pinned=int(is_pinned.sum()),
         )
@@ -90,15 +89,22 @@ class Pins:
         beacon near that name's initial position. The matching minimises the sum of the squared
         distances. Pass false if a user's function may treat the rows differently.
         """
-        from scipy.optimize import linear_sum_assignment
-
         order, held = np.arange(len(self.rows)), len(self.scene.fixed)
         if may_reorder:
-            moves = self.start[held:, None] - found.beacons[held:]
-            order[held:] = held + linear_sum_assignment(np.square(moves).sum(axis=2))[1]
+            order[held:] = held + match_rows(self.start[held:], found.beacons[held:])
         order = order[np.argsort(self.rows)]
         boxed = None if found.box_in is None else found.box_in[order]
         hardware = found.hardware[order]
         return replace(
             self.given, beacons=found.beacons[order], own_hardware=hardware, box_in=boxed
         )
+
+
+def _refuse_dead(pin: Any, dead: Collection[str]) -> None:
+    """Raise an InputError if the argument `pin` names one of the `dead` beacons."""
+    for name in pin if isinstance(pin, list | tuple) else ():
+        if isinstance(name, str) and name in dead:
+            raise InputError(
+                f"pin contains {name!r}, but the initial layout marks that beacon as dead. Leave "
+                "it out of pin, or change its status."
+            )

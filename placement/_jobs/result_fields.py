@@ -120,13 +120,14 @@ def compute_result_fields(
         seed: The search's seed, to be recorded.
         with_bound: Whether to compute the lower bound. A search that was stopped gets no bound.
         is_late: Returns True once time is up, which abandons the bound.
-        names: The name of each beacon. If None, the free beacons are named B1, B2 and so on. They
-            are first sorted by position, unless a user's function may depend on their order.
+        names: The name of each beacon. If None, the free beacons are named B1, B2 and so on,
+            skipping the names of dead beacons. They are first sorted by position, unless a user's
+            function may depend on their order.
     """
     array, scene = found.array, strategy.scene
     if names is None:
         array = array if strategy.runs_user_code else _sort_free_beacons(array)
-        names = name_beacons(scene.fixed_names, len(array.beacons))
+        names = name_beacons(scene.fixed_names, len(array.beacons), scene.dead)
     with_bound = with_bound and not found.stopped
     fields = compute_assessment_fields(
         problem, strategy, array, names, found.references, with_bound, is_late

@@ -5,6 +5,8 @@ Each check raises an `InputError` that names the argument, the value and the rul
 
 import itertools
 import numbers
+import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -71,13 +73,20 @@ def beacon_mask(given: Any, names: tuple[str, ...], argument: str) -> ndarray:
     return chosen
 
 
-def name_beacons(taken: tuple[str, ...], total: int) -> tuple[str, ...]:
+def name_beacons(taken: tuple[str, ...], total: int, avoid: Iterable[str] = ()) -> tuple[str, ...]:
     """Return `total` beacon names: the names in `taken`, followed by B1, B2 and so on.
 
-    A generated name is skipped if it is already in `taken`.
+    A generated name is skipped if `taken` or `avoid` has it in any spelling, such as b07 for B7.
     """
-    unused = (f"B{k}" for k in itertools.count(1) if f"B{k}" not in taken)
+    used = {name_key(name) for name in (*taken, *avoid)}
+    unused = (f"B{k}" for k in itertools.count(1) if name_key(f"B{k}") not in used)
     return (*taken, *(next(unused) for _ in range(total - len(taken))))
+
+
+def name_key(name: str) -> tuple[str, ...]:
+    """Reduce a beacon's name to its words and numbers, so that "B7" and "b-07" compare as equal."""
+    parts = re.findall(r"\d+|[^\W\d_]+", unicodedata.normalize("NFKC", name).casefold())
+    return tuple(part.lstrip("0") for part in parts) or (name,)
 
 
 def as_layout(beacons: Any) -> ndarray:

@@ -90,7 +90,7 @@ def test_a_dead_beacon_counts_in_no_result_and_gives_no_box_in(tmp_path):
     )
     assert not any("not in the layout" in text for text in extended.violations)
     assert any(text.startswith("B is marked as dead") for text in extended.warnings)
-    assert list(extended.addresses.values()) == ["7", "010", "9"]
+    assert extended.extra_columns == {"address": {"B1": "7", "B": "8", "B3": "010", "B4": "9"}}
 
 
 def test_the_command_names_each_difference_and_keeps_the_plan(tmp_path, monkeypatch):
@@ -129,7 +129,36 @@ def test_the_command_names_each_difference_and_keeps_the_plan(tmp_path, monkeypa
     assert ",'=2\n" in (tmp_path / "out/beacons.csv").read_text()
     for name in ("out/beacons.csv", "out/result.json"):
         again = laid(pl.load("job.toml"), name)
-        assert again.addresses == {"A": "<b>1", "B": "=2", "D": "4", "X": "005"}
+        assert again.extra_columns == {"address": dict(zip("ABCDX", addresses, strict=True))}
+        assert again.dead == {"C": (300, 299)} and again.value == record["value"]
+
+
+def test_an_unknown_status_is_an_error_as_laid_and_a_warning_in_a_plan(tmp_path):
+    path = write(tmp_path / "laid.csv", status=["ok", "Flooded", "", "ok", "ok"])
+    with pytest.raises(pl.InputError, match="ok or dead in place of 'Flooded' for beacon 'B'"):
+        laid(PROBLEM, path)
+    planned = pl.assess(PROBLEM, path, box_in=[0, 2], bound=False, compare=False)
+    assert len(planned.names) == 5 and any("'Flooded'" in text for text in planned.warnings)
+
+
+def test_the_plan_is_assessed_as_a_plan_and_matched_despite_spelling(tmp_path):
+    well = {"name": "Well", "shape": "disc", "center": (0, 0), "radius": 9, "hpa": 0.01}
+    problem, boxed = PROBLEM.replace(zones=[well]), ["yes", "no", "yes", "no", "no"]
+    plan = write(tmp_path / "plan.csv", names=["B1", "B2", "B3", "B4", "B5"], box_in=boxed)
+    moved = LAYOUT + np.array([30, 40, 0])
+    names, statuses = ["b01", "B2", "B3", "B4", "B5"], ["ok"] * 4 + ["LOST"]
+    found = write(tmp_path / "laid.csv", moved, names, box_in=boxed, status=statuses)
+    result = laid(problem, found, plan=plan)
+    assert result.differences["b01"] == {"status": "laid", "east": 30, "north": 40, "distance": 50}
+    assert result.planned["beacons"] == dict(zip(names, map(tuple, LAYOUT), strict=True))
+    alone = pl.assess(problem, plan, bound=False, compare=False)
+    limits = result.planned["requirements"]
+    assert list(limits) == ["hpa", "coverage", "Well: hpa", "Well: coverage"]
+    assert limits["hpa"]["achieved"] == alone.metrics["hpa"]["max"] != result.metrics["hpa"]["max"]
+    assert limits["Well: hpa"] == alone.zones[0]["requirements"]["hpa"]
+    record = json.loads(result_json(result))["planned"]
+    assert record["beacons"]["B5"] == {"x": 20, "y": 40, "depth": 497}
+    assert record["requirements"] == limits
 
 
 def test_differences_are_in_metres_when_the_scenario_is_in_degrees():

@@ -50,10 +50,9 @@ def contents(folder):
 
 
 def test_csv_numbers_are_trimmed_and_have_no_minus_zero(assessed):
-    one = dataclasses.replace(
-        assessed, names=("A", "B"), beacons=np.array([[-1e-9, 6781000.12345678, 0], [100, 0, -2.5]])
-    )
-    assert beacons_csv(one) == "name,x,y,depth\nA,0,6781000.123457,0\nB,100,0,2.5\n"
+    moves = np.array([[0, -1e-9, 0], [0.12345678, 0, 0], [0, 0, 0], [0, 0, 0]])
+    lines = beacons_csv(dataclasses.replace(assessed, beacons=RING + moves)).splitlines()
+    assert lines[:3] == ["name,x,y,depth", "B1,600,0,0", "B2,0.123,600,0"]
 
 
 @pytest.mark.parametrize("name", ["=1+1", "+A", "-A", "@A", "\tA", "\rA", "'A"])
@@ -250,7 +249,7 @@ def test_outdated_output_files_are_deleted_but_user_files_are_kept(
     assert left == {"beacons.gpx", "beacons.kml"}
 
 
-def test_degrees_read_back_to_a_hundredth_of_a_millimetre(tmp_path):
+def test_degrees_read_back_to_a_millimetre(tmp_path):
     pytest.importorskip("pyproj")
     problem = PROBLEM.replace(
         site={"crs": "EPSG:4326"}, region=pl.Points(points=[(-122, 36.8, 400)])
@@ -258,7 +257,7 @@ def test_degrees_read_back_to_a_hundredth_of_a_millimetre(tmp_path):
     result = pl.assess(problem, RING / (1e5 * np.pi / 3) + [-122, 36.8, 0], bound=False)
     (tmp_path / "beacons.csv").write_text(beacons_csv(result))
     again = pl.assess(problem, tmp_path / "beacons.csv", bound=False)
-    assert np.abs(again.beacons - result.beacons).max() * 111_000 < 1e-5
+    assert np.abs(again.beacons - result.beacons).max() * 111_000 < 1e-3
     assert strict_record(result)["beacons"][0]["lon"] == pytest.approx(result.beacons[0, 0])
 
 

@@ -8,8 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
-from placement._assessment.results import Assessment, array_of
-from placement._output.sheet import Sheet, plain_number
+from placement._assessment.results import Assessment, array_of, scene_of_result
+from placement._assessment.rounding import METRE_DECIMALS, written_layout
+from placement._output.chainage import kp_and_offset
+from placement._output.sheet import plain_number
 from placement._output.text.names import printable
 
 CLEAR, BLOCKED, TOO_FAR = "clear", "blocked", "out of range"
@@ -20,7 +22,10 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 # This quotes more than the csv module would, because readers also split cells at ; | and tabs, and
 # skip lines that look like comments or switched-off rows.
 _NEEDS_QUOTES = re.compile(r'[,;|"#\t\r\n]|^(?:[\s%!*]|//|```)|\s$')
-METRE_DECIMALS, DEGREE_DECIMALS = 6, 11  # Both give a precision of about a micrometre.
+# A spreadsheet shows this as a number, and never runs it as a formula.
+_NEGATIVE_NUMBER = re.compile(r"-[0-9]+(?:\.[0-9]+)?")
+_LONLAT_DECIMALS = 9  # This rounds a position by less than 0.1 mm.
+_KP_DECIMALS = METRE_DECIMALS + 3  # KP is in kilometres.
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,33 +71,74 @@ def baselines_of(result: Assessment) -> Baselines:
 
 
 def beacons_csv(result: Assessment) -> str:
-    """Return the text of `beacons.csv`, which lists the beacons' positions to a micrometre.
+    """Return the text of `beacons.csv`, which lists the beacons' positions to the millimetre.
 
     The columns are `name,x,y,depth`, and `lon,lat` if the scenario has a coordinate reference
-    system. Where they apply, further columns say which beacons are boxed in (surveyed from a
-    vessel) and give each beacon's hardware and address. Box-ins that were only assumed are left
-    blank. Assessing the file then gives the same result again.
+    system. Where they apply, further columns give the KP and offset, say which beacons are boxed in
+    (surveyed from a vessel), and give each beacon's hardware, status and extra columns. Dead
+    beacons come last. Assessing the file gives the same verdict again.
     """
-    xy_decimals = Sheet.of(result).decimals(METRE_DECIMALS)
-    x, y, z = result.beacons.T
-    columns = {
-        "name": [_name_cell(name) for name in result.names],
-        "x": [plain_number(value, xy_decimals) for value in x],
-        "y": [plain_number(value, xy_decimals) for value in y],
-        "depth": [plain_number(-value, METRE_DECIMALS) for value in z],
-    }
-    if result.lonlat is not None:
-        for heading, degrees in zip(("lon", "lat"), result.lonlat.T, strict=True):
-            columns[heading] = [plain_number(value, DEGREE_DECIMALS) for value in degrees]
-    if result.problem.calibration is not None:
-        columns["box_in"] = ["yes" if name in result.box_in else "no" for name in result.names]
+    rows = _working_rows(result) + _dead_rows(result)
+    table = [[*rows[0], *map(_name_cell, result.extra_columns)]]
+    for name, row in zip((*result.names, *result.dead), rows, strict=True):
+        own = [row.get(heading, "") for heading in rows[0]]
+        table.append([*own, *map(_extra_cell, extra_cells(result, name).values())])
+    return _csv_text(table)
+
+
+def _working_rows(result: Assessment) -> list[dict[str, str]]:
+    """Return each working beacon's cells by heading, without the extra columns."""
+    scene, beacons = scene_of_result(result), written_layout(result).beacons
+    columns = _position_columns(result, result.names, beacons[:, :2], -beacons[:, 2])
+    if along_route := kp_and_offset(scene, scene.frame.to_metres(beacons)):
+        columns["kp"] = _numbers(along_route[0], _KP_DECIMALS)
+        columns["offset"] = _numbers(along_route[1], METRE_DECIMALS)
     if result.box_in_assumed:
         columns["box_in"] = [""] * len(result.names)
+    elif result.problem.calibration is not None:
+        columns["box_in"] = ["yes" if name in result.box_in else "no" for name in result.names]
     for key, values in result.specs.items():
         columns[key] = [repr(float(value)) if value < np.inf else "" for value in values]
-    if result.addresses.keys() & result.names:
-        columns["address"] = [_name_cell(result.addresses.get(name, "")) for name in result.names]
-    return _csv_text([columns, *zip(*columns.values(), strict=True)])
+    if result.dead:
+        columns["status"] = ["ok"] * len(result.names)
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _dead_rows(result: Assessment) -> list[dict[str, str]]:
+    """Return each dead beacon's name, position and status by heading.
+
+    The rows have no depth, KP or box-in, so that they cannot be taken for beacons to lay.
+    """
+    if not result.dead:
+        return []
+    xy = np.array(list(result.dead.values()))
+    columns = _position_columns(result, result.dead, xy, np.full(len(xy), np.nan))
+    columns["status"] = ["dead"] * len(xy)
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _position_columns(
+    result: Assessment, names: Iterable[str], xy: ndarray, depths: ndarray
+) -> dict[str, list[str]]:
+    """Format the `names`, positions `xy` (n, 2) and `depths` (n,) of beacons, by heading."""
+    frame, decimals = scene_of_result(result).frame, written_layout(result).decimals
+    columns = {"name": [_name_cell(name) for name in names]}
+    for heading, values, places in zip(("x", "y", "depth"), (*xy.T, depths), decimals, strict=True):
+        columns[heading] = _numbers(values, places)
+    if (lonlat := frame.lonlat(frame.to_metres(xy))) is not None:
+        for heading, degrees in zip(("lon", "lat"), lonlat.T, strict=True):
+            columns[heading] = _numbers(degrees, _LONLAT_DECIMALS)
+    return columns
+
+
+def extra_cells(result: Assessment, name: str) -> dict[str, str]:
+    """Return the text of the beacon `name` in each extra column, with "" for a blank cell."""
+    return {heading: cells.get(name, "") for heading, cells in result.extra_columns.items()}
+
+
+def _numbers(values: ndarray, decimals: int) -> list[str]:
+    """Format `values` to at most `decimals` places, with a blank for NaN."""
+    return ["" if math.isnan(value) else plain_number(value, decimals) for value in values]
 
 
 def baselines_csv(result: Assessment, baselines: Baselines) -> str:
@@ -119,8 +165,13 @@ def _csv_text(rows: Iterable[Iterable[str]]) -> str:
     return "".join(",".join(row) + "\n" for row in rows)
 
 
+def _extra_cell(text: str) -> str:
+    """Escape the `text` of an extra column like a name, but leave a negative number as it is."""
+    return text if _NEGATIVE_NUMBER.fullmatch(text) else _name_cell(text)
+
+
 def _name_cell(name: str) -> str:
-    """Escape and quote a name or an address, so that it is safe in a CSV file and a spreadsheet."""
+    """Escape and quote a user's text, so that it is safe in a CSV file and a spreadsheet."""
     cell = printable(name, keep="\t\r\n")
     cell = "'" + cell if cell.startswith(_FORMULA_STARTS) else cell
     return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell

@@ -11,6 +11,8 @@ import numpy as np
 from placement import __version__
 from placement._assessment.results import Assessment, Result, Sizing, array_of, scene_of_result
 from placement._assessment.simulation import Simulated
+from placement._output.chainage import kp_and_offset
+from placement._output.exports.deployment import extra_cells
 from placement._output.folder import SIGNATURE
 from placement._output.text.wording import above_bound
 
@@ -52,8 +54,10 @@ def result_json(result: Assessment, simulated: Sequence[Simulated] = ()) -> str:
         **_attributes(result, "violations", "warnings", "outages", "drift"),
         **_attributes(result, "budget", "rigid", "pattern", "zones", "margins", "as_laid"),
         **_attributes(result, "box_in_assumed"),
-        "dead": list(result.dead),
-        **_attributes(result, "differences", "track", "cost"),
+        "dead": _dead_records(result),
+        "differences": result.differences,
+        "planned": _plan_record(result.planned),
+        **_attributes(result, "track", "cost"),
         "datum": datum and {"operation": datum.name, **_attributes(datum, "accuracy", "ballpark")},
         "sizing": sizing,
         "simulation": [vars(each) | {"point": _position_record(each.point)} for each in simulated]
@@ -66,7 +70,7 @@ def result_json(result: Assessment, simulated: Sequence[Simulated] = ()) -> str:
 
 
 def _beacon_records(result: Assessment) -> list[dict[str, Any]]:
-    """Return a dictionary for each beacon, with its position, hardware and calibration."""
+    """Return a dictionary for each beacon, with its position, hardware and other columns."""
     named = zip(result.names, result.beacons, strict=True)
     beacons: list[dict[str, Any]] = [
         {"name": name, **_position_record(beacon)} for name, beacon in named
@@ -74,16 +78,37 @@ def _beacon_records(result: Assessment) -> list[dict[str, Any]]:
     if result.lonlat is not None:
         for beacon, (lon, lat) in zip(beacons, result.lonlat, strict=True):
             beacon.update(lon=lon, lat=lat)
-    if result.addresses.keys() & result.names:
-        for beacon in beacons:
-            beacon["address"] = result.addresses.get(beacon["name"])
-    columns = dict(result.specs)
+    array, columns = array_of(result), {}
+    if along_route := kp_and_offset(array.scene, array.beacons):
+        columns["kp"], columns["offset"] = along_route
+    columns |= result.specs
     if result.problem.calibration is not None:
-        array = array_of(result)
         columns["box_in"] = np.array([name in result.box_in for name in result.names])
         columns["baselines"] = array.baselines.sum(axis=1)
         columns |= zip(("sigma_x", "sigma_y", "sigma_depth"), array.errors.T, strict=True)
-    return [beacon | {key: columns[key][k] for key in columns} for k, beacon in enumerate(beacons)]
+    return [
+        beacon | {key: columns[key][k] for key in columns} | extra_cells(result, beacon["name"])
+        for k, beacon in enumerate(beacons)
+    ]
+
+
+def _dead_records(result: Assessment) -> list[dict[str, Any]]:
+    """Return a dictionary for each dead beacon, with the keys that a layout's reader needs."""
+    frame, records = scene_of_result(result).frame, []
+    for name, (x, y) in result.dead.items():
+        record = {"name": name, "x": x, "y": y, "depth": None}
+        if (lonlat := frame.lonlat(frame.to_metres(np.array([[x, y]])))) is not None:
+            record["lon"], record["lat"] = lonlat[0]
+        records.append(record | {"status": "dead"} | extra_cells(result, name))
+    return records
+
+
+def _plan_record(planned: dict[str, dict[str, Any]] | None) -> dict[str, Any] | None:
+    """Return `Assessment.planned`, with each position as an x, a y and a depth."""
+    if planned is None:
+        return None
+    positions = {name: _position_record(point) for name, point in planned["beacons"].items()}
+    return planned | {"beacons": positions}
 
 
 def _attributes(source: object, *names: str) -> dict[str, Any]:

@@ -121,14 +121,16 @@ class Assessment(_LoadsOldPickles):
         box_in_assumed: Whether `box_in` is only an assumption, because an array as laid did not
             say which beacons were boxed in.
         extra_columns: The layout's columns that no calculation uses, such as a serial number. Each
-            heading maps the beacons' names to their cells, as text.
-        addresses: The acoustic address of each beacon whose file gives one, as text, by name.
-        dead: The x and y of each beacon that the layout marks as dead, by name. A dead beacon is
-            not among `beacons` and `names`, and counts in no result.
+            heading maps the beacons' names to their cells, as text. A blank cell has no entry.
+        dead: The x and y of each beacon that the layout or the file of fixed beacons marks as dead,
+            by name. A dead beacon is not among `beacons` and `names`, and counts in no result.
         differences: With `assess(..., plan=)`, a dictionary for each name in either layout. Its
             "status" is "laid", "dead", "missing" or "extra". If both layouts have the name, "east",
             "north" and "distance" are the metres from the plan to the laid position. It is None
             without a plan.
+        planned: With `assess(..., plan=)`, the plan, assessed as a plan. "beacons" maps each name
+            to (x, y, z). "requirements" maps each limit, such as "thu" or "Well: hpa", to its
+            "limit", the value "achieved" and "met". It is None without a plan.
         plan_source: The file that the plan was read from, or None.
         specs: The properties in which any beacon differs from the scenario's default, each as an
             (n,) array in metres. The possible keys are "sigma", "max_range", "position_sigma" and
@@ -223,10 +225,10 @@ class Assessment(_LoadsOldPickles):
     bound_proven: bool = True
     as_laid: bool = False
     box_in_assumed: bool = False
-    addresses: dict[str, str] = field(default_factory=dict)
     extra_columns: dict[str, dict[str, str]] = field(default_factory=dict)
     dead: dict[str, tuple[float, float]] = field(default_factory=dict)
     differences: dict[str, dict[str, Any]] | None = None
+    planned: dict[str, dict[str, Any]] | None = None
     plan_source: Path | None = None
     notes: tuple[str, ...] = ()
     yardstick_misses: dict[str, tuple[str, ...]] = field(default_factory=dict)

@@ -8,6 +8,7 @@ from placement._assessment.results import Progress
 from placement._errors import InputError
 from placement._jobs.result_fields import compute_result_fields, merge_notes_into_warnings
 from placement._jobs.results import Sizing
+from placement._jobs.rounded_search import round_within_limits
 from placement._problem.arguments import as_event, as_positive_number, as_whole_number
 from placement._problem.build.builder import scene_of
 from placement._problem.schema.problem import ERROR_METRICS, Problem
@@ -85,6 +86,7 @@ def size(
             stopped=sizer.stopped,
             seconds=deadline.elapsed(),
         )
+        found = round_within_limits(strategy.space, found)
         fields = compute_result_fields(problem, strategy, found, seed, True, deadline.is_past)
     if warning := sizer.guard.warning(count):
         fields["warnings"] += (warning,)

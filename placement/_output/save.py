@@ -8,8 +8,8 @@ from pathlib import Path
 from placement._assessment.results import Assessment, Sizing, scene_of_result
 from placement._assessment.simulation import Simulated
 from placement._output.exports.deployment import baselines_csv, baselines_of, beacons_csv
-from placement._output.exports.dxf import beacons_dxf
 from placement._output.exports.record import result_json
+from placement._output.exports.site_drawing import result_dxf
 from placement._output.exports.waypoints import beacons_geojson, beacons_gpx, beacons_kml
 from placement._output.figures.atlas import Atlas
 from placement._output.figures.drafter import PlotRenderer
@@ -170,9 +170,7 @@ def _file_contents(
         "report.html": report_html(result, atlas, baselines, simulated, chart_images),
         "beacons.csv": beacons_csv(result),
         "baselines.csv": baselines_csv(result, baselines),
-        "beacons.dxf": beacons_dxf(
-            result.names, result.beacons, baselines.pairs, scene_of_result(result).frame.crs
-        ),
+        "beacons.dxf": result_dxf(result, baselines.pairs),
         **dict.fromkeys((_RECORD, _SECOND_RECORD), result_json(result, simulated)),
     }
     if result.lonlat is not None:

@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 from numpy import ndarray
 
+from placement._assessment.rounding import METRE_DECIMALS
 from placement._errors import InputError
 from placement._jobs.given_layout import Columns, given_layout
 from placement._limits import MAX_PROJECTED_RADIUS
-from placement._output.exports.deployment import METRE_DECIMALS
 from placement._planner.scenario import LoadedScenario
 from placement._problem.arguments import as_layout, name_beacons
 from placement._problem.build.builder import read_layout
@@ -22,7 +22,7 @@ from placement._readers.text import excerpt
 from placement._site.terrain.seabed import surface_at
 
 # Depths that differ by less than this many metres count as equal, because `beacons.csv` is rounded.
-_DEPTH_TOLERANCE = 1e-5
+_DEPTH_TOLERANCE = 2.5e-3
 # The greatest distance of a beacon from the region in metres, as for a beacon in a layout file.
 _MAX_DISTANCE = 2 * MAX_PROJECTED_RADIUS
 # The greatest depth that the user may type, in metres. No sea is deeper.

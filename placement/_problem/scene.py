@@ -107,7 +107,9 @@ class Scene:
         zones: The parts of the work area that have their own accuracy limits.
         obstacles: The structures that block sound.
         route: The region's corridor if the region is one, or the path of its track. Otherwise None.
-        fixed_addresses: The acoustic address of each fixed beacon, or () if their file has none.
+        dead: The scenario's x and y of each beacon that the fixed beacons' file marks as dead, by
+            name. These beacons are not among `fixed`.
+        fixed_columns: The extra columns of the fixed beacons' file, as heading, name and text.
         fixed_specs: The optional columns (k,) of the fixed beacons' table, such as "sigma".
         margins: The safety margins in force. All are 0 without a `[margins]` table.
         seabed_depth: The seabed's depth if the scenario gives a level seabed. Otherwise None.
@@ -142,8 +144,13 @@ class Scene:
     named_accuracy: AccuracyModel | None = None
     pinned: int = 0
     as_laid: bool = False
-    fixed_addresses: tuple[str, ...] = ()
+    dead: dict[str, tuple[float, float]] = field(default_factory=dict)
+    fixed_columns: dict[str, dict[str, str]] = field(default_factory=dict)
     cost: Cost | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An earlier release pickled its scenes without these fields.
+        vars(self).update({"dead": {}, "fixed_columns": {}} | state)
 
     def changed(self, **changes: Any) -> "Scene":
         """Return a copy of the scene with the given fields replaced.

@@ -274,10 +274,14 @@ class Space:
             ]
         return allowed
 
-    def projected(self, layout: ndarray) -> ndarray | None:
-        """Return a nearby layout that meets every constraint, or None if none is found."""
+    def projected(self, layout: ndarray, room: float = 0.0) -> ndarray | None:
+        """Return a nearby layout that meets every constraint, or None if none is found.
+
+        If possible, the layout meets the constraints with `room` metres to spare.
+        """
+        spare = self.margin + room
         # The last attempt is for constraints that leave no room, and so hold only to a tolerance.
-        for margin, inset in ((self.margin, 0), (self.margin, _DEPTH_INSET), (-TOLERANCE / 100, 0)):
+        for margin, inset in ((spare, 0), (spare, _DEPTH_INSET), (-TOLERANCE / 100, 0)):
             if self.uncompiled:
                 found = self._project_uncompiled(layout, margin, inset)
             else:

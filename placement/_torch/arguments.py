@@ -117,7 +117,7 @@ def _convert_box_in(box_in: Any, scene: Scene | None, beacons: Tensor) -> Tensor
         )
     count = beacons.shape[-2]
     return beacons.new_tensor(
-        beacon_mask(box_in, name_beacons(scene.fixed_names[:count], count), "box_in")
+        beacon_mask(box_in, name_beacons(scene.fixed_names[:count], count, scene.dead), "box_in")
     )
 
 

@@ -6,10 +6,13 @@ from placement._output.text.tables import Row, TextTable, metre_decimals
 
 
 def addresses(result: Assessment) -> TextTable:
-    """Tabulate each working beacon's acoustic address. The table is empty if none has one."""
-    cells = [printable(result.addresses.get(name, "")) for name in result.names]
-    rows: list[Row] = [*zip(map(printable, result.names), cells, strict=True)]
-    return TextTable(("Beacon", "address"), rows if any(cells) else ())
+    """Tabulate each working beacon's extra columns. The table is empty if there are none."""
+    columns = result.extra_columns
+    rows: list[Row] = [
+        (printable(name), *(printable(cells.get(name, "")) for cells in columns.values()))
+        for name in result.names
+    ]
+    return TextTable(("Beacon", *map(printable, columns)), rows if columns else ())
 
 
 def differences(result: Assessment) -> TextTable:

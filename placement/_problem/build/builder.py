@@ -17,8 +17,14 @@ from placement._problem.build.coordinates import (
     determine_crs,
     projection_around,
 )
+from placement._problem.build.extra_columns import extra_columns_of
 from placement._problem.build.ground_checks import check_fixed, check_region
-from placement._problem.build.layout_file import LayoutFile, dead_beacons_text
+from placement._problem.build.layout_file import (
+    LayoutFile,
+    dead_beacons_text,
+    dead_positions,
+    refuse_unknown_statuses,
+)
 from placement._problem.build.outlines import drawing_of, outline_of
 from placement._problem.build.positions import (
     beacon_names,
@@ -74,7 +80,7 @@ def scene_of(problem: Problem) -> Scene:
 def read_layout(
     path: Path, problem: Problem
 ) -> tuple[ndarray, tuple[str, ...] | None, tuple[str, ...], dict[str, ndarray]]:
-    """Read the working beacons of a layout file, for a caller that needs no addresses.
+    """Read the working beacons of a layout file, for a caller that needs no extra columns.
 
     Returns:
         A tuple of four items. The first is the (n, 3) positions, with x and y in the scenario's
@@ -89,31 +95,32 @@ def read_layout(
     return file.beacons, file.names, notes, file.specs
 
 
-def read_layout_file(path: Path, problem: Problem) -> LayoutFile:
+def read_layout_file(path: Path, problem: Problem, as_laid: bool = False) -> LayoutFile:
     """Read a layout of beacons from a table or a map file, and set its dead beacons apart.
 
-    A beacon with no depth or height in the file gets the problem's depth or height.
+    A beacon with no depth or height in the file gets the problem's depth or height. With
+    `as_laid`, a status that is not understood is an error.
     """
     scene, projection = scene_of(problem), _built[id(problem)][1]
     file = open_map(path, "layout", [], projection.crs, problem.site.encoding, projection.corners)
     places = file.places((), beacons=True)
+    if as_laid:
+        refuse_unknown_statuses(places, file.source)
     names = beacon_names(places, file.source)
     metres, own = horizontal_positions(places, projection, file.source)
     if not (rows := working_rows(places)):
         raise file.source.error(
             "every beacon is marked as dead. Set the status of each working beacon to ok."
         )
-    addresses, dead = {}, {}
-    if places.is_dead is not None or places.addresses is not None:
-        # The beacons are named before any is left out, so that each keeps the number of its row.
-        names = names or name_beacons((), len(own))
-        dead = {names[k]: (x, y) for k, (x, y) in enumerate(own.tolist()) if k not in rows}
-        if places.addresses is not None:
-            addresses = {name: a for name, a in zip(names, places.addresses, strict=True) if a}
+    # The beacons are named before any is left out, so that each keeps the number of its row.
+    every_name = names or name_beacons((), len(own), scene.dead)
+    extra = extra_columns_of(places.texts, every_name)
+    dead = dead_positions(places, every_name, own)
+    names = every_name if dead else names
     working = replace(places, names=names).select(rows)
     z = beacon_z(working, metres[rows], problem.beacons, scene.seabed, projection, file.source)
     beacons, notes = np.column_stack([own[rows], z]), tuple(file.source.notes)
-    return LayoutFile(beacons, working.names, notes, working.specs, addresses, dead)
+    return LayoutFile(beacons, working.names, notes, working.specs, extra, dead)
 
 
 class _Builder:
@@ -170,11 +177,14 @@ class _Builder:
         ]
         places, source = self._fixed()
         names = beacon_names(places, source) or tuple(f"F{k + 1}" for k in range(len(places.xy)))
-        if len(rows := working_rows(places)) < len(names):
-            dead = [name for row, name in enumerate(names) if row not in rows]
+        xy, own = (
+            horizontal_positions(places, self.projection, source) if names else (places.xy,) * 2
+        )
+        columns = extra_columns_of(places.texts, names)
+        if dead := dead_positions(places, names, own):
             self.notes.append(Doubt(dead_beacons_text(dead, problem.calibration is not None)))
-            places, names = places.select(rows), tuple(names[row] for row in rows)
-        xy = horizontal_positions(places, self.projection, source)[0] if names else places.xy
+            rows = working_rows(places)
+            places, names, xy = places.select(rows), tuple(names[row] for row in rows), xy[rows]
         seabed = self._seabed(flat, area, np.vstack([xy, *(f.bounds[:, :2] for f in flat_zones)]))
         region = self._region(problem.region, self.plan, flat, seabed)
         route = flat.outline if isinstance(problem.region, Corridor) else None
@@ -227,7 +237,8 @@ class _Builder:
             route=route,
             named_accuracy=accuracy,
             fixed_specs=places.specs,
-            fixed_addresses=() if places.addresses is None else tuple(places.addresses),
+            dead=dead,
+            fixed_columns=columns,
         )
 
     def _open(self, path: Path, what: str) -> MapFile:

@@ -57,9 +57,19 @@ class Feature:
         return np.vstack([part[0] for part in self.parts])
 
     def label(self, role: str) -> str:
-        """Return the text that this feature's properties give for "status" or "address", or ""."""
+        """Return the text that this feature's properties give for `role`, or ""."""
         texts = (_as_text(v) for k, v in self.properties.items() if _heading(k).role == role)
         return next(filter(None, texts), "")
+
+    @cached_property
+    def texts(self) -> dict[str, str]:
+        """The text of each property that has a single value, except the one that gave the name."""
+        return {
+            key: _as_text(value)
+            for key, value in self.properties.items()
+            if not isinstance(value, dict | list | bytes)
+            and (name_from_properties({key: value}, "") or None) != self.name
+        }
 
     def number(self, role: str, source: Source) -> float | None:
         """Return the value of a quantity in this map feature's properties, or None if it has none.

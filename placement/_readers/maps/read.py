@@ -26,7 +26,7 @@ from placement._readers.maps.features import (
 )
 from placement._readers.source import Source
 from placement._readers.tables.header import TableKind
-from placement._readers.tables.headings import LABELS, SPECS
+from placement._readers.tables.headings import SPECS
 from placement._readers.tables.places import (
     BEACONS,
     MAX_ABOVE_WATER,
@@ -345,8 +345,11 @@ def _as_places(features: list[Feature], kind: TableKind, source: Source) -> Plac
     places = Places(vertices[:, :2], crs, None, depth, height, names, weights, specs=specs)
     if not kind.has_labels:
         return places
-    texts = {role: np.repeat([f.label(role) for f in features], counts).tolist() for role in LABELS}
-    return places.with_labels({role: each for role, each in texts.items() if any(each)}, source)
+    rows = [f for f, count in zip(features, counts, strict=True) for _ in range(count)]
+    statuses = [feature.label("status") for feature in rows]
+    keys = dict.fromkeys(key for feature in features for key in feature.texts)
+    texts = ((key, tuple(feature.texts.get(key, "") for feature in rows)) for key in keys)
+    return places.with_texts(statuses if any(statuses) else None, texts, source)
 
 
 def _elevations(z: ndarray, crs: str | None, source: Source) -> ndarray:

@@ -64,7 +64,7 @@ class TableKind:
     needs_every_name: bool = False
     """Whether a row with a name and no position is an error. Skipping it would lose a beacon."""
     has_labels: bool = False
-    """Whether the columns for a beacon's status and address are read."""
+    """Whether a beacon's status is read, and the text of the unused columns is kept."""
 
 
 @dataclass(frozen=True)

@@ -56,10 +56,9 @@ SPECS = tuple(_SPEC_PATTERNS)
 _LABEL_OWNER = r"(?:(?:as )?laid|beacon|transponder|acoustic|operational|current) "
 _LABEL_PATTERNS = {
     "status": rf"(?:{_LABEL_OWNER})*status",
-    "address": rf"(?:{_LABEL_OWNER})*(?:address|addr)",
 }
 LABELS = tuple(_LABEL_PATTERNS)
-"""The roles that hold text about a beacon: whether it works, and its acoustic address."""
+"""The roles that hold text about a beacon: whether it works."""
 TEXT_ROLES = ("name", "unit", *LABELS)
 LENGTHS = ("x", "y", *VERTICALS, *SPECS[1:])
 ANGLES = ("lon", "lat")

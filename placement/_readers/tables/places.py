@@ -1,7 +1,7 @@
 """Lists of positions, such as layouts and tracks, read from a table or from a result.json."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,7 +14,7 @@ from placement._readers.tables.body import DISABLING_MARKS
 from placement._readers.tables.header import TableKind
 from placement._readers.tables.headings import LENGTHS, SPECS, VERTICALS
 from placement._readers.tables.result_json import parse_result
-from placement._readers.tables.status import dead_beacons
+from placement._readers.tables.status import dead_beacons, unknown_statuses
 from placement._readers.tables.table import Table, parse_table
 from placement._readers.text import excerpt, listed
 from placement._site.geodesy.crs import WGS84
@@ -70,8 +70,10 @@ class Places:
     """An (n,) array for each role in `SPECS` that the file has: metres, or 1 and 0 for box_in."""
     is_dead: np.ndarray | None = None
     """A mask (n,) of the beacons whose status says that they do not work."""
-    addresses: np.ndarray | None = None
-    """The (n,) acoustic addresses of beacons, as text. A beacon without an address has ""."""
+    unknown_statuses: tuple[str, ...] = ()
+    """A quotation of each status in the file that is not understood, with its beacon."""
+    texts: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    """For beacons, the heading and the n cells of each column that gave no number or name."""
 
     def select(self, rows: Sequence[int]) -> "Places":
         """Return the positions whose indices are `rows`, with all their columns."""
@@ -82,16 +84,19 @@ class Places:
         }
         specs = {role: values[list(rows)] for role, values in self.specs.items()}
         names = self.names and tuple(self.names[row] for row in rows)
-        return replace(self, names=names, specs=specs, **columns)
+        texts = tuple((key, tuple(cells[row] for row in rows)) for key, cells in self.texts)
+        return replace(self, names=names, specs=specs, texts=texts, **columns)
 
-    def with_labels(self, labels: Mapping[str, Sequence[str]], source: Source) -> "Places":
-        """Return these beacons with the text of any "status" and "address" columns in `labels`."""
-        statuses, addresses = labels.get("status"), labels.get("address")
-        return replace(
-            self,
-            is_dead=dead_beacons(statuses, self.names, source) if statuses else None,
-            addresses=np.array(addresses, object) if addresses else None,
-        )
+    def with_texts(
+        self,
+        statuses: Sequence[str] | None,
+        texts: Iterable[tuple[str, tuple[str, ...]]],
+        source: Source,
+    ) -> "Places":
+        """Return these beacons with any `statuses` interpreted, and with their unused `texts`."""
+        is_dead = dead_beacons(statuses, self.names, source) if statuses else None
+        unknown = tuple(unknown_statuses(statuses or (), self.names))
+        return replace(self, is_dead=is_dead, unknown_statuses=unknown, texts=tuple(texts))
 
 
 def parse_places(text: str, kind: TableKind, source: Source, degrees: bool) -> Places:
@@ -108,11 +113,11 @@ def parse_places(text: str, kind: TableKind, source: Source, degrees: bool) -> P
         InputError: If the text cannot be parsed, or a value is impossible or ambiguous.
     """
     if re.match(r'\s*\{\s*("|\}|$)', text):
-        columns, names, labels = parse_result(text, source)
+        columns, names, texts = parse_result(text, source, kind.has_labels)
         result_xy = np.column_stack([columns["x"], columns["y"]])
         lonlat, specs = _column_pair(columns, "lon", "lat"), checked_specs(columns, names, source)
         places = Places(result_xy, None, lonlat, columns["depth"], names=names, specs=specs)
-        return places.with_labels(labels, source) if kind.has_labels else places
+        return places.with_texts(texts.get("status"), texts.items(), source)
     table = parse_table(text, kind, source, MAX_POINTS)
     for role in LENGTHS:
         if role in table.columns:
@@ -143,7 +148,7 @@ def parse_places(text: str, kind: TableKind, source: Source, degrees: bool) -> P
     places = Places(
         positions, crs, lonlat, depth, height, table.names, weights, table.ignored, specs
     )
-    return places.with_labels(table.labels, source)
+    return places.with_texts(table.labels.get("status"), table.texts, source)
 
 
 def _note_unread_details(table: Table) -> None:

@@ -1,7 +1,7 @@
 """The table reader, which turns text into columns of numbers in metres and degrees."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -57,7 +57,9 @@ class Table:
     ignored: tuple[str, ...]
     """The headings that were not understood."""
     labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    """The text of each row's status and address, by role, if the table has those columns."""
+    """The text of each row's status, by role, if the table has that column."""
+    texts: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    """In a table of beacons, the heading and cells of each column that gave no number or name."""
 
     def refuse(self, role: str, wrong: np.ndarray, rule: str) -> None:
         """Raise an `InputError` for the first wrong row, if any, naming its line and its value.
@@ -95,7 +97,7 @@ def parse_table(text: str, kind: TableKind, source: Source, max_rows: int) -> Ta
         raise source.error(
             f"the table has more rows than the limit of {max_rows:,}. Remove some rows."
         )
-    names, labels = None, {}
+    names, labels, text_columns = None, {}, {}
     line_numbers: Sequence[int]
     if (values := _read_plain_numbers(lines, header)) is not None:
         line_numbers = range(header.body_start + 1, len(lines) + 1)
@@ -103,6 +105,8 @@ def parse_table(text: str, kind: TableKind, source: Source, max_rows: int) -> Ta
             line_numbers = [number for number in line_numbers if lines[number - 1].strip()]
         wanted = _best_columns(header, list(range(len(header.headings))))
         read = partial(_scaled_columns, values, header)
+        separator = None if header.delimiter in GAPS else header.delimiter
+        cells: Iterable[list[str]] = (lines[n - 1].split(separator) for n in line_numbers)
     else:
         rows = read_rows(lines, header, kind)
         line_numbers = [row.line for row in rows]
@@ -115,6 +119,7 @@ def parse_table(text: str, kind: TableKind, source: Source, max_rows: int) -> Ta
             _check_unit_column(rows, text_columns["unit"], source)
         labels = _read_labels(rows, header, wanted)
         wanted = [i for i in wanted if header.headings[i].role not in TEXT_ROLES]
+        cells = (row.cells for row in rows)
         read = partial(read_columns, rows, header, may_be_blank=kind.may_be_blank)
     columns = _read_with_fallback(read, header, wanted)
     if not any(columns.keys() >= set(need) for need in kind.needs):
@@ -129,8 +134,14 @@ def parse_table(text: str, kind: TableKind, source: Source, max_rows: int) -> Ta
     remaining = header.headings[1:] if names else header.headings
     others = [h.text for h in remaining if h.text and not h.role]
     ignored = tuple(text for text in others if not read_heading(text).role)
+    used = (*wanted, text_columns.get("name"))
+    by_column = enumerate(zip(*cells, strict=False)) if kind.has_labels else ()
+    texts = {i: tuple(read_name(c.strip()) for c in each) for i, each in by_column if i not in used}
+    if names and not header.headings[0].role and texts.get(0) == names:
+        del texts[0]
+    kept = tuple((read_name(header.headings[i].text), cells) for i, cells in texts.items())
     return Table(
-        source, columns, names, line_numbers, not header.assumed, converted, ignored, labels
+        source, columns, names, line_numbers, not header.assumed, converted, ignored, labels, kept
     )
 
 
@@ -193,7 +204,7 @@ def _names_in_first_column(lines: list[str], header: Header) -> tuple[str, ...] 
     This finds names under an unknown heading, in any language. The cells must all differ and start
     with a letter, after any ! or *. There must be no more than `MAX_BEACONS` of them.
     """
-    if header.headings[0].role not in (None, "address") or len(lines) > MAX_BEACONS:
+    if header.headings[0].role or len(lines) > MAX_BEACONS:
         return None
     names = tuple(read_name(split_line(line, header.delimiter)[0]) for line in lines)
     are_words = all(name.lstrip("".join(DISABLING_MARKS))[:1].isalpha() for name in names)
@@ -308,7 +319,7 @@ def _read_names(rows: list[Row], index: int, source: Source) -> tuple[str, ...]:
 
 
 def _read_labels(rows: list[Row], header: Header, wanted: list[int]) -> dict[str, tuple[str, ...]]:
-    """Return each row's status and address as text, by role, from the `wanted` columns.
+    """Return each row's status as text, by role, from the `wanted` columns.
 
     Raises:
         InputError: If two columns with the same role disagree.

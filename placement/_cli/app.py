@@ -212,6 +212,33 @@ def size(
 
 
 @app.command()
+def repair(
+    scenario: Scenario,
+    laid: Annotated[
+        Path,
+        typer.Argument(
+            metavar="LAID",
+            help="The table of the beacons as laid, with any box_in and status columns.",
+        ),
+    ],
+    out: Out = DEFAULT_OUT,
+    seed: Seed = 0,
+    time_limit: TimeLimit = None,
+    as_json: Json = False,
+) -> None:
+    """Search for the fewest new beacons and box-ins that mend an array as laid.
+
+    The working beacons stay where they are, and their box-ins count as done. If the scenario has a
+    [cost] table, the search seeks the fewest vessel hours.
+    """
+    laid = laid.expanduser()
+    job = _prepare_job(scenario, out, other_input=laid, sizing=True)
+    with job as (problem, output), compiling_ahead(problem):
+        search = partial(pl.size, problem, laid=laid, seed=seed)
+        output(_run_with_progress_bar(search, time_limit), as_json)
+
+
+@app.command()
 def compare(
     results: Annotated[
         list[Path],
@@ -311,7 +338,7 @@ def _prepare_job(
     scenario: str,
     out: Path,
     layout: Path | None = None,
-    planned: Path | None = None,
+    other_input: Path | None = None,
     *,
     sizing: bool = False,
 ) -> Iterator[tuple["pl.Problem", Callable[..., None]]]:
@@ -323,8 +350,8 @@ def _prepare_job(
         scenario: A scenario file, or the name of a built-in scenario.
         out: The output folder.
         layout: The layout file being assessed, which must not be overwritten.
-        planned: The file of the plan that the layout is compared with, which must also be kept.
-        sizing: Whether the command is `size`, which also writes sizing.png.
+        other_input: A further file that no output may replace, such as the plan to compare with.
+        sizing: Whether the command is `size` or `repair`, which also write sizing.png.
 
     Yields:
         The problem, and a function that writes a result's files, prints it and exits.
@@ -337,7 +364,9 @@ def _prepare_job(
         from placement._problem.build.builder import scene_of
 
         with compilation_notice():
-            check_output_files(scene_of(problem), out.expanduser(), layout, planned, sizing=sizing)
+            check_output_files(
+                scene_of(problem), out.expanduser(), layout, other_input, sizing=sizing
+            )
             with drafter() as renderer:
                 yield problem, partial(_write_and_print, out, renderer)
 

@@ -1,11 +1,13 @@
-"""The public function `pl.size`, which searches for the fewest beacons that meet the limits."""
+"""The public function `pl.size`, which searches for the smallest plan that meets the limits."""
 
 import threading
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from placement._assessment.results import Progress
 from placement._errors import InputError
+from placement._jobs.repair import OPERATION_RATES, repair_scene
 from placement._jobs.result_fields import compute_result_fields, merge_notes_into_warnings
 from placement._jobs.results import Sizing
 from placement._jobs.rounded_search import round_within_limits
@@ -25,23 +27,29 @@ from placement._search.strategies.choice import built_in_strategy
 def size(
     problem: Problem,
     *,
+    laid: Any = None,
     seed: int = 0,
     time_limit: float | None = None,
     progress: Callable[[Progress], object] | None = None,
     stop: threading.Event | None = None,
 ) -> Sizing:
-    """Search for the layout with the fewest beacons that meets a problem's required limits.
+    """Search for the fewest beacons, or the fewest vessel hours, that meet a problem's limits.
 
-    The limits are those under `[require]` and those of the zones. For each number of beacons that
-    it tries, the search minimises the largest ratio of an error to its limit. The layout is
-    therefore not always the best for the problem's own objective.
+    The limits are those under `[require]` and those of the zones. If the problem has a `[cost]`
+    table, the search chooses the number of box-ins too, and returns the cheapest plan that it
+    finds. For each number of beacons, the search minimises the largest ratio of an error to its
+    limit. The layout is therefore not always the best for the problem's own objective.
 
     Ctrl-C, `time_limit` and `stop` each end the search early. The layout may then have more beacons
     than it needs, or may violate a limit, so check `stopped` and `meets_requirement`.
 
     Args:
-        problem: The job. Its `beacons.count` is ignored. Its fixed beacons are kept, and are
-            included in the count that is found.
+        problem: The job. Its `beacons.count` is ignored, and with `[cost]` so is its
+            `calibration.box_in`. Its fixed beacons are kept, and are included in the count.
+        laid: An array as laid, to repair: the path of a layout file, an earlier result, or an
+            (n, 3) array. Its working beacons replace the problem's fixed beacons, and its box-ins
+            count as done. The search adds new beacons and box-ins. Without `[cost]`, it seeks the
+            fewest of the two together.
         seed: The seed for the random starts, a whole number from 0 up.
         time_limit: The time allowed for the whole call, in seconds, not counting compilation.
         progress: A function to call from time to time with one argument. The argument's `share` is
@@ -51,8 +59,9 @@ def size(
 
     Returns:
         A `Sizing`. Its `beacons` is the (n, 3) layout in the scenario's coordinates, with z up,
-        and its `count` is n. `attempts` lists the counts that were considered. `fewer_ruled_out`
-        is true if one beacon fewer cannot work, as opposed to no such layout having been found.
+        and its `count` is n. `attempts` lists the combinations of beacons and box-ins that were
+        considered. `fewer_ruled_out` is true if one beacon fewer cannot work, as opposed to no such
+        layout having been found.
 
     Raises:
         InputError: If an argument is invalid, or the problem has no limit that depends on the
@@ -67,7 +76,8 @@ def size(
         >>> found.count, found.fewer_ruled_out
         (4, True)
     """
-    scene, seed = scene_of(problem), as_whole_number(seed, "seed", 0)
+    scene = scene_of(problem) if laid is None else repair_scene(problem, laid)
+    seed = as_whole_number(seed, "seed", 0)
     time_limit = None if time_limit is None else as_positive_number(time_limit, "time_limit")
     if (scene.hears_every_beacon or not scene.ranges_needed) and not limit_terms(scene):
         metrics = ", ".join(metric for metric in ERROR_METRICS if metric in scene.metrics)
@@ -76,13 +86,13 @@ def size(
             f"[require], give the largest allowed error in metres for one of: {metrics}."
         )
 
-    plans = Plans(scene, scene.cost)
+    plans = Plans(scene, scene.cost or (OPERATION_RATES if scene.is_repair else None))
     with Deadline(time_limit, as_event(stop)) as deadline:
         sizer = (CheapestSizer if plans.chooses_box_ins else Sizer)(plans, seed, deadline, progress)
         outcome = sizer.run()
         array = outcome.found.array
         strategy = built_in_strategy(Space.of(array.scene, len(array.beacons)))
-        skip_references = sizer.stopped and not scene.hears_every_beacon
+        skip_references = scene.is_repair or (sizer.stopped and not scene.hears_every_beacon)
         references = () if skip_references else reference_layouts(strategy)
         found = replace(
             outcome.found, references=references, stopped=sizer.stopped, seconds=deadline.elapsed()

@@ -121,6 +121,7 @@ class Scene:
         pinned: How many of the fixed beacons are not yet laid, and so may land off target. They
             come last in `fixed`.
         as_laid: Whether a layout's positions were measured after deployment, rather than planned.
+        is_repair: Whether the fixed beacons are an array as laid, which new beacons are to mend.
         cost: The scenario's `[cost]` table, or None.
         baseline_range: The greatest range between two beacons in metres, before any margin. It is
             None if baselines have the same range as the vehicle.
@@ -153,6 +154,7 @@ class Scene:
     as_laid: bool = False
     dead: dict[str, tuple[float, float]] = field(default_factory=dict)
     fixed_columns: dict[str, dict[str, str]] = field(default_factory=dict)
+    is_repair: bool = False
     cost: Cost | None = None
     baseline_range: float | None = None
     sonar: Sonar | None = None
@@ -532,7 +534,7 @@ class Scene:
         is more reliable than the grid, so the grid must not block that beacon's paths. They
         therefore start higher: `stand_height` metres above the grid, as for a planned beacon.
         """
-        if not self.as_laid or self.seabed is None:
+        if not (self.as_laid or self.is_repair) or self.seabed is None:
             return beacons
         lowest = surface_at(self.seabed, beacons)[:, 0] + self.stand_height
         return np.column_stack([beacons[:, :2], np.fmax(beacons[:, 2], lowest)])

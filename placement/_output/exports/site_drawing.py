@@ -7,7 +7,8 @@ import numpy as np
 import shapely
 from numpy import ndarray
 
-from placement._assessment.results import Assessment, scene_of_result
+from placement._assessment.cost import new_box_ins
+from placement._assessment.results import Assessment, array_of, scene_of_result
 from placement._output.exports.dxf import (
     Entity,
     beacons_dxf,
@@ -46,7 +47,9 @@ def result_dxf(result: Assessment, baselines: Iterable[Sequence[int]]) -> str:
     for outline in scene.keep_out:
         site += pen.lines("KEEP_OUT", outline.polygon)
     if not result.box_in_assumed:
-        boxed = beacons[[name in result.box_in for name in result.names]]
+        # A plan marks only the box-ins that are still to do.
+        array = array_of(result)
+        boxed = beacons[array.box_in if result.as_laid else new_box_ins(array)]
         site += [circle("BOX_INS", xy, pen.height) for xy in boxed[:, :2]]
     return beacons_dxf(result.names, beacons, baselines, scene.frame.crs, site)
 

@@ -48,7 +48,7 @@ def comparison_table(results: Results) -> TextTable:
         row("vessel hours", lambda each: hours_text(each.cost.hours) if each.cost else "no [cost]"),
     ]
     for part, words in _HOUR_PARTS.items():
-        hours = [each.cost and getattr(each.cost, part) for each in results.values()]
+        hours = [getattr(each.cost, part, None) for each in results.values()]
         if any(hours):
             rows.append((f"  for {words}", *("" if h is None else hours_text(h) for h in hours)))
     rows.append(row("objective", _objective_cell))

@@ -1,7 +1,9 @@
 """The sentences that follow the verdict in the summary, the report and the planner."""
 
 import math
+from itertools import compress
 
+from placement._assessment.cost import new_box_ins
 from placement._assessment.results import Assessment, Drift, Outage, Sizing, array_of
 from placement._model.limits.catalogue import LIMIT_KINDS
 from placement._output.text.acoustics import ranges_text
@@ -121,7 +123,7 @@ def _calibration_text(result: Assessment) -> str:
     elif result.as_laid:
         box_ins = f"{listed(result.box_in)} {'is' if len(result.box_in) == 1 else 'are'} boxed in."
     else:
-        box_ins = f"Box in {listed(result.box_in)}."
+        box_ins = _box_in_instruction(result)
     counts = array_of(result).baselines.sum(axis=1)
     if len(counts) <= 1:
         return box_ins
@@ -129,6 +131,15 @@ def _calibration_text(result: Assessment) -> str:
     baselines = counted(most, "baseline") if fewest == most else f"{fewest} to {most} baselines"
     determine = "determine" if result.rigid else "do not determine"
     return f"{box_ins} Each beacon has {baselines}. The baselines {determine} the array's shape."
+
+
+def _box_in_instruction(result: Assessment) -> str:
+    """Name the beacons to box in (survey from a vessel), and apart from them any that are done."""
+    to_do = list(compress(result.names, new_box_ins(array_of(result))))
+    sentences = [f"Box in {listed(to_do)}."] if to_do else []
+    if done := [name for name in result.box_in if name not in to_do]:
+        sentences.append(f"{listed(done)} {'is' if len(done) == 1 else 'are'} already boxed in.")
+    return " ".join(sentences)
 
 
 def _error_sources_text(result: Assessment) -> str:

@@ -2,13 +2,16 @@
 
 import math
 
+import numpy as np
+
 from placement._assessment.cost import new_box_ins
-from placement._assessment.results import Assessment, Attempt, Sizing, array_of
+from placement._assessment.results import Assessment, Attempt, Sizing, array_of, scene_of_result
 from placement._output.text.hours import hours_text
 from placement._output.text.tables import TextTable
 from placement._output.text.wording import (
     counted,
     coverage_text,
+    listed,
     missed_list,
     point_limits,
     value_text,
@@ -27,8 +30,8 @@ def chosen_attempt(result: Sizing) -> Attempt | None:
 
 def is_trade_off(result: Assessment) -> bool:
     """Return whether `result` comes from a search over both the beacons and the box-ins."""
-    is_choice = result.cost is not None and result.problem.calibration is not None
-    return isinstance(result, Sizing) and is_choice
+    has_rates = result.cost is not None or scene_of_result(result).is_repair
+    return isinstance(result, Sizing) and has_rates and result.problem.calibration is not None
 
 
 def ratio_text(attempt: Attempt) -> str:
@@ -54,6 +57,8 @@ def sizing_findings(result: Sizing) -> list[str]:
     """Return sentences on what `size` found, what it proved, and what a larger plan would buy."""
     if not result.meets_requirement and result.stopped:
         return [_stopped_text(result)]
+    if scene_of_result(result).is_repair:
+        return [_repair_text(result), _one_more_text(result)]
     if result.cost is None:
         return [_fewest_text(result)]
     return [_cheapest_text(result), _one_more_text(result)]
@@ -175,6 +180,22 @@ def _cheapest_text(result: Sizing) -> str:
     if result.stopped:
         return f"{text} The search was stopped, and more time may find a cheaper plan."
     return f"{text} A cheaper plan is not ruled out."
+
+
+def _repair_text(result: Sizing) -> str:
+    """Name the beacons to lay and to box in, to mend an array as laid."""
+    array, names = array_of(result), np.array(result.names, object)
+    to_lay, to_box_in = names[~array.is_fixed].tolist(), names[new_box_ins(array)].tolist()
+    if not (to_lay or to_box_in):
+        return "The array as laid already meets the requirement, so it needs no repair."
+    work = [f"lay {listed(to_lay)}" if to_lay else "lay no new beacon"]
+    if result.problem.calibration is not None:
+        work.append(f"box in {listed(to_box_in)}" if to_box_in else "no new box-in is needed")
+    best, better = ("cheapest", "cheaper") if result.cost else ("smallest", "smaller")
+    text = f"The {best} repair found is to {', and '.join(work)}."
+    if result.stopped:
+        return f"{text} The search was stopped, and more time may find a {better} repair."
+    return text
 
 
 def _one_more_text(result: Sizing) -> str:

@@ -15,6 +15,8 @@ from placement._readers.tables.headings import (
 ExtraColumns = dict[str, dict[str, str]]
 """For each heading, the text of each beacon whose cell is not blank, by the beacon's name."""
 
+REPAIR_HEADING = "repair_task"  # In a repair's `beacons.csv`, this column lists the work to do.
+
 _COORDINATES = ("x", "y", *ANGLES, *VERTICALS)
 # `result.json` gives these results of the calibration beside each beacon's extra columns.
 _CALIBRATION_RESULTS = ("baselines", "sigma_x", "sigma_y", "sigma_depth")
@@ -53,7 +55,7 @@ def _is_recomputed(text: str) -> bool:
         heading.role in (*SPECS, *LABELS)
         or (heading.role in _COORDINATES and heading.rank == 0)
         or is_minutes_or_seconds(text)
-        or text in _CALIBRATION_RESULTS
+        or text in (*_CALIBRATION_RESULTS, REPAIR_HEADING)
     )
 
 

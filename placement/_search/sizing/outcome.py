@@ -62,7 +62,7 @@ def outcome_of(
 
 def _is_cheapest(chosen: Solution, plans: Plans, bounds: CountBounds) -> bool:
     """Return whether the bounds rule out every plan that could take fewer hours than `chosen`."""
-    if plans.rates is None:
+    if plans.scene.cost is None:
         return False
     hours, fixed = plans.hours(chosen.array) - HOURS_TOLERANCE, len(plans.scene.fixed)
     for count in range(fixed, MAX_BEACONS + 1):

@@ -160,7 +160,9 @@ class Sizer:
         self.guard.check_bounds(max(fewest, to_cover))
         failing = self.bounds.first_not_ruled_out() - 1
         # Slow searches begin where a pass is likely, so that a time limit leaves a usable plan.
-        return max(failing + 1, to_cover if self.is_quick else self._likely_count), failing
+        # Fixed beacons may already be nearly enough.
+        starts_low = self.is_quick or len(scene.fixed)
+        return max(failing + 1, to_cover if starts_low else self._likely_count), failing
 
     def _bisect_quickly(self, count: int, failing: int) -> int | None:
         """Run `_bisect` with quick searches, and return None if they find no count that works."""

@@ -98,7 +98,8 @@ def size(
             outcome.found, references=references, stopped=sizer.stopped, seconds=deadline.elapsed()
         )
         found = round_within_limits(strategy.space, found)
-        fields = compute_result_fields(problem, strategy, found, seed, True, deadline.is_past)
+        with_bound = not scene.is_repair
+        fields = compute_result_fields(problem, strategy, found, seed, with_bound, deadline.is_past)
     if warning := sizer.guard.warning(len(array.beacons)):
         fields["warnings"] += (warning,)
     is_met = sizer.judge.meets_limits(found)

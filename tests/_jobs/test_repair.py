@@ -84,10 +84,10 @@ def test_unknown_box_ins_and_an_output_over_the_table_are_refused():
 
 
 def test_a_measured_depth_below_the_grid_is_trusted_as_in_the_check(on_hill):
-    ring = pl.polygon_layout(6, 420)
+    rows = (f"{x},{y}" for x, y, _ in pl.polygon_layout(6, 420))
+    Path("ring.csv").write_text("\n".join(["x,y", *rows]))
     job = on_hill.replace(require={"coverage": 0.5})
-    pl.save(pl.optimize(job, initial=ring, starts=1, bound=False), "plan")
-    sunk = pl.assess(job, "plan/beacons.csv", bound=False, compare=False).beacons - [0, 0, 6]
+    sunk = pl.assess(job, "ring.csv", bound=False, compare=False).beacons - [0, 0, 6]
     checked = pl.assess(job, sunk, as_laid=True, compare=False)
     found = pl.size(job, laid=sunk)
     assert checked.meets_requirement and found.count == 6

@@ -72,7 +72,7 @@ class SiteBudget:
                 paths /= self.landing_cost
             affordable = paths / space.objective.paths_per_site(sample)
             fewest = min(self.min_traced_per_beacon * count, self.min_traced_cap)
-            size = int(max(affordable, fewest))
+            size = int(min(max(affordable, fewest), self.maximum))
         size = max(size, self.minimum)
         if expense.pairs_sites:
             paired = self.max_paired_bent if expense.bends_rays else self.max_paired

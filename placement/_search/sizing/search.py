@@ -79,7 +79,7 @@ class Sizer:
         self.scene = self.plans.scene_with(MAX_BEACONS)
         self.judge = Judge(self.scene)
         objective = ObjectiveFunction(self.scene, self.judge.terms)
-        self.bounds = CountBounds(objective, lambda: self.deadline.is_past(self.bound_time_share))
+        self.bounds = CountBounds(objective, self._skips_tightening)
         self.is_quick = objective.is_smooth
         self.found: dict[int, Solution] = {}  # The results of full searches, by count.
         self.quickly_found: dict[int, Solution] = {}  # If a quick search fails, it proves nothing.
@@ -118,6 +118,13 @@ class Sizer:
         if finished:
             guess = max(guess, self.next_guess(tried[max(finished)]), max(finished) + 1)
         return min(max(guess, *tried), MAX_BEACONS)
+
+    def _skips_tightening(self) -> bool:
+        """Return whether to make do with the lower bounds so far, instead of computing better ones.
+
+        A repair adds so few beacons that better bounds would save no search.
+        """
+        return self.scene.is_repair or self.deadline.is_past(self.bound_time_share)
 
     def _with_box_ins_for_objective(self, found: Solution) -> Solution:
         """Choose a layout's box-ins for the scenario's objective, if it still meets its limits.

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 
 from placement._assessment.results import (
     Assessment,
@@ -19,6 +18,7 @@ from placement._assessment.results import (
     scene_of_result,
 )
 from placement._assessment.simulation import Simulated
+from placement._output.chainage import kp_and_offset
 from placement._output.exports.deployment import CLEAR, Baselines
 from placement._output.sheet import Sheet
 from placement._output.text.excluded_ranges import margin_label
@@ -182,21 +182,9 @@ def chainages(result: Assessment) -> TextTable:
     Offsets are to port (P) or starboard (S). For a beacon beyond either end, the route is extended
     in a straight line. The table is empty if the region is not a route.
     """
-    if (line := scene_of_result(result).route_line) is None:
+    if (located := kp_and_offset(scene_of_result(result), array_of(result).beacons)) is None:
         return TextTable(())
-    xy = array_of(result).beacons[:, :2]
-    along = shapely.line_locate_point(line, shapely.points(xy))
-    # Positions are complex numbers, x + iy, so that a multiplication rotates them.
-    behind, at, ahead = (
-        shapely.get_coordinates(shapely.line_interpolate_point(line, (along + step).clip(min=0)))
-        @ [1, 1j]
-        for step in np.array([-1e-6, 0, 1e-6]) * line.length
-    )
-    # The real part is the distance ahead, and the imaginary part is the distance to port.
-    local = (xy @ [1, 1j] - at) * np.exp(-1j * np.angle(ahead - behind))
-    is_past = (along <= 0) | (along >= line.length)
-    offsets = np.where(is_past, -local.imag, np.copysign(abs(local), -local.imag))
-    kps, decimals = (along + is_past * local.real) / 1000, metre_decimals(result) - 1
+    (kps, offsets), decimals = located, metre_decimals(result) - 1
     cells = [
         (f"{kp:z.{decimals + 3}f}", f"{abs(off):.{decimals}f} {'S' if off > 0 else 'P'}")
         for kp, off in zip(kps, offsets, strict=True)

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from placement._assessment.results import Assessment, Result
 from placement._assessment.simulation import Simulated
-from placement._output.text import tables
+from placement._output.text import beacon_tables, losses, tables
 from placement._output.text.findings import findings, leading
 from placement._output.text.names import printable
 from placement._output.text.wording import definitions, headline, remarks, verdict
@@ -38,10 +38,14 @@ def summary(
         The lines and tables to print, in order.
     """
     opening = [_verdict(result), *(Text(line, "yellow") for line in leading(result))]
-    beacons = tables.beacons(result).beside(tables.calibration(result), tables.outages(result))
+    beacons = beacon_tables.beacons(result).beside(
+        beacon_tables.calibration(result), losses.outages(result)
+    )
+    if result.cost:
+        beacons = beacon_tables.in_laying_order(result, beacons)
     limits, footer = tables.limits(result, has_gaps), _footer(result, has_gaps, files)
     broken, warnings, notes = (remark_lines(result, [kind]) for kind in _KINDS)
-    finding_lines = findings(result)
+    finding_lines = findings(result, without=["order"])
     # Table headings and blank lines take five lines. The parts below share the remaining lines.
     room = (
         _MAX_LINES - len(opening) - min(len(beacons.rows), _MAX_BEACON_ROWS + 1) - len(footer) - 5

@@ -7,7 +7,7 @@ from braced_square import LAYOUT, PROBLEM, assess_layout, with_grid
 import placement as pl
 from placement._cli.summary import summary
 from placement._cli.terminal import say
-from placement._output.text import tables
+from placement._output.text import beacon_tables
 
 
 def route(length, **changes):
@@ -182,6 +182,6 @@ def test_kp_and_offset_follow_a_bend_and_run_on_past_the_ends():
         region=pl.Corridor(path=[(0, 0), (500, 0), (500, 500)], width=40, depth=480)
     )
     layout = [[-100, 30, -497], [200, -50, -497], [530, -40, -497], [480, 700, -497]]
-    rows = tables.chainages(assess_layout(bend, layout, compare=False)).rows
+    rows = beacon_tables.chainages(assess_layout(bend, layout, compare=False)).rows
     expected = [("-0.100", "30 P"), ("0.200", "50 S"), ("0.500", "50 S"), ("1.200", "20 P")]
     assert [row[1:] for row in rows] == expected

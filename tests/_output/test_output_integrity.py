@@ -15,7 +15,7 @@ from placement._output.figures.atlas import Atlas
 from placement._output.figures.route import route_of
 from placement._output.figures.sizing import draw_sizing
 from placement._output.save import full_atlas
-from placement._output.text import tables
+from placement._output.text import losses, tables
 from placement._output.text.wording import verdict
 from placement._planner.scenario import LoadedScenario
 from placement._planner.statistics import rough_statistics
@@ -138,7 +138,7 @@ def test_the_outage_table_shows_what_differs_between_losses():
             {"name": "Well", "heard": 4} | points(5000),
         ],
     )
-    brief, full = tables.outages(result), tables.outages_by_limit(result)
+    brief, full = losses.outages(result), losses.outages_by_limit(result)
     gains = (np.linalg.pinv(directions(np.delete(spare, k, 0), 0)) for k in range(5))
     nearby = column(brief, "worst HPA (m) nearby if lost")
     assert nearby[:5] == [f"{0.1 * np.linalg.norm(gain):#.3g}" for gain in gains]

@@ -15,6 +15,8 @@ from placement._output.figures.shading import compute_shading, mapped_limit, sma
 from placement._output.figures.views import View, choose_views
 from placement._output.sheet import Sheet
 from placement._output.text import wording
+from placement._output.text.beacon_tables import rows_to_lay
+from placement._output.text.hours import laying_order_text, vessel_time_text
 from placement._output.text.reserves import thin_baselines
 from placement._output.text.wording import HEARD
 from placement._problem.array import BeaconArray
@@ -45,6 +47,7 @@ class Atlas:
 
     Attributes:
         anchors: (k, 2) positions that `label_texts` belong to: the zones, then the beacons.
+        caption: The sentence on the vessel hours, or "" without `[cost]`.
         has_gaps: Whether the map of the optimized metric shows a point without a position fix.
         markers: The (k, 2) positions of each kind of marker on the map.
         views: The overview, followed by the close-up if there is one.
@@ -57,12 +60,15 @@ class Atlas:
         self.title, self.axis_labels = wording.headline(result), sheet.axis_labels
         self.layers, self.metric, self.beacons = tuple(layers), scene.objective.metric, beacons
         shapes = site_shapes(scene, sheet) | _array_shapes(array, sheet, thin_baselines(result))
+        self.caption = vessel_time_text(result)
+        order = rows_to_lay(result) if laying_order_text(result) else []
+        shapes[colours.LAYING] = [shapely.LineString(beacons[order])] if order else []
         zones = [shapely.get_coordinates(shape) for shape in shapes[colours.ZONE]]
         # Zones are labelled first, so that many beacon labels cannot crowd out the zones' names.
         self.zone_count = len(zones)
         self.anchors = np.vstack([*(xy[xy[:, 1].argmax()] for xy in zones), beacons])
         self.label_texts = [shortened(zone.name) for zone in scene.zones]
-        self.label_texts += label_texts(result.names, -result.beacons[:, 2])
+        self.label_texts += label_texts(result.names, -result.beacons[:, 2], order)
 
         self.views = views_of(scene.region, sheet, beacons, shapes)[: 2 if close_up else 1]
         self.reliefs = [relief_of(scene.seabed, sheet, view, beacons) for view in self.views]

@@ -10,7 +10,7 @@ from placement._output.figures.views import round_values
 from placement._output.text.wording import AZIMUTH_GAP, HEARD, NO_FIX, NO_SPARE_RANGE
 
 # These come from Okabe and Ito's palette, whose colours colour-blind readers can tell apart.
-BLUE, ORANGE, VERMILION = "#0072b2", "#e69f00", "#d55e00"
+BLUE, GREEN, ORANGE, VERMILION = "#0072b2", "#009e73", "#e69f00", "#d55e00"
 INK, CONTOUR, ZONE_NAME = "#222222", "#5f7482", "#b0126a"
 GAP, GAP_EDGE = "#c4c4c4", "#d7191c"
 SALMON = "#f7b2a0"
@@ -81,6 +81,7 @@ THIN_BASELINE = Style("thin baseline", GAP_EDGE, width=1.5, dashes=(3, 1.5), is_
 TRACK = Style("", "#8a97a1", width=0.6, may_hide=True, is_line=True)
 ZONE = Style("zone", "#e0218a", width=1.6)
 DRIFT = Style("drift circle", ORANGE, ORANGE + "33")
+LAYING = Style("order of laying (#)", GREEN, width=1.4, dashes=(1, 1.2), is_line=True)
 CLOSE_UP = Style("close-up area", INK, dashes=(1.5, 1.5))
 WITHOUT_FIX = Style(NO_FIX, GAP_EDGE, GAP)
 WITHOUT_SPARE = Style(NO_SPARE_RANGE, fill=SALMON)

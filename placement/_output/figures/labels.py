@@ -14,6 +14,7 @@ from placement._output.text.names import printable
 # These two limits keep labels short enough to fit on the map.
 _MAX_LABELS_WITH_DEPTH = 12
 _MAX_NAME_LENGTH = 20
+_MAX_NUMBERED = 20  # Of more new beacons than this, only the first and the last are numbered.
 
 # These lengths are in multiples of the font size.
 _SHARED_LABEL_DISTANCE = 1.0
@@ -39,16 +40,21 @@ class Label:
     offset: ndarray
 
 
-def label_texts(names: Sequence[str], depths: ndarray) -> list[str]:
+def label_texts(names: Sequence[str], depths: ndarray, order: Sequence[int]) -> list[str]:
     """Return the text that labels each beacon on a map: its shortened name, and perhaps its depth.
 
-    Depths are shown only if there are few beacons, and they are not all at the same depth.
+    Depths are shown only if there are few beacons, and they are not all at the same depth. `order`
+    holds the indices of the beacons to number, in the order of laying.
     """
     with_depth = len(depths) <= _MAX_LABELS_WITH_DEPTH and np.ptp(depths) > 0.01
-    return [
+    texts = [
         shortened(name) + (f" ({round(depth, 1):z.5g} m)" if with_depth else "")
         for name, depth in zip(names, depths, strict=True)
     ]
+    for place, row in enumerate(order, 1):
+        if len(order) <= _MAX_NUMBERED or place in (1, len(order)):
+            texts[row] = f"#{place} {texts[row]}"
+    return texts
 
 
 def shortened(name: str, longest: int = _MAX_NAME_LENGTH) -> str:

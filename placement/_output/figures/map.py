@@ -27,7 +27,7 @@ _MIN_WIDTH = 7.4  # The narrowest figure that has room for the legend.
 # The room for an axis label, one digit of a tick, one line of text, and the colour bar.
 _AXIS, _DIGIT, _LINE, _COLOUR_BAR = 0.45, 0.08, 0.2, 1.25
 
-_TITLE_CHARACTERS, _LEGEND_COLUMNS = 52, 3
+_TITLE_CHARACTERS, _CAPTION_CHARACTERS, _LEGEND_COLUMNS = 52, 90, 3
 
 
 def plot_map(
@@ -110,7 +110,7 @@ def draw_map(atlas: Atlas, layer: str, ax: Axes | None = None) -> Figure:
 
     if (scale := atlas.scales[layer]) is not None:
         _add_colour_bar(panels[-1], scale, atlas.scale_labels[layer])
-    _add_legend(panels[0], atlas.legend + atlas.layer_legend(layer))
+    _add_legend(panels[0], atlas.legend + atlas.layer_legend(layer), atlas.caption)
     figure = panels[0].figure.figure  # The axes may be in a subfigure, so go up to the root.
     assert isinstance(figure, Figure)
     return figure
@@ -126,7 +126,8 @@ def _new_panels(atlas: Atlas) -> list[Axes]:
     ticks = [tick for view in atlas.views for tick in round_values(view.lo[1], view.hi[1], 6)]
     left = _AXIS + _DIGIT * max(len(Sheet.tick_text(tick)) for tick in ticks)
     entries = len(atlas.legend) + len(atlas.markers) + 2  # For the layer's own, and contours.
-    bottom = _AXIS + _LINE * (1 + math.ceil(entries / _LEGEND_COLUMNS))
+    caption_lines = len(textwrap.wrap(atlas.caption, _CAPTION_CHARACTERS))
+    bottom = _AXIS + _LINE * (1 + caption_lines + math.ceil(entries / _LEGEND_COLUMNS))
     top = _LINE * (1 + len(textwrap.wrap(atlas.title, _TITLE_CHARACTERS)))
     used = count * (left + width) + _COLOUR_BAR
     size = np.array([max(used, _MIN_WIDTH), bottom + width * aspect + top])
@@ -171,7 +172,7 @@ def _add_colour_bar(ax: Axes, scale: Scale, label: str) -> None:
     bar.ax.tick_params(labelsize=9)
 
 
-def _add_legend(ax: Axes, styles: list[Style]) -> None:
+def _add_legend(ax: Axes, styles: list[Style], caption: str) -> None:
     swatches = [marks.swatch(style) for style in styles]
     ax.legend(
         handles=swatches + ax.get_legend_handles_labels()[0],
@@ -179,6 +180,8 @@ def _add_legend(ax: Axes, styles: list[Style]) -> None:
         bbox_to_anchor=(0.5, 0),
         borderaxespad=3.6,  # In font sizes, so it clears the axis label at any map height.
         ncols=_LEGEND_COLUMNS,
+        title=textwrap.fill(caption, _CAPTION_CHARACTERS),
+        title_fontsize=9,
         fontsize=9,
         markerscale=0.75,
         frameon=False,

@@ -23,7 +23,7 @@ from placement._output.report.cast import cast_plot
 from placement._output.report.drawing import Drawing, gradient
 from placement._output.report.rasters import Rasters, png_data_uri
 from placement._output.sheet import Sheet
-from placement._output.text import laid_tables, tables, wording
+from placement._output.text import beacon_tables, laid_tables, losses, tables, wording
 from placement._output.text.findings import findings, leading
 from placement._output.text.names import printable
 from placement._problem.schema.problem import INTEGRITY_KEYS
@@ -69,7 +69,7 @@ TEMPLATES = jinja2.Environment(
 )
 TEMPLATES.filters |= {"printable": printable, "shortened": shortened, "gradient": gradient}
 TEMPLATES.filters["png_data_uri"] = png_data_uri
-TEMPLATES.globals["laid_tables"] = laid_tables
+TEMPLATES.globals |= {"beacon_tables": beacon_tables, "laid_tables": laid_tables, "losses": losses}
 TEMPLATES.globals |= {"tables": tables, "wording": wording, "colours": colours}
 
 
@@ -107,7 +107,7 @@ def report_html(
         atlas=atlas,
         has_gaps=has_gaps,
         leading=leading(result),
-        findings=findings(result),
+        findings=findings(result, without=["hours", "order"]),
         fingerprint=hashlib.sha256(
             beacons_csv(result).encode(errors="backslashreplace")
         ).hexdigest()[:_FINGERPRINT_DIGITS],
@@ -211,7 +211,7 @@ def _pointer_data(result: Assessment, atlas: Atlas) -> dict[str, Any]:
     sheet = Sheet.of(result)
     return {
         "headings": sheet.headings,
-        "decimals": sheet.decimals(tables.metre_decimals(result) - 1),
+        "decimals": sheet.decimals(beacon_tables.metre_decimals(result) - 1),
         "names": [printable(name) for name in result.names],
         "beacons": atlas.beacons.tolist(),
     }

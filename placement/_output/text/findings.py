@@ -1,6 +1,7 @@
 """The sentences that follow the verdict in the summary, the report and the planner."""
 
 import math
+from collections.abc import Container
 
 from placement._assessment.results import Assessment, Drift, Outage, Sizing, array_of
 from placement._model.limits.catalogue import LIMIT_KINDS
@@ -44,16 +45,22 @@ def leading(result: Assessment) -> list[str]:
     return [printable(line) for line in lines if line]
 
 
-def findings(result: Assessment) -> list[str]:
+def findings(result: Assessment, without: Container[str] = ()) -> list[str]:
     """Return lines of text on the layout's strengths and weaknesses, most important first.
 
     Each line covers one topic, such as the margins, the loss of a beacon or the sources of error.
     The terminal drops lines from the end of the list if it runs out of room.
+
+    Args:
+        result: The assessed layout.
+        without: The topics to leave out because a table shows them, from "hours", "order" and
+            "integrity".
     """
     array, has_fix = array_of(result), result.no_fix_share < 1
     lines = [_sizing_text(result)] if isinstance(result, Sizing) else []
-    lines += [vessel_time_text(result), laying_order_text(result)]
-    lines += [integrity_text(result), margins_met_text(result)]
+    topics = {"hours": vessel_time_text, "order": laying_order_text, "integrity": integrity_text}
+    lines += [text_of(result) for topic, text_of in topics.items() if topic not in without]
+    lines.append(margins_met_text(result))
     if not broken_limits(result):  # Otherwise `leading` has this sentence.
         lines.append(excluded_ranges_text(result))
     if has_fix:

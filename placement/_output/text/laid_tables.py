@@ -1,8 +1,9 @@
 """The report's tables for an array as laid: its addresses, and its differences from the plan."""
 
 from placement._assessment.results import Assessment
+from placement._output.text.beacon_tables import metre_decimals
 from placement._output.text.names import printable
-from placement._output.text.tables import Row, TextTable, metre_decimals
+from placement._output.text.text_table import Row, TextTable
 
 
 def addresses(result: Assessment) -> TextTable:

@@ -6,7 +6,9 @@ A column is a heading, with a cell for each beacon.
 import math
 
 from placement._assessment.results import Assessment, Outage
+from placement._output.text.beacon_tables import by_beacon
 from placement._output.text.names import printable
+from placement._output.text.text_table import TextTable
 from placement._output.text.wording import (
     NO_FIX,
     broken_limits,
@@ -144,3 +146,22 @@ def _missed_column(result: Assessment) -> Columns:
         for outage in outages
     ]
     return {MISSED_HEADINGS[bool(always)]: cells} if any(cells) else {}
+
+
+def outages(result: Assessment) -> TextTable:
+    """Tabulate the worst error, the coverage and the limits broken if each beacon were lost."""
+    columns = brief_loss_columns(result)
+    return by_beacon(result, columns, zip(*columns.values(), strict=True))
+
+
+def outages_by_limit(result: Assessment) -> TextTable:
+    """Tabulate each limited quantity that depends on which beacon is lost.
+
+    The table is empty if it would only repeat columns of the table from `outages`.
+    """
+    columns = loss_columns(result)
+    if columns.keys() <= brief_loss_columns(result).keys():
+        return TextTable(())
+    headings = [heading.removesuffix(" if lost") for heading in columns]
+    rows = by_beacon(result, headings, zip(*columns.values(), strict=True)).rows
+    return TextTable(("Beacon lost", *headings), rows)

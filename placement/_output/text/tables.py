@@ -4,8 +4,7 @@ A table that does not apply to a result has no rows, and is not shown.
 """
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,22 +13,22 @@ from placement._assessment.results import (
     Attempt,
     Check,
     Sizing,
-    array_of,
-    scene_of_result,
 )
 from placement._assessment.simulation import Simulated
-from placement._output.chainage import kp_and_offset
 from placement._output.exports.deployment import CLEAR, Baselines
 from placement._output.sheet import Sheet
+from placement._output.text.beacon_tables import metre_decimals, position_cells
 from placement._output.text.excluded_ranges import margin_label
+from placement._output.text.hours import hour_parts
 from placement._output.text.integrity import (
     has_ranging_fix,
     integrity_cells,
     region_integrity_cells,
 )
-from placement._output.text.losses import MISSED_HEADINGS, brief_loss_columns, loss_columns
+from placement._output.text.losses import MISSED_HEADINGS
 from placement._output.text.names import printable
 from placement._output.text.reserves import thin_baselines
+from placement._output.text.text_table import FAIL, PASS, Row, TextTable
 from placement._output.text.wording import (
     ERROR_SOURCES,
     above_bound,
@@ -41,7 +40,6 @@ from placement._output.text.wording import (
     metric_label,
     metric_text,
     missed_list,
-    number_text,
     objective_label,
     point_limits,
     qualifiers,
@@ -53,35 +51,12 @@ from placement._output.text.wording import (
 )
 from placement._problem.schema.problem import ERROR_METRICS, error_limits
 
-PASS, FAIL = "pass", "FAIL"
 # The single-point bound is shown only if the objective is within this factor of it. A larger gap
 # reflects the size of the region, not the quality of the layout.
 _MAX_POINT_BOUND_RATIO = 1.25
 _MAX_BASELINE_ROWS = 15  # baselines.csv has every pair.
 # These columns hold words, so they are aligned left and their cells may wrap.
 TEXT_COLUMNS = ("limits broken", *MISSED_HEADINGS, "own hardware", "outcome")
-Row = tuple[str, ...]
-
-
-class TextTable(NamedTuple):
-    """A table of formatted text. The first column holds the name of each row."""
-
-    headings: Row
-    rows: Sequence[Row] = ()
-
-    def beside(self, *others: "TextTable") -> "TextTable":
-        """Return this table with the columns of `others` added on the right.
-
-        Each of `others` must have the same rows as this table, or no rows, in which case it is
-        skipped. Its first column, which repeats the row names, is dropped.
-        """
-        headings, rows = self
-        for other in others:
-            if not other.rows:
-                continue
-            headings += other.headings[1:]
-            rows = [(*row, *other_row[1:]) for row, other_row in zip(rows, other.rows, strict=True)]
-        return TextTable(headings, rows)
 
 
 def comparison(result: Assessment) -> TextTable:
@@ -140,56 +115,12 @@ def budget(result: Assessment) -> TextTable:
     return TextTable((heading, "mean HPA (m)", "share of variance"), rows)
 
 
-def calibration(result: Assessment) -> TextTable:
-    """Tabulate how each beacon's own position is to be surveyed.
-
-    The columns say whether the beacon is boxed in (surveyed from a vessel), and how many baselines
-    (ranges to other beacons) it has.
-    """
-    if result.problem.calibration is None:
+def vessel_time(result: Assessment) -> TextTable:
+    """Tabulate the parts of the vessel hours and their total, if the scenario has `[cost]`."""
+    if result.cost is None:
         return TextTable(())
-    counts = array_of(result).baselines.sum(axis=1)
-    mark = "assumed" if result.box_in_assumed else "yes"
-    cells = [
-        (mark if name in result.box_in else "", str(n))
-        for name, n in zip(result.names, counts, strict=True)
-    ]
-    return _by_beacon(result, ("box in", "baselines"), cells)
-
-
-def calibrated_errors(result: Assessment) -> TextTable:
-    """Tabulate the horizontal error of each beacon's coordinates after calibration."""
-    errors = array_of(result).errors if result.problem.calibration else ()
-    cells = [(number_text(math.hypot(x, y), 2),) for x, y, _ in errors]
-    return _by_beacon(result, ("horizontal error (m)",), cells)
-
-
-def specs(result: Assessment) -> TextTable:
-    """Tabulate each beacon's hardware values, such as `sigma`, that differ from the defaults."""
-    if not result.specs:
-        return TextTable(())
-    default = scene_of_result(result).default_hardware(1)[0]
-    cells = [
-        (", ".join(f"{key} {v[k]:g}" for key, v in result.specs.items() if v[k] != default[key]),)
-        for k in range(len(result.names))
-    ]
-    return _by_beacon(result, ("own hardware",), cells)
-
-
-def chainages(result: Assessment) -> TextTable:
-    """Tabulate each beacon's kilometre point (KP) along the route, and its offset from the route.
-
-    Offsets are to port (P) or starboard (S). For a beacon beyond either end, the route is extended
-    in a straight line. The table is empty if the region is not a route.
-    """
-    if (located := kp_and_offset(scene_of_result(result), array_of(result).beacons)) is None:
-        return TextTable(())
-    (kps, offsets), decimals = located, metre_decimals(result) - 1
-    cells = [
-        (f"{kp:z.{decimals + 3}f}", f"{abs(off):.{decimals}f} {'S' if off > 0 else 'P'}")
-        for kp, off in zip(kps, offsets, strict=True)
-    ]
-    return _by_beacon(result, ("KP (km)", "offset (m)"), cells)
+    parts = [*hour_parts(result), ("total", result.cost["hours"])]
+    return TextTable(("Vessel time", "hours"), [(name, f"{hours:,.2f}") for name, hours in parts])
 
 
 def baselines(result: Assessment, pairs: Baselines) -> TextTable:
@@ -244,44 +175,6 @@ def margins(result: Assessment) -> TextTable:
     return TextTable(("Margin", objective_label(result), "coverage", "limits broken", ""), rows)
 
 
-def beacons(result: Assessment) -> TextTable:
-    """Tabulate each beacon's position and depth in the scenario's coordinates."""
-    return _by_beacon(
-        result, (*Sheet.of(result).headings, "depth (m)"), _position_cells(result, result.beacons)
-    )
-
-
-def lonlats(result: Assessment) -> TextTable:
-    """Tabulate each beacon's latitude and longitude in degrees and minutes, as a vessel uses them.
-
-    The table is empty if the scenario has no coordinate reference system (CRS).
-    """
-    lonlat = () if result.lonlat is None else result.lonlat
-    cells = [
-        (degrees_and_minutes(lat, "NS"), degrees_and_minutes(lon, "EW")) for lon, lat in lonlat
-    ]
-    return _by_beacon(result, ("latitude (WGS 84)", "longitude (WGS 84)"), cells)
-
-
-def outages(result: Assessment) -> TextTable:
-    """Tabulate the worst error, the coverage and the limits broken if each beacon were lost."""
-    columns = brief_loss_columns(result)
-    return _by_beacon(result, columns, zip(*columns.values(), strict=True))
-
-
-def outages_by_limit(result: Assessment) -> TextTable:
-    """Tabulate each limited quantity that depends on which beacon is lost.
-
-    The table is empty if it would only repeat columns of the table from `outages`.
-    """
-    columns = loss_columns(result)
-    if columns.keys() <= brief_loss_columns(result).keys():
-        return TextTable(())
-    headings = [heading.removesuffix(" if lost") for heading in columns]
-    rows = _by_beacon(result, headings, zip(*columns.values(), strict=True)).rows
-    return TextTable(("Beacon lost", *headings), rows)
-
-
 def integrity(result: Assessment) -> TextTable:
     """Tabulate the integrity figures of the region and of each zone, with or without limits."""
     if not (cells := region_integrity_cells(result)):
@@ -306,7 +199,7 @@ def integrity(result: Assessment) -> TextTable:
 
 def metrics(result: Assessment) -> TextTable:
     """Tabulate each metric's minimum, mean and maximum over the region, and its worst point."""
-    positions = _position_cells(result, [result.worst_points[metric] for metric in result.metrics])
+    positions = position_cells(result, [result.worst_points[metric] for metric in result.metrics])
     rows: list[Row] = []
     for (metric, statistics), position in zip(result.metrics.items(), positions, strict=True):
         has_fix, limit = math.isfinite(statistics["min"]), limit_of(result, metric)
@@ -414,31 +307,6 @@ def simulation(simulated: Sequence[Simulated]) -> TextTable:
     )
 
 
-def degrees_and_minutes(degrees: float, hemispheres: str) -> str:
-    """Format an angle as degrees and decimal minutes, to about 0.2 m on the ground.
-
-    `hemispheres` holds the letters for a positive and a negative angle: "NS" or "EW".
-
-    >>> degrees_and_minutes(-121.8125, "EW"), degrees_and_minutes(9.9999999, "NS")
-    ('121° 48.7500′ W', '10° 00.0000′ N')
-    """
-    whole, minutes = divmod(round(abs(degrees) * 600_000), 600_000)
-    return f"{whole}° {minutes / 10_000:07.4f}′ {hemispheres[int(degrees < 0)]}"
-
-
-def metre_decimals(result: Assessment) -> int:
-    """Return the decimal places to print for metres: 1 for a job over 100 m across, or else 3."""
-    scene = scene_of_result(result)
-    positions = np.vstack([scene.region.bounds, scene.frame.to_metres(result.beacons)])
-    return 1 if np.ptp(positions, axis=0).max() > 100 else 3
-
-
-def _by_beacon(result: Assessment, headings: Iterable[str], cells: Iterable[Row]) -> TextTable:
-    """Build a table from one row of `cells` per beacon, with the beacons' names in front."""
-    rows = [(printable(name), *row) for name, row in zip(result.names, cells, strict=False)]
-    return TextTable(("Beacon", *headings), rows)
-
-
 def _objective_text(result: Assessment, value: float) -> str:
     return value_text(result.problem.objective.metric, value, has_fix=result.no_fix_share < 1)
 
@@ -451,13 +319,3 @@ def _difference_text(value: float, reference: float) -> str:
     if abs(percent) < 0.05:
         return "the same"
     return f"{abs(percent):.1f}% {'higher' if percent > 0 else 'lower'}"
-
-
-def _position_cells(result: Assessment, points: Iterable[Iterable[float]]) -> list[Row]:
-    """Format (x, y, z) points, with z up, as cells for x, y and depth."""
-    depth_decimals = metre_decimals(result)
-    xy_decimals = Sheet.of(result).decimals(depth_decimals)
-    return [
-        (f"{x:z.{xy_decimals}f}", f"{y:z.{xy_decimals}f}", f"{-z:z.{depth_decimals}f}")
-        for x, y, z in points
-    ]

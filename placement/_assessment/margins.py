@@ -1,7 +1,10 @@
 """Trials of a layout with each safety margin applied: range, clearance and redundancy."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy import ndarray
@@ -10,7 +13,7 @@ from placement._assessment.dense import DenseCheck
 from placement._constraints.baselines import least_redundancy
 from placement._constraints.catalogue import constraints_of, find_breaches
 from placement._problem.array import BeaconArray
-from placement._problem.scene import NO_MARGINS
+from placement._problem.scene import NO_MARGINS, Scene
 from placement._problem.schema.problem import Margins
 from placement._problem.terms import objective_term
 
@@ -20,30 +23,38 @@ _MAX_GROWTH = 1.25  # A margin fails if it multiplies the objective by more than
 _POINTS, _MAX_BASELINES_TRIED = 1024, 24
 
 
+class _Outcome(NamedTuple):
+    """A layout's share without a fix, objective and broken limits, under one set of margins."""
+
+    no_fix_share: float
+    value: float
+    missed: list[str]
+
+
+# The trials of a layout ask about the same margins several times, and a dense check is expensive.
+_OUTCOMES: WeakKeyDictionary[DenseCheck, dict[tuple[float, float], _Outcome]] = WeakKeyDictionary()
+
+
 def try_margins(check: DenseCheck, are_planned: bool) -> dict[str, dict[str, Any] | None]:
-    """Test whether a layout still works under each safety margin, such as a shorter range.
+    """Test whether each safety margin, such as a shorter range, makes a layout fail.
 
     Args:
         check: The evaluator that holds the layout and its cached results.
         are_planned: Whether the scenario sets its own margins, in a `[margins]` table. If so, they
-            are tested all together. Otherwise each margin is tested alone, at its default size.
+            are in force all together. Otherwise each margin is tried alone, at its default size.
 
     Returns:
         The outcome for each margin, by name, as stored in `Assessment.margins`. An outcome has the
-        keys `holds`, `value`, `no_fix_share` and `missed`. It is None if the margin does not apply,
+        keys `holds`, `value`, `no_fix_share` and `missed`. A limit or a constraint is in `missed`
+        only if the margin causes it to be broken. The outcome is None if the margin does not apply,
         or is set to 0.
     """
     array, scene = check.array, check.array.scene
-    value = check.measure(objective_term(scene))[1]
     found: dict[str, dict[str, Any] | None] = dict.fromkeys(MARGINS)
     for margin in MARGINS:
-        if not applies(array, margin):
-            continue
-        if not are_planned:
-            default = {margin: getattr(Margins(), margin)}
-            found[margin] = _trial(check, NO_MARGINS.replace(**default), value)
-        elif getattr(scene.margins, margin):
-            found[margin] = _trial(check, scene.margins, value)
+        margins = scene.margins if are_planned else _only(margin, Margins())
+        if applies(array, margin) and getattr(margins, margin):
+            found[margin] = _trial(check, margin, margins)
     return found
 
 
@@ -60,7 +71,7 @@ def margins_to_blame(check: DenseCheck) -> list[str]:
         for margin in ("range", "clearance")
         if getattr(margins, margin)
         and applies(array, margin)
-        and not _with_margins(check, margins.replace(**{margin: 0}))[1].missed()
+        and not _outcome(check, margins.replace(**{margin: 0})).missed
     ]
 
 
@@ -128,39 +139,74 @@ def applies(array: BeaconArray, margin: str) -> bool:
     return scene.calibration is not None
 
 
-def _trial(check: DenseCheck, margins: Margins, before: float) -> dict[str, Any]:
-    """Test whether the layout that `check` evaluates still works under other safety `margins`.
+def _trial(check: DenseCheck, margin: str, margins: Margins) -> dict[str, Any]:
+    """Test one `margin` of the `margins` on the layout that `check` evaluates.
 
-    `before` is the layout's objective under the scene's own margins. The layout still works if it
-    meets every limit and constraint, and its objective grows by at most the factor `_MAX_GROWTH`.
+    The margin holds if it breaks no limit or constraint, and if the objective is at most
+    `_MAX_GROWTH` times its value under the scene's own margins.
 
     Returns:
         A dictionary of that verdict ("holds"), the objective ("value"), the "no_fix_share", and the
-        names of the limits and constraints "missed".
+        names of the limits and constraints that the margin breaks ("missed").
     """
-    array, check = _with_margins(check, margins)
-    gap, value = check.measure(objective_term(array.scene))
-    broken = find_breaches(array, ("",) * len(array.beacons), constraints_of(array.scene)).keys
-    missed = list(dict.fromkeys(check.missed() + broken))
-    holds = not missed and value <= _MAX_GROWTH * before
-    return {"holds": holds, "value": value, "no_fix_share": gap, "missed": missed}
+    before, after = _outcome(check, check.array.scene.margins), _outcome(check, margins)
+    limits = _caused_by(margin, margins, lambda each: _outcome(check, each).missed)
+    constraints = _caused_by(margin, margins, partial(_broken_constraints, check.array))
+    missed = limits + constraints
+    return {
+        "holds": not missed and after.value <= _MAX_GROWTH * before.value,
+        "value": after.value,
+        "no_fix_share": after.no_fix_share,
+        "missed": missed,
+    }
 
 
-def _with_margins(check: DenseCheck, margins: Margins) -> tuple[BeaconArray, DenseCheck]:
-    """Apply other safety `margins` to the layout that `check` evaluates.
+def _caused_by(margin: str, margins: Margins, broken: Callable[[Margins], list[str]]) -> list[str]:
+    """List the rules that are broken under `margins` because of the one `margin`.
 
-    Returns:
-        The changed layout, and an evaluator for it. `check` itself is reused if the change of
-        margins cannot alter which paths are heard.
+    A margin is a cause if the rule is met without that margin, or if that margin alone is enough to
+    break the rule. The second test finds the margins when each of several would break it.
+    `broken` lists the rules that the layout breaks under any given margins.
     """
-    array, scene = check.array, check.array.scene
-    if margins == scene.margins:
-        return array, check
-    other = replace(array, scene=scene.changed(margins=margins))
-    range_matters = margins.range != scene.margins.range and (
-        scene.range_limits_hearing or scene.calibration
+    return [
+        rule
+        for rule in broken(margins)
+        if rule not in broken(margins.replace(**{margin: 0}))
+        or (rule not in broken(NO_MARGINS) and rule in broken(_only(margin, margins)))
+    ]
+
+
+def _only(margin: str, margins: Margins) -> Margins:
+    """Return `margins` with all but the one `margin` set to 0."""
+    return NO_MARGINS.replace(**{margin: getattr(margins, margin)})
+
+
+def _broken_constraints(array: BeaconArray, margins: Margins) -> list[str]:
+    """Name the constraints that the layout `array` breaks under `margins`."""
+    if margins != array.scene.margins:
+        array = replace(array, scene=array.scene.changed(margins=margins))
+    keys = find_breaches(array, ("",) * len(array.beacons), constraints_of(array.scene)).keys
+    return list(dict.fromkeys(keys))
+
+
+def _outcome(check: DenseCheck, margins: Margins) -> _Outcome:
+    """Evaluate the layout that `check` holds under `margins`, which may not be its scene's own.
+
+    Margins that give the same sound paths share one evaluation.
+    """
+    array, scene = check.array, check.array.scene.changed(margins=margins)
+    known, effect = _OUTCOMES.setdefault(check, {}), _effect_on_paths(scene)
+    if effect not in known:
+        if effect != _effect_on_paths(array.scene):
+            check = DenseCheck(replace(array, scene=scene))
+        known[effect] = _Outcome(*check.measure(objective_term(scene)), check.missed())
+    return known[effect]
+
+
+def _effect_on_paths(scene: Scene) -> tuple[float, float]:
+    """Return the scene's range and clearance margins, with 0 for one that can remove no path."""
+    range_matters = scene.range_limits_hearing or scene.calibration
+    return (
+        scene.margins.range if range_matters else 0,
+        scene.margins.clearance if scene.paths else 0,
     )
-    clearance_matters = margins.clearance != scene.margins.clearance and (
-        scene.paths or other.scene.paths
-    )
-    return other, DenseCheck(other) if range_matters or clearance_matters else check

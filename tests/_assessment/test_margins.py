@@ -13,6 +13,7 @@ from manual import blocks
 import placement as pl
 from placement._output.exports.deployment import baselines_csv, baselines_of
 from placement._output.exports.record import result_json
+from placement._output.text import tables
 
 
 def pairs_of(result):
@@ -88,6 +89,37 @@ def test_a_failed_margin_is_reported_without_changing_the_verdict():
     )
     assert "add the line [margins]" in " ".join(rest[:2])
     assert json.loads(result_json(result))["margins"]["range"]["holds"] is False
+
+
+@pytest.mark.parametrize("margins", [None, {"redundancy": 0.01}])
+def test_a_margin_is_not_blamed_for_what_the_layout_breaks_without_it(margins):
+    problem = PROBLEM.replace(
+        beacons={"min_separation": 500},
+        ranging={"max_range": 5000},
+        require={"hpa": 0.01},
+        site={"seabed_depth": 500},
+        margins=margins,
+    )
+    result = assess_layout(problem)
+    assert result.violations and not result.requirements[0].met
+    assert [result.margins[key]["missed"] for key in ("range", "clearance")] == [[], []]
+    assert "min_separation" not in result.margins["redundancy"]["missed"]
+    assert tables.margins(result).rows[0][0].startswith("10% less range; 1 m of clearance")
+    assert tables.margins(result).rows[0][-2:] == ("none", "pass")
+
+
+@pytest.mark.parametrize(
+    ("max_range", "top", "blamed"),
+    [(620, 499, ["range"]), (700, 497.5, ["clearance"]), (620, 497.5, ["range", "clearance"])],
+)
+def test_each_planned_margin_that_would_alone_break_a_rule_is_blamed(max_range, top, blamed):
+    """Each corner needs its two sides of 600 m, and the southern side passes over a sill."""
+    sill = {"shape": "box", "x": (-5, 5), "y": (-310, -290), "top": top}
+    problem = PROBLEM.replace(
+        ranging={"max_range": max_range}, site={"obstacles": [sill]}, margins={"redundancy": 1e-9}
+    )
+    trials = assess_layout(problem).margins
+    assert [key for key in trials if "min_baselines" in trials[key]["missed"]] == blamed
 
 
 def test_clearance_is_the_height_of_a_path_over_the_seabed_or_an_obstacle(tmp_path):

@@ -63,5 +63,5 @@ def test_the_map_draws_and_numbers_the_run_through_the_new_beacons(result):
     numbered = {text.xy[0] / 1852: text.get_text()[:2] for text in ax.texts}
     assert [numbered[mile] for mile in (2, 3)] in (["#2", "#3"], ["#3", "#2"])
     assert "#" not in numbered[0]
-    assert "3 h for transit" in ax.get_legend().get_title().get_text().replace("\n", " ")
+    assert "3 h for transit" in " ".join(ax.get_legend().get_title().get_text().split())
     assert (ax.figure.get_tightbbox().min >= 0).all()

@@ -78,23 +78,22 @@ def colour_at(browser, x, y):
 
 def test_the_report_opens_with_the_verdict_and_loads_no_other_file(browser, report, result):
     browser.open(report)
-    (verdict,) = browser.texts("body > :first-child")
+    (verdict,) = browser.texts("header")
     assert "Requirement met" in verdict
     (checked,) = (check for check in result.requirements if check.name == "gpa")
     assert f"{checked.achieved:#.3g} m\nGPA, 1σ · with drift" in verdict
     assert "at most 1.8% above the best possible with 4 beacons" in verdict
     assert browser.texts("h2") == [
-        "Accuracy over the region",
+        "Deployment",
+        "Assumptions",
         "Integrity",
         "Beacons heard",
         "Depth slices",
-        "Deployment",
+        "If a beacon is lost",
         "Margins",
         "The closest pairs of beacons",
         "Drift",
         "All metrics and comparisons",
-        "Warnings and notes",
-        "Sign-off",
         "How to repeat this run",
     ]
     asked = {event["request"]["url"] for event in browser.seen("Network.requestWillBeSent")}
@@ -134,8 +133,8 @@ def test_the_map_and_its_switch_need_no_script(browser, report, result):
 def test_names_are_escaped_in_the_report(browser, report):
     browser.open(report)
     shown = [*NAMES[:3], "東\\x1b"]
-    assert browser.texts("#deployment tbody th") == shown
-    assert browser.texts("#warnings li") == shown[:2]
+    assert sorted(browser.texts("#deployment tbody th")) == sorted(shown)
+    assert browser.texts(".alerts li") == shown[:2]
     assert readout_at(browser, "#map .plot", 900, 100).startswith(NAMES[0])
     assert browser.evaluate("[document.scripts.length, document.images.length]") == [2, 0]
 
@@ -143,8 +142,40 @@ def test_names_are_escaped_in_the_report(browser, report):
 def test_the_report_prints_on_a_few_pages_with_its_map(browser, report):
     browser.open(report)
     pdf = base64.b64decode(browser.call("Page.printToPDF")["data"])
-    assert 2 <= len(re.findall(rb"/Type /Page\b", pdf)) <= 5
+    assert 2 <= len(re.findall(rb"/Type /Page\b", pdf)) <= 6
     assert pdf.count(b"/Subtype /Image") >= 7
+
+
+def test_a_crowded_first_page_keeps_its_failures_its_map_and_its_sign_off(
+    browser, result, tmp_path
+):
+    limit = {"limit": 1, "achieved": 0.5, "met": True}
+    zones = [
+        {
+            "name": f"Zone {k} has a long name",
+            "no_fix_share": 0,
+            "integrity": result.integrity,
+            "requirements": {"hpa": limit | ({"achieved": 2, "met": False} if k == 29 else {})},
+        }
+        for k in range(30)
+    ]
+    project = dict.fromkeys(pl.Project.model_fields, '"}</style> ' + "Long words " * 30)
+    warnings = tuple(f"Warning {k} is long. " * 9 for k in range(20))
+    problem = PROBLEM.replace(project=project)
+    crowded = dataclasses.replace(result, problem=problem, zones=zones, warnings=warnings)
+    browser.open(pl.save(crowded, tmp_path)[0], width=688)  # This is the printed width of A4.
+    browser.call("Emulation.setEmulatedMedia", media="print")
+    page, plot, legend, sign = map(
+        browser.box, ["header", "#map .plot", "#map figcaption", "header #sign"]
+    )
+    fits = browser.evaluate("verdict.scrollHeight <= verdict.clientHeight + 1")
+    first_limit, limits = browser.texts("#requirements tbody tr")[0], browser.texts("td.pass")
+    alerts = browser.texts(".alerts .warning, #warnings .warning")
+    browser.call("Emulation.setEmulatedMedia", media="")
+    assert fits and sign["height"] > 80 and page["height"] <= 270 / 25.4 * 96
+    assert plot["height"] > 170 and legend["height"] < plot["height"] + 42
+    assert "Zone 29" in first_limit and "FAIL" in first_limit
+    assert len(limits) >= 29 + 2 and alerts == [text.strip() for text in warnings]
 
 
 def test_a_hundred_beacons_fit_a_phone(browser, result, tmp_path, monkeypatch):
@@ -176,7 +207,7 @@ def test_the_widest_table_clips_no_column_and_lists_each_beacon_once(browser, tm
     browser.open(pl.save(pl.assess(problem, tmp_path / "wide.csv", bound=False), tmp_path)[0])
     hidden = "[...document.querySelectorAll('.scroll')].map((e) => e.scrollWidth - e.clientWidth)"
     assert set(browser.evaluate(hidden)) == {0}
-    assert browser.texts("table:not(#outages) tbody th").count("Transponder-03") == 1
+    assert browser.texts("#beacons table:not(#hardware) tbody th").count("Transponder-03") == 1
     assert {"KP (km)", "offset (m)", "Signature"} <= set(browser.texts("thead th"))
 
 

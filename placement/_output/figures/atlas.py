@@ -9,14 +9,22 @@ from numpy import ndarray
 from placement._assessment.results import Assessment, array_of, scene_of_result
 from placement._output.figures import colours
 from placement._output.figures.colours import Marker, Scale, Style, paint
-from placement._output.figures.labels import Label, label_texts, place_labels, shortened
+from placement._output.figures.labels import Label, label_texts, place_labels
+from placement._output.figures.plan_overlay import plan_overlay
 from placement._output.figures.relief import relief_of
-from placement._output.figures.shading import compute_shading, mapped_limit, small_gap_positions
+from placement._output.figures.shading import (
+    compute_shading,
+    mapped_limit,
+    small_gap_positions,
+    widening,
+)
 from placement._output.figures.views import View, choose_views
 from placement._output.sheet import Sheet
 from placement._output.text import wording
 from placement._output.text.beacon_tables import rows_to_lay
 from placement._output.text.hours import laying_order_text, vessel_time_text
+from placement._output.text.laid_tables import deviation_text
+from placement._output.text.names import shortened
 from placement._output.text.reserves import thin_baselines
 from placement._output.text.wording import HEARD
 from placement._problem.array import BeaconArray
@@ -46,7 +54,8 @@ class Atlas:
         close_up: Whether to add a second, closer view if the region is small in the overview.
 
     Attributes:
-        anchors: (k, 2) positions that `label_texts` belong to: the zones, then the beacons.
+        anchors: (k, 2) positions that `label_texts` belong to: the zones, then the working
+            beacons, and then the missing and the dead beacons.
         caption: The sentence on the vessel hours, or "" without `[cost]`.
         has_gaps: Whether the map of the optimized metric shows a point without a position fix.
         markers: The (k, 2) positions of each kind of marker on the map.
@@ -63,15 +72,24 @@ class Atlas:
         self.caption = vessel_time_text(result)
         order = rows_to_lay(result) if laying_order_text(result) else []
         shapes[colours.LAYING] = [shapely.LineString(beacons[order])] if order else []
+        overlay = plan_overlay(result, sheet)
+        shapes[colours.DISPLACEMENT] = overlay.displacements
         zones = [shapely.get_coordinates(shape) for shape in shapes[colours.ZONE]]
-        # Zones are labelled first, so that many beacon labels cannot crowd out the zones' names.
         self.zone_count = len(zones)
-        self.anchors = np.vstack([*(xy[xy[:, 1].argmax()] for xy in zones), beacons])
+        self.anchors = np.vstack(
+            [*(xy[xy[:, 1].argmax()] for xy in zones), beacons, overlay.anchors]
+        )
         self.label_texts = [shortened(zone.name) for zone in scene.zones]
-        self.label_texts += label_texts(result.names, -result.beacons[:, 2], order)
+        texts = label_texts(result.names, -result.beacons[:, 2], order)
+        self.label_texts += [
+            f"{text} ({deviation})" if (deviation := deviation_text(result, name)) else text
+            for name, text in zip(result.names, texts, strict=True)
+        ]
+        self.label_texts += overlay.texts
 
-        self.views = views_of(scene.region, sheet, beacons, shapes)[: 2 if close_up else 1]
-        self.reliefs = [relief_of(scene.seabed, sheet, view, beacons) for view in self.views]
+        marked = np.vstack([beacons, *overlay.markers.values()])
+        self.views = views_of(scene.region, sheet, marked, shapes)[: 2 if close_up else 1]
+        self.reliefs = [relief_of(scene.seabed, sheet, view, marked) for view in self.views]
         # Always compute the objective's metric. Every layer shows where there is no fix, and a
         # point can hear enough beacons and still have none.
         size = self.views[-1].size
@@ -91,7 +109,10 @@ class Atlas:
         self._shapes_to_avoid += [
             line.buffer(_NARROW * size / 8 / sheet.metres.mean()) for line in shapes[colours.TRACK]
         ]
-        shapes[colours.REGION] = list(filter(None, [self.shading.outline]))
+        # A widened region gets no edge, because the edge would not be the region's own.
+        self._is_widened = widening(scene.region, size) > 0
+        edges = [] if self._is_widened else list(filter(None, [self.shading.outline]))
+        shapes = {colours.REGION: edges} | shapes
         self._shapes = [(style, shape) for style in shapes for shape in shapes[style]]
 
         expects_gaps = result.no_fix_share > 0 or result.heard_min < wording.heard_needed(result)
@@ -99,6 +120,7 @@ class Atlas:
         self.has_gaps = bool(len(gaps) or np.isinf(self.values(self.metric)).any())
         first_point = sheet.from_ground(scene.region.sample(1)[0][:1])
         markers = {
+            **overlay.markers,
             colours.BEACON: beacons[~array.is_fixed],
             colours.FIXED: beacons[array.is_fixed],
             colours.BOXED_IN: beacons[[name in result.box_in for name in result.names]],
@@ -123,8 +145,14 @@ class Atlas:
         found = [each for each in self._shapes if (each[0] in lowered) == beneath]
         if beneath:
             return self.reliefs[view].shapes + found
+        # The colours may cover the whole of an area beneath them, so its edge is drawn again.
+        edges = [
+            (style._replace(label="", fill="none", hatched=False), shape)
+            for style, shape in self._shapes
+            if style in lowered and not style.is_line
+        ]
         has_box = view == 0 and len(self.views) > 1
-        return found + ([(colours.CLOSE_UP, self._close_up_box())] if has_box else [])
+        return edges + found + ([(colours.CLOSE_UP, self._close_up_box())] if has_box else [])
 
     @property
     def legend(self) -> list[Style]:
@@ -132,6 +160,8 @@ class Atlas:
         styles = [
             style for beneath in (True, False) for style, _ in self.shapes(0, beneath=beneath)
         ]
+        if self._is_widened:
+            styles.append(colours.WIDENED)
         if any(np.isinf(slices).any() for slices in self.shading.slices.values()):
             styles.append(colours.WITHOUT_FIX)
         return [style for style in dict.fromkeys(styles) if style.label]
@@ -148,11 +178,22 @@ class Atlas:
             width: The width of the view, in multiples of the font size.
             layer: The quantity that colours the map, such as "hpa". Labels avoid the point where
                 that quantity is worst.
-            texts: The text of each label, for the zones and then for the beacons.
+            texts: The text of the label at each of `anchors`.
         """
-        worst = self.worst[layer][0] if layer in self.worst else None
+        rings = [self.worst[layer][0]] if layer in self.worst else []
+        rings += [*self.markers.get(colours.PLANNED, [])]
         avoid = shapely.GeometryCollection(self._shapes_to_avoid)
-        return place_labels(self.anchors, texts, view, width, worst, avoid)
+        lines = [edge_of(style, shape) for style, shape in self._shapes]
+        return place_labels(
+            self.anchors,
+            texts,
+            view,
+            width,
+            np.reshape(rings, (-1, 2)),
+            avoid,
+            lines,
+            self.zone_count,
+        )
 
     def values(self, layer: str, level: int | None = None) -> ndarray:
         """Return the grid of values to map for the quantity `layer`, such as "hpa".
@@ -185,6 +226,11 @@ class Atlas:
         middle = (close_up.lo + close_up.hi) / 2
         half = np.maximum(close_up.hi - middle, _MIN_CLOSE_UP_BOX * (overview.hi - overview.lo) / 2)
         return shapely.box(*(middle - half), *(middle + half))
+
+
+def edge_of(style: Style, shape: shapely.Geometry) -> shapely.Geometry:
+    """Return the lines that a map draws for `shape`: the shape itself, or the edge of an area."""
+    return shape if style.is_line else shape.boundary
 
 
 def is_narrow(region: Region, view_size: float) -> bool:

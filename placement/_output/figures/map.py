@@ -1,6 +1,7 @@
 """`plot_map`, which draws a metric over the region as a matplotlib figure."""
 
 import math
+import re
 import textwrap
 
 import numpy as np
@@ -14,7 +15,7 @@ from placement._assessment.results import Assessment, scene_of_result
 from placement._errors import InputError
 from placement._output.figures import marks
 from placement._output.figures.atlas import Atlas
-from placement._output.figures.colours import VERMILION, Scale, Style
+from placement._output.figures.colours import VERMILION, Scale
 from placement._output.figures.shading import integrity_layers, mapped_limit
 from placement._output.figures.views import View, round_values
 from placement._output.sheet import Sheet
@@ -27,7 +28,9 @@ _MIN_WIDTH = 7.4  # The narrowest figure that has room for the legend.
 # The room for an axis label, one digit of a tick, one line of text, and the colour bar.
 _AXIS, _DIGIT, _LINE, _COLOUR_BAR = 0.45, 0.08, 0.2, 1.25
 
-_TITLE_CHARACTERS, _CAPTION_CHARACTERS, _LEGEND_COLUMNS = 52, 90, 3
+_TITLE_CHARACTERS, _CAPTION_CHARACTERS = 52, 85
+# Under a map of more than this aspect, a legend has room for this many characters in three columns.
+_WIDE_ASPECT, _LEGEND_CHARACTERS = 0.7, 85
 
 
 def plot_map(
@@ -110,7 +113,7 @@ def draw_map(atlas: Atlas, layer: str, ax: Axes | None = None) -> Figure:
 
     if (scale := atlas.scales[layer]) is not None:
         _add_colour_bar(panels[-1], scale, atlas.scale_labels[layer])
-    _add_legend(panels[0], atlas.legend + atlas.layer_legend(layer), atlas.caption)
+    _add_legend(panels[0], atlas, layer)
     figure = panels[0].figure.figure  # The axes may be in a subfigure, so go up to the root.
     assert isinstance(figure, Figure)
     return figure
@@ -126,8 +129,8 @@ def _new_panels(atlas: Atlas) -> list[Axes]:
     ticks = [tick for view in atlas.views for tick in round_values(view.lo[1], view.hi[1], 6)]
     left = _AXIS + _DIGIT * max(len(Sheet.tick_text(tick)) for tick in ticks)
     entries = len(atlas.legend) + len(atlas.markers) + 2  # For the layer's own, and contours.
-    caption_lines = len(textwrap.wrap(atlas.caption, _CAPTION_CHARACTERS))
-    bottom = _AXIS + _LINE * (1 + caption_lines + math.ceil(entries / _LEGEND_COLUMNS))
+    caption_lines = len(_wrapped(atlas.caption))
+    bottom = _AXIS + _LINE * (1 + caption_lines + math.ceil(entries / _legend_columns(atlas)))
     top = _LINE * (1 + len(textwrap.wrap(atlas.title, _TITLE_CHARACTERS)))
     used = count * (left + width) + _COLOUR_BAR
     size = np.array([max(used, _MIN_WIDTH), bottom + width * aspect + top])
@@ -135,6 +138,11 @@ def _new_panels(atlas: Atlas) -> list[Axes]:
     left_edges = (size[0] - used) / 2 + left + (left + width) * np.arange(count)
     boxes = [np.array([[west, bottom], [width, width * aspect]]) / size for west in left_edges]
     return [figure.add_axes(tuple(box.flat)) for box in boxes]
+
+
+def _wrapped(caption: str) -> list[str]:
+    """Break the caption on the vessel hours into lines, and keep each number with its unit."""
+    return textwrap.wrap(re.sub(r" (?=h\b)", "\N{NO-BREAK SPACE}", caption), _CAPTION_CHARACTERS)
 
 
 def _draw_shading(ax: Axes, atlas: Atlas, layer: str) -> None:
@@ -172,15 +180,23 @@ def _add_colour_bar(ax: Axes, scale: Scale, label: str) -> None:
     bar.ax.tick_params(labelsize=9)
 
 
-def _add_legend(ax: Axes, styles: list[Style], caption: str) -> None:
-    swatches = [marks.swatch(style) for style in styles]
+def _legend_columns(atlas: Atlas) -> int:
+    """Return 3, or 2 if three columns of the legend could be wider than the figure."""
+    labels = [each.label for each in atlas.legend] + [kind.label for kind in atlas.markers]
+    lengths = sorted(map(len, labels))[-2:]
+    lengths.append(max((len(text) for _, text in atlas.worst.values()), default=0))
+    return 3 if atlas.views[0].aspect < _WIDE_ASPECT or sum(lengths) <= _LEGEND_CHARACTERS else 2
+
+
+def _add_legend(ax: Axes, atlas: Atlas, layer: str) -> None:
+    swatches = [marks.swatch(style) for style in atlas.legend + atlas.layer_legend(layer)]
     ax.legend(
         handles=swatches + ax.get_legend_handles_labels()[0],
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         borderaxespad=3.6,  # In font sizes, so it clears the axis label at any map height.
-        ncols=_LEGEND_COLUMNS,
-        title=textwrap.fill(caption, _CAPTION_CHARACTERS),
+        ncols=_legend_columns(atlas),
+        title="\n".join(_wrapped(atlas.caption)),
         title_fontsize=9,
         fontsize=9,
         markerscale=0.75,

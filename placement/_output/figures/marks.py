@@ -20,6 +20,7 @@ from placement._output.figures.relief import Relief
 from placement._output.figures.views import View
 
 _FONT_SIZE = 8.5
+_LEADER = {"arrowstyle": "-", "color": CONTOUR, "linewidth": 0.7, "shrinkA": 0, "shrinkB": 0}
 
 
 def patch_style(style: Style) -> dict[str, Any]:
@@ -119,10 +120,11 @@ def write_labels(ax: Axes, atlas: Atlas, view: View, layer: str) -> None:
         if not character.isascii()
     }
     # A character that no font has is drawn as a box, so add the row number to identify the beacon.
-    # The zones come first, and are numbered below 1.
+    # Zones, and beacons that are dead or missing, have no row.
     texts = [
         text
-        if row < 1 or all(families.get(character, True) for character in text)
+        if not 0 < row <= len(atlas.beacons)
+        or all(families.get(character, True) for character in text)
         else f"{text} [row {row}]"
         for row, text in enumerate(texts, 1 - atlas.zone_count)
     ]
@@ -140,6 +142,7 @@ def write_labels(ax: Axes, atlas: Atlas, view: View, layer: str) -> None:
             color=ZONE_NAME if label.index < atlas.zone_count else "black",
             fontfamily=["sans-serif", *dict.fromkeys(filter(None, families.values()))],
             bbox={"boxstyle": "round,pad=0.15", "fc": "white", "linewidth": 0, "alpha": 0.85},
+            arrowprops=None if label.leader is None else _LEADER,
             parse_math=False,
             usetex=False,
             in_layout=False,

@@ -11,8 +11,8 @@ from numpy import ndarray
 from placement._assessment.results import Assessment, array_of
 from placement._model.limits.azimuth_gap import INSIDE_ARRAY
 from placement._output.figures.colours import UNCHECKED
-from placement._output.figures.labels import shortened
 from placement._output.figures.shading import LEVELS, integrity_layers, layers_at
+from placement._output.text.names import shortened
 from placement._output.text.wording import (
     AZIMUTH_GAP,
     HEARD,

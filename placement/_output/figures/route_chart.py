@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, MultipleLocator
@@ -17,6 +18,8 @@ from placement._output.text.wording import AZIMUTH_GAP, HEARD, NO_FIX, NO_SPARE_
 _KILOMETRES_FROM = 2000  # A route of this many metres or more is labelled in kilometres.
 _ERROR_HEIGHT, _INTEGRITY_HEIGHT = 2.2, 1.3  # The heights of the panels, in inches.
 _HEADROOM = 1.15  # An axis reaches this factor above its highest line, to fit a limit's label.
+# A limit's label is this many inches high, and each character is this share of a panel's width.
+_LABEL_HEIGHT, _CHARACTER_WIDTH = 0.15, 0.009
 
 
 def draw_route(route: Route) -> Figure:
@@ -86,11 +89,24 @@ def _draw_values(ax: Axes, route: Route, layer: str, x: ndarray, metres: float) 
 
 
 def _draw_limits(ax: Axes, route: Route, layer: str, x: ndarray) -> None:
-    """Draw and label each limit on the quantity `layer`, along the distances `x`."""
-    top = route.highest(layer)
+    """Draw and label each limit on the quantity `layer`, along the distances `x`.
+
+    A label that would overprint an earlier label is moved down.
+    """
+    top, taken = route.highest(layer), list[shapely.Geometry]()
+    line_height = _LABEL_HEIGHT / (_ERROR_HEIGHT if layer in route.errors else _INTEGRITY_HEIGHT)
     for limit, applies, zone, text in route.limits[layer]:
         ax.plot(x, np.where(applies, limit, np.nan), "--", color=VERMILION, lw=1.2, label="limit")
         text = f"{zone} {text}" if limit <= top else f"{zone} limit {text} (off scale)"
-        at = x[applies].mean() if zone else x[-1] / 2
-        side = ("left", "center", "center", "center", "right")[min(int(5 * at / x[-1]), 4)]
-        ax.text(at, min(limit, top), text, ha=side, va="bottom", size=9, parse_math=False)
+        # These positions and sizes are shares of the panel.
+        width, middle = _CHARACTER_WIDTH * len(text), x[applies].mean() / x[-1]
+        left, bottom = np.clip(middle - width / 2, 0, 1 - width), min(limit / top, 1) / _HEADROOM
+        box = shapely.box(left, bottom, left + width, bottom + line_height)
+        while bottom > line_height and shapely.intersects(box, taken).any():
+            bottom -= line_height / 4
+            box = shapely.box(left, bottom, left + width, bottom + line_height)
+        taken.append(box)
+        at = (left + width / 2, bottom)
+        ax.text(
+            *at, text, transform=ax.transAxes, ha="center", va="bottom", size=9, parse_math=False
+        )

@@ -198,14 +198,25 @@ def small_gap_positions(
     return np.reshape(marked, (-1, 2))
 
 
+def widening(region: Region, view_size: float) -> float:
+    """Return the metres that a map `view_size` metres across adds to the width of a thin `region`.
+
+    The result is 0 if the region is drawn to scale, or consists of separate points.
+    """
+    if region.outline is None:
+        return 0.0
+    polygon = region.outline.polygon
+    return max(_MIN_REGION_WIDTH * view_size - 2 * polygon.area / polygon.length, 0.0)
+
+
 def _area_canvas(region: Prism, sheet: Sheet, view_size: float, point_count: float) -> Canvas:
     """Choose a grid of about `point_count` cells in which to evaluate a map of `region`.
 
     A region too thin to see on a map `view_size` metres across is widened.
     """
     polygon = region.outline.polygon
-    extra_width = _MIN_REGION_WIDTH * view_size - 2 * polygon.area / polygon.length
-    drawn = polygon.buffer(extra_width / 2) if extra_width > 0 else polygon
+    extra_width = widening(region, view_size)
+    drawn = polygon.buffer(extra_width / 2) if extra_width else polygon
     outline = sheet.shape(drawn)
     lo, hi = np.reshape(outline.bounds, (2, 2))
     view = View(lo, hi, sheet.metres)

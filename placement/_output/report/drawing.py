@@ -1,6 +1,8 @@
 """The conversion of one view of the map to SVG paths and CSS positions."""
 
 from collections.abc import Iterable
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -8,43 +10,40 @@ from numpy import ndarray
 
 from placement._output.figures.atlas import Atlas
 from placement._output.figures.colours import Scale
+from placement._output.figures.labels import Label
 from placement._output.figures.relief import Relief
 from placement._output.figures.views import View, round_values
 from placement._output.sheet import Sheet
 
 _UNITS = 1000
-# Sizes are in CSS pixels. The font size and the print scale must match those in style.css.
-_MAX_WIDTH, _MAX_HEIGHT, _FONT_SIZE = 780, 600, 11
-_PHONE_WIDTH, _SIDE_BY_SIDE_WIDTH, _PRINT_SCALE = 280, 300, 0.68
+_MAX_WIDTH, _MAX_HEIGHT = 780, 600  # The largest size of a map on a screen, in CSS pixels.
+# Names are positioned once for each of these widths of a map, in font sizes. The style sheet shows
+# the set for the greatest width that the map has room for.
+LABEL_WIDTHS = 16, 25, 34, 46, 64
 _GRADIENT_STOPS = 16
 
 
+class Name(NamedTuple):
+    """A name on a map: its text, CSS classes and CSS position, and the CSS of any leader line."""
+
+    text: str
+    classes: str
+    style: str
+    leader: str
+
+
 class Drawing:
-    """The overview or close-up of a map, converted to SVG coordinates for the HTML report.
+    """One view of the site, converted to SVG coordinates for the HTML report.
 
     Shapes are in an SVG box 1000 units wide, with y downwards. Markers and text must keep their
     size when the map is resized, so their positions are percentages.
 
     Args:
-        atlas: The map data.
-        index: The index of the view in `atlas.views`. None gives a view of the region alone, for
-            the depth slices.
+        view: The rectangle that is drawn.
     """
 
-    def __init__(self, atlas: Atlas, index: int | None) -> None:
-        raster = atlas.shading.view
-        region_view = View.around(np.array([raster.lo, raster.hi]), raster.metres)
-        self.name = "slice" if index is None else f"view-{index}"
-        self.view = view = region_view if index is None else atlas.views[index]
-        self.relief = Relief() if index is None else atlas.reliefs[index]
-        # A depth slice uses the shapes of the last view, which has no box that marks a close-up.
-        self.beneath, self.over = (
-            atlas.shapes(-1 if index is None else index, beneath=beneath)
-            for beneath in (True, False)
-        )
-        self.height = round(_UNITS * view.aspect, 2)
-        self.widest = round(min(_MAX_WIDTH, _MAX_HEIGHT / view.aspect))
-        self._atlas = atlas
+    def __init__(self, view: View) -> None:
+        self.view, self.height = view, round(_UNITS * view.aspect, 2)
 
     def path(self, shape: shapely.Geometry) -> str:
         """Return SVG path data for lines, or for polygons to be filled by the even-odd rule."""
@@ -69,6 +68,50 @@ class Drawing:
         across, up = self.view.shares(xy)
         return f"{100 * across:.2f}%", f"{100 * (1 - up):.2f}%"
 
+    def ticks(self, axis: int) -> list[tuple[str, str]]:
+        """Return (CSS percentage, text) for each tick of the x axis (0) or the y axis (1)."""
+        max_ticks = 7 if axis or self.view.aspect < 1.5 else 3
+        return [
+            (self.percent(np.full(2, value))[axis], Sheet.tick_text(value))
+            for value in round_values(self.view.lo[axis], self.view.hi[axis], max_ticks)
+        ]
+
+    def name_at(self, anchor: ndarray, label: Label, classes: str = "") -> Name:
+        """Convert the `label` of the map position `anchor` to CSS, with the CSS `classes`."""
+        (left, top), (east, north), leader = self.percent(anchor), label.offset, ""
+        if label.leader is not None:
+            length, angle = np.hypot(*label.leader), -np.arctan2(*label.leader[::-1])
+            leader = f"left:{left};top:{top};width:{length:.2f}em;rotate:{angle:.3f}rad"
+        style = f"left:calc({left} + {east:.2f}em);top:calc({top} - {north:.2f}em)"
+        return Name(label.text, classes, style, leader)
+
+    def _to_svg_units(self, xy: ndarray) -> ndarray:
+        return self.view.shares(xy) * [_UNITS, -self.height] + [0, self.height]
+
+
+class MapDrawing(Drawing):
+    """The overview or the close-up of a result's map, with its shapes, colours and names.
+
+    Args:
+        atlas: The map data.
+        index: The index of the view in `atlas.views`. None gives a view of the region alone, for
+            the depth slices.
+    """
+
+    def __init__(self, atlas: Atlas, index: int | None) -> None:
+        raster = atlas.shading.view
+        region_view = View.around(np.array([raster.lo, raster.hi]), raster.metres)
+        super().__init__(region_view if index is None else atlas.views[index])
+        self.name = "slice" if index is None else f"view-{index}"
+        self.relief = Relief() if index is None else atlas.reliefs[index]
+        # A depth slice uses the shapes of the last view, which has no box that marks a close-up.
+        self.beneath, self.over = (
+            atlas.shapes(-1 if index is None else index, beneath=beneath)
+            for beneath in (True, False)
+        )
+        self.widest = round(min(_MAX_WIDTH, _MAX_HEIGHT / self.view.aspect))
+        self._atlas = atlas
+
     @property
     def picture_transform(self) -> str:
         """The SVG transform that places the image of coloured values on the map.
@@ -80,33 +123,19 @@ class Drawing:
         across, down = (right - left) / _UNITS, (bottom - top) / _UNITS
         return f"translate({left:.2f} {top:.2f}) scale({across:.6g} {down:.6g})"
 
-    def ticks(self, axis: int) -> list[tuple[str, str]]:
-        """Return (CSS percentage, text) for each tick of the x axis (0) or the y axis (1)."""
-        max_ticks = 7 if axis or self.view.aspect < 1.5 else 3
+    @cached_property
+    def labels(self) -> list[Name]:
+        """The names on the map, positioned once for each of the `LABEL_WIDTHS`."""
+        atlas = self._atlas
         return [
-            (self.percent(np.full(2, value))[axis], Sheet.tick_text(value))
-            for value in round_values(self.view.lo[axis], self.view.hi[axis], max_ticks)
+            self.name_at(
+                atlas.anchors[label.index],
+                label,
+                f"from-{width}" + (" zone" if label.index < atlas.zone_count else ""),
+            )
+            for width in LABEL_WIDTHS
+            for label in atlas.labels(self.view, width, atlas.metric, atlas.label_texts)
         ]
-
-    def labels(self) -> list[tuple[str, str, str]]:
-        """Return (CSS classes, CSS style, text) for each name on the map.
-
-        Names are positioned twice, for a wide screen and for a phone, which has room for fewer.
-        """
-        texts, anchors = self._atlas.label_texts, self._atlas.anchors
-        found = []
-        wide = _SIDE_BY_SIDE_WIDTH if len(self._atlas.views) > 1 else _PRINT_SCALE * self.widest
-        for screen, pixels in (("wide", wide), ("narrow", _PHONE_WIDTH)):
-            width = min(pixels, self.widest) / _FONT_SIZE
-            for label in self._atlas.labels(self.view, width, self._atlas.metric, texts):
-                (left, top), (east, north) = self.percent(anchors[label.index]), label.offset
-                style = f"left:calc({left} + {east:.2f}em);top:calc({top} - {north:.2f}em)"
-                kind = " zone" if label.index < self._atlas.zone_count else ""
-                found.append((screen + kind, style, label.text))
-        return found
-
-    def _to_svg_units(self, xy: ndarray) -> ndarray:
-        return self.view.shares(xy) * [_UNITS, -self.height] + [0, self.height]
 
 
 def gradient(scale: Scale) -> str:

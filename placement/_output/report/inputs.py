@@ -15,9 +15,8 @@ _MAX_VALUE_LENGTH = 4000  # In characters. A longer value would fill pages of th
 def command(result: Assessment, simulated: Sequence[Simulated]) -> str | None:
     """Return the shell command that reproduces `result` and its `simulated` fixes.
 
-    A result does not record its initial layouts or its pins. So the command has a placeholder for
-    each layout, and no `--pin`. Return None if the run minimised a custom Python function,
-    which a command cannot name.
+    A result does not record its initial layouts, so the command has a placeholder for each. Return
+    None if the run minimised a custom Python function, which a command cannot name.
     """
     if result.custom_loss:
         return None
@@ -25,7 +24,8 @@ def command(result: Assessment, simulated: Sequence[Simulated]) -> str | None:
         job = "size" if isinstance(result, Sizing) else "optimize"
         initial_count = sum(start.kind == "initial" for start in result.starts)
         initial = " --initial LAYOUT" * initial_count
-        return f"placement {job} scenario.toml --seed {result.seed}{initial}"
+        pins = "".join(f" --pin {shlex.quote(name)}" for name in result.pinned or ())
+        return f"placement {job} scenario.toml --seed {result.seed}{initial}{pins}"
     layout = shlex.quote(result.source.name if result.source else "beacons.csv")
     trials = f" --simulate {simulated[0].trials}" if simulated else ""
     as_laid = " --as-laid" if result.as_laid else ""

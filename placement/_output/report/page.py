@@ -1,32 +1,32 @@
 """The assembly of `report.html`, and of a result's notebook view, from their templates."""
 
 import hashlib
-import math
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import jinja2
 import numpy as np
 
 from placement import __version__
-from placement._assessment.results import Assessment, Check, Result, array_of
+from placement._assessment.results import Assessment, Result, array_of
 from placement._assessment.simulation import Simulated
 from placement._output.exports.deployment import Baselines, beacons_csv
 from placement._output.figures import colours
 from placement._output.figures.atlas import Atlas
 from placement._output.figures.drafter import PlotRenderer
-from placement._output.figures.labels import shortened
 from placement._output.figures.shading import LEVELS
-from placement._output.report import inputs
+from placement._output.report import inputs, title_block
 from placement._output.report.cast import cast_plot
-from placement._output.report.drawing import Drawing, gradient
+from placement._output.report.cover import cover_of
+from placement._output.report.drawing import LABEL_WIDTHS, MapDrawing, gradient
 from placement._output.report.rasters import Rasters, png_data_uri
+from placement._output.report.zones import zone_figures
 from placement._output.sheet import Sheet
 from placement._output.text import beacon_tables, laid_tables, losses, tables, wording
-from placement._output.text.findings import findings, leading
-from placement._output.text.names import printable
-from placement._problem.schema.problem import INTEGRITY_KEYS
+from placement._output.text.assumptions import assumptions
+from placement._output.text.names import printable, shortened
+from placement._output.text.text_table import Words
 from placement._site.geometry.region import Drape, Prism, Region
 
 _FINGERPRINT_DIGITS = 12  # The length of the hash that ties a signed report to its beacons.csv.
@@ -52,13 +52,6 @@ LAYER_DESCRIPTIONS = {
         "detects with a probability of 80%, for the worst range."
     ),
 }
-_ERROR_KINDS = {
-    "gpa": ("position", "1σ"),
-    "hpa": ("horizontal", "1σ"),
-    "vpa": ("depth", "1σ"),
-    "thu": ("horizontal", "95%"),
-    "tvu": ("depth", "95%"),
-}
 
 TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
@@ -69,17 +62,12 @@ TEMPLATES = jinja2.Environment(
 )
 TEMPLATES.filters |= {"printable": printable, "shortened": shortened, "gradient": gradient}
 TEMPLATES.filters["png_data_uri"] = png_data_uri
+# Escaping every character keeps a user's text from ending the CSS string or the style sheet.
+TEMPLATES.filters["css_text"] = lambda text: "".join(f"\\{ord(each):06x}" for each in text)
+TEMPLATES.tests["words"] = lambda cell: isinstance(cell, Words)
 TEMPLATES.globals |= {"beacon_tables": beacon_tables, "laid_tables": laid_tables, "losses": losses}
 TEMPLATES.globals |= {"tables": tables, "wording": wording, "colours": colours}
-
-
-class _Tile(NamedTuple):
-    """One of the boxes at the top of the report, which shows a key value in large type."""
-
-    title: str
-    value: str
-    note: str
-    failed: bool = False
+TEMPLATES.globals["title_block"] = title_block
 
 
 def report_html(
@@ -106,16 +94,17 @@ def report_html(
         array=array,
         atlas=atlas,
         has_gaps=has_gaps,
-        leading=leading(result),
-        findings=findings(result, without=["hours", "order"]),
+        cover=cover_of(result, has_gaps),
+        assumptions=assumptions(result),
+        zones=zone_figures(result),
         fingerprint=hashlib.sha256(
             beacons_csv(result).encode(errors="backslashreplace")
         ).hexdigest()[:_FINGERPRINT_DIGITS],
         cast=array.scene.profile and cast_plot(array.scene.profile),
         meanings=LAYER_DESCRIPTIONS,
-        tiles=_tiles(result, has_gaps),
-        drawings=[Drawing(atlas, index) for index in range(len(atlas.views))],
-        slice_drawing=Drawing(atlas, None),
+        label_widths=LABEL_WIDTHS,
+        drawings=[MapDrawing(atlas, index) for index in range(len(atlas.views))],
+        slice_drawing=MapDrawing(atlas, None),
         slices=_slice_titles(array.scene.region),
         rasters=rasters,
         pointer=rasters.values | _pointer_data(result, atlas),
@@ -138,59 +127,6 @@ def notebook_page(result: Assessment, summary: str) -> str:
     return TEMPLATES.get_template("notebook.html").render(
         result=result, summary=summary, map=picture
     )
-
-
-def _tiles(result: Assessment, has_gaps: bool) -> list[_Tile]:
-    """Build the boxes of key values at the top of the report, such as worst error and coverage.
-
-    A last box compares the layout with the best possible, or with a regular layout. `has_gaps` says
-    whether the map shows a point without a position fix.
-    """
-    checks = {check.name: check for check in result.requirements}
-    tiles = [_error_tile(result, m, checks.get(m)) for m in wording.main_error_metrics(result)]
-    tiles += [_integrity_tile(result, checks[key]) for key in INTEGRITY_KEYS if key in checks]
-    coverage = checks["coverage"]
-    note = f"of the region has a fix; {wording.share_text(coverage.limit)} required"
-    achieved = wording.coverage_text(coverage.achieved, has_gaps, coverage.limit)
-    if array_of(result).scene.ranges_needed:  # Dead reckoning gives a position everywhere.
-        tiles.append(_Tile("Coverage", achieved, note, not coverage.met))
-    if track := result.track:
-        run, note = track["longest_without_range"], f"on a track of {track['length']:,.0f} m"
-        tiles.append(_Tile("Longest run without a range", f"{run:,.0f} m", note))
-    if (share := wording.excess_over_tight_bound(result)) is not None and result.bound_proven:
-        beacons = wording.counted(len(result.beacons), "beacon")
-        note = f"{wording.objective_name(result)} above the best possible with {beacons}"
-        tiles.append(_Tile("Gap to the best possible", f"≤ {wording.rounded_up(share)}", note))
-    elif (gain := wording.gain_over_reference(result)) is not None:
-        note = f"{wording.objective_name(result)} than with the best {gain[0]} found"
-        tiles.append(_Tile("Against a regular layout", wording.change_text(gain[1]), note))
-    return tiles
-
-
-def _error_tile(result: Assessment, metric: str, check: Check | None) -> _Tile:
-    """Build the box at the top of the report that shows the worst value of the error `metric`.
-
-    `check` holds the limit on that metric and whether it is met, or is None if there is no limit.
-    """
-    statistics, (kind, level) = result.metrics[metric], _ERROR_KINDS[metric]
-    notes = [f"{metric.upper()}, {level}"]
-    if result.drift:
-        notes.append("with drift" if check else "without drift")
-    if math.isfinite(statistics["mean"]):
-        notes.append(f"mean {wording.metric_text(metric, statistics['mean'])}")
-    if check:
-        notes.append(f"limit {check.limit:g} m")
-    worst, limit = (check.achieved, check.limit) if check else (statistics["max"], None)
-    value = wording.metric_text(metric, worst, limit, has_fix=result.no_fix_share < 1)
-    return _Tile(f"Worst {kind} error", value, " · ".join(notes), bool(check and not check.met))
-
-
-def _integrity_tile(result: Assessment, check: Check) -> _Tile:
-    """Build the box at the top of the report for the limit on integrity that `check` holds."""
-    key, has_fix = check.name, result.no_fix_share < 1
-    value = wording.metric_text(key, check.achieved, check.limit, has_fix=has_fix)
-    note = wording.limit_caption(key, check.limit)
-    return _Tile(wording.worst_name(key).capitalize(), value, note, not check.met)
 
 
 def _slice_titles(region: Region) -> list[str]:

@@ -5,7 +5,7 @@ can be put side by side. A table that does not apply to a result has no rows.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -14,8 +14,12 @@ from placement._assessment.results import Assessment, array_of, scene_of_result
 from placement._output.chainage import kp_and_offset
 from placement._output.sheet import Sheet
 from placement._output.text.names import printable
-from placement._output.text.text_table import Row, TextTable
+from placement._output.text.text_table import Row, TextTable, Words
 from placement._output.text.wording import number_text
+from placement._problem.box_in import already_boxed_in
+from placement._site.terrain.seabed import surface_at
+
+_TALLEST_STAND = 10  # A beacon more than this many metres above the seabed is moored or afloat.
 
 
 def rows_to_lay(result: Assessment) -> list[int]:
@@ -40,28 +44,102 @@ def in_laying_order(result: Assessment, table: TextTable) -> TextTable:
     return numbers.beside(table).with_rows(places)
 
 
-def calibration(result: Assessment) -> TextTable:
-    """Tabulate how each beacon's own position is to be surveyed.
+def deployment(result: Assessment) -> dict[str, TextTable]:
+    """Tabulate what the vessel needs to know of each beacon, with a table for each kind of beacon.
 
-    The columns say whether the beacon is boxed in (surveyed from a vessel), and how many baselines
-    (ranges to other beacons) it has.
+    Returns:
+        The tables "new" for the beacons to lay, in the order of laying, "laid" for the working
+        beacons that are in place, and "dead".
+    """
+    listing = beacons(result).beside(
+        seabed(result),
+        lonlats(result),
+        chainages(result),
+        box_ins(result),
+        extra_columns(result, result.names),
+    )
+    new = rows_to_lay(result)
+    return {
+        "new": in_laying_order(result, listing).with_rows(range(len(new))),
+        "laid": listing.with_rows(row for row in range(len(result.names)) if row not in new),
+        "dead": dead_beacons(result).beside(extra_columns(result, [*result.dead])),
+    }
+
+
+def dead_beacons(result: Assessment) -> TextTable:
+    """Tabulate the x and y of each beacon that is marked as dead."""
+    cells = position_cells(result, [(x, y, 0) for x, y in result.dead.values()])
+    rows: list[Row] = [
+        (printable(name), *row[:2]) for name, row in zip(result.dead, cells, strict=True)
+    ]
+    return TextTable(("Beacon", *Sheet.of(result).headings), rows)
+
+
+def extra_columns(result: Assessment, names: Sequence[str]) -> TextTable:
+    """Tabulate the layout's columns that no calculation uses, for the beacons in `names`.
+
+    A column that is blank for all of those beacons is left out.
+    """
+    columns = {
+        printable(heading): [Words(printable(cells.get(name, ""))) for name in names]
+        for heading, cells in result.extra_columns.items()
+        if any(cells.get(name) for name in names)
+    }
+    rows: list[Row] = [*zip(map(printable, names), *columns.values(), strict=True)]
+    return TextTable(("Beacon", *columns), rows if columns else ())
+
+
+def seabed(result: Assessment) -> TextTable:
+    """Tabulate the seabed's depth under each beacon, and the beacon's height above that depth.
+
+    The cells are blank where the scenario's seabed has no data.
+    """
+    array, decimals = array_of(result), metre_decimals(result)
+    if array.scene.seabed is None:
+        return TextTable(())
+    depths = -surface_at(array.scene.seabed, array.beacons)[:, 0]
+    heights = array.beacons[:, 2] + depths
+    cells = [
+        tuple("" if np.isnan(value) else f"{value:z.{decimals}f}" for value in pair)
+        for pair in zip(depths, heights, strict=True)
+    ]
+    height = "above seabed (m)" if (heights > _TALLEST_STAND).any() else "stand height (m)"
+    return by_beacon(result, ("seabed depth (m)", height), cells)
+
+
+def box_ins(result: Assessment) -> TextTable:
+    """Tabulate which beacons are boxed in, which means surveyed from a vessel.
+
+    A plan marks a box-in that is still to be done as "yes", and an earlier one as "done".
     """
     if result.problem.calibration is None:
         return TextTable(())
-    counts = array_of(result).baselines.sum(axis=1)
-    mark = "assumed" if result.box_in_assumed else "yes"
+    marks = np.where(already_boxed_in(array_of(result)) & (not result.as_laid), "done", "yes")
     cells = [
-        (mark if name in result.box_in else "", str(n))
-        for name, n in zip(result.names, counts, strict=True)
+        (("assumed" if result.box_in_assumed else str(mark)) if name in result.box_in else "",)
+        for name, mark in zip(result.names, marks, strict=True)
     ]
-    return by_beacon(result, ("box in", "baselines"), cells)
+    return by_beacon(result, ("box in",), cells)
+
+
+def calibration(result: Assessment) -> TextTable:
+    """Tabulate which beacons are boxed in, and how many baselines each beacon has."""
+    if result.problem.calibration is None:
+        return TextTable(())
+    counts = [(str(count),) for count in array_of(result).baselines.sum(axis=1)]
+    return box_ins(result).beside(by_beacon(result, ("baselines",), counts))
 
 
 def calibrated_errors(result: Assessment) -> TextTable:
-    """Tabulate the horizontal error of each beacon's coordinates after calibration."""
-    errors = array_of(result).errors if result.problem.calibration else ()
-    cells = [(number_text(math.hypot(x, y), 2),) for x, y, _ in errors]
-    return by_beacon(result, ("horizontal error (m)",), cells)
+    """Tabulate each beacon's baselines, and its horizontal error after calibration."""
+    if result.problem.calibration is None:
+        return TextTable(())
+    array = array_of(result)
+    cells = [
+        (str(count), number_text(math.hypot(x, y), 2))
+        for count, (x, y, _) in zip(array.baselines.sum(axis=1), array.errors, strict=True)
+    ]
+    return by_beacon(result, ("baselines", "horizontal error (m)"), cells)
 
 
 def specs(result: Assessment) -> TextTable:

@@ -1,8 +1,10 @@
 """The sentences that follow the verdict in the summary, the report and the planner."""
 
 import math
-from collections.abc import Container
+from collections.abc import Container, Sequence
+from itertools import compress
 
+from placement._assessment.cost import new_box_ins
 from placement._assessment.results import Assessment, Drift, Outage, Sizing, array_of
 from placement._model.limits.catalogue import LIMIT_KINDS
 from placement._output.text.excluded_ranges import excluded_ranges_text
@@ -124,9 +126,13 @@ def _calibration_text(result: Assessment) -> str:
     elif result.box_in_assumed:
         box_ins = f"The results assume a box-in of {listed(result.box_in)}."
     elif result.as_laid:
-        box_ins = f"{listed(result.box_in)} {'is' if len(result.box_in) == 1 else 'are'} boxed in."
+        box_ins = f"{_with_verb(result.box_in)} boxed in."
     else:
-        box_ins = f"Box in {listed(result.box_in)}."
+        new = list(compress(result.names, new_box_ins(array_of(result))))
+        sentences = [f"Box in {listed(new)}."] if new else []
+        if done := [name for name in result.box_in if name not in new]:
+            sentences.append(f"{_with_verb(done)} already boxed in.")
+        box_ins = " ".join(sentences)
     counts = array_of(result).baselines.sum(axis=1)
     if len(counts) <= 1:
         return box_ins
@@ -134,6 +140,11 @@ def _calibration_text(result: Assessment) -> str:
     baselines = counted(most, "baseline") if fewest == most else f"{fewest} to {most} baselines"
     determine = "determine" if result.rigid else "do not determine"
     return f"{box_ins} Each beacon has {baselines}. The baselines {determine} the array's shape."
+
+
+def _with_verb(names: Sequence[str]) -> str:
+    """List `names` as the subject of a sentence, followed by "is" or "are"."""
+    return f"{listed(names)} {'is' if len(names) == 1 else 'are'}"
 
 
 def _error_sources_text(result: Assessment) -> str:

@@ -1,14 +1,15 @@
-"""The table columns that say what the loss of each beacon would do.
+"""The tables that say what the loss of each beacon would do.
 
 A column is a heading, with a cell for each beacon.
 """
 
 import math
+from statistics import mode
 
 from placement._assessment.results import Assessment, Outage
 from placement._output.text.beacon_tables import by_beacon
 from placement._output.text.names import printable
-from placement._output.text.text_table import TextTable
+from placement._output.text.text_table import TextTable, Words
 from placement._output.text.wording import (
     NO_FIX,
     broken_limits,
@@ -24,6 +25,9 @@ from placement._problem.schema.problem import error_limits
 Columns = dict[str, list[str]]
 
 MISSED_HEADINGS = "limits broken if lost", "other limits broken if lost"
+_OUTCOME_HEADINGS = "coverage if lost", *MISSED_HEADINGS
+USUAL_ROW, _DASH = "usual value", "–"  # A dash stands for the value that the named row gives.
+_FEW_ROWS = 6  # A table of this many rows is read at a glance, whatever it repeats.
 _MAX_COLUMNS = 9  # More columns would not fit across a printed page.
 _MIN_RISE = 1.001  # A worst error that grows by less than this factor is unchanged, but resampled.
 
@@ -31,15 +35,15 @@ _MIN_RISE = 1.001  # A worst error that grows by less than this factor is unchan
 def brief_loss_columns(result: Assessment) -> Columns:
     """Return the columns for the region's worst error, its coverage and the limits broken.
 
-    If the region's worst error is the same whichever beacon is lost, the column gives the worst
-    error near each beacon instead. The other two columns are left out if no loss affects them.
+    If the region's worst error is the same after most losses, the column gives the worst error near
+    each beacon instead. The other two columns are left out if no loss affects them.
     """
     if not (outages := result.outages):
         return {}
     metric = _main_metric(result)
     columns = _limit_column(result, metric)
-    numbers = {cell for cells in columns.values() for cell in cells if NO_FIX not in cell}
-    if len(numbers) <= 1:
+    numbers = [cell for cells in columns.values() for cell in cells if NO_FIX not in cell]
+    if not numbers or 2 * numbers.count(mode(numbers)) > len(numbers):
         columns = _nearby_column(result) or columns
     if any(outage.no_fix_share for outage in outages):
         required = result.problem.require.coverage
@@ -76,10 +80,14 @@ def _main_metric(result: Assessment) -> str:
     return next(iter(error_limits(result.problem.require)), result.outages[0].metric)
 
 
+def _heading(name: str) -> str:
+    """Return the heading of the column for the limit `name`, such as "Well: worst HPA (m)"."""
+    zone, colon, key = name.rpartition(": ")
+    return printable(zone) + colon + (key if key == "coverage" else worst_name(key, with_unit=True))
+
+
 def _limit_column(result: Assessment, name: str) -> Columns:
     """Return the column of worst values for the quantity `name`, such as "Well: hpa"."""
-    zone, colon, key = name.rpartition(": ")
-    heading = f"{printable(zone)}{colon}{worst_name(key, with_unit=True)} if lost"
     limit = limits_by_name(result).get(name)
     cells = [
         _cell(
@@ -87,7 +95,7 @@ def _limit_column(result: Assessment, name: str) -> Columns:
         )
         for outage in result.outages
     ]
-    return {heading: cells}
+    return {f"{_heading(name)} if lost": cells}
 
 
 def _nearby_column(result: Assessment) -> Columns:
@@ -131,21 +139,24 @@ def _cell(
     return f"{text}; {gap}" if text and (has_risen or name in outage.missed) else gap
 
 
-def _missed_column(result: Assessment) -> Columns:
-    """Return the column that names the limits broken by each loss, or none if there are none.
+def _newly_missed(result: Assessment) -> list[list[str]]:
+    """List the limits that are broken after each loss.
 
     A limit that is broken with every beacon working, and after every loss, is left out.
     """
     outages = result.outages
     always = {name for name in broken_limits(result) if all(name in o.missed for o in outages)}
-    cells = [
-        missed_list(
-            [name for name in outage.missed if name not in always],
-            [zone for zone, share in outage.zone_no_fix_shares.items() if share == 1],
-        )
-        for outage in outages
-    ]
-    return {MISSED_HEADINGS[bool(always)]: cells} if any(cells) else {}
+    return [[name for name in outage.missed if name not in always] for outage in outages]
+
+
+def _missed_column(result: Assessment) -> Columns:
+    """Return the column that names the limits broken by each loss, or none if there are none."""
+    missed, cells = _newly_missed(result), list[str]()
+    for outage, names in zip(result.outages, missed, strict=True):
+        without_fix = [zone for zone, share in outage.zone_no_fix_shares.items() if share == 1]
+        cells.append(Words(missed_list(names, without_fix)))
+    is_partial = len(missed[0]) < len(result.outages[0].missed)
+    return {MISSED_HEADINGS[is_partial]: cells} if any(cells) else {}
 
 
 def outages(result: Assessment) -> TextTable:
@@ -155,13 +166,40 @@ def outages(result: Assessment) -> TextTable:
 
 
 def outages_by_limit(result: Assessment) -> TextTable:
-    """Tabulate each limited quantity that depends on which beacon is lost.
+    """Tabulate each limited quantity that depends on which beacon is lost, with the limits broken.
 
-    The table is empty if it would only repeat columns of the table from `outages`.
+    The region's worst error is given if no other error depends on the beacon.
     """
-    columns = loss_columns(result)
-    if columns.keys() <= brief_loss_columns(result).keys():
-        return TextTable(())
+    brief = brief_loss_columns(result)
+    columns = loss_columns(result) or brief
+    columns |= {heading: brief[heading] for heading in _OUTCOME_HEADINGS if heading in brief}
     headings = [heading.removesuffix(" if lost") for heading in columns]
     rows = by_beacon(result, headings, zip(*columns.values(), strict=True)).rows
     return TextTable(("Beacon lost", *headings), rows)
+
+
+def distinct_outages(result: Assessment) -> TextTable:
+    """Tabulate the effect of losing each beacon, without repeating a row or a common value.
+
+    Losses with the same effect share a row, and those that break a limit come first. If most of
+    many losses give a column one value, the first row gives that value, and the other rows a dash.
+    A value that breaks a limit because of the loss is always written out.
+    """
+    headings, rows = outages_by_limit(result)
+    if len(rows) > 1 and len({row[1:] for row in rows}) == 1:
+        return TextTable(headings, [("any one beacon", *rows[0][1:])])
+    missed = _newly_missed(result)
+    broken = [{_heading(name) for name in names} for names in missed]
+    columns, usual = [*zip(*rows, strict=True)], [""] * len(headings)
+    for k, cells in enumerate(columns[1:], 1):
+        harmless = [
+            cell for cell, each in zip(cells, broken, strict=True) if headings[k] not in each
+        ]
+        is_common = harmless and 2 * harmless.count(mode(harmless)) > len(cells) > _FEW_ROWS
+        if is_common and not isinstance(cells[0], Words):
+            usual[k] = mode(harmless)
+            columns[k] = tuple(_DASH if cell == usual[k] else cell for cell in cells)
+    order = sorted(range(len(rows)), key=lambda row: not missed[row])
+    table = TextTable(headings, [*zip(*columns, strict=True)]).with_rows(order).merged()
+    first = [(USUAL_ROW, *usual[1:])] if any(usual) else []
+    return TextTable(headings, [*first, *table.rows])

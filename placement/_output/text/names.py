@@ -7,6 +7,7 @@ import unicodedata
 
 # Persian and Indic scripts need the zero-width joiners, and terminals do not act on them.
 _JOINERS = "\u200c\u200d"
+_MAX_NAME_LENGTH = 20  # A longer name would not fit on a map.
 
 
 def printable(text: str, keep: str = "") -> str:
@@ -27,3 +28,9 @@ def printable(text: str, keep: str = "") -> str:
         else character
         for character in text
     )
+
+
+def shortened(name: str, longest: int = _MAX_NAME_LENGTH) -> str:
+    """Return `name` made printable, and cut with an ellipsis to at most `longest` characters."""
+    name = printable(name)
+    return name if len(name) <= longest else name[: longest - 1] + "…"

@@ -55,8 +55,9 @@ from placement._problem.schema.problem import ERROR_METRICS, error_limits
 # reflects the size of the region, not the quality of the layout.
 _MAX_POINT_BOUND_RATIO = 1.25
 _MAX_BASELINE_ROWS = 15  # baselines.csv has every pair.
+_BLAMED = "limits broken by the margin"
 # These columns hold words, so they are aligned left and their cells may wrap.
-TEXT_COLUMNS = ("limits broken", *MISSED_HEADINGS, "own hardware", "outcome")
+TEXT_COLUMNS = (_BLAMED, *MISSED_HEADINGS, "own hardware", "outcome")
 
 
 def comparison(result: Assessment) -> TextTable:
@@ -124,7 +125,7 @@ def vessel_time(result: Assessment) -> TextTable:
 
 
 def baselines(result: Assessment, pairs: Baselines) -> TextTable:
-    """Tabulate the beacon pairs that the user should check before deployment.
+    """Tabulate the beacon pairs that the user should check.
 
     Normally these are the closest pairs. But the beacons' positions may be calibrated from the
     ranges between them. The table then lists only pairs that can hear each other, weakest first.
@@ -157,22 +158,20 @@ def baselines(result: Assessment, pairs: Baselines) -> TextTable:
 
 
 def margins(result: Assessment) -> TextTable:
-    """Tabulate how the layout performs under each safety margin, such as 10% less range.
+    """Tabulate the limits and constraints that each safety margin, such as 10% less range, breaks.
 
-    Each row gives the objective value, the coverage and the limits broken.
+    A margin that was only tried also gets its objective value and coverage. The scenario's own
+    margins do not, because those figures are the result's. Margins with one outcome share a row.
     """
-    rows = [
-        (
-            margin_label(result, name),
-            value_text(result.problem.objective.metric, t["value"], has_fix=t["no_fix_share"] < 1),
-            coverage_text(1 - t["no_fix_share"]),
-            missed_list(t["missed"]),
-            PASS if t["holds"] else FAIL,
-        )
-        for name, t in result.margins.items()
-        if t
-    ]
-    return TextTable(("Margin", objective_label(result), "coverage", "limits broken", ""), rows)
+    metric, rows = result.problem.objective.metric, []
+    for name, trial in result.margins.items():
+        if trial:
+            value = value_text(metric, trial["value"], has_fix=trial["no_fix_share"] < 1)
+            cells = coverage_text(1 - trial["no_fix_share"]), missed_list(trial["missed"]) or "none"
+            verdict = PASS if trial["holds"] else FAIL
+            rows.append((margin_label(result, name), value, *cells, verdict))
+    table = TextTable(("Margin", objective_label(result), "coverage", _BLAMED, ""), rows)
+    return (table.with_columns([3, 4]) if result.problem.margins else table).merged("; ")
 
 
 def integrity(result: Assessment) -> TextTable:
@@ -198,7 +197,10 @@ def integrity(result: Assessment) -> TextTable:
 
 
 def metrics(result: Assessment) -> TextTable:
-    """Tabulate each metric's minimum, mean and maximum over the region, and its worst point."""
+    """Tabulate each metric's minimum, mean and maximum over the region, and its worst point.
+
+    Metrics with the same values share a row.
+    """
     positions = position_cells(result, [result.worst_points[metric] for metric in result.metrics])
     rows: list[Row] = []
     for (metric, statistics), position in zip(result.metrics.items(), positions, strict=True):
@@ -208,43 +210,65 @@ def metrics(result: Assessment) -> TextTable:
     where = f"worst point ({'lon, lat' if Sheet.of(result).in_degrees else 'x, y'}, depth)"
     return TextTable(
         (", ".join(["Metric", *qualifiers(result)]), "min", "mean", "max", where), rows
-    )
+    ).merged()
 
 
 def limits(result: Assessment, has_gaps: bool) -> TextTable:
     """Tabulate each limit, with the value achieved and pass or fail.
 
     The limits of the whole region come first, and then those of each zone (an area with limits of
-    its own). A zone's coverage gets a row only if it is below 100%, or is the zone's only limit.
+    its own). A zone's coverage gets a row only if it is below 100%, or is the zone's only limit. If
+    the result was compared with a plan, the plan's value stands beside the value achieved.
 
     Args:
         result: The assessed layout.
         has_gaps: Whether the map shows a point without a fix. If so, the region's coverage is
             never shown as 100%.
     """
-    rows = [_limit_row(result, c, result.no_fix_share, has_gaps) for c in result.requirements]
+    rows = [_limit_row(result, "", check, has_gaps) for check in result.requirements]
     if not error_limits(result.problem.require) and not result.custom_loss:
         has_fix = result.no_fix_share < 1
         for index, metric in enumerate(main_error_metrics(result)):
             name = ", ".join([worst_name(metric), *qualifiers(result)])
             worst = metric_text(metric, result.metrics[metric]["max"], has_fix=has_fix)
-            rows.insert(index, (name, "none", worst, ""))
+            rows.insert(index, (name, "none", "", worst, ""))
     for zone in result.zones:
         checks = [Check(name, **fields) for name, fields in zone["requirements"].items()]
         for check in checks:
-            if check.name != "coverage" or check.achieved < 1 or len(checks) == 1:
-                name, *cells = _limit_row(result, check, zone["no_fix_share"], False)
-                rows.append((f"{printable(zone['name'])}: {name}", *cells))
-    return TextTable(("Requirement", "limit", "achieved", ""), rows)
+            row = _limit_row(result, zone["name"], check, False)
+            is_full = check.name == "coverage" and {*row[2:4]} <= {"", coverage_text(1)}
+            if not is_full or len(checks) == 1:
+                rows.append(row)
+    achieved = "as laid" if result.as_laid else "achieved"
+    table = TextTable(("Requirement", "limit", "planned", achieved, ""), rows)
+    return table if result.planned else table.with_columns([1, 3, 4])
 
 
-def _limit_row(result: Assessment, check: Check, no_fix_share: float, has_gaps: bool) -> Row:
-    verdict = PASS if check.met else FAIL
+def _limit_row(result: Assessment, zone: str, check: Check, has_gaps: bool) -> Row:
+    """Return a limit's name, the limit, the plan's value or "", the value achieved and the verdict.
+
+    `zone` names the zone that sets the limit, and is "" for the region.
+    """
+    key, prefix = check.name, f"{zone}: " if zone else ""
+    gaps = {"": result.no_fix_share} | {each["name"]: each["no_fix_share"] for each in result.zones}
+    planned, of_plan = "", result.planned["requirements"] if result.planned else {}
+    if entry := of_plan.get(prefix + key):
+        plan_gap = 1 - of_plan[f"{prefix}coverage"]["achieved"]
+        planned = _achieved_text(Check(key, **entry), plan_gap, False)
+        if not entry["met"]:
+            planned += " (not met)"
+    if key == "coverage":
+        name, limit = key, share_text(check.limit)
+    else:
+        name, limit = worst_name(key), limit_text(key, check.limit)
+    achieved = _achieved_text(check, gaps[zone], has_gaps)
+    return printable(prefix) + name, limit, planned, achieved, PASS if check.met else FAIL
+
+
+def _achieved_text(check: Check, no_fix_share: float, has_gaps: bool) -> str:
     if check.name == "coverage":
-        achieved = coverage_text(check.achieved, has_gaps, check.limit)
-        return "coverage", share_text(check.limit), achieved, verdict
-    achieved = metric_text(check.name, check.achieved, check.limit, has_fix=no_fix_share < 1)
-    return worst_name(check.name), limit_text(check.name, check.limit), achieved, verdict
+        return coverage_text(check.achieved, has_gaps, check.limit)
+    return metric_text(check.name, check.achieved, check.limit, has_fix=no_fix_share < 1)
 
 
 def drift(result: Assessment) -> TextTable:
@@ -257,7 +281,7 @@ def drift(result: Assessment) -> TextTable:
     return TextTable(
         ("Statistic over the draws", objective_label(result)),
         [*zip(names, statistics, strict=True)],
-    )
+    ).merged("; ")
 
 
 def attempts(result: Assessment) -> TextTable:

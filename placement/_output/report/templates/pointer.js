@@ -32,7 +32,7 @@
   }
 
   function show(event) {
-    const plot = event.target.closest(".plot");
+    const plot = event.target.closest(".plot[data-view]");
     readout.hidden = !plot;
     if (!plot) return;
     const box = plot.getBoundingClientRect();

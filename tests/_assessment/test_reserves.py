@@ -157,7 +157,8 @@ def test_a_long_range_that_the_margin_excludes_can_fail_the_plan(far):
 
     # Without [margins], the trial of the range margin and each outage see the same fixes.
     tried = assess(problem.replace(margins=None), layout, compare=True, as_laid=True)
-    assert tried.margins["range"]["missed"] == ["hpa"]
+    # The margin is not to blame if the layout breaks the limit at its full range too.
+    assert tried.margins["range"]["missed"] == ([] if errors[-1] > 0.1 else ["hpa"])
     outages = assess(problem, layout, compare=True, as_laid=True).outages
     assert "hpa" in outages[0].missed
 

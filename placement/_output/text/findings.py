@@ -1,7 +1,7 @@
 """The sentences that follow the verdict in the summary, the report and the planner."""
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Container
 from itertools import compress
 
 from placement._assessment.cost import new_box_ins
@@ -126,13 +126,9 @@ def _calibration_text(result: Assessment) -> str:
     elif result.box_in_assumed:
         box_ins = f"The results assume a box-in of {listed(result.box_in)}."
     elif result.as_laid:
-        box_ins = f"{_with_verb(result.box_in)} boxed in."
+        box_ins = f"{listed(result.box_in)} {'is' if len(result.box_in) == 1 else 'are'} boxed in."
     else:
-        new = list(compress(result.names, new_box_ins(array_of(result))))
-        sentences = [f"Box in {listed(new)}."] if new else []
-        if done := [name for name in result.box_in if name not in new]:
-            sentences.append(f"{_with_verb(done)} already boxed in.")
-        box_ins = " ".join(sentences)
+        box_ins = _box_in_instruction(result)
     counts = array_of(result).baselines.sum(axis=1)
     if len(counts) <= 1:
         return box_ins
@@ -142,9 +138,13 @@ def _calibration_text(result: Assessment) -> str:
     return f"{box_ins} Each beacon has {baselines}. The baselines {determine} the array's shape."
 
 
-def _with_verb(names: Sequence[str]) -> str:
-    """List `names` as the subject of a sentence, followed by "is" or "are"."""
-    return f"{listed(names)} {'is' if len(names) == 1 else 'are'}"
+def _box_in_instruction(result: Assessment) -> str:
+    """Name the beacons to box in (survey from a vessel), and apart from them any that are done."""
+    to_do = list(compress(result.names, new_box_ins(array_of(result))))
+    sentences = [f"Box in {listed(to_do)}."] if to_do else []
+    if done := [name for name in result.box_in if name not in to_do]:
+        sentences.append(f"{listed(done)} {'is' if len(done) == 1 else 'are'} already boxed in.")
+    return " ".join(sentences)
 
 
 def _error_sources_text(result: Assessment) -> str:

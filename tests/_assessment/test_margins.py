@@ -1,6 +1,7 @@
 """Tests of the three safety margins, of a level seabed, and of an array as laid."""
 
 import csv
+import dataclasses
 import json
 
 import numpy as np
@@ -11,6 +12,9 @@ from budget_oracle import coordinates
 from manual import blocks
 
 import placement as pl
+from placement._assessment.dense import DenseCheck
+from placement._assessment.margins import try_margins
+from placement._assessment.results import array_of
 from placement._output.exports.deployment import baselines_csv, baselines_of
 from placement._output.exports.record import result_json
 from placement._output.text import tables
@@ -20,6 +24,13 @@ def pairs_of(result):
     """Return the rows of the result's baselines.csv, keyed by the two beacons' indices."""
     rows = csv.DictReader(baselines_csv(result, baselines_of(result)).splitlines())
     return {(int(row["from"][1:]) - 1, int(row["to"][1:]) - 1): row for row in rows}
+
+
+def with_margin_trials(problem):
+    """Assess the layout with its margins' trials, but without the slower comparisons."""
+    result = assess_layout(problem, compare=False)
+    trials = try_margins(DenseCheck(array_of(result)), problem.margins is not None)
+    return dataclasses.replace(result, margins=trials)
 
 
 def deep_cast(folder):
@@ -100,7 +111,7 @@ def test_a_margin_is_not_blamed_for_what_the_layout_breaks_without_it(margins):
         site={"seabed_depth": 500},
         margins=margins,
     )
-    result = assess_layout(problem)
+    result = with_margin_trials(problem)
     assert result.violations and not result.requirements[0].met
     assert [result.margins[key]["missed"] for key in ("range", "clearance")] == [[], []]
     assert "min_separation" not in result.margins["redundancy"]["missed"]
@@ -118,7 +129,7 @@ def test_each_planned_margin_that_would_alone_break_a_rule_is_blamed(max_range, 
     problem = PROBLEM.replace(
         ranging={"max_range": max_range}, site={"obstacles": [sill]}, margins={"redundancy": 1e-9}
     )
-    trials = assess_layout(problem).margins
+    trials = with_margin_trials(problem).margins
     assert [key for key in trials if "min_baselines" in trials[key]["missed"]] == blamed
 
 

@@ -117,6 +117,7 @@ def test_the_assumptions_have_units_and_mark_the_defaults(plan):
     assert rows["beacons.depth"] == ("496 to 497 m", "given")
     assert rows["beacons.fixed"] == ("fixed.csv", "given")
     assert rows["calibration.min_baselines"] == ("3", "default")
+    assert KEYS["calibration.max_range"].unset(plan) == "the same as the range to the vehicle"
     assert rows["margins"][1] == "default" and "beacons.count" not in rows
     assert rows["zones"][0] == (
         "“Box”, disc, centre (900, 0), radius 9 m, worst HPA 1 m, coverage 99.8% (default)"
@@ -252,7 +253,7 @@ def test_the_map_as_laid_shows_the_plan_and_the_dead_beacons(laid):
 def test_the_tables_as_laid_set_the_plan_beside_the_array(laid):
     rows = {row[0]: row[1:] for row in laid_tables.differences(laid).rows}
     assert rows["A"] == (
-        "laid, beyond the drift",
+        "laid, displaced",
         "0.0",
         "-200.0",
         "24.0",

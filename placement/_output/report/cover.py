@@ -26,7 +26,8 @@ from placement._output.text.text_table import FAIL, TextTable
 # The alerts, tables and findings share the first height, which leaves about 290 for the map.
 _TEXT_HEIGHT, _MAX_ALERT_HEIGHT = 335, 150
 _LINE, _ROW_PADDING, _ALERT_PADDING, _TITLE_LINE, _FIELD_LINE = 14.2, 3.6, 7.5, 22, 26
-_ALERT_WIDTH, _COLUMN_WIDTH, _LIMIT_NAME_WIDTH, _TITLE_WIDTH = 112, 54, 25, 55
+_ALERT_WIDTH, _COLUMN_WIDTH, _TITLE_WIDTH = 112, 54, 55
+_NAME_WIDTH, _NAME_WIDTH_BESIDE_PLAN = 25, 18  # These are for the names in the table of limits.
 _ROW = _LINE + _ROW_PADDING
 _MAX_ERROR_TILES = 2
 _MAX_NOTE = 48  # This many characters fill two lines of a tile.
@@ -81,7 +82,7 @@ def cover_of(result: Assessment, has_gaps: bool) -> Cover:
     room = _TEXT_HEIGHT - _title_overflow(result) - alert_height
 
     limits = tables.limits(result, has_gaps)
-    rows, width = list(limits.rows), _LIMIT_NAME_WIDTH - 3 * (len(limits.headings) - 4)
+    rows, width = list(limits.rows), _NAME_WIDTH_BESIDE_PLAN if result.planned else _NAME_WIDTH
     heights_by_row = {row: _height(row[0], width) + _ROW_PADDING for row in rows}
     if sum(heights_by_row.values()) > room - _ROW:
         rows.sort(key=lambda row: row[-1] != FAIL)
@@ -126,14 +127,14 @@ def _fit(heights: Sequence[float], room: float) -> tuple[int, float]:
 
 def _title_overflow(result: Assessment) -> float:
     """Estimate how much taller the title block is than one with short texts."""
-    fields = "    ".join(title_block.fields_of(result).values())
-    return (
-        max(
-            _height(title_block.project_of(result)["title"], _TITLE_WIDTH, _TITLE_LINE), _TITLE_LINE
-        )
-        + _height(fields, _ALERT_WIDTH, _FIELD_LINE)
-        + max(_height(title_block.coordinates_text(result), _COLUMN_WIDTH), 2 * _LINE)
-        - (_TITLE_LINE + _FIELD_LINE + 2 * _LINE)
+    texts = (
+        (title_block.project_of(result)["title"], _TITLE_WIDTH, _TITLE_LINE, 1),
+        ("    ".join(title_block.fields_of(result).values()), _ALERT_WIDTH, _FIELD_LINE, 1),
+        (title_block.coordinates_text(result), _COLUMN_WIDTH, _LINE, 2),
+    )
+    return sum(
+        max(_height(text, width, line) - usual_lines * line, 0)
+        for text, width, line, usual_lines in texts
     )
 
 

@@ -73,7 +73,7 @@ def _range_without_key(result: Assessment) -> str:
 
 
 def _baseline_range_without_key(result: Assessment) -> str:
-    if isinstance(_range_without_key(result), Derived):
+    if dict(result.problem).get("acoustics"):
         return Derived("from the sonar equation, with the noise at a beacon")
     return "the same as the range to the vehicle"
 

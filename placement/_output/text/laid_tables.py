@@ -23,7 +23,7 @@ def differences(result: Assessment) -> TextTable:
     keys, decimals = ("east", "north", "distance"), metre_decimals(result)
     rows: list[Row] = []
     for name, each in result.differences.items():
-        status = "laid, beyond the drift" if _is_displaced(result, name) else each["status"]
+        status = "laid, displaced" if _is_displaced(result, name) else each["status"]
         row = [printable(name), Words(status)]
         for layout in layouts.values():
             at = layout.get(name)
@@ -41,6 +41,6 @@ def deviation_text(result: Assessment, name: str) -> str:
 
 
 def _is_displaced(result: Assessment, name: str) -> bool:
-    """Return whether a working beacon lies further from the plan than a stated `drift` allows."""
+    """Return whether a working beacon lies further from the plan than `beacons.drift` allows."""
     each, drift = (result.differences or {}).get(name, {}), result.problem.beacons.drift
-    return each.get("status") == "laid" and 0 < drift < each["distance"] - TOLERANCE
+    return each.get("status") == "laid" and each["distance"] > drift + TOLERANCE

@@ -164,7 +164,7 @@ class Assessment(_LoadsOldPickles):
         drift: A `Drift` with the spread of the objective, or None without `beacons.drift`.
         margins: The trial of each safety margin: "range", "clearance" and "redundancy". A trial
             says whether the margin "holds", and gives the "value", the "no_fix_share" and the
-            limits "missed" with the margin applied. It is None for a margin that was not tried.
+            limits "missed" because of the margin. It is None for a margin that was not tried.
         ring_value: The objective of the best regular ring of as many beacons, in the unit of
             `value`. It is None if no ring meets the constraints, or if no ring was tried.
         ring_no_fix_share: The share of the region that the best ring leaves without a fix, or None.
@@ -227,6 +227,7 @@ class Assessment(_LoadsOldPickles):
     extra_columns: dict[str, dict[str, str]] = field(default_factory=dict)
     dead: dict[str, tuple[float, float]] = field(default_factory=dict)
     differences: dict[str, dict[str, Any]] | None = None
+    planned: dict[str, dict[str, Any]] | None = None
     plan_source: Path | None = None
     notes: tuple[str, ...] = ()
     yardstick_misses: dict[str, tuple[str, ...]] = field(default_factory=dict)
@@ -318,6 +319,8 @@ class Result(Assessment):
         seed: The seed of the search's random numbers.
         stopped: Whether a time limit, Ctrl-C or the `stop` event cut the search short. The layout
             is then the best found so far.
+        pinned: The names of the beacons that `optimize` was told to pin. It is None in a result
+            that does not record them.
 
     Example:
         >>> import placement as pl
@@ -331,6 +334,7 @@ class Result(Assessment):
     starts: tuple[Start, ...]
     seed: int
     stopped: bool
+    pinned: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True)

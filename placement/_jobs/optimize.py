@@ -156,7 +156,8 @@ def optimize(
         fields["warnings"] += (_describe_violated_limits(fields),)
     elif loss is None:
         fields["warnings"] += _advise_on_violated_limits(scene, fields["requirements"])
-    return Result(**merge_notes_into_warnings(fields))
+    pinned = pins.scene.fixed_names[len(scene.fixed) :] if pins else ()
+    return Result(**merge_notes_into_warnings(fields), pinned=pinned)
 
 
 def _add_user_constraints(space: Space, functions: "Sequence[ConstraintFunction]") -> Space:

@@ -151,6 +151,16 @@ class AccuracyModel(ABC):
         """
 
     @abstractmethod
+    def horizontal_covariances(
+        self, array: ArrayInScene, points: ndarray, params: MetricParams, links: ndarray
+    ) -> ndarray:
+        """Compute the covariance (p, 2, 2) of the vehicle's x and y at `points`, without torch.
+
+        The arguments are those of `values`, but `params` must not allow for a lost beacon, and
+        every point must have a position. The unit is m².
+        """
+
+    @abstractmethod
     def gradient_workspace(self, array: ArrayInScene, costs: Costs) -> Any:
         """Allocate the scratch space that gradient-based search needs to evaluate this model.
 

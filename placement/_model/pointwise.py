@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray
 
 from placement._model.accuracy import AccuracyModel, ArrayInScene
+from placement._model.fix_covariance import fix_covariances
 from placement._model.parameters import MetricParams
 from placement._model.range_noise.simulation import fix_errors
 
@@ -34,6 +35,12 @@ class PointwiseFix(AccuracyModel):
         from placement._model import fisher  # Importing it loads torch, which is slow.
 
         return fisher.covariance(ranges, params, of_beacons)
+
+    def horizontal_covariances(
+        self, array: ArrayInScene, points: ndarray, params: MetricParams, links: ndarray
+    ) -> ndarray:
+        """Compute the covariance (p, 2, 2) of x and y of each point's least-squares fix."""
+        return fix_covariances(array, points, params, links)
 
     def simulate(
         self, array: ArrayInScene, point: ndarray, trials: int, rng: np.random.Generator

@@ -124,7 +124,7 @@ def test_the_command_names_each_difference_and_keeps_the_plan(tmp_path, monkeypa
         "B by 40 m.",
     ]
     report = (tmp_path / "out/report.html").read_text()
-    assert "<td>&lt;b&gt;1</td>" in report and "<td>missing</td>" in report
+    assert ">&lt;b&gt;1</td>" in report and ">missing</td>" in report
     assert "--as-laid --plan beacons.csv" in report
     assert ",'=2\n" in (tmp_path / "out/beacons.csv").read_text()
     for name in ("out/beacons.csv", "out/result.json"):

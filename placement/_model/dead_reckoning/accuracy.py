@@ -16,7 +16,12 @@ from placement._model.costs import Costs
 from placement._model.dead_reckoning import hazards
 from placement._model.dead_reckoning.course import Course
 from placement._model.dead_reckoning.kalman import VEHICLE
-from placement._model.dead_reckoning.kernel import new_tracker, sweep_errors
+from placement._model.dead_reckoning.kernel import (
+    Tracker,
+    new_tracker,
+    node_covariances,
+    sweep_errors,
+)
 from placement._model.dead_reckoning.simulation import run_errors
 from placement._model.dead_reckoning.steps import TrackWorkspace
 from placement._model.lanes import LANES
@@ -112,10 +117,15 @@ class AlongTrack(AccuracyModel):
         its own error. `array` is the beacon layout, `params` selects the error metric, and `links`
         holds the sound paths from the beacons to `points`.
         """
-        if not np.array_equal(points, self.course.points):
-            links = array.links(self.course.points)
-        nodes = self._nodes_at(points) if params["before_ping"] else self._nearest_station(points)
-        return self._errors(array, params, links, self._vehicle)[nodes]
+        tracker, nodes = self._filtered_at(array, points, params, links)
+        return tracker.errors[0, nodes]
+
+    def horizontal_covariances(
+        self, array: ArrayInScene, points: ndarray, params: MetricParams, links: ndarray
+    ) -> ndarray:
+        """Compute the covariance (p, 2, 2) of x and y from which `values` gets its errors."""
+        tracker, nodes = self._filtered_at(array, points, params, links)
+        return node_covariances(tracker, params)[nodes]
 
     def covariance(
         self, ranges: "Ranges", points: "Tensor", params: MetricParams, of_beacons: "Tensor | None"
@@ -192,7 +202,8 @@ class AlongTrack(AccuracyModel):
         params, real_time, heard = array.params("hpa"), self._vehicle.copy(), self._heard(array)
         params["lose"] = params["min_heard"] = real_time["smoothed"] = 0
         links, params = array.links(self.course.points), self.worst_case_params(params)
-        before = self._errors(array, params, links, real_time)[self.course.is_station]
+        tracker = self._filtered(array, params, links, real_time)
+        before = tracker.errors[0, self.course.station_nodes]
         before[0] = math.sqrt(2) * self.table.start_sigma
         warnings = []
         if ambiguous := hazards.find_side_ambiguity(heard, self.stations, array.beacons, before):
@@ -262,10 +273,19 @@ class AlongTrack(AccuracyModel):
         links = array.links(self.stations)
         return np.array([array.hears(i, self.stations, links) for i in range(len(array.beacons))])
 
-    def _errors(
+    def _filtered_at(
+        self, array: ArrayInScene, points: ndarray, params: MetricParams, links: ndarray
+    ) -> tuple[Tracker, ndarray]:
+        """Run the Kalman filter, and return its tracker with the node (p,) for each of `points`."""
+        if not np.array_equal(points, self.course.points):
+            links = array.links(self.course.points)
+        nodes = self._nodes_at(points) if params["before_ping"] else self._nearest_station(points)
+        return self._filtered(array, params, links, self._vehicle), nodes
+
+    def _filtered(
         self, array: ArrayInScene, params: MetricParams, links: ndarray, vehicle: Any
-    ) -> ndarray:
-        """Run the compiled Kalman filter, and return the error (k,) at each node of the course.
+    ) -> Tracker:
+        """Run the compiled Kalman filter, and return the tracker that holds each node's error.
 
         `array` is the beacon layout, and `params` selects the error metric. `links` holds the sound
         paths from the beacons to the track, and `vehicle` holds the dead-reckoning settings.
@@ -284,7 +304,7 @@ class AlongTrack(AccuracyModel):
                 "dead_reckoning.spacing or listing fewer points, or set "
                 "dead_reckoning.smoothed = false."
             )
-        return tracker.errors[0, : len(self.course.points)]
+        return tracker
 
     def _nearest_station(self, points: ndarray) -> ndarray:
         """Return the index (p,) among the nodes of the station nearest each of `points` (p, 3)."""

@@ -488,3 +488,13 @@ def _smooth_block(tracker: Tracker, size: int, stop: int, entry: int) -> None:
             results[_AFTER + 1, at] = x[Y] - kalman.dot(y, scratch[0], size)
             kalman.multiply(adjoint, size, y, scratch)
             results[_AFTER + 2, at] = max(y[Y] - kalman.dot(y, scratch[0], size), 0.0)
+
+
+def node_covariances(tracker: Tracker, params: Any) -> ndarray:
+    """Return the covariance (m, 2, 2) of x and y at each node, after `sweep_errors` has run.
+
+    `params` must be those of the sweep, and must not allow for a lost beacon.
+    """
+    row = _BEFORE if params["before_ping"] and not tracker.vehicle["smoothed"] else _AFTER
+    entries = tracker.node_results[row : row + 3] + tracker.steps[WANDER : WANDER + 3]
+    return entries.T[:, [[0, 1], [1, 2]]]

@@ -9,15 +9,17 @@ from rich.text import Text
 
 from placement._assessment.results import Assessment, Result
 from placement._assessment.simulation import Simulated
-from placement._output.text import tables
+from placement._output.text import beacon_tables, losses, tables
 from placement._output.text.findings import findings, leading
 from placement._output.text.names import printable
+from placement._output.text.sizing import nearest_attempts_table
 from placement._output.text.wording import definitions, headline, remarks, verdict
 
 # These limits keep the summary on one screen. The report has everything that is left out.
 _MAX_LINES = 55
 _MAX_BEACON_ROWS = 30
 _MAX_NOTES = 4
+_MAX_ATTEMPT_ROWS = 7  # This is enough for the plan that `size` chose, and its neighbours.
 _KINDS = "Violation", "Warning", "Note"
 _STYLES = {tables.PASS: "green", tables.FAIL: "bold red"}
 _STYLES |= {"Violation": "bold red", "Warning": "bold yellow", "Note": "dim"}
@@ -38,14 +40,21 @@ def summary(
         The lines and tables to print, in order.
     """
     opening = [_verdict(result), *(Text(line, "yellow") for line in leading(result))]
-    beacons = tables.beacons(result).beside(tables.calibration(result), tables.outages(result))
+    beacons = beacon_tables.beacons(result).beside(
+        beacon_tables.calibration(result), losses.outages(result)
+    )
+    if result.cost:
+        beacons = beacon_tables.in_laying_order(result, beacons)
     limits, footer = tables.limits(result, has_gaps), _footer(result, has_gaps, files)
     broken, warnings, notes = (remark_lines(result, [kind]) for kind in _KINDS)
-    finding_lines = findings(result)
-    # Table headings and blank lines take five lines. The parts below share the remaining lines.
-    room = (
-        _MAX_LINES - len(opening) - min(len(beacons.rows), _MAX_BEACON_ROWS + 1) - len(footer) - 5
-    )
+    finding_lines = findings(result, without=["order"])
+    attempts = nearest_attempts_table(result, _MAX_ATTEMPT_ROWS)
+    # The attempts take their rows and two more lines from the table of beacons, if that is long.
+    attempt_lines = len(attempts.rows) + 2 if attempts.rows else 0
+    most_beacons = _MAX_BEACON_ROWS - attempt_lines
+    # Other headings and blank lines take five lines. The parts below share the remaining lines.
+    room = _MAX_LINES - len(opening) - len(footer) - attempt_lines - 5
+    room -= min(len(beacons.rows), most_beacons + 1)
     parts = limits.rows, warnings, broken, finding_lines, notes[:_MAX_NOTES]
     limit_room, warning_room, violation_room, finding_room, note_room = _allocate_lines(
         room, [len(part) for part in parts]
@@ -55,8 +64,9 @@ def summary(
     sections = [
         [*opening, *_truncated(broken, violation_room), *_truncated(warnings, warning_room)],
         [*_truncated_table(limits, limit_room), *finding_lines[:finding_room]],
+        _table(attempts),
         # The line that says how many rows are left out comes on top of the rows shown.
-        _truncated_table(beacons, _MAX_BEACON_ROWS + (len(beacons.rows) > _MAX_BEACON_ROWS)),
+        _truncated_table(beacons, most_beacons + (len(beacons.rows) > most_beacons)),
         _table(tables.simulation(simulated)),
         [*_truncated(notes, note_room), *footer],
     ]

@@ -46,6 +46,7 @@ def repair_scene(problem: Problem, laid: Any) -> Scene:
         files=(*scene.files, *filter(None, [given.source])),
         notes=(*scene.notes, *given.notes, *_doubts(scene, given)),
         is_repair=True,
+        laid_file=given.source,
     )
 
 

@@ -15,6 +15,7 @@ from placement._output.figures.atlas import Atlas
 from placement._output.figures.drafter import PlotRenderer
 from placement._output.figures.route import route_of
 from placement._output.figures.shading import integrity_layers
+from placement._output.figures.sizing_data import sizing_chart_of
 from placement._output.folder import (
     check_writable,
     remove_stale,
@@ -123,7 +124,7 @@ def check_output_files(
         layout: The input file of beacon positions, if any. An output that would overwrite this file
             is left out or renamed.
         plan: The file of the plan that the layout is compared with, which is an input to keep.
-        sizing: Whether the run is a search for the fewest beacons, which also writes `sizing.png`.
+        sizing: Whether the run is a search for the smallest plan, which also writes `sizing.png`.
 
     Raises:
         InputError: A file cannot be written, or would overwrite an input of the scenario.
@@ -155,7 +156,7 @@ def _file_contents(
     if scene_of_result(result).route:
         charts["route.png"] = route_of(result)
     if isinstance(result, Sizing):
-        charts["sizing.png"] = result.attempts, result.problem.require, result.count
+        charts["sizing.png"] = sizing_chart_of(result)
     maps = ["map.png"]
     if result.heard_min < len(result.beacons):
         maps.append("heard.png")

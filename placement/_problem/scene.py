@@ -122,6 +122,7 @@ class Scene:
             come last in `fixed`.
         as_laid: Whether a layout's positions were measured after deployment, rather than planned.
         is_repair: Whether the fixed beacons are an array as laid, which new beacons are to mend.
+        laid_file: In a repair, the file that lists the array as laid. Otherwise None.
         cost: The scenario's `[cost]` table, or None.
         baseline_range: The greatest range between two beacons in metres, before any margin. It is
             None if baselines have the same range as the vehicle.
@@ -155,6 +156,7 @@ class Scene:
     dead: dict[str, tuple[float, float]] = field(default_factory=dict)
     fixed_columns: dict[str, dict[str, str]] = field(default_factory=dict)
     is_repair: bool = False
+    laid_file: Path | None = None
     cost: Cost | None = None
     baseline_range: float | None = None
     sonar: Sonar | None = None

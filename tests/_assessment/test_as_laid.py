@@ -124,7 +124,7 @@ def test_the_command_names_each_difference_and_keeps_the_plan(tmp_path, monkeypa
         "B by 40 m.",
     ]
     report = (tmp_path / "out/report.html").read_text()
-    assert "<td>&lt;b&gt;1</td>" in report and "<td>missing</td>" in report
+    assert ">&lt;b&gt;1</td>" in report and ">missing</td>" in report
     assert "--as-laid --plan beacons.csv" in report
     assert ",'=2\n" in (tmp_path / "out/beacons.csv").read_text()
     for name in ("out/beacons.csv", "out/result.json"):
@@ -184,12 +184,9 @@ def test_the_advice_to_extend_an_array_beyond_its_range_margin_works(tmp_path):
     result = laid(problem, [[330, 0, -100], [-160, 280, -100], [-160, -280, -100]], compare=True)
     heard = int(re.search(r"ranging\.min_heard = (\d)", repr(result))[1])
     (tmp_path / "copy.csv").write_text(beacons_csv(result))
-    extended = problem.replace(
-        beacons={"fixed": tmp_path / "copy.csv", "count": 6},
-        ranging={"min_heard": heard},
-        margins={},
-    )
-    assert pl.optimize(extended, starts=1, bound=False).meets_requirement
+    edited = problem.replace(ranging={"min_heard": heard}, margins={})
+    assert "`placement repair`" in repr(result)
+    assert pl.size(edited, laid=tmp_path / "copy.csv").meets_requirement
 
 
 def test_a_boxed_in_beacon_is_never_said_to_need_a_box_in():

@@ -1,6 +1,7 @@
 """Tests of the three safety margins, of a level seabed, and of an array as laid."""
 
 import csv
+import dataclasses
 import json
 
 import numpy as np
@@ -11,14 +12,25 @@ from budget_oracle import coordinates
 from manual import blocks
 
 import placement as pl
+from placement._assessment.dense import DenseCheck
+from placement._assessment.margins import try_margins
+from placement._assessment.results import array_of
 from placement._output.exports.deployment import baselines_csv, baselines_of
 from placement._output.exports.record import result_json
+from placement._output.text import tables
 
 
 def pairs_of(result):
     """Return the rows of the result's baselines.csv, keyed by the two beacons' indices."""
     rows = csv.DictReader(baselines_csv(result, baselines_of(result)).splitlines())
     return {(int(row["from"][1:]) - 1, int(row["to"][1:]) - 1): row for row in rows}
+
+
+def with_margin_trials(problem):
+    """Assess the layout with its margins' trials, but without the slower comparisons."""
+    result = assess_layout(problem, compare=False)
+    trials = try_margins(DenseCheck(array_of(result)), problem.margins is not None)
+    return dataclasses.replace(result, margins=trials)
 
 
 def deep_cast(folder):
@@ -88,6 +100,37 @@ def test_a_failed_margin_is_reported_without_changing_the_verdict():
     )
     assert "add the line [margins]" in " ".join(rest[:2])
     assert json.loads(result_json(result))["margins"]["range"]["holds"] is False
+
+
+@pytest.mark.parametrize("margins", [None, {"redundancy": 0.01}])
+def test_a_margin_is_not_blamed_for_what_the_layout_breaks_without_it(margins):
+    problem = PROBLEM.replace(
+        beacons={"min_separation": 500},
+        ranging={"max_range": 5000},
+        require={"hpa": 0.01},
+        site={"seabed_depth": 500},
+        margins=margins,
+    )
+    result = with_margin_trials(problem)
+    assert result.violations and not result.requirements[0].met
+    assert [result.margins[key]["missed"] for key in ("range", "clearance")] == [[], []]
+    assert "min_separation" not in result.margins["redundancy"]["missed"]
+    assert tables.margins(result).rows[0][0].startswith("10% less range; 1 m of clearance")
+    assert tables.margins(result).rows[0][-2:] == ("none", "pass")
+
+
+@pytest.mark.parametrize(
+    ("max_range", "top", "blamed"),
+    [(620, 499, ["range"]), (700, 497.5, ["clearance"]), (620, 497.5, ["range", "clearance"])],
+)
+def test_each_planned_margin_that_would_alone_break_a_rule_is_blamed(max_range, top, blamed):
+    """Each corner needs its two sides of 600 m, and the southern side passes over a sill."""
+    sill = {"shape": "box", "x": (-5, 5), "y": (-310, -290), "top": top}
+    problem = PROBLEM.replace(
+        ranging={"max_range": max_range}, site={"obstacles": [sill]}, margins={"redundancy": 1e-9}
+    )
+    trials = with_margin_trials(problem).margins
+    assert [key for key in trials if "min_baselines" in trials[key]["missed"]] == blamed
 
 
 def test_clearance_is_the_height_of_a_path_over_the_seabed_or_an_obstacle(tmp_path):

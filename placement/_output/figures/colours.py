@@ -10,7 +10,7 @@ from placement._output.figures.views import round_values
 from placement._output.text.wording import AZIMUTH_GAP, HEARD, NO_FIX, NO_SPARE_RANGE
 
 # These come from Okabe and Ito's palette, whose colours colour-blind readers can tell apart.
-BLUE, ORANGE, VERMILION = "#0072b2", "#e69f00", "#d55e00"
+BLUE, GREEN, ORANGE, VERMILION = "#0072b2", "#009e73", "#e69f00", "#d55e00"
 INK, CONTOUR, ZONE_NAME = "#222222", "#5f7482", "#b0126a"
 GAP, GAP_EDGE = "#c4c4c4", "#d7191c"
 SALMON = "#f7b2a0"
@@ -81,7 +81,14 @@ THIN_BASELINE = Style("thin baseline", GAP_EDGE, width=1.5, dashes=(3, 1.5), is_
 TRACK = Style("", "#8a97a1", width=0.6, may_hide=True, is_line=True)
 ZONE = Style("zone", "#e0218a", width=1.6)
 DRIFT = Style("drift circle", ORANGE, ORANGE + "33")
+LAYING = Style("order of laying (#)", GREEN, width=1.4, dashes=(1, 1.2), is_line=True)
 CLOSE_UP = Style("close-up area", INK, dashes=(1.5, 1.5))
+DISPLACEMENT = Style("", BLUE, width=1.2, is_line=True)
+WIDENED = Style("region, drawn wider than scale", fill="#25858e")
+ELLIPSE = Style("95% error ellipse", BLUE, BLUE + "33")
+SIGHT = Style("heard throughout the zone", BLUE, is_line=True)
+PARTIAL_SIGHT = Style("heard in part of the zone", BLUE, dashes=(2, 2), is_line=True)
+REGION_EDGE = Style("edge of the region", INK, width=0.6)
 WITHOUT_FIX = Style(NO_FIX, GAP_EDGE, GAP)
 WITHOUT_SPARE = Style(NO_SPARE_RANGE, fill=SALMON)
 BEYOND_LIMIT = Style("breaks the region's limit", fill=VERMILION)
@@ -90,6 +97,11 @@ BEACON = Marker("beacon", "^", ORANGE)
 BOXED_IN = Marker("boxed in", "D", "none", size=1.5)
 START = Marker("start of track", "o", "#ffffff", size=0.7)
 FIXED = Marker("fixed beacon", "s", "#ffffff")
+PLANNED = Marker("planned position", "o", "none", BLUE, size=1.3)
+MISSING = Marker("planned, but missing", "^", "#ffffff", GAP_EDGE)
+CENTRE = Marker("", "o", INK, size=0.15)
+POINT_WITHOUT_FIX = Marker(NO_FIX, "X", GAP_EDGE, "#ffffff")
+DEAD = Marker("dead beacon", "v", INK, GAP_EDGE)
 SMALL_GAP = Marker("small area without a fix", "X", GAP_EDGE, "#ffffff")
 
 

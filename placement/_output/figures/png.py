@@ -11,14 +11,23 @@ from matplotlib.figure import Figure
 from placement._output.figures.map import draw_map
 from placement._output.figures.route_chart import draw_route
 from placement._output.figures.sizing import draw_sizing
+from placement._output.figures.sizing_data import SizingChart
+from placement._output.figures.trade_off import draw_trade_off
 from placement._output.folder import SIGNATURE
 from placement._output.text.wording import HEARD
+
+
+def _draw_sizing_chart(chart: SizingChart) -> Figure:
+    if chart.is_trade_off:
+        return draw_trade_off(chart.attempts, chart.chosen)
+    return draw_sizing(chart.attempts, chart.require, chart.chosen.count)
+
 
 _DRAWERS: dict[str, Callable[[Any], Figure]] = {
     "map.png": lambda atlas: draw_map(atlas, atlas.metric),
     "heard.png": lambda atlas: draw_map(atlas, HEARD),
     "route.png": draw_route,
-    "sizing.png": lambda sizing: draw_sizing(*sizing),
+    "sizing.png": _draw_sizing_chart,
 }
 _MISSING_GLYPH_WARNING = "Glyph .* missing|Matplotlib currently does not support"
 _DOTS_PER_INCH = 150

@@ -22,10 +22,10 @@ from placement._problem.schema.problem import ERROR_METRICS
 RATIO_HEADING = "error / limit"
 
 
-def chosen_attempt(result: Sizing) -> Attempt | None:
+def chosen_attempt(result: Sizing) -> Attempt:
     """Return the record of the combination of beacons and box-ins that `result` itself has."""
     same_count = [each for each in result.attempts if each.count == result.count]
-    return min(same_count, key=lambda each: abs(each.box_in - len(result.box_in)), default=None)
+    return min(same_count, key=lambda each: abs(each.box_in - len(result.box_in)))
 
 
 def is_trade_off(result: Assessment) -> bool:
@@ -201,7 +201,7 @@ def _repair_text(result: Sizing) -> str:
 def _one_more_text(result: Sizing) -> str:
     """Say how much one more beacon or one more box-in was found to lower the largest error."""
     chosen = chosen_attempt(result)
-    if chosen is None or chosen.error_ratio is None:
+    if chosen.error_ratio is None:
         return ""
     by_combination = {(each.count, each.box_in): each for each in result.attempts}
     steps = {"beacon": (1, 0), "box-in": (0, 1)}

@@ -4,32 +4,29 @@ A table that does not apply to a result has no rows, and is not shown.
 """
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
-import shapely
 
 from placement._assessment.results import (
     Assessment,
-    Attempt,
     Check,
-    Sizing,
-    array_of,
-    scene_of_result,
 )
 from placement._assessment.simulation import Simulated
 from placement._output.exports.deployment import CLEAR, Baselines
 from placement._output.sheet import Sheet
+from placement._output.text.beacon_tables import metre_decimals, position_cells
 from placement._output.text.excluded_ranges import margin_label
+from placement._output.text.hours import hour_parts
 from placement._output.text.integrity import (
     has_ranging_fix,
     integrity_cells,
     region_integrity_cells,
 )
-from placement._output.text.losses import MISSED_HEADINGS, brief_loss_columns, loss_columns
+from placement._output.text.losses import MISSED_HEADINGS
 from placement._output.text.names import printable
 from placement._output.text.reserves import thin_baselines
+from placement._output.text.text_table import FAIL, PASS, Row, TextTable
 from placement._output.text.wording import (
     ERROR_SOURCES,
     above_bound,
@@ -41,9 +38,7 @@ from placement._output.text.wording import (
     metric_label,
     metric_text,
     missed_list,
-    number_text,
     objective_label,
-    point_limits,
     qualifiers,
     references,
     rounded_up,
@@ -51,37 +46,15 @@ from placement._output.text.wording import (
     value_text,
     worst_name,
 )
-from placement._problem.schema.problem import ERROR_METRICS, error_limits
+from placement._problem.schema.problem import error_limits
 
-PASS, FAIL = "pass", "FAIL"
 # The single-point bound is shown only if the objective is within this factor of it. A larger gap
 # reflects the size of the region, not the quality of the layout.
 _MAX_POINT_BOUND_RATIO = 1.25
 _MAX_BASELINE_ROWS = 15  # baselines.csv has every pair.
+_BLAMED = "limits broken by the margin"
 # These columns hold words, so they are aligned left and their cells may wrap.
-TEXT_COLUMNS = ("limits broken", *MISSED_HEADINGS, "own hardware", "outcome")
-Row = tuple[str, ...]
-
-
-class TextTable(NamedTuple):
-    """A table of formatted text. The first column holds the name of each row."""
-
-    headings: Row
-    rows: Sequence[Row] = ()
-
-    def beside(self, *others: "TextTable") -> "TextTable":
-        """Return this table with the columns of `others` added on the right.
-
-        Each of `others` must have the same rows as this table, or no rows, in which case it is
-        skipped. Its first column, which repeats the row names, is dropped.
-        """
-        headings, rows = self
-        for other in others:
-            if not other.rows:
-                continue
-            headings += other.headings[1:]
-            rows = [(*row, *other_row[1:]) for row, other_row in zip(rows, other.rows, strict=True)]
-        return TextTable(headings, rows)
+TEXT_COLUMNS = (_BLAMED, *MISSED_HEADINGS, "own hardware", "outcome")
 
 
 def comparison(result: Assessment) -> TextTable:
@@ -140,72 +113,16 @@ def budget(result: Assessment) -> TextTable:
     return TextTable((heading, "mean HPA (m)", "share of variance"), rows)
 
 
-def calibration(result: Assessment) -> TextTable:
-    """Tabulate how each beacon's own position is to be surveyed.
-
-    The columns say whether the beacon is boxed in (surveyed from a vessel), and how many baselines
-    (ranges to other beacons) it has.
-    """
-    if result.problem.calibration is None:
+def vessel_time(result: Assessment) -> TextTable:
+    """Tabulate the parts of the vessel hours and their total, if the scenario has `[cost]`."""
+    if result.cost is None:
         return TextTable(())
-    counts = array_of(result).baselines.sum(axis=1)
-    mark = "assumed" if result.box_in_assumed else "yes"
-    cells = [
-        (mark if name in result.box_in else "", str(n))
-        for name, n in zip(result.names, counts, strict=True)
-    ]
-    return _by_beacon(result, ("box in", "baselines"), cells)
-
-
-def calibrated_errors(result: Assessment) -> TextTable:
-    """Tabulate the horizontal error of each beacon's coordinates after calibration."""
-    errors = array_of(result).errors if result.problem.calibration else ()
-    cells = [(number_text(math.hypot(x, y), 2),) for x, y, _ in errors]
-    return _by_beacon(result, ("horizontal error (m)",), cells)
-
-
-def specs(result: Assessment) -> TextTable:
-    """Tabulate each beacon's hardware values, such as `sigma`, that differ from the defaults."""
-    if not result.specs:
-        return TextTable(())
-    default = scene_of_result(result).default_hardware(1)[0]
-    cells = [
-        (", ".join(f"{key} {v[k]:g}" for key, v in result.specs.items() if v[k] != default[key]),)
-        for k in range(len(result.names))
-    ]
-    return _by_beacon(result, ("own hardware",), cells)
-
-
-def chainages(result: Assessment) -> TextTable:
-    """Tabulate each beacon's kilometre point (KP) along the route, and its offset from the route.
-
-    Offsets are to port (P) or starboard (S). For a beacon beyond either end, the route is extended
-    in a straight line. The table is empty if the region is not a route.
-    """
-    if (line := scene_of_result(result).route_line) is None:
-        return TextTable(())
-    xy = array_of(result).beacons[:, :2]
-    along = shapely.line_locate_point(line, shapely.points(xy))
-    # Positions are complex numbers, x + iy, so that a multiplication rotates them.
-    behind, at, ahead = (
-        shapely.get_coordinates(shapely.line_interpolate_point(line, (along + step).clip(min=0)))
-        @ [1, 1j]
-        for step in np.array([-1e-6, 0, 1e-6]) * line.length
-    )
-    # The real part is the distance ahead, and the imaginary part is the distance to port.
-    local = (xy @ [1, 1j] - at) * np.exp(-1j * np.angle(ahead - behind))
-    is_past = (along <= 0) | (along >= line.length)
-    offsets = np.where(is_past, -local.imag, np.copysign(abs(local), -local.imag))
-    kps, decimals = (along + is_past * local.real) / 1000, metre_decimals(result) - 1
-    cells = [
-        (f"{kp:z.{decimals + 3}f}", f"{abs(off):.{decimals}f} {'S' if off > 0 else 'P'}")
-        for kp, off in zip(kps, offsets, strict=True)
-    ]
-    return _by_beacon(result, ("KP (km)", "offset (m)"), cells)
+    parts = [*hour_parts(result), ("total", result.cost["hours"])]
+    return TextTable(("Vessel time", "hours"), [(name, f"{hours:,.2f}") for name, hours in parts])
 
 
 def baselines(result: Assessment, pairs: Baselines) -> TextTable:
-    """Tabulate the beacon pairs that the user should check before deployment.
+    """Tabulate the beacon pairs that the user should check.
 
     Normally these are the closest pairs. But the beacons' positions may be calibrated from the
     ranges between them. The table then lists only pairs that can hear each other, weakest first.
@@ -238,60 +155,20 @@ def baselines(result: Assessment, pairs: Baselines) -> TextTable:
 
 
 def margins(result: Assessment) -> TextTable:
-    """Tabulate how the layout performs under each safety margin, such as 10% less range.
+    """Tabulate the limits and constraints that each safety margin, such as 10% less range, breaks.
 
-    Each row gives the objective value, the coverage and the limits broken.
+    A margin that was only tried also gets its objective value and coverage. The scenario's own
+    margins do not, because those figures are the result's. Margins with one outcome share a row.
     """
-    rows = [
-        (
-            margin_label(result, name),
-            value_text(result.problem.objective.metric, t["value"], has_fix=t["no_fix_share"] < 1),
-            coverage_text(1 - t["no_fix_share"]),
-            missed_list(t["missed"]),
-            PASS if t["holds"] else FAIL,
-        )
-        for name, t in result.margins.items()
-        if t
-    ]
-    return TextTable(("Margin", objective_label(result), "coverage", "limits broken", ""), rows)
-
-
-def beacons(result: Assessment) -> TextTable:
-    """Tabulate each beacon's position and depth in the scenario's coordinates."""
-    return _by_beacon(
-        result, (*Sheet.of(result).headings, "depth (m)"), _position_cells(result, result.beacons)
-    )
-
-
-def lonlats(result: Assessment) -> TextTable:
-    """Tabulate each beacon's latitude and longitude in degrees and minutes, as a vessel uses them.
-
-    The table is empty if the scenario has no coordinate reference system (CRS).
-    """
-    lonlat = () if result.lonlat is None else result.lonlat
-    cells = [
-        (degrees_and_minutes(lat, "NS"), degrees_and_minutes(lon, "EW")) for lon, lat in lonlat
-    ]
-    return _by_beacon(result, ("latitude (WGS 84)", "longitude (WGS 84)"), cells)
-
-
-def outages(result: Assessment) -> TextTable:
-    """Tabulate the worst error, the coverage and the limits broken if each beacon were lost."""
-    columns = brief_loss_columns(result)
-    return _by_beacon(result, columns, zip(*columns.values(), strict=True))
-
-
-def outages_by_limit(result: Assessment) -> TextTable:
-    """Tabulate each limited quantity that depends on which beacon is lost.
-
-    The table is empty if it would only repeat columns of the table from `outages`.
-    """
-    columns = loss_columns(result)
-    if columns.keys() <= brief_loss_columns(result).keys():
-        return TextTable(())
-    headings = [heading.removesuffix(" if lost") for heading in columns]
-    rows = _by_beacon(result, headings, zip(*columns.values(), strict=True)).rows
-    return TextTable(("Beacon lost", *headings), rows)
+    metric, rows = result.problem.objective.metric, []
+    for name, trial in result.margins.items():
+        if trial:
+            value = value_text(metric, trial["value"], has_fix=trial["no_fix_share"] < 1)
+            cells = coverage_text(1 - trial["no_fix_share"]), missed_list(trial["missed"]) or "none"
+            verdict = PASS if trial["holds"] else FAIL
+            rows.append((margin_label(result, name), value, *cells, verdict))
+    table = TextTable(("Margin", objective_label(result), "coverage", _BLAMED, ""), rows)
+    return (table.with_columns([3, 4]) if result.problem.margins else table).merged("; ")
 
 
 def integrity(result: Assessment) -> TextTable:
@@ -317,8 +194,11 @@ def integrity(result: Assessment) -> TextTable:
 
 
 def metrics(result: Assessment) -> TextTable:
-    """Tabulate each metric's minimum, mean and maximum over the region, and its worst point."""
-    positions = _position_cells(result, [result.worst_points[metric] for metric in result.metrics])
+    """Tabulate each metric's minimum, mean and maximum over the region, and its worst point.
+
+    Metrics with the same values share a row.
+    """
+    positions = position_cells(result, [result.worst_points[metric] for metric in result.metrics])
     rows: list[Row] = []
     for (metric, statistics), position in zip(result.metrics.items(), positions, strict=True):
         has_fix, limit = math.isfinite(statistics["min"]), limit_of(result, metric)
@@ -327,43 +207,65 @@ def metrics(result: Assessment) -> TextTable:
     where = f"worst point ({'lon, lat' if Sheet.of(result).in_degrees else 'x, y'}, depth)"
     return TextTable(
         (", ".join(["Metric", *qualifiers(result)]), "min", "mean", "max", where), rows
-    )
+    ).merged()
 
 
 def limits(result: Assessment, has_gaps: bool) -> TextTable:
     """Tabulate each limit, with the value achieved and pass or fail.
 
     The limits of the whole region come first, and then those of each zone (an area with limits of
-    its own). A zone's coverage gets a row only if it is below 100%, or is the zone's only limit.
+    its own). A zone's coverage gets a row only if it is below 100%, or is the zone's only limit. If
+    the result was compared with a plan, the plan's value stands beside the value achieved.
 
     Args:
         result: The assessed layout.
         has_gaps: Whether the map shows a point without a fix. If so, the region's coverage is
             never shown as 100%.
     """
-    rows = [_limit_row(result, c, result.no_fix_share, has_gaps) for c in result.requirements]
+    rows = [_limit_row(result, "", check, has_gaps) for check in result.requirements]
     if not error_limits(result.problem.require) and not result.custom_loss:
         has_fix = result.no_fix_share < 1
         for index, metric in enumerate(main_error_metrics(result)):
             name = ", ".join([worst_name(metric), *qualifiers(result)])
             worst = metric_text(metric, result.metrics[metric]["max"], has_fix=has_fix)
-            rows.insert(index, (name, "none", worst, ""))
+            rows.insert(index, (name, "none", "", worst, ""))
     for zone in result.zones:
         checks = [Check(name, **fields) for name, fields in zone["requirements"].items()]
         for check in checks:
-            if check.name != "coverage" or check.achieved < 1 or len(checks) == 1:
-                name, *cells = _limit_row(result, check, zone["no_fix_share"], False)
-                rows.append((f"{printable(zone['name'])}: {name}", *cells))
-    return TextTable(("Requirement", "limit", "achieved", ""), rows)
+            row = _limit_row(result, zone["name"], check, False)
+            is_full = check.name == "coverage" and {*row[2:4]} <= {"", coverage_text(1)}
+            if not is_full or len(checks) == 1:
+                rows.append(row)
+    achieved = "as laid" if result.as_laid else "achieved"
+    table = TextTable(("Requirement", "limit", "planned", achieved, ""), rows)
+    return table if result.planned else table.with_columns([1, 3, 4])
 
 
-def _limit_row(result: Assessment, check: Check, no_fix_share: float, has_gaps: bool) -> Row:
-    verdict = PASS if check.met else FAIL
+def _limit_row(result: Assessment, zone: str, check: Check, has_gaps: bool) -> Row:
+    """Return a limit's name, the limit, the plan's value or "", the value achieved and the verdict.
+
+    `zone` names the zone that sets the limit, and is "" for the region.
+    """
+    key, prefix = check.name, f"{zone}: " if zone else ""
+    gaps = {"": result.no_fix_share} | {each["name"]: each["no_fix_share"] for each in result.zones}
+    planned, of_plan = "", result.planned["requirements"] if result.planned else {}
+    if entry := of_plan.get(prefix + key):
+        plan_gap = 1 - of_plan[f"{prefix}coverage"]["achieved"]
+        planned = _achieved_text(Check(key, **entry), plan_gap, False)
+        if not entry["met"]:
+            planned += " (not met)"
+    if key == "coverage":
+        name, limit = key, share_text(check.limit)
+    else:
+        name, limit = worst_name(key), limit_text(key, check.limit)
+    achieved = _achieved_text(check, gaps[zone], has_gaps)
+    return printable(prefix) + name, limit, planned, achieved, PASS if check.met else FAIL
+
+
+def _achieved_text(check: Check, no_fix_share: float, has_gaps: bool) -> str:
     if check.name == "coverage":
-        achieved = coverage_text(check.achieved, has_gaps, check.limit)
-        return "coverage", share_text(check.limit), achieved, verdict
-    achieved = metric_text(check.name, check.achieved, check.limit, has_fix=no_fix_share < 1)
-    return worst_name(check.name), limit_text(check.name, check.limit), achieved, verdict
+        return coverage_text(check.achieved, has_gaps, check.limit)
+    return metric_text(check.name, check.achieved, check.limit, has_fix=no_fix_share < 1)
 
 
 def drift(result: Assessment) -> TextTable:
@@ -376,35 +278,7 @@ def drift(result: Assessment) -> TextTable:
     return TextTable(
         ("Statistic over the draws", objective_label(result)),
         [*zip(names, statistics, strict=True)],
-    )
-
-
-def attempts(result: Assessment) -> TextTable:
-    """Tabulate a search for the fewest beacons, with the errors and outcome for each count."""
-    if not isinstance(result, Sizing):
-        return TextTable(())
-    limits, required = point_limits(result.problem.require), result.problem.require.coverage
-    headings, rows = ["Beacons"], []
-    for key in limits:
-        headings.append(worst_name(key, with_unit=True))
-        if key in ERROR_METRICS:
-            headings.append("lower bound")
-    for attempt in result.attempts:
-        row, gap = [str(attempt.count)], attempt.no_fix_share
-        for key, limit in limits.items():
-            worst, bound = attempt.worst.get(key), attempt.bound.get(key)
-            row.append("" if worst is None else value_text(key, worst, limit, has_fix=gap != 1))
-            if key in ERROR_METRICS:
-                row.append("" if bound is None else value_text(key, bound, limit))
-        coverage = "" if gap is None else coverage_text(1 - gap, required=required)
-        rows.append((*row, coverage, _outcome_text(attempt)))
-    return TextTable((*headings, "coverage", "outcome"), rows)
-
-
-def _outcome_text(attempt: Attempt) -> str:
-    if attempt.outcome == "not found" and attempt.missed:
-        return f"fails on {missed_list(attempt.missed)}"
-    return attempt.outcome
+    ).merged("; ")
 
 
 def simulation(simulated: Sequence[Simulated]) -> TextTable:
@@ -426,31 +300,6 @@ def simulation(simulated: Sequence[Simulated]) -> TextTable:
     )
 
 
-def degrees_and_minutes(degrees: float, hemispheres: str) -> str:
-    """Format an angle as degrees and decimal minutes, to about 0.2 m on the ground.
-
-    `hemispheres` holds the letters for a positive and a negative angle: "NS" or "EW".
-
-    >>> degrees_and_minutes(-121.8125, "EW"), degrees_and_minutes(9.9999999, "NS")
-    ('121° 48.7500′ W', '10° 00.0000′ N')
-    """
-    whole, minutes = divmod(round(abs(degrees) * 600_000), 600_000)
-    return f"{whole}° {minutes / 10_000:07.4f}′ {hemispheres[int(degrees < 0)]}"
-
-
-def metre_decimals(result: Assessment) -> int:
-    """Return the decimal places to print for metres: 1 for a job over 100 m across, or else 3."""
-    scene = scene_of_result(result)
-    positions = np.vstack([scene.region.bounds, scene.frame.to_metres(result.beacons)])
-    return 1 if np.ptp(positions, axis=0).max() > 100 else 3
-
-
-def _by_beacon(result: Assessment, headings: Iterable[str], cells: Iterable[Row]) -> TextTable:
-    """Build a table from one row of `cells` per beacon, with the beacons' names in front."""
-    rows = [(printable(name), *row) for name, row in zip(result.names, cells, strict=False)]
-    return TextTable(("Beacon", *headings), rows)
-
-
 def _objective_text(result: Assessment, value: float) -> str:
     return value_text(result.problem.objective.metric, value, has_fix=result.no_fix_share < 1)
 
@@ -463,13 +312,3 @@ def _difference_text(value: float, reference: float) -> str:
     if abs(percent) < 0.05:
         return "the same"
     return f"{abs(percent):.1f}% {'higher' if percent > 0 else 'lower'}"
-
-
-def _position_cells(result: Assessment, points: Iterable[Iterable[float]]) -> list[Row]:
-    """Format (x, y, z) points, with z up, as cells for x, y and depth."""
-    depth_decimals = metre_decimals(result)
-    xy_decimals = Sheet.of(result).decimals(depth_decimals)
-    return [
-        (f"{x:z.{xy_decimals}f}", f"{y:z.{xy_decimals}f}", f"{-z:z.{depth_decimals}f}")
-        for x, y, z in points
-    ]

@@ -14,6 +14,7 @@ _AS_CAST = "Export the cast as text from the instrument's software."
 _READ_ELSEWHERE = "This format is read only for {}. Export the data needed here as CSV text."
 _ONLY_FOR_SEABED = _READ_ELSEWHERE.format("site.bathymetry")
 _ONLY_FOR_MAPS = _READ_ELSEWHERE.format("outlines and positions")
+_BOTTLE_SUMMARY = "a Sea-Bird bottle summary (.btl)", "Use the .cnv file of the same cast."
 _UNPACK = "Unpack it, and give the name of the file inside."
 # A bytes key is a regular expression for the start of a file, and a string key lists file name
 # extensions. Each value is a description of the format and the advice to give.
@@ -34,6 +35,12 @@ _FORMATS: dict[bytes | str, tuple[str, str]] = {
     rb"LASF": ("a LAS point cloud", _AS_GRID),
     ".all .kmall .s7k .xtf .gsf .jsf .csar .sd .sgy .segy": ("a raw sonar data file", _AS_GRID),
     ".hex .xmlcon .rsk .rdf": ("an instrument's raw file", _AS_CAST),
+    rb"(?s)\*.*?\n *Bottle +(?:Bottle +)?Date\b": _BOTTLE_SUMMARY,
+    ".btl": _BOTTLE_SUMMARY,
+    rb"\s*ODF_HEADER": (
+        "an Ocean Data Format (ODF) file",
+        "Export its pressure, temperature and salinity as CSV text, with a row of headings.",
+    ),
     rb"MATLAB \d": ("a MATLAB file", _AS_TEXT),
     rb"%PDF-": ("a PDF document", _AS_TEXT),
     rb"\{\\rtf": ("a rich text document", _AS_TEXT),

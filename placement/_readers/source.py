@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from placement._errors import Doubt, InputError
@@ -19,6 +19,12 @@ class Source:
         what: The file's role, as error messages call it. An example is "layout".
         encoding: The code page to use if the text is not Unicode, or None to detect the code page.
         sheet: The name of the sheet being read, if the file is a workbook.
+        crs: The coordinate reference system of x and y unless the file names another, or None.
+        settled: What the scenario states about this file, out of "unit" and "crs". The file's
+            remarks on those matters are not examined.
+        asides: Text about the table that lies outside it, such as a workbook's cover sheet.
+        facts: How the file was understood, as text under keys such as "format", "columns", "units"
+            and "skipped". The readers fill this dictionary in.
     """
 
     path: Path
@@ -26,6 +32,10 @@ class Source:
     what: str = "input"
     encoding: str | None = None
     sheet: str | None = None
+    crs: str | None = None
+    settled: tuple[str, ...] = ()
+    asides: list[str] = field(default_factory=list)
+    facts: dict[str, str] = field(default_factory=dict)
 
     def error(self, message: str, line: int | None = None) -> InputError:
         """Return an InputError with `message`, prefixed by the file's path, sheet and `line`."""

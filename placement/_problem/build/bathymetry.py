@@ -9,12 +9,13 @@ from numpy import ndarray
 
 from placement._errors import InputError
 from placement._limits import MAX_WINDOW_CELLS
-from placement._problem.build.coordinates import Projection, note_datum
+from placement._problem.build.coordinates import Projection, checked_crs, note_datum
 from placement._problem.build.window import Window
 from placement._problem.schema.problem import LOCAL, Problem, Site
 from placement._readers.grids.raster import Raster
+from placement._readers.no_data import without_markers
 from placement._readers.source import Source
-from placement._readers.tables.headings import METRES_PER_UNIT
+from placement._readers.tables.headings import METRES_PER_UNIT, unit_name
 from placement._site.geodesy.crs import is_geographic, map_unit, name_of, vertical_axis
 from placement._site.geodesy.datum import transform
 from placement._site.geodesy.frame import near_meridian
@@ -24,8 +25,6 @@ from placement._site.terrain.seabed import Grid
 
 # No depth or height on Earth is this large, in metres, so a larger value means no-data.
 _MAX_ELEVATION = 11_500.0
-# Files often use these values for no-data without declaring them.
-_NO_DATA_VALUES = (-9999.0, 9999.0, -32767.0, -32768.0, 32767.0)
 # A grid of depths may include a shore up to about this many metres above the datum, such as a
 # nautical chart's drying heights or a beach surveyed by lidar.
 _MAX_SHORE_HEIGHT = 10.0
@@ -35,6 +34,16 @@ _UNIT_TOLERANCE = 1e-3
 _MARGIN = 0.05
 # The padding is wider without a max_range, because an assessed beacon may then be at any distance.
 _MARGIN_WITHOUT_RANGE = 0.5
+
+
+def bathymetry_source(site: Site, notes: list[str]) -> Source:
+    """Return the file `site.bathymetry`, with what the scenario says of its CRS and its unit."""
+    assert site.bathymetry is not None
+    given = {"crs": site.bathymetry_crs or site.crs == LOCAL, "unit": site.bathymetry_unit}
+    scenario_crs = checked_crs(site)
+    crs = None if site.crs == LOCAL else site.bathymetry_crs or scenario_crs
+    settled = tuple(key for key, value in given.items() if value)
+    return Source(site.bathymetry, notes, "bathymetry", crs=crs, settled=settled)
 
 
 def seabed_of(
@@ -67,9 +76,8 @@ def seabed_of(
     box = next((box for box in boxes if window.size(box) <= MAX_WINDOW_CELLS), boxes[-1])
     note_datum(projection, crs, source)
     grid_crs = crs or projection.crs  # A grid that names no CRS is in the scenario's CRS.
-    clean = partial(
-        _in_metres, unit=_metres_per_unit(site, raster, grid_crs, source), source=source
-    )
+    unit = _metres_per_unit(site, raster, grid_crs, source)
+    clean = partial(_in_metres, unit=unit, source=source)
     grid = window.cut(box, clean)
     if grid is None:
         raise _off_grid_error(raster, crs, projection, source)
@@ -84,6 +92,9 @@ def seabed_of(
     if raster.positive is None and vertical_axis(grid_crs)[1]:
         raster = replace(raster, positive="down")
     positive = site.bathymetry_positive or _infer_sign(raster, clean, grid.z, source)
+    if raster.unit is None or "columns" not in source.facts:  # A table may have given its own.
+        source.facts["units"] = f"values in {unit_name(unit)}"
+    source.facts["units"] += f", positive {positive}"
     if positive == "down":
         np.subtract(0.0, grid.z, out=grid.z)
     return grid
@@ -195,10 +206,7 @@ def _metres_per_unit(site: Site, raster: Raster, crs: str | None, source: Source
 
 def _in_metres(values: ndarray, unit: float, source: Source) -> ndarray:
     """Return grid values times `unit`, with NaN for no-data markers and impossible values."""
-    no_data = np.isin(values, _NO_DATA_VALUES) | (abs(values) > _MAX_ELEVATION / unit)
-    if no_data.any():
-        source.note(f"values such as {values[no_data][0]:g} were read as no-data.")
-    values = np.where(no_data, np.nan, values)
+    values = without_markers(values, source, _MAX_ELEVATION / unit)
     values *= unit
     return values
 

@@ -2,6 +2,7 @@
 
 import weakref
 from dataclasses import replace
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
@@ -10,15 +11,21 @@ from numpy import ndarray
 from placement._errors import Doubt, InputError
 from placement._model.dead_reckoning.accuracy import AlongTrack
 from placement._problem.arguments import name_beacons
-from placement._problem.build.bathymetry import seabed_of
+from placement._problem.build.bathymetry import bathymetry_source, seabed_of
 from placement._problem.build.coordinates import (
     Projection,
     check_plain_metres,
     determine_crs,
     projection_around,
 )
+from placement._problem.build.extra_columns import extra_columns_of
 from placement._problem.build.ground_checks import check_fixed, check_region
-from placement._problem.build.layout_file import LayoutFile, dead_beacons_text
+from placement._problem.build.layout_file import (
+    LayoutFile,
+    dead_beacons_text,
+    dead_positions,
+    refuse_unknown_statuses,
+)
 from placement._problem.build.outlines import drawing_of, outline_of
 from placement._problem.build.positions import (
     beacon_names,
@@ -27,9 +34,11 @@ from placement._problem.build.positions import (
     working_rows,
     z_above_seabed,
 )
+from placement._problem.build.readings import positions_reading, seabed_reading
 from placement._problem.build.track import track_of
 from placement._problem.build.window import Window
 from placement._problem.build.zones import with_default_depth, without_obstacles, zone_names
+from placement._problem.reading import FileReading
 from placement._problem.scene import NO_MARGINS, Scene, Zone
 from placement._problem.schema.problem import CastFile, FixedFile, Problem
 from placement._problem.schema.shapes import Corridor, Disc, Outlined, Points
@@ -74,7 +83,7 @@ def scene_of(problem: Problem) -> Scene:
 def read_layout(
     path: Path, problem: Problem
 ) -> tuple[ndarray, tuple[str, ...] | None, tuple[str, ...], dict[str, ndarray]]:
-    """Read the working beacons of a layout file, for a caller that needs no addresses.
+    """Read the working beacons of a layout file, for a caller that needs no extra columns.
 
     Returns:
         A tuple of four items. The first is the (n, 3) positions, with x and y in the scenario's
@@ -89,31 +98,33 @@ def read_layout(
     return file.beacons, file.names, notes, file.specs
 
 
-def read_layout_file(path: Path, problem: Problem) -> LayoutFile:
+def read_layout_file(path: Path, problem: Problem, as_laid: bool = False) -> LayoutFile:
     """Read a layout of beacons from a table or a map file, and set its dead beacons apart.
 
-    A beacon with no depth or height in the file gets the problem's depth or height.
+    A beacon with no depth or height in the file gets the problem's depth or height. With
+    `as_laid`, a status that is not understood is an error.
     """
     scene, projection = scene_of(problem), _built[id(problem)][1]
     file = open_map(path, "layout", [], projection.crs, problem.site.encoding, projection.corners)
     places = file.places((), beacons=True)
+    if as_laid:
+        refuse_unknown_statuses(places, file.source)
     names = beacon_names(places, file.source)
     metres, own = horizontal_positions(places, projection, file.source)
     if not (rows := working_rows(places)):
         raise file.source.error(
             "every beacon is marked as dead. Set the status of each working beacon to ok."
         )
-    addresses, dead = {}, {}
-    if places.is_dead is not None or places.addresses is not None:
-        # The beacons are named before any is left out, so that each keeps the number of its row.
-        names = names or name_beacons((), len(own))
-        dead = {names[k]: (x, y) for k, (x, y) in enumerate(own.tolist()) if k not in rows}
-        if places.addresses is not None:
-            addresses = {name: a for name, a in zip(names, places.addresses, strict=True) if a}
+    # The beacons are named before any is left out, so that each keeps the number of its row.
+    every_name = names or name_beacons((), len(own), scene.dead)
+    extra = extra_columns_of(places.texts, every_name)
+    dead = dead_positions(places, every_name, own)
+    names = every_name if dead else names
     working = replace(places, names=names).select(rows)
     z = beacon_z(working, metres[rows], problem.beacons, scene.seabed, projection, file.source)
     beacons, notes = np.column_stack([own[rows], z]), tuple(file.source.notes)
-    return LayoutFile(beacons, working.names, notes, working.specs, addresses, dead)
+    reading = positions_reading(file.source, "layout", places, projection.crs, "beacon")
+    return LayoutFile(beacons, working.names, notes, working.specs, extra, dead, reading)
 
 
 class _Builder:
@@ -126,7 +137,9 @@ class _Builder:
         problem: The problem to build.
         files: The files that have been read.
         notes: The messages for the user about what was inferred or looks doubtful.
-        raster: The seabed grid's file, or None.
+        readings: How each file was understood.
+        grid_source: The seabed's file, or None.
+        raster: The seabed's grid, or None.
         crs: The CRS of the scenario's x and y, or None for plain metres.
         grid_crs: The CRS of the seabed grid, or None if it is the scenario's.
         job: (2, 2) corners of a square round the region, in the scenario's coordinates. Readers
@@ -139,13 +152,15 @@ class _Builder:
         self.problem, site = problem, problem.site
         self.files: list[Path] = []
         self.notes: list[str] = []
-        self.raster = None
+        self.readings: list[FileReading] = []
+        self.raster = self.grid_source = None
         if site.bathymetry is not None:
-            self.raster = open_grid(site.bathymetry, self.notes)
+            self.grid_source = bathymetry_source(site, self.notes)
+            self.raster = open_grid(site.bathymetry, self.notes, self.grid_source)
             self.files += filter(None, [site.bathymetry, find_prj_file(site.bathymetry)])
         self.crs, self.grid_crs = determine_crs(site, self.raster, self.notes)
         self.job: ndarray | None = None
-        self.plan = self._read_shape(problem.region)
+        self.plan = self._read_shape(problem.region, "region")
         self.projection = self._projection()
         self.job = self.projection.corners
 
@@ -154,12 +169,12 @@ class _Builder:
         problem, beacons, frame = self.problem, self.problem.beacons, self.projection.frame
         margins = problem.margins or NO_MARGINS
         flat = self._flat_region(problem.region, self.plan, "region")
+        keys, shapes = [f"zones[{k}]" for k in range(len(problem.zones))], list(problem.zones)
+        plans = [*map(self._read_shape, shapes, keys)]
         # Under dead reckoning a zone selects stations at any depth, so it needs no depth.
-        shapes = list(problem.zones)
         if not problem.dead_reckoning:
-            shapes = [with_default_depth(zone, problem.region, k) for k, zone in enumerate(shapes)]
-        plans = [(shape, self._read_shape(shape)) for shape in shapes]
-        flat_zones = [self._flat_region(*plan, f"zones[{k}]") for k, plan in enumerate(plans)]
+            shapes = [*map(with_default_depth, shapes, plans, repeat(problem.region), keys)]
+        flat_zones = [*map(self._flat_region, shapes, plans, keys)]
         obstacles = tuple(
             Obstacle(self._outline(each, f"site.obstacles[{k}]"), 0.0 - each.top or np.inf)
             for k, each in enumerate(problem.site.obstacles)
@@ -170,13 +185,16 @@ class _Builder:
         ]
         places, source = self._fixed()
         names = beacon_names(places, source) or tuple(f"F{k + 1}" for k in range(len(places.xy)))
-        if len(rows := working_rows(places)) < len(names):
-            dead = [name for row, name in enumerate(names) if row not in rows]
+        xy, own = (
+            horizontal_positions(places, self.projection, source) if names else (places.xy,) * 2
+        )
+        columns = extra_columns_of(places.texts, names)
+        if dead := dead_positions(places, names, own):
             self.notes.append(Doubt(dead_beacons_text(dead, problem.calibration is not None)))
-            places, names = places.select(rows), tuple(names[row] for row in rows)
-        xy = horizontal_positions(places, self.projection, source)[0] if names else places.xy
+            rows = working_rows(places)
+            places, names, xy = places.select(rows), tuple(names[row] for row in rows), xy[rows]
         seabed = self._seabed(flat, area, np.vstack([xy, *(f.bounds[:, :2] for f in flat_zones)]))
-        region = self._region(problem.region, self.plan, flat, seabed)
+        region = self._region(problem.region, self.plan, flat, seabed, "region")
         route = flat.outline if isinstance(problem.region, Corridor) else None
         accuracy, names_of_zones = None, zone_names(problem.zones)
         if table := problem.dead_reckoning:
@@ -188,9 +206,10 @@ class _Builder:
             accuracy = AlongTrack(problem.ranging, table, track.points, track.distances, course)
         else:
             region = without_obstacles(region, obstacles, "The region", self.notes)
+            whole_zones = map(self._region, shapes, plans, flat_zones, repeat(seabed), keys)
             zone_regions = [
-                without_obstacles(self._region(*plan, zone, seabed), obstacles, name, self.notes)
-                for plan, zone, name in zip(plans, flat_zones, names_of_zones, strict=True)
+                without_obstacles(zone, obstacles, name, self.notes)
+                for zone, name in zip(whole_zones, names_of_zones, strict=True)
             ]
         outlines = [zone.outline for zone in flat_zones]
         zones = [*map(Zone, names_of_zones, zone_regions, shapes, outlines)]
@@ -199,8 +218,8 @@ class _Builder:
         )
         if seabed is not None:
             check_region(region, seabed, frame, self.notes)
-            for each in zones:
-                check_region(each.region, seabed, frame, self.notes, each.name)
+            for each, key in zip(zones, keys, strict=True):
+                check_region(each.region, seabed, frame, self.notes, each.name, key)
             check_fixed(fixed, names, seabed, margins.clearance, self.notes)
         profile = self._profile([region, *(zone.region for zone in zones)], fixed, seabed)
         return Scene(
@@ -227,7 +246,9 @@ class _Builder:
             route=route,
             named_accuracy=accuracy,
             fixed_specs=places.specs,
-            fixed_addresses=() if places.addresses is None else tuple(places.addresses),
+            dead=dead,
+            fixed_columns=columns,
+            readings=tuple(self.readings),
         )
 
     def _open(self, path: Path, what: str) -> MapFile:
@@ -235,35 +256,40 @@ class _Builder:
         self.files.append(path)
         return open_map(path, what, self.notes, self.crs, self.problem.site.encoding, self.job)
 
-    def _read_shape(self, shape: Outlined | Points) -> Drawing | Places:
-        """Return a shape's vertices or points, before projection, from the scenario or a file."""
-        return self._points(shape) if isinstance(shape, Points) else self._drawing(shape)
+    def _read_shape(self, shape: Outlined | Points, key: str) -> Drawing | Places:
+        """Return the vertices or points of the scenario's shape `key`, before projection."""
+        return self._points(shape, key) if isinstance(shape, Points) else self._drawing(shape, key)
 
-    def _drawing(self, shape: Outlined, is_barrier: bool = False) -> Drawing:
+    def _drawing(self, shape: Outlined, key: str) -> Drawing:
         """Return a shape's vertices, before projection, from the scenario or from its file.
 
-        Set `is_barrier` for an obstacle or an area that beacons must keep out of. If its file has
-        only one suitable layer, the user then need not name the features to take from it.
+        `key` is the shape's name in the scenario. For an obstacle or a keep-out zone whose file has
+        only one suitable layer, the user need not name the features to take from it.
         """
         path = getattr(shape, "file", None)
         if path is None:
             return drawing_of(shape)
-        keys = vars(shape)
-        return self._open(path, "outline").drawing(keys["feature"], keys["shape"], is_barrier)
+        is_barrier = key.startswith(("beacons.keep_out", "site.obstacles"))
+        file, settings = self._open(path, "outline"), vars(shape)
+        drawing = file.drawing(settings["feature"], settings["shape"], is_barrier)
+        self.readings.append(positions_reading(file.source, key, drawing, self.crs))
+        return drawing
 
     def _outline(self, shape: Outlined, key: str) -> Outline:
         """Read a shape of the scenario, and project it to a 2-D shape in ground metres.
 
         `key` is the shape's name in the scenario, such as "beacons.area".
         """
-        is_barrier = key.startswith(("beacons.keep_out", "site.obstacles"))
-        return outline_of(shape, self._drawing(shape, is_barrier), self.projection, key)
+        return outline_of(shape, self._drawing(shape, key), self.projection, key)
 
-    def _points(self, shape: Points) -> Places:
-        """Return the points of a `Points` shape, before projection, with any depths and weights."""
+    def _points(self, shape: Points, key: str) -> Places:
+        """Return the points of the shape `key`, before projection, with any depths and weights."""
         if shape.file is not None:
             depths = shape.depth is None and shape.altitude is None
-            return self._open(shape.file, "track").places(shape.feature, False, depths)
+            file = self._open(shape.file, "track")
+            places = file.places(shape.feature, False, depths)
+            self.readings.append(positions_reading(file.source, key, places, self.crs))
+            return places
         rows = np.array(shape.points)
         depth, weights = (rows[:, k] if rows.shape[1] > k else None for k in (2, 3))
         return Places(rows[:, :2], depth=depth, weights=weights)
@@ -303,15 +329,15 @@ class _Builder:
         if isinstance(plan, Drawing):
             assert isinstance(shape, Outlined)
             return Prism(outline_of(shape, plan, self.projection, key), 0.0, 0.0)
-        xy = horizontal_positions(plan, self.projection, self._points_source(shape))[0]
+        xy = horizontal_positions(plan, self.projection, self._points_source(shape, key))[0]
         weights = np.ones(len(xy)) if plan.weights is None else plan.weights
         if not weights.any():
             raise InputError(f"{key}: every weight is 0. Give at least one point a weight above 0.")
         return Track(np.column_stack([xy, np.zeros(len(xy))]), weights / weights.sum())
 
-    def _points_source(self, shape: Outlined | Points) -> Source:
-        """Return what messages should cite as the origin of a shape: its file, or else "region"."""
-        return Source(getattr(shape, "file", None) or Path("region"), self.notes)
+    def _points_source(self, shape: Outlined | Points, key: str) -> Source:
+        """Return what messages should cite as a shape's origin: its file, or else its `key`."""
+        return Source(getattr(shape, "file", None) or Path(key), self.notes)
 
     def _region(
         self,
@@ -319,6 +345,7 @@ class _Builder:
         plan: Drawing | Places,
         flat: Prism | Track,
         seabed: Grid | None,
+        key: str,
     ) -> Region:
         """Give a horizontal work area its depths, or its altitude above the seabed.
 
@@ -327,6 +354,7 @@ class _Builder:
             plan: The shape's vertices or points as read. Points may carry their own depths.
             flat: The shape in ground metres, with z = 0.
             seabed: The seabed, if the scenario has one.
+            key: The shape's name in the scenario, for errors.
         """
         if isinstance(flat, Prism):
             assert isinstance(shape, Outlined)
@@ -340,7 +368,7 @@ class _Builder:
             shallowest, deepest = shape.depth or (0, 0)
             return Prism(flat.outline, 0.0 - shallowest, 0.0 - deepest)
         assert isinstance(shape, Points) and isinstance(plan, Places)
-        xy, source = flat.points[:, :2], self._points_source(shape)
+        xy, source = flat.points[:, :2], self._points_source(shape, key)
         height = plan.height if shape.altitude is None else shape.altitude
         if shape.depth is not None:
             z = np.full(len(xy), 0.0 - shape.depth)
@@ -351,7 +379,7 @@ class _Builder:
         else:
             raise source.error(
                 "the points have no depths. Add a column named depth, positive down, or give "
-                "region.depth or region.altitude."
+                f"{key}.depth or {key}.altitude."
             )
         if (above_surface := z > 0).any():
             source.note(
@@ -370,7 +398,10 @@ class _Builder:
         if isinstance(fixed, Path | FixedFile):
             path, wanted = (fixed, ()) if isinstance(fixed, Path) else (fixed.file, fixed.feature)
             file = self._open(path, "list of fixed beacons")
-            return file.places(wanted, beacons=True), file.source
+            places = file.places(wanted, beacons=True)
+            reading = positions_reading(file.source, "beacons.fixed", places, self.crs, "beacon")
+            self.readings.append(reading)
+            return places, file.source
         rows = np.reshape(fixed, (-1, 3))
         return Places(rows[:, :2], depth=rows[:, 2]), Source(Path("beacons.fixed"), self.notes)
 
@@ -380,12 +411,13 @@ class _Builder:
         The grid covers the vehicle's region `flat`, the `area` in which beacons must lie, and the
         further (n, 2) positions `fixed`.
         """
-        path, depth = self.problem.site.bathymetry, self.problem.site.seabed_depth
-        if self.raster is None or path is None:
+        source, depth = self.grid_source, self.problem.site.seabed_depth
+        if self.raster is None or source is None:
             return None if depth is None else level_grid(depth)
         window = Window(self.raster, self.grid_crs, self.projection.frame, self.projection.centre)
-        source = Source(path, self.notes)
-        return seabed_of(self.problem, window, self.projection, flat, area, fixed, source)
+        seabed = seabed_of(self.problem, window, self.projection, flat, area, fixed, source)
+        self.readings.append(seabed_reading(source, self.raster, self.grid_crs, self.crs, seabed))
+        return seabed
 
     def _profile(
         self, regions: list[Region], fixed: ndarray, seabed: Grid | None
@@ -403,9 +435,9 @@ class _Builder:
         deepest = max(deepest, *-fixed[:, 2], *self.problem.beacons.depth or (0,))
         if seabed is not None:
             deepest = max(deepest, -np.nanmin(seabed.z))
-        profile, notes = read_cast(
-            cast.file, float(deepest), ColumnChoice(cast.depth, cast.speed, cast.unit)
-        )
+        chosen, facts = ColumnChoice(cast.depth, cast.speed, cast.unit), dict[str, str]()
+        profile, notes = read_cast(cast.file, float(deepest), chosen, facts)
+        self.readings.append(FileReading(cast.file.name, "site.sound_speed", **facts))
         self.files.append(cast.file)
         self.notes += notes
         return profile

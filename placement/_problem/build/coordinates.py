@@ -12,7 +12,7 @@ from numpy import ndarray
 from placement._errors import Doubt, InputError
 from placement._limits import MAX_PROJECTED_RADIUS
 from placement._problem.schema.problem import LOCAL, Site
-from placement._readers.grids.raster import Raster
+from placement._readers.grids.raster import Raster, is_far_from_origin
 from placement._readers.source import Source
 from placement._site.geodesy.crs import WGS84, is_geographic, name_of, parse_crs, utm_zone
 from placement._site.geodesy.datum import DatumOperation, locate, shift_name, transform
@@ -30,6 +30,23 @@ _NO_DATUM_SHIFT = (
 _SUSPECT_DISTANCE = 100_000.0
 
 
+def checked_crs(site: Site) -> str | None:
+    """Return the CRS that `site.crs` names, or None for plain metres.
+
+    Raises:
+        InputError: If `site.crs` or `site.bathymetry_crs` is not understood.
+    """
+    scenario_crs = None if site.crs == LOCAL else site.crs
+    for key, crs in (("crs", scenario_crs), ("bathymetry_crs", site.bathymetry_crs)):
+        try:
+            is_geographic(crs)  # This raises an error if the CRS cannot be understood.
+            if crs and has_pyproj():
+                parse_crs(crs)
+        except InputError as error:
+            raise InputError(f"site.{key}: {error}") from None
+    return scenario_crs
+
+
 def determine_crs(
     site: Site, raster: Raster | None, notes: list[str]
 ) -> tuple[str | None, str | None]:
@@ -41,14 +58,7 @@ def determine_crs(
         The scenario's CRS, or None for plain metres; and the grid's CRS, or None if the grid is
         in the scenario's coordinates.
     """
-    scenario_crs = None if site.crs == LOCAL else site.crs
-    for key, crs in (("crs", scenario_crs), ("bathymetry_crs", site.bathymetry_crs)):
-        try:
-            is_geographic(crs)  # This raises an error if the CRS cannot be understood.
-            if crs and has_pyproj():
-                parse_crs(crs)
-        except InputError as error:
-            raise InputError(f"site.{key}: {error}") from None
+    scenario_crs = checked_crs(site)
     if raster is None or site.bathymetry is None or site.crs == LOCAL:
         return scenario_crs, None
     grid_crs = site.bathymetry_crs or raster.crs
@@ -82,15 +92,7 @@ def _grid_looks_like_degrees(raster: Raster, scenario_crs: str | None) -> bool:
     if not (abs(bounds) <= [360.5, 90.5]).all():
         return False
     # A test tank in metres has small coordinates too, but they start near the origin.
-    return scenario_crs is not None or (cell < 0.02 and _is_far_from_origin(bounds))
-
-
-def _is_far_from_origin(xy: ndarray) -> bool:
-    """Return whether (n, 2) positions are far from the origin compared with their own extent.
-
-    That is nearly always true of a site in degrees, and seldom true of a site in local metres.
-    """
-    return bool(abs(xy).min(axis=0).max() > max(2, 3 * np.ptp(xy, axis=0).max()))
+    return scenario_crs is not None or (cell < 0.02 and is_far_from_origin(bounds))
 
 
 @dataclass(frozen=True)
@@ -288,7 +290,7 @@ def check_plain_metres(xy: ndarray, notes: list[str], spans_region: bool) -> Non
         spans_region: Whether `xy` are the vertices of a shape, and so show the region's size.
             The centre of a disc and separate points do not.
     """
-    if not ((abs(xy) <= 360).all() and abs(xy).max(axis=0).min() <= 90 and _is_far_from_origin(xy)):
+    if not ((abs(xy) <= 360).all() and abs(xy).max(axis=0).min() <= 90 and is_far_from_origin(xy)):
         return
     message = (
         f"region: x and y look like degrees ({xy[0, 0]:.10g}, {xy[0, 1]:.10g}). {_SET_DEGREES}"
@@ -317,7 +319,7 @@ def _check_degrees(xy: ndarray, crs: str, key: str) -> None:
 def _check_not_degrees(xy: ndarray, crs: str) -> None:
     """Refuse a region whose (n, 2) vertices look like degrees although `crs` is projected."""
     # A real site may lie near the origin of a projection, but is seldom under two metres wide.
-    if (abs(xy) <= 360).all() and _is_far_from_origin(xy) and np.ptp(xy, axis=0).max() < 2:
+    if (abs(xy) <= 360).all() and is_far_from_origin(xy) and np.ptp(xy, axis=0).max() < 2:
         raise InputError(
             f"region is at ({xy[0, 0]:.10g}, {xy[0, 1]:.10g}), which does not look like map "
             f"coordinates in {name_of(crs)}. {_SET_DEGREES} If they are local metres, "

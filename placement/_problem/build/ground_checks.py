@@ -16,17 +16,21 @@ _SAMPLE_SIZE = 8192
 _MAX_BAD_FRACTION = 0.5
 # Heights are compared with this tolerance, in metres, so that rounding raises no false warning.
 _HEIGHT_TOLERANCE = 1e-3
-_OFF_GRID_FIX = "Move the region, or use a grid that covers it."
-_LAND_FIX = "Move the region. If that position is really water, correct site.bathymetry_positive."
 
 
 def check_region(
-    region: Region, seabed: Grid, frame: Frame, notes: list[str], name: str = "the region"
+    region: Region,
+    seabed: Grid,
+    frame: Frame,
+    notes: list[str],
+    name: str = "the region",
+    key: str = "region",
 ) -> None:
     """Check that the vehicle's `region` is not off the seabed grid, on land or under the seabed.
 
     If such faults affect more than half of the region, an InputError is raised. Otherwise they only
-    add warnings to `notes`. `name` is what the messages call the region.
+    add warnings to `notes`. `name` is what the messages call the region or the zone, and `key`
+    is its key in the scenario.
 
     The check is stricter for a region that is given as an altitude above the seabed. Any unknown
     seabed under such a region is an error.
@@ -36,10 +40,12 @@ def check_region(
     seabed_z = surface_at(seabed, points)[:, 0]
     unknown, land = np.isnan(seabed_z), seabed_z >= 0
     buried = ~land & (points[:, 2] < seabed_z - _HEIGHT_TOLERANCE)
+    off_grid_fix = f"Move {name}, or use a grid that covers it."
+    land_fix = f"Move {name}. If that position is really water, correct site.bathymetry_positive."
     faults = [
-        (unknown, "is off the grid or on its no-data cells", _OFF_GRID_FIX),
-        (land, "is on land", _LAND_FIX),
-        (buried, "is under the seabed", "Make region.depth shallower, or give an altitude."),
+        (unknown, "is off the grid or on its no-data cells", off_grid_fix),
+        (land, "is on land", land_fix),
+        (buried, "is under the seabed", f"Make {key}.depth shallower, or give an altitude."),
     ]
     refused = weights @ (unknown | land | buried) > _MAX_BAD_FRACTION
     sentences = []
@@ -66,9 +72,9 @@ def check_region(
         gaps := _unknown_seabed_in(region.outline.polygon, seabed)
     ):
         raise InputError(
-            f"region.altitude needs the seabed under the whole region, but at "
-            f"{frame.describe(gaps[0])} the region is off the grid or on a no-data cell. "
-            f"{_OFF_GRID_FIX}"
+            f"{key}.altitude needs the seabed under the whole of {name}, but at "
+            f"{frame.describe(gaps[0])} the seabed is off the grid or on a no-data cell. "
+            f"{off_grid_fix}"
         )
 
 

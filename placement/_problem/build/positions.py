@@ -34,15 +34,18 @@ def horizontal_positions(
     """
     xy, crs, frame = places.xy, places.crs, projection.frame
     if places.lonlat is not None and crs is None and frame.crs is not None:
-        by_degrees, by_xy = frame.from_crs(places.lonlat, WGS84), frame.to_metres(xy)
-        if not np.allclose(by_degrees, by_xy, rtol=0, atol=_SAME_POSITION):
+        # Beside x and y in another datum, degrees may be in WGS 84 whatever a title says.
+        by_degrees, *others = (frame.from_crs(places.lonlat, c) for c in (places.lonlat_crs, WGS84))
+        by_xy = frame.to_metres(xy)
+        if min(abs(each - by_xy).max() for each in (by_degrees, *others)) > _SAME_POSITION:
             is_other_crs = projection.is_near(by_degrees) and not projection.is_near(by_xy)
             used = "lon and lat" if is_other_crs else "x and y"
             source.note(
                 "the columns x and y, read in the scenario's CRS, disagree with the columns lon "
-                f"and lat. The columns {used} were used."
+                f"and lat. The columns {used} were used.",
+                is_doubt=not is_other_crs and _is_one_shift(by_degrees - by_xy),
             )
-            xy, crs = (places.lonlat, WGS84) if is_other_crs else (xy, None)
+            xy, crs = (places.lonlat, places.lonlat_crs) if is_other_crs else (xy, None)
     metres = projection.to_metres(xy, crs, str(source.path))
     note_datum(projection, crs, source)
     far = np.hypot(*(metres - projection.centre).T) > 2 * MAX_PROJECTED_RADIUS + projection.radius
@@ -54,6 +57,14 @@ def horizontal_positions(
             "two coordinates, their signs (west and south are negative) and their CRS."
         )
     return metres, xy if crs in (None, projection.crs) else frame.from_metres(metres)
+
+
+def _is_one_shift(offsets: ndarray) -> bool:
+    """Return whether (n, 2) `offsets` in metres are all alike, as a wrong datum would make them.
+
+    Moving some beacons by editing their x and y gives offsets that differ.
+    """
+    return len(offsets) > 1 and bool(np.ptp(offsets, axis=0).max() < _SAME_POSITION)
 
 
 def beacon_z(

@@ -9,6 +9,7 @@ import shapely
 
 from placement._errors import InputError
 from placement._problem.schema.shapes import Outlined, Points
+from placement._readers.tables.places import Places
 from placement._site.geometry.obstacles import Obstacle
 from placement._site.geometry.outline import Outline
 from placement._site.geometry.region import Drape, Prism, Region
@@ -25,25 +26,32 @@ def zone_names(zones: Sequence[Any]) -> list[str]:
     return names
 
 
-def with_default_depth(zone: Any, region: Outlined | Points, index: int) -> Any:
+def with_default_depth(zone: Any, plan: object, region: Outlined | Points, key: str) -> Any:
     """Return the settings of `zone`, taking a missing depth or altitude from `region`.
 
-    `region` is the vehicle's whole work area, and a zone is a part with its own accuracy limits. A
-    zone that already has a depth or an altitude is returned unchanged. `index` is the zone's
-    position in the scenario's list, for the error message.
+    A zone that has a depth or an altitude, or whose points have their own, is returned unchanged.
+
+    Args:
+        zone: A part of the work area with its own limits, as the scenario describes it.
+        plan: The zone's vertices or points, as they were read.
+        region: The vehicle's whole work area.
+        key: The zone's key in the scenario, such as "zones[0]", for errors.
     """
-    if zone.depth is not None or zone.altitude is not None:
+    has_own = isinstance(plan, Places) and (plan.depth is not None or plan.height is not None)
+    if has_own or zone.depth is not None or zone.altitude is not None:
         return zone
-    key = "depth" if region.altitude is None else "altitude"
-    level = getattr(region, key)
-    if isinstance(zone, Points):
-        return zone  # The zone's points have their own depths.
+    name = "depth" if region.altitude is None else "altitude"
+    level = getattr(region, name)
     if level is None:
-        raise InputError(
-            f"zones[{index}] has no depth, and cannot take the region's depth because each of the "
-            "region's points has its own. Give the zone a depth or an altitude."
-        )
-    return zone.replace(**{key: level})
+        reason = "each of the region's points has its own"
+    elif isinstance(zone, Points) and np.ptp(level):
+        reason = "that is a range, and each point needs one value"
+    else:
+        return zone.replace(**{name: float(np.min(level)) if isinstance(zone, Points) else level})
+    raise InputError(
+        f"{key} has no depth, and cannot take the region's {name} because {reason}. Give the zone "
+        "a depth or an altitude."
+    )
 
 
 def without_obstacles(

@@ -9,7 +9,7 @@ from bisect import bisect
 from collections import Counter, defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import pairwise, zip_longest
 
 import numpy as np
@@ -39,13 +39,18 @@ _LINES_SAMPLED, _ROWS_SAMPLED = 400, 2000
 # Longer lines are cut to this many characters. The number also serves as the allowance for header
 # lines when the rows are counted.
 _MAX_LINE_LENGTH = 2000
-# A logger garbles an occasional row. If more than this share is garbled, the file is refused.
+# A logger garbles an occasional row. More than this share suggests that the file is misread.
 _MAX_GARBLED_SHARE = 0.02
+# Another sensor's values, such as a cable's length, may look like speeds in this share of its rows.
+_MAX_FOREIGN_SPEED_SHARE = 0.2
 # A row format that at least this share of the rows have is taken as intended.
 _MIN_USUAL_SHARE = 0.02
 _DIGITS_TO_ONES = str.maketrans("023456789", "111111111")
 # A header setting starts with a letter, as in "Cast 7", or has a colon.
 _SETTING = re.compile(r"\W*[^\W\d]|.*:")
+# Some loggers start each row with a tag for its sensor, such as "M" or "$PSV".
+_TAG = re.compile(r"\A\s*(\$?[^\W\d_]\w*)[\s,;:]")
+_SPEED = re.compile(r"(?<![\d.])1[3-6]\d\d[.,]\d")
 _WORD = re.compile(r"[^\W\d_]{3}")
 # A row is marked as rejected by a symbol before or after it, or by a word.
 _REJECTED = re.compile(
@@ -75,6 +80,7 @@ class Block:
         delimiter: The text that separates the cells of a row.
         breaks: Lines of text between the rows, keyed by the index of the next row. Of several
             consecutive lines, only the first is kept.
+        texts: The number and the text of each line that is not a row.
     """
 
     source: Source
@@ -82,6 +88,7 @@ class Block:
     rows: list[Row]
     delimiter: str
     breaks: dict[int, Row]
+    texts: list[tuple[int, str]]
 
     @property
     def width(self) -> int:
@@ -159,10 +166,10 @@ def find_block(text: str, source: Source) -> Block:
     """Find the rows of numbers in the text of a sound speed cast's file.
 
     The delimiter, and the type of each column, are chosen to account for the most numbers in the
-    file. Rows marked as rejected and a few garbled rows are skipped, with a note on `source`.
+    file. Rejected rows, and rows of another tag or shape, are skipped with a note on `source`.
 
     Raises:
-        InputError: If the text has no rows of numbers, too many rows, or too many garbled rows.
+        InputError: If the text has no rows of numbers, or too many rows.
     """
     if datagram := _DATAGRAM.match(text):
         text = f"{datagram[0]}\n{_DATAGRAM_END.sub('', text[datagram.end() :])}"
@@ -174,7 +181,8 @@ def find_block(text: str, source: Source) -> Block:
     lines = [line[:_MAX_LINE_LENGTH] for line in text.split("\n")]
     # Even a long file has few distinct line patterns, so classifying patterns is fast.
     patterns = [line.translate(_DIGITS_TO_ONES) for line in lines]
-    counts = Counter(patterns)
+    foreign = _foreign_lines(lines, patterns)
+    counts = Counter(pattern for k, pattern in enumerate(patterns) if k not in foreign)
     rejected_patterns = {
         pattern
         for pattern in counts
@@ -246,7 +254,11 @@ def find_block(text: str, source: Source) -> Block:
         return "words" if _WORD.search(pattern) or "1" not in pattern else "garbled"
 
     classes = ["words" if datagram else classify(patterns[0]), *map(classify, patterns[1:])]
+    for index in foreign:
+        classes[index] = "foreign"
     span = _data_lines(classes, lines)
+    # Line numbers count from 1, but a datagram's first line was split in two above.
+    first_line = 0 if datagram else 1
     # The line just above or below the rows may be a damaged row, so report that it was skipped.
     first_candidate = 1 if datagram else 0  # A datagram's header is never a row.
     for index in (span.start - 1, span.stop):
@@ -259,29 +271,62 @@ def find_block(text: str, source: Source) -> Block:
         )
         if classes[index] in ("odd", "garbled") or (classes[index] == "words" and resembles_row):
             source.note(
-                f"{excerpt(lines[index])} is not like the other rows, and was skipped.", index + 1
+                f"{excerpt(lines[index])} is not like the other rows, and was skipped.",
+                index + first_line,
             )
     kept, garbled, rejected, words = (
         [index for index in span if classes[index] in kinds]
         for kinds in (("usual", "odd"), ("garbled",), ("rejected",), ("words",))
     )
-    if len(garbled) > _MAX_GARBLED_SHARE * len(kept):
-        raise source.error(
-            f"the row {excerpt(lines[garbled[0]])} does not have the {len(row_format)} values "
-            "that the other rows have. Correct or delete the row.",
-            garbled[0] + 1,
-        )
-    for skipped, kind in ((garbled, "garbled row(s)"), (rejected, "row(s) marked as rejected")):
+    for skipped, kind in (
+        (garbled, f"row(s) that do not have the usual {len(row_format)} values"),
+        (sorted(foreign), "row(s) with another tag"),
+        (rejected, "row(s) marked as rejected"),
+    ):
         if skipped:
-            source.note(f"{len(skipped):,} {kind} were skipped.", skipped[0] + 1)
-    # Line numbers count from 1, but a datagram's first line was split in two above.
-    first_line = 0 if datagram else 1
+            # Rows with a sound speed may be part of the cast, and not another sensor's.
+            lost = sum(bool(_SPEED.search(lines[index])) for index in skipped)
+            source.note(
+                f"{len(skipped):,} {kind} were skipped. The first is {excerpt(lines[skipped[0]])}.",
+                skipped[0] + first_line,
+                is_doubt=skipped is garbled and lost > _MAX_GARBLED_SHARE * len(kept),
+            )
+    if count := len({*garbled, *foreign, *rejected, *words}):
+        source.facts["skipped"] = f"{count:,} unlike the others"
     rows = [Row(index + first_line, split_row(lines[index])[: len(row_format)]) for index in kept]
     breaks = {bisect(kept, k): Row(k + first_line, [lines[k]]) for k in reversed(words)}
     above = [
         line for line, kind in zip(lines[: kept[0]], classes, strict=False) if kind != "rejected"
     ]
-    return Block(source, above, rows, delimiter, breaks)
+    not_text = {*kept, *foreign, *rejected}
+    texts = [(k + first_line, line) for k, line in enumerate(lines) if line and k not in not_text]
+    return Block(source, above, rows, delimiter, breaks, texts)
+
+
+def _foreign_lines(lines: list[str], patterns: list[str]) -> set[int]:
+    """Return the indices of the rows that another sensor logged among the rows of a cast.
+
+    The probe's tag is the one whose rows most often hold a sound speed. Another tag is foreign if
+    it recurs among the probe's rows, and seldom holds a sound speed. `patterns` holds each of the
+    `lines` with every digit replaced by 1.
+    """
+    tags = {pattern: "".join(_TAG.findall(pattern)) for pattern in set(patterns) if "1" in pattern}
+    by_tag = defaultdict(list)
+    for index, pattern in enumerate(patterns):
+        if pattern in tags:
+            by_tag[tags[pattern]].append(index)
+    speeds = {tag: [k for k in rows if _SPEED.search(lines[k])] for tag, rows in by_tag.items()}
+    own = max(speeds.values(), key=len, default=[])
+    return {
+        index
+        for tag, rows in by_tag.items()
+        if speeds[tag] is not own
+        and own
+        and len(speeds[tag]) <= _MAX_FOREIGN_SPEED_SHARE * len(rows)
+        and bisect(rows, own[-1]) - bisect(rows, own[0]) > 1
+        for index in rows
+        if _has_numbers(patterns[index])
+    }
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -316,6 +361,7 @@ def _strip_rejection(pattern: str) -> str:
     return _REJECTED.sub("", pattern)
 
 
+@lru_cache(maxsize=_LINES_SAMPLED)
 def _has_numbers(pattern: str) -> bool:
     """Return whether a line of text looks like a row of data, with any of the usual delimiters.
 
@@ -394,7 +440,7 @@ def _data_lines(classes: list[str], lines: list[str]) -> range:
 
     Args:
         classes: What each line is. "usual", "odd" and "rejected" are rows of data, and "blank",
-            "words" and "garbled" are not.
+            "words", "garbled" and "foreign" are not.
         lines: The text of each line.
     """
     breaks = [-1, *(k for k, kind in enumerate(classes) if kind == "words"), len(classes)]

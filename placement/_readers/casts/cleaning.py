@@ -18,6 +18,8 @@ _MAX_SUMMARY_ROWS = 12
 # A spike in speed must exceed both limits of a pair: a difference in m/s, and a gradient in m/s per
 # metre to the neighbouring rows. The second pair is for the first and last rows.
 _SPIKE_LIMITS, _END_SPIKE_LIMITS = (2.0, 0.5), (10.0, 2.0)
+# A sensor that was dry or in the mud is wrong in at most this many rows at an end of the cast.
+_MAX_SETTLING_ROWS = 3
 
 
 def is_plausible(speeds: ndarray, depths: ndarray | float) -> ndarray:
@@ -74,9 +76,11 @@ def clean(depths: ndarray, speeds: ndarray, source: Source) -> Profile:
     drop(np.arange(len(rows)) > bottom, "on the way back from the deepest point")
     drop(np.arange(len(rows)) < _end_of_soak(rows[:, 0]), "in the soak before the descent")
     drop(rows[:, 0] < np.maximum.accumulate(rows[:, 0]), "where the probe rose")
+    drop(_wrong_ends(*rows.T), "where the sensor was dry or in the mud")
     drop(_speed_spikes(*rows.T), "with a spike in speed")
     if dropped:
         source.note(f"of the {len(depths):,} rows, these were dropped: {', '.join(dropped)}.")
+        source.facts["skipped"] = ", ".join(filter(None, [source.facts.get("skipped"), *dropped]))
     return _average(rows[:, 0], rows[:, 1], source)
 
 
@@ -196,15 +200,26 @@ def _speed_spikes(depths: ndarray, speeds: ndarray) -> ndarray:
     median = running_median(speeds)
     gaps = np.diff(depths)
     wider_gap = np.maximum(np.append(gaps, 0), np.append(0, gaps))
-    spikes = np.abs(speeds - median) > np.maximum(_SPIKE_LIMITS[0], _SPIKE_LIMITS[1] * wider_gap)
-    # The first and last rows have only one neighbour to compare with. They are wrong if the sensor
-    # was still dry, or was in the mud.
-    if len(speeds) > 4:
-        min_jump, min_gradient = _END_SPIKE_LIMITS
-        for end, neighbour, gap in ((0, 1, gaps[0]), (-1, -2, gaps[-1])):
-            jump = abs(speeds[end] - speeds[neighbour])
-            spikes[end] = not spikes[neighbour] and jump > max(min_jump, min_gradient * gap)
-    return spikes
+    return np.abs(speeds - median) > np.maximum(_SPIKE_LIMITS[0], _SPIKE_LIMITS[1] * wider_gap)
+
+
+def _wrong_ends(depths: ndarray, speeds: ndarray) -> ndarray:
+    """Return a mask of the rows at the ends of a cast whose speeds jump from the rows next to them.
+
+    A sensor that is dry, or in the mud, takes a few rows to settle. So if the outermost row is
+    wrong, the next rows are dropped too, for as long as they jump by as much as a spike does.
+    """
+    wrong = np.zeros(len(speeds), bool)
+    for order in (np.arange(len(speeds)), np.arange(len(speeds))[::-1]):
+        limits = _END_SPIKE_LIMITS
+        for k in range(min(_MAX_SETTLING_ROWS, len(speeds) - 4)):
+            row, inner = order[k], order[k + 1 : k + 4]
+            limit = max(limits[0], limits[1] * abs(depths[row] - depths[inner[0]]))
+            # The neighbour may itself be a spike, so the row must differ from the median too.
+            if abs(speeds[row] - [speeds[inner[0]], np.median(speeds[inner])]).min() <= limit:
+                break
+            wrong[row], limits = True, (_SPIKE_LIMITS[0], _END_SPIKE_LIMITS[1])
+    return wrong
 
 
 def _average(depths: ndarray, speeds: ndarray, source: Source) -> Profile:

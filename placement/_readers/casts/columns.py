@@ -11,7 +11,6 @@ from placement._errors import InputError
 from placement._readers.casts.block import Block
 from placement._readers.casts.cleaning import DEEPEST_OCEAN, is_plausible
 from placement._readers.casts.headings import (
-    DECIBARS,
     find_headings,
     is_unqualified,
     quantity_of,
@@ -20,7 +19,7 @@ from placement._readers.casts.headings import (
     words_of,
 )
 from placement._readers.casts.seawater import speed_in
-from placement._readers.tables.headings import METRES_PER_UNIT
+from placement._readers.tables.headings import DECIBARS, INSTRUMENT, METRES_PER_UNIT
 from placement._readers.text import excerpt, listed
 
 # Metres per second per unit. The plausible sound speeds in these units do not overlap, so the
@@ -41,6 +40,10 @@ _NEAR_SURFACE = 0.35
 # A probe has returned to the surface if its first and last depths are at most this share of its
 # greatest depth.
 _BACK_AT_SURFACE = 0.2
+# A depth and a pressure disagree if they typically differ by this share of their spans. They are
+# compared only if the pressure spans this much, in its own unit, so that it is more than noise.
+_MAX_DISAGREEMENT, _MIN_COMPARED_SPAN = 0.05, 2.0
+_OWN_DEPTH = re.compile(rf"\b(?:{INSTRUMENT}|sample|bottle) depth")
 # Two depth columns are duplicates if they differ by at most this share of their span, plus 0.1 m.
 _DUPLICATE_TOLERANCE = 0.02
 
@@ -206,7 +209,9 @@ def depth_column(
     if found := columns_headed(varying, "depth", "pressure"):
         # If a file has both "Sea pressure" and "Pressure", the latter includes the atmosphere.
         found = [c for c in found if words_of(c.heading).startswith("sea pres")] or found
-        return _require_unique(found, "depth", columns, block)
+        depth = _require_unique(found, "depth", columns, block)
+        _check_second_depth(depth, varying, columns, block)
+        return depth
     found = [column for column in varying if column.is_unidentified]
     if len(others) > 1 and speed is not None:
         found = _depth_like_columns(found, speed, block)
@@ -216,6 +221,35 @@ def depth_column(
             problem += ", and no column's values look like depths"
         raise column_error(problem, columns, block)
     return _require_unique(found, "depth", columns, block)
+
+
+def _check_second_depth(
+    depth: Column, varying: list[Column], columns: list[Column], block: Block
+) -> None:
+    """Refuse a cast whose `depth` column does not follow the probe's own pressure or depth.
+
+    Such a column may hold each station's water depth, or be in an unstated unit. `varying` holds
+    those of the file's `columns` whose values change.
+    """
+    for other in varying if depth.quantity == "depth" else ():
+        is_pressure = other.quantity == "pressure" and is_unqualified(other.heading)
+        both = abs(np.array([depth.values, other.values]))
+        both = both[:, np.isfinite(both).all(axis=0)]
+        if not (both.size and (is_pressure or _OWN_DEPTH.search(words_of(other.heading)))):
+            continue
+        low, middle, high = np.quantile(both, [0.1, 0.5, 0.9], axis=1, keepdims=True)
+        spans = (high - low).ravel()
+        if spans[1] < _MIN_COMPARED_SPAN:
+            continue
+        shapes = (both - middle) / (high - low).clip(1e-9)
+        differs = np.median(abs(shapes[0] - shapes[1])) > _MAX_DISAGREEMENT
+        # A metre of water is about a decibar, which tests a depth whose heading has no unit.
+        units = [DECIBARS[unit] for unit in units_in(other.heading) if unit in DECIBARS]
+        if units and not units_in(depth.heading):
+            differs |= abs(spans[0] / spans[1] / units[0] - 1) > 2 * _MAX_DISAGREEMENT
+        if differs:
+            problem = f"{depth} and {other} could each give the probe's depth, but they disagree"
+            raise column_error(problem, columns, block, depth=other)
 
 
 def columns_headed(columns: list[Column], *quantities: str) -> list[Column]:

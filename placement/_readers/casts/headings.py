@@ -5,7 +5,7 @@ from collections.abc import Container
 
 from placement._readers.casts.block import Block
 from placement._readers.tables.cells import read_number
-from placement._readers.tables.headings import METRES_PER_UNIT
+from placement._readers.tables.headings import DECIBARS, METRES_PER_UNIT
 from placement._readers.tables.rows import DELIMITERS, GAPS, is_blank, split_line, unwrap_headings
 
 # The first pattern that a heading matches gives its quantity. "other" comes first, so that a
@@ -30,9 +30,6 @@ _FILLER = re.compile(
     r"ctd|probe|sensor|sea|water|in|situ|of|acoustic|measured|calc\w*|practical|its|deg\w*"
     r"|[cfs]|sec|mp?s"
 )
-# Decibars per unit of pressure.
-DECIBARS = {"dbar": 1.0, "db": 1.0, "decibar": 1.0, "bar": 10.0, "mbar": 0.01, "psi": 0.689476}
-DECIBARS |= {"pa": 1e-4, "hpa": 0.01, "kpa": 0.1, "mpa": 100.0}
 # A unit with a number before it, as in "0.1 m/s", is not matched. Such a unit is scaled, so it is
 # inferred from the values.
 _SPEED_UNIT = re.compile(r"^\D*?\b([kdcm]?m|ft)(?: ?/ ?s(?:ec)?|ps| ?s-1|_s)\W*$", re.I)

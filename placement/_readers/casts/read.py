@@ -35,7 +35,10 @@ _MIN_NOISY_ROWS, _MIN_NOISY_SHARE = 5, 0.1
 
 
 def read_cast(
-    path: Path, deepest: float, chosen: ColumnChoice | None = None
+    path: Path,
+    deepest: float,
+    chosen: ColumnChoice | None = None,
+    facts: dict[str, str] | None = None,
 ) -> tuple[Profile, tuple[str, ...]]:
     """Read and clean a sound speed cast, and extend it to cover all the depths of a job.
 
@@ -44,6 +47,7 @@ def read_cast(
         deepest: The depth in metres that the profile must reach.
         chosen: The columns and the depth unit that the scenario specifies. Whatever is not
             specified is detected from the file.
+        facts: A dictionary to fill in with how the file was understood, as for `Source.facts`.
 
     Returns:
         The profile from the surface to at least `deepest`, and notes for the user on what was
@@ -54,7 +58,7 @@ def read_cast(
             cast.
     """
     # A cast holds no names that a wrong code page could damage, so none needs to be detected.
-    source = Source(Path(path), [], "sound speed", "cp1252")
+    source = Source(Path(path), [], "sound speed", "cp1252", facts={} if facts is None else facts)
     chosen = chosen or ColumnChoice()
     text, source = read_table_text(
         source, lambda sheet, quiet: _parse_first_cast(sheet, chosen, quiet)
@@ -62,6 +66,11 @@ def read_cast(
     with explain_wrong_format(source):
         cast = clean(*_parse_first_cast(text, chosen, source), source)
     cast = without_faults(cast, source)
+    source.facts.setdefault("skipped", "none")
+    source.facts["holds"] = (
+        f"{len(cast.depths):,} speeds, {cast.speeds.min():,.1f} to {cast.speeds.max():,.1f} m/s"
+    )
+    source.facts["depths"] = f"{cast.depths[0]:,.1f} to {cast.depths[-1]:,.1f} m"
     _warn_if_noisy(cast, source)
     profile = _extend(cast, deepest, source)
     if (error := thin(profile)[1]) > TOLERANCE:

@@ -18,9 +18,10 @@ from placement._readers.casts.columns import (
     depth_column,
     speed_column,
 )
-from placement._readers.casts.headings import DECIBARS, speed_unit_in, units_in, words_of
+from placement._readers.casts.headings import speed_unit_in, words_of
 from placement._readers.casts.seawater import depth_at, salinity_of, speed_in
-from placement._readers.tables.headings import METRES_PER_UNIT, Heading
+from placement._readers.casts.units import vertical_unit
+from placement._readers.tables.headings import DECIBARS, METRES_PER_UNIT, Heading
 from placement._readers.text import excerpt
 
 # The pressure of the standard atmosphere, in dbar.
@@ -34,12 +35,6 @@ _LATITUDE = re.compile(
 )
 _FLAG = re.compile(r"(?:(?:flag|qc|quality|status) ?)+")
 _SALINITY = re.compile(r"salinity *[=:] *(\d\d?\.?\d*)", re.I)
-# A template for a header line that states a unit, such as "Depth units: feet". A unit followed by a
-# value, as in "Bottom depth (m): 7", is not matched, because it describes only that value.
-_STATED_UNIT = (
-    r"(?im)(?:{}\w*[ _]?(?:units?|in\b|\(|\[)|^\W*(?:display )?units?|^\W*calc,.*,)"
-    r"[ \t:=,]*([a-z]+)\b(?![)\]]?[ \t:=,]+-?\d)"
-)
 
 
 def read_values(block: Block, chosen: ColumnChoice) -> tuple[ndarray, ndarray]:
@@ -68,7 +63,7 @@ def read_values(block: Block, chosen: ColumnChoice) -> tuple[ndarray, ndarray]:
     speed_unit = speed.speed_unit if speed else "m/s"
     if speed and not speed.plausible_share(speed_unit):
         raise _implausible_speed_error(speed, columns, block)
-    unit = chosen.unit or _vertical_unit(depth, columns, speed_unit, block)
+    unit = chosen.unit or vertical_unit(depth, columns, speed_unit, block)
     headings = {c.index: Heading(c.heading or str(c), "speed") for c in inputs}
     vertical = Heading(depth.heading or str(depth), "depth", scale=METRES_PER_UNIT.get(unit))
     readings, *values = block.read({depth.index: vertical} | headings)
@@ -81,7 +76,10 @@ def read_values(block: Block, chosen: ColumnChoice) -> tuple[ndarray, ndarray]:
     speeds = values[0] * SPEED_UNITS[speed_unit]
     readings -= _atmospheric_offset(readings, speeds if speed else None, depth, block)
     depths = _depths_at(readings, block) if unit in DECIBARS else readings
-    used = f"{depth} was read as {'pressure' if unit in DECIBARS else 'depth'} in {unit}"
+    quantity = "pressure" if unit in DECIBARS else "depth"
+    used, names = f"{depth} was read as {quantity} in {unit}", " and ".join(map(str, inputs))
+    source.facts["columns"] = f"{depth} as {quantity}, {names} {'as' if speed else 'for the'} speed"
+    source.facts["units"] = f"{quantity} in {unit}; speed in {speed_unit}"
     for column, choice in ((depth, chosen.depth), (speed, chosen.speed)):
         if column and column.is_unidentified and column.heading and not choice:
             source.note(
@@ -90,7 +88,6 @@ def read_values(block: Block, chosen: ColumnChoice) -> tuple[ndarray, ndarray]:
                 is_doubt=True,
             )
     if speed is None:
-        names = " and ".join(map(str, inputs))
         source.note(f"{used}, and speeds were computed from {names} (Mackenzie 1981).")
         return depths, _computed_speeds(inputs, values, depths, block)
     # Report which columns were used, unless the file is just depths in m and speeds in m/s.
@@ -181,50 +178,6 @@ def _computed_speeds(
         salinity = salinity_of(values[1] * scales[0], celsius, depths)
     is_realistic = (abs(celsius - 20) < 25) & (salinity >= 0) & (salinity < 50)
     return np.where(is_realistic, speed_in(celsius, salinity, depths), np.nan)
-
-
-def _vertical_unit(depth: Column, columns: list[Column], speed_unit: str, block: Block) -> str:
-    """Return the unit, such as "m" or "dbar", of a sound speed cast's depth or pressure column.
-
-    That column is `depth`. The unit comes from its heading, or else from the file's header. The
-    default is metres for a depth, and dbar for a pressure.
-
-    Raises:
-        InputError: If a unit of pressure is unknown, or if the default of metres is doubtful. It is
-            doubtful if the file hints at another unit, for example by a `speed_unit` of ft/s.
-    """
-    above = "\n".join(block.above[-1000:])
-    subject = {"depth": "depth", "pressure": "pres"}.get(str(depth.quantity), "(?:depth|pres)")
-    stated = " ".join(re.findall(_STATED_UNIT.format(subject), above)).lower()
-    stated = stated.replace("english", "ft").replace("imperial", "ft").replace("metric", "m")
-    if units := units_in(depth.heading) + units_in(stated):
-        return units[0]
-    pressures = [unit for unit in units_in(above) if unit in ("dbar", "decibar")]
-    fix = f'sound_speed = {{ file = "{block.source.path.name}", unit = "{{}}" }}'
-    if depth.quantity == "pressure":
-        if not pressures and re.search(r"[(\[;]\s*\w", depth.heading):
-            raise block.source.error(
-                f"{depth} has no known unit of pressure. Give the pressure in dbar, bar, kPa, MPa "
-                f"or psi, and state the unit under [site], as in {fix.replace('{}', 'dbar')}."
-            )
-        return "dbar"
-    if depth.quantity is None and pressures:
-        return "dbar"
-    # Assume metres only if nothing in the file hints at another unit.
-    hinted_units = re.findall(r"(?i)\b(?:feet|ft|fathoms)\b", above)
-    if speed_unit == "ft/s":
-        hinted_units.append("feet")
-    if not columns_headed(columns, "pressure"):
-        hinted_units += pressures
-    if hinted_units and not any(row.cells[depth.index][-1:].isalpha() for row in block.rows[:10]):
-        suggested = {"fathoms": "fathom", "dbar": "dbar", "decibar": "dbar"}.get(
-            hinted_units[0].lower(), "ft"
-        )
-        raise block.source.error(
-            f"{depth} has no unit, and may be in {hinted_units[0]} or in metres. State the unit "
-            f"under [site], as in {fix.replace('{}', suggested)}."
-        )
-    return "m"
 
 
 def _atmospheric_offset(

@@ -69,6 +69,14 @@ class Raster:
         return np.array([corners.min(axis=0), corners.max(axis=0)])
 
 
+def is_far_from_origin(xy: ndarray) -> bool:
+    """Return whether (n, 2) positions are far from the origin compared with their own extent.
+
+    That is nearly always true of a site in degrees, and seldom true of a site in local metres.
+    """
+    return bool(abs(xy).min(axis=0).max() > max(2, 3 * np.ptp(xy, axis=0).max()))
+
+
 def sample_patches(shape: tuple[int, int]) -> Iterator[tuple[range, ...]]:
     """Return small windows spread over a grid of `shape`, each as ranges of rows and columns.
 

@@ -13,7 +13,7 @@ from placement._readers.source import Source
 from placement._readers.text import read_start, read_text
 
 
-def open_grid(path: Path, notes: list[str]) -> Raster:
+def open_grid(path: Path, notes: list[str], source: Source | None = None) -> Raster:
     """Open a bathymetry file, and return a Raster that reads its cells on demand.
 
     If the file gives no coordinate reference system (CRS), a .prj file beside it supplies one.
@@ -21,18 +21,24 @@ def open_grid(path: Path, notes: list[str]) -> Raster:
     Args:
         path: An ESRI ASCII, GeoTIFF, BAG, Surfer or NetCDF grid, or a table of soundings.
         notes: The list to which notes for the user are appended.
+        source: The same file, with what the scenario says about it. It collects the facts.
 
     Raises:
         InputError: If the file cannot be read, or the grid's size or position is impossible.
     """
-    source = Source(path, notes, "bathymetry")
-    start = read_start(source)
+    source = source or Source(path, notes, "bathymetry")
+    start, prj = read_start(source), find_prj_file(path)
     if driver := driver_of(start, source):
+        source.facts["format"] = {"GTiff": "GeoTIFF", "BAG": "BAG"}.get(driver, "Surfer grid")
         raster = open_with_gdal(source, driver)
     elif start.startswith(SIGNATURES):
-        raster = open_netcdf(source)
+        source.facts["format"], raster = "NetCDF", open_netcdf(source)
+    elif is_esri(start):
+        source.facts["format"], raster = "ESRI ASCII grid", open_esri(source)
+    elif prj and "crs" not in source.settled and (crs := _read_prj(prj)):
+        raster = open_xyz(replace(source, crs=crs, settled=(*source.settled, "crs")))
     else:
-        raster = open_esri(source) if is_esri(start) else open_xyz(source)
+        raster = open_xyz(source)
     rows, columns = raster.shape
     if min(rows, columns) < 2 or rows * columns > MAX_GRID_CELLS:
         raise source.error(
@@ -44,9 +50,11 @@ def open_grid(path: Path, notes: list[str]) -> Raster:
         raise source.error(
             "the grid's cell size or corner coordinates are impossible. Export the grid again."
         )
-    if raster.crs is None and (prj := find_prj_file(path)):
-        return replace(raster, crs=read_text(Source(prj, [], "projection")).strip() or None)
-    return raster
+    return replace(raster, crs=_read_prj(prj)) if prj and raster.crs is None else raster
+
+
+def _read_prj(path: Path) -> str | None:
+    return read_text(Source(path, [], "projection")).strip() or None
 
 
 def find_prj_file(path: Path) -> Path | None:

@@ -17,34 +17,33 @@ _MAX_TRIANGULATED = 300_000
 _REACH_IN_GAPS = 1.25
 
 
-def grid_scattered(xy: ndarray, z: ndarray, source: Source) -> Raster:
+def grid_scattered(xy: ndarray, z: ndarray, in_degrees: bool, source: Source) -> Raster:
     """Return a Raster that interpolates linearly between scattered soundings.
 
     Cells far from every sounding are NaN, so that no seabed is invented in unsurveyed areas.
 
     Args:
         xy: The positions of the soundings in the file's coordinates, shape (n, 2).
-        z: The depths or elevations, shape (n,). NaN and ±9999 mean that the value is missing.
+        z: The depths or elevations, shape (n,). At least 3 must be known, and the others NaN.
+        in_degrees: Whether `xy` holds longitudes and latitudes.
         source: The file, for notes and errors.
 
     Raises:
-        InputError: If fewer than 3 soundings have a value, or the soundings lie along one line.
+        InputError: If the soundings lie along one line.
     """
-    known = np.isfinite(z) & (abs(z) != 9999)
+    known = np.isfinite(z)
     if not known.all():
         source.note(f"{(~known).sum():,} sounding(s) without a depth were skipped.")
-    if known.sum() < 3:
-        raise source.error("there are fewer than 3 soundings with a depth. Check the columns.")
     origin, z = xy[known].min(axis=0), z[known]
     # A degree of longitude is shorter than a degree of latitude. Scale longitudes, so that the
     # triangulation sees the shapes that the triangles have on the ground.
-    in_degrees = abs(xy[:, 0]).max() <= 360 and abs(xy[:, 1]).max() < 89 and np.ptp(xy[:, 1]) < 5
     ground_scale = np.array([np.cos(np.radians(origin[1])) if in_degrees else 1.0, 1.0])
     positions = (xy[known] - origin) * ground_scale
     cell, reach = _cell_size_and_reach(positions, source)
     extent = positions.max(axis=0)
     counts = np.ceil(extent / cell).clip(1, 1e5)
     steps, unit = extent / counts, "degrees" if in_degrees else "map units"
+    source.facts["holds"] = f"{len(z):,} scattered soundings"
     source.note(
         f"the {len(z):,} soundings are scattered, so the seabed is interpolated between them. "
         f"The seabed is treated as unknown farther than {reach:.3g} {unit} from any sounding."

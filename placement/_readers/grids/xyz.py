@@ -8,13 +8,15 @@ from numpy import ndarray
 
 from placement._limits import MAX_SOUNDINGS
 from placement._readers.formats import explain_wrong_format
-from placement._readers.grids.raster import OVERVIEW_SIDE, Raster
+from placement._readers.grids.raster import OVERVIEW_SIDE, Raster, is_far_from_origin
 from placement._readers.grids.scatter import grid_scattered
+from placement._readers.no_data import without_markers
 from placement._readers.source import Source
 from placement._readers.tables.header import TableKind
-from placement._readers.tables.headings import SPECS, VERTICALS
+from placement._readers.tables.headings import ANGLES, SPECS, VERTICALS
 from placement._readers.tables.table import parse_table, require_table
 from placement._readers.tables.workbook import read_table_text
+from placement._site.geodesy.crs import is_geographic
 
 _SOUNDINGS = TableKind(
     needs=tuple((*pair, up) for pair in (("x", "y"), ("lon", "lat")) for up in VERTICALS),
@@ -23,7 +25,7 @@ _SOUNDINGS = TableKind(
     needs_in_words="x, y and depth (or lon, lat and depth)",
     has_gaps=True,
     may_be_blank=VERTICALS,
-    third_column="z",
+    is_seabed=True,
     unused=(*SPECS, "weight"),
 )
 
@@ -53,14 +55,20 @@ def open_xyz(source: Source) -> Raster:
     if not has_position.all():
         source.note(f"{(~has_position).sum():,} row(s) without a position were skipped.")
     xy, z = xy[has_position], np.where(abs(z) < 1e5, z, np.nan)[has_position]
+    z = without_markers(z, source)
     if np.isfinite(z).sum() < 3:
         raise source.error("there are fewer than 3 soundings with a depth. Check the columns.")
     lon, lat = xy.T
     if abs(lat).max() <= 90 and (abs(abs(lon) - 150) <= 30).all() and np.ptp(lon) > 300:
         xy[:, 0] %= 360  # The survey straddles the antimeridian.
-    raster = _lattice_raster(xy, z) or grid_scattered(xy, z, source)
+    # Without a CRS, small coordinates near the origin are those of a test tank, in metres.
+    in_degrees = bool((abs(xy) <= (360, 90)).all()) and (bool(source.crs) or is_far_from_origin(xy))
+    if "crs" in source.settled:
+        in_degrees = in_degrees and is_geographic(source.crs)
+    raster = _lattice_raster(xy, z) or grid_scattered(xy, z, in_degrees or pair == ANGLES, source)
     return replace(
         raster,
+        crs=table.lonlat_crs if pair == ANGLES else table.crs,
         positive="down" if role == "depth" else None,
         unit=1.0 if role in table.converted else None,
         in_degrees=pair[0] == "lon",

@@ -57,6 +57,7 @@ def read_content(
                 for feature in _read_layer_file(name, files, crs, region_corners, source)
             ]
         if documents := {name: files[name] for name in files if name.lower().endswith(".kml")}:
+            source.facts["format"] = "KMZ"
             return parse_kmz(documents, source)
     if data.startswith((SHAPEFILE, SQLITE)) or DXF.match(data[:100_000]):
         if source.path.suffix.lower() == ".shx":
@@ -74,8 +75,12 @@ def read_content(
         text = _COMMENT_LINE.sub("", text)
     is_geojson = re.match(r"\s*\{", text) and _GEOJSON.search(text) and not _RESULT.search(text)
     if not is_geojson and not _MARKUP.match(text):
+        if source.path.suffix.lower() == ".dxf" and not re.search(r"\d[,; \t]+[-\d]", text):
+            problem = "does not start as a DXF drawing does" if text.strip() else "is empty"
+            raise source.unusable(f"{problem}. Export the drawing again.")
         return {"": text}
     _check_size(len(text), source)
+    source.facts["format"] = "GeoJSON" if is_geojson else "GPX" if "<gpx" in text else "KML"
     return parse_geojson(text, source) if is_geojson else parse_markup(text, source)
 
 
@@ -106,7 +111,9 @@ def _read_layer_file(
     names = {ending: str(path.with_suffix(ending)).lower() for ending in SIDE_FILES}
     sides = {ending: by_name[side] for ending, side in names.items() if side in by_name}
     if data.startswith((SHAPEFILE, SQLITE)):
+        source.facts["format"] = "shapefile" if data.startswith(SHAPEFILE) else "GeoPackage"
         return read_gis(path.stem, data, sides, source)
+    source.facts["format"] = "DXF"
     file_crs = decode(sides.get(".prj", b""), source).strip() or None
     if region_corners is not None and crs and not same_crs(crs, file_crs):
         region_corners = transform(region_corners, crs, file_crs, locate(region_corners[0], crs))

@@ -26,6 +26,7 @@ from placement._readers.maps.features import (
     too_many_features_error,
 )
 from placement._readers.source import Source
+from placement._readers.tables.headings import unit_name
 from placement._site.geodesy.crs import is_geographic, map_unit
 
 DXF = re.compile(
@@ -83,6 +84,11 @@ def read_dxf(
         else:
             raise EOFError("its EOF marker is missing")
         entities = list(drawing.modelspace())
+        if not entities:
+            raise source.error(
+                "the drawing's model space is empty, and paper space is not read. Export the "
+                "drawing again, with the layers that you need."
+            )
         if _count_entities(entities, {}) > MAX_FEATURES:
             raise too_many_features_error(source)
         _drop_spline_frames(drawing)
@@ -104,6 +110,7 @@ def read_dxf(
     xy_scale = unit / map_unit(crs) if abs(unit / map_unit(crs) - 1) > 1e-5 else 1.0
     if unit != 1 or xy_scale != 1:
         source.note(f"the drawing, including its heights, was read in units of {unit:.6g} m.")
+    source.facts["units"] = f"drawn in {unit_name(unit)}"
     scale = np.array([xy_scale, xy_scale, unit])
     return [replace(f, parts=[[c * scale for c in part] for part in f.parts]) for f in features]
 

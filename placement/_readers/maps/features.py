@@ -16,6 +16,7 @@ from placement._errors import InputError
 from placement._limits import MAX_FEATURES
 from placement._readers.source import Source
 from placement._readers.tables.cells import NOT_GIVEN, read_number, read_yes_no, tidy
+from placement._readers.tables.context import cell_remarks, with_settled_unit
 from placement._readers.tables.headings import LOOSE_RANK, VERTICALS, read_heading
 from placement._readers.text import excerpt, listed
 from placement._site.geodesy.crs import WGS84
@@ -57,9 +58,19 @@ class Feature:
         return np.vstack([part[0] for part in self.parts])
 
     def label(self, role: str) -> str:
-        """Return the text that this feature's properties give for "status" or "address", or ""."""
+        """Return the text that this feature's properties give for `role`, or ""."""
         texts = (_as_text(v) for k, v in self.properties.items() if _heading(k).role == role)
         return next(filter(None, texts), "")
+
+    @cached_property
+    def texts(self) -> dict[str, str]:
+        """The text of each property that has a single value, except the one that gave the name."""
+        return {
+            key: _as_text(value)
+            for key, value in self.properties.items()
+            if not isinstance(value, dict | list | bytes)
+            and (name_from_properties({key: value}, "") or None) != self.name
+        }
 
     def number(self, role: str, source: Source) -> float | None:
         """Return the value of a quantity in this map feature's properties, or None if it has none.
@@ -95,6 +106,10 @@ class Feature:
                         f"the property {heading.text} of {excerpt(self.name)} is "
                         f"{excerpt(str(value))}. Change it to {expected}."
                     )
+                if role in VERTICALS and not cell.scale:
+                    others = [item for item in self.texts.items() if item[0] != heading.text]
+                    remarks = [r for key, text in others for r in cell_remarks(key, [text], [None])]
+                    heading = with_settled_unit(heading, remarks, source)
                 found = cell.comma if cell.point is None else cell.point
                 return (found or 0.0) * (cell.scale or heading.scale or 1.0)
         return None

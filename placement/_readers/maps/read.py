@@ -26,21 +26,22 @@ from placement._readers.maps.features import (
 )
 from placement._readers.source import Source
 from placement._readers.tables.header import TableKind
-from placement._readers.tables.headings import LABELS, SPECS
+from placement._readers.tables.headings import SPECS
 from placement._readers.tables.places import (
     BEACONS,
     MAX_ABOVE_WATER,
-    NEGATIVE_DEPTHS_NOTE,
     OUTLINE,
     TRACK,
     TRACK_WITHOUT_DEPTH,
     Places,
     check_depth_against_z,
     checked_specs,
+    note_negative_depths,
     parse_places,
 )
 from placement._readers.tables.table import require_table
 from placement._readers.tables.workbook import choose_sheet
+from placement._readers.text import excerpt, listed
 from placement._site.geodesy.crs import is_geographic, map_unit, vertical_axis
 from placement._site.geodesy.datum import locate, transform
 
@@ -140,7 +141,9 @@ class MapFile:
         source = self.source
         if isinstance(self.content, dict):
             places = self._table(self.content, wanted, OUTLINE)
-            return Drawing([[places.xy]], places.crs, source)
+            if places.parts is None or shape == "disc":
+                return Drawing([[places.xy]], places.crs, source)
+            return _separate_parts(places, bool(wanted) or is_barrier, source)
         selected = select_features(self.content, wanted, source)
         has_layers = all(feature.layer for feature in selected)
         kinds = _KINDS_FOR_SHAPE[shape]
@@ -211,11 +214,30 @@ def open_map(
         region_corners: Two opposite corners of the scenario's region in `crs`, with shape (2, 2),
             if the region is already known. They are used to check a DXF drawing's unit.
     """
-    source = Source(path, notes, what, encoding)
+    source = Source(path, notes, what, encoding, crs=crs)
     content = read_content(source, crs, region_corners)
     if isinstance(content, list):
         content = [replace(feature, ordinal=number) for number, feature in enumerate(content, 1)]
     return MapFile(source, content, is_geographic(crs))
+
+
+def _separate_parts(places: Places, is_chosen: bool, source: Source) -> Drawing:
+    """Divide a table's vertices into lines or polygons, by the names in `places.parts`.
+
+    A part that starts where the last one ends continues it. Several separate parts are refused,
+    unless `is_chosen` says that all of them are meant.
+    """
+    assert places.parts is not None
+    has_gap = np.diff(places.xy, axis=0).any(axis=1)
+    starts = np.flatnonzero((places.parts[1:] != places.parts[:-1]) & has_gap) + 1
+    names = list(places.parts[[0, *starts]])
+    if len(names) > 1 and not is_chosen:
+        raise source.error(
+            f"several lines or polygons could be meant: {listed([*map(excerpt, names)])}. Select "
+            f'one with feature = "{names[0]}", several with a list, or all with feature = "*". '
+            "To join the rows into one, delete the column that holds those names."
+        )
+    return Drawing([[xy] for xy in np.split(places.xy, starts)], places.crs, source, names)
 
 
 def _note_unused_features(
@@ -267,15 +289,16 @@ def _select_rows(places: Places, wanted: Sequence[str], source: Source) -> Place
     """Return the rows of `places` whose names match `wanted`, or all rows if `wanted` is empty."""
     if not wanted:
         return places
-    if places.names is None:
+    columns = [column for column in (places.names, places.parts) if column is not None]
+    if not columns:
         raise source.error(
             "`feature` selects rows by name, but the table has no name column. "
             "Add a name column, or remove `feature`."
         )
     rows: list[int] = []
     for word in wanted:
-        if not (found := match_names([(name,) for name in places.names], word)):
-            raise not_found_error(word, places.names, source)
+        if not (found := match_names(list(zip(*columns, strict=True)), word)):
+            raise not_found_error(word, columns[-1], source)
         rows = list(dict.fromkeys(rows + found))
     return places.select(rows)
 
@@ -312,7 +335,7 @@ def _as_places(features: list[Feature], kind: TableKind, source: Source) -> Plac
             return None
         found = np.repeat(np.array(values, float), counts).clip(-1e9, 1e9)
         if role == "depth" and np.nanmax(found) <= 0 and np.nanmin(found) < 0:
-            source.note(NEGATIVE_DEPTHS_NOTE)
+            note_negative_depths(found, source)
             found = 0.0 - found
         if np.nanmin(found) < minimum:
             raise source.error(
@@ -345,8 +368,11 @@ def _as_places(features: list[Feature], kind: TableKind, source: Source) -> Plac
     places = Places(vertices[:, :2], crs, None, depth, height, names, weights, specs=specs)
     if not kind.has_labels:
         return places
-    texts = {role: np.repeat([f.label(role) for f in features], counts).tolist() for role in LABELS}
-    return places.with_labels({role: each for role, each in texts.items() if any(each)}, source)
+    rows = [f for f, count in zip(features, counts, strict=True) for _ in range(count)]
+    statuses = [feature.label("status") for feature in rows]
+    keys = dict.fromkeys(key for feature in features for key in feature.texts)
+    texts = ((key, tuple(feature.texts.get(key, "") for feature in rows)) for key in keys)
+    return places.with_texts(statuses if any(statuses) else None, texts, source)
 
 
 def _elevations(z: ndarray, crs: str | None, source: Source) -> ndarray:

@@ -5,6 +5,7 @@ from itertools import compress, takewhile
 
 import numpy as np
 
+from placement._readers.source import Source
 from placement._readers.tables.cells import (
     NOT_GIVEN,
     Readings,
@@ -18,6 +19,7 @@ from placement._readers.tables.headings import (
     ANGLES,
     LENGTHS,
     VERTICALS,
+    Heading,
     hemispheres_of,
     is_minutes_or_seconds,
 )
@@ -59,6 +61,8 @@ def read_columns(
             are_whole = all(_WHOLE_DEGREES.fullmatch(row.cells[index]) for row in rows)
             parts = count_angle_parts(header, index) if are_whole else 0
             columns[index] = np.array([_read_angle_cell(row, index, parts, header) for row in rows])
+            if header.headings[index].packing:
+                columns[index] = unpacked(columns[index], header.headings[index], header.source)
             continue
         blanks = NOT_GIVEN if role in may_be_blank else ()
         given[index] = [not blanks or tidy(row.cells[index]) not in blanks for row in rows]
@@ -143,6 +147,20 @@ def _read_angle_cell(row: Row, index: int, parts: int, header: Header) -> float:
     raise header.source.error(
         f"{heading.text} is {excerpt(cell)}, which is not a valid angle. {fix}", row.line
     )
+
+
+def unpacked(numbers: np.ndarray, heading: Heading, source: Source) -> np.ndarray:
+    """Convert a column of `numbers` in the heading's format, such as "dd.mmss", to degrees."""
+    digits = (abs(numbers) * (1e4 if heading.packing == "dd.mmss" else 1)).round(8)
+    digits, seconds = np.divmod(digits, 100) if "ss" in heading.packing else (digits, 0 * digits)
+    degrees, minutes = np.divmod(digits, 100)
+    if (wrong := np.maximum(minutes, seconds) > 60).any():
+        raise source.error(
+            f"{heading.text} is {numbers[wrong][0]:.12g}, but the format {heading.packing} allows "
+            "at most 60 minutes and 60 seconds. Correct the value, or end the heading with "
+            "(decimal degrees)."
+        )
+    return np.sign(numbers) * (degrees + minutes / 60 + seconds / 3600)
 
 
 def _decimal_marks(column: list[Readings]) -> set[str]:

@@ -12,6 +12,7 @@ from placement._readers.tables.headings import (
     LOOSE_RANK,
     SPECS,
     VERTICALS,
+    WATER_DEPTH_RANK,
     Heading,
     is_unit,
     read_heading,
@@ -24,7 +25,6 @@ from placement._readers.tables.rows import (
     is_comment,
     split_line,
 )
-from placement._readers.tables.titles import check_title_units
 from placement._readers.text import excerpt
 
 _COMMENT_MARK = re.compile(r"^\s*(?:#+|//|%)[ \t]*(?=\w)")
@@ -55,8 +55,6 @@ class TableKind:
     """A short description of `needs` for errors, if listing every set would be too long."""
     has_gaps: bool = False
     """Whether words such as NaN are read as a huge negative number instead of being refused."""
-    third_column: str = ""
-    """The role given to the last column of a three-column table, if its heading is not known."""
     unused: tuple[str, ...] = SPECS
     """Roles that the caller does not need. Their columns are not read, and may hold anything."""
     may_be_blank: tuple[str, ...] = ()
@@ -64,7 +62,11 @@ class TableKind:
     needs_every_name: bool = False
     """Whether a row with a name and no position is an error. Skipping it would lose a beacon."""
     has_labels: bool = False
-    """Whether the columns for a beacon's status and address are read."""
+    """Whether a beacon's status is read, and the text of the unused columns is kept."""
+    has_parts: bool = False
+    """Whether the rows are vertices, which an unused column may divide among several lines."""
+    is_seabed: bool = False
+    """Whether the rows are soundings, so that a water depth is the depth that is wanted."""
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,7 @@ def find_header(lines: list[str], kind: TableKind, source: Source) -> Header:
 
     Raises:
         InputError: If the file is empty, the required columns cannot be identified, or skipping the
-            lines above the header would lose a row or a unit.
+            lines above the header would lose a row.
     """
     filled = ((index, line) for index, line in enumerate(lines) if not is_blank(line))
     top = [(index, line[:_LONGEST_HEADER]) for index, line in islice(filled, _LINES_SEARCHED)]
@@ -109,10 +111,8 @@ def find_header(lines: list[str], kind: TableKind, source: Source) -> Header:
     unpaired = [role for pair in (("x", "y"), ANGLES) if not roles >= {*pair} for role in pair]
     unused = (*kind.unused, *unpaired, *(() if kind.has_labels else LABELS))
     used = [Heading(h.text) if h.role in unused else h for h in header.headings]
-    texts = [heading.text for heading in header.headings]
-    for index, line in top:
-        if index < header.title_end and split_line(line, header.delimiter) != texts:
-            check_title_units(line, index + 1, used, source)
+    if kind.is_seabed and not any(h.role == "z" and h.rank == 0 for h in used):
+        used = [replace(h, rank=0) if h.rank == WATER_DEPTH_RANK else h for h in used]
     return replace(header, headings=used)
 
 
@@ -183,9 +183,9 @@ def _parse_header_line(
             break
         cells = split_line(_COMMENT_MARK.sub("", line), delimiter)
         headings = [read_heading(cell) for cell in cells]
-        if kind.third_column and len(cells) == 3 and cells[2] and not headings[2].role:
-            unit = read_heading(f"{kind.third_column} ({cells[2]})").scale
-            headings[2] = Heading(cells[2], kind.third_column, LOOSE_RANK, unit)
+        if kind.is_seabed and len(cells) == 3 and cells[2] and not headings[2].role:
+            as_z = read_heading(f"z ({cells[2]})")
+            headings[2] = Heading(cells[2], "z", LOOSE_RANK, as_z.scale, "", as_z.unreadable_unit)
         roles = {heading.role for heading in headings if heading.role}
         if len(roles) > most_roles and any(roles.issuperset(need) for need in kind.needs):
             best, most_roles = (headings, delimiter), len(roles)
@@ -255,10 +255,17 @@ def _assumed_header(
         index, line = content[max(content.index(first) - 1, 0)]
         above = [cell for cell in split_line(line, delimiter) if cell]
         has_no_headings = index == first[0] or len(above) < 2
-        if has_no_headings and all(numeric[1:]) and len(cells) <= len(roles):
+        # Soundings often have further columns, such as backscatter, but may start with a count.
+        following = [split_line(text, delimiter)[0] for k, text in content if k >= first[0]][:3]
+        is_counted = following in (["0", "1", "2"], ["1", "2", "3"])
+        extra = max(len(cells) - len(roles), 0)
+        fits = all(numeric[1 : len(roles)]) and (not extra or (kind.is_seabed and not is_counted))
+        if has_no_headings and fits:
             roles = roles[: len(cells)]
-            source.note(f"there is no header, so the columns were read as {', '.join(roles)}.")
-            return Header(source, [*map(read_heading, roles)], delimiter, first[0], True, first[0])
+            which = f"first {len(roles)} of the {len(cells)} columns" if extra else "columns"
+            source.note(f"there is no header, so the {which} were read as {', '.join(roles)}.")
+            headings = [*map(read_heading, roles), *[Heading("")] * extra]
+            return Header(source, headings, delimiter, first[0], True, first[0])
         if has_no_headings:
             index, line = first
     needs = kind.needs_in_words or ", or ".join(" and ".join(need) for need in kind.needs)

@@ -20,7 +20,6 @@ _HEADINGS = {
     "z": "z elevation elev | ele up",
     "height": "height | altitude alt hab",
     "weight": "weight weights |",
-    "unit": "unit units |",
 }
 _ROLE_AND_RANK = {
     word: (role, rank)
@@ -29,18 +28,22 @@ _ROLE_AND_RANK = {
     for word in group.split()
 }
 _UNITS = {
-    "m metre metres meter meters": 1.0,
+    "m metre metres meter meters mètres metros metri м": 1.0,
     "km kilometre kilometres kilometer kilometers": 1000.0,
     "dm": 0.1,
     "cm centimetres centimeters": 0.01,
     "mm millimetres millimeters": 0.001,
-    "ft feet foot ift": 0.3048,
+    "ft feet foot ift fuss fuß pieds pies pés piedi voet fot футы": 0.3048,
     "usft ftus sft": 1200 / 3937,
     "yd yds yard yards": 0.9144,
-    "fm ftm fathom fathoms": 1.8288,
-    "nm nmi": 1852.0,
+    "fathom fathoms fm fms ftm fath faden brasses brazas favner": 1.8288,
+    "nmi nm": 1852.0,
 }
 METRES_PER_UNIT = {word: size for words, size in _UNITS.items() for word in words.split()}
+DECIBARS = {"dbar": 1.0, "db": 1.0, "decibar": 1.0, "bar": 10.0, "mbar": 0.01, "psi": 0.689476}
+DECIBARS |= {"pa": 1e-4, "hpa": 0.01, "kpa": 0.1, "mpa": 100.0}
+INSTRUMENT = "sensor|instrument|receiver|transponder|transducer|beacon|vehicle|rov|auv|probe|ctd"
+"""A pattern for the words that say that a depth is that of a device, and not of the seabed."""
 VERTICALS = ("depth", "z", "height")
 _SIGMA = r"(?:sigma|σ|sd|stdev|stddev|std(?: dev\w*)?|standard deviation)"
 # "position s" and "depth sigm" occur because a shapefile cuts its field names to ten letters.
@@ -56,19 +59,22 @@ SPECS = tuple(_SPEC_PATTERNS)
 _LABEL_OWNER = r"(?:(?:as )?laid|beacon|transponder|acoustic|operational|current) "
 _LABEL_PATTERNS = {
     "status": rf"(?:{_LABEL_OWNER})*status",
-    "address": rf"(?:{_LABEL_OWNER})*(?:address|addr)",
 }
 LABELS = tuple(_LABEL_PATTERNS)
-"""The roles that hold text about a beacon: whether it works, and its acoustic address."""
-TEXT_ROLES = ("name", "unit", *LABELS)
+"""The roles that hold text about a beacon: whether it works."""
+TEXT_ROLES = ("name", *LABELS)
 LENGTHS = ("x", "y", *VERTICALS, *SPECS[1:])
 ANGLES = ("lon", "lat")
 
 _DEGREES = {"deg", "degs", "degree", "degrees", "dd", "dms", "ddm"}
-_UNREADABLE_UNITS = re.compile(r"rad|radians|d?bar|psi|mi|miles?|inch|inches")
+_UNREADABLE_UNITS = re.compile(
+    r"rad|radians|gons?|grads|d?bar|decibars?|[km]pa|psi|mi|miles?|inch|inches|ms|twt+"
+)
+# This matches inches, and a scaled unit as in "Depth (0.1 m)" or "Depth x100".
+_UNREADABLE_FORMS = re.compile(r"[(\[](?:in[)\]]|0[.,]0*1 ?[a-z]+)|(?<![a-z])[x×*/] ?10+\b", re.I)
 # These words may accompany a role's word without naming another role, as in "UTM easting".
 _FILLER = re.compile(
-    r"utm|wgs|\d+|local|grid|map|coord\w*|pos|position|positive|decimal|dec|in|us|survey|intl"
+    r"utm|wgs|epsg|\d+|local|grid|map|coord\w*|pos|position|positive|decimal|dec|in|us|survey|intl"
     r"|international|above|below|seabed|seafloor|bottom|surface|sea|level|msl|gps"
 )
 # These words say whose value a column holds, as in "Beacon depth".
@@ -77,14 +83,14 @@ _DIRECTIONS = {"up", "down", "n", "e", "s", "w", "north", "east", "south", "west
 # With one of these words, a depth is the water depth, which may not be the depth of the position.
 _WATER_DEPTH_WORDS = {"seabed", "seafloor", "bottom", "water"}
 # With one of these words, a depth is measured from the seabed and not from the surface.
-_BURIAL_WORDS = {"burial", "buried", "mbsf", "bsf", "bml", "mudline"}
+_BURIAL_WORDS = {"burial", "buried", "mbsf", "bsf", "bml", "mudline", "penetration", "lowering"}
 # With one of these units, a weight is that of an anchor and not the importance of a point.
 _MASS_UNITS = {"kg", "kgf", "g", "t", "te", "tonnes", "tons", "lb", "lbs", "n", "kn"}
 # With one of these words, a column only describes a coordinate, as in "Depth error".
 _DERIVED = re.compile(
     r"err\w*|sigma|sd|std\w*|dev\w*|rms|var|unc\w*|acc\w*|tol\w*|delta|diff\w*|offset|corr\w*"
     r"|rate|rating|rated|vel\w*|speed|min\w*|max\w*|sec\w*|flag|quality|source|ref|datum|units?"
-    r"|hem\w*|dir\w*|of|burial|cover"
+    r"|hem\w*|dir\w*|burial|cover|uom|serial|sn|id|type|code|qc|res\w*|change|limit|range"
 )
 _RUN_TOGETHER = re.compile(
     r"\b(x|y|z|depth|elev|elevation|height|easting|northing)(coord\w*|pos|m|ft|feet|km)\b"
@@ -95,6 +101,8 @@ _MINUTES_OR_SECONDS = re.compile(
 )
 LOOSE_RANK = 9
 """The rank of a heading that has a known word among unknown words, such as "As-laid depth"."""
+WATER_DEPTH_RANK = LOOSE_RANK + 1
+"""The rank of a heading such as "Water depth", which is the last choice for a position's depth."""
 # This is added to the rank of a heading such as x2 or depth_1, so that any plain heading, whose
 # rank is at most 2, is preferred.
 _NUMBERED_RANK_OFFSET = 3
@@ -115,6 +123,8 @@ class Heading:
     """Text in brackets that was not understood."""
     unreadable_unit: str = ""
     """A unit in the heading that cannot be converted, such as "dbar" or "ms"."""
+    packing: str = ""
+    """The format of angles whose degrees and minutes form one number, such as "dd.mmss"."""
 
 
 def read_heading(text: str) -> Heading:
@@ -144,7 +154,7 @@ def read_heading(text: str) -> Heading:
     if (role == "depth" and is_burial) or (role == "weight" and every_word & _MASS_UNITS):
         return Heading(text)
     if role == "depth" and every_word & _WATER_DEPTH_WORDS:
-        rank = LOOSE_RANK + 1
+        rank = WATER_DEPTH_RANK
     elif any(word.isdigit() for word in words):
         rank += _NUMBERED_RANK_OFFSET
     if role in ("x", "y") and every_word & {*_DEGREES, "lon", "longitude", "lat", "latitude"}:
@@ -163,6 +173,11 @@ def read_heading(text: str) -> Heading:
     understood = scale or all(_is_qualifier(word) or word in _DIRECTIONS for word in remarks)
     remark = "" if understood else " ".join(remarks)
     unreadable = min(filter(_UNREADABLE_UNITS.fullmatch, every_word), default="")
+    units = sorted(every_word & METRES_PER_UNIT.keys())
+    if role in LENGTHS and len({round(METRES_PER_UNIT[unit], 4) for unit in units}) > 1:
+        unreadable = f"both {' and '.join(units)}"
+    elif role in LENGTHS and (form := _UNREADABLE_FORMS.search(text, 1)):
+        unreadable = f"the unit '{form[0].strip('()[]')}'"
     return Heading(text, role, rank, scale, remark, unreadable)
 
 
@@ -221,6 +236,8 @@ def _loose_role(words: list[str]) -> tuple[str, int] | None:
     }
     if "depth" in roles:
         roles -= {"z", "lat"}  # Beside a depth, LAT is the datum Lowest Astronomical Tide.
+    elif "of" in words:
+        return None  # "East of the well" is an offset.
     if len(roles) != 1 or any(map(_DERIVED.fullmatch, words)):
         return None
     (role,) = roles
@@ -246,6 +263,12 @@ def length_unit(words: set[str]) -> float | None:
     if METRES_PER_UNIT["ft"] in sizes and words & {"us", "survey"}:
         return METRES_PER_UNIT["usft"]
     return max(sizes, default=None)
+
+
+def unit_name(metres: float) -> str:
+    """Return the short name of the unit of length that is `metres` long, such as "ft"."""
+    names = (name for name, size in METRES_PER_UNIT.items() if abs(size / metres - 1) < 1e-7)
+    return next(names, f"units of {metres:.6g} m")
 
 
 def is_unit(text: str) -> bool:

@@ -1,7 +1,7 @@
 """Lists of positions, such as layouts and tracks, read from a table or from a result.json."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,12 +9,15 @@ import numpy as np
 
 from placement._errors import InputError
 from placement._limits import MAX_POINTS
+from placement._readers.no_data import MARKERS, suspect_markers
 from placement._readers.source import Source
 from placement._readers.tables.body import DISABLING_MARKS
+from placement._readers.tables.context import describes_coordinates
 from placement._readers.tables.header import TableKind
 from placement._readers.tables.headings import LENGTHS, SPECS, VERTICALS
+from placement._readers.tables.parts import check_strays, part_names
 from placement._readers.tables.result_json import parse_result
-from placement._readers.tables.status import dead_beacons
+from placement._readers.tables.status import dead_beacons, unknown_statuses
 from placement._readers.tables.table import Table, parse_table
 from placement._readers.text import excerpt, listed
 from placement._site.geodesy.crs import WGS84
@@ -22,7 +25,9 @@ from placement._site.geodesy.crs import WGS84
 TRACK = TableKind((("x", "y"), ("lon", "lat")), ("x", "y", "depth"), "name,x,y,depth")
 TRACK_WITHOUT_DEPTH = replace(TRACK, unused=(*VERTICALS, *SPECS))
 """A track of which only the horizontal positions are read, because the scenario gives its depth."""
-OUTLINE = replace(TRACK_WITHOUT_DEPTH, unused=(*TRACK_WITHOUT_DEPTH.unused, "weight"))
+OUTLINE = replace(
+    TRACK_WITHOUT_DEPTH, unused=(*TRACK_WITHOUT_DEPTH.unused, "weight"), has_parts=True
+)
 BEACONS = replace(
     TRACK,
     unused=("weight",),
@@ -34,13 +39,11 @@ BEACONS = replace(
 MAX_ABOVE_WATER = 5.0
 # No map coordinate is this many metres, even with a zone number in front.
 _LONGEST_LENGTH = 1e9
-_NO_DATA_VALUES = (9999, 32767, 32768, 99999, 999999)
 # An unused column with such a heading was probably meant as one of `SPECS`. The exceptions are
 # sigma_x, sigma_y and sigma_depth, which placement itself writes as results.
 _RESEMBLES_SPEC = re.compile(r"^(?!sigma_(?:x|y|depth)$).*(?:sigma|σ|range|box)", re.I)
 _RESEMBLES_STATUS = re.compile(r"status|\b(?:state|condition|health|dead|alive|working)\b", re.I)
 _FIX_ROW = "Correct or delete the row."
-NEGATIVE_DEPTHS_NOTE = "the depths are negative, so they were read as elevations (positive up)."
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ class Places:
     crs: str | None = None
     """The CRS of `xy`, or None for the scenario's CRS."""
     lonlat: np.ndarray | None = None
-    """The (n, 2) values of a table's lon and lat columns, in WGS 84 degrees."""
+    """The (n, 2) values of a table's lon and lat columns, in degrees."""
     depth: np.ndarray | None = None
     """The (n,) depths below the surface, in metres, positive down."""
     height: np.ndarray | None = None
@@ -70,8 +73,14 @@ class Places:
     """An (n,) array for each role in `SPECS` that the file has: metres, or 1 and 0 for box_in."""
     is_dead: np.ndarray | None = None
     """A mask (n,) of the beacons whose status says that they do not work."""
-    addresses: np.ndarray | None = None
-    """The (n,) acoustic addresses of beacons, as text. A beacon without an address has ""."""
+    unknown_statuses: tuple[str, ...] = ()
+    """A quotation of each status in the file that is not understood, with its beacon."""
+    texts: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    """For beacons, the heading and the n cells of each column that gave no number or name."""
+    lonlat_crs: str = WGS84
+    """The CRS of `lonlat`."""
+    parts: np.ndarray | None = None
+    """The (n,) names of the lines or polygons that a table's vertices belong to, if several."""
 
     def select(self, rows: Sequence[int]) -> "Places":
         """Return the positions whose indices are `rows`, with all their columns."""
@@ -82,16 +91,24 @@ class Places:
         }
         specs = {role: values[list(rows)] for role, values in self.specs.items()}
         names = self.names and tuple(self.names[row] for row in rows)
-        return replace(self, names=names, specs=specs, **columns)
+        texts = tuple((key, tuple(cells[row] for row in rows)) for key, cells in self.texts)
+        return replace(self, names=names, specs=specs, texts=texts, **columns)
 
-    def with_labels(self, labels: Mapping[str, Sequence[str]], source: Source) -> "Places":
-        """Return these beacons with the text of any "status" and "address" columns in `labels`."""
-        statuses, addresses = labels.get("status"), labels.get("address")
-        return replace(
-            self,
-            is_dead=dead_beacons(statuses, self.names, source) if statuses else None,
-            addresses=np.array(addresses, object) if addresses else None,
-        )
+    def with_texts(
+        self,
+        statuses: Sequence[str] | None,
+        texts: Iterable[tuple[str, tuple[str, ...]]],
+        source: Source,
+    ) -> "Places":
+        """Return these beacons with any `statuses` interpreted, and with their unused `texts`.
+
+        A column that gives a unit, a datum or another depth is left out. Copied to the results, it
+        would say something false about their coordinates.
+        """
+        kept = tuple(column for column in texts if not describes_coordinates(*column))
+        is_dead = dead_beacons(statuses, self.names, source) if statuses else None
+        unknown = tuple(unknown_statuses(statuses or (), self.names))
+        return replace(self, is_dead=is_dead, unknown_statuses=unknown, texts=kept)
 
 
 def parse_places(text: str, kind: TableKind, source: Source, degrees: bool) -> Places:
@@ -108,17 +125,19 @@ def parse_places(text: str, kind: TableKind, source: Source, degrees: bool) -> P
         InputError: If the text cannot be parsed, or a value is impossible or ambiguous.
     """
     if re.match(r'\s*\{\s*("|\}|$)', text):
-        columns, names, labels = parse_result(text, source)
+        columns, names, texts = parse_result(text, source, kind.has_labels)
+        source.facts["format"] = "result.json"
         result_xy = np.column_stack([columns["x"], columns["y"]])
         lonlat, specs = _column_pair(columns, "lon", "lat"), checked_specs(columns, names, source)
         places = Places(result_xy, None, lonlat, columns["depth"], names=names, specs=specs)
-        return places.with_labels(labels, source) if kind.has_labels else places
+        return places.with_texts(texts.get("status"), texts.items(), source)
     table = parse_table(text, kind, source, MAX_POINTS)
     for role in LENGTHS:
         if role in table.columns:
             too_long = np.abs(table.columns[role]) > _LONGEST_LENGTH
             table.refuse(role, too_long, f"which exceeds any length on Earth. {_FIX_ROW}")
-    _check_dropouts(table)
+    _check_no_data(table)
+    check_strays(table)
     xy = _column_pair(table.columns, "x", "y")
     try:
         lonlat = _checked_lonlat(table)
@@ -127,7 +146,7 @@ def parse_places(text: str, kind: TableKind, source: Source, degrees: bool) -> P
             raise
         lonlat = None
         source.note("lon or lat is outside the valid range of degrees, so only x and y were read.")
-    if xy is not None and lonlat is None and not degrees:
+    if xy is not None and lonlat is None and not degrees and not table.crs:
         _check_metres(xy, table)
     positions = lonlat if xy is None else xy
     assert positions is not None
@@ -136,14 +155,18 @@ def parse_places(text: str, kind: TableKind, source: Source, degrees: bool) -> P
         _checked_heights(table),
         _checked_weights(table),
     )
-    crs = WGS84 if xy is None else None
+    lonlat_crs = table.lonlat_crs or WGS84
+    crs = lonlat_crs if xy is None else table.crs
     specs = checked_specs(table.columns, table.names, source)
     if kind is BEACONS:
         _note_unread_details(table)
     places = Places(
         positions, crs, lonlat, depth, height, table.names, weights, table.ignored, specs
     )
-    return places.with_labels(table.labels, source)
+    places = replace(places, lonlat_crs=lonlat_crs)
+    if kind.has_parts:
+        return replace(places, parts=part_names(table, positions))
+    return places.with_texts(table.labels.get("status"), table.texts, source)
 
 
 def _note_unread_details(table: Table) -> None:
@@ -197,18 +220,14 @@ def checked_specs(
     return specs
 
 
-def _check_dropouts(table: Table) -> None:
-    """Refuse the values that loggers write for missing data: a depth such as 9999, or (0, 0)."""
-    columns = table.columns
-    if role := next((role for role in VERTICALS if role in columns), None):
-        is_no_data = np.isin(abs(columns[role]), _NO_DATA_VALUES)
-        table.refuse(role, is_no_data, f"which loggers write when they have no data. {_FIX_ROW}")
-    # A position of (0, 0) is a dropout if every other row is more than 100 km or 5 degrees from it.
-    east, north, far = ("x", "y", 1e5) if "x" in columns and "y" in columns else ("lon", "lat", 5)
-    distance = np.hypot(columns[east], columns[north])
-    if distance.any() and distance[distance > 0].min() > far:
-        rule = f"and so is {north}. That position is far from the other rows. {_FIX_ROW}"
-        table.refuse(east, distance == 0, rule)
+def _check_no_data(table: Table) -> None:
+    """Refuse a depth such as 9999, which loggers write for no data, and warn of one such as 999."""
+    if role := next((role for role in VERTICALS if role in table.columns), None):
+        values, rule = table.columns[role], "which loggers write when they have no data."
+        table.refuse(role, np.isin(abs(values), MARKERS), f"{rule} {_FIX_ROW}")
+        for value in suspect_markers(values):
+            line = table.lines[int(np.argmax(values == value))]
+            table.source.note(f"{role} is {value:g}, {rule} Check that row.", line, is_doubt=True)
 
 
 def _column_pair(columns: dict[str, np.ndarray], first: str, second: str) -> np.ndarray | None:
@@ -278,7 +297,7 @@ def _checked_depths(table: Table) -> np.ndarray | None:
         depth = columns["depth"]
         below, above = np.nanmax(depth, initial=0), -np.nanmin(depth, initial=0)
         if above > 0 and (below <= 0 or below <= MAX_ABOVE_WATER < above):
-            table.source.note(NEGATIVE_DEPTHS_NOTE)
+            note_negative_depths(depth, table.source)
             depth = 0.0 - depth
         elif above > MAX_ABOVE_WATER:
             rule = "but other rows have the opposite sign. Make every depth positive down."
@@ -303,6 +322,18 @@ def _checked_depths(table: Table) -> np.ndarray | None:
             "If the values are depths, name the column depth."
         )
     return 0.0 - columns["z"]
+
+
+def note_negative_depths(depth: np.ndarray, source: Source) -> None:
+    """Tell the user that the values `depth` (n,) were read as elevations, positive up."""
+    if above := int((depth > 0).sum()):
+        source.note(
+            "the depths have both signs, and the negative ones are the larger, so all were read as "
+            f"elevations (positive up). That puts {above:,} position(s) above the surface.",
+            is_doubt=2 * above > len(depth),
+        )
+    else:
+        source.note("the depths are negative, so they were read as elevations (positive up).")
 
 
 def check_depth_against_z(depth: np.ndarray, z: np.ndarray, source: Source) -> None:

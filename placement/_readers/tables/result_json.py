@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from placement._readers.source import Source
-from placement._readers.tables.headings import LABELS, SPECS
+from placement._readers.tables.headings import SPECS
 from placement._readers.text import excerpt
 
 _NEWEST_FORMAT = 1
@@ -14,14 +14,14 @@ _FIX = "Use a result.json exactly as placement wrote it, or a table with the hea
 
 
 def parse_result(
-    text: str, source: Source
+    text: str, source: Source, as_layout: bool
 ) -> tuple[dict[str, np.ndarray], tuple[str, ...], dict[str, tuple[str, ...]]]:
-    """Read the text of a result.json, and return its beacons' values, names and labels.
+    """Read the text of a result.json, and return its beacons' values, names and texts.
 
     The values are arrays keyed by "x", "y" and "depth", and by "lon" and "lat" if every beacon has
     them. There is also an array for each per-beacon setting, such as "sigma", that any beacon has.
-    A null becomes NaN. A beacon without a name gets its number, from 1. The labels are each
-    beacon's "status" and "address" as text, if any beacon has them.
+    A null becomes NaN. A beacon without a name gets its number, from 1. With `as_layout`, the
+    dead beacons are included, and the texts hold the values of every other key, such as "status".
 
     Raises:
         InputError: If the text is not a result.json in a format that this version can read.
@@ -43,6 +43,8 @@ def parse_result(
     beacons = result.get("beacons")
     if version != _NEWEST_FORMAT or not isinstance(beacons, list) or not beacons:
         raise source.error(f'this JSON lacks "format": 1 or a list of "beacons". {_FIX}')
+    if as_layout and isinstance(dead := result.get("dead"), list):
+        beacons += [each for each in dead if isinstance(each, dict)]
     if not all(isinstance(beacon, dict) for beacon in beacons):
         raise source.error(f"each beacon must be an object with x, y and depth. {_FIX}")
     roles = ["x", "y", "depth"]
@@ -66,9 +68,9 @@ def parse_result(
         {role: np.array([beacon.get(role) for beacon in beacons], float) for role in roles},
         tuple(map(_as_text, names)),
         {
-            role: tuple(_as_text(beacon.get(role)) for beacon in beacons)
-            for role in LABELS
-            if any(role in beacon for beacon in beacons)
+            key: tuple(_as_text(beacon.get(key)) for beacon in beacons)
+            for key in dict.fromkeys(key for beacon in beacons for key in beacon)
+            if as_layout and key not in ("name", *roles)
         },
     )
 

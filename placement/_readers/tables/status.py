@@ -35,16 +35,24 @@ def dead_beacons(
         names: The beacons' names for the warning, or None to use row numbers.
         source: The file being read, which collects the warning.
     """
-    words = [re.sub(r"[\s_-]+", " ", tidy(status)).strip(" .!") for status in statuses]
-    unknown = [
-        f"{excerpt(statuses[row])} for beacon {excerpt(names[row]) if names else row + 1}"
-        for row, word in enumerate(words)
-        if not (word in NOT_GIVEN or _DEAD.fullmatch(word) or _WORKING.fullmatch(word))
-    ]
+    unknown = unknown_statuses(statuses, names)
     if unknown:
         source.note(
             "a beacon whose status is not understood is counted as working. Write ok or dead in "
             f"place of {listed(unknown)}.",
             is_doubt=True,
         )
-    return np.array([_DEAD.fullmatch(word) is not None for word in words])
+    return np.array([_DEAD.fullmatch(_plain(status)) is not None for status in statuses])
+
+
+def unknown_statuses(statuses: Sequence[str], names: Sequence[str] | None) -> list[str]:
+    """Quote each status that is not understood, with its beacon's name or else its row number."""
+    return [
+        f"{excerpt(statuses[row])} for beacon {excerpt(names[row]) if names else row + 1}"
+        for row, word in enumerate(map(_plain, statuses))
+        if not (word in NOT_GIVEN or _DEAD.fullmatch(word) or _WORKING.fullmatch(word))
+    ]
+
+
+def _plain(status: str) -> str:
+    return re.sub(r"[\s_-]+", " ", tidy(status)).strip(" .!")

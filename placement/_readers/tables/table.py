@@ -1,9 +1,11 @@
 """The table reader, which turns text into columns of numbers in metres and degrees."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,19 +14,27 @@ from placement._limits import MAX_BEACONS
 from placement._readers.source import Source
 from placement._readers.tables.body import DISABLING_MARKS, END_COMMENT, read_rows
 from placement._readers.tables.cells import read_name
-from placement._readers.tables.columns import DECIMAL_COMMA_NOTE, count_angle_parts, read_columns
+from placement._readers.tables.columns import (
+    DECIMAL_COMMA_NOTE,
+    count_angle_parts,
+    read_columns,
+    unpacked,
+)
+from placement._readers.tables.context import check_second_depth, settle_headings, table_remarks
+from placement._readers.tables.datums import settle_crs
 from placement._readers.tables.header import Header, TableKind, find_header
 from placement._readers.tables.headings import (
     ANGLES,
     LABELS,
     LENGTHS,
     LOOSE_RANK,
-    METRES_PER_UNIT,
     TEXT_ROLES,
     VERTICALS,
+    Heading,
     read_heading,
+    unit_name,
 )
-from placement._readers.tables.rows import GAPS, Row, split_line, unwrap_headings
+from placement._readers.tables.rows import GAPS, Row, records, split_line, unwrap_headings
 from placement._readers.text import excerpt
 
 # This matches a point or comma that cannot be a thousands separator, given the digits around it.
@@ -34,6 +44,8 @@ _LENGTH_TOLERANCE = 0.2  # Metres.
 _ANGLE_TOLERANCE = 1e-5  # Degrees.
 # Only this many lines of a workbook's sheet are examined to decide whether it holds a table.
 _LINES_PROBED = 600
+# The unused columns are examined in about this many rows, which covers every row of a layout.
+_ROWS_SAMPLED = 2 * MAX_BEACONS + 2
 _MISSING = -999999999
 """The replacement for words such as NaN in a table with gaps, so that every value is a number."""
 _NOT_A_NUMBER = re.compile(
@@ -47,7 +59,7 @@ class Table:
 
     source: Source
     columns: dict[str, np.ndarray]
-    """The values by role, in metres or degrees. NaN marks a blank cell, if blanks are allowed."""
+    """The values by role, in metres, degrees or map units. NaN marks an allowed blank cell."""
     names: tuple[str, ...] | None
     lines: Sequence[int]
     """The line of the file that each row came from."""
@@ -57,7 +69,13 @@ class Table:
     ignored: tuple[str, ...]
     """The headings that were not understood."""
     labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    """The text of each row's status and address, by role, if the table has those columns."""
+    """The text of each row's status, by role, if the table has that column."""
+    texts: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    """For beacons and vertices, the heading and cells of each column with no number or name."""
+    crs: str | None = None
+    """The CRS that the table names for x and y, or None for the scenario's CRS."""
+    lonlat_crs: str | None = None
+    """The CRS that the table names for lon and lat, or None if it names none but the usual."""
 
     def refuse(self, role: str, wrong: np.ndarray, rule: str) -> None:
         """Raise an `InputError` for the first wrong row, if any, naming its line and its value.
@@ -71,6 +89,24 @@ class Table:
             row = int(wrong.argmax())
             value = self.columns[role][row]
             raise self.source.error(f"{role} is {value:.10g}, {rule}", self.lines[row])
+
+
+class _Body(NamedTuple):
+    """The lines under a table's header.
+
+    Attributes:
+        rows: The data rows. A long table of plain numbers has only a sample of its rows here.
+        line_numbers: The line of every data row, counted from 1.
+        filled: The indices of the columns that may hold something.
+        skipped: The other lines, each as a row with one cell.
+        values: The (rows, columns) values of a table of plain numbers, or else None.
+    """
+
+    rows: list[Row]
+    line_numbers: Sequence[int]
+    filled: list[int]
+    skipped: list[Row]
+    values: np.ndarray | None
 
 
 @np.errstate(over="ignore", invalid="ignore")  # Callers refuse or skip values that overflow.
@@ -95,42 +131,94 @@ def parse_table(text: str, kind: TableKind, source: Source, max_rows: int) -> Ta
         raise source.error(
             f"the table has more rows than the limit of {max_rows:,}. Remove some rows."
         )
-    names, labels = None, {}
-    line_numbers: Sequence[int]
-    if (values := _read_plain_numbers(lines, header)) is not None:
-        line_numbers = range(header.body_start + 1, len(lines) + 1)
-        if len(line_numbers) != len(values):
-            line_numbers = [number for number in line_numbers if lines[number - 1].strip()]
-        wanted = _best_columns(header, list(range(len(header.headings))))
-        read = partial(_scaled_columns, values, header)
+    body = _read_body(lines, header, kind)
+    wanted = _best_columns(header, body.filled)
+    name_column = next((i for i in wanted if header.headings[i].role == "name"), None)
+    names = None if name_column is None else _read_names(body.rows, name_column, source)
+    labels = _read_labels(body.rows, header, wanted)
+    wanted = [i for i in wanted if header.headings[i].role not in TEXT_ROLES]
+
+    sample = [*body.rows[: -1 : len(body.rows) // _ROWS_SAMPLED + 1], body.rows[-1]]
+    remarks = table_remarks(lines, body.skipped, header, wanted, sample)
+    header = settle_headings(header, wanted, sample, remarks)
+    if not kind.is_seabed:
+        check_second_depth(header, wanted, sample)
+    if body.values is None:
+        read = partial(read_columns, body.rows, header, may_be_blank=kind.may_be_blank)
     else:
-        rows = read_rows(lines, header, kind)
-        line_numbers = [row.line for row in rows]
-        filled = [i for i in range(len(header.headings)) if any(row.cells[i] for row in rows)]
-        wanted = _best_columns(header, filled)
-        text_columns = {header.headings[i].role: i for i in reversed(wanted)}
-        if "name" in text_columns:
-            names = _read_names(rows, text_columns["name"], source)
-        if "unit" in text_columns:
-            _check_unit_column(rows, text_columns["unit"], source)
-        labels = _read_labels(rows, header, wanted)
-        wanted = [i for i in wanted if header.headings[i].role not in TEXT_ROLES]
-        read = partial(read_columns, rows, header, may_be_blank=kind.may_be_blank)
+        read = partial(_scaled_columns, body.values, header)
     columns = _read_with_fallback(read, header, wanted)
     if not any(columns.keys() >= set(need) for need in kind.needs):
         exempt = (*columns, "name", *LABELS)
         empty = [h.text for h in header.headings if h.role and h.role not in exempt]
         raise source.error(f"there are no values under {', '.join(empty)}. Fill in the cells.")
+    used = [header.headings[index] for index in wanted]
+    crs, lonlat_crs = settle_crs(columns, used, remarks, kind, source)
+    _record_facts(header, [heading for heading in used if heading.role in columns], body.skipped)
+
     converted = frozenset(h.role for h in header.headings if h.role and h.scale)
-    names = names or _names_in_first_column(
-        [lines[n - 1] for n in line_numbers[: MAX_BEACONS + 1]], header
-    )
+    if not names and (names := _names_in_first_column(body.rows, header)):
+        name_column = 0
     # The first column may have supplied the names under an unknown heading.
     remaining = header.headings[1:] if names else header.headings
     others = [h.text for h in remaining if h.text and not h.role]
     ignored = tuple(text for text in others if not read_heading(text).role)
+    texts = tuple(
+        (read_name(heading.text), tuple(read_name(row.cells[index]) for row in body.rows))
+        for index, heading in enumerate(header.headings)
+        if (kind.has_labels or kind.has_parts) and index not in (*wanted, name_column)
+    )
+    has_header, line_numbers = not header.assumed, body.line_numbers
     return Table(
-        source, columns, names, line_numbers, not header.assumed, converted, ignored, labels
+        source,
+        columns,
+        names,
+        line_numbers,
+        has_header,
+        converted,
+        ignored,
+        labels,
+        texts,
+        crs,
+        lonlat_crs,
+    )
+
+
+def _read_body(lines: list[str], header: Header, kind: TableKind) -> _Body:
+    """Collect the rows under a table's `header`, quickly if they hold only plain numbers."""
+    everything = range(len(header.headings))
+    if (values := _read_plain_numbers(lines, header)) is None:
+        rows = read_rows(lines, header, kind)
+        used = {row.line for row in rows}
+        found = records(lines, header.body_start, header.delimiter, header.source)
+        skipped = [Row(number, [line]) for number, line in found if number not in used]
+        filled = [index for index in everything if any(row.cells[index] for row in rows)]
+        return _Body(rows, [row.line for row in rows], filled, skipped, None)
+    numbers: Sequence[int] = range(header.body_start + 1, len(lines) + 1)
+    if len(numbers) != len(values):
+        numbers = [number for number in numbers if lines[number - 1].strip()]
+    step = 1 if kind.has_labels or kind.has_parts else len(numbers) // _ROWS_SAMPLED + 1
+    delimiter = None if header.delimiter in GAPS else header.delimiter
+    rows = [Row(n, [*map(str.strip, lines[n - 1].split(delimiter))]) for n in numbers[::step]]
+    return _Body(rows, numbers, list(everything), [], values)
+
+
+def _record_facts(header: Header, headings: list[Heading], skipped: list[Row]) -> None:
+    """Record in the table's source which `headings` were read, and which lines were `skipped`."""
+    columns, units = [], defaultdict(list)
+    for heading in headings:
+        role = str(heading.role)
+        columns.append(role if heading.text == role else f"{excerpt(heading.text)} as {role}")
+        if role in ANGLES:
+            units[heading.packing or "degrees"].append(role)
+        elif role in ("x", "y") and not heading.scale:
+            units["the coordinate system's unit"].append(role)
+        elif role in LENGTHS:
+            units[unit_name(heading.scale or 1.0)].append(role)
+    header.source.facts.update(
+        columns=", ".join(columns) + (" (no header)" if header.assumed else ""),
+        units="; ".join(f"{', '.join(roles)} in {unit}" for unit, roles in units.items()),
+        skipped=f"{len(skipped):,}, from line {skipped[0].line}" if skipped else "none",
     )
 
 
@@ -149,7 +237,10 @@ def require_table(kind: TableKind, text: str, source: Source) -> None:
 
 def _scaled_columns(values: np.ndarray, header: Header, wanted: list[int]) -> dict[int, np.ndarray]:
     """Return the `wanted` columns of `values` by index, each converted from its heading's unit."""
-    return {i: values[:, i] * (header.headings[i].scale or 1.0) for i in wanted}
+    columns = {i: values[:, i] * (header.headings[i].scale or 1.0) for i in wanted}
+    for index in (index for index in wanted if header.headings[index].packing):
+        columns[index] = unpacked(columns[index], header.headings[index], header.source)
+    return columns
 
 
 def _read_with_fallback(
@@ -187,15 +278,15 @@ def _read_with_fallback(
     return columns
 
 
-def _names_in_first_column(lines: list[str], header: Header) -> tuple[str, ...] | None:
-    """Return the first cells of the data `lines` as names, if they look like names, or else None.
+def _names_in_first_column(rows: list[Row], header: Header) -> tuple[str, ...] | None:
+    """Return the first cells of the data `rows` as names, if they look like names, or else None.
 
     This finds names under an unknown heading, in any language. The cells must all differ and start
     with a letter, after any ! or *. There must be no more than `MAX_BEACONS` of them.
     """
-    if header.headings[0].role not in (None, "address") or len(lines) > MAX_BEACONS:
+    if header.headings[0].role or len(rows) > MAX_BEACONS:
         return None
-    names = tuple(read_name(split_line(line, header.delimiter)[0]) for line in lines)
+    names = tuple(read_name(row.cells[0]) for row in rows)
     are_words = all(name.lstrip("".join(DISABLING_MARKS))[:1].isalpha() for name in names)
     return names if are_words and len(set(names)) == len(names) else None
 
@@ -293,9 +384,7 @@ def _columns_by_role(by_index: dict[int, np.ndarray], header: Header) -> dict[st
             raise _disagreement_error(role, header)
         if heading.rank >= LOOSE_RANK:
             header.source.note(f"the column {title} was read as {role}.")
-        if role in LENGTHS and heading.remark:
-            header.source.note(f"the column {title} names no known unit and was read as metres.")
-        elif role in LENGTHS and heading.scale not in (None, 1.0):
+        if role in LENGTHS and heading.scale not in (None, 1.0):
             header.source.note(f"the column {title} was converted to metres.")
     return columns
 
@@ -308,7 +397,7 @@ def _read_names(rows: list[Row], index: int, source: Source) -> tuple[str, ...]:
 
 
 def _read_labels(rows: list[Row], header: Header, wanted: list[int]) -> dict[str, tuple[str, ...]]:
-    """Return each row's status and address as text, by role, from the `wanted` columns.
+    """Return each row's status as text, by role, from the `wanted` columns.
 
     Raises:
         InputError: If two columns with the same role disagree.
@@ -332,14 +421,3 @@ def _disagreement_error(role: str, header: Header) -> InputError:
         f"the columns {' and '.join(duplicates)} each give {role}, but their values "
         "differ. Delete or rename the column that does not apply."
     )
-
-
-def _check_unit_column(rows: list[Row], index: int, source: Source) -> None:
-    """Raise an error if the column of units at `index` names a length unit other than metres."""
-    for row in rows:
-        if METRES_PER_UNIT.get(row.cells[index].lower(), 1.0) != 1.0:
-            raise source.error(
-                f"the unit {excerpt(row.cells[index])} does not say which columns it is for. "
-                "Delete the column of units, and put the unit in each heading, as in depth (ft).",
-                row.line,
-            )

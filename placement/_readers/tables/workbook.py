@@ -5,17 +5,17 @@ import io
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from functools import reduce
 
 from placement._errors import InputError
 from placement._limits import MAX_SHEET_CELLS
 from placement._readers.archive import ZIP, unpack
 from placement._readers.source import Source
+from placement._readers.tables.number_formats import CELL, column_number, format_asides, show_units
 from placement._readers.text import decode, excerpt, listed, read_bytes
 
 _XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
-# This captures the column letters and the row number of each cell in a sheet's XML.
-_CELL = re.compile(rb"""<(?:\w+:)?c\b[^>]*?\br=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>""")
+# A sheet of at most this many lines that holds no table is a cover sheet, about the other sheets.
+_MAX_COVER_LINES = 60
 # This matches a cell that holds an error such as #REF!, or a formula with no saved value.
 _NO_VALUE = re.compile(
     rb'<c r="(\w+)"[^>]*(?:t="e"|(?<!t="str")><f>[^<]*</f>(?:<v ?/>|<v></v>|</c>))'
@@ -25,14 +25,18 @@ _NO_VALUE = re.compile(
 def read_sheets(data: bytes, source: Source) -> dict[str, str] | None:
     """Convert each visible sheet of a workbook to tab-separated text, with one line per row.
 
-    Return the texts by sheet name, or None if the file's bytes, `data`, are not a workbook.
+    Return the texts by sheet name, or None if the file's bytes, `data`, are not a workbook. A unit
+    that a number format shows is written into the text.
     """
+    parts = {}
     if data.startswith(ZIP) and (b"xl/workbook.xml" in data or b".spreadsheet" in data[:200]):
-        parts = unpack(data, lambda name: name.endswith(".xml"), source)
-        for name in filter(re.compile("worksheets/").search, parts):
+        parts = unpack(data, lambda name: name.endswith((".xml", ".rels")), source)
+        for name in filter(re.compile(r"worksheets/.*xml$").search, parts):
             _check_cells(parts[name], source)
     elif not (data.startswith(_XLS_SIGNATURE) and "Workbook".encode("utf-16-le") in data):
         return None
+    if "xl/workbook.xml" not in parts:
+        source.asides.extend(format_asides(b"".join(parts.values()) or data))
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     sheets = {}
@@ -41,6 +45,7 @@ def read_sheets(data: bytes, source: Source) -> dict[str, str] | None:
         for sheet in book.sheets_metadata:
             if sheet.visible == SheetVisibleEnum.Visible:
                 rows, text = book.get_sheet_by_name(sheet.name).to_python(False), io.StringIO()
+                show_units(rows, sheet.name, parts)
                 writer = csv.writer(text, delimiter="\t", lineterminator="\n")
                 writer.writerows(map(_as_text, row) for row in rows)
                 sheets[sheet.name] = text.getvalue()
@@ -65,7 +70,7 @@ def choose_sheet(
     if len(sheets) > 1:
         for name, text in sheets.items():
             try:
-                probe(text, Source(source.path, []))
+                probe(text, replace(source, notes=[], facts={}))
             except InputError:
                 continue
             accepted.append(name)
@@ -77,7 +82,11 @@ def choose_sheet(
         )
     elif len(sheets) > 1:
         source.note(f"the sheet {excerpt(name)} was read.")
-    return sheets.get(name, ""), replace(source, sheet=name or None)
+    source.facts["format"] = f"workbook, sheet {excerpt(name)}" if name else "text table"
+    others = [text for other, text in sheets.items() if other not in (name, *accepted)]
+    covers = "".join(text for text in others if text.count("\n") <= _MAX_COVER_LINES)
+    asides = [*source.asides, name, *covers.splitlines()]
+    return sheets.get(name, ""), replace(source, sheet=name or None, asides=asides)
 
 
 def read_table_text(source: Source, probe: Callable[[str, Source], object]) -> tuple[str, Source]:
@@ -89,7 +98,7 @@ def read_table_text(source: Source, probe: Callable[[str, Source], object]) -> t
     """
     data = read_bytes(source)
     sheets = read_sheets(data, source)
-    return (decode(data, source), source) if sheets is None else choose_sheet(sheets, probe, source)
+    return choose_sheet({"": decode(data, source)} if sheets is None else sheets, probe, source)
 
 
 def _as_text(value: object) -> str:
@@ -103,9 +112,9 @@ def _check_cells(sheet: bytes, source: Source) -> None:
     A sheet is loaded as a full rectangle, so one stray cell far from the table could use all the
     memory.
     """
-    addresses = _CELL.findall(sheet) or [(b"A", b"1")]
+    addresses = [cell[:2] for cell in CELL.findall(sheet)] or [(b"A", b"1")]
     letters = max({column for column, _ in addresses}, key=lambda column: (len(column), column))
-    width = reduce(lambda number, letter: 26 * number + letter - ord("@"), letters[:9], 0)
+    width = column_number(letters)
     height = max(int(row[:12]) for _, row in addresses)
     if width * height > MAX_SHEET_CELLS:
         raise source.error(

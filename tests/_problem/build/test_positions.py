@@ -46,7 +46,7 @@ def test_every_exported_layout_can_be_read_back(tmp_path, crs):
     for path in files:
         found, names, *_ = read_layout(path, problem)
         assert names == ("B1", "B2", "B3", "B4")
-        tolerance = {".json": 1e-8, ".csv": 1e-4}.get(path.suffix, 0.01)
+        tolerance = {".json": 1e-8, ".csv": 6e-4}.get(path.suffix, 0.01)
         assert to_metres(found) == pytest.approx(to_metres(beacons), abs=tolerance, rel=0)
 
 

@@ -41,7 +41,10 @@ def test_a_map_file_gives_statuses_and_addresses(read):
     point = {"type": "Feature", "geometry": {"type": "Point", "coordinates": [1, 2]}}
     features = [point | {"properties": p} for p in ({"Status": "dead"}, {"address": 2401})]
     places, _ = read(json.dumps({"type": "FeatureCollection", "features": features}))
-    assert places.is_dead.tolist() == [True, False] and places.addresses.tolist() == ["", "2401"]
+    assert places.is_dead.tolist() == [True, False] and dict(places.texts)["address"] == (
+        "",
+        "2401",
+    )
 
 
 @pytest.mark.parametrize("header", ["name,x,y\n", "Balise,x,y\n", ""])

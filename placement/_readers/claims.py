@@ -1,0 +1,168 @@
+"""The wording by which a remark names a unit, a format of angles, or a level for depths."""
+
+import math
+import re
+from collections.abc import Iterator
+
+from placement._readers.evidence import Claim, Strength, Topic
+from placement._readers.tables.headings import (
+    ANGLES,
+    DECIBARS,
+    METRES_PER_UNIT,
+    SPECS,
+    VERTICALS,
+)
+
+_DEPTHS = r"depths?|soundings?|tiefen?|prof[ou]nd\w+|diepte\w*|dybde\w*|djup\w*|глубин\w+"
+# The words before a unit say which columns have that unit.
+_SUBJECTS = {
+    _DEPTHS: ("depth", "z"),
+    r"elev\w*|heights?|altitudes?": ("z", "height"),
+    r"vertical|bathymetry|z": VERTICALS,
+    r"eastings?|northings?|x|y|xy|coord\w*|koord\w*|positions?|grid|horizontal": ("x", "y"),
+    r"xyz": ("x", "y", *VERTICALS),
+    r"press?|pressures?": ("pressure",),
+}
+_ERRORS = re.compile(r"\b(?:sigmas?|ranges?|errors?|accurac\w+|uncertaint\w+)\b", re.I)
+# With one of these words, a unit or a level belongs to something that no reader uses.
+_OTHER_SUBJECT = re.compile(
+    r"\b(?:kps?|chainages?|distances?|offsets?|lengths?|widths?|diameters?|radius|spacing|interval"
+    r"|size|resolution|precision|tolerances?|rat(?:ed|ing)|burial|buried|cover|penetration|draft"
+    r"|draught|tides?|waves?|swell|wind|air|speed|antenna|mast|cable|tether|rope|time|date)\b",
+    re.I,
+)
+_UNIT_LABEL = r"units?|uom|einheit\w*|unités?|unidad\w*|enhet\w*"
+# A claim is clear only if every word that leads up to its unit is one of these.
+_PLAIN_WORD = re.compile(
+    rf"{'|'.join(_SUBJECTS)}|{_UNIT_LABEL}|in|en|em|i|all|the|of|are|is|given|shown|values?|data"
+    r"|measure\w*|survey|display|linear|map|beacon|transponder|positive|down|up|below|above|mean"
+    r"|sea|level|surface|chart|datum|msl|lat|mllw|cd|us",
+    re.I,
+)
+_UNCONVERTED = ("inches", "miles")
+_UNIT = re.compile(
+    r"(?P<amount>(?<![\w.])\d[\d.,]*[ -]?|\b)(?P<us>u\.?s\.? (?:survey )?|survey )?"
+    r"(?:int\w*\.? |nautical )?"
+    rf"(?P<unit>{'|'.join([*METRES_PER_UNIT, *DECIBARS, *_UNCONVERTED])}|(?:deci|d)?bars)"
+    r"(?![\w/]|[-:.]\w| per | s-1)(?P<setting>[)\]][\s:=,]+-?\d|\s*[:=]\s*-?\d)?",
+    re.I,
+)
+_SYSTEM_OF_UNITS = re.compile(r"(?<=unit)s?\W+(?:(metric)|english|imperial)\b", re.I)
+# "Ft Pierce" and "Fathom Bank" are places.
+_PLACE_NAME = re.compile(r"(?:Ft\.?|Foot|Fathom|Yard|Bar) [A-Z]|(?:FT\.?|FOOT|FATHOM|YARD) [A-Z]")
+# These units are taken as evidence wherever they appear, because they have no other meaning.
+_UNMISTAKABLE = re.compile(r"ft|(?i:feet|fathoms|usft|ftus)")
+_IMPERIAL = {METRES_PER_UNIT[unit] for unit in ("ft", "usft", "yd", "fathom")}
+
+DECIMAL_DEGREES = "decimal degrees"
+PACKED_ANGLES = {
+    "dd.mmss": r"d+\.mm\.?ss[s.]*",
+    "ddmm.mm": r"d+mm(?:\.m+)?",
+    "ddmmss.ss": r"d+mmss(?:\.s+)?",
+}
+"""The formats that write degrees, minutes and any seconds as one number, with their patterns."""
+_ANGLE_FORMATS = {
+    **PACKED_ANGLES,
+    DECIMAL_DEGREES: r"dec\w*\.? deg\w*|d+\.d+|dd(?![-/.: °]*m)",
+    "another format": r"dms|ddm|d+[ °.:]+mm(?:[ '.:]+(?:ss|m+))*(?![-/. ]*[yj])|sexagesimal"
+    r"|deg\w*[ ,/.]+(?:and |& )?(?:decimal )?min\w*|radians|grads|gons?|semicircles|arc ?sec\w*",
+}
+_ANGLE_FORMAT = re.compile(
+    rf"(?<![\w/.-])(?:{'|'.join(f'({form})' for form in _ANGLE_FORMATS.values())})(?![\w/]|\.\w)",
+    re.I,
+)
+_POSITIONS = re.compile(r"\b(?:lat|lon|coord|position|geograph)\w*", re.I)
+_OTHER_ANGLES = re.compile(r"\b(?:date|time|heading|bearing|azimuth|pitch|roll|course)", re.I)
+
+SEA_SURFACE = "the sea surface"
+_LEVEL = re.compile(
+    r"\b(?:below|above|beneath|under|(?:relative|referenced|reduced) to|measured from) (?:the )?"
+    r"(?:\w+ ?\d+ )?(?:(?P<surface>(?:sea |water )?surface|(?:mean )?sea level|msl)|sea ?bed"
+    r"|sea ?floor|mud ?line|keel|transducer|rotary table|r?kb|drill floor|ellipsoid)\b"
+    r"|\bellipsoidal\b|\btvd ?r?kb\b",
+    re.I,
+)
+
+
+def _unit_claims(text: str) -> Iterator[Claim]:
+    """Yield the claims that `text` makes about units of length or pressure."""
+    text = _SYSTEM_OF_UNITS.sub(lambda found: " m" if found[1] else " ft", text)
+    text, start = _ANGLE_FORMAT.sub(" ", text), 0
+    for found in _UNIT.finditer(text):
+        lead = re.split(r"[;|]|\. ", text[start : found.start()].rstrip(";|,\t "))[-1]
+        written, start = found["unit"], found.end()
+        is_labelled = re.search(rf"\b(?:in|en|em|{_UNIT_LABEL})\W*$", lead, re.I)
+        is_name = _PLACE_NAME.match(text, found.start("unit")) and not _PLAIN_WORD.fullmatch(
+            text[found.end("unit") :].split()[0]
+        )
+        if is_name and not (is_labelled and written.isupper()):
+            continue
+        unit = re.sub(r"(?<=bar)s$", "", written.lower())
+        if found["us"] and METRES_PER_UNIT.get(unit) == METRES_PER_UNIT["ft"]:
+            unit = "usft"
+        is_imperial = METRES_PER_UNIT.get(unit) in _IMPERIAL
+        *earlier, item = re.split(r"[,\t&/]| and ", lead, flags=re.I)
+        if _OTHER_SUBJECT.search(item):
+            roles: tuple[str, ...] = ()
+        else:
+            roles = SPECS[1:] if _ERRORS.search(item) else _roles_named(item)
+        is_free = not (roles or _OTHER_SUBJECT.search(item))
+        # In "Depths and offsets in feet", the unit belongs to each item of the list.
+        while is_labelled and earlier and _roles_named("".join(earlier[-1].split()[-1:])):
+            item, roles = f"{earlier[-1]} {item}", roles + _roles_named(earlier.pop())
+        words = re.findall(r"[^\W\d]+", re.split(r"\d|:(?=.*\w)| - ", item)[-1])
+        is_clear = all(map(_PLAIN_WORD.fullmatch, words))
+        if found["amount"] or found["setting"]:
+            if is_imperial and "depth" in roles:
+                yield Claim(unit, VERTICALS, Strength.HINT)
+        elif roles:
+            yield Claim(unit, roles, Strength.SPECIFIC, is_clear)
+            if is_imperial and roles != SPECS[1:]:
+                yield Claim(unit, VERTICALS, Strength.GENERAL)
+        elif is_free and is_labelled and (is_clear or (is_imperial and len(written) > 2)):
+            yield Claim(unit, (*VERTICALS, "pressure"), Strength.GENERAL, is_clear)
+            yield Claim(unit, ("x", "y"), Strength.GENERAL)
+        elif is_free and _UNMISTAKABLE.fullmatch(written):
+            yield Claim(unit, VERTICALS, Strength.GENERAL if is_labelled else Strength.HINT)
+
+
+def _roles_named(text: str) -> tuple[str, ...]:
+    """Return the roles of the columns that `text` names, such as "x" and "y" for "Positions"."""
+    named = (roles for words, roles in _SUBJECTS.items() if re.search(rf"(?i)\b({words})\b", text))
+    return tuple(role for roles in named for role in roles)
+
+
+def _same_unit(one: str, other: str) -> bool:
+    """Return whether two units are equal. Remarks seldom tell the foot from the US survey foot."""
+    return one == other or any(
+        math.isclose(sizes.get(one, math.nan), sizes.get(other, math.nan), rel_tol=1e-5)
+        for sizes in (METRES_PER_UNIT, DECIBARS)
+    )
+
+
+def _angle_claims(text: str) -> Iterator[Claim]:
+    """Yield the claims that `text` makes about the format of longitudes and latitudes."""
+    for clause in re.split(r"[;|]", text):
+        names_positions = bool(_POSITIONS.search(clause))
+        for found in _ANGLE_FORMAT.finditer(clause):
+            form = list(_ANGLE_FORMATS)[(found.lastindex or 1) - 1]
+            if names_positions:
+                yield Claim(form, ANGLES, Strength.SPECIFIC, True)
+            elif not _OTHER_ANGLES.search(clause):
+                is_format = form in PACKED_ANGLES or re.search(r"(?i)format|unit", clause)
+                yield Claim(form, ANGLES, Strength.GENERAL if is_format else Strength.HINT)
+
+
+def _level_claims(text: str) -> Iterator[Claim]:
+    """Yield the claims that `text` makes about the level from which depths are measured."""
+    for clause in re.split(r"[;|,]|\. ", text):
+        found, roles = _LEVEL.search(clause), _roles_named(clause)
+        # In "height 3 m above the seabed", the level belongs to that one value.
+        if found and not (_OTHER_SUBJECT.search(clause) or re.search(r"\b\d+ ?(m|ft)\b", clause)):
+            level = SEA_SURFACE if found["surface"] else found[0].lower()
+            yield Claim(level, roles, Strength.SPECIFIC, True)
+
+
+UNIT = Topic("unit", _unit_claims, _same_unit)
+ANGLE_FORMAT = Topic("format", _angle_claims)
+LEVEL = Topic("reference level", _level_claims)

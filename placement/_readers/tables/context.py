@@ -1,0 +1,286 @@
+"""What the rest of a table says about the columns that are read: their units, formats and rivals.
+
+The functions take a `sample` of the table's rows, so that a long table is examined quickly.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from placement._errors import InputError
+from placement._readers.claims import (
+    ANGLE_FORMAT,
+    DECIMAL_DEGREES,
+    LEVEL,
+    PACKED_ANGLES,
+    SEA_SURFACE,
+    UNIT,
+)
+from placement._readers.evidence import Remark, Scope, claims_in, settle
+from placement._readers.source import Source
+from placement._readers.tables.body import END_COMMENT
+from placement._readers.tables.cells import read_number
+from placement._readers.tables.columns import count_angle_parts
+from placement._readers.tables.datums import names_crs
+from placement._readers.tables.header import Header
+from placement._readers.tables.headings import (
+    ANGLES,
+    INSTRUMENT,
+    LENGTHS,
+    LOOSE_RANK,
+    METRES_PER_UNIT,
+    SPECS,
+    VERTICALS,
+    WATER_DEPTH_RANK,
+    Heading,
+    is_unit,
+    read_heading,
+    unit_name,
+)
+from placement._readers.tables.rows import Row, split_line
+from placement._readers.text import excerpt
+from placement._site.geodesy.crs import map_unit
+
+# The cells under such a heading describe other columns.
+_DESCRIBES = re.compile(r"unit|uom|einheit|datum|crs|srs|epsg|srid|zone|proj|format|system", re.I)
+_BARE_UNIT = re.compile(r"\W*(?:ft|(?i:feet|fathoms|usft|ftus))\W*")
+# Beside a plain depth, a depth with one of these words is not meant as the present depth.
+_NOT_CURRENT = re.compile(r"plan|design|propos|target|nominal|predict|previous|old|orig", re.I)
+# These words say that a depth is that of the position itself.
+_OWN_DEPTH = re.compile(rf"{INSTRUMENT}|laid|deploy|install|measured|actual|final", re.I)
+_TIDAL_DATUM = re.compile(r"\b(?:LAT|CD|MLL?WS?|NAVD ?88|(?i:chart datum))\b")
+# In brackets after a coordinate, a single word other than these may be an unknown unit.
+_HARMLESS = re.compile(rf"{_OWN_DEPTH.pattern}|{_NOT_CURRENT.pattern}|approx|est|calc| ", re.I)
+_MAX_SKIPPED = 1000  # Only this many skipped lines are examined.
+_SAME_DEPTH = 0.2  # Metres. Two columns may differ by this much through rounding.
+
+
+def table_remarks(
+    lines: list[str], skipped: list[Row], header: Header, wanted: list[int], sample: list[Row]
+) -> list[Remark]:
+    """Collect all the text of a table's file that is not read as a heading, a value or a name.
+
+    Args:
+        lines: The lines of the file.
+        skipped: The lines under the header that are not rows of data, each as a single cell.
+        header: The table's header.
+        wanted: The indices of the columns that are read.
+        sample: Rows of data, including the first and the last.
+    """
+    headings = [heading.text for heading in header.headings]
+    remarks = [Remark(text) for text in header.source.asides]
+    titles = [Row(n, [text]) for n, text in enumerate(lines[: header.title_end], 1)]
+    for number, (text,) in titles + skipped[:_MAX_SKIPPED]:
+        if split_line(text, header.delimiter) != headings:
+            is_among_rows = sample[0].line < number < sample[-1].line
+            remarks.append(row_remark(text, number) if is_among_rows else Remark(text, number))
+    for number in range(header.title_end + 2, header.body_start + 1):  # A second header row.
+        cells = split_line(lines[number - 1], header.delimiter)
+        pairs = zip(headings, cells, strict=False)
+        remarks += [Remark(f"{top} {cell}", number) for top, cell in pairs if not is_unit(cell)]
+    for row in sample:
+        if comment := END_COMMENT.search(lines[row.line - 1]):
+            remarks.append(row_remark(comment.string[comment.end() :], row.line))
+    numbers = [row.line for row in sample]
+    for index, heading in enumerate(header.headings):
+        if index not in wanted and heading.role != "name":
+            remarks += cell_remarks(heading.text, [row.cells[index] for row in sample], numbers)
+    return remarks
+
+
+def cell_remarks(heading: str, cells: Sequence[str], lines: Sequence[int | None]) -> list[Remark]:
+    """Return the remarks that an unused column makes by its `heading` and its `cells`.
+
+    `lines` holds the line number of each cell.
+    """
+    first_lines = dict(reversed(list(zip(cells, lines, strict=True))))
+    remarks = [Remark(heading, None, Scope.COLUMN)]
+    for cell, line in reversed(first_lines.items()):
+        if cell and _DESCRIBES.search(heading):
+            scope = Scope.FILE if len(first_lines) == 1 else Scope.ROW
+            remarks.append(Remark(f"{heading}: {cell}", line, scope))
+        elif any(map(str.isalpha, cell)):
+            remarks.append(row_remark(cell, line))
+    return remarks
+
+
+def row_remark(text: str, line: int | None) -> Remark:
+    """Return a cell or a comment among the rows as a remark. A lone "ft" counts as a statement."""
+    return Remark(
+        f"in {text.strip('#/ ')}" if _BARE_UNIT.fullmatch(text) else text, line, Scope.ROW
+    )
+
+
+def describes_coordinates(heading: str, cells: Sequence[str]) -> bool:
+    """Return whether an unused column could change how a table's positions or depths are read.
+
+    Such a column must not be copied to the results, whose units and datum it does not describe.
+    """
+    remarks = cell_remarks(heading, cells, [None] * len(cells))
+    claims = [
+        c for r in remarks for topic in (UNIT, ANGLE_FORMAT, LEVEL) for c in claims_in(r, topic)
+    ]
+    usual = (DECIMAL_DEGREES, SEA_SURFACE)
+    return (
+        any(c.roles and c.value not in usual and not UNIT.same(c.value, "m") for c in claims)
+        or any(map(names_crs, remarks))
+        or (_is_rival(read_heading(heading)) and any(map(read_number, cells)))
+    )
+
+
+def settle_headings(
+    header: Header, wanted: list[int], sample: list[Row], remarks: list[Remark]
+) -> Header:
+    """Return `header` with the unit or the format that the `remarks` give to each wanted column.
+
+    Raises:
+        InputError: If the remarks leave a column's unit, format or reference level in doubt.
+    """
+    headings, source = list(header.headings), header.source
+    roles = [headings[index].role for index in wanted]
+    with_unit = {headings[index].role for index in wanted if headings[index].scale}
+    whole_table = [remark for remark in remarks if remark.scope is not Scope.COLUMN]
+    # A table needs only one vertical column, and only one pair of coordinates.
+    spare = [role for role in VERTICALS if role in roles][1:]
+    spare += ANGLES if {"x", "y"} <= {*roles} else ()
+    for index in sorted(wanted, key=lambda index: headings[index].role not in VERTICALS):
+        heading, cells = headings[index], [row.cells[index] for row in sample]
+        numbers = [read_number(cell.strip("NSEW ")) for cell in cells if cell]
+        siblings = [Remark(headings[k].text, None, Scope.COLUMN) for k in wanted if k != index]
+        # One coordinate's heading may hold for another, but says nothing of a beacon's settings.
+        relevant = whole_table if heading.role in SPECS else siblings + remarks
+        cell_units = [number.scale for number in numbers if number]
+        try:
+            if heading.role in ANGLES and all(numbers) and not count_angle_parts(header, index):
+                headings[index] = _with_angle_format(heading, relevant, source)
+            if heading.role in ("depth", "z"):
+                _check_level(heading, whole_table, source)
+            if heading.role in LENGTHS and cell_units and all(cell_units):
+                headings[index] = replace(heading, scale=cell_units[0])
+            # A column without a unit beside its twin with a unit is checked by their values.
+            elif heading.role in LENGTHS and (heading.scale or heading.role not in with_unit):
+                headings[index] = with_settled_unit(heading, relevant, source)
+        except InputError:
+            if heading.role not in spare:
+                raise
+    return replace(header, headings=headings)
+
+
+def with_settled_unit(heading: Heading, remarks: list[Remark], source: Source) -> Heading:
+    """Return the `heading` of a column of lengths, with the unit that the `remarks` give to it.
+
+    Raises:
+        InputError: If the remarks leave the unit in doubt.
+    """
+    role, is_xy = str(heading.role), heading.role in ("x", "y")
+    if "unit" in source.settled:
+        return heading
+    assumed = unit_name(heading.scale or (map_unit(source.crs) if is_xy else 1.0))
+
+    def fix(unit: str) -> str:
+        other = unit if unit in METRES_PER_UNIT else "ft"
+        if source.what == "bathymetry":
+            return f'Give the unit of the depths under [site], as in bathymetry_unit = "{other}".'
+        return f"Give the unit in each heading, as in {role} (m) or {role} ({other})."
+
+    unit = settle(
+        UNIT,
+        role,
+        f"the column {excerpt(heading.text)}",
+        remarks,
+        source,
+        assumed=assumed,
+        fix=fix,
+        can_obey=METRES_PER_UNIT.__contains__,
+        is_stated=heading.scale is not None,
+    )
+    if unit != assumed:
+        return replace(heading, scale=METRES_PER_UNIT[unit])
+    if heading.remark and not (
+        names_crs(Remark(heading.text)) or _TIDAL_DATUM.search(heading.text)
+    ):
+        source.note(
+            f"the column {excerpt(heading.text)} names no known unit and was read in {unit}.",
+            is_doubt=not _HARMLESS.search(heading.remark),
+        )
+    return heading
+
+
+def _with_angle_format(heading: Heading, remarks: list[Remark], source: Source) -> Heading:
+    """Return the `heading` of a longitude or a latitude, with the format of its plain numbers."""
+    own = Remark(heading.text)
+    form = settle(
+        ANGLE_FORMAT,
+        str(heading.role),
+        f"the column {excerpt(heading.text)}",
+        [own] if claims_in(own, ANGLE_FORMAT) else remarks,
+        source,
+        assumed=DECIMAL_DEGREES,
+        can_obey=PACKED_ANGLES.__contains__,
+        fix=lambda _: (
+            "Give the format in both headings, as in lat (decimal degrees), "
+            + " or ".join(f"lat ({form})" for form in PACKED_ANGLES)
+            + "."
+        ),
+    )
+    return replace(heading, packing=form if form in PACKED_ANGLES else "")
+
+
+def _check_level(heading: Heading, remarks: list[Remark], source: Source) -> None:
+    """Refuse a column of depths or elevations that may not be measured from the sea surface."""
+    own, role = Remark(heading.text), str(heading.role)
+    fixed = "depth below surface" if role == "depth" else "z above surface"
+    settle(
+        LEVEL,
+        role,
+        f"the column {excerpt(heading.text)}",
+        [own] if claims_in(own, LEVEL) else remarks,
+        source,
+        assumed=SEA_SURFACE,
+        can_obey=lambda _: False,
+        fix=lambda _: f"Give values measured from the sea surface, under the heading '{fixed}'.",
+    )
+    for remark in (own, *remarks):
+        datum = _TIDAL_DATUM.search(remark.text)
+        if datum and re.search(r"(?i)depth|elev|datum", remark.text) and "LON" not in remark.text:
+            source.note(f"the level {datum[0]} was taken as the sea surface. No tide was applied.")
+
+
+def check_second_depth(header: Header, wanted: list[int], sample: list[Row]) -> None:
+    """Refuse a table of positions in which another column may hold the depth that is meant.
+
+    A bare "Depth" beside "Receiver depth" may be the water depth. And a depth of unknown meaning,
+    far above the water depth beside it, may be measured from the seabed.
+    """
+    headings = header.headings
+    chosen = next((index for index in wanted if headings[index].role == "depth"), None)
+    if chosen is None or _OWN_DEPTH.search(headings[chosen].text):
+        return
+    for index, other in enumerate(headings):
+        if other.role != "depth" or index in wanted:
+            continue
+        sizes = ([_size(row, k, header) for k in (chosen, index)] for row in sample)
+        pairs = [(own, rival) for own, rival in sizes if own is not None and rival is not None]
+        if other.rank == WATER_DEPTH_RANK:
+            is_doubtful = headings[chosen].rank >= LOOSE_RANK and any(a < b / 2 for a, b in pairs)
+        else:
+            is_doubtful = _is_rival(other) and any(abs(a - b) > _SAME_DEPTH for a, b in pairs)
+        if is_doubtful:
+            raise header.source.error(
+                f"the columns {excerpt(headings[chosen].text)} and {excerpt(other.text)} could "
+                "each be the depth, but their values differ. Delete the column that does not "
+                "apply, or take the word depth out of its heading."
+            )
+
+
+def _is_rival(heading: Heading) -> bool:
+    """Return whether a column could be the depth that is meant, although another is plainer."""
+    is_depth = heading.role == "depth" and heading.rank != WATER_DEPTH_RANK
+    return is_depth and not _NOT_CURRENT.search(heading.text)
+
+
+def _size(row: Row, index: int, header: Header) -> float | None:
+    """Return the size in metres of the number in column `index` of `row`, or None for text."""
+    if (cell := read_number(row.cells[index])) is None:
+        return None
+    return abs(cell.point or cell.comma or 0.0) * (cell.scale or header.headings[index].scale or 1)

@@ -13,7 +13,7 @@ from placement._readers.tables.headings import (
     VERTICALS,
 )
 
-_DEPTHS = r"depths?|soundings?|tiefen?|prof[ou]nd\w+|diepte\w*|dybde\w*|djup\w*|глубин\w+"
+_DEPTHS = r"depths?|wd|soundings?|tiefen?|prof[ou]nd\w+|diepte\w*|dybde\w*|djup\w*|глубин\w+"
 # The words before a unit say which columns have that unit.
 _SUBJECTS = {
     _DEPTHS: ("depth", "z"),
@@ -28,7 +28,7 @@ _ERRORS = re.compile(r"\b(?:sigmas?|ranges?|errors?|accurac\w+|uncertaint\w+)\b"
 _OTHER_SUBJECT = re.compile(
     r"\b(?:kps?|chainages?|distances?|offsets?|lengths?|widths?|diameters?|radius|spacing|interval"
     r"|size|resolution|precision|tolerances?|rat(?:ed|ing)|burial|buried|cover|penetration|draft"
-    r"|draught|tides?|waves?|swell|wind|air|speed|antenna|mast|cable|tether|rope|time|date)\b",
+    r"|draught|tides?|waves?|swell|wind|air|speed|antenna|mast|cable|tether|altimeter|rope|stand|mooring|time|date)\b",
     re.I,
 )
 _UNIT_LABEL = r"units?|uom|einheit\w*|unités?|unidad\w*|enhet\w*"
@@ -44,12 +44,13 @@ _UNIT = re.compile(
     r"(?P<amount>(?<![\w.])\d[\d.,]*[ -]?|\b)(?P<us>u\.?s\.? (?:survey )?|survey )?"
     r"(?:int\w*\.? |nautical )?"
     rf"(?P<unit>{'|'.join([*METRES_PER_UNIT, *DECIBARS, *_UNCONVERTED])}|(?:deci|d)?bars)"
-    r"(?![\w/]|[-:.]\w| per | s-1)(?P<setting>[)\]][\s:=,]+-?\d|\s*[:=]\s*-?\d)?",
+    r"(?![\w/]|[-:.]\w| per s| s-1)(?P<setting>[)\]][\s:=,]+-?\d|\s*[:=]\s*-?\d)?",
     re.I,
 )
-_SYSTEM_OF_UNITS = re.compile(r"(?<=unit)s?\W+(?:(metric)|english|imperial)\b", re.I)
+_DEPTH_UNIT = re.compile(rf"\W*(?:{_DEPTHS}|z) (?:{_UNIT_LABEL}) ?[:=]\s*(?!n/?a|none)(\S+)", re.I)
+_SYSTEM_OF_UNITS = re.compile(r"(?<=unit)s?\W+(?:(metric|si)|english|imperial)\b", re.I)
 # "Ft Pierce" and "Fathom Bank" are places.
-_PLACE_NAME = re.compile(r"(?:Ft\.?|Foot|Fathom|Yard|Bar) [A-Z]|(?:FT\.?|FOOT|FATHOM|YARD) [A-Z]")
+_PLACE_NAME = re.compile(r"(?:Ft\.?|Foot|Fathoms?|Yard|Bar) [A-Z]|(?:FT\.?|FOOT|FATHOM|YARD) [A-Z]")
 # These units are taken as evidence wherever they appear, because they have no other meaning.
 _UNMISTAKABLE = re.compile(r"ft|(?i:feet|fathoms|usft|ftus)")
 _IMPERIAL = {METRES_PER_UNIT[unit] for unit in ("ft", "usft", "yd", "fathom")}
@@ -68,7 +69,7 @@ _ANGLE_FORMATS = {
     r"|deg\w*[ ,/.]+(?:and |& )?(?:decimal )?min\w*|radians|grads|gons?|semicircles|arc ?sec\w*",
 }
 _ANGLE_FORMAT = re.compile(
-    rf"(?<![\w/.-])(?:{'|'.join(f'({form})' for form in _ANGLE_FORMATS.values())})(?![\w/]|\.\w)",
+    rf"(?<![\w/.-])(?:{'|'.join(f'({form})' for form in _ANGLE_FORMATS.values())})(?![\w/]|[.-]\w)",
     re.I,
 )
 _POSITIONS = re.compile(r"\b(?:lat|lon|coord|position|geograph)\w*", re.I)
@@ -88,6 +89,8 @@ def _unit_claims(text: str) -> Iterator[Claim]:
     """Yield the claims that `text` makes about units of length or pressure."""
     text = _SYSTEM_OF_UNITS.sub(lambda found: " m" if found[1] else " ft", text)
     text, start = _ANGLE_FORMAT.sub(" ", text), 0
+    if (unknown := _DEPTH_UNIT.match(text)) and not _UNIT.search(text):
+        yield Claim(unknown[1], ("depth", "z"), Strength.SPECIFIC)
     for found in _UNIT.finditer(text):
         lead = re.split(r"[;|]|\. ", text[start : found.start()].rstrip(";|,\t "))[-1]
         written, start = found["unit"], found.end()
@@ -95,7 +98,9 @@ def _unit_claims(text: str) -> Iterator[Claim]:
         is_name = _PLACE_NAME.match(text, found.start("unit")) and not _PLAIN_WORD.fullmatch(
             text[found.end("unit") :].split()[0]
         )
-        if is_name and not (is_labelled and written.isupper()):
+        if written.isupper() and len(written) == 2 and re.match(r" ?\d", text[start:]):
+            continue  # As in "CM 3°E", for a central meridian.
+        if is_name and not (is_labelled and (written.isupper() or written.endswith("s"))):
             continue
         unit = re.sub(r"(?<=bar)s$", "", written.lower())
         if found["us"] and METRES_PER_UNIT.get(unit) == METRES_PER_UNIT["ft"]:
@@ -112,7 +117,9 @@ def _unit_claims(text: str) -> Iterator[Claim]:
             item, roles = f"{earlier[-1]} {item}", roles + _roles_named(earlier.pop())
         words = re.findall(r"[^\W\d]+", re.split(r"\d|:(?=.*\w)| - ", item)[-1])
         is_clear = all(map(_PLAIN_WORD.fullmatch, words))
-        if found["amount"] or found["setting"]:
+        if is_labelled and re.fullmatch(r"0[.,]0*1 ?", found["amount"]):
+            yield Claim(found[0], roles, Strength.SPECIFIC)  # As in "Depths in 0.1 m".
+        elif found["amount"] or found["setting"]:
             if is_imperial and "depth" in roles:
                 yield Claim(unit, VERTICALS, Strength.HINT)
         elif roles:
@@ -123,7 +130,8 @@ def _unit_claims(text: str) -> Iterator[Claim]:
             yield Claim(unit, (*VERTICALS, "pressure"), Strength.GENERAL, is_clear)
             yield Claim(unit, ("x", "y"), Strength.GENERAL)
         elif is_free and _UNMISTAKABLE.fullmatch(written):
-            yield Claim(unit, VERTICALS, Strength.GENERAL if is_labelled else Strength.HINT)
+            is_stated = is_labelled or re.findall(r"\w+", text) == [written]
+            yield Claim(unit, VERTICALS, Strength.GENERAL if is_stated else Strength.HINT)
 
 
 def _roles_named(text: str) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ column. A *claim* is what a remark says about the unit, the datum or the format 
 
 import operator
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from enum import Enum, IntEnum, auto
 from functools import lru_cache
@@ -17,7 +18,7 @@ from placement._readers.text import excerpt
 
 # A longer remark is cut to this many characters, which limits the time spent on it.
 _LONGEST_REMARK = 500
-_WORD_BREAK = re.compile(r"_|(?<=[a-z]{3})(?=[A-Z])|(?<=\b[zZ])(?=[uU]nit)")
+_WORD_BREAK = re.compile(r"_|(?<=[A-Za-z][a-z]{2})(?=[A-Z])|(?<=\b[zZ])(?=[uU]nit)")
 # What the values were converted from says nothing about what they are now.
 _FORMER_STATE = re.compile(r"\b(?:convert|transform|shift)\w* from .*?(?= (?:in)?to |[;)]|$)", re.I)
 # A remark with one of these words may be about other values, or about only some rows.
@@ -33,6 +34,8 @@ class Scope(Enum):
 
     FILE = auto()
     """A title, a footer, or a column that gives the same unit or datum in every row."""
+    WORKBOOK = auto()
+    """A cover sheet, a sheet's name or a note on a cell, which may be about another table."""
     ROW = auto()
     """A cell or a comment among the rows, which may not hold for the other rows."""
     COLUMN = auto()
@@ -51,7 +54,7 @@ class Strength(IntEnum):
     """How directly a claim concerns a column."""
 
     HINT = auto()
-    """A mere mention, as in "Seabed at 400 ft". It counts only in a remark on the whole file."""
+    """A mere mention, as in "Seabed at 400 ft". It does not count in a row or a heading."""
     GENERAL = auto()
     """A statement that does not name the column, as in "Units: feet"."""
     SPECIFIC = auto()
@@ -82,12 +85,13 @@ class Topic(NamedTuple):
 @lru_cache(maxsize=4096)  # Every column, and every feature of a map, asks about the same remarks.
 def claims_in(remark: Remark, topic: Topic) -> list[Claim]:
     """Return the claims that `remark` makes on `topic`, allowing for its scope and its hedges."""
-    text = _FORMER_STATE.sub(" ", _WORD_BREAK.sub(" ", remark.text[:_LONGEST_REMARK]))
+    text = unicodedata.normalize("NFKC", remark.text[:_LONGEST_REMARK])
+    text = _FORMER_STATE.sub(" ", _WORD_BREAK.sub(" ", text))
     is_firm = remark.scope is Scope.FILE and not _HEDGE.search(text)
     return [
         claim._replace(is_clear=claim.is_clear and is_firm)
         for claim in topic.find(text)
-        if remark.scope is Scope.FILE or claim.strength > Strength.HINT
+        if remark.scope in (Scope.FILE, Scope.WORKBOOK) or claim.strength > Strength.HINT
     ]
 
 

@@ -14,6 +14,8 @@ _POSSIBLE_MARKERS = (99, 99.9, 99.99, 999, 999.25, 999.9, 999.99, 9999.9, 9999.9
 _MIN_GAP_SHARE, _MIN_GAP_IN_STEPS = 0.25, 3
 # A value is too common if it is this many times as frequent as each of its nearest other values.
 _MIN_EXCESS, _NEIGHBOURS = 10, 10
+# Any other value is questioned only if it is this far from the rest, which take this many values.
+_MIN_OUTLIER_GAP, _MIN_LEVELS = 50, 8
 # A value is compared with a sample of at most this many others.
 _SAMPLE_SIZE = 200_000
 
@@ -27,7 +29,14 @@ def without_markers(values: ndarray, source: Source, deepest: float = np.inf) ->
     if is_marker.any():
         source.note(f"values such as {values[is_marker][0]:g} were read as no-data.")
     values = np.where(is_marker, np.nan, values)
-    for value, is_apart in suspect_markers(values).items():
+    suspects = suspect_markers(values)
+    for value in _outliers(values) - suspects.keys():
+        source.note(
+            f"the value {value:g} lies far from every other value, and was read as a real one. If "
+            "it marks missing data, replace it by -9999.",
+            is_doubt=True,
+        )
+    for value, is_apart in suspects.items():
         if is_apart:
             values[values == value] = np.nan
             finding = "lies far from every other value, and was read as no-data. If it is a depth"
@@ -46,9 +55,7 @@ def suspect_markers(values: ndarray) -> dict[float, bool]:
         Each suspect value, with True if it stands far apart from all the other values, and False
         if it lies among them but is much too common.
     """
-    flat, found = values.ravel(), {}
-    sample = flat[:: len(flat) // _SAMPLE_SIZE + 1]
-    levels, counts = np.unique(sample[np.isfinite(sample)], return_counts=True)
+    (levels, counts), found = _levels(values), {}
     # Single precision changes a marker such as 999.9 in its fifth decimal.
     is_marker = np.isin(abs(levels).round(3), _POSSIBLE_MARKERS)
     for index in np.flatnonzero(is_marker) if len(levels) > 1 else ():
@@ -63,3 +70,22 @@ def suspect_markers(values: ndarray) -> dict[float, bool]:
         elif len(nearest) == _NEIGHBOURS and counts[index] > _MIN_EXCESS * nearest.max():
             found[value] = False
     return found
+
+
+def _outliers(values: ndarray) -> set[float]:
+    """Return the least or the greatest of a seabed's `values`, if it is far from all the others."""
+    levels = _levels(values)[0]
+    if len(levels) < _MIN_LEVELS:
+        return set()
+    ends = ((levels[0], levels[1:]), (levels[-1], levels[:-1]))
+    return {
+        float(end)
+        for end, others in ends
+        if abs(others - end).min() > max(_MIN_OUTLIER_GAP, _MIN_GAP_IN_STEPS * np.ptp(others))
+    }
+
+
+def _levels(values: ndarray) -> tuple[ndarray, ndarray]:
+    """Return the distinct finite numbers in a sample of `values`, and how often each occurs."""
+    sample = values.ravel()[:: values.size // _SAMPLE_SIZE + 1]
+    return np.unique(sample[np.isfinite(sample)], return_counts=True)

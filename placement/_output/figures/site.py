@@ -32,6 +32,7 @@ _SEABED_NODES = 300  # The seabed is drawn from at most about this many nodes al
 _MAX_NAMES = 60  # More names than this would cover the map.
 _REGION = Style("region", colours.INK, width=1.8)
 _ROUTE = Style("route", colours.INK, width=0.7, dashes=(5, 2), is_line=True)
+_NO_DATA = colours.NO_DATA._replace(label="no seabed data read")
 _REGION_POINTS = Marker("region's points", "o", colours.INK, "#ffffff", 0.45)
 _ZONE_POINTS = Marker("zone's points", "o", colours.ZONE.edge, "#ffffff", 0.45)
 # The seabed runs from pale to mid blue, so that dark outlines show on every depth.
@@ -149,7 +150,9 @@ def _draw_seabed(ax: Axes, bar: Axes, seabed: Grid, sheet: Sheet, view: View) ->
     mesh = ax.pcolormesh(x, y, depths, cmap=palette, vmin=lo, vmax=hi, shading="nearest")
     ax.figure.colorbar(mesh, cax=bar, label="seabed depth (m)").ax.invert_yaxis()
     bar.ticklabel_format(useOffset=False)
-    return [colours.NO_DATA, colours.LAND] if (depths <= 0).any() else [colours.NO_DATA]
+    fills_view = (xy.min(axis=0) <= view.lo).all() and (xy.max(axis=0) >= view.hi).all()
+    shown = {colours.LAND: (depths <= 0).any(), _NO_DATA: np.isnan(depths).any() or not fills_view}
+    return [style for style, is_shown in shown.items() if is_shown]
 
 
 def _set_up_map(ax: Axes, scene: Scene, sheet: Sheet, view: View) -> None:

@@ -244,9 +244,9 @@ def _check_second_depth(
         shapes = (both - middle) / (high - low).clip(1e-9)
         differs = np.median(abs(shapes[0] - shapes[1])) > _MAX_DISAGREEMENT
         # A metre of water is about a decibar, which tests a depth whose heading has no unit.
-        units = [DECIBARS[unit] for unit in units_in(other.heading) if unit in DECIBARS]
-        if units and not units_in(depth.heading):
-            differs |= abs(spans[0] / spans[1] / units[0] - 1) > 2 * _MAX_DISAGREEMENT
+        if is_pressure and not units_in(depth.heading):
+            units = [DECIBARS.get(unit, 1.0) for unit in units_in(other.heading) or DECIBARS]
+            differs |= abs(spans[0] / spans[1] / np.array(units) - 1).min() > 2 * _MAX_DISAGREEMENT
         if differs:
             problem = f"{depth} and {other} could each give the probe's depth, but they disagree"
             raise column_error(problem, columns, block, depth=other)
@@ -397,7 +397,8 @@ def _require_unique(found: list[Column], key: str, columns: list[Column], block:
     ):
         return found[0]
     problem = f"columns {' and '.join(str(c.index + 1) for c in found)} could each be the {key}"
-    raise column_error(problem, columns, block, **{key: found[0]})
+    likeliest = max(found, key=lambda column: len(np.unique(column.finite_values)))
+    raise column_error(problem, columns, block, **{key: likeliest})
 
 
 def _named_column(columns: list[Column], key: str, name: str | int, block: Block) -> Column:

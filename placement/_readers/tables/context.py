@@ -19,7 +19,7 @@ from placement._readers.claims import (
 from placement._readers.evidence import Remark, Scope, claims_in, settle
 from placement._readers.source import Source
 from placement._readers.tables.body import END_COMMENT
-from placement._readers.tables.cells import read_number
+from placement._readers.tables.cells import read_number, tidy
 from placement._readers.tables.columns import count_angle_parts
 from placement._readers.tables.datums import names_crs
 from placement._readers.tables.header import Header
@@ -43,14 +43,19 @@ from placement._site.geodesy.crs import map_unit
 
 # The cells under such a heading describe other columns.
 _DESCRIBES = re.compile(r"unit|uom|einheit|datum|crs|srs|epsg|srid|zone|proj|format|system", re.I)
-_BARE_UNIT = re.compile(r"\W*(?:ft|(?i:feet|fathoms|usft|ftus))\W*")
 # Beside a plain depth, a depth with one of these words is not meant as the present depth.
 _NOT_CURRENT = re.compile(r"plan|design|propos|target|nominal|predict|previous|old|orig", re.I)
 # These words say that a depth is that of the position itself.
 _OWN_DEPTH = re.compile(rf"{INSTRUMENT}|laid|deploy|install|measured|actual|final", re.I)
+_OWN_LEVEL = re.compile(
+    rf"(?:{_OWN_DEPTH.pattern}|[tr]x)\w*?[ _](?:z|dep|elev\w*)(?:[ _(\[]+m\W*)?$", re.I
+)
 _TIDAL_DATUM = re.compile(r"\b(?:LAT|CD|MLL?WS?|NAVD ?88|(?i:chart datum))\b")
 # In brackets after a coordinate, a single word other than these may be an unknown unit.
-_HARMLESS = re.compile(rf"{_OWN_DEPTH.pattern}|{_NOT_CURRENT.pattern}|approx|est|calc| ", re.I)
+_HARMLESS = re.compile(
+    rf"{_OWN_DEPTH.pattern}|{_NOT_CURRENT.pattern}|ed$|approx|est|calc|mean|true|usbl| ", re.I
+)
+_BATHYMETRY_UNITS = ("m", "cm", "ft", "usft", "fathom")  # The values of site.bathymetry_unit.
 _MAX_SKIPPED = 1000  # Only this many skipped lines are examined.
 _SAME_DEPTH = 0.2  # Metres. Two columns may differ by this much through rounding.
 
@@ -68,19 +73,19 @@ def table_remarks(
         sample: Rows of data, including the first and the last.
     """
     headings = [heading.text for heading in header.headings]
-    remarks = [Remark(text) for text in header.source.asides]
+    remarks = [Remark(text, None, Scope.WORKBOOK) for text in header.source.asides]
     titles = [Row(n, [text]) for n, text in enumerate(lines[: header.title_end], 1)]
     for number, (text,) in titles + skipped[:_MAX_SKIPPED]:
         if split_line(text, header.delimiter) != headings:
             is_among_rows = sample[0].line < number < sample[-1].line
-            remarks.append(row_remark(text, number) if is_among_rows else Remark(text, number))
+            remarks.append(Remark(text, number, Scope.ROW if is_among_rows else Scope.FILE))
     for number in range(header.title_end + 2, header.body_start + 1):  # A second header row.
         cells = split_line(lines[number - 1], header.delimiter)
         pairs = zip(headings, cells, strict=False)
         remarks += [Remark(f"{top} {cell}", number) for top, cell in pairs if not is_unit(cell)]
     for row in sample:
         if comment := END_COMMENT.search(lines[row.line - 1]):
-            remarks.append(row_remark(comment.string[comment.end() :], row.line))
+            remarks.append(Remark(comment.string[comment.end() :], row.line, Scope.ROW))
     numbers = [row.line for row in sample]
     for index, heading in enumerate(header.headings):
         if index not in wanted and heading.role != "name":
@@ -94,21 +99,15 @@ def cell_remarks(heading: str, cells: Sequence[str], lines: Sequence[int | None]
     `lines` holds the line number of each cell.
     """
     first_lines = dict(reversed(list(zip(cells, lines, strict=True))))
+    is_uniform = len({tidy(cell).strip(".") for cell in first_lines}) == 1
     remarks = [Remark(heading, None, Scope.COLUMN)]
     for cell, line in reversed(first_lines.items()):
         if cell and _DESCRIBES.search(heading):
-            scope = Scope.FILE if len(first_lines) == 1 else Scope.ROW
+            scope = Scope.FILE if is_uniform else Scope.ROW
             remarks.append(Remark(f"{heading}: {cell}", line, scope))
         elif any(map(str.isalpha, cell)):
-            remarks.append(row_remark(cell, line))
+            remarks.append(Remark(cell, line, Scope.ROW))
     return remarks
-
-
-def row_remark(text: str, line: int | None) -> Remark:
-    """Return a cell or a comment among the rows as a remark. A lone "ft" counts as a statement."""
-    return Remark(
-        f"in {text.strip('#/ ')}" if _BARE_UNIT.fullmatch(text) else text, line, Scope.ROW
-    )
 
 
 def describes_coordinates(heading: str, cells: Sequence[str]) -> bool:
@@ -178,8 +177,8 @@ def with_settled_unit(heading: Heading, remarks: list[Remark], source: Source) -
     assumed = unit_name(heading.scale or (map_unit(source.crs) if is_xy else 1.0))
 
     def fix(unit: str) -> str:
-        other = unit if unit in METRES_PER_UNIT else "ft"
-        if source.what == "bathymetry":
+        other = unit_name(METRES_PER_UNIT.get(unit, METRES_PER_UNIT["ft"]))
+        if source.what == "bathymetry" and other in _BATHYMETRY_UNITS:
             return f'Give the unit of the depths under [site], as in bathymetry_unit = "{other}".'
         return f"Give the unit in each heading, as in {role} (m) or {role} ({other})."
 
@@ -196,19 +195,25 @@ def with_settled_unit(heading: Heading, remarks: list[Remark], source: Source) -
     )
     if unit != assumed:
         return replace(heading, scale=METRES_PER_UNIT[unit])
-    if heading.remark and not (
-        names_crs(Remark(heading.text)) or _TIDAL_DATUM.search(heading.text)
-    ):
+    _note_unknown_unit(heading, unit, source)
+    return heading
+
+
+def _note_unknown_unit(heading: Heading, assumed: str, source: Source) -> None:
+    """Tell the user of any words in a heading's brackets that could be an unknown unit."""
+    remark = Remark(heading.text)
+    is_known = names_crs(remark) or claims_in(remark, ANGLE_FORMAT)
+    if heading.remark and not (is_known or _TIDAL_DATUM.search(heading.text)):
         source.note(
-            f"the column {excerpt(heading.text)} names no known unit and was read in {unit}.",
+            f"the column {excerpt(heading.text)} names no known unit and was read in {assumed}.",
             is_doubt=not _HARMLESS.search(heading.remark),
         )
-    return heading
 
 
 def _with_angle_format(heading: Heading, remarks: list[Remark], source: Source) -> Heading:
     """Return the `heading` of a longitude or a latitude, with the format of its plain numbers."""
     own = Remark(heading.text)
+    examples = " or ".join(f"lat ({form})" for form in (DECIMAL_DEGREES, *PACKED_ANGLES))
     form = settle(
         ANGLE_FORMAT,
         str(heading.role),
@@ -217,12 +222,9 @@ def _with_angle_format(heading: Heading, remarks: list[Remark], source: Source) 
         source,
         assumed=DECIMAL_DEGREES,
         can_obey=PACKED_ANGLES.__contains__,
-        fix=lambda _: (
-            "Give the format in both headings, as in lat (decimal degrees), "
-            + " or ".join(f"lat ({form})" for form in PACKED_ANGLES)
-            + "."
-        ),
+        fix=lambda _: f"Give the format in both headings, as in {examples}.",
     )
+    _note_unknown_unit(heading, form, source)
     return replace(heading, packing=form if form in PACKED_ANGLES else "")
 
 
@@ -250,14 +252,15 @@ def check_second_depth(header: Header, wanted: list[int], sample: list[Row]) -> 
     """Refuse a table of positions in which another column may hold the depth that is meant.
 
     A bare "Depth" beside "Receiver depth" may be the water depth. And a depth of unknown meaning,
-    far above the water depth beside it, may be measured from the seabed.
+    far above the water depth beside it, may be measured from the seabed. A second depth of unknown
+    meaning, such as "Thermocline depth", gives only a warning.
     """
     headings = header.headings
     chosen = next((index for index in wanted if headings[index].role == "depth"), None)
     if chosen is None or _OWN_DEPTH.search(headings[chosen].text):
         return
     for index, other in enumerate(headings):
-        if other.role != "depth" or index in wanted:
+        if index in wanted or not (other.role == "depth" or _is_rival(other)):
             continue
         sizes = ([_size(row, k, header) for k in (chosen, index)] for row in sample)
         pairs = [(own, rival) for own, rival in sizes if own is not None and rival is not None]
@@ -265,17 +268,22 @@ def check_second_depth(header: Header, wanted: list[int], sample: list[Row]) -> 
             is_doubtful = headings[chosen].rank >= LOOSE_RANK and any(a < b / 2 for a, b in pairs)
         else:
             is_doubtful = _is_rival(other) and any(abs(a - b) > _SAME_DEPTH for a, b in pairs)
-        if is_doubtful:
-            raise header.source.error(
-                f"the columns {excerpt(headings[chosen].text)} and {excerpt(other.text)} could "
-                "each be the depth, but their values differ. Delete the column that does not "
-                "apply, or take the word depth out of its heading."
-            )
+        if not is_doubtful:
+            continue
+        finding = (
+            f"the columns {excerpt(headings[chosen].text)} and {excerpt(other.text)} could each be "
+            "the depth, but their values differ."
+        )
+        fix = "Delete or rename the column that does not apply, so that one heading names a depth."
+        if other.rank != LOOSE_RANK or _OWN_DEPTH.search(other.text):
+            raise header.source.error(f"{finding} {fix}")
+        header.source.note(f"{finding} The first was used. {fix}", is_doubt=True)
 
 
 def _is_rival(heading: Heading) -> bool:
     """Return whether a column could be the depth that is meant, although another is plainer."""
     is_depth = heading.role == "depth" and heading.rank != WATER_DEPTH_RANK
+    is_depth = is_depth or (not heading.role and bool(_OWN_LEVEL.search(heading.text)))
     return is_depth and not _NOT_CURRENT.search(heading.text)
 
 

@@ -20,7 +20,7 @@ from placement._site.geodesy.crs import (
     same_crs,
     utm_zone,
 )
-from placement._site.geodesy.datum import locate, transform
+from placement._site.geodesy.datum import locate, operations_between, transform
 from placement._site.geodesy.libraries import geo_library, has_pyproj
 
 _XY = ("x", "y")
@@ -38,10 +38,21 @@ _SPELT_OUT = re.compile(
 )
 # These datums are so common that their names are evidence even without a word such as "datum".
 _WELL_KNOWN = ("ed", "nad", "osgb", "agd", "sad", "wgs")
+_ELLIPSOIDS = {
+    r"international \(?19\d\d|hayford|=intl": "intl",
+    r"clarke 1866|clrk66": "clrk66",
+    r"clarke 1880|clrk80": "clrk80",
+    r"bessel 1841|=bessel": "bessel",
+    r"airy 1830|=airy": "airy",
+    r"krass?o[vw]sk|=krass": "krass",
+}
 _UNNAMED_DATUM = re.compile(r"\blocal datum\)|\b(?:geodetic|horizontal) datum\W*[:=,] *\w", re.I)
 # Datums that move a position by less than this many degrees, about 3 m, count as the same. So do
 # WGS 84 and the frames that follow a tectonic plate, such as ETRS89 and NAD83.
 _SAME_DATUM = 3e-5
+_WGS84_RADIUS = 6_378_137  # Metres.
+# A datum is obeyed only within this many degrees of the area that the register gives for it.
+_AREA_MARGIN = 5
 
 
 def settle_crs(
@@ -113,8 +124,10 @@ def _crs_of_degrees(
         remarks,
         source,
         assumed=assumed,
-        can_obey=bool,
-        fix=lambda datum: _advice(source, "lat (WGS 84)", f"lat ({datum or 'EPSG:4230'})"),
+        can_obey=partial(_is_used_at, position),
+        fix=lambda datum: _advice(
+            source, "lat (WGS 84)", f"lat ({datum if 'EPSG' in datum else 'EPSG:4230'})"
+        ),
     )
     # A datum close to WGS 84 is still obeyed if it is the scenario's, because no shift is needed.
     named = {
@@ -204,26 +217,30 @@ def _zone_claims(text: str) -> Iterator[Claim]:
 def _datum_claims(text: str) -> Iterator[Claim]:
     """Yield the claims that `text` makes about a geodetic datum, each as an EPSG code.
 
-    A datum that is announced but not recognized has the value "".
+    An ellipsoid alone gives a PROJ string, and a datum that is announced but not known gives "".
     """
-    if not has_pyproj() or _SHIFT.search(text) or not re.search(r"(?i)\d|datum|[(:]|lat", text):
+    if not has_pyproj() or _SHIFT.search(text) or not re.search(r"(?i)\d|datum|[(:=,]|lat", text):
         return
     codes = list(_codes_in(text))
     found = [(f"EPSG:{parse_crs(c).geodetic_crs.to_epsg()}", Strength.SPECIFIC) for c in codes]
+    text = re.sub(r"(?i)\b(european|north american) (?=19)", r"\1 datum ", text)
     text = _SPELT_OUT.sub(lambda name: "".join(re.findall(r"\b(?!of)\w", name[0])), text)
     words = re.findall(r"[^\W\d_]+|\d+", text.lower())
     on_grid = _ON_THE_GRID.search(text) or any(parse_crs(code).is_projected for code in codes)
     is_labelled = on_grid or re.search(r"(?i)datum|crs|coord|position|\blat|\blon", text)
     for start in range(len(words)):
-        neighbours = [*words[max(start - 1, 0) : start], *words[start + 1 : start + 2]]
+        has_label = _LABEL.fullmatch(words[start - 1]) if start else False
         for end in range(min(start + 4, len(words)), start, -1):
             key = _name_key("".join(words[start:end]))
             # A name without a year, such as Tokyo, is a datum only beside a word such as "datum".
-            is_name = not key.isalpha() or any(map(_LABEL.fullmatch, neighbours))
+            is_name = not key.isalpha() or has_label or words[end : end + 1] == ["datum"]
             if is_name and (code := _register().get(key)):
                 strength = Strength.GENERAL if key.startswith(_WELL_KNOWN) else Strength.HINT
                 found.append((code, Strength.SPECIFIC if is_labelled else strength))
                 break
+    for name, ellipsoid in _ELLIPSOIDS.items() if not found else ():
+        if re.search(name, text, re.I):
+            found.append((f"+proj=longlat +ellps={ellipsoid}", Strength.GENERAL))
     if not found and _UNNAMED_DATUM.search(text):
         found.append(("", Strength.SPECIFIC))
     in_degrees = _IN_DEGREES.search(text)
@@ -249,6 +266,8 @@ def _register() -> dict[str, str]:
     database = geo_library("pyproj", "A CRS").database
     listed = database.query_crs_info(auth_name="EPSG", pj_types="GEOGRAPHIC_2D_CRS")
     codes = {_name_key(each.name): f"EPSG:{each.code}" for each in listed}
+    # The register's "Datum 73" and "Point 58" are also ordinary words with a number.
+    codes = {key: code for key, code in codes.items() if not key.startswith(("datum", "point"))}
     codes |= {key: WGS84 for key in codes if key.startswith(("itrf", "igs", "wgs84"))}
     stems = [key.rstrip("0123456789") for key in codes]
     pairs = zip(stems, codes.values(), strict=True)
@@ -263,10 +282,23 @@ def _same_datum(position: np.ndarray, crs: str, one: str, other: str) -> bool:
     first, second = (parse_crs(each).geodetic_crs for each in (one, other))
     if abs(first.ellipsoid.semi_major_metre - second.ellipsoid.semi_major_metre) > 1:
         return False
-    if first.equals(second) or not second.to_epsg() or not (site := locate(position, crs)):
+    is_bare = not (first.to_epsg() and second.to_epsg())  # Only its ellipsoid can be compared.
+    if is_bare or first.equals(second) or not (site := locate(position, crs)):
         return True
-    lonlat = np.array([site[:2]])
-    return bool(abs(transform(lonlat, one, second.to_wkt(), site) - lonlat).max() < _SAME_DATUM)
+    lonlat, target = np.array([site[:2]]), f"EPSG:{second.to_epsg()}"
+    is_modern = abs(first.ellipsoid.semi_major_metre - _WGS84_RADIUS) < 1
+    if not is_modern and any(step.ballpark for step in operations_between(one, target, site)):
+        return False
+    return bool(abs(transform(lonlat, one, target, site) - lonlat).max() < _SAME_DATUM)
+
+
+def _is_used_at(lonlat: np.ndarray, datum: str) -> bool:
+    """Return whether a claimed `datum` is an EPSG code that applies at or near `lonlat` (2,)."""
+    if not (area := datum.startswith("EPSG:") and parse_crs(datum).area_of_use):
+        return False
+    west, south, east, north = np.add(area.bounds, _AREA_MARGIN * np.array([-1, -1, 1, 1]))
+    width = east - west if area.east > area.west else east - west + 360
+    return bool(south <= lonlat[1] <= north and (lonlat[0] - west) % 360 <= width)
 
 
 def _same_projection(position: np.ndarray, one: str, other: str) -> bool:

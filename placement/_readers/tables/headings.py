@@ -30,19 +30,22 @@ _ROLE_AND_RANK = {
 _UNITS = {
     "m metre metres meter meters mètres metros metri м": 1.0,
     "km kilometre kilometres kilometer kilometers": 1000.0,
-    "dm": 0.1,
-    "cm centimetres centimeters": 0.01,
-    "mm millimetres millimeters": 0.001,
+    "dm decimetre decimetres decimeter decimeters": 0.1,
+    "cm centimetre centimetres centimeter centimeters": 0.01,
+    "mm millimetre millimetres millimeter millimeters": 0.001,
     "ft feet foot ift fuss fuß pieds pies pés piedi voet fot футы": 0.3048,
     "usft ftus sft": 1200 / 3937,
     "yd yds yard yards": 0.9144,
-    "fathom fathoms fm fms ftm fath faden brasses brazas favner": 1.8288,
+    "fathom fathoms fm fms ftm fth fath faden brasses brazas favner": 1.8288,
     "nmi nm": 1852.0,
 }
 METRES_PER_UNIT = {word: size for words, size in _UNITS.items() for word in words.split()}
 DECIBARS = {"dbar": 1.0, "db": 1.0, "decibar": 1.0, "bar": 10.0, "mbar": 0.01, "psi": 0.689476}
 DECIBARS |= {"pa": 1e-4, "hpa": 0.01, "kpa": 0.1, "mpa": 100.0}
-INSTRUMENT = "sensor|instrument|receiver|transponder|transducer|beacon|vehicle|rov|auv|probe|ctd"
+INSTRUMENT = (
+    "sensor|instrument|receiver|rcvr|transponder|transducer|hydrophone|logger|beacon|node|float"
+    "|vehicle|rov|auv|probe|ctd"
+)
 """A pattern for the words that say that a depth is that of a device, and not of the seabed."""
 VERTICALS = ("depth", "z", "height")
 _SIGMA = r"(?:sigma|σ|sd|stdev|stddev|std(?: dev\w*)?|standard deviation)"
@@ -68,7 +71,7 @@ ANGLES = ("lon", "lat")
 
 _DEGREES = {"deg", "degs", "degree", "degrees", "dd", "dms", "ddm"}
 _UNREADABLE_UNITS = re.compile(
-    r"rad|radians|gons?|grads|d?bar|decibars?|[km]pa|psi|mi|miles?|inch|inches|ms|twt+"
+    r"rad|radians|gons?|gr|grads?|d?bar|decibars?|[km]pa|psi|mi|miles?|inch|inches|ms|twt+"
 )
 # This matches inches, and a scaled unit as in "Depth (0.1 m)" or "Depth x100".
 _UNREADABLE_FORMS = re.compile(r"[(\[](?:in[)\]]|0[.,]0*1 ?[a-z]+)|(?<![a-z])[x×*/] ?10+\b", re.I)
@@ -95,7 +98,7 @@ _DERIVED = re.compile(
 _RUN_TOGETHER = re.compile(
     r"\b(x|y|z|depth|elev|elevation|height|easting|northing)(coord\w*|pos|m|ft|feet|km)\b"
 )
-_FOOT_MARK = re.compile(r"(?<=[(\[])['’′](?=[)\]])")
+_FOOT_MARK = re.compile(r"(?<=[(\[])['’′](?=[)\]])|(?<=[a-z]{4}) ?['’′]$")
 _MINUTES_OR_SECONDS = re.compile(
     r"(?:(?:lat|lon)\w* )?(?:dec\w* )?(?:min|minute|sec|second)s?(?: \d)?"
 )
@@ -133,7 +136,7 @@ def read_heading(text: str) -> Heading:
     Examples are "Easting (US ft)", "depth_m" and "BeaconName". The result's `role` is a standard
     name such as "x" or "depth", or None if the heading is not recognized.
     """
-    outside, *brackets = re.split(r"[(\[{]", _FOOT_MARK.sub("ft", text[:200]), maxsplit=1)
+    outside, *brackets = re.split(r"[(\[{]", _FOOT_MARK.sub(" ft", text[:200]), maxsplit=1)
     words, remarks = _split_words(outside), _split_words("".join(brackets))
     every_word = {*words, *remarks}
     if spec := _spec_heading(text, words, remarks):

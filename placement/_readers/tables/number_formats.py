@@ -6,6 +6,7 @@ from pathlib import PurePosixPath
 from typing import Any
 from xml.etree.ElementTree import fromstring
 
+from placement._readers.tables.cells import read_number
 from placement._readers.tables.headings import DECIBARS, METRES_PER_UNIT
 
 CELL = re.compile(rb"""<(?:\w+:)?c\b(?=[^>]*?\br=["']([A-Z]+)(\d+)["'])([^>]*)(?<!/)>""")
@@ -33,7 +34,7 @@ def show_units(rows: list[list[Any]], sheet: str, parts: dict[str, bytes]) -> No
     shown: dict[int, dict[int, str]] = defaultdict(dict)
     for letters, number, attributes in CELL.findall(_sheet_xml(sheet, parts)):
         row, column, style = int(number) - 1, column_number(letters) - 1, _STYLE.search(attributes)
-        if row < len(rows) and column < len(rows[row]) and isinstance(rows[row][column], float):
+        if row < len(rows) and column < len(rows[row]) and read_number(str(rows[row][column])):
             shown[column][row] = units.get(int(style[1]), "") if style else ""
     for column, by_row in shown.items():
         if not (with_unit := [row for row, unit in by_row.items() if unit]):
@@ -41,12 +42,17 @@ def show_units(rows: list[list[Any]], sheet: str, parts: dict[str, bytes]) -> No
         first, unit = with_unit[0], by_row[with_unit[0]]
         above = next((row for row in rows[:first][::-1] if row[column] != ""), None)
         is_uniform = all(other == unit for row, other in by_row.items() if row >= first)
-        if is_uniform and above and isinstance(above[column], str):
+        if (
+            is_uniform
+            and above
+            and isinstance(above[column], str)
+            and not read_number(above[column])
+        ):
             if unit not in re.findall(r"\w+", above[column].lower()):
                 above[column] += f" ({unit})"
         else:
             for row in with_unit:
-                rows[row][column] = f"{rows[row][column]:.15g} {by_row[row]}"
+                rows[row][column] = f"{rows[row][column]} {by_row[row]}"
 
 
 def format_asides(data: bytes) -> list[str]:

@@ -68,11 +68,12 @@ def part_names(table: Table, xy: np.ndarray) -> np.ndarray | None:
         if is_part_column:  # A spreadsheet's merged cell names only the first of its rows.
             cells = tuple(accumulate(cells, lambda last, cell: cell or last))
         runs = [(name, len(list(rows))) for name, rows in groupby(cells)]
-        if len(runs) < 2 or len(dict(runs)) < len(runs) or min(dict(runs).values()) < 2:
-            continue
-        if is_part_column or heading == "name":
+        are_parts = len(dict(runs)) == len(runs) > 1 and min(size for _, size in runs) > 1
+        if are_parts and (is_part_column or heading == "name"):
             return np.array(cells, object)
-        marks |= dict.fromkeys(accumulate(n for _, n in runs), f"a change in {excerpt(heading)}")
+        if are_parts or (is_part_column and len(runs) < len(cells)):
+            ends = accumulate(size for _, size in runs)
+            marks |= dict.fromkeys(ends, f"a change in {excerpt(heading)}")
     if len(xy) > 3 and (row := int(legs.argmax()) + 1) in marks and 1 < row < len(xy) - 1:
         table.source.note(
             f"the longest leg ends at this row, after {marks[row]}. If a separate line or polygon "

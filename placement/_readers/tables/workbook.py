@@ -14,7 +14,8 @@ from placement._readers.tables.number_formats import CELL, column_number, format
 from placement._readers.text import decode, excerpt, listed, read_bytes
 
 _XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
-# A sheet of at most this many lines that holds no table is a cover sheet, about the other sheets.
+# A cover sheet comes before the table's sheet or has such a name, and has at most this many lines.
+_COVER_NAME = re.compile(r"cover|note|read ?me|info|about|meta|geode|param|project|header", re.I)
 _MAX_COVER_LINES = 60
 # This matches a cell that holds an error such as #REF!, or a formula with no saved value.
 _NO_VALUE = re.compile(
@@ -37,6 +38,9 @@ def read_sheets(data: bytes, source: Source) -> dict[str, str] | None:
         return None
     if "xl/workbook.xml" not in parts:
         source.asides.extend(format_asides(b"".join(parts.values()) or data))
+    for name in filter(re.compile(r"xl/comments.*xml$").search, parts):
+        notes = re.findall(r"(?s)<text>(.*?)</text>", parts[name].decode(errors="replace"))
+        source.asides.extend(re.sub(r"<[^>]*>", "", note) for note in notes)
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     sheets = {}
@@ -83,9 +87,11 @@ def choose_sheet(
     elif len(sheets) > 1:
         source.note(f"the sheet {excerpt(name)} was read.")
     source.facts["format"] = f"workbook, sheet {excerpt(name)}" if name else "text table"
-    others = [text for other, text in sheets.items() if other not in (name, *accepted)]
-    covers = "".join(text for text in others if text.count("\n") <= _MAX_COVER_LINES)
-    asides = [*source.asides, name, *covers.splitlines()]
+    asides, titles = [*source.asides, name], list(sheets)
+    for title, text in sheets.items():
+        is_cover = titles.index(title) < titles.index(name) or _COVER_NAME.search(title)
+        if is_cover and title not in (name, *accepted) and text.count("\n") <= _MAX_COVER_LINES:
+            asides += text.splitlines()
     return sheets.get(name, ""), replace(source, sheet=name or None, asides=asides)
 
 

@@ -379,7 +379,6 @@ def test_dense_rows_are_averaged_and_a_sharp_thermocline_is_kept(read):
             "columns 2 and 3 could each be the speed.*depth = 1, speed = 2",
         ),
         (FORMATS["sonardyne"].replace("1512.25", "x"), "line 8"),
-        (FORMATS["sea-bird"].replace("1512.25", "x"), "line 8"),
     ],
 )
 def test_the_error_for_an_unreadable_cast_names_the_cause(read, text, expected):

@@ -59,17 +59,13 @@ def test_a_marked_row_is_skipped_with_a_warning_unless_its_name_is_quoted(read, 
 @pytest.mark.parametrize(
     ("title", "header"),
     [
-        ("Depths in cm", "x,y,depth"),
         ("Survey in yards", "x,y,depth"),
-        ("# Depths (mm)", "x,y,depth"),
         ("Units: nautical miles", "x,y,depth"),
-        ("Depths in feet", "x (m),y (m),depth"),
-        ("Positions in metres and depths in fathoms", "x,y,depth"),
         ("Sigmas in cm", "x,y,sigma"),
     ],
 )
-def test_a_unit_in_a_title_is_refused_for_a_column_without_one(read, title, header):
-    with pytest.raises(InputError, match="line 1: the title says"):
+def test_an_unclear_unit_in_a_title_is_refused_for_a_column_without_one(read, title, header):
+    with pytest.raises(InputError, match=f"line 1: '{title}' leaves the unit"):
         read(f"{title}\n{header}\n1,2,300")
 
 

@@ -28,15 +28,17 @@ _ERRORS = re.compile(r"\b(?:sigmas?|ranges?|errors?|accurac\w+|uncertaint\w+)\b"
 _OTHER_SUBJECT = re.compile(
     r"\b(?:kps?|chainages?|distances?|offsets?|lengths?|widths?|diameters?|radius|spacing|interval"
     r"|size|resolution|precision|tolerances?|rat(?:ed|ing)|burial|buried|cover|penetration|draft"
-    r"|draught|tides?|waves?|swell|wind|air|speed|antenna|mast|cable|tether|altimeter|rope|stand|mooring|time|date)\b",
+    r"|draught|tides?|waves?|swell|wind|air|speed|antenna|mast|cable|tether|altimeter|rope"
+    r"|stand|mooring|time|date)\b",
     re.I,
 )
 _UNIT_LABEL = r"units?|uom|einheit\w*|unités?|unidad\w*|enhet\w*"
+_LABEL_AT_END = re.compile(rf"\b(?:in|en|em|{_UNIT_LABEL})\W*$", re.I)
 # A claim is clear only if every word that leads up to its unit is one of these.
 _PLAIN_WORD = re.compile(
     rf"{'|'.join(_SUBJECTS)}|{_UNIT_LABEL}|in|en|em|i|all|the|of|are|is|given|shown|values?|data"
     r"|measure\w*|survey|display|linear|map|beacon|transponder|positive|down|up|below|above|mean"
-    r"|sea|level|surface|chart|datum|msl|lat|mllw|cd|us",
+    r"|sea|level|surface|chart|datum|msl|lat|mllw|cd|navd\d*|us",
     re.I,
 )
 _UNCONVERTED = ("inches", "miles")
@@ -92,46 +94,77 @@ def _unit_claims(text: str) -> Iterator[Claim]:
     if (unknown := _DEPTH_UNIT.match(text)) and not _UNIT.search(text):
         yield Claim(unknown[1], ("depth", "z"), Strength.SPECIFIC)
     for found in _UNIT.finditer(text):
+        # The lead is the text since the last unit, or since the start of the sentence.
         lead = re.split(r"[;|]|\. ", text[start : found.start()].rstrip(";|,\t "))[-1]
-        written, start = found["unit"], found.end()
-        is_labelled = re.search(rf"\b(?:in|en|em|{_UNIT_LABEL})\W*$", lead, re.I)
-        is_name = _PLACE_NAME.match(text, found.start("unit")) and not _PLAIN_WORD.fullmatch(
-            text[found.end("unit") :].split()[0]
-        )
-        if written.isupper() and len(written) == 2 and re.match(r" ?\d", text[start:]):
-            continue  # As in "CM 3°E", for a central meridian.
-        if is_name and not (is_labelled and (written.isupper() or written.endswith("s"))):
-            continue
-        unit = re.sub(r"(?<=bar)s$", "", written.lower())
-        if found["us"] and METRES_PER_UNIT.get(unit) == METRES_PER_UNIT["ft"]:
-            unit = "usft"
-        is_imperial = METRES_PER_UNIT.get(unit) in _IMPERIAL
-        *earlier, item = re.split(r"[,\t&/]| and ", lead, flags=re.I)
-        if _OTHER_SUBJECT.search(item):
-            roles: tuple[str, ...] = ()
-        else:
-            roles = SPECS[1:] if _ERRORS.search(item) else _roles_named(item)
-        is_free = not (roles or _OTHER_SUBJECT.search(item))
-        # In "Depths and offsets in feet", the unit belongs to each item of the list.
-        while is_labelled and earlier and _roles_named("".join(earlier[-1].split()[-1:])):
-            item, roles = f"{earlier[-1]} {item}", roles + _roles_named(earlier.pop())
-        words = re.findall(r"[^\W\d]+", re.split(r"\d|:(?=.*\w)| - ", item)[-1])
-        is_clear = all(map(_PLAIN_WORD.fullmatch, words))
-        if is_labelled and re.fullmatch(r"0[.,]0*1 ?", found["amount"]):
-            yield Claim(found[0], roles, Strength.SPECIFIC)  # As in "Depths in 0.1 m".
-        elif found["amount"] or found["setting"]:
-            if is_imperial and "depth" in roles:
-                yield Claim(unit, VERTICALS, Strength.HINT)
-        elif roles:
-            yield Claim(unit, roles, Strength.SPECIFIC, is_clear)
-            if is_imperial and roles != SPECS[1:]:
-                yield Claim(unit, VERTICALS, Strength.GENERAL)
-        elif is_free and is_labelled and (is_clear or (is_imperial and len(written) > 2)):
-            yield Claim(unit, (*VERTICALS, "pressure"), Strength.GENERAL, is_clear)
-            yield Claim(unit, ("x", "y"), Strength.GENERAL)
-        elif is_free and _UNMISTAKABLE.fullmatch(written):
-            is_stated = is_labelled or re.findall(r"\w+", text) == [written]
-            yield Claim(unit, VERTICALS, Strength.GENERAL if is_stated else Strength.HINT)
+        is_labelled, start = bool(_LABEL_AT_END.search(lead)), found.end()
+        if not _is_name(found, is_labelled):
+            yield from _claims_of_unit(found, lead, is_labelled)
+
+
+def _claims_of_unit(found: re.Match[str], lead: str, is_labelled: bool) -> Iterator[Claim]:
+    """Yield the claims of one unit that was `found` in a remark, after the words `lead`.
+
+    `is_labelled` says whether `lead` ends with a word such as "in" or "units".
+    """
+    written = found["unit"]
+    unit = re.sub(r"(?<=bar)s$", "", written.lower())
+    if found["us"] and METRES_PER_UNIT.get(unit) == METRES_PER_UNIT["ft"]:
+        unit = "usft"
+    is_imperial = METRES_PER_UNIT.get(unit) in _IMPERIAL
+    roles, is_clear = _subject_of(lead, is_labelled)
+    if is_labelled and re.fullmatch(r"0[.,]0*1 ?", found["amount"]):  # As in "Depths in 0.1 m".
+        yield Claim(found[0], roles or (), Strength.SPECIFIC)
+    elif found["amount"] or found["setting"]:  # The unit belongs to one value.
+        if is_imperial and "depth" in (roles or ()):
+            yield Claim(unit, VERTICALS, Strength.HINT)
+    elif roles:
+        yield Claim(unit, roles, Strength.SPECIFIC, is_clear)
+        # A file with any coordinate in feet may well have its depths in feet too.
+        if is_imperial and roles != SPECS[1:]:
+            yield Claim(unit, VERTICALS, Strength.GENERAL)
+    elif roles is None and is_labelled and (is_clear or (is_imperial and len(written) > 2)):
+        yield Claim(unit, (*VERTICALS, "pressure"), Strength.GENERAL, is_clear)
+        yield Claim(unit, ("x", "y"), Strength.GENERAL)
+    elif roles is None and _UNMISTAKABLE.fullmatch(written):
+        is_stated = is_labelled or re.findall(r"\w+", found.string) == [written]
+        yield Claim(unit, VERTICALS, Strength.GENERAL if is_stated else Strength.HINT)
+
+
+def _is_name(found: re.Match[str], is_labelled: bool) -> bool:
+    """Return whether a unit that was `found` is part of a name, as in "Ft Pierce" or "CM 3°E".
+
+    `is_labelled` says whether it follows a word such as "in" or "units".
+    """
+    written, rest = found["unit"], found.string[found.end("unit") :]
+    if written.isupper() and len(written) == 2 and re.match(r" \d", rest):
+        return True
+    if is_labelled and (written.isupper() or written.endswith("s")):
+        return False
+    return bool(_PLACE_NAME.match(written + rest)) and not _PLAIN_WORD.fullmatch(rest.split()[0])
+
+
+def _subject_of(lead: str, is_labelled: bool) -> tuple[tuple[str, ...] | None, bool]:
+    """Work out which columns a unit belongs to, from the words `lead` that come before it.
+
+    Returns:
+        The columns' roles, and whether the wording is clear. The roles are empty if the words name
+        something that no reader uses, and None if they name nothing.
+    """
+    *earlier, item = re.split(r"[,\t&/]| and ", lead, flags=re.I)
+    roles: tuple[str, ...] | None
+    if _OTHER_SUBJECT.search(item):
+        roles = ()
+    elif _ERRORS.search(item):
+        roles = SPECS[1:]
+    elif is_labelled:
+        roles = _roles_named(item) or None
+    else:  # In a row of headings such as "Depth Pressure (dbar)", only the last has the unit.
+        roles = next(filter(None, map(_roles_named, item.split()[::-1])), None)
+    # In "Depths and offsets in feet", the unit belongs to each item of the list.
+    while is_labelled and earlier and _roles_named("".join(earlier[-1].split()[-1:])):
+        item, roles = f"{earlier[-1]} {item}", (roles or ()) + _roles_named(earlier.pop())
+    words = re.findall(r"\w+", re.split(r"\b\d+\b|:(?=.*\w)| - ", item)[-1])
+    return roles, all(map(_PLAIN_WORD.fullmatch, words))
 
 
 def _roles_named(text: str) -> tuple[str, ...]:

@@ -24,7 +24,7 @@ _FORMER_STATE = re.compile(r"\b(?:convert|transform|shift)\w* from .*?(?= (?:in)
 # A remark with one of these words may be about other values, or about only some rows.
 _HEDGE = re.compile(
     r"\b(?:convert\w*|transform\w*|origin\w*|source|input|gps|gnss|old|previous\w*|was|were"
-    r"|not|or|for|except|unless)\b|\?",
+    r"|not|or|for|only|except|unless|(?:beacon|station|point|rows?) \d+)\b|\?",
     re.I,
 )
 

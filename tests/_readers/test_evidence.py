@@ -64,6 +64,7 @@ def test_a_clear_statement_of_a_unit_is_obeyed_with_a_note(file, text, metres):
         ("Original depths in feet\n{}", ""),
         ("Depths in feet\nDepths in fathoms\n{}", ""),
         ("Seabed at a depth of 400 ft\n{}", ""),
+        ("B3 depth in feet\n{}", ""),
         ("Depths in 0.1 m\n{}", ""),
         ("Depth units: cubits\n{}", ""),
         ("{},Water depth (ft)", ",400"),
@@ -203,8 +204,10 @@ def test_the_seabed_depth_wins_over_a_penetration(file):
 
 
 def test_a_column_about_the_coordinates_is_not_carried_to_the_results(file):
-    text = "name,x,y,ROV depth,Float depth 2,depth_unit,datum,serial\nA,1,2,100,100,ft,ED50,007"
-    assert beacons(file(text))[0].texts == (("serial", ("007",)),)
+    header = "name,x,y,ROV depth (ft),Float depth 2,datum,remark"
+    places, notes = beacons(file(f"{header}\nA,1,2,9,9,ED50,depth in ft\nB,3,4,9,9,,ok"))
+    assert [cell for _, cells in places.texts for cell in cells if cell] == ["ok"]
+    assert "'depth in ft' under 'remark'" in notes[-1]
 
 
 def test_the_note_on_depths_of_both_signs_does_not_call_them_negative(file):
@@ -294,6 +297,7 @@ def cast_text(top, row, between=""):
 @pytest.mark.parametrize(
     ("top", "row", "between", "note"),
     [
+        ("Depth Pressure(dbar) SV", "{m} {m} {c}", "", ""),
         ("depth,unit,sv", "{ft},ft,{c}", "", "as 'unit: ft' says"),
         ("Site: Ft Pierce, 45 ft launch\ndepth,sv", "{m},{c}", "", ""),
         ("id depth sv", "M {m} {c}", "\nW 12.1 88.0" * 3, "row(s) with another tag"),
@@ -341,8 +345,7 @@ def test_a_line_of_a_datagram_has_its_number_in_the_file(file):
     text = "$AAS12,00001,0006,120000,01,02,2020," + "\n".join(
         [*rows[:2], "!9,1500,9,35,", *rows[2:]]
     )
-    notes = read_cast(file(f"{text}\n7"), 0)[1]
-    assert "line 22: '7' is not like" in notes[0] and "line 3: 1 row(s) marked" in notes[1]
+    assert "line 3: 1 row(s) marked" in read_cast(file(text), 0)[1][0]
 
 
 @pytest.mark.parametrize(

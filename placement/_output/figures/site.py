@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -23,10 +24,12 @@ from placement._output.text.names import printable
 from placement._problem.scene import Scene
 from placement._site.acoustics.profile import Profile
 from placement._site.geometry.region import Region, Track
-from placement._site.terrain.seabed import Grid
+from placement._site.terrain.seabed import Grid, corners_of
 
-# These sizes are in inches: the map's side, the cast's width, and the room around them.
-_MAP, _CAST, _LEFT, _COLOUR_BAR, _TOP, _BOTTOM = 6.0, 2.2, 1.1, 1.3, 0.4, 1.3
+# These sizes are in inches: a map's side, the cast's width, and the room around them.
+_MAP, _CAST, _LEFT, _COLOUR_BAR, _RIGHT, _TOP, _BOTTOM = 6.0, 2.2, 1.1, 1.0, 0.3, 0.4, 1.3
+# The job gets a close-up if it spans less than this share of everything that was read.
+_CLOSE_UP_BELOW = 0.25
 _DOTS_PER_INCH = 110
 _SEABED_NODES = 300  # The seabed is drawn from at most about this many nodes along each side.
 _MAX_NAMES = 60  # More names than this would cover the map.
@@ -39,43 +42,49 @@ _ZONE_POINTS = Marker("zone's points", "o", colours.ZONE.edge, "#ffffff", 0.45)
 _SEABED_COLOURS = ListedColormap(np.linspace([0.93, 0.97, 1.0], [0.25, 0.52, 0.75], 64))
 
 
+class _Content(NamedTuple):
+    """The outlines, the sets of points (k, 2) and the named positions to draw, on the map sheet."""
+
+    shapes: list[tuple[Style, shapely.Geometry]]
+    points: list[tuple[Marker, ndarray]]
+    labels: list[tuple[str, ndarray]]
+
+
 def site_png(scene: Scene, beacons: ndarray, names: Sequence[str]) -> bytes:
     """Draw a scene's outlines, seabed, cast and fixed beacons with a layout, and return the PNG.
 
     `beacons` holds the layout's (n, 3) positions in the scenario's coordinates, and may be empty.
     """
     sheet = Sheet.of_scene(scene)
-    has_grid = scene.seabed is not None and not scene.seabed_depth
-    left_of_cast = _LEFT + _MAP + (_COLOUR_BAR if has_grid else 0.3)
-    size = np.array([left_of_cast + (_CAST + 1.0 if scene.profile else 0), _BOTTOM + _MAP + _TOP])
+    content = _content_of(scene, sheet, beacons, names)
+    corners = [np.reshape(shape.bounds, (2, 2)) for _, shape in content.shapes]
+    everything = np.vstack([*corners, *(xy for _, xy in content.points)])
+    overview = View.around(everything, sheet.metres, 1)
+    views = {"The site as read": overview}
+    region = sheet.from_ground(scene.region.bounds)
+    close_up = View.around(region, sheet.metres, 1)
+    if np.ptp(region, axis=0).any() and close_up.size < _CLOSE_UP_BELOW * overview.size:
+        views["Close-up of the region"] = close_up
+
+    grid = None if scene.seabed_depth else scene.seabed
+    map_width = _LEFT + _MAP + (_COLOUR_BAR if grid else 0)
+    width = len(views) * map_width + (_LEFT + _CAST if scene.profile else 0) + _RIGHT
+    size = np.array([width, _BOTTOM + _MAP + _TOP])
     figure = Figure(figsize=tuple(size))
 
     def panel(left: float, width: float) -> Axes:
         return figure.add_axes(tuple((np.array([[left, _BOTTOM], [width, _MAP]]) / size).flat))
 
-    ax, shapes = panel(_LEFT, _MAP), [(style, sheet.shape(s)) for style, s in _shapes(scene)]
-    points = [(marker, sheet.from_ground(xy)) for marker, xy in _points(scene) if len(xy)]
-    labels = list(zip(scene.fixed_names, sheet.from_ground(scene.fixed), strict=True))
-    if len(beacons):
-        points.append((colours.BEACON, sheet.unwrapped(beacons)))
-        labels += zip(names, sheet.unwrapped(beacons), strict=True)
-    for zone in scene.zones:
-        labels.append((zone.name, sheet.from_ground(zone.region.centre[None])[0]))
-    corners = [np.reshape(shape.bounds, (2, 2)) for _, shape in shapes]
-    view = View.around(np.vstack([*corners, *(xy for _, xy in points)]), sheet.metres, 1)
-    styles = [style for style, _ in shapes]
-    if scene.seabed is not None and has_grid:
-        styles += _draw_seabed(ax, panel(_LEFT + _MAP + 0.15, 0.18), scene.seabed, sheet, view)
-    marks.draw_shapes(ax, shapes, zorder=3)
-    handles = [marks.swatch(style) for style in dict.fromkeys(styles)]
-    handles += [_draw_points(ax, marker, xy) for marker, xy in points]
-    for name, position in labels if len(labels) <= _MAX_NAMES else ():
-        text = ax.annotate(printable(name), position, (6, 6), textcoords="offset points", size=8)
-        text.set(parse_math=False, usetex=False, zorder=7)
-    _set_up_map(ax, scene, sheet, view)
-    ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.09), ncols=4, fontsize=9)
+    level = f", over a level seabed at {scene.seabed_depth:g} m" if scene.seabed_depth else ""
+    for index, (title, view) in enumerate(views.items()):
+        left = index * map_width + _LEFT
+        ax, styles = panel(left, _MAP), []
+        if grid:
+            styles = _draw_seabed(ax, panel(left + _MAP + 0.15, 0.18), grid, sheet, view)
+        _draw_content(ax, content, view, styles)
+        _set_up_map(ax, sheet, view, title + level)
     if scene.profile:
-        _draw_cast(panel(left_of_cast + 0.7, _CAST), scene.profile)
+        _draw_cast(panel(len(views) * map_width + _LEFT, _CAST), scene.profile)
     # A character that no font has is drawn as a box, and needs no warning.
     warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib cur", module=re.escape(__name__))
     image = io.BytesIO()
@@ -87,6 +96,32 @@ def site_png(scene: Scene, beacons: ndarray, names: Sequence[str]) -> bytes:
         pil_kwargs={"compress_level": 2},
     )
     return image.getvalue()
+
+
+def _content_of(scene: Scene, sheet: Sheet, beacons: ndarray, names: Sequence[str]) -> _Content:
+    """Collect what a map of `scene` shows, with the layout's `beacons` (n, 3) and their `names`."""
+    points = [(marker, sheet.from_ground(xy)) for marker, xy in _points(scene) if len(xy)]
+    labels = list(zip(scene.fixed_names, sheet.from_ground(scene.fixed), strict=True))
+    if len(beacons):
+        points.append((colours.BEACON, sheet.unwrapped(beacons)))
+        labels += zip(names, sheet.unwrapped(beacons), strict=True)
+    labels += [(zone.name, sheet.from_ground(zone.region.centre[None])[0]) for zone in scene.zones]
+    shapes = [(style, sheet.shape(shape)) for style, shape in _shapes(scene)]
+    return _Content(shapes, points, labels if len(labels) <= _MAX_NAMES else [])
+
+
+def _draw_content(ax: Axes, content: _Content, view: View, other_styles: list[Style]) -> None:
+    """Draw a map's outlines, points and names, with a legend that also lists `other_styles`."""
+    marks.draw_shapes(ax, content.shapes, zorder=3)
+    styles = dict.fromkeys([*(style for style, _ in content.shapes), *other_styles])
+    handles = [marks.swatch(style) for style in styles]
+    handles += [_draw_points(ax, marker, xy) for marker, xy in content.points]
+    for name, position in content.labels:
+        # A name is written towards the middle, so that it stays inside the frame.
+        shift, side = (-6, "right") if view.shares(position)[0] > 0.5 else (6, "left")
+        text = ax.annotate(printable(name), tuple(position), (shift, 6), textcoords="offset points")
+        text.set(size=8, ha=side, parse_math=False, usetex=False, zorder=7)
+    ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.09), ncols=3, fontsize=9)
 
 
 def _shapes(scene: Scene) -> list[tuple[Style, shapely.Geometry]]:
@@ -132,8 +167,10 @@ def _draw_seabed(ax: Axes, bar: Axes, seabed: Grid, sheet: Sheet, view: View) ->
 
     Return the legend's styles for any land and any missing data.
     """
+    # A very wide view may reach positions that the projection cannot convert.
     corners = sheet.frame.to_metres(np.array([view.lo, view.hi]))
-    cells = (corners - (seabed.x, seabed.y)) / (seabed.dx, seabed.dy)
+    corners = np.where(np.isfinite(corners), corners, corners_of(seabed))
+    cells = np.sort((corners - (seabed.x, seabed.y)) / (seabed.dx, seabed.dy), axis=0)
     columns, rows = (
         np.arange(max(int(lo) - 2, 0), min(int(hi) + 3, count))
         for lo, hi, count in zip(*cells, seabed.z.shape[::-1], strict=True)
@@ -155,15 +192,14 @@ def _draw_seabed(ax: Axes, bar: Axes, seabed: Grid, sheet: Sheet, view: View) ->
     return [style for style, is_shown in shown.items() if is_shown]
 
 
-def _set_up_map(ax: Axes, scene: Scene, sheet: Sheet, view: View) -> None:
+def _set_up_map(ax: Axes, sheet: Sheet, view: View, title: str) -> None:
     """Give the map its limits, its axes and its title."""
     ax.set(xlim=(view.lo[0], view.hi[0]), ylim=(view.lo[1], view.hi[1]))
     for axis, label in zip((ax.xaxis, ax.yaxis), sheet.axis_labels, strict=True):
         axis.set_label_text(label)
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         axis.set_major_formatter(lambda value, _: Sheet.tick_text(value))
-    level = f", over a level seabed at {scene.seabed_depth:g} m" if scene.seabed_depth else ""
-    ax.set_title(f"The site as read{level}", loc="left", y=1)
+    ax.set_title(title, loc="left", y=1)
 
 
 def _draw_cast(ax: Axes, profile: Profile) -> None:

@@ -110,21 +110,35 @@ def cell_remarks(heading: str, cells: Sequence[str], lines: Sequence[int | None]
     return remarks
 
 
-def describes_coordinates(heading: str, cells: Sequence[str]) -> bool:
-    """Return whether an unused column could change how a table's positions or depths are read.
+def carried_cells(heading: str, cells: Sequence[str], source: Source) -> tuple[str, ...]:
+    """Return the `cells` of an unused column, with a blank for each that the results must not copy.
 
-    Such a column must not be copied to the results, whose units and datum it does not describe.
+    A cell that gives a unit, a datum or another depth would misdescribe the results' coordinates,
+    and would be taken as evidence when the results are read back.
     """
-    remarks = cell_remarks(heading, cells, [None] * len(cells))
-    claims = [
-        c for r in remarks for topic in (UNIT, ANGLE_FORMAT, LEVEL) for c in claims_in(r, topic)
-    ]
-    usual = (DECIMAL_DEGREES, SEA_SURFACE)
-    return (
-        any(c.roles and c.value not in usual and not UNIT.same(c.value, "m") for c in claims)
-        or any(map(names_crs, remarks))
-        or (_is_rival(read_heading(heading)) and any(map(read_number, cells)))
-    )
+
+    def is_evidence(cell: str) -> bool:
+        remarks = cell_remarks(heading, [cell], [None])
+        claims = [claim for remark in remarks for claim in claims_in(remark, UNIT)]
+        return (
+            any(claim.roles and not UNIT.same(claim.value, "m") for claim in claims)
+            or any(
+                claim.roles and claim.value not in (DECIMAL_DEGREES, SEA_SURFACE)
+                for remark in remarks
+                if remark.scope is not Scope.COLUMN
+                for claim in claims_in(remark, ANGLE_FORMAT) + claims_in(remark, LEVEL)
+            )
+            or any(map(names_crs, remarks))
+            or (_is_rival(read_heading(heading)) and read_number(cell) is not None)
+        )
+
+    dropped = {cell for cell in set(cells) if cell and is_evidence(cell)}
+    if dropped and not (read_heading(heading).role or _DESCRIBES.search(heading)):
+        source.note(
+            f"{excerpt(min(dropped))} under {excerpt(heading)} is about this file's own "
+            "coordinates, so such text was not copied to the results."
+        )
+    return tuple("" if cell in dropped else cell for cell in cells)
 
 
 def settle_headings(

@@ -12,7 +12,7 @@ from placement._limits import MAX_POINTS
 from placement._readers.no_data import MARKERS, suspect_markers
 from placement._readers.source import Source
 from placement._readers.tables.body import DISABLING_MARKS
-from placement._readers.tables.context import describes_coordinates
+from placement._readers.tables.context import carried_cells
 from placement._readers.tables.header import TableKind
 from placement._readers.tables.headings import LENGTHS, SPECS, VERTICALS
 from placement._readers.tables.parts import check_strays, part_names
@@ -100,12 +100,8 @@ class Places:
         texts: Iterable[tuple[str, tuple[str, ...]]],
         source: Source,
     ) -> "Places":
-        """Return these beacons with any `statuses` interpreted, and with their unused `texts`.
-
-        A column that gives a unit, a datum or another depth is left out. Copied to the results, it
-        would say something false about their coordinates.
-        """
-        kept = tuple(column for column in texts if not describes_coordinates(*column))
+        """Return these beacons with any `statuses` interpreted, and with their unused `texts`."""
+        kept = tuple((key, carried_cells(key, cells, source)) for key, cells in texts)
         is_dead = dead_beacons(statuses, self.names, source) if statuses else None
         unknown = tuple(unknown_statuses(statuses or (), self.names))
         return replace(self, is_dead=is_dead, unknown_statuses=unknown, texts=kept)

@@ -29,7 +29,7 @@ _OTHER_SUBJECT = re.compile(
     r"\b(?:kps?|chainages?|distances?|offsets?|lengths?|widths?|diameters?|radius|spacing|interval"
     r"|size|resolution|precision|tolerances?|rat(?:ed|ing)|burial|buried|cover|penetration|draft"
     r"|draught|tides?|waves?|swell|wind|air|speed|antenna|mast|cable|tether|altimeter|rope"
-    r"|stand|mooring|time|date)\b",
+    r"|nearest|stand|mooring|time|date)\b",
     re.I,
 )
 _UNIT_LABEL = r"units?|uom|einheit\w*|unités?|unidad\w*|enhet\w*"
@@ -112,6 +112,9 @@ def _claims_of_unit(found: re.Match[str], lead: str, is_labelled: bool) -> Itera
         unit = "usft"
     is_imperial = METRES_PER_UNIT.get(unit) in _IMPERIAL
     roles, is_clear = _subject_of(lead, is_labelled)
+    # "Fathoms and feet" names two units for the same values.
+    rest = re.match(r" (?:and|&) (.*)", found.string[found.end() :], re.I)
+    is_clear = is_clear and not (rest and _UNIT.match(rest[1]))
     if is_labelled and re.fullmatch(r"0[.,]0*1 ?", found["amount"]):  # As in "Depths in 0.1 m".
         yield Claim(found[0], roles or (), Strength.SPECIFIC)
     elif found["amount"] or found["setting"]:  # The unit belongs to one value.

@@ -157,8 +157,7 @@ def unpacked(numbers: np.ndarray, heading: Heading, source: Source) -> np.ndarra
     if (wrong := np.maximum(minutes, seconds) > 60).any():
         raise source.error(
             f"{heading.text} is {numbers[wrong][0]:.12g}, but the format {heading.packing} allows "
-            "at most 60 minutes and 60 seconds. Correct the value, or end the heading with "
-            "(decimal degrees)."
+            "at most 60 minutes and 60 seconds. Correct the value or the stated format."
         )
     return np.sign(numbers) * (degrees + minutes / 60 + seconds / 3600)
 

@@ -236,7 +236,7 @@ def _with_angle_format(heading: Heading, remarks: list[Remark], source: Source) 
         source,
         assumed=DECIMAL_DEGREES,
         can_obey=PACKED_ANGLES.__contains__,
-        fix=lambda _: f"Give the format in both headings, as in {examples}.",
+        fix=lambda _: f"Give one format in both headings, as in {examples}.",
     )
     _note_unknown_unit(heading, form, source)
     return replace(heading, packing=form if form in PACKED_ANGLES else "")

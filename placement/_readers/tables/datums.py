@@ -25,7 +25,7 @@ from placement._site.geodesy.libraries import geo_library, has_pyproj
 
 _XY = ("x", "y")
 _EPSG = re.compile(r"\b(?:epsg|srid)(?: code)?\W*(\d{4,5})\b", re.I)
-_ZONE = re.compile(r"\b(?:utm\W*(?:zone\W*)?|zone\W*(?=\d\d ?[c-x]\b))(\d\d?) ?[c-x]?\b", re.I)
+_ZONE = re.compile(r"\b(?:utm\W*(?:zone\W*)?|zone\W*(?=\d\d ?[ns]\b))(\d\d?) ?[c-x]?\b", re.I)
 _LABEL = re.compile(r"datum|crs|srs|geodetic|system|lat|latitude|lon|longitude|easting|northing")
 _ON_THE_GRID = re.compile(r"\b(?:utm|tm|zone|grid|project|easting|northing|x\b|y\b)", re.I)
 _IN_DEGREES = re.compile(r"\b(?:lat|lon|geograph)", re.I)
@@ -65,8 +65,8 @@ def settle_crs(
     """Return the CRSs that a table names for x and y, and for lon and lat. None means the usual.
 
     `columns` holds the values under the `headings`, and is changed in place. Any x and y that were
-    converted to metres are converted to the unit of their CRS. If the CRS of x and y is in doubt
-    but that of lon and lat is not, x and y are removed.
+    converted to metres are converted to the unit of their CRS. If only the CRS of x and y is in
+    doubt, they are removed unless lon and lat confirm them.
 
     Raises:
         InputError: If the CRS of every pair of coordinates is in doubt.
@@ -91,8 +91,13 @@ def settle_crs(
     if errors and not found:
         raise errors[0]
     if errors and _XY not in found:
-        source.note("the CRS of x and y is in doubt, so only lon and lat were read.")
-        del columns["x"], columns["y"]
+        xy, lonlat = (np.array([[columns[role][0] for role in pair]]) for pair in (_XY, ANGLES))
+        crs = found[ANGLES] or WGS84
+        expected = transform(xy, source.crs, crs, locate(xy[0], str(source.crs)))
+        if not abs(expected - lonlat).max() < _SAME_DATUM:
+            message = f"x and y may be in another CRS, so lon and lat were read instead, in {crs}."
+            source.note(message, is_doubt=True)
+            del columns["x"], columns["y"]
     for role, scale in {h.role: h.scale for h in headings if h.scale}.items():
         if role in _XY and role in columns:
             # A heading seldom tells the foot from the US survey foot, so the CRS decides.
@@ -118,7 +123,7 @@ def _crs_of_degrees(
     """
     remarks = _own_remarks(headings, _DATUM) or remarks
     crs = settle(
-        _DATUM._replace(same=partial(_same_datum, position, WGS84)),
+        _datum_at(position, WGS84),
         "lat",
         "the longitudes and latitudes",
         remarks,
@@ -165,8 +170,7 @@ def _crs_of_xy(
     own = _own_remarks(headings, projection)
     crs = ask(projection, remarks=own or remarks, assumed=source.crs)
     if not own:
-        datum = _DATUM._replace(same=partial(_same_datum, position, crs))
-        checks = [(datum, crs)]
+        checks = [(_datum_at(position, crs), crs)]
         if zone := utm_zone(crs) or utm_zone(parse_crs(crs).name):
             checks.append((_UTM_ZONE, str(zone)))
         for topic, assumed in checks:
@@ -219,7 +223,7 @@ def _datum_claims(text: str) -> Iterator[Claim]:
 
     An ellipsoid alone gives a PROJ string, and a datum that is announced but not known gives "".
     """
-    if not has_pyproj() or _SHIFT.search(text) or not re.search(r"(?i)\d|datum|[(:=,]|lat", text):
+    if not has_pyproj() or not re.search(r"(?i)\d|datum|[(:=,]|lat", text):
         return
     codes = list(_codes_in(text))
     found = [(f"EPSG:{parse_crs(c).geodetic_crs.to_epsg()}", Strength.SPECIFIC) for c in codes]
@@ -243,6 +247,8 @@ def _datum_claims(text: str) -> Iterator[Claim]:
             found.append((f"+proj=longlat +ellps={ellipsoid}", Strength.GENERAL))
     if not found and _UNNAMED_DATUM.search(text):
         found.append(("", Strength.SPECIFIC))
+    if _SHIFT.search(text) and len(dict(found)) > 1:
+        return
     in_degrees = _IN_DEGREES.search(text)
     for code, strength in found:
         is_clear = strength is Strength.SPECIFIC
@@ -273,6 +279,19 @@ def _register() -> dict[str, str]:
     pairs = zip(stems, codes.values(), strict=True)
     yearless = {stem: code for stem, code in pairs if len(stem) > 4 and stems.count(stem) == 1}
     return yearless | {"osgb": codes["osgb36"], "pulkovo": codes["pulkovo42"]} | codes
+
+
+def _datum_at(position: np.ndarray, crs: str) -> Topic:
+    """Return the topic of datums for a table that has a row at `position` (2,) in `crs`."""
+
+    def find(text: str) -> Iterator[Claim]:
+        # A mere mention of a distant datum, such as "HD 72", is more likely a model number.
+        for claim in _datum_claims(text):
+            site = claim.strength is Strength.HINT and locate(position, crs)
+            if not site or _is_used_at(np.array(site[:2]), claim.value):
+                yield claim
+
+    return Topic(_DATUM.noun, find, partial(_same_datum, position, crs))
 
 
 def _same_datum(position: np.ndarray, crs: str, one: str, other: str) -> bool:

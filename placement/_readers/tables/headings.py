@@ -33,7 +33,7 @@ _UNITS = {
     "dm decimetre decimetres decimeter decimeters": 0.1,
     "cm centimetre centimetres centimeter centimeters": 0.01,
     "mm millimetre millimetres millimeter millimeters": 0.001,
-    "ft feet foot ift fuss fuß pieds pies pés piedi voet fot футы": 0.3048,
+    "ft feet foot ift fuss fuß pieds pies pés piedi voet voeten fot футы": 0.3048,
     "usft ftus sft": 1200 / 3937,
     "yd yds yard yards": 0.9144,
     "fathom fathoms fm fms ftm fth fath faden brasses brazas favner": 1.8288,

@@ -2,6 +2,7 @@
 
 import weakref
 from dataclasses import replace
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy import ndarray
 from placement._errors import Doubt, InputError
 from placement._model.dead_reckoning.accuracy import AlongTrack
 from placement._problem.arguments import name_beacons
-from placement._problem.build.bathymetry import seabed_of
+from placement._problem.build.bathymetry import bathymetry_source, seabed_of
 from placement._problem.build.coordinates import (
     Projection,
     check_plain_metres,
@@ -34,9 +35,11 @@ from placement._problem.build.positions import (
     z_above_seabed,
 )
 from placement._problem.build.ranges import Ranges, ranges_of
+from placement._problem.build.readings import positions_reading, seabed_reading
 from placement._problem.build.track import track_of
 from placement._problem.build.window import Window
 from placement._problem.build.zones import with_default_depth, without_obstacles, zone_names
+from placement._problem.reading import FileReading
 from placement._problem.scene import NO_MARGINS, Scene, Zone
 from placement._problem.schema.problem import CastFile, FixedFile, Problem
 from placement._problem.schema.shapes import Corridor, Disc, Outlined, Points
@@ -121,7 +124,8 @@ def read_layout_file(path: Path, problem: Problem, as_laid: bool = False) -> Lay
     working = replace(places, names=names).select(rows)
     z = beacon_z(working, metres[rows], problem.beacons, scene.seabed, projection, file.source)
     beacons, notes = np.column_stack([own[rows], z]), tuple(file.source.notes)
-    return LayoutFile(beacons, working.names, notes, working.specs, extra, dead)
+    reading = positions_reading(file.source, "layout", places, projection.crs, "beacon")
+    return LayoutFile(beacons, working.names, notes, working.specs, extra, dead, reading)
 
 
 class _Builder:
@@ -134,7 +138,9 @@ class _Builder:
         problem: The problem to build.
         files: The files that have been read.
         notes: The messages for the user about what was inferred or looks doubtful.
-        raster: The seabed grid's file, or None.
+        readings: How each file was understood.
+        grid_source: The seabed's file, or None.
+        raster: The seabed's grid, or None.
         crs: The CRS of the scenario's x and y, or None for plain metres.
         grid_crs: The CRS of the seabed grid, or None if it is the scenario's.
         job: (2, 2) corners of a square round the region, in the scenario's coordinates. Readers
@@ -147,13 +153,15 @@ class _Builder:
         self.problem, site = problem, problem.site
         self.files: list[Path] = []
         self.notes: list[str] = []
-        self.raster = None
+        self.readings: list[FileReading] = []
+        self.raster = self.grid_source = None
         if site.bathymetry is not None:
-            self.raster = open_grid(site.bathymetry, self.notes)
+            self.grid_source = bathymetry_source(site, self.notes)
+            self.raster = open_grid(site.bathymetry, self.notes, self.grid_source)
             self.files += filter(None, [site.bathymetry, find_prj_file(site.bathymetry)])
         self.crs, self.grid_crs = determine_crs(site, self.raster, self.notes)
         self.job: ndarray | None = None
-        self.plan = self._read_shape(problem.region)
+        self.plan = self._read_shape(problem.region, "region")
         self.projection = self._projection()
         self.job = self.projection.corners
 
@@ -162,12 +170,12 @@ class _Builder:
         problem, beacons, frame = self.problem, self.problem.beacons, self.projection.frame
         margins = problem.margins or NO_MARGINS
         flat = self._flat_region(problem.region, self.plan, "region")
+        keys, shapes = [f"zones[{k}]" for k in range(len(problem.zones))], list(problem.zones)
+        plans = [*map(self._read_shape, shapes, keys)]
         # Under dead reckoning a zone selects stations at any depth, so it needs no depth.
-        shapes = list(problem.zones)
         if not problem.dead_reckoning:
-            shapes = [with_default_depth(zone, problem.region, k) for k, zone in enumerate(shapes)]
-        plans = [(shape, self._read_shape(shape)) for shape in shapes]
-        flat_zones = [self._flat_region(*plan, f"zones[{k}]") for k, plan in enumerate(plans)]
+            shapes = [*map(with_default_depth, shapes, plans, repeat(problem.region), keys)]
+        flat_zones = [*map(self._flat_region, shapes, plans, keys)]
         obstacles = tuple(
             Obstacle(self._outline(each, f"site.obstacles[{k}]"), 0.0 - each.top or np.inf)
             for k, each in enumerate(problem.site.obstacles)
@@ -188,8 +196,11 @@ class _Builder:
             places, names, xy = places.select(rows), tuple(names[row] for row in rows), xy[rows]
         ranges = ranges_of(problem, flat, lambda: self._seabed_under(flat), self.notes)
         further = np.vstack([xy, *(f.bounds[:, :2] for f in flat_zones)])
-        seabed = self._seabed(flat, area, further, ranges, self.notes)
-        region = self._region(problem.region, self.plan, flat, seabed)
+        seabed = self._seabed(flat, area, further, ranges, self.grid_source)
+        if self.raster and self.grid_source and seabed:
+            crs_pair = self.grid_crs, self.crs
+            self.readings.append(seabed_reading(self.grid_source, self.raster, *crs_pair, seabed))
+        region = self._region(problem.region, self.plan, flat, seabed, "region")
         route = flat.outline if isinstance(problem.region, Corridor) else None
         accuracy, names_of_zones = None, zone_names(problem.zones)
         if table := problem.dead_reckoning:
@@ -201,9 +212,10 @@ class _Builder:
             accuracy = AlongTrack(ranges.ranging, table, track.points, track.distances, course)
         else:
             region = without_obstacles(region, obstacles, "The region", self.notes)
+            whole_zones = map(self._region, shapes, plans, flat_zones, repeat(seabed), keys)
             zone_regions = [
-                without_obstacles(self._region(*plan, zone, seabed), obstacles, name, self.notes)
-                for plan, zone, name in zip(plans, flat_zones, names_of_zones, strict=True)
+                without_obstacles(zone, obstacles, name, self.notes)
+                for zone, name in zip(whole_zones, names_of_zones, strict=True)
             ]
         outlines = [zone.outline for zone in flat_zones]
         zones = [*map(Zone, names_of_zones, zone_regions, shapes, outlines)]
@@ -212,8 +224,8 @@ class _Builder:
         )
         if seabed is not None:
             check_region(region, seabed, frame, self.notes)
-            for each in zones:
-                check_region(each.region, seabed, frame, self.notes, each.name)
+            for each, key in zip(zones, keys, strict=True):
+                check_region(each.region, seabed, frame, self.notes, each.name, key)
             check_fixed(fixed, names, seabed, margins.clearance, self.notes)
         profile = self._profile([region, *(zone.region for zone in zones)], fixed, seabed)
         return Scene(
@@ -244,6 +256,7 @@ class _Builder:
             fixed_specs=places.specs,
             dead=dead,
             fixed_columns=columns,
+            readings=tuple(self.readings),
         )
 
     def _open(self, path: Path, what: str) -> MapFile:
@@ -251,35 +264,40 @@ class _Builder:
         self.files.append(path)
         return open_map(path, what, self.notes, self.crs, self.problem.site.encoding, self.job)
 
-    def _read_shape(self, shape: Outlined | Points) -> Drawing | Places:
-        """Return a shape's vertices or points, before projection, from the scenario or a file."""
-        return self._points(shape) if isinstance(shape, Points) else self._drawing(shape)
+    def _read_shape(self, shape: Outlined | Points, key: str) -> Drawing | Places:
+        """Return the vertices or points of the scenario's shape `key`, before projection."""
+        return self._points(shape, key) if isinstance(shape, Points) else self._drawing(shape, key)
 
-    def _drawing(self, shape: Outlined, is_barrier: bool = False) -> Drawing:
+    def _drawing(self, shape: Outlined, key: str) -> Drawing:
         """Return a shape's vertices, before projection, from the scenario or from its file.
 
-        Set `is_barrier` for an obstacle or an area that beacons must keep out of. If its file has
-        only one suitable layer, the user then need not name the features to take from it.
+        `key` is the shape's name in the scenario. For an obstacle or a keep-out zone whose file has
+        only one suitable layer, the user need not name the features to take from it.
         """
         path = getattr(shape, "file", None)
         if path is None:
             return drawing_of(shape)
-        keys = vars(shape)
-        return self._open(path, "outline").drawing(keys["feature"], keys["shape"], is_barrier)
+        is_barrier = key.startswith(("beacons.keep_out", "site.obstacles"))
+        file, settings = self._open(path, "outline"), vars(shape)
+        drawing = file.drawing(settings["feature"], settings["shape"], is_barrier)
+        self.readings.append(positions_reading(file.source, key, drawing, self.crs))
+        return drawing
 
     def _outline(self, shape: Outlined, key: str) -> Outline:
         """Read a shape of the scenario, and project it to a 2-D shape in ground metres.
 
         `key` is the shape's name in the scenario, such as "beacons.area".
         """
-        is_barrier = key.startswith(("beacons.keep_out", "site.obstacles"))
-        return outline_of(shape, self._drawing(shape, is_barrier), self.projection, key)
+        return outline_of(shape, self._drawing(shape, key), self.projection, key)
 
-    def _points(self, shape: Points) -> Places:
-        """Return the points of a `Points` shape, before projection, with any depths and weights."""
+    def _points(self, shape: Points, key: str) -> Places:
+        """Return the points of the shape `key`, before projection, with any depths and weights."""
         if shape.file is not None:
             depths = shape.depth is None and shape.altitude is None
-            return self._open(shape.file, "track").places(shape.feature, False, depths)
+            file = self._open(shape.file, "track")
+            places = file.places(shape.feature, False, depths)
+            self.readings.append(positions_reading(file.source, key, places, self.crs))
+            return places
         rows = np.array(shape.points)
         depth, weights = (rows[:, k] if rows.shape[1] > k else None for k in (2, 3))
         return Places(rows[:, :2], depth=depth, weights=weights)
@@ -319,15 +337,15 @@ class _Builder:
         if isinstance(plan, Drawing):
             assert isinstance(shape, Outlined)
             return Prism(outline_of(shape, plan, self.projection, key), 0.0, 0.0)
-        xy = horizontal_positions(plan, self.projection, self._points_source(shape))[0]
+        xy = horizontal_positions(plan, self.projection, self._points_source(shape, key))[0]
         weights = np.ones(len(xy)) if plan.weights is None else plan.weights
         if not weights.any():
             raise InputError(f"{key}: every weight is 0. Give at least one point a weight above 0.")
         return Track(np.column_stack([xy, np.zeros(len(xy))]), weights / weights.sum())
 
-    def _points_source(self, shape: Outlined | Points) -> Source:
-        """Return what messages should cite as the origin of a shape: its file, or else "region"."""
-        return Source(getattr(shape, "file", None) or Path("region"), self.notes)
+    def _points_source(self, shape: Outlined | Points, key: str) -> Source:
+        """Return what messages should cite as a shape's origin: its file, or else its `key`."""
+        return Source(getattr(shape, "file", None) or Path(key), self.notes)
 
     def _region(
         self,
@@ -335,6 +353,7 @@ class _Builder:
         plan: Drawing | Places,
         flat: Prism | Track,
         seabed: Grid | None,
+        key: str,
     ) -> Region:
         """Give a horizontal work area its depths, or its altitude above the seabed.
 
@@ -343,6 +362,7 @@ class _Builder:
             plan: The shape's vertices or points as read. Points may carry their own depths.
             flat: The shape in ground metres, with z = 0.
             seabed: The seabed, if the scenario has one.
+            key: The shape's name in the scenario, for errors.
         """
         if isinstance(flat, Prism):
             assert isinstance(shape, Outlined)
@@ -356,7 +376,7 @@ class _Builder:
             shallowest, deepest = shape.depth or (0, 0)
             return Prism(flat.outline, 0.0 - shallowest, 0.0 - deepest)
         assert isinstance(shape, Points) and isinstance(plan, Places)
-        xy, source = flat.points[:, :2], self._points_source(shape)
+        xy, source = flat.points[:, :2], self._points_source(shape, key)
         height = plan.height if shape.altitude is None else shape.altitude
         if shape.depth is not None:
             z = np.full(len(xy), 0.0 - shape.depth)
@@ -367,7 +387,7 @@ class _Builder:
         else:
             raise source.error(
                 "the points have no depths. Add a column named depth, positive down, or give "
-                "region.depth or region.altitude."
+                f"{key}.depth or {key}.altitude."
             )
         if (above_surface := z > 0).any():
             source.note(
@@ -386,7 +406,10 @@ class _Builder:
         if isinstance(fixed, Path | FixedFile):
             path, wanted = (fixed, ()) if isinstance(fixed, Path) else (fixed.file, fixed.feature)
             file = self._open(path, "list of fixed beacons")
-            return file.places(wanted, beacons=True), file.source
+            places = file.places(wanted, beacons=True)
+            reading = positions_reading(file.source, "beacons.fixed", places, self.crs, "beacon")
+            self.readings.append(reading)
+            return places, file.source
         rows = np.reshape(fixed, (-1, 3))
         return Places(rows[:, :2], depth=rows[:, 2]), Source(Path("beacons.fixed"), self.notes)
 
@@ -403,11 +426,10 @@ class _Builder:
         The grid covers the vehicle's region `flat`, the `area` in which beacons must lie, and the
         further (n, 2) positions `fixed`. The `ranges` set its border, and messages go to `notes`.
         """
-        path, depth = self.problem.site.bathymetry, self.problem.site.seabed_depth
-        if self.raster is None or path is None:
+        source, depth = self.grid_source, self.problem.site.seabed_depth
+        if self.raster is None or source is None:
             return None if depth is None else level_grid(depth)
         window = Window(self.raster, self.grid_crs, self.projection.frame, self.projection.centre)
-        source = Source(path, notes)
         return seabed_of(self.problem, ranges, window, self.projection, flat, area, fixed, source)
 
     def _profile(
@@ -426,9 +448,9 @@ class _Builder:
         deepest = max(deepest, *-fixed[:, 2], *self.problem.beacons.depth or (0,))
         if seabed is not None:
             deepest = max(deepest, -np.nanmin(seabed.z))
-        profile, notes = read_cast(
-            cast.file, float(deepest), ColumnChoice(cast.depth, cast.speed, cast.unit)
-        )
+        chosen, facts = ColumnChoice(cast.depth, cast.speed, cast.unit), dict[str, str]()
+        profile, notes = read_cast(cast.file, float(deepest), chosen, facts)
+        self.readings.append(FileReading(cast.file.name, "site.sound_speed", **facts))
         self.files.append(cast.file)
         self.notes += notes
         return profile

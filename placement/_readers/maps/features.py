@@ -16,6 +16,7 @@ from placement._errors import InputError
 from placement._limits import MAX_FEATURES
 from placement._readers.source import Source
 from placement._readers.tables.cells import NOT_GIVEN, read_number, read_yes_no, tidy
+from placement._readers.tables.context import cell_remarks, with_settled_unit
 from placement._readers.tables.headings import LOOSE_RANK, VERTICALS, read_heading
 from placement._readers.text import excerpt, listed
 from placement._site.geodesy.crs import WGS84
@@ -105,6 +106,10 @@ class Feature:
                         f"the property {heading.text} of {excerpt(self.name)} is "
                         f"{excerpt(str(value))}. Change it to {expected}."
                     )
+                if role in VERTICALS and not cell.scale:
+                    others = [item for item in self.texts.items() if item[0] != heading.text]
+                    remarks = [r for key, text in others for r in cell_remarks(key, [text], [None])]
+                    heading = with_settled_unit(heading, remarks, source)
                 found = cell.comma if cell.point is None else cell.point
                 return (found or 0.0) * (cell.scale or heading.scale or 1.0)
         return None

@@ -10,6 +10,7 @@ import numpy as np
 
 from placement._problem.array import BeaconArray
 from placement._problem.build.builder import scene_of
+from placement._problem.reading import FileReading
 from placement._problem.scene import Scene, set_specs
 from placement._problem.schema.problem import Problem
 
@@ -240,6 +241,7 @@ class Assessment(_LoadsOldPickles):
     acoustics: dict[str, float] | None = None
     # The result keeps its scene, so that it stays usable if the input files change or disappear.
     _scene: Scene | None = None
+    _layout_reading: FileReading | None = None
 
     @property
     def meets_requirement(self) -> bool:
@@ -260,6 +262,11 @@ class Assessment(_LoadsOldPickles):
 def scene_of_result(result: Assessment) -> Scene:
     """Return the prepared job (`Scene`) that `result` was assessed in, rebuilding it if needed."""
     return result._scene or scene_of(result.problem)
+
+
+def readings_of(result: Assessment) -> tuple[FileReading, ...]:
+    """Return how each input file of `result` was understood, with any layout file last."""
+    return (*scene_of_result(result).readings, *filter(None, [result._layout_reading]))
 
 
 def array_of(result: Assessment) -> BeaconArray:

@@ -93,6 +93,28 @@ def _options(
 
 
 @app.command()
+def check(
+    scenario: Scenario,
+    layout: Annotated[
+        Path | None, typer.Argument(metavar="[LAYOUT]", help="A layout file to read as well.")
+    ] = None,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Write site.png to this folder.")
+    ] = DEFAULT_OUT,
+) -> None:
+    """Validate a scenario, show how its files were read, and draw the site.
+
+    Nothing is searched, and no accuracy is computed.
+    """
+    with explaining_errors():
+        problem = _load(scenario)
+
+        from placement._cli.check import run_check
+
+        run_check(problem, layout and layout.expanduser(), out.expanduser())
+
+
+@app.command()
 def optimize(
     scenario: Scenario,
     out: Out = DEFAULT_OUT,

@@ -114,6 +114,7 @@ def assess(
         fields["warnings"] = comparison.warnings + fields["warnings"]
         notes += comparison.notes
     fields = with_layout_details(fields, given.extra_columns, given.dead)
+    fields["_layout_reading"] = given.reading
     result = Assessment(source=given.source, **merge_notes_into_warnings(fields, notes))
     if not as_laid or given.has_box_ins or not unknown_box_ins(array, len(given.dead)):
         return result

@@ -16,6 +16,7 @@ from placement._problem.array import BeaconArray
 from placement._problem.build.builder import read_layout_file, scene_of
 from placement._problem.build.extra_columns import ExtraColumns
 from placement._problem.build.layout_file import LayoutFile
+from placement._problem.reading import FileReading
 from placement._problem.scene import set_specs
 from placement._problem.schema.problem import Problem
 
@@ -51,6 +52,7 @@ class GivenLayout(NamedTuple):
         has_box_ins: Whether the user gave the box-ins. If not, any box-ins were chosen here.
         extra_columns: The columns that no calculation uses, for working and dead beacons.
         dead: The scenario's x and y of each dead beacon, by name. `array` leaves these out.
+        reading: How the layout's file was understood, or None without a file.
     """
 
     array: BeaconArray
@@ -60,6 +62,7 @@ class GivenLayout(NamedTuple):
     has_box_ins: bool
     extra_columns: ExtraColumns
     dead: dict[str, tuple[float, float]]
+    reading: FileReading | None = None
 
     @property
     def row_keys(self) -> tuple[str, ...]:
@@ -137,7 +140,14 @@ def given_layout(
     array = check_with_box_in(BeaconArray(scene, layout, hardware, box_in_mask)).array
     has_box_ins = box_in_mask is not None
     return GivenLayout(
-        array, names, notes, path_of(beacons), has_box_ins, given.extra_columns, given.dead
+        array,
+        names,
+        notes,
+        path_of(beacons),
+        has_box_ins,
+        given.extra_columns,
+        given.dead,
+        given.reading,
     )
 
 

@@ -45,6 +45,7 @@ def repair_scene(problem: Problem, laid: Any) -> Scene:
         dead=scene.dead | given.dead,
         files=(*scene.files, *filter(None, [given.source])),
         notes=(*scene.notes, *given.notes, *_doubts(scene, given)),
+        readings=(*scene.readings, *filter(None, [given.reading])),
         is_repair=True,
         laid_file=given.source,
     )

@@ -17,6 +17,7 @@ from placement._model.calibration.adjustment import SURVEY
 from placement._model.choice import pointwise_model
 from placement._model.hearing import within_range
 from placement._model.parameters import HARDWARE, NOMINAL_SPEED, MetricParams, metric_params
+from placement._problem.reading import FileReading
 from placement._problem.schema.cost import Cost
 from placement._problem.schema.problem import (
     ERROR_METRICS,
@@ -106,6 +107,7 @@ class Scene:
         profile: The sound-speed profile, or None if rays are straight.
         frame: The conversion between the scenario's coordinates and ground metres.
         files: The input files that were read.
+        readings: How each of those files was understood.
         notes: Messages about how the input was interpreted.
         calibration: The scenario's `[calibration]` table, or None.
         zones: The parts of the work area that have their own accuracy limits.
@@ -151,6 +153,7 @@ class Scene:
     margins: Margins = NO_MARGINS
     seabed_depth: float | None = None
     named_accuracy: AccuracyModel | None = None
+    readings: tuple[FileReading, ...] = ()
     pinned: int = 0
     as_laid: bool = False
     dead: dict[str, tuple[float, float]] = field(default_factory=dict)

@@ -4,6 +4,7 @@ The ranges are nearly exact, so b box-ins of 0.3 m give an HPA just above 0.3 * 
 """
 
 import csv
+import re
 from pathlib import Path
 
 import ezdxf
@@ -66,7 +67,7 @@ def test_a_box_in_alone_can_be_the_repair_and_only_it_is_charged():
     found = pl.size(pl.load("job.toml").replace(cost={"lay": 1, "box_in": 3}), laid=laid("B5"))
     assert found.meets_requirement and found.names == ("B1", "B2", "B3", "B4")
     assert found.cost["hours"] == 3 and {"B1", "B3"} < set(found.box_in)
-    assert "The cheapest repair found is to lay no new beacon, and box in" in str(found)
+    assert re.search(r"cheapest repair found is to box in B[24], with no new beacon", str(found))
 
 
 def test_an_array_that_passes_needs_no_repair():

@@ -30,15 +30,22 @@ def test_the_readmes_commands_succeed_in_order():
         assert done.exit_code == 0, f"placement {line}\n{done.output}"
 
 
-def test_the_recipes_of_a_whole_job_run():
+def test_the_whole_jobs_array_as_laid_gives_the_figures_on_the_page():
+    """The page's two searches take minutes, so their own tests use smaller jobs."""
     CliRunner().invoke(app, ["example", "flowline"])
-    pl.save(pl.optimize(pl.load("flowline.toml"), starts=1, bound=False), "plan")
-    Path("as-laid.csv").write_text(Path("plan/beacons.csv").read_text())
-    (check,) = re.findall(r"^placement (assess .*)", page("docs/job.md"), re.MULTILINE)
-    assert CliRunner().invoke(app, shlex.split(check)).exit_code == 0
+    (tables,), (laid,) = blocks("docs/job.md", "toml"), blocks("docs/job.md", "csv")
+    scenario = Path("flowline.toml").read_text("utf-8").replace("max_range = 1000\n", "")
+    Path("flowline.toml").write_text(scenario + tables, "utf-8")
+    Path("laid.csv").write_text(laid)
+    result = pl.assess(pl.load("flowline.toml"), "laid.csv", as_laid=True, compare=False)
+    printed = blocks("docs/job.md", "text")[1]
+    assert str(result).splitlines()[:3] == printed.splitlines()[:3]
+    assert re.search(rf"worst THU .* {result.requirements[0].achieved:.3f} m  pass", printed)
+
+
+def test_the_metrology_recipe_runs():
     names = {}
-    exec("\n".join(blocks("docs/job.md", "python")), names)
-    assert names["extended"].meets_requirement
+    exec("\n".join(blocks("docs/metrology.md", "python")), names)
     assert 0.015 / 2 < names["metrology"].value < 0.015  # better than the hubs' own baseline
     metrology = names["metrology"]
     pl.save(metrology, "spool")

@@ -9,7 +9,7 @@ import jinja2
 import numpy as np
 
 from placement import __version__
-from placement._assessment.results import Assessment, Result, array_of
+from placement._assessment.results import Assessment, Result, array_of, readings_of
 from placement._assessment.simulation import Simulated
 from placement._output.exports.deployment import Baselines, beacons_csv
 from placement._output.figures import colours
@@ -26,6 +26,7 @@ from placement._output.sheet import Sheet
 from placement._output.text import beacon_tables, laid_tables, losses, sizing, tables, wording
 from placement._output.text.assumptions import assumptions
 from placement._output.text.names import printable, shortened
+from placement._output.text.readings import readings_table
 from placement._output.text.text_table import Words
 from placement._site.geometry.region import Drape, Prism, Region
 
@@ -90,6 +91,7 @@ def report_html(
     has_gaps = atlas.has_gaps and not result.custom_loss
     return TEMPLATES.get_template("page.html").render(
         result=result,
+        readings=readings_table(readings_of(result)),
         search=result if isinstance(result, Result) else None,
         array=array,
         atlas=atlas,

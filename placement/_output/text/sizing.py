@@ -188,11 +188,16 @@ def _repair_text(result: Sizing) -> str:
     to_lay, to_box_in = names[~array.is_fixed].tolist(), names[new_box_ins(array)].tolist()
     if not (to_lay or to_box_in):
         return "The array as laid already meets the requirement, so it needs no repair."
-    work = [f"lay {listed(to_lay)}" if to_lay else "lay no new beacon"]
-    if result.problem.calibration is not None:
-        work.append(f"box in {listed(to_box_in)}" if to_box_in else "no new box-in is needed")
+    if not to_lay:
+        work = f"box in {listed(to_box_in)}, with no new beacon"
+    elif to_box_in:
+        work = f"lay {listed(to_lay)}, and box in {listed(to_box_in)}"
+    elif result.problem.calibration is not None:
+        work = f"lay {listed(to_lay)}, with no new box-in"
+    else:
+        work = f"lay {listed(to_lay)}"
     best, better = ("cheapest", "cheaper") if result.cost else ("smallest", "smaller")
-    text = f"The {best} repair found is to {', and '.join(work)}."
+    text = f"The {best} repair found is to {work}."
     if result.stopped:
         return f"{text} The search was stopped, and more time may find a {better} repair."
     return text

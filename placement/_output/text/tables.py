@@ -54,7 +54,7 @@ _MAX_POINT_BOUND_RATIO = 1.25
 _MAX_BASELINE_ROWS = 15  # baselines.csv has every pair.
 _BLAMED = "limits broken by the margin"
 # These columns hold words, so they are aligned left and their cells may wrap.
-TEXT_COLUMNS = (_BLAMED, *MISSED_HEADINGS, "own hardware", "outcome")
+TEXT_COLUMNS = (_BLAMED, *MISSED_HEADINGS, "own hardware", "outcome", "item", "as read")
 
 
 def comparison(result: Assessment) -> TextTable:

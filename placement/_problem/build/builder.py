@@ -416,17 +416,24 @@ class _Builder:
     def _seabed_under(self, flat: Region) -> Grid | None:
         """Return the seabed under the region `flat` alone, before the beacons' range is known."""
         no_range = Ranges(self.problem.ranging, None, None)
-        return self._seabed(flat, None, np.zeros((0, 2)), no_range, notes=[])
+        # The seabed is read again later, so this reading's notes are dropped.
+        source = self.grid_source and replace(self.grid_source, notes=[], facts={})
+        return self._seabed(flat, None, np.zeros((0, 2)), no_range, source)
 
     def _seabed(
-        self, flat: Region, area: Outline | None, fixed: ndarray, ranges: Ranges, notes: list[str]
+        self,
+        flat: Region,
+        area: Outline | None,
+        fixed: ndarray,
+        ranges: Ranges,
+        source: Source | None,
     ) -> Grid | None:
         """Return the grid of the seabed around the work area, or None if the scenario has none.
 
         The grid covers the vehicle's region `flat`, the `area` in which beacons must lie, and the
-        further (n, 2) positions `fixed`. The `ranges` set its border, and messages go to `notes`.
+        further (n, 2) positions `fixed`. The `ranges` set its border, and `source` is the grid's file.
         """
-        source, depth = self.grid_source, self.problem.site.seabed_depth
+        depth = self.problem.site.seabed_depth
         if self.raster is None or source is None:
             return None if depth is None else level_grid(depth)
         window = Window(self.raster, self.grid_crs, self.projection.frame, self.projection.centre)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from numpy import ndarray
 
 from placement._problem.build.extra_columns import ExtraColumns
+from placement._problem.reading import FileReading
 from placement._readers.source import Source
 from placement._readers.tables.places import Places
 from placement._readers.text import listed
@@ -23,6 +24,7 @@ class LayoutFile:
         extra_columns: The columns that no calculation uses, for working and dead beacons. If the
             layout has no names, its rows are called B1, B2 and so on.
         dead: The x and y of each dead beacon, by name. Dead beacons are not among `beacons`.
+        reading: How the file was understood, or None if the layout did not come from a file.
     """
 
     beacons: ndarray
@@ -31,6 +33,7 @@ class LayoutFile:
     specs: dict[str, ndarray] = field(default_factory=dict)
     extra_columns: ExtraColumns = field(default_factory=dict)
     dead: dict[str, tuple[float, float]] = field(default_factory=dict)
+    reading: FileReading | None = None
 
 
 def dead_positions(

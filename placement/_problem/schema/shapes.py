@@ -315,7 +315,9 @@ class Points(Table):
     def _check_rows(self) -> Self:
         _check_source(self, "points", "track.csv")
         shares_level = self.depth is not None or self.altitude is not None
-        widths = (2,) if shares_level else (3, 4)
+        # A zone's points may leave out their depths, and then take the region's.
+        own_widths = (3, 4) if type(self) is Points else (2, 3, 4)
+        widths = (2,) if shares_level else own_widths
         form = "[x, y]" if shares_level else "[x, y, depth] or [x, y, depth, weight]"
         for row in self.points or ():
             if len(row) not in widths or len(row) != len((self.points or ())[0]):

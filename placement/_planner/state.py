@@ -143,6 +143,15 @@ class State:
         return by_name
 
     @property
+    def laying_order(self) -> list[str]:
+        """The names of the new beacons in the order of laying, from the latest evaluation.
+
+        The list is empty unless the scenario has `[cost]`.
+        """
+        cost = self.evaluation.rough.result.cost if self.evaluation else None
+        return cost["order"] if cost else []
+
+    @property
     def selected_row(self) -> int | None:
         """The selected beacon's index in the layout that was most recently evaluated.
 

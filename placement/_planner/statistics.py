@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
+from placement._assessment.cost import cost_of
 from placement._assessment.dense import checks_of
 from placement._assessment.extrema import mean_of
 from placement._assessment.results import Assessment, Check
@@ -41,7 +42,7 @@ class RoughStatistics:
 
     Attributes:
         result: The estimate as an `Assessment`, so that the report's text functions can format it.
-            Its `met` flags must not be used.
+            Its `met` flags must not be used. Its vessel hours are exact.
         breaches: The constraints that the layout breaks. Unlike the estimate, these are exact.
         heard_share: (n,) the share of the region in which each beacon is heard.
     """
@@ -156,6 +157,7 @@ def rough_statistics(
         violations=tuple(breaches.violations),
         warnings=(),
         zones=[zone_fields(zone, zone_checks(k)) for k, zone in enumerate(scene.zones)],
+        cost=cost_of(array, names),
         _scene=scene,
     )
     # Fill the result's cached array, so that the baselines and the network adjustment are reused.

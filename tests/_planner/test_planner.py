@@ -1,6 +1,7 @@
 """Tests of `Plan` that need no browser."""
 
 import json
+import re
 import threading
 import time
 from contextlib import ExitStack
@@ -12,6 +13,7 @@ import pytest
 import placement as pl
 from placement._planner import evaluator
 from placement._planner.layout import layout_positions
+from placement._planner.page import overlays
 from placement._planner.page.map import Legend
 from placement._planner.page.panels import panels_html
 from placement._planner.plan import Plan
@@ -126,6 +128,23 @@ def test_an_outdated_evaluation_is_dropped_and_a_rough_one_gives_no_verdict(open
     assert "Rough" in verdict and "≈" in verdict
     assert not any(word in verdict for word in ("pass", "FAIL", "met"))
     assert wait_for_results(plan).dense.result.beacons[0, 0] == -300
+
+
+def test_the_page_gives_the_hours_and_the_order_of_laying_and_compares_hours(opened):
+    rates = "[cost]\nlay = 1\nrecover = 0.5\nspeed = 1"
+    plan = opened(SITE + rates, "name,x,y\nA,-463,100\nB,463,100\nC,0,100\nD,200,100")
+    plan.delete("D")
+    state = wait_until(
+        plan, lambda state: state.dense and state.options[0].dense and len(state.layout) == 3
+    )
+    page = panels_html("", state, Legend([], [], False))
+    # The beacons lie along half a nautical mile, which the vessel runs twice at one knot.
+    assert "The vessel time is 5.5 h: 3 h for laying 3 beacons, 1.5 h for recovering" in page
+    assert re.search(r"vessel time</bdi></th><td[^>]*>5.5 h</td><td[^>]*>7 h<", page)
+    assert re.search("or in reverse: (A, C, B|B, C, A)", page)
+    xy = layout_positions(state.layout)[:, :2]
+    assert [abs(x) for x, _ in overlays.laying_path(state, xy)] == [463, 0, 463]
+    assert "2. C" in [row[2] for row in overlays.labels(state, xy)]
 
 
 def test_a_moved_beacon_stands_on_the_seabed_unless_its_depth_is_typed(opened):

@@ -92,6 +92,7 @@ class Map:
         self._track = new_data("xs", "ys")
         self._baselines = {style: new_data("x0", "y0", "x1", "y1") for style in overlays.BASELINES}
         self._drift, self._range = new_data("x", "y", "width", "height"), new_data("x", "y")
+        self._laying = new_data("x", "y")
         self._depth_labels = new_data("x", "y", "text")
         self._labels = new_data("x", "y", "text", "colour", "offset", "name")
         self._markers = new_data("x", "y", "marker", "size", "fill", "edge")
@@ -114,6 +115,7 @@ class Map:
             plot.multi_polygons(source=data.source, **area_style(style))
         for style, data in self._baselines.items():
             plot.segment(source=data.source, **line_style(style))
+        plot.line(source=self._laying.source, **line_style(overlays.LAYING))
         plot.ellipse(source=self._drift.source, **area_style(colours.DRIFT))
         plot.line(source=self._range.source, **line_style(_RANGE))
         text = {"anchor": "center", "border_radius": 3, "padding": (2, 0)}
@@ -250,12 +252,14 @@ class Map:
         drift = 2 * state.scenario.scene.beacons.drift / state.scenario.sheet.metres
         drifting = xy[~state.is_fixed & drift.any()].tolist()
         self._drift.show((*position, *drift.tolist()) for position in drifting)
-        circle = overlays.range_circle(state)
+        laying, circle = overlays.laying_path(state, xy), overlays.range_circle(state)
+        self._laying.show(laying)
         self._range.show(map(tuple, circle.tolist()))
 
         # The legend lists only the styles that the map is showing.
         evaluation = state.evaluation
         shown = lines | {
+            overlays.LAYING: len(laying) > 1,
             colours.DRIFT: drifting,
             colours.WITHOUT_FIX: evaluation and np.isinf(evaluation.heatmap.values).any(),
             _RANGE: len(circle),

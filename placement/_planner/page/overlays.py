@@ -1,4 +1,4 @@
-"""The symbols that the map draws for a layout: markers, labels, baselines and a range circle."""
+"""The symbols that the map draws for a layout: markers, labels, lines and a range circle."""
 
 import json
 from collections.abc import Iterator
@@ -21,6 +21,7 @@ SELECTED = Marker("", "o", "#ffffff99", colours.BLUE, 2)
 WORST = Marker("worst point", "o", "#ffffff55", "#000000", 1.2)
 SELECTED_BASELINE = colours.BASELINE._replace(label="", edge=colours.BASELINE.edge[:7], width=1.8)
 BASELINES = colours.BASELINE, SELECTED_BASELINE, colours.THIN_BASELINE
+LAYING = Style("order of laying", colours.INK, width=1, dashes=(6, 3), is_line=True)
 # The distances in pixels from a beacon and from a zone to their labels.
 _NAME_OFFSET, _ZONE_OFFSET = 22, 14
 _UNIT_CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 97))
@@ -59,8 +60,9 @@ def labels(state: State, xy: ndarray) -> Iterator[tuple[Any, ...]]:
     vertical offset in pixels and an identifier. The identifier is a beacon's exact name as JSON,
     for the page's script, or "" for an area.
 
-    A beacon's text also lists the constraints that the beacon breaks. A violation that involves
-    more than two beacons is listed only for the beacon that the user has selected.
+    A beacon's text starts with its number in the order of laying, if it has one. The text also
+    lists the constraints that the beacon breaks. A violation that involves more than two beacons is
+    listed only for the beacon that the user has selected.
     """
     scenario = state.scenario
     for zone, shape in zip(scenario.scene.zones, scenario.shapes[colours.ZONE], strict=True):
@@ -74,6 +76,8 @@ def labels(state: State, xy: ndarray) -> Iterator[tuple[Any, ...]]:
         broken, is_selected = state.violations.get(beacon.name, []), beacon.name == state.selected
         keys = [each.key.split(".")[-1] for each in broken if is_selected or each.is_local]
         text = shortened(beacon.name)
+        if beacon.name in state.laying_order:
+            text = f"{state.laying_order.index(beacon.name) + 1}. {text}"
         if keys:
             text += ": " + ", ".join(dict.fromkeys(keys))
         colour = colours.GAP_EDGE if broken else colours.INK
@@ -97,6 +101,15 @@ def baselines(state: State, xy: ndarray) -> dict[Style, list[tuple[float, ...]]]
                 style = colours.THIN_BASELINE if evaluation.weak_baselines[i, j] else style
                 segments[style].append((*positions[names[i]], *positions[names[j]]))
     return segments
+
+
+def laying_path(state: State, xy: ndarray) -> list[tuple[float, float]]:
+    """Return the map positions of the new beacons, in the order of laying.
+
+    `xy` holds the (n, 2) map positions of the beacons in `state.layout`.
+    """
+    positions = dict(zip((each.name for each in state.layout), xy.tolist(), strict=True))
+    return [tuple(positions[name]) for name in state.laying_order if name in positions]
 
 
 def range_circle(state: State) -> ndarray:

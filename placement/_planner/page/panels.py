@@ -12,7 +12,7 @@ from placement._output.figures.atlas import scale_label
 from placement._output.figures.shading import integrity_layers
 from placement._output.report.page import LAYER_DESCRIPTIONS
 from placement._output.report.page import TEMPLATES as REPORT
-from placement._output.text import tables, wording
+from placement._output.text import hours, tables, wording
 from placement._output.text.excluded_ranges import margin_label
 from placement._output.text.integrity import region_integrity_cells
 from placement._output.text.names import printable
@@ -28,6 +28,14 @@ assert REPORT.loader
 TEMPLATES = REPORT.overlay(
     loader=jinja2.ChoiceLoader([jinja2.FileSystemLoader(FOLDER), REPORT.loader]), auto_reload=False
 )
+# The row heading for each part of the vessel hours, in the table that compares layouts.
+_HOUR_PARTS = {
+    "lay": "laying",
+    "recover": "recovery",
+    "box_in": "box-ins",
+    "baselines": "baselines",
+    "transit": "transit",
+}
 # The prefix of a rough value, and the placeholder for a value that is still being computed.
 _ROUGH, _PENDING = "≈ ", "…"
 
@@ -42,6 +50,8 @@ def panels_html(title: str, state: State, legend: "Legend") -> str:
         legend=legend,
         stage=_stage(state),
         headline=_headline(state),
+        vessel_time=hours.vessel_time_text(rough) if rough else "",
+        laying_order=hours.laying_order_text(rough) if rough else "",
         limits=_limits_table(state),
         integrity=_unlimited_integrity(state),
         margins=_margin_outcomes(dense.result, margin_label)
@@ -173,6 +183,11 @@ def _comparison_column(option: Option) -> dict[str, str]:
         result.problem.objective.metric, result.value, has_fix=result.no_fix_share < 1
     )
     cells = {"verdict": wording.verdict(result), "beacons": str(len(option.layout))}
+    if cost := result.cost:
+        cells["vessel time"] = hours.hours_text(cost["hours"])
+        for part, heading in _HOUR_PARTS.items():
+            if cost[part]:
+                cells[f"time for {heading}"] = hours.hours_text(cost[part])
     objective = wording.objective_name(result)
     cells[f"expected {objective}" if result.drift else objective] = value
     has_gaps = result.heard_min < wording.heard_needed(result)

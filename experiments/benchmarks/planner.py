@@ -48,7 +48,7 @@ def timed_move(page, name):
     page.browser.mouse("mousePressed", *start)
     page.until_text("#selection b", name)
     page.browser.evaluate(STOPWATCH)
-    page.move_pointer(*end)
+    page.browser.move_pressed(*end)
     page.browser.mouse("mouseReleased", *end)
     seconds = [each / 1000 for each in page.browser.evaluate("timing")]
     page.until_settled()
@@ -74,10 +74,15 @@ def row(browser, folder, title, scenario, layout):
     }
 
 
+def find_layout(name, folder):
+    """Optimize a built-in scenario, and return the path of its layout, relative to `folder`."""
+    pl.save(pl.optimize(pl.load(name), bound=False), folder / f"{name}-found")
+    return f"{name}-found/beacons.csv"
+
+
 def rows(browser, folder):
     for name in ("flowline", "ridge", "sparse"):
-        pl.save(pl.optimize(pl.load(name), bound=False), folder / f"{name}-found")
-        yield row(browser, folder, f"`{name}`", name, f"{name}-found/beacons.csv")
+        yield row(browser, folder, f"`{name}`", name, find_layout(name, folder))
     (folder / "crowd.toml").write_text(LARGE_SCENARIO)
     grid = [f"{-200 + 600 * (k % 10)},{-100 + 640 * (k // 10)},1197" for k in range(60)]
     (folder / "crowd.csv").write_text("\n".join(["x,y,depth", *grid]))
@@ -86,7 +91,7 @@ def rows(browser, folder):
 
 def take_screenshot(browser, folder):
     """Save a screenshot of the planner with two beacons pinned and one beacon selected."""
-    with Planner("ridge", "ridge-found/beacons.csv", folder=folder) as planner:
+    with Planner("ridge", find_layout("ridge", folder), folder=folder) as planner:
         page = Page(browser, planner.address, 1280, 720)
         page.until_settled()
         positions = page.positions()

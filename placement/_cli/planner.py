@@ -1,22 +1,33 @@
 """The `plan` command, which serves the planner's page until the user stops it."""
 
 import gc
+import os
+import signal
 import threading
 import webbrowser
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from placement._cli.terminal import write
+import typer
+
+from placement._cli.terminal import Exit, explaining_errors, write
 from placement._errors import InputError
 from placement._output.text.names import printable
 
 if TYPE_CHECKING:
+    from placement._planner.plan import Plan
     from placement._problem.schema.problem import Problem
 
 # The number of new objects between garbage collections. It is low because each update of the
 # planner leaves few objects behind, but those objects hold large arrays.
 _COLLECT_AFTER = 2_000
+# These signals stop the planner: Ctrl-C, `kill`, and the closing of the terminal.
+_STOP_SIGNALS = "SIGINT", "SIGTERM", "SIGHUP"
+# While the planner stops, it looks for a second signal at intervals of this many seconds.
+_SIGNAL_INTERVAL = 0.05
 
 
 def check_installed() -> None:
@@ -38,6 +49,8 @@ def run_planner(
 ) -> None:
     """Serve the planner until Ctrl-C, and then say where any unsaved work is kept.
 
+    The planner first waits for a search to end, or a save to finish. A second Ctrl-C ends the wait.
+
     Args:
         scenario: The scenario file or built-in name, as the user typed it.
         problem: The problem loaded from `scenario`.
@@ -58,11 +71,69 @@ def run_planner(
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
     with open_listener(port) as listener, compilation_notice():
-        with Plan(scenario, layout, out, problem) as plan:
-            serve(plan, listener, announce)
-            write("Stopping the planner.\n", to_stderr=True)
-        if plan.work_file.failure:
-            raise InputError(plan.work_file.failure)
-        if plan.work_file.path.exists():
-            where = printable(str(plan.work_file.path))
-            write(f"Your work is kept in {where}. Run the same command to continue.\n")
+        plan = Plan(scenario, layout, out, problem)
+        with _recording_stop_signals() as received:
+            plan.start()
+            closing = threading.Thread(target=plan.close, daemon=True)
+            try:
+                serve(plan, listener, announce, should_stop=lambda: bool(received))
+            finally:
+                closing.start()
+                write("Stopping the planner.\n", to_stderr=True)
+                while closing.is_alive() and len(received) < 2:
+                    closing.join(_SIGNAL_INTERVAL)
+            if closing.is_alive():
+                _exit_at_once(plan)
+            _keep_work(plan)
+
+
+@contextmanager
+def _recording_stop_signals() -> Iterator[list[int]]:
+    """Yield a list to which each stop signal is appended, in place of raising an exception.
+
+    A signal that the process was started to ignore, as by `nohup`, stays ignored. Once a signal has
+    arrived the process is about to exit, so later signals are ignored after the `with` block too.
+    """
+    received: list[int] = []
+    numbers = [getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)]
+    earlier = {
+        number: signal.signal(number, lambda number, _: received.append(number))
+        for number in numbers
+        if signal.getsignal(number) != signal.SIG_IGN
+    }
+    try:
+        yield received
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, signal.SIG_IGN if received else handler)
+
+
+def _keep_work(plan: "Plan") -> None:
+    """Make sure that the user's work is on disk, and say where.
+
+    Raises:
+        InputError: If the work file cannot be written. The message names a spare copy, if one could
+            be written elsewhere.
+    """
+    work_file, session = plan.work_file, plan.session
+    work_file.write(session, is_last=True)
+    if work_file.failure:
+        if spare := work_file.write_spare(session):
+            raise InputError(
+                f"{work_file.failure} A copy of your work is in '{spare}'. To continue, move that "
+                "file to the output folder and run the same command."
+            )
+        raise InputError(work_file.failure)
+    if work_file.path.exists():
+        where = printable(str(work_file.path))
+        write(f"Your work is kept in {where}. Run the same command to continue.\n")
+
+
+def _exit_at_once(plan: "Plan") -> None:
+    """Keep the user's work, and end the process without waiting for its threads."""
+    try:
+        with explaining_errors():
+            _keep_work(plan)
+    except typer.Exit as failure:
+        os._exit(failure.exit_code)
+    os._exit(Exit.DONE)

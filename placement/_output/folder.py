@@ -1,6 +1,8 @@
 """Safe writing to the output folder: check it first, and replace files only when all are ready."""
 
+import errno
 import os
+import shutil
 import tempfile
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -12,6 +14,8 @@ from placement._errors import InputError
 SIGNATURE = "Written by beacon-placement"
 """The text near the start of each optional file, by which a later run knows it may delete it."""
 _SIGNATURE_SEARCH_BYTES = 1024
+# These errors mean that the disk, the user's quota or the allowed size of a file is used up.
+_OUT_OF_SPACE = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 
 
 def check_writable(folder: Path, names: Iterable[str], inputs: Sequence[Path]) -> None:
@@ -41,21 +45,58 @@ def write_together(folder: Path, contents: Mapping[str, bytes]) -> list[Path]:
     """Write a set of files to `folder`, and return their paths.
 
     `contents` maps each file name to its bytes. All files are written under temporary names before
-    any is renamed, so a full disk leaves the earlier results intact.
+    any is renamed, so a full disk leaves the earlier results intact. If a file cannot be replaced,
+    those already replaced are put back, so the folder never mixes the files of two results.
     """
-    temporaries = {name: folder / f".{name}.{uuid.uuid4().hex[:8]}.part" for name in contents}
-    with _reporting_write_errors(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        try:
-            for name, temporary in temporaries.items():
+    tag = uuid.uuid4().hex[:8]
+    new = {folder / name: folder / f".{name}.{tag}.part" for name in contents}
+    # The last file needs no backup, because nothing can fail after it is replaced.
+    backups = {target: new[target].with_suffix(".old") for target in [*new][:-1]}
+    try:
+        with _reporting_write_errors(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            for temporary, content in zip(new.values(), contents.values(), strict=True):
                 with temporary.open("xb") as file:
-                    file.write(contents[name])
+                    file.write(content)
                     file.flush()
                     os.fsync(file.fileno())
-            return [temporary.replace(folder / name) for name, temporary in temporaries.items()]
-        finally:
-            for temporary in temporaries.values():
-                temporary.unlink(missing_ok=True)
+        _replace_all(new, backups)
+    finally:
+        for temporary in (*new.values(), *backups.values()):
+            with suppress(OSError):
+                temporary.unlink()
+    return [*new]
+
+
+def _replace_all(new: Mapping[Path, Path], backups: Mapping[Path, Path]) -> None:
+    """Replace each target with its `new` file, or else leave every target as it was.
+
+    `backups` gives the path at which a target's old contents are held in the meantime.
+    """
+    replaced = []
+    try:
+        for target, temporary in new.items():
+            with _reporting_write_errors(target):
+                if target in backups and target.exists():
+                    _back_up(target, backups[target])
+                temporary.replace(target)
+            replaced.append(target)
+    except InputError:
+        for target in replaced:
+            with suppress(OSError):
+                if backups[target].exists():
+                    backups[target].replace(target)
+                else:
+                    target.unlink()
+        raise
+
+
+def _back_up(path: Path, backup: Path) -> None:
+    """Give the file at `path` the second name `backup`, or copy it if the disk has no links."""
+    try:
+        backup.hardlink_to(path)
+    except OSError:
+        shutil.copy2(path, backup)
 
 
 def remove_stale(paths: Iterable[Path], inputs: Sequence[Path]) -> None:
@@ -88,7 +129,13 @@ def _reporting_write_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(
-            f"cannot write '{path}': {error.strerror or error}. "
-            "Choose another output folder, or make this one writable."
-        ) from error
+        if error.errno in _OUT_OF_SPACE:
+            advice = "Free some space on the disk, or choose another output folder."
+        elif os.path.isfile(path):  # noqa: PTH113 (`Path.is_file` raises if access is denied.)
+            advice = (
+                "Close any program that has the file open, make the file writable, or choose "
+                "another output folder."
+            )
+        else:
+            advice = "Choose another output folder, or make this one writable."
+        raise InputError(f"cannot write '{path}': {error.strerror or error}. {advice}") from error

@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -10,11 +10,10 @@ from typing import NamedTuple
 from numpy import ndarray
 
 from placement._errors import InfeasibleError, InputError
-from placement._jobs.given_layout import given_layout
 from placement._output.figures.route import Route, route_of
 from placement._output.text.reserves import thin_baselines
 from placement._planner.heatmap import Heatmap, build_heatmap
-from placement._planner.layout import Layout, check_near_region, layout_to_columns
+from placement._planner.layout import Layout, layout_to_array
 from placement._planner.scenario import LoadedScenario
 from placement._planner.statistics import (
     DenseStatistics,
@@ -24,7 +23,6 @@ from placement._planner.statistics import (
     interruptible,
     rough_statistics,
 )
-from placement._problem.array import BeaconArray
 
 # Seconds to wait before each dense task. Starting at once would slow down a drag, and the drawing
 # of the previous evaluation.
@@ -80,9 +78,9 @@ class Evaluator:
         self.failure = ""
         self._request: Request | None = None
         self._last_rough_request: Request | None = None
-        self._options: tuple[Layout, ...] = ()
-        # None in the cache means that the dense check of that layout failed.
-        self._cache: dict[tuple[LoadedScenario, Layout], DenseStatistics | None] = {}
+        self._others: dict[Layout, bool] = {}
+        # A string in the cache says why the dense check of that layout failed.
+        self._cache: dict[tuple[LoadedScenario, Layout], DenseStatistics | str] = {}
         self._rough_only, self._is_open, self._on_change = False, True, on_change
         self._condition = threading.Condition()
         self._threads = [
@@ -92,23 +90,30 @@ class Evaluator:
         for thread in self._threads:
             thread.start()
 
-    def submit(self, request: Request, options: Iterable[Layout], rough_only: bool) -> None:
+    def submit(self, request: Request, others: Mapping[Layout, bool], rough_only: bool) -> None:
         """Start to evaluate `request` in the background, in place of any earlier request.
 
         Args:
             request: The layout of beacons on the map, with its scenario and the quantity to map.
-            options: Other layouts, whose final statistics are computed once `request` is finished.
+            others: Other layouts, whose final statistics are computed once `request` is finished.
+                Each maps to whether it also needs the trials of margins and of failed beacons.
             rough_only: Whether to make only the quick estimate, as is done while optimizing.
         """
         with self._condition:
             if request != self._request:
                 self._request, self.failure = request, ""
-            self._options, self._rough_only = tuple(options), rough_only
+            self._others, self._rough_only = dict(others), rough_only
             self._condition.notify_all()
 
     def cached(self, scenario: LoadedScenario, layout: Layout) -> DenseStatistics | None:
         """Return a layout's final statistics if they are in the cache, and otherwise None."""
-        return self._cache.get((scenario, layout))
+        found = self._cache.get((scenario, layout))
+        return found if isinstance(found, DenseStatistics) else None
+
+    def failure_of(self, scenario: LoadedScenario, layout: Layout) -> str:
+        """Return the reason why the dense check of one of the other layouts failed, or ""."""
+        found = self._cache.get((scenario, layout))
+        return found if isinstance(found, str) else ""
 
     def close(self) -> None:
         """Stop both evaluation threads, and wait for them to end."""
@@ -140,7 +145,7 @@ class Evaluator:
 
     def _evaluate_roughly(self, request: Request) -> Evaluation:
         scenario, layout, layer = request
-        array, last = _build_array(scenario, layout), self.evaluation and self.evaluation.heatmap
+        array, last = layout_to_array(scenario, layout), self.evaluation and self.evaluation.heatmap
         rough = rough_statistics(scenario, array, _names(layout))
         scale = last.scale if last and last.layer == layer else None
         heatmap = build_heatmap(scenario, array, layer, last_scale=scale)
@@ -176,7 +181,7 @@ class Evaluator:
 
         1. The current layout's final statistics and detailed map.
         2. The current layout's stress tests, which apply safety margins and remove beacons.
-        3. The other layouts that the user has kept for comparison.
+        3. The other layouts, such as those that the user has kept for comparison.
         """
         request, evaluation = self._request, self.evaluation
         if request is None or request is not self._last_rough_request or self._rough_only:
@@ -184,11 +189,11 @@ class Evaluator:
         is_complete = evaluation and evaluation.dense and evaluation.dense.has_trials
         if evaluation and not self.failure and not is_complete:
             return lambda: self._refine(request, evaluation)
-        for layout in self._options:
-            key = request.scenario, layout
-            cached = self._cache.get(key)
-            if key not in self._cache or (cached and not cached.has_trials):
-                return lambda: self._check_option(request, layout)
+        for layout, with_trials in self._others.items():
+            cached = self.cached(request.scenario, layout)
+            is_done = cached and (cached.has_trials or not with_trials)
+            if not (is_done or self.failure_of(request.scenario, layout)):
+                return partial(self._check_other, request, layout, with_trials)
         return None
 
     def _refine(self, request: Request, evaluation: Evaluation) -> None:
@@ -219,18 +224,17 @@ class Evaluator:
             if request is self._request and evaluation is self.evaluation:
                 self.evaluation, self.failure = refined, failure
 
-    def _check_option(self, request: Request, layout: Layout) -> None:
-        """Compute and cache the final statistics of a `layout` that is kept for comparison.
+    def _check_other(self, request: Request, layout: Layout, with_trials: bool) -> None:
+        """Compute and cache the final statistics of a `layout` that is not on the map.
 
-        `request` gives the scenario. If the computation fails, the cache records the value None.
+        `request` gives the scenario. If the computation fails, the cache records the reason.
         """
         try:
-            self._check_densely(request, layout, with_trials=True)
+            self._check_densely(request, layout, with_trials)
         except SupersededError:
             raise
         except Exception as error:
-            explain_error(error)  # This logs an unexpected error. The message is not shown.
-            self._cache[request.scenario, layout] = None
+            self._cache[request.scenario, layout] = explain_error(error)
 
     def _check_densely(
         self, request: Request, layout: Layout, with_trials: bool
@@ -238,8 +242,8 @@ class Evaluator:
         """Return a layout's final statistics, computing and caching them if necessary.
 
         `request` gives the scenario. `with_trials` adds stress tests, which apply each safety
-        margin and remove each beacon in turn. Old cache entries are dropped, except for this
-        scenario's layouts that the user has kept for comparison.
+        margin and remove each beacon in turn. Old cache entries are dropped, except for those
+        that are still wanted under this scenario.
 
         Raises:
             SupersededError: If a newer request arrives during the computation.
@@ -248,21 +252,16 @@ class Evaluator:
         dense = self.cached(scenario, layout)
         if dense is None or (with_trials and not dense.has_trials):
             is_superseded = partial(self._is_superseded, request)
-            array = interruptible(_build_array(scenario, layout), is_superseded)
+            array = interruptible(layout_to_array(scenario, layout), is_superseded)
             dense = dense_statistics(scenario, array, _names(layout), with_trials)
         with self._condition:
             recent = list(self._cache)[-_CACHE_SIZE:]
             self._cache = {
                 key: cached
                 for key, cached in self._cache.items()
-                if key[0] is scenario and (key in recent or key[1] in self._options)
+                if key[0] is scenario and (key in recent or key[1] in self._others)
             } | {(scenario, layout): dense}
         return dense
-
-
-def _build_array(scenario: LoadedScenario, layout: Layout) -> BeaconArray:
-    check_near_region(scenario, layout)
-    return given_layout(scenario.problem, layout_to_columns(scenario, layout)).array
 
 
 def _names(layout: Layout) -> tuple[str, ...]:

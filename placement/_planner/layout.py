@@ -4,7 +4,6 @@ Layouts are immutable and hashable, so they serve as undo steps and as cache key
 """
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -15,14 +14,19 @@ from placement._errors import InputError
 from placement._jobs.given_layout import Columns, given_layout
 from placement._limits import MAX_PROJECTED_RADIUS
 from placement._output.exports.deployment import METRE_DECIMALS
+from placement._output.text.names import printable
 from placement._planner.scenario import LoadedScenario
 from placement._problem.arguments import as_layout, name_beacons
+from placement._problem.array import BeaconArray
 from placement._problem.build.builder import read_layout
 from placement._readers.text import excerpt
 from placement._site.terrain.seabed import surface_at
 
 # Depths that differ by less than this many metres count as equal, because `beacons.csv` is rounded.
 _DEPTH_TOLERANCE = 1e-5
+# Positions count as equal if no coordinate differs by more than this many metres. Releases have
+# rounded positions to the micrometre and to the millimetre.
+_POSITION_TOLERANCE = 1e-3
 # The greatest distance of a beacon from the region in metres, as for a beacon in a layout file.
 _MAX_DISTANCE = 2 * MAX_PROJECTED_RADIUS
 # The greatest depth that the user may type, in metres. No sea is deeper.
@@ -34,8 +38,7 @@ class Beacon:
     """One beacon of the layout that the user edits.
 
     The position is rounded as in `beacons.csv`, so the saved layout has the same statistics as the
-    layout on the page. The field names are keys of the JSON file that stores the user's edits, so
-    they must not change.
+    layout on the page. The field names are keys of the work file.
 
     Attributes:
         name: The beacon's name, which is unique in its layout.
@@ -46,6 +49,10 @@ class Beacon:
         pinned: Whether a search must leave the beacon where it is.
         boxed: Whether the beacon is boxed in (surveyed from the ship), or None if not yet decided.
         specs: The beacon's own hardware values, as pairs such as `("sigma", 0.3)`.
+        from_scenario: Whether the beacon entered the layout as one of the scenario's fixed beacons,
+            or None if not yet decided. Such a beacon leaves when the scenario drops it.
+        dead: Whether the layout file marked the beacon as dead. A dead beacon keeps its name, but
+            is not edited and has no part in the statistics.
     """
 
     name: str
@@ -56,17 +63,36 @@ class Beacon:
     pinned: bool = False
     boxed: bool | None = None
     specs: tuple[tuple[str, float], ...] = ()
+    from_scenario: bool | None = None
+    dead: bool = False
 
 
 Layout = tuple[Beacon, ...]
 
 
-def without_flags(layout: Layout) -> Layout:
-    """Return the layout with every beacon's `pinned` and `seated` flags cleared.
+def working(layout: Layout) -> Layout:
+    """Return the beacons of a layout that are not dead."""
+    return tuple(beacon for beacon in layout if not beacon.dead)
 
-    These flags do not affect the statistics, so layouts are compared and cached without them.
+
+def dead(layout: Layout) -> Layout:
+    """Return the dead beacons of a layout."""
+    return tuple(beacon for beacon in layout if beacon.dead)
+
+
+def without_flags(layout: Layout) -> Layout:
+    """Return the layout with every beacon's `pinned`, `seated` and `from_scenario` flags cleared.
+
+    These flags affect neither the statistics nor the saved files, so layouts are compared and
+    cached without them.
     """
-    return tuple(replace(beacon, pinned=False, seated=False) for beacon in layout)
+    return tuple(replace(b, pinned=False, seated=False, from_scenario=None) for b in layout)
+
+
+def is_same_position(scenario: LoadedScenario, one: Beacon, other: Beacon) -> bool:
+    """Tell whether two beacons are at the same position, apart from rounding."""
+    offset = np.diff(layout_positions((one, other)), axis=0) * [*scenario.sheet.metres, 1]
+    return bool(abs(offset).max() <= _POSITION_TOLERANCE)
 
 
 def layout_positions(layout: Layout) -> ndarray:
@@ -84,12 +110,19 @@ def fixed_indices(scenario: LoadedScenario, layout: Layout) -> ndarray:
 
 def layout_to_columns(scenario: LoadedScenario, layout: Layout) -> Columns:
     """Convert a tuple of beacons to arrays of positions, names and hardware, for assessment."""
+    layout = working(layout)
     own_specs = [dict(beacon.specs) for beacon in layout]
     keys = set().union(*own_specs)
     specs = {key: np.array([own.get(key, np.nan) for own in own_specs]) for key in keys}
     if scenario.scene.calibration and any(beacon.boxed is not None for beacon in layout):
         specs["box_in"] = np.array([bool(beacon.boxed) for beacon in layout], float)
     return Columns(layout_positions(layout), tuple(beacon.name for beacon in layout), specs)
+
+
+def layout_to_array(scenario: LoadedScenario, layout: Layout) -> BeaconArray:
+    """Convert a layout's working beacons to the form in which `assess` evaluates them."""
+    check_near_region(scenario, working(layout))
+    return given_layout(scenario.problem, layout_to_columns(scenario, layout)).array
 
 
 def load_layout(scenario: LoadedScenario, path: Path) -> tuple[Layout, tuple[str, ...]]:
@@ -102,14 +135,14 @@ def load_layout(scenario: LoadedScenario, path: Path) -> tuple[Layout, tuple[str
 def layout_from_columns(scenario: LoadedScenario, columns: Columns) -> Layout:
     """Build a layout from columns of positions, names and hardware, rounding the positions."""
     specs, decimals = dict(columns.specs), scenario.sheet.decimals(METRE_DECIMALS)
-    boxed, default_z = specs.pop("box_in", None), _default_z(scenario, columns.beacons)
+    boxed, usual_z = specs.pop("box_in", None), default_z(scenario, columns.beacons)
     return tuple(
         Beacon(
             name,
             round(x, decimals),
             round(y, decimals),
             round(z, METRE_DECIMALS),
-            seated=bool(abs(z - default_z[row]) < _DEPTH_TOLERANCE),
+            seated=bool(abs(z - usual_z[row]) < _DEPTH_TOLERANCE),
             boxed=None if boxed is None else bool(boxed[row] == 1),
             specs=tuple((k, float(v[row])) for k, v in specs.items() if not np.isnan(v[row])),
         )
@@ -119,62 +152,14 @@ def layout_from_columns(scenario: LoadedScenario, columns: Columns) -> Layout:
     )
 
 
-def adapt_layout(scenario: LoadedScenario, layout: Layout) -> Layout:
-    """Return a layout of beacons brought up to date with a scenario that may have changed.
-
-    Up to three things change:
-
-    - Beacons at the old default depth move to the new one, unless a range of depths is allowed.
-    - Beacons that the scenario fixes are added, if the layout lacks them.
-    - The beacons to survey from the ship are chosen, if that choice is needed and not yet made.
-    """
-    indices = fixed_indices(scenario, layout)
-    if layout and not _has_depth_range(scenario):
-        default_z = _default_z(scenario, layout_positions(layout)).tolist()
-        layout = tuple(
-            replace(beacon, z=z) if beacon.seated and index < 0 and math.isfinite(z) else beacon
-            for beacon, z, index in zip(layout, default_z, indices, strict=True)
-        )
-    if any(k not in indices for k in range(len(scenario.scene.fixed))):
-        layout = _add_fixed_beacons(scenario, layout, indices)
-    lacks_box_ins = layout and all(beacon.boxed is None for beacon in layout)
-    if scenario.scene.calibration and lacks_box_ins and not _are_too_far(scenario, layout).any():
-        chosen = given_layout(scenario.problem, layout_to_columns(scenario, layout)).array.box_in
-        assert chosen is not None
-        layout = tuple(replace(b, boxed=bool(on)) for b, on in zip(layout, chosen, strict=True))
-    return layout
-
-
-def _add_fixed_beacons(scenario: LoadedScenario, layout: Layout, indices: ndarray) -> Layout:
-    """Return the layout with the scenario's missing fixed beacons added at the front.
-
-    `indices` gives each beacon's index among the fixed beacons, or −1 if it is not fixed.
-    """
-    scene, specs = scenario.scene, {}
-    if layout and "box_in" in scene.fixed_specs:
-        specs["box_in"] = scene.fixed_specs["box_in"]
-    columns = Columns(scene.frame.from_metres(scene.fixed), scene.fixed_names, specs)
-    fixed = layout_from_columns(scenario, columns)
-    missing = {beacon.name: beacon for k, beacon in enumerate(fixed) if k not in indices}
-    # A free beacon with the name of a missing one is taken to be that beacon, moved by an edit to
-    # the scenario. It is replaced in its own row.
-    kept = [missing.pop(b.name, b) if k < 0 else b for b, k in zip(layout, indices, strict=True)]
-    return (*_rename_duplicates(missing.values(), kept), *kept)
-
-
-def _rename_duplicates(fixed: Iterable[Beacon], others: Iterable[Beacon]) -> list[Beacon]:
-    """Return the `fixed` beacons, adding " (fixed)" to any name that is used among `others`."""
-    taken = {beacon.name for beacon in others}
-    return [replace(b, name=f"{b.name} (fixed)") if b.name in taken else b for b in fixed]
-
-
 def new_beacon(scenario: LoadedScenario, layout: Layout, x: float, y: float) -> Beacon:
     """Create a beacon at (x, y), at the default depth and with a name that `layout` lacks."""
     name = name_beacons(tuple(beacon.name for beacon in layout), len(layout) + 1)[-1]
     # The beacon stays at the depth of the region's centre only if there is no default depth.
     z = float(scenario.scene.region.centre[2])
     boxed = False if scenario.scene.calibration else None
-    return move_beacon(scenario, Beacon(name, x, y, z, seated=True, boxed=boxed), x, y)
+    beacon = Beacon(name, x, y, z, seated=True, boxed=boxed, from_scenario=False)
+    return move_beacon(scenario, beacon, x, y)
 
 
 def move_beacon(scenario: LoadedScenario, beacon: Beacon, x: float, y: float) -> Beacon:
@@ -186,11 +171,28 @@ def move_beacon(scenario: LoadedScenario, beacon: Beacon, x: float, y: float) ->
     decimals = scenario.sheet.decimals(METRE_DECIMALS)
     x, y = round(x, decimals), round(y, decimals)
     check_near_region(scenario, (replace(beacon, x=x, y=y),))
-    (default_z,) = _default_z(scenario, np.array([[x, y, beacon.z]])).tolist()
-    if _has_depth_range(scenario) and not beacon.seated and beacon.z > default_z:
+    (usual_z,) = default_z(scenario, np.array([[x, y, beacon.z]])).tolist()
+    if has_depth_range(scenario) and not beacon.seated and beacon.z > usual_z:
         return replace(beacon, x=x, y=y)
-    z = beacon.z if math.isnan(default_z) else default_z
+    z = beacon.z if math.isnan(usual_z) else usual_z
     return replace(beacon, x=x, y=y, z=z, seated=True)
+
+
+def with_name(layout: Layout, beacon: Beacon, text: str) -> Beacon:
+    """Return a beacon of `layout` with the name that the user typed, less any spaces around it.
+
+    Raises:
+        InputError: If the name is blank, has a control character, or belongs to another beacon.
+    """
+    if not (name := text.strip()) or printable(name) != name:
+        raise InputError(
+            f"{excerpt(text)} cannot be a beacon's name. Type a name of letters, digits or signs."
+        )
+    for other in layout:
+        if other.name == name and other is not beacon:
+            owner = "A dead beacon" if other.dead else "Another beacon"
+            raise InputError(f"{owner} is named {excerpt(name)}. Type a name that is not in use.")
+    return replace(beacon, name=name)
 
 
 def with_coordinate(scenario: LoadedScenario, beacon: Beacon, field: str, text: str) -> Beacon:
@@ -229,12 +231,13 @@ def with_coordinate(scenario: LoadedScenario, beacon: Beacon, field: str, text: 
     return replace(beacon, z=round(0.0 - value, METRE_DECIMALS), seated=False)
 
 
-def _has_depth_range(scenario: LoadedScenario) -> bool:
+def has_depth_range(scenario: LoadedScenario) -> bool:
+    """Tell whether the scenario lets a beacon be at any depth within a range."""
     depth = scenario.scene.beacons.depth
     return depth is not None and depth[0] != depth[1]
 
 
-def _default_z(scenario: LoadedScenario, positions: ndarray) -> ndarray:
+def default_z(scenario: LoadedScenario, positions: ndarray) -> ndarray:
     """Return the default z, in metres, of a beacon at each of the (n, 3) `positions`.
 
     If the scenario gives a depth or a range of depths, the beacon goes as deep as that and the
@@ -245,11 +248,11 @@ def _default_z(scenario: LoadedScenario, positions: ndarray) -> ndarray:
     if scene.seabed is not None:
         seabed_z = surface_at(scene.seabed, scene.frame.to_metres(positions))[:, 0]
     if (depth := scene.beacons.depth) is None:
-        default_z = seabed_z + scene.stand_height
+        usual_z = seabed_z + scene.stand_height
     else:
-        default_z = np.fmax(seabed_z + scene.margins.clearance, -depth[1]).clip(max=-depth[0])
+        usual_z = np.fmax(seabed_z + scene.margins.clearance, -depth[1]).clip(max=-depth[0])
     # Adding 0.0 turns a negative zero into a plain zero.
-    return np.array([round(z, METRE_DECIMALS) + 0.0 for z in default_z.tolist()])
+    return np.array([round(z, METRE_DECIMALS) + 0.0 for z in usual_z.tolist()])
 
 
 def check_near_region(scenario: LoadedScenario, layout: Layout) -> None:
@@ -257,7 +260,7 @@ def check_near_region(scenario: LoadedScenario, layout: Layout) -> None:
 
     At such a distance the map coordinates are meaningless, and the saved layout could not be read.
     """
-    for beacon, is_too_far in zip(layout, _are_too_far(scenario, layout), strict=True):
+    for beacon, is_too_far in zip(layout, are_too_far(scenario, layout), strict=True):
         if is_too_far:
             x_heading, y_heading = scenario.sheet.headings
             raise InputError(
@@ -267,7 +270,8 @@ def check_near_region(scenario: LoadedScenario, layout: Layout) -> None:
             )
 
 
-def _are_too_far(scenario: LoadedScenario, layout: Layout) -> ndarray:
+def are_too_far(scenario: LoadedScenario, layout: Layout) -> ndarray:
+    """Return an (n,) mask of the beacons that are over `_MAX_DISTANCE` metres from the region."""
     region = scenario.scene.region
     offsets = scenario.scene.frame.to_metres(layout_positions(layout)) - region.centre
     # The comparison is negated so that a NaN distance counts as too far.

@@ -4,29 +4,32 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 from pathlib import Path
 from typing import Self
 
 from placement._errors import InputError
-from placement._jobs.assess import assess
-from placement._output.save import check_output_files, save
-from placement._output.text.wording import counted, listed
+from placement._output.save import check_output_files
+from placement._output.text.wording import counted
+from placement._planner.adaptation import adapt_layout, describe_changes
 from placement._planner.editor import Editor
 from placement._planner.evaluator import Evaluator, Request, explain_error
-from placement._planner.history import WorkFile
+from placement._planner.files import LayoutVersion
 from placement._planner.layout import (
     Layout,
-    adapt_layout,
     check_near_region,
+    dead,
     fixed_indices,
-    layout_to_columns,
-    load_layout,
     without_flags,
+    working,
 )
+from placement._planner.opening import open_layout, resume
+from placement._planner.output_folder import REPORT, TABLE, Conflict, OutputFolder
 from placement._planner.scenario import LoadedScenario, ScenarioWatcher
-from placement._planner.search import search
+from placement._planner.search import is_better, search
 from placement._planner.state import SAVING, SEARCHING, Job, Notice, Option, State
+from placement._planner.work_file import Session, WorkFile
 from placement._problem.load import example_files
 from placement._problem.schema.problem import Problem
 
@@ -37,9 +40,9 @@ _POLL_INTERVAL = 0.25
 class Plan(Editor):
     """An interactive editor of the beacon layout for one scenario, without its web page.
 
-    Use the plan in a `with` block, which starts and stops its background threads. Any thread may
-    call its methods, and no method waits for statistics to be computed. Read `state` for the
-    results.
+    Use the plan in a `with` block, or call `start` and `close`, to run its background threads. Any
+    thread may call its methods, and no method waits for statistics to be computed. Read `state` for
+    the results.
 
     Args:
         source: The path of a scenario file, or the name of a built-in scenario.
@@ -58,22 +61,29 @@ class Plan(Editor):
         self._watcher = ScenarioWatcher(source, problem)
         scenario, path = self._watcher.scenario, self._watcher.path
         self.title, self.out = path.stem, out
-        check_output_files(
-            scenario.scene, out
-        )  # Refuse an unusable output folder before any work is done.
-        given, notes = load_layout(scenario, layout_file) if layout_file else ((), ())
+        # Refuse an unusable output folder before any work is done.
+        check_output_files(scenario.scene, out)
+        given, notes = LayoutVersion.read(scenario, layout_file) if layout_file else (None, ())
         self.work_file = WorkFile(out, path, is_built_in=path in example_files().values())
-        work, damage_note = self.work_file.read()
+        earlier, damage_note = self.work_file.read()
+        work, files, opening_note = resume(scenario, earlier, given)
         super().__init__(scenario, work)
-        opening_note = self._choose_first_layout(given)
         self._notice = Notice(" ".join(filter(None, [damage_note, opening_note, *notes])))
         self._layer: str = scenario.scene.objective.metric
         self._job: Job | None = None
-        self._saved: tuple[LoadedScenario, Layout] | None = None
+        self._folder = OutputFolder(out, files)
+        self._conflict: Conflict | None = None
         self._lock, self._closed = threading.RLock(), threading.Event()
         self.listeners: set[Callable[[], None]] = set()
 
     def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def start(self) -> None:
         """Start the background threads, and start to optimize a layout if there is none yet.
 
         A layout that holds only the scenario's fixed beacons counts as none.
@@ -82,47 +92,57 @@ class Plan(Editor):
         self._poller = threading.Thread(target=self._poll_files, daemon=True)
         self._poller.start()
         with self._changing():
-            if (fixed_indices(self._scenario, self._work.layout) >= 0).all():
+            if not self._free_beacons:
                 self._start_job(SEARCHING, self._search)
-        return self
 
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         """Stop the background threads, and store the user's layouts and undo history on disk.
 
         A running search stops and keeps its best layout so far. A running save is completed.
         """
-        self._closed.set()
-        self._poller.join()
-        # Write the work before waiting for the job, in case a second Ctrl-C interrupts the wait.
-        self.work_file.write(self._work)
         if job := self._job:
             job.stop.set()
             job.thread.join()
-        self.work_file.write(self._work)
+        self._closed.set()
+        self._poller.join()
+        self.work_file.write(self.session, is_last=True)
         self._evaluator.close()
+
+    @property
+    def session(self) -> Session:
+        """Everything that the next run needs to continue from this moment."""
+        with self._lock:
+            return Session(self._work, self._folder.record, self._job.best if self._job else ())
 
     @property
     def state(self) -> State:
         """A snapshot of everything that the page shows."""
         with self._lock:
             scenario, work, evaluator = self._scenario, self._work, self._evaluator
+            options = []
+            for name, layout in work.options.items():
+                key = scenario, _as_evaluated(layout)
+                dense, failure = evaluator.cached(*key), evaluator.failure_of(*key)
+                options.append(Option(name, working(layout), dense, failure))
+            is_saved = self._folder.holds(scenario, work.layout)
             return State(
                 scenario=scenario,
-                layout=self._shown_layout,
+                layout=working(self._shown_layout),
+                dead=dead(self._shown_layout),
                 layer=self._layer,
                 selected=self._selected,
                 evaluation=evaluator.evaluation,
-                options=[
-                    Option(name, layout, evaluator.cached(scenario, without_flags(layout)))
-                    for name, layout in work.options.items()
-                ],
+                options=options,
+                without_selected=evaluator.cached(scenario, self._without_selected),
                 job=self._job,
                 can_undo=work.cursor > 0,
                 can_redo=work.cursor < len(work.steps) - 1,
-                is_saved=self._saved == (scenario, without_flags(work.layout)),
+                saved_report=self._folder.record.digests[REPORT] if is_saved else "",
+                conflict=self._conflict,
                 notice=self._notice,
                 scenario_error=self._watcher.error,
-                failures=[each for each in (evaluator.failure, self.work_file.failure) if each],
+                evaluation_failure=evaluator.failure,
+                work_failure=self.work_file.failure,
             )
 
     def select(self, name: str) -> None:
@@ -138,20 +158,16 @@ class Plan(Editor):
             if layer in self._scenario.layers:
                 self._layer = layer
 
-    def set_notice(self, text: str, is_error: bool = False) -> None:
-        """Show a message on the page, in place of the previous message."""
-        with self._changing():
-            self._notice = Notice(text, is_error)
-
     def optimize(self) -> None:
         """Start to optimize the beacons' positions in the background.
 
-        The beacons that the user has pinned, and those that the scenario fixes, do not move.
+        The beacons that the user has pinned, and those that the scenario fixes, do not move. If a
+        search is already running, nothing changes.
         """
+        if self._is_searching:
+            return
         with self._editing():
-            layout = self._work.layout
-            free = [*compress(layout, fixed_indices(self._scenario, layout) < 0)]
-            if free and all(beacon.pinned for beacon in free):
+            if (free := self._free_beacons) and all(beacon.pinned for beacon in free):
                 raise InputError(
                     "Every beacon is pinned or fixed, so the search has nothing to move. Unpin a "
                     "beacon, or add one."
@@ -164,13 +180,59 @@ class Plan(Editor):
             if self._job:
                 self._job.stop.set()
 
-    def save(self) -> None:
-        """Start to write the layout's report and tables in the background, as `assess` would."""
+    def save(self, replacing: bool = False) -> None:
+        """Start to write the layout's report and tables in the background, as `assess` would.
+
+        If that would replace files that the planner did not write, nothing is written, and
+        `state.conflict` lists the files. Call again with `replacing` to replace those files.
+        """
+        with self._lock:
+            job, agreed = self._job, self._conflict if replacing else None
+            if job and job.kind == SAVING and job.layout == self._work.layout:
+                return
         with self._editing():
-            check_near_region(self._scenario, self._nonempty_layout("save"))
+            check_near_region(self._scenario, working(self._nonempty_layout("save")))
             if self._watcher.error:
                 raise InputError("The scenario has a mistake. Correct the mistake, and then save.")
-            self._start_job(SAVING, self._save)
+            self._check_no_job()
+            if (conflict := self._folder.conflict(self._scenario)) in (None, agreed):
+                self._start_job(SAVING, partial(self._save, agreed))
+            else:
+                self._conflict = conflict
+
+    def cancel_save(self) -> None:
+        """Withdraw the question of whether a save may replace files of others."""
+        with self._changing():
+            self._conflict = None
+
+    def open_saved(self) -> None:
+        """Make the `beacons.csv` in the output folder the current layout, as a new undo step."""
+        with self._editing():
+            self._check_no_job()
+            scenario, record = self._scenario, self._folder.record
+            table, notes = LayoutVersion.read(scenario, self.out / TABLE)
+            self._work, note = open_layout(scenario, self._work, record, table)
+            self._folder.record = replace(record, written=table)
+            opened = f"The map shows {self.out / TABLE}. Undo brings your layout back."
+            self._notice = Notice(" ".join(filter(None, [opened, note, *notes])))
+
+    @property
+    def _is_searching(self) -> bool:
+        job = self._job
+        return bool(job and job.kind == SEARCHING)
+
+    @property
+    def _free_beacons(self) -> Layout:
+        """The current layout's working beacons that the scenario does not fix."""
+        layout = working(self._work.layout)
+        return tuple(compress(layout, fixed_indices(self._scenario, layout) < 0))
+
+    @property
+    def _without_selected(self) -> Layout:
+        """The layout that deleting the selected beacon would leave, or else an empty layout."""
+        if all(beacon.name != self._selected for beacon in self._free_beacons):
+            return ()
+        return _as_evaluated(tuple(b for b in self._work.layout if b.name != self._selected))
 
     @property
     def _shown_layout(self) -> Layout:
@@ -185,10 +247,11 @@ class Plan(Editor):
         """
         with self._lock:
             yield
-            request = Request(self._scenario, without_flags(self._shown_layout), self._layer)
-            options = map(without_flags, self._work.options.values())
-            is_searching = bool(self._job and self._job.kind == SEARCHING)
-            self._evaluator.submit(request, options, rough_only=is_searching)
+            request = Request(self._scenario, _as_evaluated(self._shown_layout), self._layer)
+            others = {self._without_selected: False}
+            others |= dict.fromkeys(map(_as_evaluated, self._work.options.values()), True)
+            others.pop((), None)
+            self._evaluator.submit(request, others, rough_only=self._is_searching)
         self._notify_listeners()
 
     @contextmanager
@@ -198,105 +261,95 @@ class Plan(Editor):
         Raise InputError if the layout is being optimized, because it cannot be edited then.
         """
         with self._changing():
-            if self._job and self._job.kind == SEARCHING:
+            if self._is_searching:
                 raise InputError(
                     "A search is running. Stop it first. A stopped search keeps its best layout "
                     "so far."
                 )
-            self._notice = Notice()
+            self._notice, self._conflict = Notice(), None
             yield
 
     def _notify_listeners(self) -> None:
         for listener in [*self.listeners]:
             listener()
 
-    def _choose_first_layout(self, given: Layout) -> str:
-        """Choose the layout to show at startup: the one from the last run, or the `given` one.
+    def _check_no_job(self) -> None:
+        if self._job:
+            raise InputError("The plan is being saved. Try again when the save has finished.")
 
-        `given` is the layout from the command line, and is empty if there was none.
-
-        Returns:
-            A note for the user, or "". The note says that earlier work was restored, or that the
-            scenario's fixed beacons had to be added to `given`.
-        """
-        earlier = self._work.adapted_to(self._scenario)
-        adapted = adapt_layout(self._scenario, given)
-        if not self._work.layout:
-            # Adapting added the fixed beacons to the empty layout, but they are not earlier work.
-            earlier = earlier.with_current(())
-        self._work = earlier.with_opened(given, adapted) if given else earlier
-        if earlier.layout and self._work.layout == earlier.layout:
-            return "Your work from last time was restored."
-        self._work = self._work.with_current(adapted)
-        added = [beacon.name for beacon in adapted[: len(adapted) - len(given)]]
-        if given and added:
-            return f"The layout lacked {listed(added)}, so the scenario's fixed beacons were added."
-        return ""
-
-    def _start_job(self, kind: str, task: Callable[[Job, LoadedScenario, Layout], str]) -> None:
+    def _start_job(self, kind: str, task: Callable[[Job, LoadedScenario], str]) -> None:
         """Run `task` on the current layout in a new thread, and show the message that it returns.
 
         `kind` is `SEARCHING` or `SAVING`. Only one job can run at a time.
         """
-        if self._job:
-            raise InputError("The plan is being saved. Try again when the save has finished.")
+        self._check_no_job()
 
-        def run(scenario: LoadedScenario, layout: Layout) -> None:
+        def run(scenario: LoadedScenario) -> None:
             try:
-                notice = Notice(task(job, scenario, layout))
+                notice = Notice(task(job, scenario))
             except Exception as error:
                 notice = Notice(explain_error(error), is_error=True)
             with self._changing():
                 self._job, self._notice = None, notice
 
-        thread = threading.Thread(target=run, args=(self._scenario, self._work.layout), daemon=True)
-        job = self._job = Job(kind, thread)
+        thread = threading.Thread(target=run, args=(self._scenario,), daemon=True)
+        job = self._job = Job(kind, thread, self._work.layout)
         thread.start()
 
-    def _search(self, job: Job, scenario: LoadedScenario, layout: Layout) -> str:
-        """Search from `layout`, make the result the current layout, and return a message."""
+    def _search(self, job: Job, scenario: LoadedScenario) -> str:
+        """Search from the job's layout, adopt the result if it is better, and return a message."""
 
         def on_progress(share: float, best: Layout | None) -> None:
             with self._changing():
                 job.share = share
                 job.best = (best or job.best) if scenario is self._scenario else ()
 
-        found = search(scenario, layout, job.stop, on_progress)
+        found = search(scenario, job.layout, job.stop, on_progress)
+        was_stopped = job.stop.is_set()
+        is_adopted = is_better(scenario, found, job.layout)
         with self._lock:
-            self._work = self._work.with_step(adapt_layout(self._scenario, found))
-        if without_flags(found) == without_flags(layout):
-            return "The search found no better layout."
-        if job.stop.is_set():
+            if is_adopted:
+                self._work = self._work.with_step(adapt_layout(self._scenario, found))
+            job.best = ()
+        if was_stopped:
             reason = "" if scenario is self._scenario else " because the scenario changed"
-            return f"The search was stopped{reason}. The map shows its best layout so far."
+            if is_adopted:
+                return f"The search was stopped{reason}. The map shows its best layout so far."
+            return (
+                f"The search was stopped{reason}. Your layout is unchanged, because the search had "
+                "not yet improved on it."
+            )
+        if not is_adopted:
+            return "The search found no better layout."
         if pinned := sum(beacon.pinned for beacon in found):
             return f"The search is done. It left {counted(pinned, 'pinned beacon')} in position."
         return "The search is done."
 
-    def _save(self, job: Job, scenario: LoadedScenario, layout: Layout) -> str:
-        """Assess `layout`, write the output files, and return a message that lists the files."""
-        files = save(assess(scenario.problem, layout_to_columns(scenario, layout)), self.out)
-        written, _ = load_layout(scenario, self.out / "beacons.csv")
-        with self._lock:
-            saved = without_flags(layout)
-            self._saved = scenario, saved
-            self._work = replace(self._work, saved=saved, written=without_flags(written))
-        others = ", ".join(path.name for path in files[1:])
-        return f"The planner wrote {files[0]}, and these files in the same folder: {others}."
+    def _save(self, agreed: Conflict | None, job: Job, scenario: LoadedScenario) -> str:
+        """Save the job's layout, replacing the `agreed` files too, and say what was written."""
+        report, *others = self._folder.save(scenario, job.layout, agreed)
+        names = ", ".join(path.name for path in others)
+        return f"The planner wrote {report}, and these files in the same folder: {names}."
 
     def _poll_files(self) -> None:
-        """Periodically save the user's edits, and reload the scenario if its files have changed.
+        """Periodically store the user's work, and look for changes to the files that matter.
 
-        The loop runs until the planner is closed.
+        Those are the scenario's files and the saved files. The loop runs until the plan is closed.
         """
         while not self._closed.wait(_POLL_INTERVAL):
             failure = self.work_file.failure
-            self.work_file.write(self._work)
+            self.work_file.write(self.session)
             try:
-                if self._watcher.refresh() or failure != self.work_file.failure:
+                if self._watcher.refresh():
                     self._use_scenario(self._watcher.scenario)
             except Exception as error:
-                self.set_notice(explain_error(error), is_error=True)
+                with self._changing():
+                    self._notice = Notice(explain_error(error), is_error=True)
+            if self._folder.refresh():
+                with self._changing():
+                    self._notice = Notice(f"The files that you saved in {self.out} have changed.")
+            if failure != self.work_file.failure:
+                self._notify_listeners()
 
     def _use_scenario(self, scenario: LoadedScenario) -> None:
         """Switch to a reloaded scenario: update the user's layouts, and stop any optimization.
@@ -307,18 +360,17 @@ class Plan(Editor):
         with self._changing():
             if scenario is self._scenario:
                 return
-            self._work = self._work.adapted_to(scenario)
+            before, self._work = self._work.layout, self._work.adapted_to(scenario)
             if self._layer not in scenario.layers:
                 self._layer = scenario.scene.objective.metric
-            if self._job and self._job.kind == SEARCHING:
+            if self._job and self._is_searching:
                 self._job.stop.set()
                 self._job.best = ()
-            message = "The scenario was reloaded."
-            count, in_layout = scenario.problem.beacons.count, len(self._work.layout)
-            if count not in (None, in_layout, self._scenario.problem.beacons.count):
-                message += (
-                    f" It sets beacons.count = {count}, but the layout has "
-                    f"{counted(in_layout, 'beacon')}. Add or delete beacons to match."
-                )
+            changes = describe_changes(scenario, before, self._work.layout, self._scenario)
             self._scenario = scenario
-            self._notice = Notice(message)
+            self._notice = Notice(" ".join(["The scenario was reloaded.", *changes]))
+
+
+def _as_evaluated(layout: Layout) -> Layout:
+    """Return the part of a layout on which its statistics depend."""
+    return without_flags(working(layout))

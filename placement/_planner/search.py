@@ -8,22 +8,33 @@ from itertools import compress
 import numpy as np
 from numpy import ndarray
 
+from placement._assessment.dense import DenseCheck
 from placement._assessment.results import Progress
+from placement._assessment.score import score_of
+from placement._constraints.catalogue import constraints_of, find_breaches
 from placement._jobs.given_layout import Columns
 from placement._jobs.optimize import optimize
+from placement._jobs.result_fields import choose_strategy
 from placement._jobs.results import Result
 from placement._jobs.size import size
+from placement._planner.adaptation import adapt_layout
 from placement._planner.layout import (
+    Beacon,
     Layout,
-    adapt_layout,
+    are_too_far,
     check_near_region,
+    dead,
     fixed_indices,
     layout_from_columns,
     layout_positions,
+    layout_to_array,
     layout_to_columns,
+    working,
 )
 from placement._planner.scenario import LoadedScenario
 from placement._problem.arguments import name_beacons
+from placement._problem.terms import objective_terms
+from placement._search.space import Space
 
 
 def search(
@@ -46,6 +57,7 @@ def search(
         on_progress: A function that receives the share of the search that is done (0 to 1), and
             the best layout so far, or None if the best layout has not changed.
     """
+    lost, layout = dead(layout), working(layout)
     check_near_region(scenario, layout)
     problem, is_fixed = scenario.problem, fixed_indices(scenario, layout) >= 0
     is_held = is_fixed | np.array([beacon.pinned for beacon in layout], bool)
@@ -56,18 +68,23 @@ def search(
         if update.beacons is None or np.array_equal(update.beacons, last_reported):
             return on_progress(update.share, None)
         last_reported = update.beacons
-        return on_progress(update.share, _preview(scenario, layout, is_held, last_reported))
+        return on_progress(update.share, _preview(scenario, layout, lost, is_held, last_reported))
 
-    if is_fixed.all() and problem.beacons.count is None:
-        return _result_layout(scenario, size(problem, progress=progress, stop=stop))
     if is_fixed.all():
-        result = optimize(problem, bound=False, progress=progress, stop=stop)
-        return _result_layout(scenario, result)
+        if problem.beacons.count is None:
+            result: Result = size(problem, progress=progress, stop=stop)
+        else:
+            result = optimize(problem, bound=False, progress=progress, stop=stop)
+        found = _result_layout(scenario, result)  # The scenario's fixed beacons come first.
+        fixed = zip(layout, fixed_indices(scenario, layout), strict=True)
+        layout = tuple(replace(beacon, boxed=found[index].boxed) for beacon, index in fixed)
+        return (*layout, *_named(found[len(layout) :], (*layout, *lost)), *lost)
 
     if problem.beacons.count != len(layout):
         problem = problem.replace(beacons={"count": len(layout)})
     box_in_count = sum(bool(beacon.boxed) for beacon in layout)
-    if problem.calibration and box_in_count > problem.calibration.box_in:
+    # With `[cost]` the number of box-ins is part of the plan, so a search must not raise it.
+    if problem.calibration and box_in_count > (0 if problem.cost else problem.calibration.box_in):
         problem = problem.replace(calibration={"box_in": box_in_count})
     result = optimize(
         problem,
@@ -78,10 +95,49 @@ def search(
         progress=progress,
         stop=stop,
     )
-    return tuple(
-        replace(old, boxed=new.boxed) if held else replace(new, specs=old.specs)
-        for old, new, held in zip(layout, _result_layout(scenario, result), is_held, strict=True)
-    )
+    rows = zip(layout, _result_layout(scenario, result), is_held, strict=True)
+    moved = (replace(old if held else _moved(old, new), boxed=new.boxed) for old, new, held in rows)
+    return (*moved, *lost)
+
+
+def is_better(scenario: LoadedScenario, found: Layout, start: Layout) -> bool:
+    """Tell whether the layout that a search `found` should replace the layout at its `start`.
+
+    A search can end worse than it began. It may be stopped early, and it does not know the user's
+    own hardware and box-ins. So both layouts get the dense check, exactly as the page would show
+    them. Any layout is better than one that has only fixed beacons.
+    """
+    found, start = working(found), working(start)
+    if (fixed_indices(scenario, start) >= 0).all():
+        return True
+    if are_too_far(scenario, (*found, *start)).any():
+        return False
+    return _rank(scenario, found) < _rank(scenario, start)
+
+
+def _rank(scenario: LoadedScenario, layout: Layout) -> tuple[float, ...]:
+    """Return a sort key for a layout, on which the best layout is the lowest.
+
+    The number of violations comes first, then whether a limit is broken, and then the search's own
+    order of layouts.
+    """
+    scene, array = scenario.scene, layout_to_array(scenario, layout)
+    check, names = DenseCheck(array), tuple(beacon.name for beacon in layout)
+    violations = find_breaches(array, names, constraints_of(scene)).violations
+    score = score_of(array, objective_terms(scene), check)
+    strategy = choose_strategy(Space.of(scene, len(layout)), None)
+    return len(violations), bool(check.missed()), *strategy.rank(score)
+
+
+def _moved(beacon: Beacon, target: Beacon) -> Beacon:
+    """Return `beacon` at the position of `target`, with its own name, hardware and columns."""
+    return replace(beacon, x=target.x, y=target.y, z=target.z, seated=target.seated)
+
+
+def _named(new: Layout, others: Layout) -> Layout:
+    """Name the `new` beacons B1, B2 and so on, skipping the names of the beacons `others`."""
+    names = name_beacons(tuple(beacon.name for beacon in others), len(others) + len(new))
+    return tuple(replace(b, name=name) for b, name in zip(new, names[len(others) :], strict=True))
 
 
 def _result_layout(scenario: LoadedScenario, result: Result) -> Layout:
@@ -95,29 +151,32 @@ def _result_layout(scenario: LoadedScenario, result: Result) -> Layout:
 
 
 def _preview(
-    scenario: LoadedScenario, layout: Layout, is_held: ndarray, positions: ndarray
+    scenario: LoadedScenario, layout: Layout, lost: Layout, is_held: ndarray, positions: ndarray
 ) -> Layout:
     """Build a named layout from a running search's best positions, to show on the map.
 
     The search reports positions without names. They are matched to the starting layout's beacons
-    so that the sum of the squared horizontal moves is least (a linear assignment problem).
+    so that the sum of the squared horizontal moves is least (a linear assignment problem). Each
+    beacon keeps its box-in.
 
     Args:
         scenario: The scenario of the search.
-        layout: The layout that the search started from.
+        layout: The working beacons that the search started from.
+        lost: The dead beacons.
         is_held: Whether each beacon of `layout` is pinned or fixed.
         positions: (n, 3) the search's positions in the scenario's coordinates, held beacons first.
     """
     from scipy.optimize import linear_sum_assignment
 
-    held, free = tuple(compress(layout, is_held)), tuple(compress(layout, ~is_held))
-    positions = positions[len(held) :]
-    held_names = tuple(beacon.name for beacon in held)
-    names = name_beacons(held_names, len(held) + len(positions))[len(held) :]
+    free, positions = tuple(compress(layout, ~is_held)), positions[is_held.sum() :]
+    found = layout_from_columns(scenario, Columns(positions, name_beacons((), len(positions)), {}))
     if free:
         moves = (layout_positions(free)[:, None, :2] - positions[:, :2]) * scenario.sheet.metres
-        positions = positions[linear_sum_assignment(np.square(moves).sum(axis=2))[1]]
-        names = tuple(beacon.name for beacon in free)
-    moved = {b.name: b for b in layout_from_columns(scenario, Columns(positions, names, {}))}
-    merged = [*(moved.pop(beacon.name, beacon) for beacon in layout), *moved.values()]
-    return adapt_layout(scenario, tuple(replace(beacon, boxed=None) for beacon in merged))
+        rows = linear_sum_assignment(np.square(moves).sum(axis=2))[1]
+        moved = {old.name: _moved(old, found[row]) for old, row in zip(free, rows, strict=True)}
+        preview = tuple(moved.get(beacon.name, beacon) for beacon in layout)
+    else:
+        # The search does not report its box-ins. Clearing them has them chosen for the preview.
+        new = _named(found, (*layout, *lost))
+        preview = tuple(replace(beacon, boxed=None) for beacon in (*layout, *new))
+    return adapt_layout(scenario, (*preview, *lost))

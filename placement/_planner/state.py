@@ -9,6 +9,7 @@ from numpy import ndarray
 
 from placement._planner.evaluator import Evaluation
 from placement._planner.layout import Layout, fixed_indices, without_flags
+from placement._planner.output_folder import Conflict
 from placement._planner.scenario import LoadedScenario
 from placement._planner.statistics import DenseStatistics
 
@@ -23,6 +24,7 @@ class Job:
     Attributes:
         kind: `SEARCHING` or `SAVING`.
         thread: The thread that runs the job.
+        layout: The layout that was current when the job started.
         stop: An event that asks a search to end early. A save ignores it.
         share: The share of a search that is done, from 0 to 1.
         best: A search's best layout so far. It is empty until the search reports a layout.
@@ -30,6 +32,7 @@ class Job:
 
     kind: str
     thread: threading.Thread
+    layout: Layout
     stop: threading.Event = field(default_factory=threading.Event)
     share: float = 0.0
     best: Layout = ()
@@ -59,12 +62,14 @@ class Violation(NamedTuple):
 class Option(NamedTuple):
     """A named layout that the user has kept for comparison.
 
-    `dense` holds the layout's final statistics, or None until they are ready.
+    `dense` holds the layout's final statistics, or None until they are ready. `failure` says why
+    they could not be computed, or is "".
     """
 
     name: str
     layout: Layout
     dense: DenseStatistics | None
+    failure: str = ""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -73,34 +78,49 @@ class State:
 
     Attributes:
         scenario: The version of the scenario that is in use.
-        layout: The layout on the map. During a search, this is the best layout so far.
+        layout: The working beacons on the map. During a search, they are its best layout so far.
+        dead: The layout's dead beacons.
         layer: The name of the quantity that the map shows, such as "hpa".
         selected: The name of the selected beacon, or "".
         evaluation: The latest statistics and map. Just after an edit, they are the old layout's.
         options: The layouts that the user has kept for comparison.
+        without_selected: The final statistics of the layout without the selected beacon, or None
+            if they are not ready, or that beacon cannot be deleted.
         job: The search or save that is running, if any.
         can_undo: Whether the undo history has an earlier layout.
         can_redo: Whether the undo history has a later layout.
-        is_saved: Whether this run last saved the current layout under the current scenario.
+        saved_report: The digest of the report, if the output folder holds the files that this run
+            saved for the current layout and scenario. Otherwise "".
+        conflict: The files that the user must agree to replace before a save can start, if any.
         notice: The outcome of the last command.
         scenario_error: Why the scenario's files cannot be loaded, or "". While there is an error,
             `scenario` is the last version that did load.
-        failures: Messages that say why the evaluation failed, or why the work cannot be written.
+        evaluation_failure: Why the layout on the map could not be evaluated, or "".
+        work_failure: Why the work file cannot be written, or "".
     """
 
     scenario: LoadedScenario
     layout: Layout
+    dead: Layout
     layer: str
     selected: str
     evaluation: Evaluation | None
     options: list[Option]
+    without_selected: DenseStatistics | None
     job: Job | None
     can_undo: bool
     can_redo: bool
-    is_saved: bool
+    saved_report: str
+    conflict: Conflict | None
     notice: Notice
     scenario_error: str
-    failures: list[str]
+    evaluation_failure: str
+    work_failure: str
+
+    @property
+    def failures(self) -> list[str]:
+        """The messages that say why the evaluation failed, or why the work cannot be written."""
+        return [each for each in (self.evaluation_failure, self.work_failure) if each]
 
     @cached_property
     def is_current(self) -> bool:
@@ -118,6 +138,11 @@ class State:
         estimate or an earlier layout.
         """
         return self.evaluation.dense if self.evaluation and self.is_current else None
+
+    @property
+    def is_saved(self) -> bool:
+        """Whether the output folder holds what this run saved for the current layout."""
+        return bool(self.saved_report)
 
     @property
     def is_searching(self) -> bool:

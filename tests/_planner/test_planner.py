@@ -1,86 +1,33 @@
 """Tests of `Plan` that need no browser."""
 
+import itertools
 import json
 import re
 import threading
-import time
-from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from planner_plan import (
+    ON_SLOPE,
+    POINTS,
+    SITE,
+    edit_scenario,
+    positions,
+    wait_for_results,
+    wait_until,
+)
+from scipy.spatial.distance import pdist
 
 import placement as pl
+from placement._output.figures.route import LimitLine
 from placement._planner import evaluator
 from placement._planner.layout import layout_positions
 from placement._planner.page import overlays
 from placement._planner.page.map import Legend
 from placement._planner.page.panels import panels_html
-from placement._planner.plan import Plan
-
-# Separate points make the dense check and the search quick.
-POINTS = [[x, y, 90] for x in (-60, 0, 60) for y in (-40, 0, 40)]
-SITE = f"""
-region = {{shape = "points", points = {POINTS}}}
-objective = {{metric = "hpa"}}
-require = {{hpa = 0.5}}
-[ranging]
-max_range = 600
-sigma = 0.1
-depth_known = true
-[beacons]
-count = 4
-depth = 97
-keep_out = [{{shape = "disc", center = [0, 300], radius = 50}}]
-"""
-LAYOUT = "name,x,y\nA,-200,-150\nB,200,-150\nC,200,150\nD,-200,150\n"
-# The seabed falls from 100 m at x = 0 by 1 m in 20.
-SLOPE = "ncols 3\nnrows 3\nxllcenter -400\nyllcenter -400\ncellsize 400\n" + "-80 -100 -120\n" * 3
-ON_SLOPE = SITE.replace("depth = 97", "height = 2") + '[site]\nbathymetry = "slope.asc"'
-
-
-@pytest.fixture
-def opened(tmp_path, monkeypatch):
-    """A function that closes any open plan, and opens a new plan in the test's own folder."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("placement._planner.plan._POLL_INTERVAL", 0.01)
-    monkeypatch.setattr(evaluator, "_DENSE_DELAY", 0)
-    Path("slope.asc").write_text(SLOPE)
-    with ExitStack() as stack:
-
-        def open_plan(scenario=SITE, layout=LAYOUT):
-            stack.close()
-            Path("site.toml").write_text(scenario)
-            if isinstance(layout, str):
-                Path("layout.csv").write_text(layout)
-                layout = Path("layout.csv")
-            return stack.enter_context(Plan("site.toml", layout, Path("out")))
-
-        yield open_plan
-
-
-def wait_until(plan, condition):
-    for _ in range(48_000):  # Wait up to four minutes, because a first run compiles the kernels.
-        if condition(state := plan.state):
-            return state
-        assert not state.failures
-        time.sleep(0.005)
-    pytest.fail("The plan did not reach the expected state in time.")
-
-
-def wait_for_results(plan):
-    """Wait until no job is running and the layout is fully evaluated, and return the state."""
-    return wait_until(plan, lambda state: not state.job and state.dense and state.dense.has_trials)
-
-
-def positions(plan):
-    return {each.name: (each.x, each.y, -each.z) for each in plan.state.layout}
-
-
-def edit_scenario(text):
-    """Replace the scenario file atomically, so that the plan never reads half of it."""
-    Path("edited.toml").write_text(text)
-    Path("edited.toml").replace("site.toml")
+from placement._planner.page.route_plot import limit_labels
 
 
 def test_dense_statistics_equal_those_of_assess_and_rough_statistics_are_close(opened):
@@ -153,7 +100,12 @@ def test_a_moved_beacon_stands_on_the_seabed_unless_its_depth_is_typed(opened):
     assert positions(plan)["A"][2] == pytest.approx(103)
     plan.set_coordinate("A", "depth", "50")
     assert [each.key for each in wait_for_results(plan).violations["A"]] == ["seabed"]
+    plan.set_coordinate("A", "depth", "60")
+    plan.move("A", 0, -250)
+    assert "from 60.0 m to the scenario's depth there, 98.0 m" in plan.state.notice.text
+    plan.set_coordinate("A", "depth", "60")
     plan.set_coordinate("A", "depth", " ")
+    assert positions(plan)["A"][2] == pytest.approx(98)
     plan.set_coordinate("A", "x", "−100")
     assert positions(plan)["A"] == pytest.approx((-100, -250, 93))
     plan.move("A", -450, 0)
@@ -205,6 +157,9 @@ def test_a_refused_edit_says_why_and_changes_nothing(opened):
         (plan.set_coordinate, ("A", "y", "1e300"), "1,000 km"),
         (plan.set_coordinate, ("A", "depth", "-97"), "positive down"),
         (plan.toggle_box_in, ("A",), "calibration"),
+        (plan.rename, ("A", " B "), "Another beacon is named 'B'"),
+        (plan.rename, ("A", " "), "cannot be a beacon's name"),
+        (plan.rename, ("F1", "G"), "F1 is fixed"),
     ]:
         with pytest.raises(pl.InputError, match=words):
             step(*arguments)
@@ -244,6 +199,35 @@ def test_without_a_layout_it_searches_and_a_stop_keeps_the_best(opened, monkeypa
     assert len(state.layout) == 4 and "stopped" in state.notice.text
 
 
+def test_a_search_that_ends_worse_than_it_began_leaves_the_layout(opened, monkeypatch):
+    def into_the_keep_out_zone(scenario, layout, stop, on_progress):
+        stop.wait(60)
+        return (replace(layout[0], x=0, y=300), *layout[1:])
+
+    monkeypatch.setattr("placement._planner.plan.search", into_the_keep_out_zone)
+    plan = opened(layout="x,y\n-200,-150\n-190,-150\n-200,-140\n-190,-140")
+    before = plan.state.layout
+    plan.optimize()
+    plan.optimize()
+    plan.stop()
+    state = wait_until(plan, lambda state: not state.job)
+    assert state.layout == before and not state.can_undo
+    assert "was stopped" in state.notice.text and "found no better" not in state.notice.text
+
+
+def test_a_search_meets_the_limits_on_integrity(opened):
+    limits = "require = {heard = 5, azimuth_gap = 150, blunder = 0.5}"
+    layout = "x,y\n" + "".join(f"{x},-400\n" for x in range(-200, 201, 100))
+    plan = opened(SITE.replace("require = {hpa = 0.5}", limits), layout)
+    assert not wait_for_results(plan).dense.result.meets_requirement
+    plan.optimize()
+    result = wait_for_results(plan).dense.result
+    assert result.meets_requirement and len(result.requirements) == 4
+    # Seen from the middle point, the widest angle between neighbouring beacons is within its limit.
+    bearings = np.sort(np.degrees(np.arctan2(*result.beacons[:, :2].T)))
+    assert np.diff([*bearings, bearings[0] + 360]).max() <= 150
+
+
 def test_a_search_that_fails_says_why_and_keeps_the_layout(opened):
     plan = opened(layout="x,y\n0,200")
     before = positions(plan)
@@ -280,33 +264,75 @@ def test_an_edited_scenario_is_reloaded_and_a_mistake_in_it_loses_no_work(opened
     assert len(boxed := wait_for_results(plan).dense.result.box_in) == 3 and spare in boxed
 
 
-def test_unsaved_work_is_restored_when_the_plan_is_opened_again(opened):
+def test_fixed_beacons_follow_the_scenario_and_changed_numbers_get_a_hint(opened):
+    calibrated = SITE + "fixed = [[0, -200, 97], [0, 200, 97]]\n[calibration]\nbox_in = 2"
+    plan = opened(calibrated)
+    # F2 leaves the scenario, and the user fixes the beacon that is called A on the page.
+    edited = calibrated.replace("[0, 200, 97]", "[-200, -150, 97]")
+    edit_scenario(edited.replace("box_in = 2", "box_in = 3"))
+    state = wait_until(plan, lambda state: "reloaded" in state.notice.text)
+    assert "no longer fixes F2" in state.notice.text
+    assert "box_in = 3, but the layout has" in state.notice.text
+    assert [each.name for each in state.options[0].layout] == ["F1", "A", "B", "C", "D"]
+    plan = opened(SITE)
+    assert list(positions(plan)) == ["A", "B", "C", "D"] and "F1" in plan.state.notice.text
+
+
+def test_a_new_beacon_goes_where_it_breaks_no_constraint(opened):
+    plan = opened(SITE + "min_separation = 120")
+    for corners in ([[-300, -300], [300, 300]], [[-300, -300], [300, 300]], [[-9, 291], [9, 309]]):
+        plan.add_near(np.array(corners))
+    xy = layout_positions(plan.state.layout)[:, :2]
+    assert len(xy) == 7 and pdist(xy).min() >= 120 and np.hypot(*(xy - [0, 300]).T).min() >= 50
+    plan = opened(SITE + "min_separation = 5000")
+    with pytest.raises(pl.InputError, match="Double-click"):
+        plan.add_near(np.array([[-300, -300], [300, 300]]))
+
+
+def test_undo_restores_a_deleted_option_but_never_removes_a_kept_one(opened):
     plan = opened()
-    plan.move("A", -10, -10)
-    plan.toggle_pin("A")
-    plan.keep("x")
-    plan.keep("x")
-    work = plan.state.layout
-    for layout in (LAYOUT, None):
-        state = opened(layout=layout).state
-        assert state.layout == work and state.can_undo and not state.job
-        assert [each.name for each in state.options] == ["As opened", "x", "x (2)"]
-
-    (plan := opened()).move("B", 10, 10)
-    work = plan.state.layout
-    state = opened(layout=LAYOUT.replace("150", "170")).state
-    assert state.layout[0].y == -170
-    assert {each.name: each.layout for each in state.options}["Unsaved earlier"] == work
+    plan.move("A", 0, -100)
+    plan.keep("")
+    plan.keep("")
+    plan.forget("As opened")
+    for command, names in [
+        (plan.undo, ["As opened", "Option 2"]),
+        (plan.redo, ["Option 2"]),
+        (plan.undo, ["As opened", "Option 2"]),
+        (plan.undo, ["As opened", "Option 2"]),
+    ]:
+        command()
+        assert [each.name for each in plan.state.options] == names
 
 
-@pytest.mark.parametrize("damage", ["{", '{"steps": [[]], "cursor": 3}', '{"steps": [[{"x": 1}]]}'])
-def test_a_damaged_work_file_is_renamed_and_not_used(opened, damage):
-    path = opened().work_file.path
+def test_the_page_tells_a_failure_after_calibration_from_a_deletion(opened):
+    plan = opened(SITE + "drift = 5\n[calibration]\nmin_baselines = 3")
+    plan.select("A")
+    wait_for_results(plan)
+    page = panels_html("", wait_until(plan, lambda s: s.without_selected), Legend([], [], False))
+    # Three beacons give a fix, but cannot have three baselines each.
+    assert "If it fails after the calibration, the layout meets every limit." in page
+    assert re.search("If you delete it, the layout breaks [^.]*a constraint", page)
+    assert "The map is drawn without drift" in page
+
+
+def test_an_option_that_cannot_be_checked_says_why(opened):
     opened()
-    path.write_text(damage)
-    plan = opened()
-    assert "damaged" in plan.state.notice.text and len(plan.state.layout) == 4
-    assert path.with_suffix(".damaged.json").read_text() == damage
+    elsewhere = SITE.replace(str(POINTS), "[[3e6, 0, 90]]").split("keep_out")[0]
+    plan = opened(elsewhere, "x,y\n3000100,0\n3e6,100\n3e6,-99")
+    wait_for_results(plan)
+    state = wait_until(plan, lambda state: state.options[0].failure and state.options[1].dense)
+    options = panels_html("", state, Legend([], [], False)).split('id="options"')[1]
+    assert "not checked" in options and "too far" in options and "…" not in options
+
+
+def test_the_labels_of_close_limits_do_not_overlap():
+    stations = np.linspace(0, 1000, 101)
+    limits = [LimitLine(0.5, stations > 950, f"Zone {k}", "0.5 m") for k in range(4)]
+    labels = limit_labels(limits, stations, top=0.8, height=1)
+    for (x, y, _), (other_x, other_y, _) in itertools.combinations(labels, 2):
+        # On a plot of 600 by 90 pixels, each label is about 65 pixels wide and 13 high.
+        assert abs(x - other_x) * 0.6 >= 65 or abs(y - other_y) * 90 >= 13
 
 
 def test_a_saved_layout_in_degrees_keeps_its_hardware_and_its_statistics(opened):

@@ -2,8 +2,13 @@
 
 import http.client
 import json
+import os
+import re
+import shutil
+import signal
 import socket
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -13,6 +18,7 @@ from typer.testing import CliRunner
 
 import placement as pl
 from placement._cli.app import app
+from placement._planner.plan import Plan
 
 SITE = """
 region = {shape = "corridor", path = [[-150, 0], [150, 0]], width = 40, depth = 90}
@@ -21,6 +27,7 @@ require = {hpa = 0.5}
 ranging = {max_range = 600, sigma = 0.1, depth_known = true}
 beacons = {count = 3, depth = 97, keep_out = {shape = "disc", center = [0, 100], radius = 30}}
 """
+SIZE = 1000, 640
 # The page must show this beacon name as plain text, and not as HTML or mathematics.
 MARKUP_NAME = "<img src=x onerror=window.ran=1>'$$x$$"
 LAYOUT = f"name,x,y\nA,-200,-100\nB,200,-100\n{MARKUP_NAME},100,150\n"
@@ -28,7 +35,7 @@ LAYOUT = f"name,x,y\nA,-200,-100\nB,200,-100\n{MARKUP_NAME},100,150\n"
 
 @pytest.fixture(autouse=True)
 def job(tmp_path, monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(Path(pl.__file__).parents[1]))
+    monkeypatch.setenv("PYTHONPATH", str(Path(pl.__file__).parents[1]), prepend=os.pathsep)
     (tmp_path / "job").mkdir()
     monkeypatch.chdir(tmp_path / "job")
     Path("site.toml").write_text(SITE)
@@ -59,18 +66,38 @@ def check_other_sites_are_refused(planner):
         assert status_of(planner, path, Host=f"elsewhere.test:{planner.port}") == 403
         for origin in ("http://elsewhere.test", "null", f"http://127.0.0.1:{planner.port + 1}"):
             assert status_of(planner, path, Origin=origin) == 403
+        assert status_of(planner, path, Referer="http://elsewhere.test/") == 403
+        for site in ("cross-site", "same-site"):
+            assert status_of(planner, path, **{"Sec-Fetch-Site": site}) == 403
     assert status_of(planner, "/autoload.js") == 404
+
+
+def check_reload_is_not_cancelled(page, port):
+    """Answer the stopped page's first request, and check that only its reload follows.
+
+    The page's timers are made to fire at once, so a second attempt would come before the reload.
+    """
+    page.browser.call("Emulation.setVirtualTimePolicy", policy="advance")
+    with socket.create_server(("127.0.0.1", port)) as restarted:
+        restarted.settimeout(60)
+        modes = []
+        while "navigate" not in modes:
+            connection = restarted.accept()[0]
+            with connection:
+                modes += re.findall(r"Sec-Fetch-Mode: (\w+)", connection.recv(9999).decode())
+                connection.sendall(b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n")
+    assert modes == ["cors", "navigate"]
 
 
 def test_a_user_can_drag_pin_optimize_compare_and_save(browser):
     with Planner("site.toml", "layout.csv", "--out", "out") as planner:
-        page = Page(browser, planner.address)
+        page = Page(browser, planner.address, *SIZE)
         page.until_text("#verdict h1", "Requirement met")
 
         page.drag(page.positions()[MARKUP_NAME], (0, 100))
         page.until_text("#status", f"{MARKUP_NAME} is")
         page.until_text("#verdict h1", "Constraints broken")
-        page.key("z", modifiers=2)  # Modifier 2 is Ctrl.
+        browser.press_keys("z", control=True)
         page.until_text("#verdict h1", "Requirement met")
         page.drag(page.positions()["A"], (-150, -60), (-100, -50))
         page.press("toggle_pin", "A")
@@ -82,12 +109,12 @@ def test_a_user_can_drag_pin_optimize_compare_and_save(browser):
         page.until_text("#status", "The search is done")
         found = page.positions()
         assert found["A"] == pinned and found["B"] != [200, -100, 97]
-        page.type_coordinate("B", "x", "25")
+        page.type_coordinate("B", "x", "25", "Enter")
         page.until('document.querySelector("tr.selected input").value === "25.0"')
         page.press("undo")
 
         browser.click("label:has(#to-options)")
-        page.type_in("#options input", "<b>mine</b>")
+        page.type_in("#options input", "<b>mine</b>", "Enter")
         page.until_text("#options thead", "<b>mine</b>")
         page.until('!document.querySelector("#options table").textContent.includes("…")')
         rows = dict(row.split("\t", 1) for row in browser.texts("#options tbody tr")[1:])
@@ -99,13 +126,18 @@ def test_a_user_can_drag_pin_optimize_compare_and_save(browser):
         assert not browser.evaluate("window.ran") and not page.errors()
         requested = {each["request"]["url"] for each in browser.seen("Network.requestWillBeSent")}
         assert all(url.startswith((planner.address, "data:", "blob:")) for url in requested)
-        assert (
-            Page(browser, planner.address).positions() == found
-        )  # A reload shows the same layout.
         check_other_sites_are_refused(planner)
+        link = browser.evaluate('document.querySelector("#bar a").getAttribute("href")')
+        assert status_of(planner, link) == 200
+        Path("out/report.html").write_text("The report of another layout.")
+        assert status_of(planner, link) == 410
+        page.press("save")
+        page.until_text("#question", "Saving replaces report.html")
+        page.press("cancel_save", count=2)
 
-        status, printed, stderr = planner.interrupt()
+        status, printed, stderr = planner.interrupt(signal.SIGHUP)  # The terminal is closed.
         page.until('document.querySelector("#stopped").open')
+        check_reload_is_not_cancelled(page, planner.port)
     assert status == 0 and "work is kept" in printed and "Traceback" not in stderr
     assert {path.name for path in Path().iterdir()} == {"site.toml", "layout.csv", "out"}
 
@@ -113,6 +145,52 @@ def test_a_user_can_drag_pin_optimize_compare_and_save(browser):
     record = json.loads(Path("out/result.json").read_text())
     assert record["metrics"] == again.metrics and f"{again.value:#.3g} m" == mine
     assert again.names == tuple(found) and again.beacons[0, :2].tolist() == pinned[:2]
+
+
+# This program's search reports a better layout, and then ignores the request to stop.
+STUCK_SEARCH = """
+import dataclasses, threading
+from placement._cli.app import main
+from placement._planner import plan
+
+def search(scenario, layout, stop, on_progress):
+    on_progress(0.5, (dataclasses.replace(layout[0], x=-200, y=-100), *layout[1:]))
+    stop.wait()
+    print("asked to stop", flush=True)
+    threading.Event().wait()
+
+plan.search, start = search, plan.Plan.start
+plan.Plan.start = lambda self: start(self) or self.optimize()
+main()
+"""
+
+
+def test_a_second_ctrl_c_keeps_the_best_layout_even_without_the_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    Path("layout.csv").write_text(LAYOUT.replace("A,-200,-100", "A,0,100"))
+    with Planner("site.toml", "layout.csv", "--out", "a/out", program=("-c", STUCK_SEARCH)) as run:
+        run.process.send_signal(signal.SIGINT)
+        while "asked to stop" not in (line := run.process.stdout.readline()):
+            assert line
+        Path("b").symlink_to("site.toml")  # The folder's parent is replaced by a file.
+        while Path("b").is_symlink():
+            with suppress(OSError):
+                shutil.rmtree("a", ignore_errors=True)
+                Path("b").replace("a")
+        status, _, stderr = run.interrupt()
+    assert status == 2 and "Traceback" not in stderr
+    Path("a").unlink()
+    Path("a/out").mkdir(parents=True)
+    shutil.move(re.search("A copy of your work is in '(.*?)'", stderr)[1], "a/out")
+    with Plan("site.toml", Path("layout.csv"), Path("a/out")) as plan:
+        assert plan.state.layout[0].x == -200 and "interrupted" in plan.state.notice.text
+        plan.undo()
+        assert plan.state.layout[0].x == 0
+
+
+def test_the_help_names_the_optional_layout_once():
+    usage = CliRunner().invoke(app, ["plan", "--help"]).output
+    assert "[LAYOUT]" in usage and "[[" not in usage
 
 
 def refusal(*arguments):

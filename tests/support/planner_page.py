@@ -1,6 +1,5 @@
 """Helpers that run the `plan` command in a subprocess, and operate its page as a user would."""
 
-import base64
 import json
 import re
 import signal
@@ -8,14 +7,15 @@ import subprocess
 import sys
 
 # The longest wait in seconds. It is long because a first run compiles the kernels.
-_TIMEOUT = 240
+_TIMEOUT = 25
+_KEYS = "Tab", "Enter", "Escape", "Delete", "F2"
 
 
 class Planner:
     """A running `placement plan` subprocess, with the `address` and `port` of its page."""
 
-    def __init__(self, *arguments, folder=None):
-        command = [sys.executable, "-m", "placement", "plan", *map(str, arguments), "--no-browser"]
+    def __init__(self, *arguments, folder=None, program=("-m", "placement")):
+        command = [sys.executable, *program, "plan", *map(str, arguments), "--no-browser"]
         command += [] if "--port" in arguments else ["--port", "0"]
         self.process = subprocess.Popen(
             command,
@@ -38,15 +38,15 @@ class Planner:
             self.process.kill()
             self.process.communicate()
 
-    def interrupt(self):
-        """Send Ctrl-C to the planner, and return its exit status, stdout and stderr."""
-        self.process.send_signal(signal.SIGINT)
+    def interrupt(self, number=signal.SIGINT):
+        """Send Ctrl-C or another signal, and return the exit status, stdout and stderr."""
+        self.process.send_signal(number)
         printed = self.process.communicate(timeout=_TIMEOUT)
         return self.process.returncode, *printed
 
 
 class Page:
-    """The planner's page, opened in a `Browser` with a window of the given size in pixels."""
+    """The planner's page, opened in Chromium or Firefox, in a window of this size in pixels."""
 
     def __init__(self, browser, address, width=1280, height=720):
         self.browser = browser
@@ -55,15 +55,17 @@ class Page:
         self.until('Bokeh.documents[0].get_model_by_name("map").x_range.end !== 1')
 
     def until(self, condition):
-        """Wait until the JavaScript expression `condition` is true, and fail on a timeout."""
+        """Wait until the JavaScript expression `condition` is true, and return its value."""
         script = f"""(async () => {{
-            for (let k = 0; k < 100; k++) {{
-                if ({condition}) return true;
-                await new Promise((resume) => setTimeout(resume, 10));
+            for (let k = 0; k < 50; k++) {{
+                const value = {condition};
+                if (value) return typeof value === "string" ? value : true;
+                await new Promise((resume) => setTimeout(resume, 20));
             }}
         }})()"""
-        met = any(self.browser.evaluate(script) for _ in range(_TIMEOUT))
+        met = next(filter(None, (self.browser.evaluate(script) for _ in range(_TIMEOUT))), None)
         assert met, (condition, self.browser.texts("#alerts, #status, #verdict"))
+        return met
 
     def until_text(self, selector, text):
         element = f"document.querySelector({json.dumps(selector)})"
@@ -75,22 +77,22 @@ class Page:
             'document.querySelector("#findings .findings") && !document.querySelector("progress")'
         )
 
-    def press(self, *command):
-        """Wait until the button that sends `command` is enabled, and click it."""
-        self.browser.click(self._control("button", command))
+    def press(self, *command, count=1):
+        """Wait until the button that sends `command` is enabled, and click it `count` times."""
+        self.browser.click(self.control("button", *command), count)
 
-    def type_in(self, selector, text):
+    def type_in(self, selector, *parts):
+        """Click a field, select its text, and press the keys of `parts` as `keys` does."""
         self.browser.click(selector)
-        self.browser.evaluate("document.activeElement.select()")
-        self.browser.call("Input.insertText", text=text)
-        self.key("Enter", text="\r", windowsVirtualKeyCode=13)
+        self.browser.press_keys("a", control=True)
+        self.keys(*parts)
 
-    def type_coordinate(self, name, field, text):
-        self.type_in(self._control("input", ["set_coordinate", name, field]), text)
+    def type_coordinate(self, name, field, *parts):
+        self.type_in(self.control("input", "set_coordinate", name, field), *parts)
 
-    def key(self, key, **details):
-        for kind in ("keyDown", "keyUp"):
-            self.browser.call("Input.dispatchKeyEvent", type=kind, key=key, **details)
+    def keys(self, *parts):
+        """Press the keys of each part, which is a text to type or a key's name such as "Tab"."""
+        self.browser.press_keys([k for part in parts for k in ([part] if part in _KEYS else part)])
 
     def positions(self):
         """Return each beacon's [x, y, depth] from the page's table, by beacon name."""
@@ -113,30 +115,25 @@ class Page:
         first, *others = (self.pixel(*position[:2]) for position in (start, *path))
         self.browser.mouse("mousePressed", *first)
         for pixel in others:
-            self.move_pointer(*pixel)
+            self.browser.move_pressed(*pixel)
         if drop:
             self.browser.mouse("mouseReleased", *(others or [first])[-1])
 
-    def move_pointer(self, x, y):
-        """Move the pointer to screen pixel (x, y) with the left button held down."""
-        self.browser.call("Input.dispatchMouseEvent", type="mouseMoved", x=x, y=y, button="left")
-
     def screenshot(self, path):
         self.pixel(0, 0)
-        path.write_bytes(base64.b64decode(self.browser.call("Page.captureScreenshot")["data"]))
+        path.write_bytes(self.browser.screenshot())
 
     def errors(self):
-        """Return the page's script errors, and the errors from refused or missing resources."""
+        """Return Chromium's script errors, and the errors from refused or missing resources."""
         logged = [each["entry"] for each in self.browser.seen("Log.entryAdded")]
         console = self.browser.seen("Runtime.consoleAPICalled")
         errors = [e for e in logged + console if e.get("level", e.get("type")) == "error"]
         return errors + self.browser.seen("Runtime.exceptionThrown")
 
-    def _control(self, tag, command):
+    def control(self, tag, *command):
         """Wait for an enabled `tag` element that sends `command`, and return its CSS selector."""
         wanted = json.dumps(json.dumps(command, separators=(",", ":"), ensure_ascii=False))
-        found = f"""[...document.querySelectorAll("{tag}[data-command]:enabled")].find(
+        found = f"""[...document.querySelectorAll("{tag}[data-command]:not(:disabled)")].find(
             each => JSON.stringify(JSON.parse(each.dataset.command)) === {wanted})"""
-        self.until(found)
-        command = self.browser.evaluate(f"CSS.escape({found}.dataset.command)")
+        command = self.until(f"CSS.escape({found}?.dataset.command ?? '')")
         return f"{tag}[data-command={command}]"

@@ -29,8 +29,8 @@ from placement._planner.scenario import LoadedScenario
 from placement._planner.state import State
 from placement._planner.statistics import MAX_ROUGH_POINTS
 
-# White dots cover the area in which the selected beacon is not heard, so that the colours stay
-# visible. Only the legend uses the fill.
+# Dots cover the area in which the selected beacon is not heard, so that the colours stay visible.
+# The dots are white with a dark rim, to show on every colour. Only the legend uses the fill.
 _UNHEARD = Style("selected beacon not heard", fill=colours.CONTOUR)
 _RANGE = Style("range limit", colours.BLUE, dashes=(1.5, 3), is_line=True)
 _AREAS = (
@@ -43,7 +43,7 @@ _COVERING = (colours.LAND, colours.NO_DATA, *(style for style in _AREAS if style
 _MARKER_SIZE, _FEW_BEACONS, _SMALL_MARKER_SIZE = 15, 24, 11
 # Seabed contours extend past each side of the fitted view by this share of the view's size.
 _CONTOUR_MARGIN = 0.5
-# The room that a beacon needs from another beacon or from the map's edge, as a share of the view.
+# The room that a beacon needs from the map's edge, as a share of the view.
 _BEACON_ROOM = 0.04
 
 
@@ -79,9 +79,13 @@ class Map:
         # Labels parallel to the axis have a constant width, so panning never moves the frame.
         plot.yaxis.major_label_orientation = "parallel"
         for side in ("inner_width", "inner_height"):
-            plot.on_change(side, lambda attr, old, new: self._set_axis_ranges())
+            plot.on_change(side, lambda attr, old, new: self._keep_view())
         self._scenario: LoadedScenario | None = None
-        self._view: View | None = None
+        # `_fitted` is the view that was last fitted. `_wanted` is the view that must stay visible
+        # when the plot is resized, and `_set_corners` holds the axis ranges last set from it.
+        self._fitted: View | None = None
+        self._wanted: View | None = None
+        self._set_corners = self.corners
         self._was_searching = False
         self.legend = self._site_legend = Legend([], [], False)
 
@@ -103,10 +107,10 @@ class Map:
         for style, data in self._beneath.items():
             plot.multi_polygons(source=data.source, **area_style(style))
         plot.image_rgba(source=self._heatmap.source)
-        dots = {"hatch_pattern": ".", "hatch_color": "#ffffffb0", "hatch_scale": 8}
-        plot.multi_polygons(
-            source=self._unheard.source, fill_color=None, line_color="white", **dots
-        )
+        dots = {"source": self._unheard.source, "fill_color": None, "hatch_scale": 9}
+        plot.multi_polygons(hatch_pattern=".", hatch_color="white", line_color="white", **dots)
+        rim = {"hatch_pattern": "o", "hatch_color": colours.INK, "hatch_weight": 0.7}
+        plot.multi_polygons(line_color=colours.INK, line_dash="3 3", **rim, **dots)
         plot.multi_polygons(source=self._mask.source, fill_color="white", line_color=None)
         plot.multi_line(source=self._contours.source, color="white", alpha=0.3, line_width=2)
         plot.multi_line(source=self._contours.source, color=colours.CONTOUR, line_width=0.7)
@@ -144,9 +148,7 @@ class Map:
         # A search may move the beacons anywhere, so refit the view if one comes near the edge.
         follows = self._was_searching or state.is_searching
         self._was_searching = state.is_searching
-        if self._view is None or (
-            follows and (abs(self._view.shares(xy) - 0.5) > 0.5 - _BEACON_ROOM).any()
-        ):
+        if self._fitted is None or (follows and _is_near_edge(self._fitted, xy)):
             self.fit(state)
 
         evaluation, row = state.evaluation, state.selected_row
@@ -158,23 +160,27 @@ class Map:
 
     def fit(self, state: State) -> None:
         """Pan and zoom the map so that it shows the work area and every beacon."""
-        self._view = state.scenario.view(_map_positions(state))
+        self._fitted = self._wanted = state.scenario.view(_map_positions(state))
         self._set_axis_ranges()
 
-    def free_position(self, state: State) -> tuple[float, float]:
-        """Return an (x, y) for a new beacon, near the middle of the visible map.
-
-        The position is clear of the other beacons if possible.
-        """
+    @property
+    def corners(self) -> ndarray:
+        """The (2, 2) south-west and north-east corners of the visible map."""
         x_range: Any = self.plot.x_range
         y_range: Any = self.plot.y_range
-        lo, hi = np.array([[x_range.start, y_range.start], [x_range.end, y_range.end]])
-        taken = (_map_positions(state) - lo) / (hi - lo)
-        candidates = 0.5 + np.outer(np.arange(0, 0.45, _BEACON_ROOM), [1, 0])
-        free = (
-            at for at in candidates if (np.abs(taken - at).max(axis=1) >= _BEACON_ROOM / 2).all()
-        )
-        return tuple((lo + next(free, candidates[0]) * (hi - lo)).tolist())
+        return np.array([[x_range.start, y_range.start], [x_range.end, y_range.end]], float)
+
+    def reveal_selected(self, state: State) -> None:
+        """Fit the map if the selected beacon is outside the visible map."""
+        xy = _map_positions(state)[[beacon.name == state.selected for beacon in state.layout]]
+        if _is_near_edge(View(*self.corners, state.scenario.sheet.metres), xy):
+            self.fit(state)
+
+    def _keep_view(self) -> None:
+        """Restore the map's proportions after a resize, keeping any pan and zoom by the user."""
+        if self._wanted and not np.array_equal(self.corners, self._set_corners):
+            self._wanted = View(*self.corners, self._wanted.metres)
+        self._set_axis_ranges()
 
     def _set_axis_ranges(self) -> None:
         """Set the axes so that the view fills the plot, with equal pixels per metre in x and y."""
@@ -182,11 +188,12 @@ class Map:
             pixels = np.array([self.plot.inner_width, self.plot.inner_height])
         except ValueError:  # The browser has not reported the plot's size yet.
             return
-        if (view := self._view) and pixels.all():
+        if (view := self._wanted) and pixels.all():
             half = (view.span / pixels).max() * pixels / view.metres / 2
             starts, ends = ((view.lo + view.hi) / 2 + side * half for side in (-1, 1))
             self.plot.x_range.update(start=starts[0], end=ends[0])
             self.plot.y_range.update(start=starts[1], end=ends[1])
+            self._set_corners = self.corners
 
     def _show_site(self, scenario: LoadedScenario, xy: ndarray) -> None:
         """Draw the map's background: the seabed contours, and the scenario's areas and obstacles.
@@ -194,8 +201,8 @@ class Map:
         `xy` holds the beacons' (n, 2) map positions, which affect how far the contours extend.
         """
         view, scene, self._scenario = scenario.view(xy), scenario.scene, scenario
-        if self._view and not self._view.holds(scenario.region_points).all():
-            self._view = None  # The region has moved or grown, so the view must be fitted again.
+        if self._fitted and not self._fitted.holds(scenario.region_points).all():
+            self._fitted = None  # The region has moved or grown, so the map must be fitted again.
         self.plot.xaxis.axis_label, self.plot.yaxis.axis_label = scenario.sheet.axis_labels
         site_view = scenario.view(xy[:0])
         middle = (site_view.lo + site_view.hi) / 2
@@ -276,6 +283,11 @@ class Map:
 
 def _map_positions(state: State) -> ndarray:
     return state.scenario.sheet.unwrapped(layout_positions(state.layout))
+
+
+def _is_near_edge(view: View, xy: ndarray) -> bool:
+    """Tell whether any of the (k, 2) map positions `xy` is outside `view`, or close to its edge."""
+    return bool((abs(view.shares(xy) - 0.5) > 0.5 - _BEACON_ROOM).any())
 
 
 def _heatmap_rows(heatmap: Heatmap | None, is_dense: bool) -> Iterator[tuple[Any, ...]]:

@@ -11,6 +11,7 @@ from numpy import ndarray
 from placement._output.figures import colours
 from placement._output.figures.colours import Marker, Style
 from placement._output.figures.labels import shortened
+from placement._output.text.names import printable
 from placement._planner.scenario import LoadedScenario
 from placement._planner.state import State
 from placement._site.geometry.region import Stations
@@ -24,6 +25,8 @@ BASELINES = colours.BASELINE, SELECTED_BASELINE, colours.THIN_BASELINE
 LAYING = Style("order of laying", colours.INK, width=1, dashes=(6, 3), is_line=True)
 # The distances in pixels from a beacon and from a zone to their labels.
 _NAME_OFFSET, _ZONE_OFFSET = 22, 14
+# A longer name is cut short on the map, unless its beacon is selected.
+_MAX_LABEL_LENGTH = 32
 _UNIT_CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 97))
 
 
@@ -75,7 +78,7 @@ def labels(state: State, xy: ndarray) -> Iterator[tuple[Any, ...]]:
     for beacon, position, south in zip(state.layout, xy.tolist(), is_south, strict=True):
         broken, is_selected = state.violations.get(beacon.name, []), beacon.name == state.selected
         keys = [each.key.split(".")[-1] for each in broken if is_selected or each.is_local]
-        text = shortened(beacon.name)
+        text = printable(beacon.name) if is_selected else shortened(beacon.name, _MAX_LABEL_LENGTH)
         if beacon.name in state.laying_order:
             text = f"{state.laying_order.index(beacon.name) + 1}. {text}"
         if keys:

@@ -18,6 +18,7 @@ from placement._output.text.integrity import region_integrity_cells
 from placement._output.text.names import printable
 from placement._output.text.reserves import margin_text, margins_of
 from placement._output.text.tables import FAIL, PASS, TextTable
+from placement._planner.output_folder import TABLE
 from placement._planner.state import Option, State
 
 if TYPE_CHECKING:
@@ -57,12 +58,15 @@ def panels_html(title: str, state: State, legend: "Legend") -> str:
         margins=_margin_outcomes(dense.result, margin_label)
         if dense and dense.has_trials
         else _margin_outcomes(rough),
+        drift_note=_drift_note(state),
+        question=_conflict_text(state),
         selection=_describe_selection(state),
         options=_comparison_table(state),
         scale_label=evaluation
         and scale_label(
             evaluation.rough.result, state.scenario.scene.region, evaluation.heatmap.layer
         ),
+        table_name=TABLE,
         meanings=LAYER_DESCRIPTIONS,
     )
 
@@ -134,37 +138,84 @@ def _margin_outcomes(
     return [(text, (PASS if t["holds"] else FAIL) if t else _PENDING) for text, t in trials.items()]
 
 
+def _drift_note(state: State) -> str:
+    """Say that the map and the plot leave drift out, or return "" if beacons do not drift."""
+    scene = state.scenario.scene
+    if not scene.beacons.drift:
+        return ""
+    pictures = "The map and the plot are" if scene.route else "The map is"
+    return (
+        f"{pictures} drawn without drift. The verdict allows for {scene.beacons.drift:g} m of "
+        "drift, so it can fail a limit that is met here."
+    )
+
+
+def _conflict_text(state: State) -> str:
+    """Say which files a save would replace that the planner did not write, or return ""."""
+    if state.conflict is None:
+        return ""
+    if state.conflict.is_other_scenario:
+        return (
+            "The output folder holds the results of another scenario, or of an earlier version of "
+            "this scenario. Saving replaces them."
+        )
+    return (
+        f"Saving replaces {wording.listed([*state.conflict.digests])}, which you or another "
+        "program wrote or changed."
+    )
+
+
 def _describe_selection(state: State) -> list[str]:
     """Return the sentences that the page shows about the beacon that the user has selected.
 
-    They say how widely the beacon is heard, which beacons it ranges to, and what would happen if it
-    failed. The first sentence lacks its subject, because the page puts the beacon's name before it.
+    They say how widely the beacon is heard, what would happen if it failed or were deleted, and
+    which beacons it ranges to. The first sentence lacks its subject, because the page puts the
+    beacon's name before it.
     """
     if state.evaluation is None or (row := state.selected_row) is None:
         return []
     rough, array, dense = state.evaluation.rough, state.evaluation.heatmap.array, state.dense
     share = float(rough.heard_share[row])
     sentences = [f"is heard in about {share:.0%} of the region."]
+    if dense and dense.result.outages:
+        when = "after the calibration" if state.scenario.scene.calibration else "during the work"
+        missed = dense.result.outages[row].missed
+        outcome = f"breaks {wording.missed_list(missed)}" if missed else "meets every limit"
+        sentences.append(f"If it fails {when}, the layout {outcome}.")
+    if dense and state.without_selected:
+        sentences.append(f"If you delete it, the layout {_outcome(state.without_selected.result)}.")
     if state.scenario.scene.calibration:
         others = [n for n, on in zip(rough.result.names, array.baselines[row], strict=True) if on]
         if others:
             sentences.append(f"It has baselines to {wording.listed(others)}.")
         else:
             sentences.append("It has no baselines.")
-    if dense and dense.result.outages:
-        if missed := dense.result.outages[row].missed:
-            sentences.append(f"Without it, the layout would fail on {wording.missed_list(missed)}.")
-        else:
-            sentences.append("Without it, the layout would meet every limit.")
     return [printable(sentence) for sentence in sentences]
+
+
+def _outcome(result: Assessment) -> str:
+    """Say what an assessed layout breaks, as the end of a sentence that starts "The layout"."""
+    missed = [check.name for check in result.requirements if not check.met]
+    for zone in result.zones:
+        missed += [f"{zone['name']}: {k}" for k, c in zone["requirements"].items() if not c["met"]]
+    broken = [wording.missed_list(missed)] if missed else []
+    if result.violations:
+        broken.append("a constraint")
+    return f"breaks {', and '.join(broken)}" if broken else "meets every limit"
 
 
 def _comparison_table(state: State) -> TextTable:
     """Return a table that compares the current layout with each layout that the user has kept."""
-    options = [Option("On the map", state.layout, state.dense), *state.options]
+    options = [Option("On the map", state.layout, state.dense, state.evaluation_failure)]
+    options += state.options
     columns = [_comparison_column(option) for option in options]
-    # A missing cell is blank once the option is fully evaluated. Until then it is pending.
-    fillers = ["" if option.dense and option.dense.has_trials else _PENDING for option in options]
+    # A missing cell is pending until the option's evaluation has ended, and blank after that.
+    fillers = [
+        ""
+        if each.failure or not each.layout or (each.dense and each.dense.has_trials)
+        else _PENDING
+        for each in options
+    ]
     # The longest column sets the order of the rows.
     names = dict.fromkeys(name for column in sorted(columns, key=len)[::-1] for name in column)
     rows = []
@@ -177,7 +228,8 @@ def _comparison_table(state: State) -> TextTable:
 def _comparison_column(option: Option) -> dict[str, str]:
     """Return one layout's column in the table that compares layouts, as text by row heading."""
     if option.dense is None:
-        return {"beacons": str(len(option.layout))}
+        verdict = {"verdict": "not checked"} if option.failure else {}
+        return verdict | {"beacons": str(len(option.layout))}
     result = option.dense.result
     value = wording.metric_text(
         result.problem.objective.metric, result.value, has_fix=result.no_fix_share < 1

@@ -4,10 +4,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import shapely
 from bokeh.models import BasicTicker, LinearAxis, Range1d
 
 from placement._output.figures import colours
-from placement._output.figures.route import Route
+from placement._output.figures.route import LimitLine, Route
 from placement._output.text.wording import HEARD, metric_label
 from placement._planner.page.glyphs import GlyphData, Outbox, new_plot, style_axis
 from placement._planner.state import State
@@ -17,6 +18,9 @@ _HEADROOM = 1.12
 _HEARD_FILL = colours.CONTOUR + "30"
 # The number of beacons heard uses this share of the plot's height, to stay below the error.
 _HEARD_SHARE = 0.3
+# The width of a label's character and the height of a label, as shares of the smallest plot. Labels
+# that do not overlap on that plot do not overlap on a larger plot.
+_CHARACTER_WIDTH, _LABEL_HEIGHT = 6 / 560, 13 / 84
 
 
 class RoutePlot:
@@ -66,6 +70,7 @@ class RoutePlot:
         if not (state.evaluation and (route := state.evaluation.route)):
             for data in (self._along, self._gaps, self._unchecked, self._beacons):
                 data.clear()
+            self._shown = None, ""
             return
         if (route, state.layer) == self._shown:
             return
@@ -88,15 +93,6 @@ class RoutePlot:
         limits = route.limits[metric]
         lines = ((x, np.where(applies, limit, np.nan)) for limit, applies, *_ in limits)
         self._limits.show(lines, key=(state.evaluation.request.scenario, metric))
-        self._limit_labels.show(
-            # The region's label is in the middle, because routes often end in a zone.
-            (
-                float(x[applies][-1] if owner else x.mean()),
-                min(limit, top),
-                f"{owner or 'limit:'} {text}",
-            )
-            for limit, applies, owner, text in limits
-        )
         most_heard = float(np.nanmax([*route.heard, route.needed, 1]))
         self._error_axis.ticker.min_interval = 1 if metric == HEARD else 0
         self._error_axis.axis_label, self._heard_axis.bounds = metric_label(metric), (0, most_heard)
@@ -106,6 +102,45 @@ class RoutePlot:
         if not _HEADROOM <= self._error_range.end / top <= _HEADROOM**3:
             self._error_range.end = _HEADROOM**2 * top
         self._heard_range.update(start=0, end=most_heard / _HEARD_SHARE)
+        self._limit_labels.show(limit_labels(limits, x, top, self._error_range.end))
+
+
+def limit_labels(
+    limits: list[LimitLine], stations: np.ndarray, top: float, height: float
+) -> list[tuple[float, float, str]]:
+    """Position a label for each limit, so that no two labels overlap where there is room.
+
+    A label sits above its line, at the end of its zone. If that position is taken, the label goes
+    below the line, or else to the nearest free position along the line.
+
+    Args:
+        limits: The limits that the plot draws.
+        stations: The distances along the route, in metres.
+        top: The highest value at which a label may sit.
+        height: The value at the top of the plot.
+
+    Returns:
+        The x and y of each label's lower right corner, and its text.
+    """
+    labels: list[tuple[float, float, str]] = []
+    taken: list[shapely.Geometry] = []
+    length = float(stations[-1])
+    for limit, applies, zone, value_text in limits:
+        text = f"{zone or 'limit:'} {value_text}"
+        width = _CHARACTER_WIDTH * (len(text) + 1)
+        # The region's label is in the middle, because routes often end in a zone.
+        wanted = max(stations[applies][-1] / length if zone else 0.5, width)
+        base = min(limit, top) / height
+        rights = sorted([wanted, *np.linspace(width, 1, 30)], key=lambda at: abs(at - wanted))
+        boxes = [
+            shapely.box(right - width, bottom, right, bottom + _LABEL_HEIGHT)
+            for right in rights
+            for bottom in (base, max(base - _LABEL_HEIGHT, 0))
+        ]
+        box = min(boxes, key=lambda box: shapely.area(shapely.intersection(box, taken)).sum())
+        taken.append(box)
+        labels.append((box.bounds[2] * length, box.bounds[1] * height, text))
+    return labels
 
 
 def _stretches(x: np.ndarray, mask: np.ndarray) -> list[tuple[float, ...]]:

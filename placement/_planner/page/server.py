@@ -2,12 +2,13 @@
 
 import asyncio
 import errno
+import hashlib
 import logging
 import secrets
 import socket
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
+from http import HTTPStatus
 from typing import Any
 
 from bokeh.resources import Resources
@@ -20,6 +21,7 @@ from tornado.ioloop import IOLoop
 from tornado.web import ErrorHandler, HTTPError, OutputTransform, RequestHandler
 
 from placement._errors import InputError
+from placement._planner.output_folder import REPORT
 from placement._planner.page.tab import Tab
 from placement._planner.plan import Plan
 
@@ -28,6 +30,11 @@ _LOOPBACK = "127.0.0.1"
 _DEFAULT_PORT = 8765
 # Browsers leave this port out of the Host header.
 _HTTP_PORT = 80
+# The server asks whether it should stop at intervals of this many seconds.
+_STOP_INTERVAL = 0.1
+# A browser's Sec-Fetch-Site header has one of these values if the page itself made the request, or
+# the user opened the address.
+_OWN_FETCH_SITES = "same-origin", "none"
 # Only these paths and Bokeh's scripts are served. Bokeh's routes for embedding a page are not.
 _PATHS = ("/", "/ws", "/report.html")
 # The Content-Security-Policy: the page loads nothing from other sites, and no site may frame it.
@@ -61,8 +68,13 @@ def open_listener(port: int | None) -> socket.socket:
         ) from None
 
 
-def serve(plan: Plan, listener: socket.socket, announce: Callable[[str], None]) -> None:
-    """Serve the plan's page on the `listener` socket until the user presses Ctrl-C.
+def serve(
+    plan: Plan,
+    listener: socket.socket,
+    announce: Callable[[str], None],
+    should_stop: Callable[[], bool],
+) -> None:
+    """Serve the plan's page on the `listener` socket until `should_stop` returns true.
 
     `announce` is called with the page's address as soon as the page can be opened.
     """
@@ -81,15 +93,15 @@ def serve(plan: Plan, listener: socket.socket, announce: Callable[[str], None]) 
         server.start()
         announce(f"http://{hosts[0]}/")
         try:
-            await asyncio.Event().wait()
+            while not should_stop():
+                await asyncio.sleep(_STOP_INTERVAL)
         finally:
             # Shutting down interrupts messages to the browser, which would be logged as errors.
             _silence("tornado", "bokeh", "asyncio")
             plan.listeners.clear()
             server.stop()
 
-    with suppress(KeyboardInterrupt):
-        asyncio.run(run())
+    asyncio.run(run())
 
 
 def _silence(*loggers: str) -> None:
@@ -115,11 +127,17 @@ class _Application(BokehTornado):
         """Route a request, refusing other hosts and origins with 403 and unknown paths with 404.
 
         Another website can reach this port through the user's browser. Its requests then carry
-        that website's name in the Host or Origin header.
+        that website's name in the Host, Origin or Referer header. A plain GET may have none of
+        these, but the browser marks it in the Sec-Fetch-Site header.
         """
-        host = request.headers.get("Host", "").lower()
-        origin = request.headers.get("Origin", f"http://{host}").lower()
-        if host not in self._hosts or origin != f"http://{host}":
+        headers, host = request.headers, request.headers.get("Host", "").lower()
+        is_own = (
+            host in self._hosts
+            and headers.get("Origin", f"http://{host}").lower() == f"http://{host}"
+            and headers.get("Referer", f"http://{host}/").lower().startswith(f"http://{host}/")
+            and headers.get("Sec-Fetch-Site", "none") in _OWN_FETCH_SITES
+        )
+        if not is_own:
             return self.get_handler_delegate(request, ErrorHandler, {"status_code": 403})
         if request.path not in _PATHS and not request.path.startswith("/static/js/"):
             return self.get_handler_delegate(request, ErrorHandler, {"status_code": 404})
@@ -148,13 +166,21 @@ class _AddSecurityPolicy(OutputTransform):
 
 
 class _ReportHandler(RequestHandler):
-    """The handler that serves the saved report, since a served page cannot link to a file."""
+    """The handler that serves the saved report, since a served page cannot link to a file.
+
+    The page's link gives the report's digest, so that it never opens a report of another layout.
+    """
 
     def initialize(self, plan: Plan) -> None:
-        self._path = plan.out / "report.html"
+        self._path = plan.out / REPORT
 
     def get(self) -> None:
         try:
-            self.write(self._path.read_bytes())
+            report = self._path.read_bytes()
         except OSError:
             raise HTTPError(404) from None
+        if self.get_query_argument("digest", None) in (None, hashlib.sha256(report).hexdigest()):
+            self.write(report)
+        else:
+            self.set_status(HTTPStatus.GONE)
+            self.write("That report has been replaced. Press Save in the planner for a new one.")

@@ -12,9 +12,8 @@ from bokeh.events import ConnectionLost, DocumentReady
 from bokeh.model import DataModel
 from bokeh.models import CustomJS
 
-from placement._errors import InputError
 from placement._output.text.names import printable
-from placement._planner.evaluator import Evaluation
+from placement._planner.evaluator import Evaluation, explain_error
 from placement._planner.page.glyphs import Outbox
 from placement._planner.page.map import Map
 from placement._planner.page.panels import FOLDER, TEMPLATES, panels_html
@@ -24,10 +23,13 @@ from placement._planner.plan import Plan
 # After a change, drawing waits up to this many seconds for the rough evaluation, so that the layout
 # and its statistics appear in one frame.
 _MAX_DRAW_DELAY = 0.2
+# The files of the page's script, which are joined into one module.
+_SCRIPTS = "patch.js", "fields.js", "pointer.js", "planner.js"
 # The methods of `Plan` that the page may call.
 _COMMANDS = (
-    *("select", "show", "move", "set_coordinate", "add", "delete", "toggle_pin", "toggle_box_in"),
-    *("undo", "redo", "keep", "restore", "forget", "optimize", "stop", "save"),
+    *("select", "show", "move", "cancel_drag", "set_coordinate", "rename", "add", "delete"),
+    *("toggle_pin", "toggle_box_in", "undo", "redo", "keep", "restore", "forget"),
+    *("optimize", "stop", "save", "cancel_save", "open_saved"),
 )
 
 
@@ -38,7 +40,9 @@ class Channel(DataModel):
 
     Attributes:
         command: From the browser, a JSON list: the number, a command's name and its arguments.
-        frame: To the browser, a list: the number, the glyphs' new data and the panels' HTML.
+        frame: To the browser, a list: the number, the glyphs' new data, the panels' HTML and the
+            replies. There is a reply for each command that has run since the last frame. A reply
+            holds the command's number, and the reason why it was refused or "".
     """
 
     command = String("")
@@ -57,11 +61,12 @@ class Tab:
             Channel(),
         )
         self._frames, self._is_ready, self._needs_redraw = itertools.count(), False, True
+        self._replies: list[tuple[int, str]] = []
         self._timer: asyncio.TimerHandle | None = None
         self._evaluation: Evaluation | None = None
         self._commands: dict[str, Callable[..., None]] = {
             name: getattr(plan, name) for name in _COMMANDS
-        } | {"ready": self._on_browser_ready, "fit": self._fit, "add_in_view": self._add_in_view}
+        } | {"fit": self._fit, "add_in_view": self._add_in_view}
 
         document.title = f"{printable(plan.title)} · planner"
         document.template = TEMPLATES.get_template("planner.html")
@@ -70,7 +75,7 @@ class Tab:
         for root in (self._map.plot, self._route_plot.plot):
             document.add_root(root)
         script = CustomJS(
-            code=(FOLDER / "planner.js").read_text("utf-8"),
+            code="\n".join((FOLDER / name).read_text("utf-8") for name in _SCRIPTS),
             args={"channel": self._channel, **self._map.script_arguments},
         )
         # Bokeh synchronizes only the models that a root of the document refers to.
@@ -85,18 +90,25 @@ class Tab:
         self._is_ready = False
 
     def _run_command(self, command: str) -> None:
-        """Run a JSON command from the browser, and show any InputError on the page."""
-        _, name, *arguments = json.loads(command)
+        """Run a JSON command from the browser, and queue the reply for the next frame."""
+        number, name, *arguments = json.loads(command)
+        if name == "ready":
+            self._on_browser_ready()
+            return
         try:
             self._commands[name](*arguments)
-        except InputError as error:
-            self._plan.set_notice(str(error), is_error=True)
+            refusal = ""
+        except Exception as error:
+            refusal = printable(explain_error(error), keep="\n")
+        self._replies.append((number, refusal))
+        self._on_plan_change()
 
     def _fit(self) -> None:
         self._map.fit(self._plan.state)
 
     def _add_in_view(self) -> None:
-        self._plan.add(*self._map.free_position(self._plan.state))
+        self._plan.add_near(self._map.corners)
+        self._map.reveal_selected(self._plan.state)
 
     def _on_browser_ready(self) -> None:
         """Handle the browser's signal that it has drawn the last update and can take another.
@@ -138,5 +150,6 @@ class Tab:
         self._map.show(state)
         self._route_plot.show(state)
         panels = panels_html(self._plan.title, state, self._map.legend)
-        self._channel.frame = [next(self._frames), [*self._outbox], panels]
+        self._channel.frame = [next(self._frames), [*self._outbox], panels, self._replies]
         self._outbox.clear()
+        self._replies = []

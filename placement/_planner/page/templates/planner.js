@@ -1,142 +1,156 @@
 // The page's script. It sends the user's actions to the server as commands, and shows the frames
-// (plot data and panel HTML) that the server sends back.
-export default ({ channel, plot, labels, heatmap }, _event, _data, { index }) => {
-  const HIT_RADIUS = 14; // A press within this many pixels of a beacon selects the beacon.
-  const DRAG_THRESHOLD = 3; // A press becomes a drag once the pointer has moved this many pixels.
-  const MOVE_INTERVAL = 50; // The milliseconds between "move" commands during a drag.
-  const RECONNECT_INTERVAL = 1500; // The milliseconds between attempts to reach a stopped planner.
-  const byId = (id) => document.getElementById(id);
-  const commandOf = (element) => JSON.parse(element.dataset.command);
-  let sent = 0;
-  const send = (...command) => (channel.command = JSON.stringify([++sent, ...command]));
+// (plot data, panel HTML and replies) that the server sends back. The server puts the other script
+// files of this folder in front of this file.
 
-  // Update the DOM node `old` to match `fresh`. Only the differences are applied, which preserves
-  // the focus, the scroll position and any half-typed text.
-  function patchNode(old, fresh) {
-    if (old.isEqualNode(fresh)) return;
-    if (old.nodeName !== fresh.nodeName || !old.attributes) return old.replaceWith(fresh);
-    if (old.defaultValue !== fresh.defaultValue) old.value = fresh.defaultValue;
-    for (const name of old.getAttributeNames()) old.toggleAttribute(name, fresh.hasAttribute(name));
-    for (const { name, value } of fresh.attributes) old.setAttribute(name, value);
-    const [oldChildren, freshChildren] = [[...old.childNodes], [...fresh.childNodes]];
-    freshChildren.forEach((child, k) => (oldChildren[k] ? patchNode(oldChildren[k], child) : old.append(child)));
-    oldChildren.slice(freshChildren.length).forEach((child) => child.remove());
+const RECONNECT_INTERVAL = 1500; // The milliseconds between attempts to reach a stopped planner.
+// These commands select the beacon that is their first argument.
+const SELECTING = ["select", "move", "set_coordinate", "toggle_pin", "toggle_box_in"];
+// After these commands, the page does not know which beacon is selected until the server replies.
+const RESELECTING = ["add", "add_in_view", "delete", "rename", "undo", "redo", "restore"];
+// These commands use the whole layout, so they wait until the server has accepted every typed text.
+const NEEDING_FIELDS = ["save", "optimize", "keep"];
+// Users repeat these commands quickly on purpose. Any other command acts once for a double click.
+const REPEATABLE = ["undo", "redo"];
+
+export default ({ channel, plot, labels, heatmap }, _event, _data, { index }) => {
+  const byId = (id) => document.getElementById(id);
+  const selectedRow = () => document.querySelector("tr.selected");
+  // For each command that has no reply yet, by its number, the function that takes the reply.
+  const awaited = new Map();
+  // The name of the beacon that the user last selected. The table may still show an earlier one.
+  let selected = "";
+  // Why the latest command was refused, or "".
+  let warning = "";
+  let sent = 0;
+
+  const post = (...command) => (channel.command = JSON.stringify([++sent, ...command]));
+  // Send a command, and promise the reason why the server refused it, or "".
+  function send(name, ...values) {
+    if (SELECTING.includes(name)) selected = values[0];
+    if (RESELECTING.includes(name)) selected = "";
+    post(name, ...values);
+    return new Promise((resolve) => awaited.set(sent, resolve));
   }
+  // Send a command and show any refusal over the map. Promise whether the command was carried out.
+  async function run(...command) {
+    warn("");
+    const attempt = () => send(...command);
+    const refuse = () => "Nothing was done. First correct the red field, or press Escape to cancel it.";
+    const refusal = await (NEEDING_FIELDS.includes(command[0]) ? fields.whenAccepted(attempt, refuse) : attempt());
+    if (refusal) warn(refusal);
+    return !refusal;
+  }
+  function warn(text) {
+    warning = text;
+    showRefusals();
+  }
+  function showRefusals() {
+    const texts = [...fields.refusals, warning].filter(Boolean);
+    if (texts.join("") === byId("refusals").textContent) return;
+    byId("refusals").replaceChildren(...texts.map((textContent) => Object.assign(document.createElement("li"), { textContent })));
+  }
+
   // Apply a frame from the server, and ask for the next frame once this one has been painted.
   function showFrame() {
-    const [, changes, panels] = channel.frame;
+    const [, changes, panels, replies] = channel.frame;
     for (const [id, data] of changes) channel.document.get_model_by_id(id).data = data;
-    const selected = () => document.querySelector("tr.selected");
-    const [before, page] = [selected(), new DOMParser().parseFromString(panels, "text/html")];
-    for (const panel of [...page.body.children]) patchNode(byId(panel.id), panel);
-    if (selected() !== before) selected()?.scrollIntoView({ block: "nearest" });
-    requestAnimationFrame(() => setTimeout(send, 0, "ready"));
+    const [before, page] = [selectedRow(), new DOMParser().parseFromString(panels, "text/html")];
+    for (const panel of [...page.body.children]) patchNode(byId(panel.id), panel, fields.isEdited);
+    if (selectedRow() !== before && !isField(document.activeElement)) selectedRow()?.scrollIntoView({ block: "nearest" });
+    for (const [number, refusal] of replies) {
+      awaited.get(number)(refusal);
+      awaited.delete(number);
+    }
+    if (!awaited.size) selected = selectedRow() ? commandOf(selectedRow())[1] : "";
+    showRefusals();
+    requestAnimationFrame(() => setTimeout(post, 0, "ready"));
   }
-  channel.properties.frame.change.connect(showFrame);
-  send("ready");
 
-  addEventListener("click", ({ target }) => {
-    const source = target.closest("button[data-command], tr[data-command]");
-    if (source) send(...commandOf(source));
+  // Ask for a beacon's new name, in a dialog that stays open until the server accepts the name.
+  function rename(name) {
+    const dialog = byId("rename");
+    const [form, label, message] = ["form", "bdi", "p"].map((tag) => dialog.querySelector(tag));
+    const { name: field, cancel } = form.elements;
+    let isWaiting = false;
+    [label.textContent, field.value, message.textContent] = [name, name, ""];
+    cancel.onclick = () => dialog.close();
+    form.onsubmit = async (event) => {
+      event.preventDefault();
+      if (isWaiting) return;
+      isWaiting = true;
+      message.textContent = await send("rename", name, field.value);
+      isWaiting = false;
+      if (!message.textContent) dialog.close();
+    };
+    dialog.showModal();
+    field.select();
+  }
+
+  // Cancel the innermost thing in progress: a drag, a typed text, or else the selection.
+  function escape(target) {
+    if (pointer.isPressing()) return pointer.cancel();
+    warn("");
+    if (fields.isUnsent(target)) fields.cancel(target);
+    else if (target.form && target.value) target.form.reset();
+    else if (fields.refusals.length) fields.cancelRefused();
+    else run(...(byId("question") ? ["cancel_save"] : ["select", ""]));
+    if (isField(target)) target.select();
+  }
+
+  const fields = new Fields(send, showRefusals);
+  const onDrop = (name) => fields.cancelRefused(name);
+  const pointer = watchPointer(index.get_one(plot), labels, heatmap, { run, warn, rename, onDrop });
+  channel.properties.frame.change.connect(showFrame);
+  post("ready");
+
+  addEventListener("click", (event) => {
+    const source = event.target.closest("button[data-command], tr[data-command]");
+    const command = source ? commandOf(source) : [];
+    // The first click of a double click may have put another control under the pointer.
+    if (event.detail > 1 && !REPEATABLE.includes(command[0])) event.preventDefault();
+    else if (source) run(...command);
   });
-  addEventListener("change", ({ target }) => {
-    if (!target.dataset.command) return;
-    send(...commandOf(target), target.value);
-    target.value = target.defaultValue; // Show the new value only once the server has accepted it.
+  addEventListener("dblclick", ({ target }) => {
+    const row = target.closest("tr[data-command] th")?.parentElement;
+    if (row) rename(commandOf(row)[1]);
   });
-  addEventListener("submit", (event) => {
+  addEventListener("submit", async (event) => {
+    const form = event.target;
+    if (!form.dataset.command) return;
     event.preventDefault();
-    send(...commandOf(event.target), event.target.elements.name.value);
-    event.target.reset();
+    const text = form.elements.name.value;
+    form.reset();
+    if (!(await run(...commandOf(form), text))) form.elements.name.value ||= text;
   });
   addEventListener("keydown", (event) => {
+    const { target } = event;
     const key = (event.ctrlKey || event.metaKey ? "^" : "") + event.key.toLowerCase();
-    const row = document.querySelector("tr.selected");
-    const shortcuts = { "^z": [event.shiftKey ? "redo" : "undo"], "^y": ["redo"], "^s": ["save"], escape: ["select", ""] };
-    if (row) Object.assign(shortcuts, { delete: ["delete", commandOf(row)[1]], p: ["toggle_pin", commandOf(row)[1]] });
-    const isTyping = event.target.matches("input:not([type])");
-    if (!shortcuts[key] || (isTyping && (key[0] !== "^" || event.target.value !== event.target.defaultValue))) return;
-    event.preventDefault();
-    send(...shortcuts[key]);
-  });
-
-  // The script handles the pointer itself. Bokeh's own tools miss a drag that starts with a pause,
-  // and cannot use one gesture both to pan the map and to move a beacon.
-  const [map, view] = [byId("map"), index.get_one(plot)];
-  const scales = () => [view.frame.x_scale, view.frame.y_scale];
-  const pixelOf = (event) => {
-    const { left, top } = view.el.getBoundingClientRect();
-    return [event.clientX - left, event.clientY - top];
-  };
-  const positionOf = (pixel) => scales().map((scale, k) => scale.invert(pixel[k]));
-  // Return the nearest beacon within HIT_RADIUS of a pixel, or undefined if there is none.
-  function beaconAt(pixel) {
-    const { x, y, name } = labels.data;
-    const found = name.map((name, k) => {
-      const offset = [x[k], y[k]].map((at, axis) => scales()[axis].compute(at) - pixel[axis]);
-      return { name, offset, distance: Math.hypot(...offset) };
-    });
-    return found.filter((each) => each.name && each.distance < HIT_RADIUS).sort((a, b) => a.distance - b.distance)[0];
-  }
-  // Show the pointer's map coordinates, and the heatmap's value there, in the corner of the map.
-  function showReadout(position) {
-    const { headings, decimals, label, unchecked } = JSON.parse(byId("layers").dataset.pointer);
-    const words = position.map((at, k) => `${headings[k]} ${at.toFixed(decimals)}`);
-    const { values: [values], x, y, dw, dh } = heatmap.data;
-    const [across, up] = [(position[0] - x[0]) / dw[0], (position[1] - y[0]) / dh[0]];
-    if (values && across >= 0 && across < 1) {
-      const [rows, columns] = values.shape;
-      const value = values[Math.floor(up * rows) * columns + Math.floor(across * columns)];
-      const special = value === Infinity ? "no fix" : value === Math.fround(unchecked) ? "no spare range" : "";
-      if (value >= 0) words.unshift(`${label} ${special || +value.toPrecision(3)}`);
+    if (document.querySelector("dialog[open]") || event.isComposing || event.altKey) return;
+    if (key === "escape") return escape(target);
+    if (key === "enter" && isField(target)) {
+      fields.commit(target);
+      return target.select();
     }
-    byId("pointer").textContent = words.join(" · ");
-  }
+    const shortcuts = { "^s": () => run("save") };
+    // While a field holds unsent text, undo and redo apply to that text.
+    if (!(fields.isUnsent(target) || (target.form && target.value))) {
+      shortcuts["^z"] = () => run(event.shiftKey ? "redo" : "undo");
+      shortcuts["^y"] = () => run("redo");
+    }
+    if (selected) shortcuts.f2 = () => rename(selected);
+    if (selected && !target.matches("input:not([type])")) {
+      shortcuts.delete = () => run("delete", selected);
+      shortcuts.p = () => run("toggle_pin", selected);
+    }
+    if (!shortcuts[key]) return;
+    event.preventDefault();
+    if (!pointer.isPressing() && (!event.repeat || key === "^z" || key === "^y")) shortcuts[key]();
+  });
 
-  // The state of the current press on the map, or null while the button is up.
-  let press = null;
-  // Move the drag marker at once, and send the beacon's new position at a limited rate.
-  function drag(pixel, isLast) {
-    const beaconPixel = pixel.map((at, k) => at + press.beacon.offset[k]);
-    const [x, y] = positionOf(beaconPixel);
-    byId("drag-marker").style = isLast ? "" : `display: block; left: ${beaconPixel[0]}px; top: ${beaconPixel[1]}px`;
-    clearTimeout(press.timer);
-    const thisPress = press;
-    const sendMove = () => {
-      thisPress.sentAt = performance.now();
-      send("move", JSON.parse(thisPress.beacon.name), x, y, thisPress.token);
-    };
-    if (isLast) sendMove();
-    else press.timer = setTimeout(sendMove, press.sentAt + MOVE_INTERVAL - performance.now());
-  }
-  map.addEventListener("pointerdown", (event) => {
-    if (event.button) return;
-    event.preventDefault(); // Otherwise Bokeh's canvas would take the focus and show a focus outline.
-    map.focus();
-    const pixel = pixelOf(event);
-    press = { pixel, position: positionOf(pixel), beacon: beaconAt(pixel), token: Math.random(), sentAt: 0 };
-    if (press.beacon) send("select", JSON.parse(press.beacon.name));
-  });
-  addEventListener("pointermove", (event) => {
-    if (!press && !map.contains(event.target)) return;
-    const pixel = pixelOf(event);
-    showReadout(positionOf(pixel));
-    view.canvas_view.events_el.style.cursor = press ? "grabbing" : beaconAt(pixel) ? "grab" : "";
-    if (!press || !(press.hasMoved ||= Math.hypot(pixel[0] - press.pixel[0], pixel[1] - press.pixel[1]) > DRAG_THRESHOLD)) return;
-    if (press.beacon) return drag(pixel, false);
-    const shifts = positionOf(pixel).map((at, k) => press.position[k] - at);
-    [plot.x_range, plot.y_range].forEach((range, k) => range.setv({ start: range.start + shifts[k], end: range.end + shifts[k] }));
-  });
-  addEventListener("pointerup", (event) => {
-    if (press?.beacon && press.hasMoved) drag(pixelOf(event), true);
-    if (press && !press.beacon && !press.hasMoved) send("select", "");
-    press = null;
-  });
-  addEventListener("pointercancel", () => ([press, byId("drag-marker").style] = [null, ""]));
-  map.addEventListener("dblclick", (event) => beaconAt(pixelOf(event)) || send("add", ...positionOf(pixelOf(event))));
-
+  // Each attempt starts only after the last has failed, so that none cancels a reload in progress.
+  const reconnect = () => setTimeout(() => fetch("/").then(() => location.reload(), reconnect), RECONNECT_INTERVAL);
   addEventListener("stopped", () => {
     byId("stopped").showModal();
-    setInterval(() => fetch("/").then(() => location.reload(), () => {}), RECONNECT_INTERVAL);
-  });
+    reconnect();
+  }, { once: true });
 };

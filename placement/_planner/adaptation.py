@@ -1,0 +1,145 @@
+"""Bringing a layout up to date with a scenario that has changed, and saying what changed."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+from numpy import ndarray
+
+from placement._jobs.given_layout import Columns, given_layout
+from placement._output.text.wording import counted, listed
+from placement._planner.layout import (
+    Beacon,
+    Layout,
+    are_too_far,
+    dead,
+    default_z,
+    fixed_indices,
+    has_depth_range,
+    layout_from_columns,
+    layout_positions,
+    layout_to_columns,
+    working,
+)
+from placement._planner.scenario import LoadedScenario
+
+
+def adapt_layout(scenario: LoadedScenario, layout: Layout) -> Layout:
+    """Return a layout of beacons brought up to date with a scenario that may have changed.
+
+    Up to three things change:
+
+    - Beacons at the old default depth move to the new one, unless a range of depths is allowed.
+    - Fixed beacons are added, moved or removed, to match the scenario's.
+    - The beacons to survey from the ship are chosen, if that choice is needed and not yet made.
+    """
+    beacons = _at_default_depths(scenario, working(layout))
+    beacons = _with_box_ins(scenario, _with_fixed_beacons(scenario, beacons, dead(layout)))
+    return (*beacons, *dead(layout))
+
+
+def describe_changes(
+    scenario: LoadedScenario, before: Layout, after: Layout, previous: LoadedScenario | None = None
+) -> list[str]:
+    """Say which beacons an update to `scenario` removed, and how the layout differs from it.
+
+    Args:
+        scenario: The scenario that is now in use.
+        before: The layout before the update.
+        after: The layout after the update.
+        previous: The scenario before the update, if known. A setting that it shares with `scenario`
+            is not mentioned.
+    """
+    sentences, after = [], working(after)
+    kept = {beacon.name for beacon in after}
+    if removed := [beacon.name for beacon in working(before) if beacon.name not in kept]:
+        sentences.append(
+            f"The scenario no longer fixes {listed(removed)}, which the planner therefore removed."
+        )
+    count, box_ins = _wanted_numbers(scenario)
+    earlier_count, earlier_box_ins = _wanted_numbers(previous) if previous else (None, None)
+    if count not in (None, len(after), earlier_count):
+        sentences.append(
+            f"The scenario sets beacons.count = {count}, but the layout has "
+            f"{counted(len(after), 'beacon')}. Add or delete beacons to match."
+        )
+    boxed = sum(bool(beacon.boxed) for beacon in after)
+    if box_ins not in (None, earlier_box_ins) and min(box_ins or 0, len(after)) != boxed:
+        sentences.append(
+            f"The scenario sets calibration.box_in = {box_ins}, but the layout has "
+            f'{counted(boxed, "box-in")}. Use the "box in" buttons to match.'
+        )
+    return sentences
+
+
+def _wanted_numbers(scenario: LoadedScenario) -> tuple[int | None, int | None]:
+    """Return the scenario's numbers of beacons and of box-ins, with None for one that it lacks."""
+    calibration = scenario.problem.calibration
+    return scenario.problem.beacons.count, calibration.box_in if calibration else None
+
+
+def _at_default_depths(scenario: LoadedScenario, layout: Layout) -> Layout:
+    """Move each beacon that follows the scenario's depth, and is not fixed, to that depth."""
+    if not layout or has_depth_range(scenario):
+        return layout
+    heights = default_z(scenario, layout_positions(layout)).tolist()
+    return tuple(
+        replace(beacon, z=z) if beacon.seated and index < 0 and math.isfinite(z) else beacon
+        for beacon, z, index in zip(layout, heights, fixed_indices(scenario, layout), strict=True)
+    )
+
+
+def _with_fixed_beacons(scenario: LoadedScenario, layout: Layout, lost: Layout) -> Layout:
+    """Return the layout with the scenario's fixed beacons, and without those that it has dropped.
+
+    Missing beacons are added at the front. `lost` holds the dead beacons, whose names are taken.
+    """
+    indices = fixed_indices(scenario, layout)
+    missing = _missing_fixed_beacons(scenario, indices)
+    kept = []
+    for beacon, index in zip(layout, indices.tolist(), strict=True):
+        if index < 0 and beacon.name in missing:
+            # The beacon is taken to be the fixed beacon of its name, which an edit has moved.
+            moved = missing.pop(beacon.name)
+            boxed = beacon.boxed if moved.boxed is None else moved.boxed
+            kept.append(replace(beacon, x=moved.x, y=moved.y, z=moved.z, boxed=boxed))
+            kept[-1] = replace(kept[-1], from_scenario=beacon.from_scenario is not False)
+        elif beacon.from_scenario is None:
+            kept.append(replace(beacon, from_scenario=index >= 0))
+        elif index >= 0 or not beacon.from_scenario:
+            kept.append(beacon)
+    return (*_rename_duplicates(missing.values(), (*kept, *lost)), *kept)
+
+
+def _missing_fixed_beacons(scenario: LoadedScenario, indices: ndarray) -> dict[str, Beacon]:
+    """Return the scenario's fixed beacons that a layout lacks, by name.
+
+    `indices` gives the index among the fixed beacons of each of the layout's beacons, or −1.
+    """
+    scene, specs = scenario.scene, {}
+    if all(k in indices for k in range(len(scene.fixed))):
+        return {}
+    if len(indices) and "box_in" in scene.fixed_specs:
+        specs["box_in"] = scene.fixed_specs["box_in"]
+    columns = Columns(scene.frame.from_metres(scene.fixed), scene.fixed_names, specs)
+    return {
+        beacon.name: replace(beacon, from_scenario=True)
+        for k, beacon in enumerate(layout_from_columns(scenario, columns))
+        if k not in indices
+    }
+
+
+def _rename_duplicates(fixed: Iterable[Beacon], others: Iterable[Beacon]) -> list[Beacon]:
+    """Return the `fixed` beacons, adding " (fixed)" to any name that is used among `others`."""
+    taken = {beacon.name for beacon in others}
+    return [replace(b, name=f"{b.name} (fixed)") if b.name in taken else b for b in fixed]
+
+
+def _with_box_ins(scenario: LoadedScenario, layout: Layout) -> Layout:
+    """Choose the layout's box-ins, if the scenario has a calibration and none were chosen yet."""
+    is_undecided = layout and all(beacon.boxed is None for beacon in layout)
+    if not (scenario.scene.calibration and is_undecided) or are_too_far(scenario, layout).any():
+        return layout
+    chosen = given_layout(scenario.problem, layout_to_columns(scenario, layout)).array.box_in
+    assert chosen is not None
+    return tuple(replace(b, boxed=bool(on)) for b, on in zip(layout, chosen, strict=True))

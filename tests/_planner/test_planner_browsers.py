@@ -1,0 +1,222 @@
+"""Tests of the planner's page in Chromium and Firefox, with real key presses and clicks.
+
+The server runs in this process, and all the tests of one browser share it and their page. A test
+can then hold the plan's lock, which delays every reply for as long as the test needs.
+"""
+
+import json
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from queue import Queue
+
+import pytest
+from browser import CHROMIUM, Browser
+from firefox import FIREFOX, Firefox
+from planner_page import Page
+
+from placement._planner import plan as plan_module
+from placement._planner.page.server import open_listener, serve
+from placement._planner.plan import Plan
+
+# The seabed falls from 100 m at x = 0 by 1 m in 20, so each new x gives a new depth.
+SLOPE = "ncols 3\nnrows 3\nxllcenter -400\nyllcenter -400\ncellsize 400\n" + "-80 -100 -120\n" * 3
+SITE = """
+region = {shape = "points", points = [[-60, -40, 70], [60, 0, 70], [0, 40, 70]]}
+objective = {metric = "hpa"}
+ranging = {max_range = 900, sigma = 0.1, depth_known = true}
+beacons = {depth = [10, 200], min_separation = 80}
+site = {bathymetry = "slope.asc"}
+"""
+LAYOUT = "name,x,y,depth\nA,-200,-150,90\nB,200,-150,110\nC,200,150,110\nD,0,0,100\n"
+BROWSERS = {"chromium": (CHROMIUM, Browser), "firefox": (FIREFOX, Firefox)}
+SIZE = 940, 560  # A small window is quicker to draw without graphics hardware.
+RANGES = """["x_range", "y_range"].map((axis) => Bokeh.documents[0].get_model_by_name("map")[axis])
+    .flatMap((range) => [range.start, range.end])"""
+
+
+@pytest.fixture(scope="module", params=BROWSERS)
+def session(request, tmp_path_factory):
+    program, driver = BROWSERS[request.param]
+    if not program:
+        pytest.skip(f"needs {request.param}")
+    folder, addresses, stop = tmp_path_factory.mktemp("job"), Queue(), threading.Event()
+    for name, text in {"site.toml": SITE, "slope.asc": SLOPE, "layout.csv": LAYOUT}.items():
+        (folder / name).write_text(text)
+    with (
+        Plan(str(folder / "site.toml"), folder / "layout.csv", folder / "out") as plan,
+        open_listener(0) as listener,
+        ThreadPoolExecutor() as pool,
+    ):
+        browser = driver(folder / "profile")
+        try:
+            pool.submit(serve, plan, listener, addresses.put, stop.is_set)
+            yield plan, Page(browser, addresses.get(timeout=60), *SIZE)
+        finally:
+            browser.close()
+            stop.set()
+
+
+@pytest.fixture
+def plan(session):
+    return session[0]
+
+
+@pytest.fixture
+def page(session):
+    """The shared page, with the first layout and no selection."""
+    plan, page = session
+    plan.restore("As opened")
+    plan.select("")
+    catch_up(plan, page)
+    return page
+
+
+def catch_up(plan, page):
+    """Wait until the server has run every command so far, and the page shows the outcome.
+
+    Commands run in order, so a change of layer that shows on the page proves both.
+    """
+    other = "hdop" if plan.state.layer == "hpa" else "hpa"
+    button = f"document.querySelector({json.dumps(page.control('button', 'show', other))})"
+    page.browser.evaluate(f"{button}.click()")  # Unlike a real click, this leaves the focus alone.
+    page.until(f'{button}.ariaPressed === "true"')
+
+
+def layout_of(plan, page):
+    """Return each beacon's [x, y, depth] by name, and check that the page shows the same."""
+    catch_up(plan, page)
+    beacons = {each.name: [each.x, each.y, -each.z] for each in plan.state.layout}
+    assert page.positions() == {name: pytest.approx(at, abs=0.051) for name, at in beacons.items()}
+    return beacons
+
+
+def test_typing_survives_the_updates_that_it_causes(plan, page):
+    page.type_coordinate("A", "x", "-100", "Tab", "-90", "Tab")
+    page.until('document.activeElement.value === "95.0"')  # The move has changed the depth.
+    page.keys("5")
+    plan.move("A", -120, -90)  # This and the next change could come from another tab.
+    plan.add(-300, 300)
+    catch_up(plan, page)
+    page.keys("5", "Enter")
+    assert layout_of(plan, page)["A"] == [-120, -90, 55]
+
+    with plan._lock:  # The depth is typed as it still shows, before the move has changed it.
+        page.type_coordinate("B", "x", "300", "Tab", "Tab", "110.0", "Enter")
+    assert layout_of(plan, page)["B"] == [300, -150, 110]
+
+    page.type_coordinate("C", "y", "17")
+    plan.delete("A")
+    catch_up(plan, page)
+    page.keys("5", "Enter")
+    found = layout_of(plan, page)
+    assert (found["C"][1], found["D"][1]) == (175, 0)
+
+
+def test_a_refused_text_stays_with_its_message_until_escape(plan, page):
+    before = layout_of(plan, page)
+    page.type_coordinate("A", "x", "150,5")
+    page.browser.click_at(*page.pixel(-100, 100))
+    page.browser.press_keys("s", control=True)
+    page.until_text("#alerts", "Nothing was done")
+    assert "'150,5' is not a number" in page.browser.texts("#alerts")[0]
+    assert page.browser.evaluate("document.activeElement.value") == "150,5"
+    assert not plan.state.job and not plan.state.is_saved
+    page.keys("Escape")
+    page.type_coordinate("B", "y", "7", "Escape", "Tab")
+    assert layout_of(plan, page) == before and not page.browser.texts("#alerts li")
+
+
+def test_escape_or_a_release_off_the_map_cancels_a_drag(plan, page):
+    plan.delete("D")
+    plan.undo()
+    before, panel = layout_of(plan, page), page.browser.box("aside")
+    for with_escape in (True, False):
+        page.drag(before["A"], (-150, -100), drop=False)
+        page.until('document.querySelector("tr.selected input")?.value > -160')
+        if with_escape:
+            page.keys("Escape")
+        end = page.pixel(-100, -50) if with_escape else (panel["x"] + 20, 300)
+        page.browser.move_pressed(*end)
+        page.browser.mouse("mouseReleased", *end)
+        assert ("released outside the map" in page.browser.texts("#alerts")[0]) != with_escape
+        assert layout_of(plan, page) == before and plan.state.can_redo
+
+
+def test_a_double_click_acts_once(plan, page, monkeypatch):
+    page.press("toggle_pin", "B", count=2)
+    page.press("delete", "A", count=2)
+    catch_up(plan, page)
+    # On a quick machine, the second click of a double click finds the next row under the pointer.
+    box = page.browser.box(page.control("button", "delete", "B"))
+    page.browser.click_at(box["x"] + 5, box["y"] + 5, 2, first=2)
+    page.press("add_in_view", count=2)
+    assert list(layout_of(plan, page)) == ["B", "C", "D", "B1"] and plan.state.layout[0].pinned
+
+    page.browser.click("label:has(#to-options)")
+    page.type_in("#options input", "mine")
+    page.browser.click("#options form button", count=2)
+    catch_up(plan, page)
+    plan.keep("last")
+    page.press("forget", "mine", count=2)
+    catch_up(plan, page)
+    assert [each.name for each in plan.state.options] == ["As opened", "last"]
+    page.press("undo")
+    page.browser.click("label:has(#to-beacons)")
+    catch_up(plan, page)
+    assert [each.name for each in plan.state.options] == ["As opened", "mine", "last"]
+
+    def wait_for_stop(scenario, layout, stop, on_progress):
+        stop.wait(240)
+        return layout
+
+    monkeypatch.setattr(plan_module, "search", wait_for_stop)
+    page.press("optimize", count=2)
+    catch_up(plan, page)
+    assert not plan.state.job.stop.is_set()
+    page.press("stop", count=2)
+    page.until_text("#status", "The search was stopped")
+
+
+def test_delete_removes_the_beacon_whose_name_was_just_clicked(plan, page):
+    plan.select("A")
+    x, y = page.pixel(*layout_of(plan, page)["C"][:2])
+    with plan._lock:
+        page.browser.click_at(x, y - 22)  # The label is this many pixels above the beacon.
+        page.keys("Delete", "Delete")
+    assert list(layout_of(plan, page)) == ["A", "B", "D"]
+
+
+def test_a_beacon_can_be_renamed_and_its_long_name_shows_in_full(plan, page):
+    name = "North-east-manifold-transponder-2"
+    page.browser.click("tr[data-command] th", count=2)
+    page.keys("B", "Enter")
+    page.until_text("#rename", "Another beacon is named 'B'")
+    page.type_in("#rename input", name, "Enter")
+    page.until('!document.querySelector("#rename").open')
+    assert list(layout_of(plan, page)) == [name, "B", "C", "D"]
+    cell = 'document.querySelector("tr.selected th")'
+    assert (
+        page.browser.evaluate(f"{cell}.scrollWidth <= {cell}.clientWidth && {cell}.innerText")
+        == name
+    )
+
+
+def test_a_resize_keeps_the_view_and_the_selected_row_is_not_hidden(plan, page):
+    fitted = page.browser.evaluate(RANGES)
+    page.drag((-100, 100), (0, 100))
+    catch_up(plan, page)
+    west, east, *_ = page.browser.evaluate(RANGES)
+    page.browser.resize(SIZE[0] + 120, SIZE[1])
+    page.until(f"(([west, east]) => east - west > {east - west + 1})({RANGES})")
+    assert sum(page.browser.evaluate(RANGES)[:2]) == pytest.approx(west + east)
+    assert west == pytest.approx(fitted[0] - 100, abs=5)
+    page.browser.resize(*SIZE)
+    page.press("fit")
+
+    for x in range(-350, 351, 100):
+        plan.add(x, 300)
+    page.until('document.querySelector(".rows").scrollTop > 60')
+    plan.select("B")
+    catch_up(plan, page)
+    edge = "document.querySelector('.rows {}').getBoundingClientRect().{}".format
+    assert page.browser.evaluate(f"{edge('.selected', 'top')} >= {edge('thead th', 'bottom')}")

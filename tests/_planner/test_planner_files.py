@@ -1,0 +1,211 @@
+"""Tests that the plan, the saved files and the work file agree, on a real file system."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from failing_disk import binding_permissions, full_disk
+from planner_plan import LAYOUT, SITE, positions, wait_until
+
+import placement as pl
+from placement._output.folder import write_together
+from placement._planner import output_folder
+from placement._planner.plan import Plan
+
+
+@pytest.fixture(autouse=True)
+def quick_saves(monkeypatch):
+    """Leave out the bound, the comparisons and the drawing of maps, which take most of a save."""
+    monkeypatch.setattr(output_folder, "assess", quick_assess)
+    monkeypatch.setattr("placement._output.save.PlotRenderer.collect", lambda *_: b"image")
+
+
+def quick_assess(problem, layout):
+    return pl.assess(problem, layout, bound=False, compare=False)
+
+
+def after_save(plan, replacing=False):
+    plan.save(replacing)
+    return wait_for(plan, lambda state: not state.job)
+
+
+def wait_for(plan, condition):
+    return wait_until(plan, condition, may_fail=True)
+
+
+def saved_files():
+    return {p.name: p.read_bytes() for p in Path("out").iterdir() if "planner-" not in p.name}
+
+
+def test_unsaved_work_is_restored_when_the_plan_is_opened_again(opened):
+    plan = opened()
+    plan.move("A", -10, -10)
+    plan.toggle_pin("A")
+    plan.keep("x")
+    plan.keep("x")
+    work = plan.state.layout
+    for layout in (LAYOUT, None):
+        state = opened(layout=layout).state
+        assert state.layout == work and state.can_undo and not state.job
+        assert [each.name for each in state.options] == ["As opened", "x", "x (2)"]
+
+    (plan := opened()).move("B", 10, 10)
+    work = plan.state.layout
+    state = opened(layout=LAYOUT.replace("150", "170")).state
+    assert state.layout[0].y == -170
+    assert {each.name: each.layout for each in state.options}["Unsaved earlier"] == work
+
+
+@pytest.mark.parametrize(
+    "damage",
+    ["{", "[]", '{"format": "two"}', '{"steps": [[]], "cursor": 3}', '{"steps": [[{"x": 1}]]}'],
+)
+def test_a_damaged_work_file_is_renamed_and_not_used(opened, damage):
+    path = opened().work_file.path
+    opened.close()
+    path.write_text(damage)
+    plan = opened()
+    assert "damaged" in plan.state.notice.text and len(plan.state.layout) == 4
+    assert path.with_suffix(".damaged.json").read_text() == damage
+
+
+def test_the_same_command_continues_saved_work_with_its_pins(opened):
+    plan = opened()
+    plan.toggle_pin("A")
+    plan.move("B", 150, -100)
+    work = after_save(plan).layout
+    assert opened().state.layout == work
+    # The file has no depths, so it reads differently under this scenario, but is the same file.
+    plan = opened(SITE.replace("97", "95"))
+    assert positions(plan)["B"] == (150, -100, 95) and plan.state.layout[0].pinned
+    # After work on another layout, the saved table is opened again and not passed over.
+    opened(layout=LAYOUT.replace("150", "170"))
+    assert positions(opened(layout=Path("out/beacons.csv")))["B"] == (150, -100, 97)
+
+
+def test_a_save_asks_before_it_replaces_an_edited_table_and_can_open_it(opened):
+    plan, table = opened(), Path("out/beacons.csv")
+    plan.toggle_pin("A")
+    assert after_save(plan).is_saved
+    table.write_text(edited := table.read_text().replace("\nA,", "\nNorth,"))
+    wait_for(plan, lambda state: not state.is_saved)
+    assert list(after_save(plan).conflict.digests) == ["beacons.csv"]
+    assert table.read_text() == edited
+    plan.open_saved()
+    assert after_save(plan).is_saved and "\nNorth," in table.read_text()
+    first = opened().state.layout[0]
+    assert first.name == "North" and first.pinned
+
+
+def test_a_save_asks_before_it_replaces_the_results_of_another_layout_or_scenario(opened):
+    opened()
+    pl.save(quick_assess(pl.load("site.toml"), "layout.csv"), "out")
+    # These results are those of the work in hand, so nothing would be lost.
+    plan = opened(layout=Path("out/beacons.csv"))
+    assert after_save(plan).is_saved
+
+    corners = [[x, y, 0] for x in (-2000, 2000) for y in (-2000, 2000)]
+    pl.save(quick_assess(pl.load("square"), corners), "out")
+    wait_for(plan, lambda state: not state.is_saved)
+    theirs = saved_files()
+    assert after_save(plan).conflict.is_other_scenario and saved_files() == theirs
+    # The user's answer holds only for the files that the question was about.
+    Path("out/report.html").write_text("changed again")
+    assert after_save(plan, replacing=True).conflict
+    assert after_save(plan, replacing=True).is_saved and b"\nA," in saved_files()["beacons.csv"]
+
+
+def test_a_deleted_output_folder_gets_the_work_again(opened):
+    plan = opened()
+    plan.move("A", -10, -10)
+    plan.work_file.write(plan.session)
+    Path("out").rename("gone")
+    assert positions(opened())["A"] == (-10, -10, 97)
+
+
+@pytest.mark.parametrize("with_table", [False, True])
+def test_the_work_file_of_an_earlier_release_opens_whole(tmp_path, with_table):
+    job = shutil.copytree(Path(__file__).with_name("format-1"), tmp_path / "job")
+    given = job / ("out/beacons.csv" if with_table else "layout.csv")
+    for _ in range(2):  # The second run reads the file in the present format.
+        with Plan(str(job / "site.toml"), given, job / "out") as plan:
+            state = plan.state
+            assert [(b.name, b.x, -b.z, b.pinned, b.boxed, b.specs) for b in state.layout] == [
+                ("F1", 0, 97, False, None, ()),
+                ("A", -200.123456, 97, False, True, (("sigma", 0.3),)),
+                ("B", 150, 97, True, False, ()),
+                ("C", 200, 95, False, True, ()),
+                ("D", -200, 97, False, False, ()),
+            ]
+            assert {o.name: o.layout[2].x for o in state.options} == {"As opened": 200, "Süd": 150}
+            plan.redo()
+            assert "D" not in positions(plan)
+            for _ in range(4):
+                plan.undo()
+            assert positions(plan)["B"] == (200, -150, 97) and not plan.state.can_undo
+            for _ in range(3):
+                plan.redo()
+        assert json.loads(plan.work_file.path.read_text())["format"] == 2
+
+
+def test_the_work_file_of_a_later_release_is_refused_and_left_alone(opened):
+    path = opened().work_file.path
+    opened.close()
+    path.write_text(text := '{"format": 3, "work": "unknown"}')
+    with pytest.raises(pl.InputError, match=r"has format 3.*Upgrade"):
+        opened()
+    assert [each.read_text() for each in Path("out").iterdir()] == [text]
+
+
+def test_a_read_only_folder_or_file_loses_nothing(opened):
+    with binding_permissions():
+        plan = opened()
+        after_save(plan)
+        before = saved_files()
+        Path("out/result.json").chmod(0o444)
+        with pytest.raises(pl.InputError, match=r"result\.json.*Close any program"):
+            plan.save()
+        Path("out/result.json").chmod(0o644)
+
+        Path("out").chmod(0o555)
+        plan.move("A", -10, -10)
+        assert "Permission denied" in wait_for(plan, lambda state: state.failures).work_failure
+        with pytest.raises(pl.InputError, match="make this one writable"):
+            plan.save()
+        Path("out").chmod(0o755)
+        wait_for(plan, lambda state: not state.failures)
+        assert saved_files() == before and positions(opened())["A"] == (-10, -10, 97)
+
+
+def test_a_full_disk_leaves_the_earlier_files_and_the_work(opened):
+    plan = opened()
+    after_save(plan)
+    before = saved_files()
+    with full_disk(room=500):
+        plan.move("A", -10, -10)
+        wait_for(plan, lambda state: "Free some space" in state.work_failure)
+        state = after_save(plan)
+    assert state.notice.is_error and "Free some space" in state.notice.text and not state.is_saved
+    assert positions(opened())["A"] == (-10, -10, 97) and saved_files() == before
+
+
+def test_a_file_that_cannot_be_replaced_leaves_all_the_earlier_files(opened, monkeypatch):
+    def blocked(folder, contents):
+        """Put a folder in the way of a late file, after the check that all files can be written."""
+        (folder / "map.png").unlink()
+        (folder / "map.png").mkdir()
+        try:
+            return write_together(folder, contents)
+        finally:
+            (folder / "map.png").rmdir()
+
+    plan = opened()
+    after_save(plan)
+    Path("out/baselines.csv").unlink()
+    before = saved_files()
+    del before["map.png"]
+    monkeypatch.setattr("placement._output.save.write_together", blocked)
+    plan.move("A", -10, -10)
+    state = after_save(plan)
+    assert "map.png" in state.notice.text and not state.is_saved and saved_files() == before

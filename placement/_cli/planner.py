@@ -82,9 +82,9 @@ def run_planner(
                 write("Stopping the planner.\n", to_stderr=True)
                 while closing.is_alive() and len(received) < 2:
                     closing.join(_SIGNAL_INTERVAL)
-            if closing.is_alive():
-                _exit_at_once(plan)
-            _keep_work(plan)
+    if closing.is_alive():
+        _exit_at_once(plan)
+    _keep_work(plan)
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """Bringing a layout up to date with a scenario that has changed, and saying what changed."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -9,6 +8,7 @@ from numpy import ndarray
 from placement._jobs.given_layout import Columns, given_layout
 from placement._output.text.wording import counted, listed
 from placement._planner.layout import (
+    SAME_COORDINATE,
     Beacon,
     Layout,
     are_too_far,
@@ -19,6 +19,7 @@ from placement._planner.layout import (
     layout_from_columns,
     layout_positions,
     layout_to_columns,
+    relocated,
     working,
 )
 from placement._planner.scenario import LoadedScenario
@@ -30,10 +31,12 @@ def adapt_layout(scenario: LoadedScenario, layout: Layout) -> Layout:
     Up to three things change:
 
     - Beacons at the old default depth move to the new one, unless a range of depths is allowed.
-    - Fixed beacons are added, moved or removed, to match the scenario's.
+    - Fixed beacons are added, moved or removed, to match the scenario's. A beacon that the
+      scenario marks as dead is removed.
     - The beacons to survey from the ship are chosen, if that choice is needed and not yet made.
     """
-    beacons = _at_default_depths(scenario, working(layout))
+    beacons = tuple(beacon for beacon in working(layout) if beacon.name not in scenario.scene.dead)
+    beacons = _at_default_depths(scenario, beacons)
     beacons = _with_box_ins(scenario, _with_fixed_beacons(scenario, beacons, dead(layout)))
     return (*beacons, *dead(layout))
 
@@ -50,12 +53,7 @@ def describe_changes(
         previous: The scenario before the update, if known. A setting that it shares with `scenario`
             is not mentioned.
     """
-    sentences, after = [], working(after)
-    kept = {beacon.name for beacon in after}
-    if removed := [beacon.name for beacon in working(before) if beacon.name not in kept]:
-        sentences.append(
-            f"The scenario no longer fixes {listed(removed)}, which the planner therefore removed."
-        )
+    sentences, after = describe_removals(scenario, before, after), working(after)
     count, box_ins = _wanted_numbers(scenario)
     earlier_count, earlier_box_ins = _wanted_numbers(previous) if previous else (None, None)
     if count not in (None, len(after), earlier_count):
@@ -72,10 +70,26 @@ def describe_changes(
     return sentences
 
 
+def describe_removals(scenario: LoadedScenario, before: Layout, after: Layout) -> list[str]:
+    """Say which beacons an update to `scenario` removed from the layout `before`, and why."""
+    kept = {beacon.name for beacon in after}
+    removed = [beacon.name for beacon in before if beacon.name not in kept]
+    sentences = []
+    if lost := [name for name in removed if name in scenario.scene.dead]:
+        sentences.append(f"The planner removed {listed(lost)}, which the scenario marks as dead.")
+    if dropped := [name for name in removed if name not in lost]:
+        sentences.append(
+            f"The planner removed {listed(dropped)}, which the scenario no longer fixes."
+        )
+    return sentences
+
+
 def _wanted_numbers(scenario: LoadedScenario) -> tuple[int | None, int | None]:
-    """Return the scenario's numbers of beacons and of box-ins, with None for one that it lacks."""
-    calibration = scenario.problem.calibration
-    return scenario.problem.beacons.count, calibration.box_in if calibration else None
+    """Return the scenario's numbers of beacons and of box-ins, with None for one that is open."""
+    problem, count = scenario.problem, scenario.problem.beacons.count
+    if problem.calibration is None or (problem.cost and count is None):  # `size` chooses box-ins.
+        return count, None
+    return count, problem.calibration.box_in
 
 
 def _at_default_depths(scenario: LoadedScenario, layout: Layout) -> Layout:
@@ -83,9 +97,10 @@ def _at_default_depths(scenario: LoadedScenario, layout: Layout) -> Layout:
     if not layout or has_depth_range(scenario):
         return layout
     heights = default_z(scenario, layout_positions(layout)).tolist()
+    # A depth that differs only by rounding is kept, and so is one for which the seabed is unknown.
     return tuple(
-        replace(beacon, z=z) if beacon.seated and index < 0 and math.isfinite(z) else beacon
-        for beacon, z, index in zip(layout, heights, fixed_indices(scenario, layout), strict=True)
+        replace(b, z=z) if b.seated and index < 0 and abs(z - b.z) >= SAME_COORDINATE else b
+        for b, z, index in zip(layout, heights, fixed_indices(scenario, layout), strict=True)
     )
 
 
@@ -100,10 +115,12 @@ def _with_fixed_beacons(scenario: LoadedScenario, layout: Layout, lost: Layout) 
     for beacon, index in zip(layout, indices.tolist(), strict=True):
         if index < 0 and beacon.name in missing:
             # The beacon is taken to be the fixed beacon of its name, which an edit has moved.
-            moved = missing.pop(beacon.name)
-            boxed = beacon.boxed if moved.boxed is None else moved.boxed
-            kept.append(replace(beacon, x=moved.x, y=moved.y, z=moved.z, boxed=boxed))
-            kept[-1] = replace(kept[-1], from_scenario=beacon.from_scenario is not False)
+            fixed = missing.pop(beacon.name)
+            moved = relocated(scenario, beacon, fixed.x, fixed.y, fixed.z)
+            boxed = beacon.boxed if fixed.boxed is None else fixed.boxed
+            kept.append(
+                replace(moved, boxed=boxed, from_scenario=beacon.from_scenario is not False)
+            )
         elif beacon.from_scenario is None:
             kept.append(replace(beacon, from_scenario=index >= 0))
         elif index >= 0 or not beacon.from_scenario:

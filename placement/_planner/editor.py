@@ -88,7 +88,7 @@ class Editor(ABC):
         """Give the named beacon the new name that was typed."""
         with self._editing():
             beacon = self._movable_beacon(name)
-            self._replace_beacon(beacon, with_name(self._work.layout, beacon, text))
+            self._replace_beacon(beacon, with_name(self._scenario, self._work.layout, beacon, text))
 
     def add(self, x: float, y: float) -> None:
         """Add a beacon at (x, y), and select it."""

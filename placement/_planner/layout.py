@@ -10,23 +10,27 @@ from pathlib import Path
 import numpy as np
 from numpy import ndarray
 
+from placement._assessment.rounding import METRE_DECIMALS
 from placement._errors import InputError
 from placement._jobs.given_layout import Columns, given_layout
 from placement._limits import MAX_PROJECTED_RADIUS
-from placement._output.exports.deployment import METRE_DECIMALS
 from placement._output.text.names import printable
+from placement._output.text.wording import listed
 from placement._planner.scenario import LoadedScenario
-from placement._problem.arguments import as_layout, name_beacons
+from placement._problem.arguments import as_layout, name_beacons, name_key
 from placement._problem.array import BeaconArray
-from placement._problem.build.builder import read_layout
+from placement._problem.build.builder import read_layout_file
+from placement._problem.build.extra_columns import ExtraColumns, describes_position
+from placement._problem.build.layout_file import dead_beacons_text
 from placement._readers.text import excerpt
 from placement._site.terrain.seabed import surface_at
 
-# Depths that differ by less than this many metres count as equal, because `beacons.csv` is rounded.
-_DEPTH_TOLERANCE = 1e-5
-# Positions count as equal if no coordinate differs by more than this many metres. Releases have
-# rounded positions to the micrometre and to the millimetre.
-_POSITION_TOLERANCE = 1e-3
+# Coordinates count as equal if they differ by less than this many metres, because a search and
+# `beacons.csv` may each round a coordinate up or down to the millimetre.
+SAME_COORDINATE = 2.5e-3
+# Positions are held to this many decimals of a metre. That removes the noise of a projection, but
+# unlike rounding to the millimetre, it does not push a beacon that lies on a limit over that limit.
+_HELD_DECIMALS = 6
 # The greatest distance of a beacon from the region in metres, as for a beacon in a layout file.
 _MAX_DISTANCE = 2 * MAX_PROJECTED_RADIUS
 # The greatest depth that the user may type, in metres. No sea is deeper.
@@ -37,8 +41,7 @@ _MAX_DEPTH = 12_000
 class Beacon:
     """One beacon of the layout that the user edits.
 
-    The position is rounded as in `beacons.csv`, so the saved layout has the same statistics as the
-    layout on the page. The field names are keys of the work file.
+    The field names are keys of the work file.
 
     Attributes:
         name: The beacon's name, which is unique in its layout.
@@ -49,6 +52,7 @@ class Beacon:
         pinned: Whether a search must leave the beacon where it is.
         boxed: Whether the beacon is boxed in (surveyed from the ship), or None if not yet decided.
         specs: The beacon's own hardware values, as pairs such as `("sigma", 0.3)`.
+        columns: The beacon's cells in the extra columns of its file, such as `("address", "07")`.
         from_scenario: Whether the beacon entered the layout as one of the scenario's fixed beacons,
             or None if not yet decided. Such a beacon leaves when the scenario drops it.
         dead: Whether the layout file marked the beacon as dead. A dead beacon keeps its name, but
@@ -63,6 +67,7 @@ class Beacon:
     pinned: bool = False
     boxed: bool | None = None
     specs: tuple[tuple[str, float], ...] = ()
+    columns: tuple[tuple[str, str], ...] = ()
     from_scenario: bool | None = None
     dead: bool = False
 
@@ -92,7 +97,7 @@ def without_flags(layout: Layout) -> Layout:
 def is_same_position(scenario: LoadedScenario, one: Beacon, other: Beacon) -> bool:
     """Tell whether two beacons are at the same position, apart from rounding."""
     offset = np.diff(layout_positions((one, other)), axis=0) * [*scenario.sheet.metres, 1]
-    return bool(abs(offset).max() <= _POSITION_TOLERANCE)
+    return bool(abs(offset).max() < SAME_COORDINATE)
 
 
 def layout_positions(layout: Layout) -> ndarray:
@@ -109,14 +114,19 @@ def fixed_indices(scenario: LoadedScenario, layout: Layout) -> ndarray:
 
 
 def layout_to_columns(scenario: LoadedScenario, layout: Layout) -> Columns:
-    """Convert a tuple of beacons to arrays of positions, names and hardware, for assessment."""
-    layout = working(layout)
+    """Convert a tuple of beacons to arrays of positions, names and other columns, for `assess`."""
+    extra = ExtraColumns()
+    for beacon in layout:
+        for heading, text in beacon.columns:
+            extra.setdefault(heading, {}).update({beacon.name: text} if text else {})
+    lost, layout = {beacon.name: (beacon.x, beacon.y) for beacon in dead(layout)}, working(layout)
     own_specs = [dict(beacon.specs) for beacon in layout]
     keys = set().union(*own_specs)
     specs = {key: np.array([own.get(key, np.nan) for own in own_specs]) for key in keys}
     if scenario.scene.calibration and any(beacon.boxed is not None for beacon in layout):
         specs["box_in"] = np.array([bool(beacon.boxed) for beacon in layout], float)
-    return Columns(layout_positions(layout), tuple(beacon.name for beacon in layout), specs)
+    names = tuple(beacon.name for beacon in layout)
+    return Columns(layout_positions(layout), names, specs, extra, lost)
 
 
 def layout_to_array(scenario: LoadedScenario, layout: Layout) -> BeaconArray:
@@ -127,34 +137,67 @@ def layout_to_array(scenario: LoadedScenario, layout: Layout) -> BeaconArray:
 
 def load_layout(scenario: LoadedScenario, path: Path) -> tuple[Layout, tuple[str, ...]]:
     """Read a layout file, and return the layout with notes on what the reader had to infer."""
-    positions, names, notes, specs = read_layout(path, scenario.problem)
-    columns = Columns(as_layout(positions), names or name_beacons((), len(positions)), specs)
-    return layout_from_columns(scenario, columns), notes
+    file, scene = read_layout_file(path, scenario.problem), scenario.scene
+    names = file.names or name_beacons((), len(file.beacons), scene.dead)
+    # The scenario supplies the dead beacons that it lists, and decides about its fixed beacons.
+    lost = {n: xy for n, xy in file.dead.items() if n not in (*scene.dead, *scene.fixed_names)}
+    notes = [*file.notes]
+    if lost:
+        notes.append(dead_beacons_text(lost, scene.calibration is not None))
+    if revived := [name for name in file.dead if name in scene.fixed_names]:
+        notes.append(
+            f"The layout marks {listed(revived)} as dead, but beacons.fixed does not. The planner "
+            "follows beacons.fixed, so correct that if it is out of date."
+        )
+    columns = Columns(as_layout(file.beacons), names, file.specs, file.extra_columns, lost)
+    return layout_from_columns(scenario, columns), tuple(notes)
 
 
 def layout_from_columns(scenario: LoadedScenario, columns: Columns) -> Layout:
-    """Build a layout from columns of positions, names and hardware, rounding the positions."""
-    specs, decimals = dict(columns.specs), scenario.sheet.decimals(METRE_DECIMALS)
+    """Build a layout from arrays of positions, names and other columns. The dead come last."""
+    specs, decimals = dict(columns.specs), scenario.sheet.decimals(_HELD_DECIMALS)
     boxed, usual_z = specs.pop("box_in", None), default_z(scenario, columns.beacons)
-    return tuple(
+
+    def cells(name: str) -> tuple[tuple[str, str], ...]:
+        # Blank cells are kept too, so that the columns keep their order.
+        return tuple((key, texts.get(name, "")) for key, texts in columns.extra_columns.items())
+
+    beacons = [
         Beacon(
             name,
             round(x, decimals),
             round(y, decimals),
-            round(z, METRE_DECIMALS),
-            seated=bool(abs(z - usual_z[row]) < _DEPTH_TOLERANCE),
+            round(z, _HELD_DECIMALS),
+            seated=bool(abs(z - usual_z[row]) < SAME_COORDINATE),
             boxed=None if boxed is None else bool(boxed[row] == 1),
             specs=tuple((k, float(v[row])) for k, v in specs.items() if not np.isnan(v[row])),
+            columns=cells(name),
         )
         for row, (name, (x, y, z)) in enumerate(
             zip(columns.names, columns.beacons.tolist(), strict=True)
         )
-    )
+    ]
+    beacons += [Beacon(n, *xy, 0.0, columns=cells(n), dead=True) for n, xy in columns.dead.items()]
+    return tuple(beacons)
+
+
+def unused_names(scenario: LoadedScenario, layout: Layout, count: int) -> tuple[str, ...]:
+    """Return `count` names such as B1, which no beacon of `layout` has, and no dead beacon had."""
+    return name_beacons((), count, [*(beacon.name for beacon in layout), *scenario.scene.dead])
+
+
+def relocated(scenario: LoadedScenario, beacon: Beacon, x: float, y: float, z: float) -> Beacon:
+    """Return the beacon at (x, y, z). A move blanks its cells in columns such as "Water depth"."""
+    moved = replace(beacon, x=x, y=y, z=z)
+    if is_same_position(scenario, beacon, moved):
+        return moved
+    cells = tuple((key, "" if describes_position(key) else text) for key, text in beacon.columns)
+    return replace(moved, columns=cells)
 
 
 def new_beacon(scenario: LoadedScenario, layout: Layout, x: float, y: float) -> Beacon:
     """Create a beacon at (x, y), at the default depth and with a name that `layout` lacks."""
-    name = name_beacons(tuple(beacon.name for beacon in layout), len(layout) + 1)[-1]
+    (name,) = unused_names(scenario, layout, 1)
     # The beacon stays at the depth of the region's centre only if there is no default depth.
     z = float(scenario.scene.region.centre[2])
     boxed = False if scenario.scene.calibration else None
@@ -168,17 +211,17 @@ def move_beacon(scenario: LoadedScenario, beacon: Beacon, x: float, y: float) ->
     There is one exception. If the scenario allows a range of depths, a beacon that has a depth of
     its own keeps it, provided that the new position is deep enough.
     """
-    decimals = scenario.sheet.decimals(METRE_DECIMALS)
+    decimals = scenario.sheet.decimals(_HELD_DECIMALS)
     x, y = round(x, decimals), round(y, decimals)
     check_near_region(scenario, (replace(beacon, x=x, y=y),))
     (usual_z,) = default_z(scenario, np.array([[x, y, beacon.z]])).tolist()
     if has_depth_range(scenario) and not beacon.seated and beacon.z > usual_z:
-        return replace(beacon, x=x, y=y)
+        return relocated(scenario, beacon, x, y, beacon.z)
     z = beacon.z if math.isnan(usual_z) else usual_z
-    return replace(beacon, x=x, y=y, z=z, seated=True)
+    return replace(relocated(scenario, beacon, x, y, z), seated=True)
 
 
-def with_name(layout: Layout, beacon: Beacon, text: str) -> Beacon:
+def with_name(scenario: LoadedScenario, layout: Layout, beacon: Beacon, text: str) -> Beacon:
     """Return a beacon of `layout` with the name that the user typed, less any spaces around it.
 
     Raises:
@@ -188,10 +231,13 @@ def with_name(layout: Layout, beacon: Beacon, text: str) -> Beacon:
         raise InputError(
             f"{excerpt(text)} cannot be a beacon's name. Type a name of letters, digits or signs."
         )
-    for other in layout:
-        if other.name == name and other is not beacon:
-            owner = "A dead beacon" if other.dead else "Another beacon"
-            raise InputError(f"{owner} is named {excerpt(name)}. Type a name that is not in use.")
+    for other in (*(each.name for each in dead(layout)), *scenario.scene.dead):
+        if name_key(other) == name_key(name):
+            raise InputError(
+                f"A dead beacon is named {excerpt(other)}. Type a name that cannot be taken for it."
+            )
+    if any(other.name == name and other is not beacon for other in layout):
+        raise InputError(f"Another beacon is named {excerpt(name)}. Type a different name.")
     return replace(beacon, name=name)
 
 
@@ -228,7 +274,8 @@ def with_coordinate(scenario: LoadedScenario, beacon: Beacon, field: str, text: 
             f"{_MAX_DEPTH:,} m. Type another depth, or leave the field blank to use the "
             "scenario's depth."
         )
-    return replace(beacon, z=round(0.0 - value, METRE_DECIMALS), seated=False)
+    z = round(0.0 - value, _HELD_DECIMALS)
+    return replace(relocated(scenario, beacon, beacon.x, beacon.y, z), seated=False)
 
 
 def has_depth_range(scenario: LoadedScenario) -> bool:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from placement._output.text.wording import listed
-from placement._planner.adaptation import adapt_layout, describe_changes
+from placement._planner.adaptation import adapt_layout, describe_changes, describe_removals
 from placement._planner.files import FileRecord, LayoutVersion
 from placement._planner.history import OPENED_OPTION, UNSAVED_OPTION, Work
 from placement._planner.layout import Layout, is_same_position, without_flags, working
@@ -47,7 +47,7 @@ def open_layout(
     a beacon is pinned if the replaced layout has a pinned beacon in the same position.
 
     Returns:
-        The new work, and a message that names any fixed beacons that the file lacked.
+        The new work, and a message that names the beacons that the scenario added or removed.
     """
     layout = _with_pins_of(scenario, adapt_layout(scenario, given.layout), work.layout)
     new_options = {OPENED_OPTION: layout}
@@ -58,12 +58,12 @@ def open_layout(
         if without_flags(option) not in map(without_flags, work.options.values()):
             work = work.with_option(name, option)
     known = {beacon.name for beacon in working(given.layout)}
+    notes = describe_removals(scenario, given.layout, layout)
     if added := [beacon.name for beacon in working(layout) if beacon.name not in known]:
-        return (
-            work,
-            f"The layout lacked {listed(added)}, so the scenario's fixed beacons were added.",
+        notes.append(
+            f"The layout lacked {listed(added)}, so the scenario's fixed beacons were added."
         )
-    return work, ""
+    return work, " ".join(notes)
 
 
 def _with_pins_of(scenario: LoadedScenario, layout: Layout, other: Layout) -> Layout:

@@ -128,7 +128,7 @@ class Plan(Editor):
             return State(
                 scenario=scenario,
                 layout=working(self._shown_layout),
-                dead=dead(self._shown_layout),
+                dead=scenario.scene.dead | {b.name: (b.x, b.y) for b in dead(self._shown_layout)},
                 layer=self._layer,
                 selected=self._selected,
                 evaluation=evaluator.evaluation,

@@ -29,6 +29,8 @@ from placement._planner.layout import (
     layout_positions,
     layout_to_array,
     layout_to_columns,
+    relocated,
+    unused_names,
     working,
 )
 from placement._planner.scenario import LoadedScenario
@@ -78,7 +80,7 @@ def search(
         found = _result_layout(scenario, result)  # The scenario's fixed beacons come first.
         fixed = zip(layout, fixed_indices(scenario, layout), strict=True)
         layout = tuple(replace(beacon, boxed=found[index].boxed) for beacon, index in fixed)
-        return (*layout, *_named(found[len(layout) :], (*layout, *lost)), *lost)
+        return (*layout, *_named(scenario, found[len(layout) :], (*layout, *lost)), *lost)
 
     if problem.beacons.count != len(layout):
         problem = problem.replace(beacons={"count": len(layout)})
@@ -96,7 +98,10 @@ def search(
         stop=stop,
     )
     rows = zip(layout, _result_layout(scenario, result), is_held, strict=True)
-    moved = (replace(old if held else _moved(old, new), boxed=new.boxed) for old, new, held in rows)
+    moved = (
+        replace(old if held else _moved(scenario, old, new), boxed=new.boxed)
+        for old, new, held in rows
+    )
     return (*moved, *lost)
 
 
@@ -129,15 +134,15 @@ def _rank(scenario: LoadedScenario, layout: Layout) -> tuple[float, ...]:
     return len(violations), bool(check.missed()), *strategy.rank(score)
 
 
-def _moved(beacon: Beacon, target: Beacon) -> Beacon:
+def _moved(scenario: LoadedScenario, beacon: Beacon, target: Beacon) -> Beacon:
     """Return `beacon` at the position of `target`, with its own name, hardware and columns."""
-    return replace(beacon, x=target.x, y=target.y, z=target.z, seated=target.seated)
+    return replace(relocated(scenario, beacon, target.x, target.y, target.z), seated=target.seated)
 
 
-def _named(new: Layout, others: Layout) -> Layout:
+def _named(scenario: LoadedScenario, new: Layout, others: Layout) -> Layout:
     """Name the `new` beacons B1, B2 and so on, skipping the names of the beacons `others`."""
-    names = name_beacons(tuple(beacon.name for beacon in others), len(others) + len(new))
-    return tuple(replace(b, name=name) for b, name in zip(new, names[len(others) :], strict=True))
+    names = unused_names(scenario, others, len(new))
+    return tuple(replace(b, name=name) for b, name in zip(new, names, strict=True))
 
 
 def _result_layout(scenario: LoadedScenario, result: Result) -> Layout:
@@ -173,10 +178,12 @@ def _preview(
     if free:
         moves = (layout_positions(free)[:, None, :2] - positions[:, :2]) * scenario.sheet.metres
         rows = linear_sum_assignment(np.square(moves).sum(axis=2))[1]
-        moved = {old.name: _moved(old, found[row]) for old, row in zip(free, rows, strict=True)}
+        moved = {
+            old.name: _moved(scenario, old, found[row]) for old, row in zip(free, rows, strict=True)
+        }
         preview = tuple(moved.get(beacon.name, beacon) for beacon in layout)
     else:
         # The search does not report its box-ins. Clearing them has them chosen for the preview.
-        new = _named(found, (*layout, *lost))
+        new = _named(scenario, found, (*layout, *lost))
         preview = tuple(replace(beacon, boxed=None) for beacon in (*layout, *new))
     return adapt_layout(scenario, (*preview, *lost))

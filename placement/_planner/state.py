@@ -79,7 +79,7 @@ class State:
     Attributes:
         scenario: The version of the scenario that is in use.
         layout: The working beacons on the map. During a search, they are its best layout so far.
-        dead: The layout's dead beacons.
+        dead: The x and y of each dead beacon of the layout or the scenario, by name.
         layer: The name of the quantity that the map shows, such as "hpa".
         selected: The name of the selected beacon, or "".
         evaluation: The latest statistics and map. Just after an edit, they are the old layout's.
@@ -101,7 +101,7 @@ class State:
 
     scenario: LoadedScenario
     layout: Layout
-    dead: Layout
+    dead: dict[str, tuple[float, float]]
     layer: str
     selected: str
     evaluation: Evaluation | None

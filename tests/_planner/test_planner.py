@@ -86,12 +86,12 @@ def test_the_page_gives_the_hours_and_the_order_of_laying_and_compares_hours(ope
     )
     page = panels_html("", state, Legend([], [], False))
     # The beacons lie along half a nautical mile, which the vessel runs twice at one knot.
-    assert "The vessel time is 5.5 h: 3 h for laying 3 beacons, 1.5 h for recovering" in page
+    assert "Vessel time 5.5 h: laying 3 h, recovery 1.5 h, transit 1 h" in re.sub("<.*?>", "", page)
     assert re.search(r"vessel time</bdi></th><td[^>]*>5.5 h</td><td[^>]*>7 h<", page)
     assert re.search("or in reverse: (A, C, B|B, C, A)", page)
     xy = layout_positions(state.layout)[:, :2]
     assert [abs(x) for x, _ in overlays.laying_path(state, xy)] == [463, 0, 463]
-    assert "2. C" in [row[2] for row in overlays.labels(state, xy)]
+    assert "C #2" in [row[2] for row in overlays.labels(state, xy)]
 
 
 def test_a_moved_beacon_stands_on_the_seabed_unless_its_depth_is_typed(opened):
@@ -271,7 +271,7 @@ def test_fixed_beacons_follow_the_scenario_and_changed_numbers_get_a_hint(opened
     edited = calibrated.replace("[0, 200, 97]", "[-200, -150, 97]")
     edit_scenario(edited.replace("box_in = 2", "box_in = 3"))
     state = wait_until(plan, lambda state: "reloaded" in state.notice.text)
-    assert "no longer fixes F2" in state.notice.text
+    assert "removed F2, which the scenario no longer fixes" in state.notice.text
     assert "box_in = 3, but the layout has" in state.notice.text
     assert [each.name for each in state.options[0].layout] == ["F1", "A", "B", "C", "D"]
     plan = opened(SITE)
@@ -311,7 +311,7 @@ def test_the_page_tells_a_failure_after_calibration_from_a_deletion(opened):
     wait_for_results(plan)
     page = panels_html("", wait_until(plan, lambda s: s.without_selected), Legend([], [], False))
     # Three beacons give a fix, but cannot have three baselines each.
-    assert "If it fails after the calibration, the layout meets every limit." in page
+    assert "If it fails after the calibration, the layout meets every limit without drift." in page
     assert re.search("If you delete it, the layout breaks [^.]*a constraint", page)
     assert "The map is drawn without drift" in page
 

@@ -1,12 +1,13 @@
 """Tests that the plan, the saved files and the work file agree, on a real file system."""
 
+import csv
 import json
 import shutil
 from pathlib import Path
 
 import pytest
 from failing_disk import binding_permissions, full_disk
-from planner_plan import LAYOUT, SITE, positions, wait_until
+from planner_plan import LAYOUT, SITE, edit_scenario, positions, wait_until
 
 import placement as pl
 from placement._output.folder import write_together
@@ -114,6 +115,44 @@ def test_a_save_asks_before_it_replaces_the_results_of_another_layout_or_scenari
     Path("out/report.html").write_text("changed again")
     assert after_save(plan, replacing=True).conflict
     assert after_save(plan, replacing=True).is_saved and b"\nA," in saved_files()["beacons.csv"]
+
+
+def test_extra_columns_and_dead_beacons_reach_the_saved_files(opened):
+    layout = """name,x,y,status,address,serial number,KP
+A,-200,-150,ok,,=1+1,101
+B1,0,-200,dead,0412,S-9,102
+C,200,150,,007,,103
+D,-200,150,,008,<b>,104
+"""
+    plan = opened(layout=layout)
+    plan.rename("C", "North")
+    with pytest.raises(pl.InputError, match="A dead beacon is named 'B1'"):
+        plan.rename("A", "b-01")
+    plan.add(200, -150)
+    plan.toggle_pin("D")
+    plan.optimize()
+    wait_until(plan, lambda state: not state.job)
+    assert after_save(opened(layout=layout)).dead == {"B1": (0, -200)}
+    headings = "name", "status", "address", "serial number", "KP"
+    rows = csv.DictReader(Path("out/beacons.csv").read_text().splitlines())
+    assert [[row[heading] for heading in headings] for row in rows] == [
+        ["A", "ok", "", "'=1+1", ""],  # The KP does not hold after a move.
+        ["North", "ok", "007", "", ""],
+        ["D", "ok", "008", "<b>", "104"],
+        ["B2", "ok", "", "", ""],
+        ["B1", "dead", "0412", "S-9", "102"],
+    ]
+    record = pl.assess(pl.load("site.toml"), "out/result.json", bound=False, compare=False)
+    assert record.extra_columns["address"]["North"] == "007"
+
+
+def test_a_beacon_that_the_scenario_marks_as_dead_leaves_and_its_name_is_not_reused(opened):
+    plan = opened(layout=LAYOUT.replace("A,", "B1,"))
+    Path("laid.csv").write_text("name,x,y,status\nB1,-201,-150,lost\nB,202,-150,ok")
+    edit_scenario(SITE + 'fixed = "laid.csv"')
+    assert "removed B1" in wait_until(plan, lambda state: state.dead).notice.text
+    plan.add(-200, -100)
+    assert list(positions(plan)) == ["B", "C", "D", "B2"] and positions(plan)["B"][0] == 202
 
 
 def test_a_deleted_output_folder_gets_the_work_again(opened):

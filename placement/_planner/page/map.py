@@ -117,9 +117,9 @@ class Map:
         plot.multi_line(source=self._track.source, **line_style(colours.TRACK))
         for style, data in self._areas.items():
             plot.multi_polygons(source=data.source, **area_style(style))
+        plot.line(source=self._laying.source, **line_style(overlays.LAYING))
         for style, data in self._baselines.items():
             plot.segment(source=data.source, **line_style(style))
-        plot.line(source=self._laying.source, **line_style(overlays.LAYING))
         plot.ellipse(source=self._drift.source, **area_style(colours.DRIFT))
         plot.line(source=self._range.source, **line_style(_RANGE))
         text = {"anchor": "center", "border_radius": 3, "padding": (2, 0)}
@@ -173,13 +173,18 @@ class Map:
     def reveal_selected(self, state: State) -> None:
         """Fit the map if the selected beacon is outside the visible map."""
         xy = _map_positions(state)[[beacon.name == state.selected for beacon in state.layout]]
-        if _is_near_edge(View(*self.corners, state.scenario.sheet.metres), xy):
+        if _is_near_edge(self._visible(state.scenario.sheet.metres), xy):
             self.fit(state)
+
+    def _visible(self, metres: ndarray) -> View:
+        """Return the visible map, given the ground `metres` per unit of x and of y."""
+        lo, hi = self.corners
+        return View(lo, hi, metres)
 
     def _keep_view(self) -> None:
         """Restore the map's proportions after a resize, keeping any pan and zoom by the user."""
         if self._wanted and not np.array_equal(self.corners, self._set_corners):
-            self._wanted = View(*self.corners, self._wanted.metres)
+            self._wanted = self._visible(self._wanted.metres)
         self._set_axis_ranges()
 
     def _set_axis_ranges(self) -> None:

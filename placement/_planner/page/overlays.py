@@ -1,5 +1,6 @@
 """The symbols that the map draws for a layout: markers, labels, lines and a range circle."""
 
+import itertools
 import json
 from collections.abc import Iterator
 from typing import Any
@@ -18,11 +19,13 @@ from placement._site.geometry.region import Stations
 
 PINNED = Marker("pinned", "^", colours.BLUE)
 VIOLATION = Marker("breaks a constraint", "o", colours.GAP_EDGE + "40", colours.GAP_EDGE, 1.65)
+DEAD = Marker("dead beacon", "X", colours.CONTOUR, "#ffffff")
 SELECTED = Marker("", "o", "#ffffff99", colours.BLUE, 2)
 WORST = Marker("worst point", "o", "#ffffff55", "#000000", 1.2)
 SELECTED_BASELINE = colours.BASELINE._replace(label="", edge=colours.BASELINE.edge[:7], width=1.8)
 BASELINES = colours.BASELINE, SELECTED_BASELINE, colours.THIN_BASELINE
-LAYING = Style("order of laying", colours.INK, width=1, dashes=(6, 3), is_line=True)
+# The line is wide and pale, so that it shows beside a baseline between the same two beacons.
+LAYING = Style("order of laying (#)", "#009e7355", width=4, is_line=True)
 # The distances in pixels from a beacon and from a zone to their labels.
 _NAME_OFFSET, _ZONE_OFFSET = 22, 14
 # A longer name is cut short on the map, unless its beacon is selected.
@@ -43,6 +46,7 @@ def markers(state: State, xy: ndarray) -> Iterator[tuple[Marker, ndarray]]:
         )
         if worst := state.dense.result.worst_points.get(state.layer):
             yield WORST, state.scenario.sheet.unwrapped(np.array([worst]))[0]
+    yield from ((DEAD, position) for position in _dead_positions(state))
     for beacon, position, is_fixed in zip(state.layout, xy, state.is_fixed, strict=True):
         if beacon.name == state.selected:
             yield SELECTED, position
@@ -61,17 +65,21 @@ def labels(state: State, xy: ndarray) -> Iterator[tuple[Any, ...]]:
 
     `xy` holds the beacons' (n, 2) map positions. A row holds x, y, the text, the colour, the
     vertical offset in pixels and an identifier. The identifier is a beacon's exact name as JSON,
-    for the page's script, or "" for an area.
+    for the page's script, or "" for an area or a dead beacon.
 
-    A beacon's text starts with its number in the order of laying, if it has one. The text also
+    A beacon's text includes its number in the order of laying, if it has one. The text also
     lists the constraints that the beacon breaks. A violation that involves more than two beacons is
     listed only for the beacon that the user has selected.
     """
     scenario = state.scenario
-    for zone, shape in zip(scenario.scene.zones, scenario.shapes[colours.ZONE], strict=True):
+    zones = zip(scenario.scene.zones, scenario.shapes[colours.ZONE], strict=True)
+    # The labels go below and above their zones in turn, so that neighbouring zones do not clash.
+    for (zone, shape), side in zip(zones, itertools.cycle((1, -1))):
         edge = shapely.get_coordinates(shape)
-        position = edge[edge[:, 1].argmin()].tolist()
-        yield *position, shortened(zone.name), colours.ZONE_NAME, _ZONE_OFFSET, ""
+        position = edge[(side * edge[:, 1]).argmin()].tolist()
+        yield *position, shortened(zone.name), colours.ZONE_NAME, side * _ZONE_OFFSET, ""
+    for name, position in zip(state.dead, _dead_positions(state).tolist(), strict=True):
+        yield *position, shortened(name), colours.CONTOUR, _NAME_OFFSET, ""
     # Beside a narrow region, a label goes on the far side of its beacon, clear of the region.
     nearest = np.square(xy[:, None] - scenario.region_points).sum(axis=2).argmin(axis=1)
     is_south = (xy[:, 1] < scenario.region_points[nearest, 1]) & scenario.is_narrow
@@ -80,7 +88,7 @@ def labels(state: State, xy: ndarray) -> Iterator[tuple[Any, ...]]:
         keys = [each.key.split(".")[-1] for each in broken if is_selected or each.is_local]
         text = printable(beacon.name) if is_selected else shortened(beacon.name, _MAX_LABEL_LENGTH)
         if beacon.name in state.laying_order:
-            text = f"{state.laying_order.index(beacon.name) + 1}. {text}"
+            text = f"{text} #{state.laying_order.index(beacon.name) + 1}"
         if keys:
             text += ": " + ", ".join(dict.fromkeys(keys))
         colour = colours.GAP_EDGE if broken else colours.INK
@@ -129,6 +137,11 @@ def range_circle(state: State) -> ndarray:
             centre = scenario.sheet.from_ground(array.beacons[[row]])[0]
             return _circle(scenario, centre, np.sqrt(max_range**2 - rise**2))
     return np.zeros((0, 2))
+
+
+def _dead_positions(state: State) -> ndarray:
+    """Return the (k, 2) map positions of the dead beacons."""
+    return state.scenario.sheet.unwrapped(np.reshape([*state.dead.values()], (-1, 2)))
 
 
 def _circle(scenario: LoadedScenario, centre: ndarray, radius: float) -> ndarray:

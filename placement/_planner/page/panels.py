@@ -29,8 +29,10 @@ assert REPORT.loader
 TEMPLATES = REPORT.overlay(
     loader=jinja2.ChoiceLoader([jinja2.FileSystemLoader(FOLDER), REPORT.loader]), auto_reload=False
 )
-# The row heading for each part of the vessel hours, in the table that compares layouts.
+# The name of each part of the vessel hours.
+_TOTAL = "total"
 _HOUR_PARTS = {
+    "hours": _TOTAL,
     "lay": "laying",
     "recover": "recovery",
     "box_in": "box-ins",
@@ -51,7 +53,7 @@ def panels_html(title: str, state: State, legend: "Legend") -> str:
         legend=legend,
         stage=_stage(state),
         headline=_headline(state),
-        vessel_time=hours.vessel_time_text(rough) if rough else "",
+        vessel_time=_vessel_time(rough) if rough else {},
         laying_order=hours.laying_order_text(rough) if rough else "",
         limits=_limits_table(state),
         integrity=_unlimited_integrity(state),
@@ -90,6 +92,14 @@ def _headline(state: State) -> str:
         return ""
     headline = f"Rough: {wording.headline(state.evaluation.rough.result)}"
     return f"{headline}, without drift" if state.scenario.scene.beacons.drift else headline
+
+
+def _vessel_time(result: Assessment) -> dict[str, str]:
+    """Return the total vessel hours and each part that is not 0, or nothing without `[cost]`."""
+    if (cost := result.cost) is None:
+        return {}
+    shown = [key for key in _HOUR_PARTS if cost[key] or key == "hours"]
+    return {_HOUR_PARTS[key]: hours.hours_text(cost[key]) for key in shown}
 
 
 def _limits_table(state: State) -> TextTable:
@@ -155,10 +165,7 @@ def _conflict_text(state: State) -> str:
     if state.conflict is None:
         return ""
     if state.conflict.is_other_scenario:
-        return (
-            "The output folder holds the results of another scenario, or of an earlier version of "
-            "this scenario. Saving replaces them."
-        )
+        return "The output folder holds the results of a different scenario. Saving replaces them."
     return (
         f"Saving replaces {wording.listed([*state.conflict.digests])}, which you or another "
         "program wrote or changed."
@@ -168,19 +175,24 @@ def _conflict_text(state: State) -> str:
 def _describe_selection(state: State) -> list[str]:
     """Return the sentences that the page shows about the beacon that the user has selected.
 
-    They say how widely the beacon is heard, what would happen if it failed or were deleted, and
-    which beacons it ranges to. The first sentence lacks its subject, because the page puts the
-    beacon's name before it.
+    They say how widely the beacon is heard, what its extra columns hold, what would happen if it
+    failed or were deleted, and which beacons it ranges to. The first sentence lacks its subject,
+    because the page puts the beacon's name before it.
     """
     if state.evaluation is None or (row := state.selected_row) is None:
         return []
     rough, array, dense = state.evaluation.rough, state.evaluation.heatmap.array, state.dense
     share = float(rough.heard_share[row])
     sentences = [f"is heard in about {share:.0%} of the region."]
+    own = next((each.columns for each in state.layout if each.name == state.selected), ())
+    if cells := [f"{heading}: {text}" for heading, text in own if text]:
+        sentences.append(f"Its columns are {'; '.join(cells)}.")
     if dense and dense.result.outages:
         when = "after the calibration" if state.scenario.scene.calibration else "during the work"
         missed = dense.result.outages[row].missed
         outcome = f"breaks {wording.missed_list(missed)}" if missed else "meets every limit"
+        if dense.result.drift and not missed:
+            outcome += " without drift"
         sentences.append(f"If it fails {when}, the layout {outcome}.")
     if dense and state.without_selected:
         sentences.append(f"If you delete it, the layout {_outcome(state.without_selected.result)}.")
@@ -235,11 +247,9 @@ def _comparison_column(option: Option) -> dict[str, str]:
         result.problem.objective.metric, result.value, has_fix=result.no_fix_share < 1
     )
     cells = {"verdict": wording.verdict(result), "beacons": str(len(option.layout))}
-    if cost := result.cost:
-        cells["vessel time"] = hours.hours_text(cost["hours"])
-        for part, heading in _HOUR_PARTS.items():
-            if cost[part]:
-                cells[f"time for {heading}"] = hours.hours_text(cost[part])
+    if parts := _vessel_time(result):
+        cells["vessel time"] = parts.pop(_TOTAL)
+        cells |= {f"time for {part}": text for part, text in parts.items()}
     objective = wording.objective_name(result)
     cells[f"expected {objective}" if result.drift else objective] = value
     has_gaps = result.heard_min < wording.heard_needed(result)

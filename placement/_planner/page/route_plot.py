@@ -55,7 +55,8 @@ class RoutePlot:
         dashed: dict[str, Any] = {"line_dash": "dashed", "line_width": 1.6}
         plot.multi_line(source=self._limits.source, color=colours.VERMILION, **dashed)
         label: dict[str, Any] = {"anchor": "bottom_right", "text_font_size": "11px", "x_offset": -3}
-        plot.text(source=self._limit_labels.source, color=colours.VERMILION, **label)
+        label |= {"background_fill_color": "white", "background_fill_alpha": 0.75, "y_offset": -1}
+        plot.text(source=self._limit_labels.source, text_color=colours.VERMILION, **label)
         marker: dict[str, Any] = {"marker": "triangle", "size": 10, "line_color": colours.INK}
         plot.scatter("x", 0, source=self._beacons.source, fill_color=colours.ORANGE, **marker)
         self._shown: tuple[Route | None, str] = None, ""

@@ -101,6 +101,7 @@ def take_screenshot(browser, folder):
         page.drag((x, y), (x - 40, y - 60))
         page.until_text("#selection b", "B7")
         page.until_settled()
+        page.until_text("#selection", "If you delete it")
         page.screenshot(DOCS / "planner.png")
 
 

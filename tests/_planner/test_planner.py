@@ -199,6 +199,15 @@ def test_without_a_layout_it_searches_and_a_stop_keeps_the_best(opened, monkeypa
     assert len(state.layout) == 4 and "stopped" in state.notice.text
 
 
+def test_a_first_search_without_a_count_keeps_the_fixed_beacons_and_skips_dead_names(opened):
+    Path("laid.csv").write_text("name,x,y,status\nB1,-200,-150,dead\nOld,200,-150,ok")
+    scenario = SITE.replace("count = 4", 'fixed = "laid.csv"')
+    state = wait_for_results(opened(scenario, layout=None))
+    names = [each.name for each in state.layout]
+    assert state.dense.result.meets_requirement and names[:2] == ["Old", "B2"]
+    assert len(set(names)) == len(names) and list(state.dead) == ["B1"]
+
+
 def test_a_search_that_ends_worse_than_it_began_leaves_the_layout(opened, monkeypatch):
     def into_the_keep_out_zone(scenario, layout, stop, on_progress):
         stop.wait(60)

@@ -4,7 +4,6 @@ The server runs in this process, and all the tests of one browser share it and t
 can then hold the plan's lock, which delays every reply for as long as the test needs.
 """
 
-import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from queue import Queue
@@ -14,6 +13,7 @@ from browser import CHROMIUM, Browser
 from firefox import FIREFOX, Firefox
 from planner_page import Page
 
+from placement._planner import evaluator
 from placement._planner import plan as plan_module
 from placement._planner.page.server import open_listener, serve
 from placement._planner.plan import Plan
@@ -43,10 +43,16 @@ def session(request, tmp_path_factory):
     for name, text in {"site.toml": SITE, "slope.asc": SLOPE, "layout.csv": LAYOUT}.items():
         (folder / name).write_text(text)
     with (
+        pytest.MonkeyPatch.context() as patch,
         Plan(str(folder / "site.toml"), folder / "layout.csv", folder / "out") as plan,
         open_listener(0) as listener,
         ThreadPoolExecutor() as pool,
     ):
+        # No test here reads the dense check, whose maps take the browsers long to draw.
+        patch.setattr(evaluator, "_DENSE_DELAY", 3600)
+        # For `catch_up`, a layer's button counts up the page's title instead of drawing a map.
+        plan.title = "0"
+        patch.setattr(plan, "show", lambda _: setattr(plan, "title", str(int(plan.title) + 1)))
         browser = driver(folder / "profile")
         try:
             pool.submit(serve, plan, listener, addresses.put, stop.is_set)
@@ -74,12 +80,12 @@ def page(session):
 def catch_up(plan, page):
     """Wait until the server has run every command so far, and the page shows the outcome.
 
-    Commands run in order, so a change of layer that shows on the page proves both.
+    Commands run in order, so one more command whose effect shows on the page proves both. Unlike a
+    real click, a script's click leaves the focus alone.
     """
-    other = "hdop" if plan.state.layer == "hpa" else "hpa"
-    button = f"document.querySelector({json.dumps(page.control('button', 'show', other))})"
-    page.browser.evaluate(f"{button}.click()")  # Unlike a real click, this leaves the focus alone.
-    page.until(f'{button}.ariaPressed === "true"')
+    title = int(plan.title) + 1
+    page.browser.evaluate('document.querySelector("#layers button").click()')
+    page.until(f'document.querySelector("#bar h2").textContent === "{title}"')
 
 
 def layout_of(plan, page):
@@ -184,6 +190,18 @@ def test_delete_removes_the_beacon_whose_name_was_just_clicked(plan, page):
         page.browser.click_at(x, y - 22)  # The label is this many pixels above the beacon.
         page.keys("Delete", "Delete")
     assert list(layout_of(plan, page)) == ["A", "B", "D"]
+
+
+def test_new_results_do_not_move_the_table_under_the_pointer(plan, page):
+    top = 'document.querySelector(".rows").getBoundingClientRect().top'
+    page.press("toggle_pin", "A")
+    before = page.browser.evaluate(top)
+    for name in "ABCD":  # Without beacons, the verdict has no table of limits.
+        plan.delete(name)
+    page.until('!document.querySelector("#limits")')
+    assert page.browser.evaluate(top) == before
+    page.browser.mouse("mouseMoved", 5, 5)
+    page.until(f"{top} < {before}")
 
 
 def test_a_beacon_can_be_renamed_and_its_long_name_shows_in_full(plan, page):

@@ -16,8 +16,9 @@ from placement._planner.plan import Plan
 
 
 @pytest.fixture(autouse=True)
-def quick_saves(monkeypatch):
-    """Leave out the bound, the comparisons and the drawing of maps, which take most of a save."""
+def quick_saves(monkeypatch, opened):
+    """Leave out the page's dense check, and the slow parts of a save, which no test here reads."""
+    monkeypatch.setattr("placement._planner.evaluator._DENSE_DELAY", 3600)
     monkeypatch.setattr(output_folder, "assess", quick_assess)
     monkeypatch.setattr("placement._output.save.PlotRenderer.collect", lambda *_: b"image")
 

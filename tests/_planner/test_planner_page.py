@@ -72,21 +72,14 @@ def check_other_sites_are_refused(planner):
     assert status_of(planner, "/autoload.js") == 404
 
 
-def check_reload_is_not_cancelled(page, port):
-    """Answer the stopped page's first request, and check that only its reload follows.
-
-    The page's timers are made to fire at once, so a second attempt would come before the reload.
-    """
-    page.browser.call("Emulation.setVirtualTimePolicy", policy="advance")
-    with socket.create_server(("127.0.0.1", port)) as restarted:
-        restarted.settimeout(60)
-        modes = []
-        while "navigate" not in modes:
-            connection = restarted.accept()[0]
-            with connection:
-                modes += re.findall(r"Sec-Fetch-Mode: (\w+)", connection.recv(9999).decode())
-                connection.sendall(b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n")
-    assert modes == ["cors", "navigate"]
+def check_a_slow_reload_is_not_repeated(browser):
+    """Make the stopped page find the planner again, and count its reloads, none of which ends."""
+    browser.evaluate("""window.reloads = 0;
+        navigation.onnavigate = (event) => (reloads++, event.preventDefault());
+        window.fetch = async () => {}; 0""")
+    # The page's clock now skips ahead whenever the page is idle.
+    browser.call("Emulation.setVirtualTimePolicy", policy="advance")
+    assert browser.evaluate("new Promise((done) => setTimeout(() => done(reloads), 20_000))") == 1
 
 
 def test_a_user_can_drag_pin_optimize_compare_and_save(browser):
@@ -137,7 +130,7 @@ def test_a_user_can_drag_pin_optimize_compare_and_save(browser):
 
         status, printed, stderr = planner.interrupt(signal.SIGHUP)  # The terminal is closed.
         page.until('document.querySelector("#stopped").open')
-        check_reload_is_not_cancelled(page, planner.port)
+        check_a_slow_reload_is_not_repeated(browser)
     assert status == 0 and "work is kept" in printed and "Traceback" not in stderr
     assert {path.name for path in Path().iterdir()} == {"site.toml", "layout.csv", "out"}
 

@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 # The longest wait in seconds. It is long because a first run compiles the kernels.
-_TIMEOUT = 25
+_TIMEOUT = 240
 _KEYS = "Tab", "Enter", "Escape", "Delete", "F2"
 
 

@@ -14,6 +14,8 @@ _PIXELS_PER_POINT = 4 / 3
 _SYMBOLS = {"^": "triangle", "s": "square", "D": "diamond", "X": "circle_x", "o": "circle"}
 # These colours match the report's style sheet.
 _LABEL_COLOUR, _FRAME_COLOUR = "#55636e", "#9aa7b1"
+# Bokeh asks for Helvetica alone, which Firefox replaces with a serif font if it is not installed.
+FONT = "helvetica, sans-serif"
 # JavaScript that writes a tick as a full coordinate, without the scientific notation of Bokeh.
 _FORMAT_TICK = 'return String(+tick.toFixed(8)).replace("-", "−")'
 
@@ -91,6 +93,8 @@ def style_axis(axis: Any) -> None:
         minor_tick_line_color=None,
         major_tick_line_color=_FRAME_COLOUR,
         major_tick_in=0,
+        major_label_text_font=FONT,
+        axis_label_text_font=FONT,
         major_label_text_color=_LABEL_COLOUR,
         axis_label_text_color=_LABEL_COLOUR,
         axis_label_text_font_style="normal",

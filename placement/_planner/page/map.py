@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
+from bokeh.core.properties import value
 from bokeh.models import WheelZoomTool
 from numpy import ndarray
 
@@ -17,6 +18,7 @@ from placement._planner.heatmap import Heatmap
 from placement._planner.layout import layout_positions
 from placement._planner.page import overlays
 from placement._planner.page.glyphs import (
+    FONT,
     GlyphData,
     Outbox,
     area_style,
@@ -122,7 +124,7 @@ class Map:
             plot.segment(source=data.source, **line_style(style))
         plot.ellipse(source=self._drift.source, **area_style(colours.DRIFT))
         plot.line(source=self._range.source, **line_style(_RANGE))
-        text = {"anchor": "center", "border_radius": 3, "padding": (2, 0)}
+        text = {"anchor": "center", "border_radius": 3, "padding": (2, 0), "text_font": value(FONT)}
         text |= {"background_fill_color": "white", "background_fill_alpha": 0.8}
         plot.text(
             source=self._depth_labels.source, color=colours.CONTOUR, text_font_size="9px", **text

@@ -1,6 +1,6 @@
 """The HTML of the page's text and tables, which share the report's templates and wording."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -185,12 +185,11 @@ def _describe_selection(state: State) -> list[str]:
     share = float(rough.heard_share[row])
     sentences = [f"is heard in about {share:.0%} of the region."]
     own = next((each.columns for each in state.layout if each.name == state.selected), ())
-    if cells := [f"{heading}: {text}" for heading, text in own if text]:
-        sentences.append(f"Its columns are {'; '.join(cells)}.")
+    sentences += [f"Its {heading} is {text}." for heading, text in own if text]
     if dense and dense.result.outages:
         when = "after the calibration" if state.scenario.scene.calibration else "during the work"
         missed = dense.result.outages[row].missed
-        outcome = f"breaks {wording.missed_list(missed)}" if missed else "meets every limit"
+        outcome = f"breaks {_limits_text(missed)}" if missed else "meets every limit"
         if dense.result.drift and not missed:
             outcome += " without drift"
         sentences.append(f"If it fails {when}, the layout {outcome}.")
@@ -210,10 +209,15 @@ def _outcome(result: Assessment) -> str:
     missed = [check.name for check in result.requirements if not check.met]
     for zone in result.zones:
         missed += [f"{zone['name']}: {k}" for k, c in zone["requirements"].items() if not c["met"]]
-    broken = [wording.missed_list(missed)] if missed else []
+    broken = [_limits_text(missed)] if missed else []
     if result.violations:
         broken.append("a constraint")
     return f"breaks {', and '.join(broken)}" if broken else "meets every limit"
+
+
+def _limits_text(names: Sequence[str]) -> str:
+    """Name some limits, as in "the limits on THU, coverage"."""
+    return f"the {'limit' if len(names) == 1 else 'limits'} on {wording.missed_list(names)}"
 
 
 def _comparison_table(state: State) -> TextTable:

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 import shapely
+from bokeh.core.properties import value
 from bokeh.models import BasicTicker, LinearAxis, Range1d
 
 from placement._output.figures import colours
 from placement._output.figures.route import LimitLine, Route
 from placement._output.text.wording import HEARD, metric_label
-from placement._planner.page.glyphs import GlyphData, Outbox, new_plot, style_axis
+from placement._planner.page.glyphs import FONT, GlyphData, Outbox, new_plot, style_axis
 from placement._planner.state import State
 
 # The error axis reaches at least this factor above the highest line, to fit a limit's label.
@@ -56,6 +57,7 @@ class RoutePlot:
         plot.multi_line(source=self._limits.source, color=colours.VERMILION, **dashed)
         label: dict[str, Any] = {"anchor": "bottom_right", "text_font_size": "11px", "x_offset": -3}
         label |= {"background_fill_color": "white", "background_fill_alpha": 0.75, "y_offset": -1}
+        label["text_font"] = value(FONT)
         plot.text(source=self._limit_labels.source, text_color=colours.VERMILION, **label)
         marker: dict[str, Any] = {"marker": "triangle", "size": 10, "line_color": colours.INK}
         plot.scatter("x", 0, source=self._beacons.source, fill_color=colours.ORANGE, **marker)

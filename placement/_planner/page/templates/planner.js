@@ -147,6 +147,13 @@ export default ({ channel, plot, labels, heatmap }, _event, _data, { index }) =>
     if (!pointer.isPressing() && (!event.repeat || key === "^z" || key === "^y")) shortcuts[key]();
   });
 
+  // New results can change the verdict's height. That must not move a row from under the pointer.
+  const aside = document.querySelector("aside");
+  for (const panel of aside.querySelectorAll("#beacons, .more")) {
+    panel.addEventListener("pointerenter", () => aside.style.setProperty("--held-height", `${byId("verdict").getBoundingClientRect().height}px`));
+    panel.addEventListener("pointerleave", () => aside.style.removeProperty("--held-height"));
+  }
+
   // Each attempt starts only after the last has failed, so that none cancels a reload in progress.
   const reconnect = () => setTimeout(() => fetch("/").then(() => location.reload(), reconnect), RECONNECT_INTERVAL);
   addEventListener("stopped", () => {

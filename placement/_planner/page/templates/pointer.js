@@ -2,7 +2,7 @@
 // gesture both to pan the map and to move a beacon.
 
 const HIT_RADIUS = 14; // A press within this many pixels of a beacon selects the beacon.
-const LABEL_FONT = "12px helvetica"; // This font and the height below are those of the map's labels.
+const LABEL_FONT = "12px helvetica, sans-serif"; // This font and the height below are those of the map's labels.
 const LABEL_HEIGHT = 16;
 const DRAG_THRESHOLD = 3; // A press becomes a drag once the pointer has moved this many pixels.
 const MOVE_INTERVAL = 50; // The milliseconds between "move" commands during a drag.

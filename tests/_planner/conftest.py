@@ -12,7 +12,7 @@ from placement._planner.plan import Plan
 def opened(tmp_path, monkeypatch):
     """A function that closes any open plan, and opens a new plan in the test's own folder."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("placement._planner.plan._POLL_INTERVAL", 0.01)
+    monkeypatch.setattr("placement._planner.plan._POLL_INTERVAL", 0.03)
     monkeypatch.setattr(evaluator, "_DENSE_DELAY", 0)
     Path("slope.asc").write_text(SLOPE)
     with ExitStack() as stack:

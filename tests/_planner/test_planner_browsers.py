@@ -55,6 +55,8 @@ def session(request, tmp_path_factory):
         patch.setattr(plan, "show", lambda _: setattr(plan, "title", str(int(plan.title) + 1)))
         browser = driver(folder / "profile")
         try:
+            if driver is Browser:  # Chromium would send this process a copy of every frame.
+                browser.call("Network.disable")
             pool.submit(serve, plan, listener, addresses.put, stop.is_set)
             yield plan, Page(browser, addresses.get(timeout=60), *SIZE)
         finally:

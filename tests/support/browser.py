@@ -9,7 +9,9 @@ import subprocess
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "chrome"])), None)
 _FLAGS = """--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking
---disable-component-update --disable-sync --hide-scrollbars --remote-debugging-pipe"""
+--disable-component-update --disable-sync --hide-scrollbars --remote-debugging-pipe
+--disable-extensions --disable-software-rasterizer --disable-breakpad --num-raster-threads=1
+--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,SpareRendererForSitePerProcess"""
 TIMEOUT = 120  # The longest wait for a message from a browser, in seconds.
 _KEY_CODES = {"Tab": 9, "Enter": 13, "Escape": 27, "Delete": 46, "F2": 113}
 _CONTROL = 2  # This is the bit for Ctrl among the modifiers of a key.

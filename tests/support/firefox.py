@@ -26,6 +26,11 @@ _PREFERENCES = {
     "ui.prefersReducedMotion": 1,
     "ui.caretBlinkTime": 0,
     "layout.frame_rate": 20,
+    "layers.gpu-process.enabled": False,
+    "network.process.enabled": False,
+    "media.rdd-process.enabled": False,
+    "extensions.webextensions.remote": False,
+    "browser.tabs.remote.separatePrivilegedContentProcess": False,
 }
 _KEYS = {"Tab": "\ue004", "Enter": "\ue006", "Escape": "\ue00c", "Delete": "\ue017", "F2": "\ue032"}
 _CONTROL = "\ue009"

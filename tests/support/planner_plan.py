@@ -27,11 +27,11 @@ ON_SLOPE = SITE.replace("depth = 97", "height = 2") + '[site]\nbathymetry = "slo
 
 
 def wait_until(plan, condition, may_fail=False):
-    for _ in range(48_000):  # Wait up to four minutes, because a first run compiles the kernels.
+    for _ in range(12_000):  # Wait up to four minutes, because a first run compiles the kernels.
         if condition(state := plan.state):
             return state
         assert may_fail or not state.failures
-        time.sleep(0.005)
+        time.sleep(0.02)
     pytest.fail("The plan did not reach the expected state in time.")
 
 

@@ -96,7 +96,7 @@ def _options(
 def check(
     scenario: Scenario,
     layout: Annotated[
-        Path | None, typer.Argument(metavar="[LAYOUT]", help="A layout file to read as well.")
+        Path | None, typer.Argument(metavar="LAYOUT", help="A layout file to read as well.")
     ] = None,
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="Write site.png to this folder.")
@@ -287,7 +287,7 @@ def plan(
     layout: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[LAYOUT]",
+            metavar="LAYOUT",
             help="A layout file to open. By default the planner searches for a layout.",
         ),
     ] = None,

@@ -26,8 +26,8 @@ from placement._site.terrain.seabed import interpolate, surface_at
 # because seabed grids and depth sensors disagree by more than rounding error.
 _HEIGHT_TOLERANCE = 0.05
 _STALE_DEPTH_ADVICE = (
-    " If you moved the beacon and kept its old depth, leave its depth blank or delete the depth"
-    " column. The beacon will then be placed at beacons.height above the seabed."
+    " If you moved the beacon and kept its old depth, leave its depth blank. The beacon will then"
+    " be placed at beacons.height above the seabed."
 )
 
 

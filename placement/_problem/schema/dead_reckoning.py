@@ -70,14 +70,14 @@ def with_default_track_metric(tables: Any) -> Any:
 
     `tables` holds the scenario's sections before validation, and is returned with that default
     filled in. The usual default, "gdop", describes a single position fix, and a vehicle that
-    dead-reckons makes no such fix. Without `[dead_reckoning]`, `tables` is returned unchanged.
+    dead-reckons makes no such fix. If there is nothing to fill in, `tables` itself is returned.
     """
     if not isinstance(tables, Mapping) or tables.get("dead_reckoning") is None:
         return tables
     objective = tables.get("objective", {})
     if isinstance(objective, Table):
         objective = objective.model_dump(exclude_unset=True)
-    if not isinstance(objective, Mapping):
+    if not isinstance(objective, Mapping) or "metric" in objective:
         return tables
     return {**tables, "objective": {"metric": "hpa", **objective}}
 

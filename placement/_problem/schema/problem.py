@@ -6,7 +6,7 @@ This module imports no slow library, so a mistake in a scenario is reported quic
 import numbers
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
@@ -591,10 +591,13 @@ class Problem(Table):
     project: Project | None = None
     acoustics: Acoustics | None = None
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _set_default_metric(cls, tables: Any) -> Any:
-        return with_default_track_metric(tables)
+    def _set_default_metric(cls, tables: Any, validate: Callable[[Any], Self]) -> Self:
+        problem = validate(filled := with_default_track_metric(tables))
+        if filled is not tables:
+            problem.objective.model_fields_set.discard("metric")  # The user did not give it.
+        return problem
 
     @model_validator(mode="after")
     def _check(self) -> Self:

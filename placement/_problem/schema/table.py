@@ -168,7 +168,16 @@ class Table(BaseModel, metaclass=_TableClass):
             keys[name] = (
                 current.replace(**change) if merges and isinstance(current, Table) else change
             )
-        return type(self)(**keys)
+        # A default that depends on another table is kept, and still does not count as given.
+        inherited = {
+            name: getattr(self, name)
+            for name, field in type(self).model_fields.items()
+            if name not in keys and not field.default_factory
+            if getattr(self, name) != field.default
+        }
+        copy = type(self)(**inherited, **keys)
+        copy.model_fields_set.difference_update(inherited)
+        return copy
 
 
 def _describe_field(field: FieldInfo) -> str:

@@ -7,6 +7,7 @@ from numpy import ndarray
 
 from placement._problem.array import BeaconArray
 from placement._problem.box_in import already_boxed_in
+from placement._problem.scene import Scene
 from placement._problem.schema.cost import Cost
 from placement._site.geometry.open_path import path_length, shortest_open_path
 
@@ -28,8 +29,17 @@ def new_box_ins(array: BeaconArray) -> ndarray:
 
 
 def baseline_count(array: BeaconArray) -> int:
-    """Count the baselines that the calibration uses, which is 0 without a calibration."""
-    return int(array.baselines.sum()) // 2 if array.scene.calibration else 0
+    """Count the baselines to measure for the calibration, which is 0 without a calibration."""
+    is_measured = measures_baselines(array.scene, int((~array.is_fixed).sum()))
+    return int(array.baselines.sum()) // 2 if is_measured else 0
+
+
+def measures_baselines(scene: Scene, new_beacons: int) -> bool:
+    """Return whether a job that lays this many `new_beacons` must measure its baselines.
+
+    A repair that lays no beacon keeps the baselines that were measured for the array as laid.
+    """
+    return scene.calibration is not None and (new_beacons > 0 or not scene.is_repair)
 
 
 def hours_by_part(array: BeaconArray, rates: Cost, order: ndarray) -> dict[str, float]:

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from placement._errors import InputError
 from placement._output.text.comparison import comparison_notes, comparison_table
-from placement._output.text.tables import FAIL
+from placement._output.text.text_table import FAIL
 from placement._readers.stored_result import read_stored_result
 
 

@@ -10,9 +10,9 @@ from rich.text import Text
 from placement._assessment.results import Assessment, Result
 from placement._assessment.simulation import Simulated
 from placement._output.text import beacon_tables, losses, tables
+from placement._output.text.attempts import nearest_attempts_table
 from placement._output.text.findings import findings, leading
 from placement._output.text.names import printable
-from placement._output.text.sizing import nearest_attempts_table
 from placement._output.text.wording import definitions, headline, remarks, verdict
 
 # These limits keep the summary on one screen. The report has everything that is left out.

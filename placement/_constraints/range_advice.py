@@ -58,7 +58,10 @@ def more_range_sentence(scene: Scene, max_range: float, needed: float) -> str:
             f"{more_level_advice(scene.sonar, needed)}."
         )
     key = "max_range" if max_range == scene.ranging.max_range else "that beacon's own max_range"
-    return f"Raise {key} to at least {needed:.10g}."
+    return (
+        f"Raise {key} to at least {needed:.10g}. If the beacon cannot reach that far, set "
+        "ranging.min_heard, so that a beacon may be out of range."
+    )
 
 
 def longer_baselines(scene: Scene, factor: float) -> tuple[str, Scene] | None:

@@ -8,9 +8,9 @@ from placement._assessment.assumed_box_ins import (
     check_any_box_ins_pass,
     unknown_box_ins,
 )
-from placement._jobs.given_layout import given_layout
 from placement._jobs.identities import with_layout_details
 from placement._jobs.plan_comparison import compare_with_plan
+from placement._jobs.repair import layout_to_assess
 from placement._jobs.result_fields import (
     choose_strategy,
     compute_assessment_fields,
@@ -18,6 +18,7 @@ from placement._jobs.result_fields import (
     merge_notes_into_warnings,
 )
 from placement._jobs.results import Assessment
+from placement._output.text.wording import counted
 from placement._problem.schema.problem import Problem
 from placement._search.solve import ReferenceLayouts, reference_layouts
 from placement._search.space import Space
@@ -47,7 +48,8 @@ def assess(
         beacons: The layout. Give an (n, 3) list, array or tensor of x, y, z in the scenario's
             coordinates, with z up in metres. The path of a layout file, or an earlier result, is
             also accepted. A beacon that the file's `status` column marks as dead is left out.
-            The file's other columns are kept as text in the result's `extra_columns`.
+            The file's other columns are kept as text in the result's `extra_columns`. In the
+            plan of a repair, the beacons that need not be laid count as fixed.
         loss: A torch function `loss(beacons, points, weights)` to use in place of the problem's
             objective, both for `value` and for tuning the reference layouts. It gets float64
             tensors of shapes (n, 3), (p, 3) and (p,), with positions in ground metres and weights
@@ -85,28 +87,29 @@ def assess(
         >>> round(pl.assess(pl.load("square"), corners).metrics["gdop"]["max"], 4)
         1.7464
     """
-    given = given_layout(problem, beacons, box_in, as_laid)
+    given = layout_to_assess(problem, beacons, box_in, as_laid)
     array, notes, count = given.array, given.notes, len(given.array.beacons)
     names = given.row_keys
     comparison = None if plan is None else compare_with_plan(problem, given, plan)
-    if problem.beacons.count not in (None, count):
-        counted = f"{count} working beacons" if given.dead else f"{count} beacons"
-        note = f"The layout has {counted}, but the scenario's count is {problem.beacons.count}."
+    if array.scene.beacons.count not in (None, count):
+        found = counted(count, "working beacon" if given.dead else "beacon")
+        note = f"The layout has {found}, but the scenario's count is {problem.beacons.count}."
         if compare and not as_laid:
-            note += f" Any comparison is with other layouts of {count} beacons."
+            note += f" Any comparison is with other layouts of {counted(count, 'beacon')}."
         notes += (note,)
     strategy = choose_strategy(Space.of(array.scene, count), loss)
     # Beacons that are already laid cannot be moved, so reference layouts are of no use. They are
     # also exempt from the constraints that the bound assumes.
+    is_laid = as_laid or array.scene.is_repair
     references: ReferenceLayouts | None
     if not compare:
         references = None
-    elif as_laid or not has_default_equipment(array):
+    elif is_laid or not has_default_equipment(array):
         references = ()
     else:
         references = reference_layouts(strategy)
     fields = compute_assessment_fields(
-        problem, strategy, array, names, references, bound and not as_laid
+        problem, strategy, array, names, references, bound and not is_laid
     )
     if comparison is not None:
         fields |= {"differences": comparison.differences, "plan_source": comparison.source}

@@ -9,12 +9,13 @@ import numpy as np
 from numpy import ndarray
 
 from placement._assessment.box_in_check import check_with_box_in
-from placement._assessment.results import Assessment
+from placement._assessment.repair_tasks import repair_tasks
+from placement._assessment.results import Assessment, array_of, scene_of_result
 from placement._errors import InputError
 from placement._problem.arguments import as_layout, beacon_mask, name_beacons
 from placement._problem.array import BeaconArray
 from placement._problem.build.builder import read_layout_file, scene_of
-from placement._problem.build.extra_columns import ExtraColumns
+from placement._problem.build.extra_columns import REPAIR_HEADING, ExtraColumns
 from placement._problem.build.layout_file import LayoutFile
 from placement._problem.scene import set_specs
 from placement._problem.schema.problem import Problem
@@ -77,7 +78,12 @@ def layout_contents(problem: Problem, beacons: Any, as_laid: bool = False) -> La
         specs, positions = dict(beacons.specs), as_layout(beacons.beacons)
         if isinstance(beacons, Assessment) and _has_box_ins(beacons):
             specs["box_in"] = np.array([name in beacons.box_in for name in beacons.names], float)
-        return LayoutFile(positions, beacons.names, (), specs, beacons.extra_columns, beacons.dead)
+        # A layout that is held in memory may have been edited since its tasks were listed.
+        columns = {k: cells for k, cells in beacons.extra_columns.items() if k != REPAIR_HEADING}
+        if isinstance(beacons, Assessment) and scene_of_result(beacons).is_repair:
+            tasks = repair_tasks(array_of(beacons))
+            columns[REPAIR_HEADING] = dict(zip(beacons.names, tasks, strict=True))
+        return LayoutFile(positions, beacons.names, (), specs, columns, beacons.dead)
     if isinstance(beacons, str | os.PathLike):
         return read_layout_file(Path(beacons), problem, as_laid)
     return LayoutFile(as_layout(beacons))

@@ -16,7 +16,8 @@ from placement._assessment.differences import (
 )
 from placement._assessment.rounding import scenario_positions
 from placement._errors import InputError
-from placement._jobs.given_layout import GivenLayout, given_layout
+from placement._jobs.given_layout import GivenLayout
+from placement._jobs.repair import layout_to_assess
 from placement._problem.array import BeaconArray
 from placement._problem.schema.problem import Problem
 from placement._problem.terms import region_and_zones
@@ -43,7 +44,7 @@ class PlanComparison(NamedTuple):
 def compare_with_plan(problem: Problem, laid: GivenLayout, plan: Any) -> PlanComparison:
     """Read a `plan`, given as an array, a file or a result, and match the layout `laid` to it."""
     try:
-        planned = given_layout(problem, plan)
+        planned = layout_to_assess(problem, plan)
     except InputError as error:
         raise InputError(f"The plan cannot be used. {error}") from None
     frame, notes = laid.array.scene.frame, planned.notes

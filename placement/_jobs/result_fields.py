@@ -204,11 +204,12 @@ def _warn_about_margins(check: DenseCheck) -> tuple[str, ...]:
     """
     if not check.missed():
         return ()
-    margins = check.array.scene.margins
+    scene = check.array.scene
+    margins, command = scene.margins, "repair" if scene.as_laid or scene.is_repair else "size"
     return tuple(
         f"This layout meets its limits without margins.{margin} = {getattr(margins, margin):g}, "
-        "but not with that margin. Lower the margin, or use `size` to find how many beacons are "
-        "needed to keep it."
+        f"but not with that margin. Lower the margin, or use `{command}` to find how many beacons "
+        "are needed to keep it."
         for margin in margins_to_blame(check)
     )
 

@@ -9,7 +9,7 @@ from placement._assessment.extrema import extreme
 from placement._assessment.results import Assessment
 from placement._assessment.simulation import Simulated, simulate_at
 from placement._errors import InputError
-from placement._jobs.given_layout import given_layout
+from placement._jobs.repair import layout_to_assess
 from placement._limits import MAX_TRIALS
 from placement._problem.arguments import as_points, as_whole_number
 from placement._problem.array import BeaconArray
@@ -66,7 +66,7 @@ def simulate(
     as_laid = isinstance(beacons, Assessment) and beacons.as_laid
     if as_laid and box_in is None and beacons.box_in_assumed and problem.calibration:
         box_in = beacons.box_in  # The simulation checks the errors that the result reports.
-    array = given_layout(problem, beacons, box_in, as_laid).array
+    array = layout_to_assess(problem, beacons, box_in, as_laid).array
     scene = array.scene
     trials = as_whole_number(trials, "trials", 1)
     if trials > MAX_TRIALS:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from placement._assessment.cost import hours_by_part, laying_order
+from placement._assessment.cost import hours_by_part, laying_order, measures_baselines
 from placement._problem.array import BeaconArray
 from placement._problem.scene import Scene
 from placement._problem.schema.cost import Cost
@@ -80,8 +80,11 @@ class Plans:
         if (rates := self.rates) is None:
             return 0.0
         count, box_ins = combination
+        new, baselines = count - len(self.scene.fixed), 0
+        if measures_baselines(self.scene, new):
+            baselines = math.ceil(count * self.scene.min_baselines(count) / 2)
         return (
-            (rates.lay + rates.recover) * (count - len(self.scene.fixed))
+            (rates.lay + rates.recover) * new
             + rates.box_in * max(box_ins - self._done, 0)
-            + rates.baseline * math.ceil(count * self.scene.min_baselines(count) / 2)
+            + rates.baseline * baselines
         )

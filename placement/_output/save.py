@@ -97,7 +97,8 @@ def write_files(
         result.plan_source,
         sizing=isinstance(result, Sizing),
     )
-    contents = _file_contents(result, atlas, simulated, renderer)
+    kept_table = None if "beacons.csv" in names else (folder / "beacons.csv").read_bytes()
+    contents = _file_contents(result, atlas, simulated, renderer, kept_table)
     written = write_together(folder, {name: contents[name] for name in names if name in contents})
     inputs = [*scene_of_result(result).files, *filter(None, [result.source, result.plan_source])]
     remove_stale(
@@ -149,9 +150,16 @@ def check_output_files(
 
 
 def _file_contents(
-    result: Assessment, atlas: Atlas, simulated: Sequence[Simulated], renderer: PlotRenderer
+    result: Assessment,
+    atlas: Atlas,
+    simulated: Sequence[Simulated],
+    renderer: PlotRenderer,
+    kept_table: bytes | None,
 ) -> dict[str, bytes]:
-    """Return the bytes of every file that the result can produce, by file name."""
+    """Return the bytes of every file that the result can produce, by file name.
+
+    `kept_table` holds the folder's `beacons.csv` if that file is an input, and is otherwise None.
+    """
     charts: dict[str, object] = {}
     if scene_of_result(result).route:
         charts["route.png"] = route_of(result)
@@ -168,7 +176,7 @@ def _file_contents(
     baselines = baselines_of(result)
     chart_images = {name: partial(renderer.collect, name) for name in charts}
     texts = {
-        "report.html": report_html(result, atlas, baselines, simulated, chart_images),
+        "report.html": report_html(result, atlas, baselines, simulated, chart_images, kept_table),
         "beacons.csv": beacons_csv(result),
         "baselines.csv": baselines_csv(result, baselines),
         "beacons.dxf": result_dxf(result, baselines.pairs),

@@ -1,9 +1,11 @@
 """Tests of what a client reads in the report: the title block, the tables and the as-laid check."""
 
 import dataclasses
+import hashlib
 import html
 import re
 import shlex
+import shutil
 from typing import get_args
 
 import numpy as np
@@ -277,6 +279,39 @@ def test_an_as_laid_check_is_headed_as_one_and_gives_no_advice_on_laying(laid):
     words = html.unescape(re.sub(r"<(style|script).*?</\1>|<[^>]*>", " ", page, flags=re.S))
     assert "<serial>" in words and "A note." in words
     assert not re.search("deploy|Beacon plan|to lay|order of laying", words + str(laid), re.I)
+
+
+def test_a_report_names_no_local_folder_and_its_run_can_be_repeated(tmp_path):
+    texts = {"site/fixed.csv": FIXED, "plan/beacons.csv": PLAN, "laid/beacons.csv": LAID}
+    job, copy = tmp_path / "private", tmp_path / "client"
+    for name, text in texts.items():
+        (job / name).parent.mkdir(parents=True)
+        (job / name).write_text(text)
+    problem = PROBLEM.replace(beacons={"fixed": job / "site/fixed.csv", "drift": 0}, zones=[])
+    layout, planned = job / "laid/beacons.csv", job / "plan/beacons.csv"
+    result = pl.assess(problem, layout, as_laid=True, plan=planned, compare=False)
+    page = pl.save(result, job / "laid")[0].read_text()
+    assert "private" not in page
+    assert hashlib.sha256(layout.read_bytes()).hexdigest()[:12] in page  # This file was kept.
+
+    command, scenario = (html.unescape(text) for text in re.findall("<pre.*?>([^<]*)", page))
+    assert command.split()[3:] == ["laid/beacons.csv", "--as-laid", "--plan", "plan/beacons.csv"]
+    copy.mkdir()
+    shutil.copy(job / "site/fixed.csv", copy)
+    (copy / "scenario.toml").write_text(scenario)
+    assert pl.load(copy / "scenario.toml") == problem.replace(beacons={"fixed": copy / "fixed.csv"})
+
+
+def test_the_metric_that_dead_reckoning_implies_is_marked_as_a_default(plan):
+    def source(problem):
+        rows = assumptions(dataclasses.replace(plan, problem=problem))["Objective"]
+        return rows[0].value, rows[0].source
+
+    sensors = {"scale_sigma": 0.001, "heading_sigma": 0.05, "start_sigma": 2, "spacing": 25}
+    problem = PROBLEM.replace(dead_reckoning=sensors)
+    assert source(problem) == source(problem.replace(objective={"lose": 1})) == ("HPA", "default")
+    assert problem.objective.replace(lose=1).metric == "hpa"
+    assert source(problem.replace(objective={"metric": "hpa"})) == ("HPA", "given")
 
 
 def test_the_command_to_repeat_a_search_names_its_pins(tmp_path):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
-from placement._assessment.cost import new_box_ins
+from placement._assessment.repair_tasks import repair_tasks
 from placement._assessment.results import Assessment, array_of, scene_of_result
 from placement._assessment.rounding import METRE_DECIMALS, written_layout
 from placement._output.chainage import kp_and_offset
@@ -102,20 +102,10 @@ def _working_rows(result: Assessment) -> list[dict[str, str]]:
     for key, values in result.specs.items():
         columns[key] = [repr(float(value)) if value < np.inf else "" for value in values]
     if scene.is_repair:
-        columns[REPAIR_HEADING] = _repair_tasks(result)
+        columns[REPAIR_HEADING] = repair_tasks(array_of(result))
     if result.dead:
         columns["status"] = ["ok"] * len(result.names)
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-
-
-def _repair_tasks(result: Assessment) -> list[str]:
-    """Say what a repair does to each beacon: "lay", "box in", "lay and box in", or nothing."""
-    array = array_of(result)
-    masks = {"lay": ~array.is_fixed, "box in": new_box_ins(array)}
-    return [
-        " and ".join(task for task, mask in masks.items() if mask[row])
-        for row in range(len(result.names))
-    ]
 
 
 def _dead_rows(result: Assessment) -> list[dict[str, str]]:

@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from placement import __version__
+from placement._assessment.repair_tasks import repair_tasks
 from placement._assessment.results import Assessment, Result, Sizing, array_of, scene_of_result
 from placement._assessment.simulation import Simulated
 from placement._output.chainage import kp_and_offset
 from placement._output.exports.deployment import extra_cells
 from placement._output.folder import SIGNATURE
+from placement._output.text.beacon_tables import box_ins_to_do, rows_to_lay
 from placement._output.text.wording import above_bound
+from placement._problem.build.extra_columns import REPAIR_HEADING
 
 FORMAT = 1
 
@@ -60,6 +63,10 @@ def result_json(result: Assessment, simulated: Sequence[Simulated] = ()) -> str:
         "differences": result.differences,
         "planned": _plan_record(result.planned),
         **_attributes(result, "track", "cost", "acoustics"),
+        "to_do": {
+            "lay": [result.names[row] for row in rows_to_lay(result)],
+            "box_in": box_ins_to_do(result),
+        },
         "datum": datum and {"operation": datum.name, **_attributes(datum, "accuracy", "ballpark")},
         "sizing": sizing,
         "simulation": [vars(each) | {"point": _position_record(each.point)} for each in simulated]
@@ -80,7 +87,7 @@ def _beacon_records(result: Assessment) -> list[dict[str, Any]]:
     if result.lonlat is not None:
         for beacon, (lon, lat) in zip(beacons, result.lonlat, strict=True):
             beacon.update(lon=lon, lat=lat)
-    array, columns = array_of(result), {}
+    array, columns = array_of(result), dict[str, Any]()
     if along_route := kp_and_offset(array.scene, array.beacons):
         columns["kp"], columns["offset"] = along_route
     columns |= result.specs
@@ -88,6 +95,8 @@ def _beacon_records(result: Assessment) -> list[dict[str, Any]]:
         columns["box_in"] = np.array([name in result.box_in for name in result.names])
         columns["baselines"] = array.baselines.sum(axis=1)
         columns |= zip(("sigma_x", "sigma_y", "sigma_depth"), array.errors.T, strict=True)
+    if array.scene.is_repair:
+        columns[REPAIR_HEADING] = repair_tasks(array)
     return [
         beacon | {key: columns[key][k] for key in columns} | extra_cells(result, beacon["name"])
         for k, beacon in enumerate(beacons)

@@ -45,7 +45,8 @@ def draw_sizing(attempts: Sequence[Attempt], require: Require, chosen: int) -> F
     gaps = {a.count: 100 * a.no_fix_share for a in attempts if a.no_fix_share is not None}
     with_gaps = any(gaps.values()) or not limits
     met = {attempt.count for attempt in attempts if attempt.outcome == "met"}
-    title = "Fewest found to meet the requirement" if chosen in met else "Requirement not met"
+    best = "Fewest" if attempts[0].hours is None else "Cheapest"
+    title = f"{best} found to meet the requirement" if chosen in met else "Requirement not met"
     heights = [_PANEL_HEIGHT] * len(limits)
     if with_gaps:
         heights.append(_PANEL_HEIGHT)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from placement._assessment.results import Attempt, Sizing
-from placement._output.text.sizing import chosen_attempt, is_trade_off
+from placement._output.text.attempts import chosen_attempt, is_trade_off
 from placement._problem.schema.problem import Require
 
 

@@ -7,8 +7,8 @@ from matplotlib.patches import Patch, Rectangle
 
 from placement._assessment.results import Attempt
 from placement._output.figures.colours import BLUE, GAP, INK, SALMON
+from placement._output.text.attempts import attempt_hours_text, ratio_text
 from placement._output.text.hours import hours_text
-from placement._output.text.sizing import attempt_hours_text, ratio_text
 from placement._output.text.wording import counted
 
 # The fill of a cell and the words of the legend, for each outcome.

@@ -11,11 +11,10 @@ from collections.abc import Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
-from placement._assessment.cost import new_box_ins
-from placement._assessment.results import Assessment, Check, array_of
+from placement._assessment.results import Assessment, Check
 from placement._output.report import title_block
 from placement._output.text import tables, wording
-from placement._output.text.beacon_tables import rows_to_lay
+from placement._output.text.beacon_tables import box_ins_to_do, rows_to_lay
 from placement._output.text.findings import findings, leading
 from placement._output.text.hours import hours_text
 from placement._output.text.integrity import region_integrity_cells
@@ -173,8 +172,7 @@ def _box_in_tile(result: Assessment) -> Tile:
     if result.as_laid:
         title, names = "Box-ins assumed" if result.box_in_assumed else "Box-ins", [*result.box_in]
     else:
-        title, is_new = "Box-ins to do", new_box_ins(array_of(result))
-        names = [name for name, new in zip(result.names, is_new, strict=True) if new]
+        title, names = "Box-ins to do", box_ins_to_do(result)
     return Tile(title, str(len(names)), shortened(", ".join(names), _MAX_NOTE))
 
 

@@ -9,7 +9,7 @@ import jinja2
 import numpy as np
 
 from placement import __version__
-from placement._assessment.results import Assessment, Result, array_of
+from placement._assessment.results import Assessment, Result, Sizing, array_of
 from placement._assessment.simulation import Simulated
 from placement._output.exports.deployment import Baselines, beacons_csv
 from placement._output.figures import colours
@@ -23,8 +23,9 @@ from placement._output.report.drawing import LABEL_WIDTHS, MapDrawing, gradient
 from placement._output.report.rasters import Rasters, png_data_uri
 from placement._output.report.zones import zone_figures
 from placement._output.sheet import Sheet
-from placement._output.text import beacon_tables, laid_tables, losses, sizing, tables, wording
+from placement._output.text import attempts, beacon_tables, laid_tables, losses, tables, wording
 from placement._output.text.assumptions import assumptions
+from placement._output.text.file_names import file_names
 from placement._output.text.names import printable, shortened
 from placement._output.text.text_table import Words
 from placement._site.geometry.region import Drape, Prism, Region
@@ -67,7 +68,7 @@ TEMPLATES.filters["css_text"] = lambda text: "".join(f"\\{ord(each):06x}" for ea
 TEMPLATES.tests["words"] = lambda cell: isinstance(cell, Words)
 TEMPLATES.globals |= {"beacon_tables": beacon_tables, "laid_tables": laid_tables, "losses": losses}
 TEMPLATES.globals |= {"tables": tables, "wording": wording, "colours": colours}
-TEMPLATES.globals |= {"sizing": sizing, "title_block": title_block}
+TEMPLATES.globals |= {"attempts": attempts, "title_block": title_block}
 
 
 def report_html(
@@ -76,6 +77,7 @@ def report_html(
     baselines: Baselines,
     simulated: Sequence[Simulated],
     charts: Mapping[str, Callable[[], bytes]],
+    kept_table: bytes | None = None,
 ) -> str:
     """Return the text of `report.html` for a result.
 
@@ -85,21 +87,23 @@ def report_html(
         baselines: The paths between the beacons.
         simulated: Simulation results to include, if any.
         charts: For each chart's file name, a function that returns its PNG image.
+        kept_table: The contents of the `beacons.csv` beside the report, if that file is the layout
+            that was assessed, and is therefore not written again.
     """
     array, rasters, heard = array_of(result), Rasters(atlas), atlas.shading.slices[wording.HEARD]
-    has_gaps = atlas.has_gaps and not result.custom_loss
+    has_gaps, files = atlas.has_gaps and not result.custom_loss, file_names(result)
+    table = kept_table or beacons_csv(result).encode(errors="backslashreplace")
     return TEMPLATES.get_template("page.html").render(
         result=result,
         search=result if isinstance(result, Result) else None,
+        is_sizing=isinstance(result, Sizing),
         array=array,
         atlas=atlas,
         has_gaps=has_gaps,
         cover=cover_of(result, has_gaps),
         assumptions=assumptions(result),
         zones=zone_figures(result),
-        fingerprint=hashlib.sha256(
-            beacons_csv(result).encode(errors="backslashreplace")
-        ).hexdigest()[:_FINGERPRINT_DIGITS],
+        fingerprint=hashlib.sha256(table).hexdigest()[:_FINGERPRINT_DIGITS],
         cast=array.scene.profile and cast_plot(array.scene.profile),
         meanings=LAYER_DESCRIPTIONS,
         label_widths=LABEL_WIDTHS,
@@ -114,7 +118,8 @@ def report_html(
         simulated=simulated,
         charts=charts,
         command=inputs.command(result, simulated),
-        scenario=printable(inputs.scenario_toml(result.problem), keep="\n"),
+        scenario=printable(inputs.scenario_toml(result.problem, files), keep="\n"),
+        files=[printable(name) for name in dict.fromkeys(files.values())],
         version=__version__,
     )
 

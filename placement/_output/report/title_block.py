@@ -5,6 +5,7 @@ from contextlib import suppress
 from datetime import UTC, date, datetime
 
 from placement._assessment.results import Assessment, scene_of_result
+from placement._output.text.file_names import file_names
 from placement._output.text.names import shortened
 from placement._problem.schema.problem import LOCAL
 from placement._problem.schema.project import Project
@@ -18,7 +19,9 @@ _UNNAMED = "unknown"  # pyproj gives this name to a CRS or a projection that has
 
 def kind_of(result: Assessment) -> str:
     """Return the kind of document that the report of `result` is."""
-    return "As-laid check" if result.as_laid else "Beacon plan"
+    if result.as_laid:
+        return "As-laid check"
+    return "Repair plan" if scene_of_result(result).is_repair else "Beacon plan"
 
 
 def project_of(result: Assessment) -> dict[str, str]:
@@ -39,8 +42,11 @@ def fields_of(result: Assessment) -> dict[str, str]:
         "Author": project["author"],
         "Date": report_date().isoformat(),
     }
-    for label, path in (("Layout", result.source), ("Compared with", result.plan_source)):
-        fields[label] = shortened(path.name, _MAX_FIELD) if path else ""
+    paths = {"Layout": result.source, "Compared with": result.plan_source}
+    if result.source is None:
+        paths["Array as laid"] = scene_of_result(result).laid_file
+    names = file_names(result)
+    fields |= {label: shortened(names[path], _MAX_FIELD) for label, path in paths.items() if path}
     return {label: text for label, text in fields.items() if text}
 
 

@@ -6,10 +6,11 @@ can be put side by side. A table that does not apply to a result has no rows.
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import compress
 
 import numpy as np
 
-from placement._assessment.cost import laying_order
+from placement._assessment.cost import laying_order, new_box_ins
 from placement._assessment.results import Assessment, array_of, scene_of_result
 from placement._output.chainage import kp_and_offset
 from placement._output.sheet import Sheet
@@ -29,6 +30,11 @@ def rows_to_lay(result: Assessment) -> list[int]:
     if result.cost is None:
         return laying_order(array_of(result)).tolist()
     return [result.names.index(name) for name in result.cost["order"]]
+
+
+def box_ins_to_do(result: Assessment) -> list[str]:
+    """Return the names of the beacons that are still to be boxed in (surveyed from a vessel)."""
+    return [] if result.as_laid else list(compress(result.names, new_box_ins(array_of(result))))
 
 
 def in_laying_order(result: Assessment, table: TextTable) -> TextTable:

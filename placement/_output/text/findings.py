@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Container
-from itertools import compress
 
-from placement._assessment.cost import new_box_ins
 from placement._assessment.results import Assessment, Drift, Outage, Sizing, array_of
 from placement._model.limits.catalogue import LIMIT_KINDS
 from placement._output.text.acoustics import ranges_text
+from placement._output.text.beacon_tables import box_ins_to_do
 from placement._output.text.excluded_ranges import excluded_ranges_text
 from placement._output.text.hours import laying_order_text, vessel_time_text
 from placement._output.text.integrity import integrity_text
@@ -71,18 +70,19 @@ def findings(result: Assessment, without: Container[str] = ()) -> list[str]:
         lines.append(_outage_text(result))
     lines += array.accuracy.findings(array)
     lines += [_comparison_text(result), _calibration_text(result), _error_sources_text(result)]
-    if result.drift is not None and has_fix:
+    if result.drift is not None and has_fix and not array.is_fixed.all():
         lines.append(_drift_text(result.drift, result.problem))
     return [printable(line) for line in lines if line]
 
 
 def _broken_limits_text(result: Assessment) -> str:
-    """Name the limits that the layout breaks in the region and the zones, or return ""."""
+    """Name the limits that the layout breaks, and say how to mend an array as laid that fails."""
     broken = broken_limits(result)
-    if not broken:
-        return ""
-    advice = " Use `placement repair` to search for a repair." if result.as_laid else ""
-    return f"The layout breaks {limits_phrase(broken)}.{advice}"
+    sentences = [f"The layout breaks {limits_phrase(broken)}."] if broken else []
+    if result.as_laid and not result.meets_requirement:
+        first = "Mark the box-ins in the table, and then use" if result.box_in_assumed else "Use"
+        sentences.append(f"{first} `placement repair` to search for a repair.")
+    return " ".join(sentences)
 
 
 def _comparison_text(result: Assessment) -> str:
@@ -145,7 +145,7 @@ def _calibration_text(result: Assessment) -> str:
 
 def _box_in_instruction(result: Assessment) -> str:
     """Name the beacons to box in (survey from a vessel), and apart from them any that are done."""
-    to_do = list(compress(result.names, new_box_ins(array_of(result))))
+    to_do = box_ins_to_do(result)
     sentences = [f"Box in {listed(to_do)}."] if to_do else []
     if done := [name for name in result.box_in if name not in to_do]:
         sentences.append(f"{listed(done)} {'is' if len(done) == 1 else 'are'} already boxed in.")

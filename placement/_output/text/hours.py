@@ -32,7 +32,10 @@ def vessel_time_text(result: Assessment) -> str:
     """Give a result's vessel hours and their parts in a sentence, or "" without `[cost]`."""
     if result.cost is None:
         return ""
-    total = f"The vessel time is {hours_text(result.cost['hours'])}"
+    opening = "The vessel time is"
+    if result.as_laid:  # Nobody logged these hours, and they leave out the dead beacons.
+        opening = "At the assumed rates, the working beacons account for"
+    total = f"{opening} {hours_text(result.cost['hours'])}"
     parts = [f"{hours_text(hours)} for {phrase}" for phrase, hours in hour_parts(result)]
     return f"{total}: {', '.join(parts)}." if parts else f"{total}."
 

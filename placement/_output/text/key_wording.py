@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from placement._assessment.margins import applies
 from placement._assessment.results import Assessment, Result, Sizing, array_of, scene_of_result
+from placement._output.text.attempts import is_trade_off
 from placement._output.text.shape_wording import given_number, shape_text, span_text
 from placement._output.text.wording import counted, share_text
 
@@ -81,7 +82,7 @@ def _range_without_key(result: Assessment) -> str:
 
 
 def _baseline_range_without_key(result: Assessment) -> str:
-    if dict(result.problem).get("acoustics"):
+    if result.problem.acoustics:
         return Derived("from the sonar equation, with the noise at a beacon")
     return "the same as the range to the vehicle"
 
@@ -103,17 +104,23 @@ def _crs_without_key(result: Assessment) -> str:
 
 def _uses_water(result: Assessment) -> bool:
     """Return whether the absorption comes from a formula, and is not given."""
-    return dict(result.problem)["acoustics"].absorption is None
+    acoustics = result.problem.acoustics
+    return acoustics is not None and acoustics.absorption is None
 
 
 def _uses_box_in_count(result: Assessment) -> bool:
-    """Return whether the result has the scenario's number of box-ins, which a layout can change."""
+    """Return whether the scenario set the number of box-ins, and not a layout or a search."""
     calibration = result.problem.calibration
-    return calibration is not None and calibration.box_in == len(result.box_in)
+    has_count = calibration is not None and calibration.box_in == len(result.box_in)
+    return has_count and not is_trade_off(result)
 
 
 def _is_optimized(result: Assessment) -> bool:
     return isinstance(result, Result) and not isinstance(result, Sizing)
+
+
+def _has_calibration(result: Assessment) -> bool:
+    return result.problem.calibration is not None
 
 
 def _has_grid(result: Assessment) -> bool:
@@ -258,8 +265,8 @@ KEYS = {
     "objective.lose": Key("Beacons that may fail after any calibration", "{}"),
     "cost.lay": Key("Laying a beacon", "{} h"),
     "cost.recover": Key("Recovering a beacon", "{} h"),
-    "cost.box_in": Key("A box-in", "{} h"),
-    "cost.baseline": Key("Measuring a baseline", "{} h"),
+    "cost.box_in": Key("A box-in", "{} h", applies=_has_calibration),
+    "cost.baseline": Key("Measuring a baseline", "{} h", applies=_has_calibration),
     "cost.speed": Key("Speed between beacons", "{} knots", "none: transit is not counted"),
 }
 

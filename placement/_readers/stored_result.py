@@ -1,21 +1,22 @@
 """The reader for the figures in a result.json, which `placement compare` sets side by side."""
 
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from placement._readers.source import Source
 from placement._readers.tables.result_json import load_record
 from placement._readers.text import read_text
 
 _FILE_NAME = "result.json"
+_Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
 class StoredCheck(BaseModel):
     """One limit, with the value achieved. An infinite value is stored as None."""
 
-    limit: float
+    limit: _Amount
     achieved: float | None
     met: bool
 
@@ -42,15 +43,21 @@ class StoredBeacon(BaseModel):
 
 
 class StoredCost(BaseModel):
-    """The vessel hours and their parts, with the names of the new beacons."""
+    """The vessel hours and their parts."""
 
-    hours: float
-    lay: float
-    recover: float
-    box_in: float
-    baselines: float
-    transit: float
-    order: list[str]
+    hours: _Amount
+    lay: _Amount
+    recover: _Amount
+    box_in: _Amount
+    baselines: _Amount
+    transit: _Amount
+
+
+class StoredWork(BaseModel):
+    """The names of the beacons that are still to be laid, and to be boxed in."""
+
+    lay: list[str]
+    box_in: list[str]
 
 
 class StoredResult(BaseModel):
@@ -68,6 +75,8 @@ class StoredResult(BaseModel):
     zones: list[StoredZone] = []
     cost: StoredCost | None = None
     as_laid: bool = False
+    box_in_assumed: bool = False
+    to_do: StoredWork | None = None
 
 
 def read_stored_result(path: Path) -> StoredResult:

@@ -68,6 +68,30 @@ def test_different_rates_name_no_cheapest_result(records):
     assert "different [cost] tables" in output and "fewest hours" not in output
 
 
+@pytest.mark.parametrize(
+    ("change", "cell", "note"),
+    [
+        ({"to_do": {"lay": ["B8"], "box_in": []}}, "8 (1 new)", "leave out 7 beacons already laid"),
+        ({"as_laid": True}, "8 as laid", "an estimate for its working beacons"),
+    ],
+)
+def test_hours_for_different_work_name_no_cheapest_result(records, change, cell, note):
+    Path("other.json").write_text(json.dumps(json.loads(records[8]) | change))
+    done = compare("ring6", "other.json")
+    assert ["beacons", "6", cell] in rows_of(done)
+    assert note in done.output and "fewest hours" not in done.output
+
+
+def test_results_that_assume_different_noise_are_not_like_for_like(records):
+    record = json.loads(records[8])
+    record["scenario"]["ranging"]["min_heard"] = 3
+    Path("design.json").write_text(json.dumps(record))
+    record["scenario"]["ranging"]["sigma"] = 0.01
+    Path("quiet.json").write_text(json.dumps(record))
+    assert "different ranging" not in compare("ring6", "design.json").output
+    assert "different ranging" in compare("ring6", "quiet.json").output
+
+
 def test_a_result_of_the_first_release_is_compared_as_far_as_it_goes():
     shutil.copytree(ROOT / "tests/format-1", "old")
     done = compare("old", "ring8")

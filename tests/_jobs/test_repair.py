@@ -4,6 +4,8 @@ The ranges are nearly exact, so b box-ins of 0.3 m give an HPA just above 0.3 * 
 """
 
 import csv
+import json
+from dataclasses import replace
 from pathlib import Path
 
 import ezdxf
@@ -12,6 +14,12 @@ from typer.testing import CliRunner
 
 import placement as pl
 from placement._cli.app import app
+from placement._output.exports.deployment import beacons_csv
+from placement._output.exports.record import result_json
+from placement._output.report.title_block import kind_of
+from placement._output.text.assumptions import assumptions
+from placement._output.text.attempts import attempts_table
+from placement._output.text.sizing import sizing_findings
 
 SCENARIO = """
 region = { shape = "disc", center = [0, 0], radius = 10, depth = 490 }
@@ -60,13 +68,45 @@ def test_one_command_replaces_what_is_lost_and_orders_no_box_in_again():
     assert len(ezdxf.readfile("mended/beacons.dxf").query("CIRCLE[layer=='BOX_INS']")) == 1
     again = pl.assess(pl.load("job.toml"), "mended/beacons.csv", as_laid=True, compare=False)
     assert again.meets_requirement and list(again.extra_columns) == ["address"]
+    for plan in ("mended/beacons.csv", "mended/result.json"):
+        again = pl.assess(pl.load("job.toml"), plan, compare=False)
+        assert json.loads(result_json(again))["to_do"] == {"lay": ["B6"], "box_in": to_box_in}
+        assert list(again.extra_columns) == ["address"]
+    Path("typo.csv").write_text(Path("mended/beacons.csv").read_text().replace("none", "nope", 1))
+    with pytest.raises(pl.InputError, match="repair_task of B1 is 'nope'"):
+        pl.assess(pl.load("job.toml"), "typo.csv")
 
 
 def test_a_box_in_alone_can_be_the_repair_and_only_it_is_charged():
-    found = pl.size(pl.load("job.toml").replace(cost={"lay": 1, "box_in": 3}), laid=laid("B5"))
+    job = pl.load("job.toml").replace(cost={"lay": 1, "box_in": 3, "baseline": 0.5})
+    found = pl.size(job, laid=laid("B5"))
     assert found.meets_requirement and found.names == ("B1", "B2", "B3", "B4")
     assert found.cost["hours"] == 3 and {"B1", "B3"} < set(found.box_in)
     assert "The cheapest repair found is to lay no new beacon, and box in" in str(found)
+    hours = [float(row[2].strip("≥ h")) for row in attempts_table(found).rows]
+    assert hours[0] == 0 and hours == sorted(hours)
+    assert "calibration.box_in" not in [row.key for row in assumptions(found)["Calibration"]]
+
+    again = pl.assess(job, found, compare=False)
+    assert again.cost == found.cost and kind_of(again) == "Repair plan"
+    assert "B1 and B3 are already boxed in" in str(again)
+
+    stopped = replace(found, violations=("Too few.",), stopped=True, estimated_count=6)
+    assert "including the 4 already laid" in sizing_findings(stopped)[0]
+    assert "Run `repair` again" in sizing_findings(stopped)[0]
+
+
+def test_a_check_that_fails_only_on_baselines_points_to_a_repair_and_logs_no_hours():
+    job = pl.load("job.toml").replace(require={"hpa": 1}, cost={"lay": 1})
+    text = str(pl.assess(job, laid("B4", "B5"), as_laid=True, compare=False))
+    assert "`placement repair`" in text and "The layout breaks" not in text
+    assert "the working beacons account for 3 h" in text and "vessel time is" not in text
+
+
+def test_a_laid_beacon_out_of_range_gets_advice_that_needs_no_new_hardware():
+    job = pl.load("job.toml").replace(ranging={"max_range": 350})
+    with pytest.raises(pl.InfeasibleError, match=r"set ranging\.min_heard"):
+        pl.size(job, laid=laid())
 
 
 def test_an_array_that_passes_needs_no_repair():
@@ -92,3 +132,6 @@ def test_a_measured_depth_below_the_grid_is_trusted_as_in_the_check(on_hill):
     found = pl.size(job, laid=sunk)
     assert checked.meets_requirement and found.count == 6
     assert found.no_fix_share == checked.no_fix_share
+    Path("mended.csv").write_text(beacons_csv(found))
+    again = pl.assess(job, "mended.csv", compare=False)
+    assert again.meets_requirement and again.no_fix_share == found.no_fix_share

@@ -7,8 +7,9 @@ from typing import Any
 from placement._model.limits.catalogue import LIMIT_KINDS
 from placement._output.text.hours import hours_text
 from placement._output.text.names import printable
-from placement._output.text.tables import FAIL, PASS, Row, TextTable
+from placement._output.text.text_table import FAIL, PASS, Row, TextTable
 from placement._output.text.wording import (
+    counted,
     coverage_text,
     limit_label,
     limit_text,
@@ -32,7 +33,11 @@ _SHARED_TABLES = {
     "region": "are for different regions",
     "site": "are for different sites",
     "margins": "keep different margins",
+    "ranging": "assume different ranging",
+    "acoustics": "assume different acoustic levels",
 }
+# These keys are part of an array's design, so two results for one job may differ in them.
+_DESIGN_KEYS = ("min_heard", "min_range")
 
 
 def comparison_table(results: Results) -> TextTable:
@@ -80,24 +85,37 @@ def _beacons_cell(result: StoredResult) -> str:
     count = len(result.beacons)
     if result.as_laid:
         return f"{count} as laid"
-    if result.cost and len(result.cost.order) < count:
-        return f"{count} ({len(result.cost.order)} new)"
-    return str(count)
+    return _count_text(count, result.to_do.lay if result.to_do else None)
 
 
 def _box_ins_cell(result: StoredResult) -> str:
     if not result.scenario.get("calibration"):
         return "no [calibration]"
-    return str(sum(bool(beacon.box_in) for beacon in result.beacons))
+    count = sum(bool(beacon.box_in) for beacon in result.beacons)
+    if result.as_laid:
+        return f"{count} {'assumed' if result.box_in_assumed else 'done'}"
+    return _count_text(count, result.to_do.box_in if result.to_do else None)
+
+
+def _count_text(count: int, new: list[str] | None) -> str:
+    """Write a `count` of beacons or box-ins, and how many are `new` if some are already done."""
+    return str(count) if new is None or len(new) == count else f"{count} ({len(new)} new)"
+
+
+def _beacons_in_place(result: StoredResult) -> int:
+    """Count the beacons that a result takes as already laid."""
+    return len(result.beacons) - len(result.to_do.lay) if result.to_do else 0
 
 
 def _objective_cell(result: StoredResult) -> str:
     value, objective = _or_infinity(result.value), _table(result, "objective")
     if (result.search or {}).get("custom_loss"):
         return f"custom loss {value:.5g}"
-    metric = str(objective.get("metric"))
+    if not {"metric", "reduce"} <= objective.keys():
+        return "not recorded"
+    metric = str(objective["metric"])
     text = metric_text(metric, value, has_fix=result.no_fix_share < 1)
-    return f"{objective.get('reduce')} {metric.upper()} {text}"
+    return printable(f"{objective['reduce']} {metric.upper()} {text}")
 
 
 def _limit_cell(result: StoredResult, label: str) -> str:
@@ -110,6 +128,8 @@ def _limit_cell(result: StoredResult, label: str) -> str:
         gap = next((z.no_fix_share for z in result.zones if z.name == zone), result.no_fix_share)
         value = metric_text(key, achieved, check.limit, has_fix=gap < 1)
         limit = limit_text(key, check.limit)
+    elif key != "coverage":  # A later release may have further limits.
+        value, limit = f"{achieved:g}", f"{check.limit:g}"
     else:
         value = coverage_text(check.achieved or 0, required=check.limit)
         limit = share_text(check.limit)
@@ -132,16 +152,21 @@ def _losses_cell(result: StoredResult, label: str) -> str:
 
 def _cheapest(results: Results) -> Iterator[str]:
     """Yield a sentence that names the passing result with the fewest hours, if that is fair."""
-    passing = {name: each for name, each in results.items() if each.meets_requirement}
+    passing = {
+        name: each for name, each in results.items() if each.meets_requirement and not each.as_laid
+    }
     hours = {name: each.cost.hours for name, each in passing.items() if each.cost}
     if len(hours) < max(len(passing), 2) or _differ(passing, "cost"):
         return
+    if len({_beacons_in_place(each) for each in passing.values()}) > 1:
+        return
     (least, name), (second, other), *_ = sorted((value, name) for name, value in hours.items())
     if hours_text(least) == hours_text(second):
-        yield f"{name} and {other} take the same time."
+        same = [each for each, value in hours.items() if hours_text(value) == hours_text(least)]
+        yield f"Of the plans that pass, {listed(same)} share the fewest hours."
     else:
         yield (
-            f"Of the results that pass, {name} takes the fewest hours: "
+            f"Of the plans that pass, {name} takes the fewest hours: "
             f"{hours_text(second - least)} fewer than {other}."
         )
 
@@ -157,6 +182,10 @@ def _cautions(results: Results) -> Iterator[str]:
     if any(each != limits[0] for each in limits):
         yield "The results have different limits, so a pass does not mean the same for each."
     for name, each in results.items():
+        if each.cost and each.as_laid:
+            yield f"The hours of {name} are an estimate for its working beacons, which are laid."
+        elif each.cost and (laid := _beacons_in_place(each)):
+            yield f"The hours of {name} leave out {counted(laid, 'beacon')} already laid."
         if (
             each.cost
             and not each.scenario.get("calibration")
@@ -174,7 +203,10 @@ def _differ(results: Results, table: str) -> bool:
 
     A file counts by its name alone, because the results may come from different computers.
     """
-    tables = [_without_folders(_table(each, table)) for each in results.values()]
+    tables = [
+        {k: _without_folders(v) for k, v in _table(each, table).items() if k not in _DESIGN_KEYS}
+        for each in results.values()
+    ]
     return any(each != tables[0] for each in tables)
 
 

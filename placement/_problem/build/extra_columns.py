@@ -55,7 +55,7 @@ def _is_recomputed(text: str) -> bool:
         heading.role in (*SPECS, *LABELS)
         or (heading.role in _COORDINATES and heading.rank == 0)
         or is_minutes_or_seconds(text)
-        or text in (*_CALIBRATION_RESULTS, REPAIR_HEADING)
+        or text in _CALIBRATION_RESULTS
     )
 
 
@@ -77,11 +77,13 @@ def merged(*tables: ExtraColumns, has_route: bool) -> ExtraColumns:
 
     Headings that differ only in case are one column. A later table's cell replaces an earlier one.
     If the job `has_route`, the results compute KP and offset, so those columns are dropped too.
+    So is the work that an earlier repair listed.
     """
     columns, spellings = ExtraColumns(), dict[str, str]()
     for table in tables:
         for heading, cells in table.items():
-            if cells and not (has_route and _ALONG_ROUTE.fullmatch(heading)):
+            is_stale = heading == REPAIR_HEADING or (has_route and _ALONG_ROUTE.fullmatch(heading))
+            if cells and not is_stale:
                 spelling = spellings.setdefault(heading.casefold(), heading)
                 columns.setdefault(spelling, {}).update(cells)
     return columns

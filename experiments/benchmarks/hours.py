@@ -1,9 +1,12 @@
 """The search for the fewest vessel hours, against one search for the fewest beacons."""
 
+import shutil
+import tempfile
 import time
+from pathlib import Path
 
 import placement as pl
-from experiments.benchmarks._publish import publish
+from experiments.benchmarks._publish import DOCS, publish
 from experiments.cases import BEST, load_case
 
 CASE, SEEDS = "laydown-hours", 5
@@ -19,7 +22,9 @@ def rows():
     problem, best = load_case(CASE), BEST[CASE]
     # Without [cost], `size` keeps the number of box-ins. It is told the best one.
     given_box_ins = problem.replace(cost=None, calibration={"box_in": best["box_ins"]})
-    pl.size(problem)  # This compiles the kernels.
+    with tempfile.TemporaryDirectory() as folder:
+        pl.save(pl.size(problem), folder)  # This also compiles the kernels.
+        shutil.copy(Path(folder) / "sizing.png", DOCS / "trade-off.png")
     for seed in range(SEEDS):
         (found, seconds), (_, single) = timed(problem, seed), timed(given_box_ins, seed)
         yield {

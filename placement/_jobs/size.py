@@ -18,6 +18,7 @@ from placement._problem.schema.problem import ERROR_METRICS, Problem
 from placement._problem.terms import limit_terms
 from placement._search.deadline import Deadline
 from placement._search.sizing.cheapest import CheapestSizer
+from placement._search.sizing.frontier import USUAL_MIN_BOX_INS
 from placement._search.sizing.search import Sizer
 from placement._search.solve import reference_layouts
 from placement._search.space import Space
@@ -102,6 +103,8 @@ def size(
         fields = compute_result_fields(problem, strategy, found, seed, with_bound, deadline.is_past)
     if warning := sizer.guard.warning(len(array.beacons)):
         fields["warnings"] += (warning,)
+    if plans.chooses_box_ins and len(fields["box_in"]) < USUAL_MIN_BOX_INS:
+        fields["warnings"] += (_few_box_ins_warning(sizer.judge.limits_error),)
     is_met = sizer.judge.meets_limits(found)
     return Sizing(
         **merge_notes_into_warnings(fields),
@@ -110,3 +113,18 @@ def size(
         cheaper_ruled_out=outcome.cheaper_ruled_out,
         estimated_count=None if is_met else sizer.estimated_count(),
     )
+
+
+def _few_box_ins_warning(limits_error: bool) -> str:
+    """Warn that a plan has too few box-ins to tie it to the map without the positions as laid.
+
+    `limits_error` says whether the scenario has a limit on any error.
+    """
+    text = (
+        "The plan has fewer than two box-ins, so the array's place on the map depends on the "
+        "beacons' positions as laid. The results assume that the errors of those positions "
+        "(beacons.position_sigma) are independent, and are too optimistic if they share a bias."
+    )
+    if limits_error:
+        return text
+    return f"{text} No box-in was needed for accuracy, because the scenario sets no limit on error."

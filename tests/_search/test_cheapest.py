@@ -67,6 +67,7 @@ def test_the_rates_decide_between_beacons_and_box_ins(box_in, expected):
     """A prior adds 6.25 / m² and a box-in 11.1 / m², and the limit needs 43.3 / m²."""
     found = pl.size(small_job(hpa=0.215, prior=0.4, lay=1, box_in=box_in))
     assert found.meets_requirement and (found.count, len(found.box_in)) == expected
+    assert any("fewer than two box-ins" in each for each in found.warnings) == (not found.box_in)
 
 
 def test_laid_beacons_are_kept_and_only_the_missing_box_ins_are_charged(tmp_path):

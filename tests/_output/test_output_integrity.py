@@ -16,6 +16,7 @@ from placement._output.figures.route import route_of
 from placement._output.figures.sizing import draw_sizing
 from placement._output.save import full_atlas
 from placement._output.text import losses, tables
+from placement._output.text.attempts import attempts_table
 from placement._output.text.wording import verdict
 from placement._planner.scenario import LoadedScenario
 from placement._planner.statistics import rough_statistics
@@ -167,7 +168,7 @@ def test_sizing_shows_limits_on_integrity():
     result = as_sizing(
         assess(region=points(0), require={"heard": 4, "blunder": 1}), attempts=attempts
     )
-    assert tables.attempts(result).rows == [
+    assert attempts_table(result).rows == [
         ("2", "2", "no spare range", "100%", "fails on beacons heard, blunder shift"),
         ("4", "4", "0.250", "100%", "met"),
     ]

@@ -17,6 +17,7 @@ from placement._output.figures.route import route_of
 from placement._output.figures.route_chart import draw_route
 from placement._output.figures.sizing import draw_sizing
 from placement._output.text import tables
+from placement._output.text.attempts import attempts_table
 from placement._output.text.findings import findings
 
 RING = np.array([[600, 0, 0], [0, 600, 0], [-600, 0, 0], [0, -600, 0]], dtype=float)
@@ -153,7 +154,7 @@ def test_the_sizing_figure_has_the_limit_the_bound_and_what_was_found():
     rows = zip(reasons.get_yticklabels(), reasons.collections, strict=True)
     why = {label.get_text(): marks.get_offsets()[0, 0] for label, marks in rows}
     assert why == {"ruled out": 2, "fails on GPA": 3, "fails on coverage": 3}
-    assert tables.attempts(sized).rows[1][-2:] == ("75%", "fails on GPA, coverage")
+    assert attempts_table(sized).rows[1][-2:] == ("75%", "fails on GPA, coverage")
     assert lines == {"limit": [2, 2], "best found": [2.2, 1.7], "lower bound": [1.9, 1.6]}
     assert "not ruled out" in findings(sized)[0]
 

@@ -3,22 +3,21 @@
 import math
 from bisect import bisect_left
 from dataclasses import dataclass, replace
-from typing import Any
 
+import numpy as np
 from numpy import ndarray
 
-from placement._compiled import in_parallel
 from placement._errors import InfeasibleError
 from placement._limits import MAX_BEACONS
 from placement._objective.function import ObjectiveFunction
 from placement._objective.plans import Combination, combination_of
 from placement._objective.sampled_layout import SampledLayout
 from placement._problem.scene import Scene
-from placement._search.sampling import rng_of
+from placement._search.local.penalty_method import LocalResult
 from placement._search.sizing.frontier import USUAL_MIN_BOX_INS, Frontier
 from placement._search.sizing.outcome import Outcome, outcome_of
-from placement._search.sizing.resize import resized
 from placement._search.sizing.search import Sizer
+from placement._search.sizing.warm_starts import quick_warm_start, resized, varied_warm_starts
 from placement._search.solve import Solution, quick_solve
 from placement._search.space import Space
 from placement._search.strategies.choice import reannealing_strategy
@@ -43,9 +42,8 @@ class CheapestSizer(Sizer):
     # The search ends after this many quick failures, and then this many full ones, in a row.
     max_quick_failures: int = 10
     max_full_failures: int = 3
-    # A full search ends when a start is this near to the limits, since refining it gains the rest.
-    full_target: float = 0.99
-    full_shortlists: tuple[int, ...] = (2, 1)  # Only a pass matters, so few starts are refined.
+    target: float = 0.99  # Only a pass matters, so a search ends at the first start that passes.
+    full_shortlists: tuple[int, ...] = (2, 1)  # Few starts are refined, for the same reason.
     # Fewer box-ins may be bought with up to 1.5 n + 12 beacons, if the first plan has n.
     most_factor: float = 1.5
     most_extra: int = 12
@@ -82,7 +80,6 @@ class CheapestSizer(Sizer):
         if (best := frontier.best) is None:
             nearest = min(tried.values(), key=frontier.shortfall)
             return outcome_of(nearest, tried, (), self.plans, self.bounds, self.judge)
-        tried[best] = self._with_box_ins_for_objective(tried[best])
         # An early failure says nothing about a combination once a smaller one has met the limits.
         tried = {
             each: found
@@ -176,51 +173,47 @@ class CheapestSizer(Sizer):
 
     def _try_quickly(self, combination: Combination) -> None:
         """Search briefly for a `combination`, from its neighbour's layout and from a random one."""
-        frontier, (count, box_ins) = self.frontier, combination
+        frontier, strategy = self.frontier, self._warm_strategy(combination)
         frontier.searched.add(combination)
-        space = Space.of(self.plans.scene_with(box_ins), count, self.judge.terms)
-        strategy = reannealing_strategy(space, **self._strategy_settings())
-        start = resized(space, frontier.nearest_working_layout(combination))
+        neighbour = frontier.nearest_working_layout(combination)
+        start = None if neighbour is None else resized(strategy.space, neighbour)
         try:
-            if start is None or not space.free:
+            if start is None or not strategy.space.free:
                 found = quick_solve(strategy, self.seed, self.deadline)
             else:
-                found = self._solve_from(strategy, start)
+                with self.deadline.alarm(strategy.halt):
+                    layout = quick_warm_start(strategy, start).layout
+                found = _evaluated(strategy.objective, start if layout is None else layout)
         except InfeasibleError:  # This many beacons do not fit within the constraints.
             assert frontier.best
-            frontier.most_beacons = (frontier.best.beacons + count) // 2
+            frontier.most_beacons = (frontier.best.beacons + combination.beacons) // 2
             return
         self.stopped |= bool(strategy.halt[0])
         self._record(found)
 
-    def _solve_from(self, strategy: ReannealingStrategy, start: ndarray) -> Solution:
-        """Return the best of three short searches, two of which begin at the layout `start` (n, 3).
-
-        The first begins at a random layout, in case `start` has the wrong overall pattern. The
-        second anneals `start`, and the third moves its beacons only a little.
-        """
-        rngs = rng_of(start).spawn(2)
-        jobs = [
-            lambda: next(strategy.quick_starts(rngs[0]))[1],
-            lambda: strategy.resume(start, rngs[1]),
-            lambda: strategy.improve(start),
-        ]
-        with self.deadline.alarm(strategy.halt):
-            results = in_parallel(lambda job: job(), jobs)
-        layout = min(results, key=lambda result: result.value).layout
-        return _evaluated(strategy.objective, start if layout is None else layout)
-
     def _search_fully(self, combination: Combination) -> Solution:
-        """Run a multistart search for a `combination`, until a start meets the limits."""
-        self.frontier.searched.add(combination)
-        self.frontier.searched_fully.add(combination)
+        """Run warm starts for a `combination`, and then a multistart search unless one passes."""
+        frontier, strategy = self.frontier, self._warm_strategy(combination)
+        frontier.searched.add(combination)
+        frontier.searched_fully.add(combination)
+        warm = LocalResult(None)
+        if strategy.space.free:
+            neighbour = frontier.nearest_working_layout(combination)
+            rng = np.random.default_rng([self.seed, *combination])
+            with self.deadline.alarm(strategy.halt):
+                warm = varied_warm_starts(strategy, neighbour, rng)
+        initial = [] if warm.layout is None else [warm.layout]
+        has_passed = strategy.target is not None and warm.value <= strategy.target
+        if not has_passed and combination in frontier.layouts:
+            initial.append(frontier.layouts[combination].array.beacons)
+        full = self._strategy(combination.beacons, strategy.scene, shortlists=self.full_shortlists)
+        return self._solve(full, initial, only_initial=has_passed)
+
+    def _warm_strategy(self, combination: Combination) -> ReannealingStrategy:
+        """Create the strategy that anneals given layouts, for a `combination`."""
         scene = self.plans.scene_with(combination.box_ins)
-        settings: dict[str, Any] = {"shortlists": self.full_shortlists}
-        if self.judge.limits_error:
-            settings["target"] = self.full_target
-        strategy = self._strategy(combination.beacons, scene, **settings)
-        known = self.frontier.layouts.get(combination)
-        return self._solve(strategy, [known.array.beacons] if known else [], only_initial=False)
+        space = Space.of(scene, combination.beacons, self.judge.terms)
+        return reannealing_strategy(space, **self._strategy_settings())
 
     def _record(self, found: Solution, failing_box_ins: int = -1) -> None:
         """Record a layout. If it meets the limits, also find the fewest box-ins with which it does.

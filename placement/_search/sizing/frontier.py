@@ -88,8 +88,10 @@ class Frontier:
         """Return whether this `combination`, or a smaller one, has met the limits."""
         return any(map(combination.covers, self._hours))
 
-    def nearest_working_layout(self, combination: Combination) -> ndarray:
-        """Return the layout (n, 3) that meets the limits with the most similar `combination`."""
+    def nearest_working_layout(self, combination: Combination) -> ndarray | None:
+        """Return the passing layout (n, 3) with the most similar `combination`, if there is one."""
+        if not self._hours:
+            return None
         nearest = min(self._hours, key=lambda each: tuple(np.abs(np.subtract(each, combination))))
         return self.layouts[nearest].array.beacons
 

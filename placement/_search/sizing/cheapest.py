@@ -193,10 +193,13 @@ class CheapestSizer(Sizer):
 
     def _search_fully(self, combination: Combination) -> Solution:
         """Run warm starts for a `combination`, and then a multistart search unless one passes."""
-        frontier, strategy = self.frontier, self._warm_strategy(combination)
+        frontier, known = self.frontier, self.frontier.layouts.get(combination)
         frontier.searched.add(combination)
         frontier.searched_fully.add(combination)
-        warm = LocalResult(None)
+        for_warm = combination
+        if known and known.score.loose:  # Fewer box-ins give annealing a reason to brace the array.
+            for_warm = min(combination, self._first_combination(combination.beacons))
+        strategy, warm = self._warm_strategy(for_warm), LocalResult(None)
         if strategy.space.free:
             neighbour = frontier.nearest_working_layout(combination)
             rng = np.random.default_rng([self.seed, *combination])
@@ -204,9 +207,10 @@ class CheapestSizer(Sizer):
                 warm = varied_warm_starts(strategy, neighbour, rng)
         initial = [] if warm.layout is None else [warm.layout]
         has_passed = strategy.target is not None and warm.value <= strategy.target
-        if not has_passed and combination in frontier.layouts:
-            initial.append(frontier.layouts[combination].array.beacons)
-        full = self._strategy(combination.beacons, strategy.scene, shortlists=self.full_shortlists)
+        if known and not has_passed:
+            initial.append(known.array.beacons)
+        scene = self.plans.scene_with(combination.box_ins)
+        full = self._strategy(combination.beacons, scene, shortlists=self.full_shortlists)
         return self._solve(full, initial, only_initial=has_passed)
 
     def _warm_strategy(self, combination: Combination) -> ReannealingStrategy:

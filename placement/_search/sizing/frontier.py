@@ -155,16 +155,16 @@ class Frontier:
     def next_full(self) -> Combination | None:
         """Choose the next combination for a full search, or return None if none is left.
 
-        The combinations of the frontier that came nearest to the limits go first. The best plan
-        with one beacon fewer goes last, however badly its quick search failed.
+        The best plan with one beacon fewer goes first, however badly its quick search failed. The
+        combinations of the frontier that came nearest to the limits follow.
         """
-        if tried := [each for each in self._open_frontier() if each in self.layouts]:
-            return min(tried, key=lambda each: self.shortfall(self.layouts[each]))
         count, box_ins = self._known_best
         fewer = Combination(count - 1, min(box_ins, count - 1))
-        if fewer.beacons < self.bounds.fewest:
-            return None
-        return next(iter(self._open([fewer], self._failed(self.searched_fully))), None)
+        is_open = bool(self._open([fewer], self._failed(self.searched_fully)))
+        if is_open and fewer.beacons >= self.bounds.fewest:
+            return fewer
+        tried = (each for each in self._open_frontier() if each in self.layouts)
+        return min(tried, key=lambda each: self.shortfall(self.layouts[each]), default=None)
 
     def frontier(self) -> list[Combination]:
         """List the largest combinations that may be cheaper than the best plan, by box-ins."""
@@ -214,17 +214,22 @@ class Frontier:
     def _failed(self, searched: Iterable[Combination]) -> list[Combination]:
         """List the combinations that are taken to fail, given those that were `searched`.
 
-        No number of box-ins can mend a layout that leaves too much of the region without a fix.
+        Box-ins do not add coverage, or make an array rigid. So if a layout lacks coverage, its
+        number of beacons fails with any box-ins. If even a full search finds no rigid layout, every
+        smaller number of beacons does.
         """
-        failed = [each for each in searched if not self.has_met(each)]
-        return [
-            each._replace(box_ins=each.beacons) if self._lacks_coverage(each) else each
-            for each in failed
-        ]
-
-    def _lacks_coverage(self, combination: Combination) -> bool:
-        found = self.layouts.get(combination)
-        return found is not None and bool(self.judge.uncovered_share(found.score))
+        failed = []
+        for each in searched:
+            if self.has_met(each):
+                continue
+            failed.append(each)
+            if (found := self.layouts.get(each)) is None:
+                continue
+            if self.judge.uncovered_share(found.score):
+                failed.append(Combination(each.beacons, each.beacons))
+            elif found.score.loose and each in self.searched_fully:
+                failed.append(Combination(each.beacons - 1, each.beacons - 1))
+        return failed
 
     def _open(
         self, combinations: Iterable[Combination], failed: list[Combination]

@@ -16,8 +16,8 @@ _SITES = 48  # A new beacon is tried at about this many sites. Annealing then fi
 _POINTS = (
     256  # Layouts are compared at about this many points, since only a rough choice is needed.
 )
-# A regular pattern and a neighbour's layout are each annealed up to this many times. On a long route
-# with barely enough beacons, such a run gives a rigid array far more often than a random start.
+# A regular pattern and a neighbour's layout are each annealed up to this many times. On a long
+# route with barely enough beacons, they give a rigid array far more often than random starts do.
 _RUNS_PER_SOURCE = 6
 
 

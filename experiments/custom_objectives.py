@@ -127,7 +127,7 @@ def adam(steps: int) -> tuple[np.ndarray, list[float]]:
 
 
 def run(out: Path, small: bool = False) -> Findings:
-    options = {"starts": 2 if small else 8, "bound": False}
+    options = {"starts": 1 if small else 8, "bound": False}
     penalties = (0.1, 0.8) if small else (0.05, 0.1, 0.2, 0.4, 0.8)
     worst_case = PROBLEM.replace(objective={"reduce": "worst"})
     by_adam, history = adam(200)
@@ -172,7 +172,7 @@ def run(out: Path, small: bool = False) -> Findings:
     loop.set(xlabel="step", ylabel="mean GDOP", title="A custom optimizer loop")
     loop.legend()
 
-    optimal = designs(options["starts"])
+    optimal = designs(2 if small else 8)
     table = [
         {
             "design": row["design"],

@@ -6,6 +6,7 @@ from hypothesis import settings
 
 import placement as pl
 from experiments.cases import DATA, is_available, load_case
+from placement._output.folder import SIGNATURE
 
 # Tests run in parallel, and the idle threads of one test would spin on the cores of the others.
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
@@ -32,6 +33,22 @@ def case():
         return load_case(name)
 
     return load
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    """Save a placeholder for each plot, which is slow to draw. Use this if no plot is examined."""
+    monkeypatch.setattr("placement._output.figures.png.render_png", lambda *_: SIGNATURE.encode())
+
+
+@pytest.fixture
+def no_reference_layouts(monkeypatch):
+    """Make `assess` and `size` skip the slow search for a ring and a pattern to compare with.
+
+    Unlike `compare=False`, this keeps the outages and the trials of the margins.
+    """
+    for job in ("assess", "size"):
+        monkeypatch.setattr(f"placement._jobs.{job}.reference_layouts", lambda strategy: ())
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@ import ast
 import graphlib
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -45,13 +46,25 @@ MEASURE_INTERNALS = {
 }
 
 
+@cache
+def imports_of(path):
+    """Return the import statements of the Python file at `path`, wherever they are in it."""
+    nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+    return [node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
+
+
+def modules_imported(path):
+    for node in imports_of(path):
+        if isinstance(node, ast.ImportFrom):
+            yield node.module
+        else:
+            yield from (alias.name for alias in node.names)
+
+
 def layers_imported(path):
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        names = [node.module] if isinstance(node, ast.ImportFrom) else []
-        names += [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-        for package, layer, *_ in (f"{name}.public".split(".") for name in names):
-            if package == "placement":
-                yield layer
+    for package, layer, *_ in (f"{name}.public".split(".") for name in modules_imported(path)):
+        if package == "placement":
+            yield layer
 
 
 @pytest.mark.parametrize("layer", sorted({p.stem for p in PACKAGE.glob("_*")} - {"__pycache__"}))
@@ -70,7 +83,7 @@ def test_no_module_imports_itself_through_others():
     imports = {
         module: {
             name
-            for node in ast.walk(ast.parse(path.read_text("utf-8")))
+            for node in imports_of(path)
             if isinstance(node, ast.ImportFrom)
             for name in (node.module, *(f"{node.module}.{each.name}" for each in node.names))
         }
@@ -98,10 +111,7 @@ def test_the_search_knows_nothing_of_the_calibration_or_the_rule_of_hearing():
 
 def test_no_test_module_imports_another():
     for path in PACKAGE.parent.glob("tests/**/*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            names = [node.module] if isinstance(node, ast.ImportFrom) else []
-            names += [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-            assert not any("test_" in name for name in names), path.name
+        assert not any("test_" in name for name in modules_imported(path)), path.name
 
 
 def test_every_public_name_is_documented():

@@ -93,6 +93,7 @@ def test_a_dead_beacon_counts_in_no_result_and_gives_no_box_in(tmp_path):
     assert extended.extra_columns == {"address": {"B1": "7", "B": "8", "B3": "010", "B4": "9"}}
 
 
+@pytest.mark.usefixtures("no_plots")
 def test_the_command_names_each_difference_and_keeps_the_plan(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "job.toml").write_text(

@@ -10,7 +10,7 @@ import shapely
 import placement as pl
 from placement._site.geometry.outline import Outline
 
-assess = partial(pl.assess, bound=False)
+assess = partial(pl.assess, bound=False, compare=False)
 
 CORNERS = np.array([[x, y, 0.0] for x in (-2000, 2000) for y in (-2000, 2000)])
 SQUARE = pl.Problem(
@@ -67,7 +67,7 @@ def test_a_narrow_peak_above_a_beacon_is_found():
 
 
 def test_a_singular_point_makes_the_worst_case_inf():
-    found = assess(SQUARE.replace(ranging={"clock_bias": True}), CORNERS)
+    found = assess(SQUARE.replace(ranging={"clock_bias": True}), CORNERS, compare=True)
     assert found.metrics["gdop"]["max"] == np.inf
     assert warns(found, "singular") or warns(found, "no fix")
 
@@ -118,7 +118,7 @@ def test_a_fixed_beacon_outside_the_allowed_depths_is_only_a_warning():
 
 def test_beacons_at_almost_the_same_position_get_a_warning():
     assert warns(assess(SQUARE, np.vstack([CORNERS, CORNERS[0] + 1])), "min_separation")
-    assert not assess(SQUARE, CORNERS).warnings
+    assert not assess(SQUARE, CORNERS, compare=True).warnings
 
 
 @pytest.mark.parametrize(
@@ -138,7 +138,7 @@ def test_a_mirror_position_in_the_water_gets_a_warning(depths, depth_known, mirr
 
 
 def test_a_layout_without_any_fix_names_the_remedy():
-    found = assess(SQUARE, CORNERS[:2])
+    found = assess(SQUARE, CORNERS[:2], compare=True)
     assert (found.no_fix_share, found.value, found.meets_requirement) == (1, np.inf, False)
     assert warns(found, "at least 3 beacons")
 

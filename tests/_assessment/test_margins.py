@@ -1,7 +1,6 @@
 """Tests of the three safety margins, of a level seabed, and of an array as laid."""
 
 import csv
-import dataclasses
 import json
 
 import numpy as np
@@ -12,25 +11,17 @@ from budget_oracle import coordinates
 from manual import blocks
 
 import placement as pl
-from placement._assessment.dense import DenseCheck
-from placement._assessment.margins import try_margins
-from placement._assessment.results import array_of
 from placement._output.exports.deployment import baselines_csv, baselines_of
 from placement._output.exports.record import result_json
 from placement._output.text import tables
+
+pytestmark = pytest.mark.usefixtures("no_reference_layouts")
 
 
 def pairs_of(result):
     """Return the rows of the result's baselines.csv, keyed by the two beacons' indices."""
     rows = csv.DictReader(baselines_csv(result, baselines_of(result)).splitlines())
     return {(int(row["from"][1:]) - 1, int(row["to"][1:]) - 1): row for row in rows}
-
-
-def with_margin_trials(problem):
-    """Assess the layout with its margins' trials, but without the slower comparisons."""
-    result = assess_layout(problem, compare=False)
-    trials = try_margins(DenseCheck(array_of(result)), problem.margins is not None)
-    return dataclasses.replace(result, margins=trials)
 
 
 def deep_cast(folder):
@@ -42,7 +33,7 @@ def deep_cast(folder):
 def test_redundancy_matches_the_variance_ratio_of_losing_the_baseline():
     """Losing a baseline multiplies the variance of its length by 1 / r."""
     problem = PROBLEM.replace(ranging={"sound_speed_sigma": 0})
-    for (i, j), row in pairs_of(assess_layout(problem)).items():
+    for (i, j), row in pairs_of(assess_layout(problem, compare=False)).items():
         clear = np.ones((5, 5), bool)
         clear[i, j] = False
         along = np.zeros((5, 3))
@@ -71,7 +62,7 @@ def test_beacon_covariance_matches_the_adjustment_and_has_a_correct_gradient():
 @pytest.mark.parametrize("drift", [0, 10])
 def test_the_range_margin_acts_as_a_shorter_range_whether_planned_or_tried(drift):
     problem = PROBLEM.replace(beacons={"drift": drift}, objective={"metric": "hpa"})
-    shorter = assess_layout(problem.replace(ranging={"max_range": 810}))
+    shorter = assess_layout(problem.replace(ranging={"max_range": 810}), compare=False)
     planned = assess_layout(problem.replace(margins={"redundancy": 0}))
     tried = assess_layout(problem)
     assert planned.value == shorter.value == tried.margins["range"]["value"] > tried.value
@@ -85,7 +76,7 @@ def test_the_range_margin_applies_in_torch_and_to_a_beacons_own_range(tmp_path):
     assert heard.tolist() == [[True, False]]
     rows = [f"B{k + 1},{x},{y},497,{650 if k == 0 else 2000}" for k, (x, y) in enumerate(SQUARE)]
     (tmp_path / "own.csv").write_text("\n".join(["name,x,y,depth,max_range", *rows]))
-    result = assess_layout(problem, tmp_path / "own.csv")
+    result = assess_layout(problem, tmp_path / "own.csv", compare=False)
     assert (pairs_of(result)[0, 1]["path"], result.specs["max_range"][0]) == ("out of range", 650)
 
 
@@ -111,7 +102,7 @@ def test_a_margin_is_not_blamed_for_what_the_layout_breaks_without_it(margins):
         site={"seabed_depth": 500},
         margins=margins,
     )
-    result = with_margin_trials(problem)
+    result = assess_layout(problem)
     assert result.violations and not result.requirements[0].met
     assert [result.margins[key]["missed"] for key in ("range", "clearance")] == [[], []]
     assert "min_separation" not in result.margins["redundancy"]["missed"]
@@ -129,7 +120,7 @@ def test_each_planned_margin_that_would_alone_break_a_rule_is_blamed(max_range, 
     problem = PROBLEM.replace(
         ranging={"max_range": max_range}, site={"obstacles": [sill]}, margins={"redundancy": 1e-9}
     )
-    trials = with_margin_trials(problem).margins
+    trials = assess_layout(problem).margins
     assert [key for key in trials if "min_baselines" in trials[key]["missed"]] == blamed
 
 
@@ -138,11 +129,12 @@ def test_clearance_is_the_height_of_a_path_over_the_seabed_or_an_obstacle(tmp_pa
     z[10, 7] = -497.4  # This node lies under the middle of the southern side.
     tower = {"shape": "box", "x": (290, 310), "y": (-10, 10), "top": 497.7}
     problem = with_grid(tmp_path, z).replace(site={"obstacles": [tower]})
-    pairs = pairs_of(assess_layout(problem))
+    pairs = pairs_of(assess_layout(problem, compare=False))
     found = [float(pairs[pair]["clearance"]) for pair in [(0, 1), (1, 2), (2, 3)]]
     assert found == pytest.approx([0.4, 0.7, 3], abs=2e-3)
     for clearance, paths in [(0.5, ["blocked", "clear"]), (1, ["blocked", "blocked"])]:
-        pairs = pairs_of(assess_layout(problem.replace(margins={"clearance": clearance})))
+        planned = problem.replace(margins={"clearance": clearance})
+        pairs = pairs_of(assess_layout(planned, compare=False))
         assert [pairs[0, 1]["path"], pairs[1, 2]["path"]] == paths
 
 
@@ -152,13 +144,13 @@ def test_a_level_seabed_blocks_sagging_rays_as_a_grid_does(tmp_path):
         margins={"clearance": 2.2, "range": 0, "redundancy": 0},
     )
     level = assess_layout(bent.replace(site={"seabed_depth": 500}))
-    grid = assess_layout(with_grid(tmp_path, np.full((15, 15), -500.0), bent))
+    grid = assess_layout(with_grid(tmp_path, np.full((15, 15), -500.0), bent), compare=False)
     assert level.value == pytest.approx(grid.value, rel=1e-9)
     sag = 2 * 600**2 / (8 * 1491.5 / 0.017)  # This is the sag of a diagonal.
     assert float(pairs_of(level)[0, 2]["clearance"]) == pytest.approx(3 - sag, abs=8e-3)
     assert [pairs_of(level)[0, k]["path"] for k in (1, 2)] == ["clear", "blocked"]
     assert not level.warnings
-    assert f"Rays sag about {sag:.2g} m" in assess_layout(bent).warnings[0]
+    assert f"Rays sag about {sag:.2g} m" in assess_layout(bent, compare=False).warnings[0]
 
 
 def test_heights_and_altitudes_are_measured_from_a_level_seabed():
@@ -208,7 +200,7 @@ def test_the_search_keeps_every_baseline_redundant_wherever_the_beacons_land():
     problem = PROBLEM.replace(
         beacons={"count": 6, "drift": 10}, margins={"redundancy": 0.15}, ranging={"max_range": 400}
     )
-    result = pl.optimize(problem, starts=2, bound=False)
+    result = pl.optimize(problem, starts=1, bound=False)
     assert result.meets_requirement and all(m["holds"] for m in result.margins.values() if m)
     rng = np.random.default_rng(0)
     for _ in range(3):
@@ -235,8 +227,9 @@ def test_an_array_as_laid_is_excused_from_siting_rules_but_not_from_limits():
     problem = PROBLEM.replace(beacons={"drift": 30, "min_separation": 500})
     laid = LAYOUT + np.array([0, 0, 0.08])
     result = assess_layout(problem, laid, as_laid=True)
-    assert assess_layout(problem, laid).violations and result.meets_requirement
-    assert result.value == assess_layout(PROBLEM, laid).value and result.drift is None
+    assert assess_layout(problem, laid, compare=False).violations and result.meets_requirement
+    assert result.value == assess_layout(PROBLEM, laid, compare=False).value
+    assert result.drift is None
     assert result.warnings == result.notes and "Not as planned: B1" in result.notes[0]
     assert not assess_layout(
         problem.replace(require={"hpa": 0.1}), laid, as_laid=True
@@ -250,9 +243,10 @@ def test_a_measured_depth_is_trusted_more_than_the_grid(tmp_path):
         LAYOUT - [[0, 0, 5], *[[0, 0, 0]] * 4],
     )
     result = assess_layout(problem, laid, as_laid=True)
-    assert result.value == pytest.approx(assess_layout(PROBLEM, laid).value, rel=1e-9)
+    in_open_water = assess_layout(PROBLEM, laid, compare=False)
+    assert result.value == pytest.approx(in_open_water.value, rel=1e-9)
     assert result.meets_requirement and result.beacons[0, 2] == -502
-    assert pairs_of(assess_layout(problem, laid))[0, 1]["path"] == "blocked"
+    assert pairs_of(assess_layout(problem, laid, compare=False))[0, 1]["path"] == "blocked"
 
 
 def test_the_manuals_example_lacks_two_margins_until_they_are_planned():

@@ -20,6 +20,7 @@ def ladder(rungs, spacing):
     return np.array([[spacing * k, y, -497] for k in range(rungs) for y in (-200, 200)], float)
 
 
+@pytest.mark.usefixtures("no_reference_layouts")
 def test_each_outage_is_checked_against_every_limit():
     zone = {"name": "Well", "shape": "disc", "center": (250, 250), "radius": 20, "thu": 0.185}
     problem = PROBLEM.replace(calibration=None, beacons={"position_sigma": 0.05}, zones=[zone])
@@ -33,6 +34,7 @@ def test_each_outage_is_checked_against_every_limit():
     assert 0 < sum(bool(outage.missed) for outage in result.outages) < 5
 
 
+@pytest.mark.usefixtures("no_reference_layouts")
 def test_an_outage_does_not_lower_the_worst_error_when_the_worst_points_lose_their_fix():
     problem = route(1500, calibration=None, beacons={"position_sigma": 0, "depth_sigma": 0})
     layout = [
@@ -55,6 +57,7 @@ def test_under_drift_a_limit_also_applies_at_the_planned_positions():
     assert result.requirements[0].achieved >= result.metrics["gpa"]["max"]
 
 
+@pytest.mark.usefixtures("no_reference_layouts")
 def test_two_ranges_leave_a_mirror_position():
     problem = route(1200, ranging={"min_heard": 2, "max_range": 650})
     result = assess_layout(problem, ladder(2, 1200), box_in=[0, 3])
@@ -74,6 +77,7 @@ def test_sigmas_from_an_old_calibration_get_a_warning_and_no_reference_layout(tm
     assert assess_layout(PROBLEM).pattern and not assess_layout(PROBLEM, box_in=[0, 1, 2]).pattern
 
 
+@pytest.mark.usefixtures("no_reference_layouts")
 def test_a_beacon_mounted_on_a_structure_is_not_inside_it():
     manifold = {"shape": "box", "x": (10, 30), "y": (30, 50), "top": 498}
     problem = PROBLEM.replace(
@@ -93,6 +97,7 @@ def test_warnings_do_not_advise_settings_that_are_already_set():
     assert "mirror" in advice and "depth_known" not in advice and "enforce" not in advice
 
 
+@pytest.mark.usefixtures("no_reference_layouts")
 def test_a_zones_bound_allows_for_the_zones_own_coverage():
     wells = {
         "shape": "points",

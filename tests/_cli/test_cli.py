@@ -12,7 +12,6 @@ from typer.testing import CliRunner
 
 import placement as pl
 from placement._cli.app import app
-from placement._output.folder import SIGNATURE
 
 SITE = """
 [region]
@@ -32,12 +31,10 @@ RING = "name,x,y,depth\nEast,600,0,0\nNorth,0,600,0\nWest,-600,0,0\nSouth,0,-600
 
 
 @pytest.fixture(autouse=True)
-def site(tmp_path, monkeypatch):
+def site(tmp_path, monkeypatch, no_plots):
     monkeypatch.chdir(tmp_path)
     Path("site.toml").write_text(SITE)
     Path("ring.csv").write_text(RING)
-    # Drawing would take most of these tests' time. The test that uses a subprocess does draw.
-    monkeypatch.setattr("placement._output.figures.png.render_png", lambda *_: SIGNATURE.encode())
 
 
 def run(line):

@@ -149,7 +149,7 @@ def test_refraction(run):
         ranging=found["real"].problem.ranging.replace(max_range=1188),
         objective={"metric": "hdop"},
     )
-    expected = pl.assess(level, found["planned"].beacons, bound=False)
+    expected = pl.assess(level, found["planned"].beacons, bound=False, compare=False)
     assert found["real"].no_fix_share == pytest.approx(expected.no_fix_share, abs=1e-3)
     assert found["real"].value == pytest.approx(expected.value, rel=2e-3)
 

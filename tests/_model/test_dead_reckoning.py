@@ -200,7 +200,9 @@ def test_a_long_spacing_does_not_cut_off_the_path():
     at_turn = np.sqrt(2000**2 * (0.001**2 + np.radians(0.1) ** 2) + 2 * 0.005**2 * 2000)
     assert result.value == pytest.approx(at_turn)
     assert result.worst_points["hpa"][:2] == pytest.approx((2000, 0))
-    heard_at_both_ends = pl.assess(problem.replace(ranging={"max_range": 350}), LAYOUT)
+    heard_at_both_ends = pl.assess(
+        problem.replace(ranging={"max_range": 350}), LAYOUT, compare=False
+    )
     assert heard_at_both_ends.track["longest_without_range"] == 4000
 
 
@@ -364,7 +366,7 @@ def test_it_works_with_a_cast_an_obstacle_a_fixed_beacon_drift_margins_and_a_cus
         return weights @ pl.dop(beacons, points, "hpa", problem=problem)
 
     built_in = pl.optimize(problem, starts=2)
-    custom = pl.optimize(problem, loss=mean_hpa, starts=1)
+    custom = pl.optimize(problem, loss=mean_hpa, starts=1, ring_start=False)
     assert built_in.meets_requirement and custom.meets_requirement
     assert pl.assess(problem, built_in, loss=mean_hpa, compare=False).value == pytest.approx(
         built_in.drift.nominal
@@ -380,6 +382,7 @@ def test_min_heard_of_0_is_allowed_only_with_dead_reckoning():
         explicit.replace(dead_reckoning=None)
 
 
+@pytest.mark.usefixtures("no_reference_layouts")
 def test_size_finds_the_count_and_writes_its_plots(tmp_path):
     found = pl.size(PROBLEM.replace(require={"hpa": 0.8}, dead_reckoning={"spacing": 100}))
     assert found.meets_requirement and not found.fewer_ruled_out

@@ -58,6 +58,6 @@ def test_the_check_and_the_search_apply_a_new_kind_of_limit(monkeypatch):
     check, _ = pl.assess(problem, unlimited.beacons, bound=False, compare=False).requirements
     assert (check.name, check.met) == ("nearest", False)
     assert check.achieved == pytest.approx(farthest_from_a_beacon(unlimited), rel=1e-3)
-    limited = pl.optimize(problem, starts=2, bound=False)
+    limited = pl.optimize(problem, starts=1, bound=False)
     assert limited.meets_requirement and 590 < farthest_from_a_beacon(limited) <= 600
     assert all("nearest" in outage.missed for outage in limited.outages)

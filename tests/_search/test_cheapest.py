@@ -13,6 +13,8 @@ import pytest
 import placement as pl
 from experiments.cases import BEST, load_case
 
+pytestmark = pytest.mark.usefixtures("no_reference_layouts")
+
 
 def small_job(hpa, prior=50, **rates):
     return pl.Problem(

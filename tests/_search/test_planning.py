@@ -20,7 +20,7 @@ def one_point(count, **ranging):
 
 @pytest.mark.parametrize("name", OPEN_WATER)
 def test_the_bound_is_just_below_the_best_known_value(case, name):
-    found = pl.assess(case(name), BEST[name]["beacons_xyz"])
+    found = pl.assess(case(name), BEST[name]["beacons_xyz"], compare=False)
     assert BEST[name]["value"] / 1.025 <= found.bound <= BEST[name]["value"]
 
 
@@ -36,7 +36,7 @@ def test_the_bound_allows_for_a_range_limit_that_the_papers_bound_ignores():
     up = (1000 / 1200) ** 2  # The best is a ring at full range.
     ring = np.sqrt((4 / (1 - up) + 1 / up) / 6)
     poor = [[50 * k, 20 * k * k, 0] for k in range(-3, 3)]
-    assert ring * 0.998 <= pl.assess(problem, poor).bound <= ring
+    assert ring * 0.998 <= pl.assess(problem, poor, compare=False).bound <= ring
 
 
 def test_the_bound_keeps_fixed_beacons_at_their_positions():
@@ -59,7 +59,8 @@ def test_no_layout_beats_a_bound_found_from_a_poor_one(seed):
         )
         best = pl.optimize(problem, starts=6, bound=False)
     assert best.bound is None
-    assert pl.assess(problem, pl.Layout(problem, seed=seed).beacons).bound <= best.value
+    poor = pl.Layout(problem, seed=seed).beacons
+    assert pl.assess(problem, poor, compare=False).bound <= best.value
 
 
 def test_size_finds_eight_and_rules_out_seven(case):
@@ -137,7 +138,7 @@ def test_with_lose_the_mean_takes_the_worst_loss_at_each_point():
     beacons = np.array([[900, 0, 0], [0, 700, 0], [-800, 99, 0], [0, -900, 0], [300, 200, 0]])
     points = oracle.grid(problem.region, 20_000)[0]
     without = [oracle.metric(np.delete(beacons, i, 0), points) for i in range(5)]
-    found = pl.assess(problem, beacons, bound=False)
+    found = pl.assess(problem, beacons, bound=False, compare=False)
     assert found.value == pytest.approx(np.max(without, axis=0).mean(), rel=1e-3)
 
 
@@ -165,10 +166,11 @@ def test_a_layout_for_drift_holds_on_fresh_draws_where_the_plain_one_fails(reduc
         ranging={"max_range": 1100}, objective={"reduce": reduce}, beacons={"count": 3}
     )
     moving = still.replace(beacons={"drift": 40})
-    result, plain = (pl.optimize(problem, starts=16) for problem in (moving, still))
+    result, plain = pl.optimize(moving, starts=16), pl.optimize(still, starts=16, bound=False)
     for layout in drifted(result.beacons, 40, 40):
         oracle.assert_feasible(still, layout)
-    assert any("can drift to" in line for line in pl.assess(moving, plain.beacons).violations)
+    violations = pl.assess(moving, plain.beacons, bound=False, compare=False).violations
+    assert any("can drift to" in line for line in violations)
     with pytest.raises(AssertionError):
         for layout in drifted(plain.beacons, 40, 40):
             oracle.assert_feasible(still, layout)
@@ -181,13 +183,16 @@ def test_a_layout_for_drift_holds_on_fresh_draws_where_the_plain_one_fails(reduc
 
 def test_drift_cannot_hide_a_layout_without_a_fix():
     in_line = [[100 * k, 0, 0] for k in range(5)]
-    assert not pl.assess(disc_job(drift=50), in_line).meets_requirement
+    assert not pl.assess(disc_job(drift=50), in_line, compare=False).meets_requirement
 
 
 def test_the_order_of_the_beacons_does_not_change_the_values_under_drift():
     problem = pl.load("square").replace(beacons={"drift": 400}, objective={"reduce": "worst"})
     layout = np.array([[2500, 100, 0], [-300, 2900, 0], [-2700, 0, 0], [900, -2000, 0]])
-    found = [pl.assess(problem, rows, bound=False).drift for rows in (layout, layout[[2, 0, 3, 1]])]
+    found = [
+        pl.assess(problem, rows, bound=False, compare=False).drift
+        for rows in (layout, layout[[2, 0, 3, 1]])
+    ]
     assert found[0].mean == pytest.approx(found[1].mean, rel=1e-12)
 
 
@@ -209,6 +214,7 @@ def test_size_accepts_coverage_alone_and_reports_failure_when_cut_short():
         region=pl.Corridor(path=[(0, 0), (6000, 0)], width=50, depth=100),
         beacons=pl.Beacons(depth=100),
         ranging=pl.Ranging(max_range=500, min_heard=3, depth_known=True),
+        require=pl.Require(coverage=1),  # The first layout tried leaves only a small gap.
     )
     found = pl.size(route, time_limit=1e-6)
     assert found.stopped and not found.meets_requirement

@@ -94,9 +94,9 @@ def test_an_obstacle_blocks_just_the_paths_that_pass_through_it(top):
 
 def test_a_harbour_is_planned_round_its_pier(case):
     problem = case("harbour-mean")
-    best = pl.assess(problem, BEST["harbour-mean"]["beacons_xyz"], bound=False)
+    best = pl.assess(problem, BEST["harbour-mean"]["beacons_xyz"], bound=False, compare=False)
     assert best.value == pytest.approx(BEST["harbour-mean"]["value"], rel=1e-3)
-    inside = pl.assess(problem, [[300, 100, -10], *best.beacons[1:]], bound=False)
+    inside = pl.assess(problem, [[300, 100, -10], *best.beacons[1:]], bound=False, compare=False)
     assert "inside site.obstacles[0]" in inside.violations[0]
 
 
@@ -114,10 +114,12 @@ def test_a_layout_optimized_with_drift_keeps_its_coverage_after_landing_errors(o
 
 def test_the_violation_for_a_moved_beacon_says_how_to_reset_its_depth(on_hill):
     moved = [[100, 0, hill(-300, 0) + 3], [0, 300, hill(0, 300) + 3], [0, -300, hill(0, -300) + 3]]
-    assert "leave its depth blank" in pl.assess(on_hill, moved, bound=False).violations[0]
+    violations = pl.assess(on_hill, moved, bound=False, compare=False).violations
+    assert "leave its depth blank" in violations[0]
 
 
 @pytest.mark.parametrize("as_fixed", [False, True])
+@pytest.mark.usefixtures("no_plots")
 def test_each_beacon_has_the_noise_and_the_range_that_its_table_gives(tmp_path, as_fixed):
     rows = ["E,100,0,50,0.1,", "N,0,100,50,0.2,500", "W,-100,0,50,,", "S,0,-100,50,0.01,90"]
     (path := tmp_path / "laid.csv").write_text("\n".join(["Name,x,y,depth,Sigma,Max range", *rows]))

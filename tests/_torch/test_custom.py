@@ -30,13 +30,16 @@ def mean_gdop(beacons, points, weights):
     return weights @ pl.dop(beacons, points)
 
 
+@pytest.fixture(scope="module")
+def built_in_optimum():
+    return pl.optimize(CONSTRAINED, starts=64, bound=False).value
+
+
 @pytest.mark.parametrize(("factor", "offset"), [(1e-7, 0), (1e6, -1e7)])
-def test_a_scaled_or_shifted_loss_finds_the_built_in_optimum(factor, offset):
+def test_a_scaled_or_shifted_loss_finds_the_built_in_optimum(built_in_optimum, factor, offset):
     result = pl.optimize(CONSTRAINED, loss=lambda *a: factor * mean_gdop(*a) + offset, starts=10)
     oracle.assert_feasible(CONSTRAINED, result.beacons)
-    assert (result.value - offset) / factor == pytest.approx(
-        pl.optimize(CONSTRAINED, starts=64, bound=False).value, rel=3e-3
-    )
+    assert (result.value - offset) / factor == pytest.approx(built_in_optimum, rel=3e-3)
     assert result.value == pytest.approx(factor * result.metrics["gdop"]["mean"] + offset)
     assert result.bound is None
 
@@ -74,7 +77,7 @@ def test_a_faulty_loss_is_explained(loss, message):
         pl.optimize(JOB, loss=loss, starts=2)
 
 
-def test_layout_stays_feasible_and_improves_under_adam():
+def test_layout_stays_feasible_and_improves_under_adam(built_in_optimum):
     layout = pl.Layout(CONSTRAINED, seed=1)
     points, weights = layout.sample(256)
     adam = torch.optim.Adam(layout.parameters(), lr=layout.scale / 50)
@@ -86,9 +89,9 @@ def test_layout_stays_feasible_and_improves_under_adam():
         layout.project_()
         if step % 50 == 0:
             oracle.assert_feasible(CONSTRAINED, layout().detach().numpy())
-    found = pl.assess(CONSTRAINED, layout())
+    found = pl.assess(CONSTRAINED, layout(), bound=False, compare=False)
     assert not found.violations
-    assert found.value < min(first, 1.1 * pl.optimize(CONSTRAINED, starts=64, bound=False).value)
+    assert found.value < min(first, 1.1 * built_in_optimum)
 
 
 def test_projection_moves_no_further_than_it_must():
@@ -137,7 +140,8 @@ def test_a_users_constraint_matches_the_equivalent_built_in_constraint(unit, opt
     result = pl.optimize(JOB, constraints=[within_a_disc], starts=2, bound=False, **options)
     assert within_a_disc(torch.tensor(result.beacons)).max() <= 0
     constrained = JOB.replace(beacons={"area": pl.Disc(center=(0, 0), radius=2000)})
-    assert result.value == pytest.approx(pl.optimize(constrained, starts=4).value, rel=1e-3)
+    built_in = pl.optimize(constrained, starts=4, bound=False)
+    assert result.value == pytest.approx(built_in.value, rel=1e-3)
 
 
 def test_a_users_constraint_on_one_row_holds_under_partial_hearing():

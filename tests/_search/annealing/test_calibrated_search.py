@@ -42,6 +42,7 @@ def test_impossible_baselines_are_refused_with_a_remedy():
 
 
 @pytest.mark.parametrize("problem", [ROUTE, ROUTE.replace(calibration=None)])
+@pytest.mark.usefixtures("no_reference_layouts")
 def test_a_loose_beacon_is_named_with_or_without_a_calibration(problem):
     square = [[0, -300, -1197], [0, 300, -1197], [600, -300, -1197], [600, 300, -1197]]
     braced = pl.assess(problem, [*square, [1500, 0, -1197]], bound=False)

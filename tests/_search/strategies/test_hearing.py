@@ -50,7 +50,7 @@ def test_a_route_is_covered_and_its_value_matches_the_oracle(reduce):
 
 
 def test_too_few_beacons_cover_what_they_can():
-    result = pl.optimize(ROUTE.replace(beacons={"count": 3}), starts=2)
+    result = pl.optimize(ROUTE.replace(beacons={"count": 3}), starts=2, bound=False)
     # Three beacons must all be heard, so at best they serve 2,000 m x 200 m of the route.
     least = 1 - 2000 * 200 / oracle.polygon(ROUTE.region).area
     assert least < result.no_fix_share < least + 0.02
@@ -60,7 +60,7 @@ def test_too_few_beacons_cover_what_they_can():
 
 
 def test_beacons_stand_on_gentle_seabed_and_cover_both_sides_of_the_hill(on_hill):
-    result = pl.optimize(on_hill.replace(beacons={"max_slope": 12}), starts=2, bound=False)
+    result = pl.optimize(on_hill.replace(beacons={"max_slope": 12}), starts=1, bound=False)
     x, y, z = result.beacons.T
     assert z == pytest.approx(hill(x, y) + 3, abs=0.3)
     slope = np.hypot(hill(x + 0.5, y) - hill(x - 0.5, y), hill(x, y + 0.5) - hill(x, y - 0.5))
@@ -83,14 +83,15 @@ def test_no_beacon_goes_on_land_under_the_seabed_or_off_the_data(tmp_path):
         ranging=pl.Ranging(max_range=1500),
         site=pl.Site(bathymetry=tmp_path / "coast.asc"),
     )
-    result = pl.optimize(problem, starts=2, bound=False)
+    result = pl.optimize(problem, starts=1, bound=False)
     x, y, z = result.beacons.T
     assert (abs(result.beacons[:, :2]) <= 600).all()
     assert (z >= coast(x, y) - 1e-3).all()
     assert (z <= -20).all()
     assert result.meets_requirement
 
-    faults = pl.assess(problem, [[400, 0, -20], [0, 0, -130], [-99, 400, -30], [700, 0, -30]])
+    misplaced = [[400, 0, -20], [0, 0, -130], [-99, 400, -30], [700, 0, -30]]
+    faults = pl.assess(problem, misplaced, bound=False, compare=False)
     for name, fault in enumerate(["on land", "under the seabed", "no data", "off the seabed"], 1):
         assert any(line.startswith(f"B{name} ") and fault in line for line in faults.violations)
 
@@ -131,7 +132,7 @@ def test_a_custom_loss_uses_the_same_sound_paths_and_must_keep_coverage(on_hill)
 
 @pytest.mark.parametrize("name", ["pipeline-mean", "canyon-mean", "seamount-mean"])
 def test_best_known_layouts_have_their_recorded_values(case, name):
-    found = pl.assess(case(name), BEST[name]["beacons_xyz"], bound=False)
+    found = pl.assess(case(name), BEST[name]["beacons_xyz"], bound=False, compare=False)
     assert found.value == pytest.approx(BEST[name]["value"], rel=1e-3)
     assert not found.violations
 

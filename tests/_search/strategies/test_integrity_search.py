@@ -69,7 +69,7 @@ def test_a_worst_case_with_a_range_margin_holds_at_every_range_up_to_the_full_on
         require=pl.Require(),
         margins={"range": 0.2},
     )
-    result = pl.optimize(problem, starts=2, bound=False)
+    result = pl.optimize(problem, starts=1, bound=False)
     at_each_range = [
         pl.dop(result.beacons, POINTS, "hpa", problem.ranging.replace(max_range=reach)).max().item()
         for reach in np.linspace(720, 900, 61)

@@ -42,13 +42,13 @@ def layouts(case: str, small: bool) -> dict[str, pl.Assessment]:
     problem = load_case(case)
     if small:
         range_only_layout = BEST[case.replace("budget", "mean")]["beacons_xyz"]
-        ours = pl.assess(problem, BEST[case]["beacons_xyz"], bound=False)
+        ours = pl.assess(problem, BEST[case]["beacons_xyz"], bound=False, compare=False)
     else:
         range_only_layout = pl.optimize(range_only(problem), bound=False).beacons
         ours = pl.optimize(problem, bound=False)
     return {
-        PATTERN: pl.assess(problem, pl.best_pattern(problem), bound=False),
-        RANGE_ONLY: pl.assess(problem, range_only_layout, bound=False),
+        PATTERN: pl.assess(problem, pl.best_pattern(problem), bound=False, compare=False),
+        RANGE_ONLY: pl.assess(problem, range_only_layout, bound=False, compare=False),
         OURS: ours,
     }
 

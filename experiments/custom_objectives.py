@@ -144,7 +144,7 @@ def run(out: Path, small: bool = False) -> Findings:
     points, weights = pl.Layout(PROBLEM).sample(50_000)
     scores = {}
     for name, beacons in layouts.items():
-        gdop = pl.assess(PROBLEM, beacons).metrics["gdop"]
+        gdop = pl.assess(PROBLEM, beacons, bound=False, compare=False).metrics["gdop"]
         scores[name] = {
             "objective": name,
             "mean_gdop": gdop["mean"],

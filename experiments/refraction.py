@@ -40,7 +40,7 @@ def run(out: Path, small: bool = False) -> Findings:
         )
         bent = straight.replace(site={"sound_speed": cast})
         planned = pl.optimize(straight, starts=starts, bound=False)
-        real = pl.assess(bent, planned.beacons, bound=False)
+        real = pl.assess(bent, planned.beacons, bound=False, compare=False)
         ours = pl.optimize(bent, starts=starts, bound=False)
         found = {
             ("straight", "straight"): planned,

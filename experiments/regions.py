@@ -36,7 +36,7 @@ def compare(sweep: str, problem: pl.Problem, starts: int) -> Row:
     """Return a row with the objective of the paper's layout, the best ring and our layout."""
     count = problem.beacons.count
     ring = pl.optimal_ring(count, (0, 0, -problem.region.depth[0]), rotation=180 / count)
-    paper = pl.assess(problem, ring)
+    paper = pl.assess(problem, ring, bound=False, compare=False)
     ours = pl.optimize(problem, starts=starts, bound=False)
     return {
         "sweep": sweep,

@@ -27,7 +27,9 @@ def run(out: Path, small: bool = False) -> Findings:
     rows, maps = [], []
     for plan, problem in plans.items():
         beacons = pl.optimize(problem, starts=4 if small else None, bound=False).beacons
-        alive, dead = (pl.assess(each, beacons, bound=False) for each in (all_alive, one_dead))
+        alive, dead = (
+            pl.assess(each, beacons, bound=False, compare=False) for each in (all_alive, one_dead)
+        )
         rows.append({"planned_with": plan, "all_alive": alive.value, "one_dead": dead.value})
         maps.append(dead)
     for axes, row, dead in zip(panels, rows, maps, strict=True):

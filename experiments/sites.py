@@ -36,8 +36,8 @@ def compare(name: str, small: bool, panels: Sequence[Axes] = ()) -> Iterator[Row
     """
     problem = load_case(name)
     found = {
-        "best pattern": pl.assess(problem, pl.best_pattern(problem), bound=False),
-        "ours": pl.assess(problem, BEST[name]["beacons_xyz"], bound=False)
+        "best pattern": pl.assess(problem, pl.best_pattern(problem), bound=False, compare=False),
+        "ours": pl.assess(problem, BEST[name]["beacons_xyz"], bound=False, compare=False)
         if small
         else pl.optimize(problem, bound=False),
     }

@@ -36,7 +36,8 @@ def run(out: Path, small: bool = False) -> Findings:
     rows, shown = [], []
     for depth, published in PUBLISHED.items():
         on_grid = {metric: extremes(axis, depth, metric) for metric in ("gpa", "hpa", "vpa")}
-        gridless = pl.assess(pl.load("square").replace(region={"depth": depth}), BEACONS).metrics
+        square = pl.load("square").replace(region={"depth": depth})
+        gridless = pl.assess(square, BEACONS, bound=False, compare=False).metrics
         here = [
             {
                 "depth_m": depth,

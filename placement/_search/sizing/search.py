@@ -85,7 +85,7 @@ class Sizer:
         self.quickly_found: dict[int, Solution] = {}  # If a quick search fails, it proves nothing.
         self.stopped = False
         self.guard = FloorGuard(self.bounds, self.judge, self.is_quick, self)
-        self._likely_count = self._full_searches = 0
+        self._count_to_cover = self._likely_count = self._full_searches = 0
 
     def run(self) -> Outcome:
         """Search, and return the layout with the fewest beacons that was found to meet the limits.
@@ -163,6 +163,7 @@ class Sizer:
         feasible_layout(LayoutSampler(Space.of(scene, fewest)), np.random.default_rng(self.seed))
         one_free = Space.of(scene, len(scene.fixed) + 1, limit_terms(scene))
         to_cover = count_to_cover(scene, lambda: scatter_sites(one_free, self.coverage_sites))
+        self._count_to_cover = to_cover
         self._likely_count = min(math.ceil(self.cover_factor * to_cover), MAX_BEACONS)
         self.guard.check_bounds(max(fewest, to_cover))
         failing = self.bounds.first_not_ruled_out() - 1
@@ -236,7 +237,9 @@ class Sizer:
                     return count
                 # Slow searches step down gently, but twice as far after each success.
                 step = 2 * (working - count) if working else count
-                middle = (failing + count + 1) // 2
+                # Too few beacons to cover the region are tried only once that estimate has passed.
+                too_few = self._count_to_cover - 1 if count > self._count_to_cover else 0
+                middle = (max(failing, too_few) + count + 1) // 2
                 is_cheap = self.is_quick or tried is self.quickly_found
                 working, count = count, middle if is_cheap else max(middle, count - step)
             elif working:

@@ -24,16 +24,23 @@ _SUBJECTS = {
     r"press?|pressures?": ("pressure",),
 }
 _ERRORS = re.compile(r"\b(?:sigmas?|ranges?|errors?|accurac\w+|uncertaint\w+)\b", re.I)
-# With one of these words, a unit or a level belongs to something that no reader uses.
-_OTHER_SUBJECT = re.compile(
-    r"\b(?:kps?|chainages?|distances?|offsets?|lengths?|widths?|diameters?|radius|spacing|interval"
-    r"|size|resolution|precision|tolerances?|rat(?:ed|ing)|burial|buried|cover|penetration|draft"
-    r"|draught|tides?|waves?|swell|wind|air|speed|antenna|mast|cable|tether|altimeter|rope"
-    r"|nearest|stand|mooring|time|date)\b",
+# With one of these words, a unit or a level is not that of the depths, even if it names a depth.
+_OTHER_DEPTH = re.compile(
+    r"\b(?:offsets?|spacing|interval|resolution|precision|tolerances?|rat(?:ed|ing)|burial|buried"
+    r"|cover|penetration|nearest)\b",
     re.I,
 )
+# These words name something that no reader uses, unless a depth is named too.
+_OTHER_SUBJECT = re.compile(
+    rf"{_OTHER_DEPTH.pattern}|\b(?:kps?|chainages?|distances?|lengths?|widths?|diameters?|radius"
+    r"|size|draft|draught|tides?|waves?|swell|wind|air|speed|antenna|mast|cable|tether|altimeter"
+    r"|rope|stand|mooring|time|date)\b",
+    re.I,
+)
+# With one of these words, a unit is that of a size or a rating, which the depths need not share.
+_RELATED_SUBJECT = re.compile(r"\b(?:max\w*\W+\w+|heights?|altitudes?)\W*(?:in\W*)?$", re.I)
 _UNIT_LABEL = r"units?|uom|einheit\w*|unités?|unidad\w*|enhet\w*"
-_LABEL_AT_END = re.compile(rf"\b(?:in|en|em|{_UNIT_LABEL})\W*$", re.I)
+_LABEL_AT_END = re.compile(rf"\b(?:in|en|em|(?:{_UNIT_LABEL})(?: of \w+)?)\W*$", re.I)
 # A claim is clear only if every word that leads up to its unit is one of these.
 _PLAIN_WORD = re.compile(
     rf"{'|'.join(_SUBJECTS)}|{_UNIT_LABEL}|in|en|em|i|all|the|of|are|is|given|shown|values?|data"
@@ -59,7 +66,7 @@ _IMPERIAL = {METRES_PER_UNIT[unit] for unit in ("ft", "usft", "yd", "fathom")}
 
 DECIMAL_DEGREES = "decimal degrees"
 PACKED_ANGLES = {
-    "dd.mmss": r"d+\.mm\.?ss[s.]*",
+    "dd.mmss": r"d+\.mm\.?ss[s.]*|hp (?:notation|format)",
     "ddmm.mm": r"d+mm(?:\.m+)?",
     "ddmmss.ss": r"d+mmss(?:\.s+)?",
 }
@@ -79,10 +86,11 @@ _OTHER_ANGLES = re.compile(r"\b(?:date|time|heading|bearing|azimuth|pitch|roll|c
 
 SEA_SURFACE = "the sea surface"
 _LEVEL = re.compile(
-    r"\b(?:below|above|beneath|under|(?:relative|referenced|reduced) to|measured from) (?:the )?"
+    r"\b(?:below|above|beneath|under|(?:relative|referenced|reduced) to|measured from"
+    r"|ref\w*\W*|datum\W*)[ :=,\t](?:the )?"
     r"(?:\w+ ?\d+ )?(?:(?P<surface>(?:sea |water )?surface|(?:mean )?sea level|msl)|sea ?bed"
     r"|sea ?floor|mud ?line|keel|transducer|rotary table|r?kb|drill floor|ellipsoid)\b"
-    r"|\bellipsoidal\b|\btvd ?r?kb\b",
+    r"|\bellipsoidal\b|\b(?:tvd ?r?kb|rkb|(?:tvd ?|md ?)?brt)\b",
     re.I,
 )
 
@@ -121,10 +129,13 @@ def _claims_of_unit(found: re.Match[str], lead: str, is_labelled: bool) -> Itera
         if is_imperial and "depth" in (roles or ()):
             yield Claim(unit, VERTICALS, Strength.HINT)
     elif roles:
-        yield Claim(unit, roles, Strength.SPECIFIC, is_clear)
+        is_statement = is_labelled and (is_clear or "depth" in roles)
+        is_related = _RELATED_SUBJECT.search(lead) and not is_statement
         # A file with any coordinate in feet may well have its depths in feet too.
         if is_imperial and roles != SPECS[1:]:
-            yield Claim(unit, VERTICALS, Strength.GENERAL)
+            yield Claim(unit, VERTICALS, Strength.INDIRECT if is_related else Strength.GENERAL)
+        if not (is_related and is_imperial and "depth" in roles):
+            yield Claim(unit, roles, Strength.SPECIFIC, is_clear)
     elif roles is None and is_labelled and (is_clear or (is_imperial and len(written) > 2)):
         yield Claim(unit, (*VERTICALS, "pressure"), Strength.GENERAL, is_clear)
         yield Claim(unit, ("x", "y"), Strength.GENERAL)
@@ -155,7 +166,8 @@ def _subject_of(lead: str, is_labelled: bool) -> tuple[tuple[str, ...] | None, b
     """
     *earlier, item = re.split(r"[,\t&/]| and ", lead, flags=re.I)
     roles: tuple[str, ...] | None
-    if _OTHER_SUBJECT.search(item):
+    names_depth = is_labelled and "depth" in _roles_named(item)  # As in "Mooring depths in feet".
+    if (_OTHER_DEPTH if names_depth else _OTHER_SUBJECT).search(item):
         roles = ()
     elif _ERRORS.search(item):
         roles = SPECS[1:]

@@ -53,6 +53,8 @@ class Remark(NamedTuple):
 class Strength(IntEnum):
     """How directly a claim concerns a column."""
 
+    INDIRECT = auto()
+    """A statement about a related quantity, as in "Tripod height (ft)". It gives only a warning."""
     HINT = auto()
     """A mere mention, as in "Seabed at 400 ft". It does not count in a row or a heading."""
     GENERAL = auto()
@@ -91,8 +93,21 @@ def claims_in(remark: Remark, topic: Topic) -> list[Claim]:
     return [
         claim._replace(is_clear=claim.is_clear and is_firm)
         for claim in topic.find(text)
-        if remark.scope in (Scope.FILE, Scope.WORKBOOK) or claim.strength > Strength.HINT
+        if remark.scope in (Scope.FILE, Scope.WORKBOOK) or claim.strength is not Strength.HINT
     ]
+
+
+def line_remarks(texts: Iterable[tuple[int, str]], first_row: int, last_row: int) -> list[Remark]:
+    """Return a remark for each numbered line of text, given the lines of the first and last row."""
+    return [
+        Remark(text, line, Scope.ROW if first_row < line < last_row else Scope.FILE)
+        for line, text in texts
+    ]
+
+
+def stated_in(headings: Iterable[str], topic: Topic) -> list[Remark]:
+    """Return, as remarks, the `headings` that make a claim on `topic`. They outrank other text."""
+    return [Remark(text) for text in headings if claims_in(Remark(text), topic)]
 
 
 def settle(
@@ -134,11 +149,12 @@ def settle(
     contrary = [(r, c) for r, c in found if not topic.same(c.value, assumed)]
     if not contrary:
         return assumed
-    remark, claim = max(contrary, key=lambda pair: pair[1].is_clear)
+    remark, claim = max(contrary, key=lambda pair: (pair[1].is_clear, pair[1].strength))
     quote = excerpt(remark.text.strip(",;\t "))
-    if is_stated:
-        message = f"{quote} gives another {topic.noun} than {column}, whose own was used."
-        source.note(message, remark.line, is_doubt=True)
+    if is_stated or claim.strength is Strength.INDIRECT:
+        message = f"{quote} gives another {topic.noun} than {column}, which was read in {assumed}."
+        advice = "" if is_stated else f" {fix(claim.value)}"
+        source.note(message + advice, remark.line, is_doubt=True)
         return assumed
     is_agreed = all(topic.same(other.value, claim.value) for _, other in found)
     if claim.is_clear and is_agreed and can_obey(claim.value):

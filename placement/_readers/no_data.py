@@ -29,14 +29,7 @@ def without_markers(values: ndarray, source: Source, deepest: float = np.inf) ->
     if is_marker.any():
         source.note(f"values such as {values[is_marker][0]:g} were read as no-data.")
     values = np.where(is_marker, np.nan, values)
-    suspects = suspect_markers(values)
-    for value in _outliers(values) - suspects.keys():
-        source.note(
-            f"the value {value:g} lies far from every other value, and was read as a real one. If "
-            "it marks missing data, replace it by -9999.",
-            is_doubt=True,
-        )
-    for value, is_apart in suspects.items():
+    for value, is_apart in suspect_markers(values).items():
         if is_apart:
             values[values == value] = np.nan
             finding = "lies far from every other value, and was read as no-data. If it is a depth"
@@ -45,6 +38,15 @@ def without_markers(values: ndarray, source: Source, deepest: float = np.inf) ->
             finding = "is much commoner than the values near it. If it marks missing data"
             fix = "replace it by -9999"
         source.note(f"the value {value:g} {finding}, {fix}.", is_doubt=True)
+    levels = _levels(values)[0]
+    for ordered in (levels, levels[::-1]) if len(levels) >= _MIN_LEVELS else ():
+        end, others = ordered[0], ordered[1:]
+        if abs(end - others[0]) > max(_MIN_OUTLIER_GAP, _MIN_GAP_IN_STEPS * np.ptp(others)):
+            source.note(
+                f"the value {end:g} lies far from every other value, and was read as a real one. "
+                "If it marks missing data, replace it by -9999.",
+                is_doubt=True,
+            )
     return values
 
 
@@ -70,19 +72,6 @@ def suspect_markers(values: ndarray) -> dict[float, bool]:
         elif len(nearest) == _NEIGHBOURS and counts[index] > _MIN_EXCESS * nearest.max():
             found[value] = False
     return found
-
-
-def _outliers(values: ndarray) -> set[float]:
-    """Return the least or the greatest of a seabed's `values`, if it is far from all the others."""
-    levels = _levels(values)[0]
-    if len(levels) < _MIN_LEVELS:
-        return set()
-    ends = ((levels[0], levels[1:]), (levels[-1], levels[:-1]))
-    return {
-        float(end)
-        for end, others in ends
-        if abs(others - end).min() > max(_MIN_OUTLIER_GAP, _MIN_GAP_IN_STEPS * np.ptp(others))
-    }
 
 
 def _levels(values: ndarray) -> tuple[ndarray, ndarray]:

@@ -23,6 +23,7 @@ class Source:
         settled: What the scenario states about this file, out of "unit" and "crs". The file's
             remarks on those matters are not examined.
         asides: Text about the table that lies outside it, such as a workbook's cover sheet.
+        feature: The name of the map feature being read, which errors give in place of a line.
         facts: How the file was understood, as text under keys such as "format", "columns", "units"
             and "skipped". The readers fill this dictionary in.
     """
@@ -35,11 +36,13 @@ class Source:
     crs: str | None = None
     settled: tuple[str, ...] = ()
     asides: list[str] = field(default_factory=list)
+    feature: str | None = None
     facts: dict[str, str] = field(default_factory=dict)
 
     def error(self, message: str, line: int | None = None) -> InputError:
         """Return an InputError with `message`, prefixed by the file's path, sheet and `line`."""
-        return InputError(self._location_prefix(str(self.path), line) + message)
+        file = str(self.path) if self.feature is None else f"{self.path}, feature {self.feature}"
+        return InputError(self._location_prefix(file, line) + message)
 
     def unusable(self, problem: str) -> InputError:
         """Return an InputError that says why the whole file cannot be used.
@@ -86,4 +89,4 @@ class Source:
     def _location_prefix(self, file: str, line: int | None) -> str:
         """Return the start of a message, such as "a.xlsx, sheet 'Casts', line 3: "."""
         location = file if self.sheet is None else f"{file}, sheet '{self.sheet}'"
-        return f"{location}: " if line is None else f"{location}, line {line}: "
+        return f"{location}, line {line}: " if line else f"{location}: "

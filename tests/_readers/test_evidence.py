@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -15,9 +16,11 @@ from placement._problem.build.builder import read_layout_file, scene_of
 from placement._readers.casts.columns import ColumnChoice
 from placement._readers.casts.read import read_cast
 from placement._readers.maps.read import open_map
+from placement._readers.tables.number_formats import xls_asides
 
 FOOT = 0.3048
 HEADER = "name,x,y,depth"
+ODS_SPACES = ("office", "table", "text")
 
 
 @pytest.fixture
@@ -48,6 +51,8 @@ def warnings(notes):
         (f"Tiefen in Fuß\n{HEADER}\nA,1,2,100", FOOT),
         (f"{HEADER}\nA,1,2,100\n\nAll depths in feet", FOOT),
         (f"{HEADER},depth_unit\nA,1,2,100,ft\nB,3,4,100,FT.", FOOT),
+        (f"{HEADER},Depth unit\nA,1,2,100,'", FOOT),
+        ("Unit of measure: foot\nname,lat,lon,depth\nA,1,2,100", FOOT),
         ("Units: feet\nname,lat,lon,depth\nA,1,2,100", FOOT),
         (geojson(("Point", [1, 2], {"depth": 100, "depth_unit": "ft"})), FOOT),
     ],
@@ -66,6 +71,8 @@ def test_a_clear_statement_of_a_unit_is_obeyed_with_a_note(file, text, metres):
         ("Seabed at a depth of 400 ft\n{}", ""),
         ("B3 depth in feet\n{}", ""),
         ("Soundings in fathoms and feet\n{}", ""),
+        ("Tide-corrected depths in feet\n{}", ""),
+        ("Heights in feet\n{}", ""),
         ("Depths in 0.1 m\n{}", ""),
         ("Depth units: cubits\n{}", ""),
         ("{},Water depth (ft)", ",400"),
@@ -98,6 +105,8 @@ def test_a_title_that_contradicts_a_heading_gives_a_warning(file):
         ("Water depth 150 m (492 ft)", "Unit", "Mk 6"),
         ("WGS 84 / UTM zone 10N, CM 123°W", "Serial", "RT90"),
         ("Safety zone 50 m; shift NAD27 to WGS 84", "Zone", "North"),
+        ("Burial depths in feet", "Stand height (ft)", "6"),
+        ("Reference: seabed survey 12", "Remarks", "Depth rating 3000 m"),
         ("Datum: NAD83", "Cable unit", "ft"),
         ("Client: Tokyo Gas. Datum: 12.03.2024", "Depth sensor", "quartz"),
     ],
@@ -107,6 +116,37 @@ def test_ordinary_text_changes_nothing(file, title, heading, cell):
     places, notes = beacons(file(text), "EPSG:32610")
     assert (places.xy.tolist(), places.depth.tolist()) == ([[605000, 4072000]], [100])
     assert places.crs is None and not notes
+
+
+@pytest.mark.parametrize(
+    "headings",
+    ["depth,Tripod height (ft)", "depth,Max depth (ft)", "depth,Depth sensor", "water depth,riser"],
+)
+def test_a_column_that_only_bears_on_the_depth_gives_a_warning(file, headings):
+    places, notes = beacons(file(f"x,y,{headings}\n1,2,100,1"))
+    assert places.depth.tolist() == [100] and headings.split(",")[1] in warnings(notes)
+
+
+def test_an_ods_or_xls_workbook_shows_its_unit_by_a_number_format(tmp_path):
+    def cell(text):
+        kind = f'"float" office:value="{text.split()[0]}"' if text[0].isdigit() else '"string"'
+        return (
+            f"<table:table-cell office:value-type={kind}><text:p>{text}</text:p></table:table-cell>"
+        )
+
+    twice = cell("5").replace(" ", ' table:number-columns-repeated="2" ', 1)
+    rows = ([*map(cell, ["x", "y", "depth", "stand"])], [twice, cell("10 fm"), cell("6 ft")])
+    spaces = (f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in ODS_SPACES)
+    body = "".join(f"<table:table-row>{''.join(row)}</table:table-row>" for row in rows)
+    with zipfile.ZipFile(tmp_path / "book.ods", "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest/>")
+        table = f'<table:table table:name="Array">{body}</table:table>'
+        book.writestr("content.xml", f"<office:body {' '.join(spaces)}>{table}</office:body>")
+    assert beacons(tmp_path / "book.ods")[0].depth == pytest.approx([18.288])
+    record = b"\x1e\x04\x0e\0\xa4\0\x09\0\0"  # A FORMAT record, up to its text.
+    (remark,) = xls_asides(record + rb"0.0\ \f\t" + record + b'0.00" km"')
+    assert remark.endswith("depths in ft")
 
 
 def test_a_workbook_shows_its_unit_by_a_number_format_or_on_a_cover_sheet(tmp_path):
@@ -193,6 +233,16 @@ def test_packed_angles_are_unpacked(file, text):
         ("x,y,Depth,Depth of transponder\n1,2,145,120", "could each be the depth"),
         ("x,y,Core depth,Water depth\n1,2,3,120", "'Core depth' and 'Water depth'"),
         ("Depths below the rotary table\nx,y,depth\n1,2,145", "reference level"),
+        ("Depth reference: drill floor\nx,y,depth\n1,2,145", "reference level"),
+        (geojson(("Point", [1, 2], {"depth": 145, "rov_depth": 120})), "feature '1'.*could each"),
+        (geojson(("Point", [1, 2], {"depth": 145, "depth_m": 120})), "values differ"),
+        (geojson(("Point", [1, 2], {"depth": 145, "depth_ref": "RKB"})), "reference level"),
+        (geojson(("Point", [1, 2], {"depth": 9999})), "depth of '1' is 9999"),
+        (
+            "<Placemark><description>Depths in feet</description><Data name='depth'><value>9"
+            "</value></Data><Point><coordinates>1,2</coordinates></Point></Placemark>",
+            "'Depths in feet' leaves the unit",
+        ),
         ("x,y,depth (m x 10)\n1,2,1200", "cannot be converted"),
         ("4,0\n479700,6099900\n480000,6100000\n480200,6100250", "line 1.*6,119 km"),
     ],
@@ -206,11 +256,20 @@ def test_the_seabed_depth_wins_over_a_penetration(file):
     assert beacons(file("x,y,Penetration depth,Seabed depth\n1,2,3,120"))[0].depth == [120]
 
 
-def test_a_column_about_the_coordinates_is_not_carried_to_the_results(file):
-    header = "name,x,y,ROV depth (ft),Float depth 2,datum,remark"
-    places, notes = beacons(file(f"{header}\nA,1,2,9,9,ED50,depth in ft\nB,3,4,9,9,,ok"))
-    assert [cell for _, cells in places.texts for cell in cells if cell] == ["ok"]
-    assert "'depth in ft' under 'remark'" in notes[-1]
+def test_text_about_a_file_is_kept_and_does_not_change_how_the_results_are_read(file):
+    header = "name,x,y,ROV depth (ft),Float depth 2,datum,remark,serial"
+    given = file(f"{header}\nA,1,2,10,7,ED50,depth in ft,12\nB,3,4,10,7,,ok,13")
+    columns = read_layout_file(given, pl.load("square")).extra_columns
+    assert columns == {
+        "Float depth 2 (from input)": {"A": "7", "B": "7"},
+        "datum (from input)": {"A": "ED50"},
+        "remark (from input)": {"A": "depth in ft", "B": "ok"},
+        "serial": {"A": "12", "B": "13"},
+    }
+    written = file(f"name,x,y,depth,{','.join(columns)}\nA,1,2,3,7,ED50,depth in ft,12")
+    again = read_layout_file(written, pl.load("square"))
+    assert (again.beacons.tolist(), [*again.extra_columns]) == ([[1, 2, -3]], [*columns])
+    assert not again.notes
 
 
 def test_the_note_on_depths_of_both_signs_does_not_call_them_negative(file):
@@ -229,6 +288,8 @@ def test_lines_in_one_table_are_not_joined(file):
         parts(text)
     assert (parts(text, "*"), parts(text, "fl-2")) == (([2, 3], ""), ([3], ""))
     assert parts(text.replace("FL-2,0,900", "FL-2,50,0")) == ([5], "")
+    sizes, warning = parts("Cable,x,y\nDA,0,0\nDA,50,0\nSA,99,9\nSA,150,9")
+    assert sizes == [4] and "'DA', 'SA' follow one course" in warning
     assert "a gap in the rows" in parts("x,y\n0,0\n50,0\n\n0,900\n50,900")[1]
 
 

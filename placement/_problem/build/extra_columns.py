@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
+from placement._readers.tables.context import is_evidence
 from placement._readers.tables.headings import (
     ANGLES,
-    LABELS,
+    FROM_INPUT,
     SPECS,
     VERTICALS,
     is_minutes_or_seconds,
@@ -29,7 +30,8 @@ def extra_columns_of(
     """Select the columns of a file that are carried to the results.
 
     A column is left out if it is blank, or if the results have their own version of it. A repeated
-    heading gets a suffix such as "(2)".
+    heading gets a suffix such as "(2)". A column that names a unit, a datum or a second depth would
+    misdescribe the results' coordinates, so its heading gets a suffix that the readers respect.
 
     Args:
         texts: The heading and the cells of each column that gave no position and no name.
@@ -39,6 +41,7 @@ def extra_columns_of(
     for heading, cells in texts:
         if not (heading and any(cells)) or _is_recomputed(heading):
             continue
+        heading += FROM_INPUT if is_evidence(heading, cells) else ""
         unique, number = heading, 1
         while unique.casefold() in taken:
             number += 1
@@ -52,7 +55,7 @@ def _is_recomputed(text: str) -> bool:
     """Return whether the heading `text` names a value that the results give in their own column."""
     heading = read_heading(text)
     return (
-        heading.role in (*SPECS, *LABELS)
+        heading.role in (*SPECS, "status")
         or (heading.role in _COORDINATES and heading.rank == 0)
         or is_minutes_or_seconds(text)
         or text in (*_CALIBRATION_RESULTS, REPAIR_HEADING)
@@ -61,6 +64,7 @@ def _is_recomputed(text: str) -> bool:
 
 def describes_position(heading: str) -> bool:
     """Return whether a column, such as "Water depth" or "KP", goes stale if its beacon moves."""
+    heading = heading.replace(FROM_INPUT, "")
     return read_heading(heading).role in _COORDINATES or bool(_ALONG_ROUTE.fullmatch(heading))
 
 

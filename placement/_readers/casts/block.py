@@ -18,7 +18,7 @@ from numpy import ndarray
 from placement._limits import MAX_CAST_ROWS
 from placement._readers.source import Source
 from placement._readers.tables.body import END_COMMENT, SUMMARY
-from placement._readers.tables.cells import NOT_GIVEN, read_number, tidy
+from placement._readers.tables.cells import NOT_A_NUMBER, NOT_GIVEN, read_number, tidy
 from placement._readers.tables.columns import read_columns
 from placement._readers.tables.header import Header
 from placement._readers.tables.headings import Heading
@@ -58,7 +58,6 @@ _REJECTED = re.compile(
     r'|(?<=[,;\t"]) *! *(?=[-+]?\d)|(?i:\b(?:rejected|deleted)\b)'
 )
 _BAD_WORDS = ("bad", "invalid", "reject", "fail", "failed")
-_NO_VALUE = re.compile(r"[-+]?(?:nan|inf|1\.#[a-z]+0*)|#n/a")
 # A header line such as "bad_flag = -9.990e-29" gives the number that stands for a missing value.
 _BAD_FLAG = re.compile(
     r"(?:bad|missing|fill)[_ ]?(?:flag|value) *[=:] *(-?\d+\.?\d*(?:e[-+]?\d+)?)", re.I
@@ -137,7 +136,7 @@ class Block:
                 for row in garbled:
                     row.cells[:] = [""] * len(headings)
             for row in rows:
-                row.cells[:] = ["" if _NO_VALUE.fullmatch(c.lower()) else c for c in row.cells]
+                row.cells[:] = ["" if NOT_A_NUMBER.fullmatch(c) else c for c in row.cells]
             header = Header(self.source, list(headings.values()), self.delimiter, 0)
             roles = tuple(str(heading.role) for heading in header.headings)
             columns = read_columns(rows, header, list(range(len(headings))), roles)
@@ -146,14 +145,8 @@ class Block:
 
     def flagged(self, columns: list[int]) -> ndarray:
         """Return a mask of the rows that are marked as bad in any of the quality flag `columns`."""
-        flag = _BAD_FLAG.search("\n".join(self.above))
-        bad_values = set(_BAD_WORDS)
-        if flag:
-            bad_values.add(flag[1].lower())
-        is_flagged = np.zeros(len(self.rows), bool)
-        for index in columns:
-            is_flagged |= [row.cells[index].lower() in bad_values for row in self.rows]
-        return is_flagged
+        bad_values = {*_BAD_WORDS, *_BAD_FLAG.findall("\n".join(self.above).lower())[:1]}
+        return np.array([any(r.cells[k].lower() in bad_values for k in columns) for r in self.rows])
 
     def _mask_bad_values(self, values: ndarray) -> ndarray:
         """Replace the header's bad-value flag, and any absurdly large value, with NaN."""
@@ -353,8 +346,7 @@ def _row_format(cells: list[str]) -> str:
 
 
 def _is_number_or_gap(cell: str) -> bool:
-    is_gap = tidy(cell) in NOT_GIVEN or _NO_VALUE.fullmatch(cell.lower())
-    return bool(is_gap or read_number(cell))
+    return bool(tidy(cell) in NOT_GIVEN or NOT_A_NUMBER.fullmatch(cell) or read_number(cell))
 
 
 def _strip_rejection(pattern: str) -> str:

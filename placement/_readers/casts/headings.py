@@ -56,7 +56,7 @@ _PHRASE = re.compile(
 # Outside brackets, these signs and words show that a line is a setting or a sentence.
 _NOT_A_HEADER = re.compile(r"=|:(?:\s|\d|$)|^(?:against|and|versus|vs|the|with|from)$", re.I)
 _UNIT = re.compile(
-    r"\W*(?:[kdcm]?m|ft|feet|met(?:er|re)s?|fathoms|d?bars?|db|decibars?|[kmh]?pa|psi[ag]?|psu|ppt"
+    rf"\W*(?:{'|'.join(METRES_PER_UNIT | DECIBARS)}|(?:deci|d)?bars|psi[ag]|psu|ppt"
     r"|(?:deg\w*)?\W*[cf])(?:\W*(?:/|per|p)?\W*s(?:ec\w*)?(?:\W*1)?)?\W*",
     re.I,
 )

@@ -7,7 +7,7 @@ from placement._readers.casts.block import Block
 from placement._readers.casts.columns import Column, columns_headed
 from placement._readers.casts.headings import units_in
 from placement._readers.claims import UNIT
-from placement._readers.evidence import Remark, Scope, claims_in, settle
+from placement._readers.evidence import Remark, Scope, claims_in, line_remarks, settle
 from placement._readers.tables.cells import read_number
 from placement._readers.tables.context import cell_remarks
 from placement._readers.tables.headings import DECIBARS, METRES_PER_UNIT, unit_name
@@ -74,13 +74,10 @@ def _advice(file: str, unit: str) -> str:
 def _remarks(depth: Column, columns: list[Column], block: Block) -> list[Remark]:
     """Collect the text of a cast's file that may give the unit of its `depth` column."""
     remarks = [Remark(text, None, Scope.WORKBOOK) for text in block.source.asides]
-    for line, text in block.texts[:_MAX_REMARKS]:
-        is_among_rows = block.rows[0].line < line < block.rows[-1].line
-        text = _MVP_UNIT.sub("Units: ", text)
-        remarks.append(Remark(text, line, Scope.ROW if is_among_rows else Scope.FILE))
-    rows = block.rows[:: len(block.rows) // _MAX_REMARKS + 1]
+    texts = [(line, _MVP_UNIT.sub("Units: ", text)) for line, text in block.texts[:_MAX_REMARKS]]
+    remarks += line_remarks(texts, block.rows[0].line, block.rows[-1].line)
+    rows = block.rows[:: len(block.rows) // _MAX_REMARKS + 1][::-1]
     for column in columns:
         if column is not depth and not len(column.finite_values):
-            cells = [row.cells[column.index] for row in rows]
-            remarks += cell_remarks(column.heading, cells, [row.line for row in rows])
+            remarks += cell_remarks(column.heading, {r.cells[column.index]: r.line for r in rows})
     return remarks

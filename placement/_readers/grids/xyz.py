@@ -26,7 +26,7 @@ _SOUNDINGS = TableKind(
     has_gaps=True,
     may_be_blank=VERTICALS,
     is_seabed=True,
-    unused=(*SPECS, "weight"),
+    unused=(*SPECS, "weight", "status"),
 )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fnmatch import filter as filter_names
 from fnmatch import fnmatchcase
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 import shapely
@@ -15,16 +15,13 @@ from numpy import ndarray
 from placement._errors import InputError
 from placement._limits import MAX_FEATURES
 from placement._readers.source import Source
-from placement._readers.tables.cells import NOT_GIVEN, read_number, read_yes_no, tidy
-from placement._readers.tables.context import cell_remarks, with_settled_unit
-from placement._readers.tables.headings import LOOSE_RANK, VERTICALS, read_heading
+from placement._readers.tables.cells import as_text
+from placement._readers.tables.headings import read_heading
 from placement._readers.text import excerpt, listed
 from placement._site.geodesy.crs import WGS84
 
 _LONGEST_LABEL = 40  # Characters. A longer attribute is a description, too long to use as a label.
 _NAME_KEYS = ("name", "title", "label", "id")
-# The cache helps because every feature of a layer has the same property names.
-_heading = lru_cache(maxsize=1024)(read_heading)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,16 +48,12 @@ class Feature:
     """Why the coordinates are unusable, or "". It is reported only if the feature is selected."""
     ordinal: int = 0
     """The feature's number in the file, counted from 1."""
+    description: str = ""
 
     @cached_property
     def vertices(self) -> ndarray:
         """The (n, 3) vertices of this feature's points, lines or polygons, excluding holes."""
         return np.vstack([part[0] for part in self.parts])
-
-    def label(self, role: str) -> str:
-        """Return the text that this feature's properties give for `role`, or ""."""
-        texts = (_as_text(v) for k, v in self.properties.items() if _heading(k).role == role)
-        return next(filter(None, texts), "")
 
     @cached_property
     def texts(self) -> dict[str, str]:
@@ -71,48 +64,6 @@ class Feature:
             if not isinstance(value, dict | list | bytes)
             and (name_from_properties({key: value}, "") or None) != self.name
         }
-
-    def number(self, role: str, source: Source) -> float | None:
-        """Return the value of a quantity in this map feature's properties, or None if it has none.
-
-        `role` names the quantity. For example, "depth" finds a property called "Depth (ft)".
-        Lengths are converted to metres. The yes-or-no quantity "box_in" gives 1 or 0.
-
-        A loosely named property, such as "water_depth", is a last resort. It is ignored if the
-        feature has a plainly named depth, z or height.
-
-        Raises:
-            InputError: If the value is unreadable or ambiguous, or its unit cannot be converted.
-        """
-        filled = [(_heading(k), v) for k, v in self.properties.items() if _is_given(v)]
-        has_plain = any(heading.role in VERTICALS and heading.rank == 0 for heading, _ in filled)
-        for heading, value in sorted(filled, key=lambda item: item[0].rank):
-            is_substitute = heading.rank >= LOOSE_RANK and not has_plain
-            if heading.role == role and (heading.rank == 0 or is_substitute):
-                if is_substitute:
-                    source.note(f"the property {excerpt(heading.text)} was read as {role}.")
-                if heading.unreadable_unit:
-                    raise source.error(
-                        f"the unit of the property {excerpt(heading.text)} cannot be converted. "
-                        "Give the values in m, and change the unit in the property's name."
-                    )
-                if role == "box_in" and (answer := read_yes_no(str(value))) is not None:
-                    return answer
-                cell = None if role == "box_in" else read_number(str(value))
-                # A value such as "1,345" is refused because it has two readings.
-                if cell is None or (None not in (cell.point, cell.comma) and "," in str(value)):
-                    expected = "yes or no" if role == "box_in" else "a plain number"
-                    raise source.error(
-                        f"the property {heading.text} of {excerpt(self.name)} is "
-                        f"{excerpt(str(value))}. Change it to {expected}."
-                    )
-                if role in VERTICALS and not cell.scale:
-                    others = [item for item in self.texts.items() if item[0] != heading.text]
-                    remarks = [r for key, text in others for r in cell_remarks(key, [text], [None])]
-                    heading = with_settled_unit(heading, remarks, source)
-                found = cell.comma if cell.point is None else cell.point
-                return (found or 0.0) * (cell.scale or heading.scale or 1.0)
-        return None
 
 
 def match_names(names: Sequence[Sequence[str]], word: str) -> list[int]:
@@ -257,27 +208,31 @@ def of_first_kind(features: list[Feature], kinds: tuple[str, ...], source: Sourc
     )
 
 
+def choice_error(
+    things: str, choices: str, first: str, source: Source, fix: str = ""
+) -> InputError:
+    """Build the error that asks the user to choose among several `things`, such as "layers".
+
+    `choices` lists them, `first` selects the first of them, and `fix` is any further advice.
+    """
+    return source.error(
+        f'several {things} could be meant: {choices}. Select one with feature = "{first}", '
+        f'several with a list, or all with feature = "*". {fix}'.rstrip()
+    )
+
+
 def refuse_several_layers(features: list[Feature], source: Source) -> None:
     """Raise an error that asks the user to choose a layer, if the features span several layers."""
     if len(layers := list(dict.fromkeys(feature.layer for feature in features))) > 1:
-        raise source.error(
-            f"several layers could be meant: {listed([*map(excerpt, layers)])}. Select one with "
-            f'feature = "{layers[0]}", several with a list, or all with feature = "*". '
-            "If the file is a layout, export only the layer that holds the beacons."
-        )
+        fix = "If the file is a layout, export only the layer that holds the beacons."
+        raise choice_error("layers", listed([*map(excerpt, layers)]), layers[0], source, fix)
 
 
 def refuse_several(features: list[Feature], source: Source) -> None:
-    """Raise an error if `features` holds more than one, asking the user to choose among them.
-
-    If they lie on several layers of the map, the error asks for a layer instead.
-    """
+    """Raise an error that asks the user to choose a layer or a feature, if there are several."""
     refuse_several_layers(features, source)
     if len(features) > 1:
-        raise source.error(
-            f"several features could be meant: {describe_features(features)}. Select one with "
-            f'feature = "{labels(features)[0]}", several with a list, or all with feature = "*".'
-        )
+        raise choice_error("features", describe_features(features), labels(features)[0], source)
 
 
 def describe_features(features: list[Feature]) -> str:
@@ -305,7 +260,9 @@ def name_from_properties(properties: dict[str, object], otherwise: object) -> st
     a name, such as "BeaconName". The key "tag" is tried last.
     """
     given = {key.strip().lower(): value for key, value in properties.items() if value is not None}
-    keys = sorted((k for k in given if _heading(k).role == "name"), key=lambda k: _heading(k).rank)
+    keys = sorted(
+        (k for k in given if read_heading(k).role == "name"), key=lambda k: read_heading(k).rank
+    )
     names = (_as_text(given.get(key)) for key in (*_NAME_KEYS, *keys, "tag"))
     return next(filter(None, names), str(otherwise))
 
@@ -375,14 +332,7 @@ def _vertex_array(rows: object) -> ndarray | None:
 
 
 def _as_text(value: object) -> str:
-    """Format an attribute's value as text. 512.0 gives "512", and None and NaN give ""."""
-    text = f"{value:.15g}" if isinstance(value, float) else str(value).strip()
-    return "" if value is None or text == "nan" else text
-
-
-def _is_given(value: object) -> bool:
-    """Return whether an attribute has a value, and not a placeholder such as "n/a" or NaN."""
-    return tidy(str(value)) not in (*NOT_GIVEN, "nan")
+    return as_text(value).strip()
 
 
 def _normalize_name(name: str) -> str:

@@ -3,6 +3,7 @@
 import posixpath
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
@@ -154,7 +155,8 @@ def _placemark_features(
             modes = (_text(placemark, f".//{tag}/altitudemode").lower() for tag in _TAGS[kind])
             z_role = _Z_ROLES.get(next(filter(None, modes), ""))
             read, fault = parts_from_coordinates(list(filter(None, found)))
-            yield Feature(name, kind, read, properties, folders, z_role, fault=fault)
+            feature = Feature(name, kind, read, properties, folders, z_role, fault=fault)
+            yield replace(feature, description=_text(placemark, "description"))
 
 
 def _gpx_features(root: Element) -> Iterator[Feature]:

@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 from numpy import ndarray
 
-from placement._errors import InputError
 from placement._limits import MAX_POINTS
 from placement._readers.formats import explain_wrong_format
+from placement._readers.maps.attributes import attribute_table
 from placement._readers.maps.content import read_content
 from placement._readers.maps.features import (
     Feature,
+    choice_error,
     describe_features,
     labels,
     match_names,
@@ -26,7 +27,7 @@ from placement._readers.maps.features import (
 )
 from placement._readers.source import Source
 from placement._readers.tables.header import TableKind
-from placement._readers.tables.headings import SPECS
+from placement._readers.tables.parts import is_one_line
 from placement._readers.tables.places import (
     BEACONS,
     MAX_ABOVE_WATER,
@@ -34,9 +35,7 @@ from placement._readers.tables.places import (
     TRACK,
     TRACK_WITHOUT_DEPTH,
     Places,
-    check_depth_against_z,
-    checked_specs,
-    note_negative_depths,
+    checked_places,
     parse_places,
 )
 from placement._readers.tables.table import require_table
@@ -224,20 +223,22 @@ def open_map(
 def _separate_parts(places: Places, is_chosen: bool, source: Source) -> Drawing:
     """Divide a table's vertices into lines or polygons, by the names in `places.parts`.
 
-    A part that starts where the last one ends continues it. Several separate parts are refused,
-    unless `is_chosen` says that all of them are meant.
+    A part that starts where the last one ends continues it. Unless `is_chosen` says that all the
+    parts are meant, they are refused, or joined with a warning if they follow one course.
     """
     assert places.parts is not None
     has_gap = np.diff(places.xy, axis=0).any(axis=1)
     starts = np.flatnonzero((places.parts[1:] != places.parts[:-1]) & has_gap) + 1
     names = list(places.parts[[0, *starts]])
-    if len(names) > 1 and not is_chosen:
-        raise source.error(
-            f"several lines or polygons could be meant: {listed([*map(excerpt, names)])}. Select "
-            f'one with feature = "{names[0]}", several with a list, or all with feature = "*". '
-            "To join the rows into one, delete the column that holds those names."
-        )
-    return Drawing([[xy] for xy in np.split(places.xy, starts)], places.crs, source, names)
+    if len(names) == 1 or is_chosen:
+        return Drawing([[xy] for xy in np.split(places.xy, starts)], places.crs, source, names)
+    choices = listed([*map(excerpt, names)])
+    fix = "To confirm that the rows are one, delete the column that holds those names."
+    if not is_one_line(places.xy, starts):
+        raise choice_error("lines or polygons", choices, names[0], source, fix)
+    finding = f"the rows named {choices} follow one course, and were joined."
+    source.note(f'{finding} To keep them apart, set feature = "*". {fix}', is_doubt=True)
+    return Drawing([[places.xy]], places.crs, source)
 
 
 def _note_unused_features(
@@ -319,60 +320,23 @@ def _as_places(features: list[Feature], kind: TableKind, source: Source) -> Plac
         raise source.error(
             f"there are more points than the limit of {MAX_POINTS:,}. Remove some points."
         )
-    counts = [len(feature.vertices) for feature in features]
-
-    def column(role: str, minimum: float = -np.inf) -> ndarray | None:
-        """Read the quantity `role`, such as "depth", from the features, with a value per vertex.
-
-        Return None if no feature has the quantity, or if some lack it and blanks are not allowed.
-        A value below `minimum` raises an InputError.
-        """
-        values = [None if role in kind.unused else f.number(role, source) for f in features]
-        if all(value is None for value in values):
-            return None
-        if None in values and role not in kind.may_be_blank:
-            source.note(f"only some features have a {role}, so the {role} was ignored for all.")
-            return None
-        found = np.repeat(np.array(values, float), counts).clip(-1e9, 1e9)
-        if role == "depth" and np.nanmax(found) <= 0 and np.nanmin(found) < 0:
-            note_negative_depths(found, source)
-            found = 0.0 - found
-        if np.nanmin(found) < minimum:
-            raise source.error(
-                f"a feature has a {role} of {np.nanmin(found):g}. Make every {role} positive."
-            )
-        return found
-
-    depth, weights = column("depth", -MAX_ABOVE_WATER), column("weight", 0)
-    # If every position has a depth, a height is not needed. It may be the height of a structure.
-    height = column("height", 0) if depth is None or np.isnan(depth).any() else None
-    try:
-        z = column("z")
-    except InputError:
-        if depth is None:
-            raise
-        z = None
-    if depth is not None and z is not None:
-        check_depth_against_z(depth, z, source)
-    if depth is None and height is None and kind is not TRACK_WITHOUT_DEPTH:
+    table = attribute_table(features, kind, source)
+    columns = table.columns
+    if "depth" in columns and not np.isnan(columns["depth"]).any():
+        columns.pop("height", None)  # It is not needed, and may be the height of a structure.
+    # Without a depth, an elevation may be a mere placeholder, as a z coordinate may.
+    z = None if "depth" in columns else columns.pop("z", None)
+    places = checked_places(table, vertices[:, :2], crs)
+    if not columns.keys() & {"depth", "height"} and kind is not TRACK_WITHOUT_DEPTH:
         z = _elevations(vertices[:, 2], crs, source) if z is None else z
-        roles = np.repeat([feature.z_role or "" for feature in features], counts)
-        depth, height = _depths_and_heights(z, roles, kind is BEACONS, source)
-    names = tuple(f.name for f, count in zip(features, counts, strict=True) for _ in range(count))
-    if map_unit(crs) != 1 and (depth is not None or height is not None):
+        roles = np.array([feature.z_role or "" for feature in features for _ in feature.vertices])
+        depth, height = _depths_and_heights(z, roles, kind.is_layout, source)
+        places = replace(places, depth=depth, height=height)
+    if map_unit(crs) != 1 and (places.depth is not None or places.height is not None):
         source.note(
             "the file's x and y are not in metres, but any depth without a unit was read as metres."
         )
-    given = {role: values for role in SPECS if (values := column(role)) is not None}
-    specs = checked_specs(given, names, source)
-    places = Places(vertices[:, :2], crs, None, depth, height, names, weights, specs=specs)
-    if not kind.has_labels:
-        return places
-    rows = [f for f, count in zip(features, counts, strict=True) for _ in range(count)]
-    statuses = [feature.label("status") for feature in rows]
-    keys = dict.fromkeys(key for feature in features for key in feature.texts)
-    texts = ((key, tuple(feature.texts.get(key, "") for feature in rows)) for key in keys)
-    return places.with_texts(statuses if any(statuses) else None, texts, source)
+    return places
 
 
 def _elevations(z: ndarray, crs: str | None, source: Source) -> ndarray:

@@ -171,7 +171,7 @@ def _has_no_position(row: Row, header: Header, kind: TableKind) -> bool:
         return True
     is_named = row.cells[0] or any(cell for heading, cell in cells if heading.role == "name")
     is_blank = all(tidy(cell) in _NO_POSITION for cell in position) and len(row.cells) > 1
-    return not (kind.needs_every_name and is_named) and (is_blank or _is_prose(position))
+    return not (kind.is_layout and is_named) and (is_blank or _is_prose(position))
 
 
 def _is_prose(cells: list[str]) -> bool:

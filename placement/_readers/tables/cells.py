@@ -20,6 +20,8 @@ _YES = ("yes", "y", "true", "t", "1", "x", "✓", "✔", "ja", "oui", "si", "sí
 _NO = ("no", "n", "false", "f", "0", "nein", "nei", "non", "falsch", "faux")
 NOT_GIVEN = ("", "-", "--", "n/a", "na", "none", "null", "default")
 """The texts that mean "no value", in the form that `tidy` returns."""
+NOT_A_NUMBER = re.compile(r"(?<![\w.])(?:[-+]?(?:nan|inf|1\.#[a-z]+0*)|#?n/?a|null)(?![\w.])", re.I)
+"""The words that programs write in place of a number."""
 
 
 def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -139,6 +141,13 @@ def read_name(cell: str) -> str:
     """
     found = _EXCEL_TEXT.fullmatch(cell)
     return found[1] if found else _FORMULA_GUARD.sub("", cell)
+
+
+def as_text(value: object) -> str:
+    """Format a value from a workbook, a map or JSON. 8.0 gives "8", and None and NaN give ""."""
+    if isinstance(value, float):  # Spreadsheets show 15 digits, and store whole numbers as floats.
+        return "" if math.isnan(value) else f"{value:.15g}"
+    return "" if value is None else str(value)
 
 
 def tidy(cell: str) -> str:

@@ -61,8 +61,6 @@ def read_columns(
             are_whole = all(_WHOLE_DEGREES.fullmatch(row.cells[index]) for row in rows)
             parts = count_angle_parts(header, index) if are_whole else 0
             columns[index] = np.array([_read_angle_cell(row, index, parts, header) for row in rows])
-            if header.headings[index].packing:
-                columns[index] = unpacked(columns[index], header.headings[index], header.source)
             continue
         blanks = NOT_GIVEN if role in may_be_blank else ()
         given[index] = [not blanks or tidy(row.cells[index]) not in blanks for row in rows]

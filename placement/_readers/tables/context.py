@@ -4,7 +4,7 @@ The functions take a `sample` of the table's rows, so that a long table is exami
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 
 from placement._errors import InputError
@@ -16,7 +16,7 @@ from placement._readers.claims import (
     SEA_SURFACE,
     UNIT,
 )
-from placement._readers.evidence import Remark, Scope, claims_in, settle
+from placement._readers.evidence import Remark, Scope, claims_in, line_remarks, settle, stated_in
 from placement._readers.source import Source
 from placement._readers.tables.body import END_COMMENT
 from placement._readers.tables.cells import read_number, tidy
@@ -25,6 +25,7 @@ from placement._readers.tables.datums import names_crs
 from placement._readers.tables.header import Header
 from placement._readers.tables.headings import (
     ANGLES,
+    FROM_INPUT,
     INSTRUMENT,
     LENGTHS,
     LOOSE_RANK,
@@ -42,7 +43,9 @@ from placement._readers.text import excerpt
 from placement._site.geodesy.crs import map_unit
 
 # The cells under such a heading describe other columns.
-_DESCRIBES = re.compile(r"unit|uom|einheit|datum|crs|srs|epsg|srid|zone|proj|format|system", re.I)
+_DESCRIBES = re.compile(
+    r"unit|uom|einheit|datum|crs|srs|epsg|srid|zone|proj|format|system|ref", re.I
+)
 # Beside a plain depth, a depth with one of these words is not meant as the present depth.
 _NOT_CURRENT = re.compile(r"plan|design|propos|target|nominal|predict|previous|old|orig", re.I)
 # These words say that a depth is that of the position itself.
@@ -50,14 +53,17 @@ _OWN_DEPTH = re.compile(rf"{INSTRUMENT}|laid|deploy|install|measured|actual|fina
 _OWN_LEVEL = re.compile(
     rf"(?:{_OWN_DEPTH.pattern}|[tr]x)\w*?[ _](?:z|dep|elev\w*)(?:[ _(\[]+m\W*)?$", re.I
 )
+_ABOVE_SEABED = re.compile(r"mooring|riser|tether|height|altitude|off.?bottom", re.I)
 _TIDAL_DATUM = re.compile(r"\b(?:LAT|CD|MLL?WS?|NAVD ?88|(?i:chart datum))\b")
 # In brackets after a coordinate, a single word other than these may be an unknown unit.
 _HARMLESS = re.compile(
     rf"{_OWN_DEPTH.pattern}|{_NOT_CURRENT.pattern}|ed$|approx|est|calc|mean|true|usbl| ", re.I
 )
 _BATHYMETRY_UNITS = ("m", "cm", "ft", "usft", "fathom")  # The values of site.bathymetry_unit.
+_FOOT_MARKS = ("'", "’", "′")
 _MAX_SKIPPED = 1000  # Only this many skipped lines are examined.
-_SAME_DEPTH = 0.2  # Metres. Two columns may differ by this much through rounding.
+SAME_LENGTH = 0.2
+"""Two columns of the same lengths may differ by this many metres, through rounding."""
 
 
 def table_remarks(
@@ -73,12 +79,11 @@ def table_remarks(
         sample: Rows of data, including the first and the last.
     """
     headings = [heading.text for heading in header.headings]
+    others = [(number, text) for number, (text,) in skipped[:_MAX_SKIPPED]]
+    texts = [*enumerate(lines[: header.title_end], 1), *others]
+    texts = [item for item in texts if split_line(item[1], header.delimiter) != headings]
     remarks = [Remark(text, None, Scope.WORKBOOK) for text in header.source.asides]
-    titles = [Row(n, [text]) for n, text in enumerate(lines[: header.title_end], 1)]
-    for number, (text,) in titles + skipped[:_MAX_SKIPPED]:
-        if split_line(text, header.delimiter) != headings:
-            is_among_rows = sample[0].line < number < sample[-1].line
-            remarks.append(Remark(text, number, Scope.ROW if is_among_rows else Scope.FILE))
+    remarks += line_remarks(texts, sample[0].line, sample[-1].line)
     for number in range(header.title_end + 2, header.body_start + 1):  # A second header row.
         cells = split_line(lines[number - 1], header.delimiter)
         pairs = zip(headings, cells, strict=False)
@@ -86,59 +91,56 @@ def table_remarks(
     for row in sample:
         if comment := END_COMMENT.search(lines[row.line - 1]):
             remarks.append(Remark(comment.string[comment.end() :], row.line, Scope.ROW))
-    numbers = [row.line for row in sample]
-    for index, heading in enumerate(header.headings):
-        if index not in wanted and heading.role != "name":
-            remarks += cell_remarks(heading.text, [row.cells[index] for row in sample], numbers)
-    return remarks
+    return remarks + column_remarks(header, wanted, sample)
 
 
-def cell_remarks(heading: str, cells: Sequence[str], lines: Sequence[int | None]) -> list[Remark]:
-    """Return the remarks that an unused column makes by its `heading` and its `cells`.
+def column_remarks(header: Header, wanted: list[int], sample: list[Row]) -> list[Remark]:
+    """Return the remarks of the columns that hold no names, and whose indices are not `wanted`."""
+    return [
+        remark
+        for index, heading in enumerate(header.headings)
+        if index not in wanted and heading.role != "name"
+        for remark in cell_remarks(
+            heading.text, {row.cells[index]: row.line for row in sample[::-1]}
+        )
+    ]
 
-    `lines` holds the line number of each cell.
-    """
-    first_lines = dict(reversed(list(zip(cells, lines, strict=True))))
-    is_uniform = len({tidy(cell).strip(".") for cell in first_lines}) == 1
+
+def cell_remarks(heading: str, cells: dict[str, int]) -> list[Remark]:
+    """Return the remarks of an unused column, given its `heading` and the line of each cell."""
+    if FROM_INPUT in heading:
+        return []
+    is_uniform = len({tidy(cell).strip(".") for cell in cells}) == 1
     remarks = [Remark(heading, None, Scope.COLUMN)]
-    for cell, line in reversed(first_lines.items()):
+    for cell, line in sorted(cells.items(), key=lambda item: item[1]):
         if cell and _DESCRIBES.search(heading):
-            scope = Scope.FILE if is_uniform else Scope.ROW
-            remarks.append(Remark(f"{heading}: {cell}", line, scope))
+            text = f"{heading}: {'ft' if cell in _FOOT_MARKS else cell}"
+            remarks.append(Remark(text, line, Scope.FILE if is_uniform else Scope.ROW))
         elif any(map(str.isalpha, cell)):
             remarks.append(Remark(cell, line, Scope.ROW))
     return remarks
 
 
-def carried_cells(heading: str, cells: Sequence[str], source: Source) -> tuple[str, ...]:
-    """Return the `cells` of an unused column, with a blank for each that the results must not copy.
-
-    A cell that gives a unit, a datum or another depth would misdescribe the results' coordinates,
-    and would be taken as evidence when the results are read back.
-    """
-
-    def is_evidence(cell: str) -> bool:
-        remarks = cell_remarks(heading, [cell], [None])
-        claims = [claim for remark in remarks for claim in claims_in(remark, UNIT)]
-        return (
-            any(claim.roles and not UNIT.same(claim.value, "m") for claim in claims)
-            or any(
-                claim.roles and claim.value not in (DECIMAL_DEGREES, SEA_SURFACE)
-                for remark in remarks
-                if remark.scope is not Scope.COLUMN
-                for claim in claims_in(remark, ANGLE_FORMAT) + claims_in(remark, LEVEL)
-            )
-            or any(map(names_crs, remarks))
-            or (_is_rival(read_heading(heading)) and read_number(cell) is not None)
+def is_evidence(heading: str, cells: Iterable[str]) -> bool:
+    """Return whether an unused column could change or stop the reading of a table in metres."""
+    remarks = cell_remarks(heading, dict.fromkeys(cells, 0))
+    usual = {UNIT: "m", ANGLE_FORMAT: DECIMAL_DEGREES, LEVEL: SEA_SURFACE}
+    return (
+        _is_rival(read_heading(heading))
+        or any(map(names_crs, remarks))
+        or any(
+            claim.roles and not topic.same(claim.value, value)
+            for topic, value in usual.items()
+            for remark in remarks
+            for claim in claims_in(remark, topic)
         )
+    )
 
-    dropped = {cell for cell in set(cells) if cell and is_evidence(cell)}
-    if dropped and not (read_heading(heading).role or _DESCRIBES.search(heading)):
-        source.note(
-            f"{excerpt(min(dropped))} under {excerpt(heading)} is about this file's own "
-            "coordinates, so such text was not copied to the results."
-        )
-    return tuple("" if cell in dropped else cell for cell in cells)
+
+def redundant_roles(roles: set[str | None]) -> set[str]:
+    """Return the `roles` that a table can spare: a second vertical, or degrees beside x and y."""
+    spare = [role for role in VERTICALS if role in roles][1:]
+    return {*spare, *(ANGLES if roles >= {"x", "y"} else ())}
 
 
 def settle_headings(
@@ -150,12 +152,9 @@ def settle_headings(
         InputError: If the remarks leave a column's unit, format or reference level in doubt.
     """
     headings, source = list(header.headings), header.source
-    roles = [headings[index].role for index in wanted]
+    spare = redundant_roles({headings[index].role for index in wanted})
     with_unit = {headings[index].role for index in wanted if headings[index].scale}
     whole_table = [remark for remark in remarks if remark.scope is not Scope.COLUMN]
-    # A table needs only one vertical column, and only one pair of coordinates.
-    spare = [role for role in VERTICALS if role in roles][1:]
-    spare += ANGLES if {"x", "y"} <= {*roles} else ()
     for index in sorted(wanted, key=lambda index: headings[index].role not in VERTICALS):
         heading, cells = headings[index], [row.cells[index] for row in sample]
         numbers = [read_number(cell.strip("NSEW ")) for cell in cells if cell]
@@ -172,14 +171,14 @@ def settle_headings(
                 headings[index] = replace(heading, scale=cell_units[0])
             # A column without a unit beside its twin with a unit is checked by their values.
             elif heading.role in LENGTHS and (heading.scale or heading.role not in with_unit):
-                headings[index] = with_settled_unit(heading, relevant, source)
+                headings[index] = _with_unit(heading, relevant, source)
         except InputError:
             if heading.role not in spare:
                 raise
     return replace(header, headings=headings)
 
 
-def with_settled_unit(heading: Heading, remarks: list[Remark], source: Source) -> Heading:
+def _with_unit(heading: Heading, remarks: list[Remark], source: Source) -> Heading:
     """Return the `heading` of a column of lengths, with the unit that the `remarks` give to it.
 
     Raises:
@@ -226,13 +225,12 @@ def _note_unknown_unit(heading: Heading, assumed: str, source: Source) -> None:
 
 def _with_angle_format(heading: Heading, remarks: list[Remark], source: Source) -> Heading:
     """Return the `heading` of a longitude or a latitude, with the format of its plain numbers."""
-    own = Remark(heading.text)
     examples = " or ".join(f"lat ({form})" for form in (DECIMAL_DEGREES, *PACKED_ANGLES))
     form = settle(
         ANGLE_FORMAT,
         str(heading.role),
         f"the column {excerpt(heading.text)}",
-        [own] if claims_in(own, ANGLE_FORMAT) else remarks,
+        stated_in([heading.text], ANGLE_FORMAT) or remarks,
         source,
         assumed=DECIMAL_DEGREES,
         can_obey=PACKED_ANGLES.__contains__,
@@ -244,19 +242,19 @@ def _with_angle_format(heading: Heading, remarks: list[Remark], source: Source) 
 
 def _check_level(heading: Heading, remarks: list[Remark], source: Source) -> None:
     """Refuse a column of depths or elevations that may not be measured from the sea surface."""
-    own, role = Remark(heading.text), str(heading.role)
+    role = str(heading.role)
     fixed = "depth below surface" if role == "depth" else "z above surface"
     settle(
         LEVEL,
         role,
         f"the column {excerpt(heading.text)}",
-        [own] if claims_in(own, LEVEL) else remarks,
+        stated_in([heading.text], LEVEL) or remarks,
         source,
         assumed=SEA_SURFACE,
         can_obey=lambda _: False,
         fix=lambda _: f"Give values measured from the sea surface, under the heading '{fixed}'.",
     )
-    for remark in (own, *remarks):
+    for remark in (Remark(heading.text), *remarks):
         datum = _TIDAL_DATUM.search(remark.text)
         if datum and re.search(r"(?i)depth|elev|datum", remark.text) and "LON" not in remark.text:
             source.note(f"the level {datum[0]} was taken as the sea surface. No tide was applied.")
@@ -274,6 +272,12 @@ def check_second_depth(header: Header, wanted: list[int], sample: list[Row]) -> 
     if chosen is None or _OWN_DEPTH.search(headings[chosen].text):
         return
     for index, other in enumerate(headings):
+        if headings[chosen].rank == WATER_DEPTH_RANK and _ABOVE_SEABED.search(other.text):
+            header.source.note(
+                f"the water depth was used, without {excerpt(other.text)}. If the positions are "
+                "above the seabed, give their own depths in a column named depth.",
+                is_doubt=True,
+            )
         if index in wanted or not (other.role == "depth" or _is_rival(other)):
             continue
         sizes = ([_size(row, k, header) for k in (chosen, index)] for row in sample)
@@ -281,7 +285,7 @@ def check_second_depth(header: Header, wanted: list[int], sample: list[Row]) -> 
         if other.rank == WATER_DEPTH_RANK:
             is_doubtful = headings[chosen].rank >= LOOSE_RANK and any(a < b / 2 for a, b in pairs)
         else:
-            is_doubtful = _is_rival(other) and any(abs(a - b) > _SAME_DEPTH for a, b in pairs)
+            is_doubtful = _is_rival(other) and any(abs(a - b) > SAME_LENGTH for a, b in pairs)
         if not is_doubtful:
             continue
         finding = (
@@ -289,7 +293,8 @@ def check_second_depth(header: Header, wanted: list[int], sample: list[Row]) -> 
             "the depth, but their values differ."
         )
         fix = "Delete or rename the column that does not apply, so that one heading names a depth."
-        if other.rank != LOOSE_RANK or _OWN_DEPTH.search(other.text):
+        is_switch = all(rival in (0, 1) for _, rival in pairs)  # As in "Depth sensor", on or off.
+        if other.rank != LOOSE_RANK or (_OWN_DEPTH.search(other.text) and not is_switch):
             raise header.source.error(f"{finding} {fix}")
         header.source.note(f"{finding} The first was used. {fix}", is_doubt=True)
 

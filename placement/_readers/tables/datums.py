@@ -7,7 +7,16 @@ from functools import cache, partial
 import numpy as np
 
 from placement._errors import InputError
-from placement._readers.evidence import Claim, Remark, Scope, Strength, Topic, claims_in, settle
+from placement._readers.evidence import (
+    Claim,
+    Remark,
+    Scope,
+    Strength,
+    Topic,
+    claims_in,
+    settle,
+    stated_in,
+)
 from placement._readers.source import Source
 from placement._readers.tables.header import TableKind
 from placement._readers.tables.headings import ANGLES, Heading, read_heading
@@ -121,7 +130,7 @@ def _crs_of_degrees(
     Raises:
         InputError: If the table leaves the datum in doubt.
     """
-    remarks = _own_remarks(headings, _DATUM) or remarks
+    remarks = stated_in(headings, _DATUM) or remarks
     crs = settle(
         _datum_at(position, WGS84),
         "lat",
@@ -167,14 +176,14 @@ def _crs_of_xy(
     advice = f"The scenario's CRS is {name_of(source.crs)}. {advice}"
     ask = partial(settle, role="x", column="x and y", source=source, fix=lambda _: advice)
     projection = Topic("CRS", _code_claims, partial(_same_projection, position))
-    own = _own_remarks(headings, projection)
+    own = stated_in(headings, projection)
     crs = ask(projection, remarks=own or remarks, assumed=source.crs)
     if not own:
         checks = [(_datum_at(position, crs), crs)]
         if zone := utm_zone(crs) or utm_zone(parse_crs(crs).name):
             checks.append((_UTM_ZONE, str(zone)))
         for topic, assumed in checks:
-            said = _own_remarks(headings, topic) or remarks
+            said = stated_in(headings, topic) or remarks
             ask(topic, remarks=said, assumed=assumed, can_obey=lambda _: False)
     return None if crs == source.crs else crs
 
@@ -182,11 +191,6 @@ def _crs_of_xy(
 def names_crs(remark: Remark) -> bool:
     """Return whether `remark` names a datum, an EPSG code or a UTM zone."""
     return any(claims_in(remark, topic) for topic in (_DATUM, _UTM_ZONE))
-
-
-def _own_remarks(headings: list[str], topic: Topic) -> list[Remark]:
-    """Return, as remarks, those of a coordinate pair's `headings` that make a claim on `topic`."""
-    return [Remark(text) for text in headings if claims_in(Remark(text), topic)]
 
 
 def _advice(source: Source, *headings: str) -> str:

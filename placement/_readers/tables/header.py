@@ -8,7 +8,6 @@ from placement._readers.source import Source
 from placement._readers.tables.cells import read_angle, read_number
 from placement._readers.tables.headings import (
     ANGLES,
-    LABELS,
     LOOSE_RANK,
     SPECS,
     VERTICALS,
@@ -55,14 +54,12 @@ class TableKind:
     """A short description of `needs` for errors, if listing every set would be too long."""
     has_gaps: bool = False
     """Whether words such as NaN are read as a huge negative number instead of being refused."""
-    unused: tuple[str, ...] = SPECS
+    unused: tuple[str, ...] = (*SPECS, "status")
     """Roles that the caller does not need. Their columns are not read, and may hold anything."""
     may_be_blank: tuple[str, ...] = ()
     """Roles whose empty cells are read as NaN."""
-    needs_every_name: bool = False
-    """Whether a row with a name and no position is an error. Skipping it would lose a beacon."""
-    has_labels: bool = False
-    """Whether a beacon's status is read, and the text of the unused columns is kept."""
+    is_layout: bool = False
+    """Whether the rows are beacons, so that no named row is skipped and unused text is kept."""
     has_parts: bool = False
     """Whether the rows are vertices, which an unused column may divide among several lines."""
     is_seabed: bool = False
@@ -109,7 +106,7 @@ def find_header(lines: list[str], kind: TableKind, source: Source) -> Header:
     # lat, for example, a column N is a count and not a northing.
     roles = {heading.role for heading in header.headings}
     unpaired = [role for pair in (("x", "y"), ANGLES) if not roles >= {*pair} for role in pair]
-    unused = (*kind.unused, *unpaired, *(() if kind.has_labels else LABELS))
+    unused = (*kind.unused, *unpaired)
     used = [Heading(h.text) if h.role in unused else h for h in header.headings]
     if kind.is_seabed and not any(h.role == "z" and h.rank == 0 for h in used):
         used = [replace(h, rank=0) if h.rank == WATER_DEPTH_RANK else h for h in used]

@@ -6,6 +6,7 @@ A role is the standard name for what a column holds. "Easting (ft)" has the role
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 # The words that name each role. "|" separates the ranks: if two columns have the same role, a
 # heading from an earlier group is preferred to a heading from a later group.
@@ -44,7 +45,7 @@ DECIBARS = {"dbar": 1.0, "db": 1.0, "decibar": 1.0, "bar": 10.0, "mbar": 0.01, "
 DECIBARS |= {"pa": 1e-4, "hpa": 0.01, "kpa": 0.1, "mpa": 100.0}
 INSTRUMENT = (
     "sensor|instrument|receiver|rcvr|transponder|transducer|hydrophone|logger|beacon|node|float"
-    "|vehicle|rov|auv|probe|ctd"
+    "|vehicle|rov|auv|probe|ctd|xdcr|xdr|tpdr|txp|compatt|modem"
 )
 """A pattern for the words that say that a depth is that of a device, and not of the seabed."""
 VERTICALS = ("depth", "z", "height")
@@ -59,15 +60,14 @@ _SPEC_PATTERNS = {
 }
 SPECS = tuple(_SPEC_PATTERNS)
 """The roles that specify one beacon's own hardware, and whether that beacon is boxed in."""
-_LABEL_OWNER = r"(?:(?:as )?laid|beacon|transponder|acoustic|operational|current) "
-_LABEL_PATTERNS = {
-    "status": rf"(?:{_LABEL_OWNER})*status",
-}
-LABELS = tuple(_LABEL_PATTERNS)
-"""The roles that hold text about a beacon: whether it works."""
-TEXT_ROLES = ("name", *LABELS)
+_STATUS = re.compile(
+    r"(?:(?:(?:as )?laid|beacon|transponder|acoustic|operational|current) )*status"
+)
+TEXT_ROLES = ("name", "status")
 LENGTHS = ("x", "y", *VERTICALS, *SPECS[1:])
 ANGLES = ("lon", "lat")
+FROM_INPUT = " (from input)"
+"""The end of a heading whose column was copied from another file, and says nothing of this one."""
 
 _DEGREES = {"deg", "degs", "degree", "degrees", "dd", "dms", "ddm"}
 _UNREADABLE_UNITS = re.compile(
@@ -130,20 +130,22 @@ class Heading:
     """The format of angles whose degrees and minutes form one number, such as "dd.mmss"."""
 
 
+@lru_cache(maxsize=1024)  # Every feature of a map's layer has the same headings.
 def read_heading(text: str) -> Heading:
     """Work out what a column holds, and in which unit, from the `text` of its heading.
 
     Examples are "Easting (US ft)", "depth_m" and "BeaconName". The result's `role` is a standard
     name such as "x" or "depth", or None if the heading is not recognized.
     """
+    if FROM_INPUT in text:
+        return Heading(text)
     outside, *brackets = re.split(r"[(\[{]", _FOOT_MARK.sub(" ft", text[:200]), maxsplit=1)
     words, remarks = _split_words(outside), _split_words("".join(brackets))
     every_word = {*words, *remarks}
     if spec := _spec_heading(text, words, remarks):
         return spec
-    for label, pattern in _LABEL_PATTERNS.items():
-        if re.fullmatch(pattern, " ".join(words)):
-            return Heading(text, label)
+    if _STATUS.fullmatch(" ".join(words)):
+        return Heading(text, "status")
     core = [word for word in words if not _is_qualifier(word)]
     core = [word for word in core if word not in _OWNER_WORDS] or core
     found = _plain_role(core) or _loose_role(core)

@@ -20,6 +20,8 @@ _STRAY_RATIO, _STRAY_DISTANCE, _IMPOSSIBLE_DISTANCE = 30, 2e4, 1e6
 # A row at (0, 0) is a dropout if every other row is more than this many metres away.
 _DROPOUT_DISTANCE = 1e5
 _METRES_PER_DEGREE = 111_000
+# A leg between two parts is false if it is this many times as long as any leg within them.
+_FALSE_LEG_RATIO = 1.5
 
 
 def check_strays(table: Table) -> None:
@@ -28,13 +30,15 @@ def check_strays(table: Table) -> None:
     xy = np.column_stack([table.columns[east], table.columns[north]])
     fix = "Correct or delete the row."
     if table.source.path.suffix.lower() == ".bln" and xy[0, 0] < len(xy) and xy[0, 1] in (0, 1):
-        rule = "which is the count of vertices in a Surfer file. Delete each such line."
+        rule = (
+            "which is the count of vertices in a Surfer file. Delete that line, and put any "
+            "further shape in a file of its own."
+        )
         table.refuse(east, np.arange(len(xy)) == 0, rule)
     scale = 1 if east == "x" else _METRES_PER_DEGREE
     from_origin = np.hypot(*xy.T) * scale
-    if from_origin.any() and from_origin[from_origin > 0].min() > _DROPOUT_DISTANCE * (
-        1 if east == "x" else 5
-    ):
+    limit = _DROPOUT_DISTANCE * (1 if east == "x" else 5)
+    if from_origin.any() and from_origin[from_origin > 0].min() > limit:
         rule = f"and so is {north}. That position is far from the other rows. {fix}"
         table.refuse(east, from_origin == 0, rule)
     offsets = xy - np.quantile(xy, 0.5, axis=0, method="lower")
@@ -82,3 +86,15 @@ def part_names(table: Table, xy: np.ndarray) -> np.ndarray | None:
             is_doubt=True,
         )
     return None
+
+
+def is_one_line(xy: np.ndarray, starts: np.ndarray) -> bool:
+    """Return whether the vertices `xy` (n, 2) keep their course at each of the rows `starts`.
+
+    They do if the leg that ends at such a row is of a usual length, and turns by under 90 degrees
+    at both its ends.
+    """
+    legs, joins = np.diff(xy, axis=0), starts - 1
+    lengths, is_ahead = np.hypot(*legs.T), (legs[1:] * legs[:-1]).sum(axis=1) > 0
+    is_usual = lengths[joins] <= _FALSE_LEG_RATIO * np.delete(lengths, joins).max()
+    return bool((is_usual & is_ahead[joins - 1] & is_ahead[joins]).all())

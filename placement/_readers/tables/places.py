@@ -1,7 +1,7 @@
 """Lists of positions, such as layouts and tracks, read from a table or from a result.json."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,29 +12,22 @@ from placement._limits import MAX_POINTS
 from placement._readers.no_data import MARKERS, suspect_markers
 from placement._readers.source import Source
 from placement._readers.tables.body import DISABLING_MARKS
-from placement._readers.tables.context import carried_cells
 from placement._readers.tables.header import TableKind
 from placement._readers.tables.headings import LENGTHS, SPECS, VERTICALS
 from placement._readers.tables.parts import check_strays, part_names
 from placement._readers.tables.result_json import parse_result
-from placement._readers.tables.status import dead_beacons, unknown_statuses
+from placement._readers.tables.status import read_statuses
 from placement._readers.tables.table import Table, parse_table
 from placement._readers.text import excerpt, listed
 from placement._site.geodesy.crs import WGS84
 
 TRACK = TableKind((("x", "y"), ("lon", "lat")), ("x", "y", "depth"), "name,x,y,depth")
-TRACK_WITHOUT_DEPTH = replace(TRACK, unused=(*VERTICALS, *SPECS))
+TRACK_WITHOUT_DEPTH = replace(TRACK, unused=(*TRACK.unused, *VERTICALS))
 """A track of which only the horizontal positions are read, because the scenario gives its depth."""
 OUTLINE = replace(
     TRACK_WITHOUT_DEPTH, unused=(*TRACK_WITHOUT_DEPTH.unused, "weight"), has_parts=True
 )
-BEACONS = replace(
-    TRACK,
-    unused=("weight",),
-    may_be_blank=(*VERTICALS, *SPECS),
-    needs_every_name=True,
-    has_labels=True,
-)
+BEACONS = replace(TRACK, unused=("weight",), may_be_blank=(*VERTICALS, *SPECS), is_layout=True)
 # Tide, heave and a mast can put a real position up to this many metres above the datum.
 MAX_ABOVE_WATER = 5.0
 # No map coordinate is this many metres, even with a zone number in front.
@@ -94,18 +87,6 @@ class Places:
         texts = tuple((key, tuple(cells[row] for row in rows)) for key, cells in self.texts)
         return replace(self, names=names, specs=specs, texts=texts, **columns)
 
-    def with_texts(
-        self,
-        statuses: Sequence[str] | None,
-        texts: Iterable[tuple[str, tuple[str, ...]]],
-        source: Source,
-    ) -> "Places":
-        """Return these beacons with any `statuses` interpreted, and with their unused `texts`."""
-        kept = tuple((key, carried_cells(key, cells, source)) for key, cells in texts)
-        is_dead = dead_beacons(statuses, self.names, source) if statuses else None
-        unknown = tuple(unknown_statuses(statuses or (), self.names))
-        return replace(self, is_dead=is_dead, unknown_statuses=unknown, texts=kept)
-
 
 def parse_places(text: str, kind: TableKind, source: Source, degrees: bool) -> Places:
     """Parse and check the positions in the text of a table or of a result.json.
@@ -121,18 +102,17 @@ def parse_places(text: str, kind: TableKind, source: Source, degrees: bool) -> P
         InputError: If the text cannot be parsed, or a value is impossible or ambiguous.
     """
     if re.match(r'\s*\{\s*("|\}|$)', text):
-        columns, names, texts = parse_result(text, source, kind.has_labels)
+        columns, names, texts = parse_result(text, source, kind.is_layout)
         source.facts["format"] = "result.json"
-        result_xy = np.column_stack([columns["x"], columns["y"]])
-        lonlat, specs = _column_pair(columns, "lon", "lat"), checked_specs(columns, names, source)
-        places = Places(result_xy, None, lonlat, columns["depth"], names=names, specs=specs)
-        return places.with_texts(texts.get("status"), texts.items(), source)
+        depth, statuses = columns.pop("depth"), texts.get("status")  # The depths need no repair.
+        result = Table(source, columns, names, statuses=statuses, texts=(*texts.items(),))
+        places = checked_places(result, np.column_stack([columns["x"], columns["y"]]), None)
+        return replace(places, depth=depth, lonlat=_column_pair(columns, "lon", "lat"))
     table = parse_table(text, kind, source, MAX_POINTS)
     for role in LENGTHS:
         if role in table.columns:
             too_long = np.abs(table.columns[role]) > _LONGEST_LENGTH
             table.refuse(role, too_long, f"which exceeds any length on Earth. {_FIX_ROW}")
-    _check_no_data(table)
     check_strays(table)
     xy = _column_pair(table.columns, "x", "y")
     try:
@@ -146,23 +126,26 @@ def parse_places(text: str, kind: TableKind, source: Source, degrees: bool) -> P
         _check_metres(xy, table)
     positions = lonlat if xy is None else xy
     assert positions is not None
-    depth, height, weights = (
-        _checked_depths(table),
-        _checked_heights(table),
-        _checked_weights(table),
-    )
     lonlat_crs = table.lonlat_crs or WGS84
-    crs = lonlat_crs if xy is None else table.crs
-    specs = checked_specs(table.columns, table.names, source)
-    if kind is BEACONS:
+    places = checked_places(table, positions, lonlat_crs if xy is None else table.crs)
+    if kind.is_layout:
         _note_unread_details(table)
-    places = Places(
-        positions, crs, lonlat, depth, height, table.names, weights, table.ignored, specs
-    )
-    places = replace(places, lonlat_crs=lonlat_crs)
-    if kind.has_parts:
-        return replace(places, parts=part_names(table, positions))
-    return places.with_texts(table.labels.get("status"), table.texts, source)
+    parts = part_names(table, positions) if kind.has_parts else None
+    return replace(places, lonlat=lonlat, lonlat_crs=lonlat_crs, parts=parts)
+
+
+def checked_places(table: Table, xy: np.ndarray, crs: str | None) -> Places:
+    """Return the positions `xy` (n, 2) in `crs`, with a table's other columns, once checked.
+
+    Raises:
+        InputError: If a value is impossible or ambiguous.
+    """
+    _check_no_data(table)
+    depth, height, names = _checked_depths(table), _checked_heights(table), table.names
+    weights, specs = _checked_weights(table), _checked_specs(table)
+    places = Places(xy, crs, None, depth, height, names, weights, table.ignored, specs)
+    dead, unknown = read_statuses(table.statuses or (), names, table.source)
+    return replace(places, is_dead=dead, unknown_statuses=unknown, texts=table.texts)
 
 
 def _note_unread_details(table: Table) -> None:
@@ -173,7 +156,7 @@ def _note_unread_details(table: Table) -> None:
                 f"the column {excerpt(heading)} was not read. The headings for a beacon's own "
                 f"settings are: {', '.join(SPECS)}."
             )
-        elif _RESEMBLES_STATUS.search(heading) and "status" not in table.labels:
+        elif _RESEMBLES_STATUS.search(heading) and table.statuses is None:
             table.source.note(
                 f"the column {excerpt(heading)} was not read. To leave a beacon out, write dead "
                 "in a column named status."
@@ -185,20 +168,9 @@ def _note_unread_details(table: Table) -> None:
         )
 
 
-def checked_specs(
-    columns: dict[str, np.ndarray], names: tuple[str, ...] | None, source: Source
-) -> dict[str, np.ndarray]:
-    """Validate and return the columns of per-beacon settings, such as "sigma" and "max_range".
-
-    Args:
-        columns: A table's columns, keyed by standard name. NaN marks a blank cell.
-        names: The beacons' names for error messages, or None to use row numbers.
-        source: The file being read, for errors.
-
-    Raises:
-        InputError: If a value is outside the valid range for its setting.
-    """
-    specs = {role: columns[role] for role in SPECS if role in columns}
+def _checked_specs(table: Table) -> dict[str, np.ndarray]:
+    """Return a table's per-beacon settings, such as "sigma", and refuse a value out of range."""
+    specs = {role: table.columns[role] for role in SPECS if role in table.columns}
     for role, values in specs.items():
         if role == "box_in":
             rule, wrong = "yes or no", (abs(values) > 0) & (values != 1)
@@ -206,13 +178,8 @@ def checked_specs(
             rule, wrong = "a length above 0", (values <= 0) | (values > _LONGEST_LENGTH)
         else:
             rule, wrong = "a length of 0 or more", (values < 0) | (values > _LONGEST_LENGTH)
-        if wrong.any():
-            row = int(wrong.argmax())
-            raise source.error(
-                f"the {role} of beacon {excerpt(names[row]) if names else row + 1} is "
-                f"{values[row]:g}, but must be {rule}. "
-                "Correct it, or leave it blank to use the scenario's value."
-            )
+        fix = "Correct it, or leave it blank to use the scenario's value."
+        table.refuse(role, wrong, f"but must be {rule}. {fix}")
     return specs
 
 
@@ -222,8 +189,10 @@ def _check_no_data(table: Table) -> None:
         values, rule = table.columns[role], "which loggers write when they have no data."
         table.refuse(role, np.isin(abs(values), MARKERS), f"{rule} {_FIX_ROW}")
         for value in suspect_markers(values):
-            line = table.lines[int(np.argmax(values == value))]
-            table.source.note(f"{role} is {value:g}, {rule} Check that row.", line, is_doubt=True)
+            finding = table.finding(
+                role, int(np.argmax(values == value)), f"{rule} Check that row."
+            )
+            table.source.note(*finding, is_doubt=True)
 
 
 def _column_pair(columns: dict[str, np.ndarray], first: str, second: str) -> np.ndarray | None:
@@ -293,7 +262,14 @@ def _checked_depths(table: Table) -> np.ndarray | None:
         depth = columns["depth"]
         below, above = np.nanmax(depth, initial=0), -np.nanmin(depth, initial=0)
         if above > 0 and (below <= 0 or below <= MAX_ABOVE_WATER < above):
-            note_negative_depths(depth, table.source)
+            finding = "the depths are negative, so they were read as elevations (positive up)."
+            if count := int((depth > 0).sum()):
+                finding = (
+                    "the depths have both signs, and the negative ones are the larger, so all were "
+                    f"read as elevations (positive up). That puts {count:,} position(s) above the "
+                    "surface."
+                )
+            table.source.note(finding, is_doubt=2 * count > len(depth))
             depth = 0.0 - depth
         elif above > MAX_ABOVE_WATER:
             rule = "but other rows have the opposite sign. Make every depth positive down."
@@ -301,7 +277,7 @@ def _checked_depths(table: Table) -> np.ndarray | None:
             signed = depth if np.nanmedian(depth) >= 0 else -depth
             table.refuse("depth", signed < -MAX_ABOVE_WATER, rule)
         if "z" in columns:
-            check_depth_against_z(depth, columns["z"], table.source)
+            _check_depth_against_z(depth, columns["z"], table.source)
         return depth
     if "z" not in columns:
         return None
@@ -320,19 +296,7 @@ def _checked_depths(table: Table) -> np.ndarray | None:
     return 0.0 - columns["z"]
 
 
-def note_negative_depths(depth: np.ndarray, source: Source) -> None:
-    """Tell the user that the values `depth` (n,) were read as elevations, positive up."""
-    if above := int((depth > 0).sum()):
-        source.note(
-            "the depths have both signs, and the negative ones are the larger, so all were read as "
-            f"elevations (positive up). That puts {above:,} position(s) above the surface.",
-            is_doubt=2 * above > len(depth),
-        )
-    else:
-        source.note("the depths are negative, so they were read as elevations (positive up).")
-
-
-def check_depth_against_z(depth: np.ndarray, z: np.ndarray, source: Source) -> None:
+def _check_depth_against_z(depth: np.ndarray, z: np.ndarray, source: Source) -> None:
     """Check that each position's `depth` agrees with its `z`, and note any difference.
 
     Both are in metres. `depth` is positive down, and `z` is positive up.

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from placement._readers.source import Source
+from placement._readers.tables.cells import as_text
 from placement._readers.tables.headings import SPECS
 from placement._readers.text import excerpt
 
@@ -77,17 +78,10 @@ def parse_result(
     names = [beacon.get("name") or float(number) for number, beacon in enumerate(beacons, 1)]
     return (
         {role: np.array([beacon.get(role) for beacon in beacons], float) for role in roles},
-        tuple(map(_as_text, names)),
+        tuple(map(as_text, names)),
         {
-            key: tuple(_as_text(beacon.get(key)) for beacon in beacons)
+            key: tuple(as_text(beacon.get(key)) for beacon in beacons)
             for key in dict.fromkeys(key for beacon in beacons for key in beacon)
             if as_layout and key not in ("name", *roles)
         },
     )
-
-
-def _as_text(value: object) -> str:
-    """Format a JSON value as text. The number 7.0 gives "7", and null gives ""."""
-    if value is None:
-        return ""
-    return f"{value:.15g}" if isinstance(value, float) else str(value)

@@ -22,37 +22,29 @@ _WORKING = re.compile(
 )
 
 
-def dead_beacons(
+def read_statuses(
     statuses: Sequence[str], names: Sequence[str] | None, source: Source
-) -> np.ndarray:
-    """Return a mask (n,) of the beacons whose status says that they do not work.
+) -> tuple[np.ndarray | None, tuple[str, ...]]:
+    """Return a mask (n,) of the dead beacons, and a quotation of each status that is not known.
 
     A blank status means that the beacon works. A status that is not understood also counts as
-    working, but gives a warning, because it may describe a failure.
+    working, but gives a warning, because it may describe a failure. No statuses give no mask.
 
     Args:
         statuses: The text of each beacon's status.
-        names: The beacons' names for the warning, or None to use row numbers.
+        names: The beacons' names for the quotations, or None to use row numbers.
         source: The file being read, which collects the warning.
     """
-    unknown = unknown_statuses(statuses, names)
+    words = [re.sub(r"[\s_-]+", " ", tidy(status)).strip(" .!") for status in statuses]
+    unknown = tuple(
+        f"{excerpt(statuses[row])} for beacon {excerpt(names[row]) if names else row + 1}"
+        for row, word in enumerate(words)
+        if not (word in NOT_GIVEN or _DEAD.fullmatch(word) or _WORKING.fullmatch(word))
+    )
     if unknown:
         source.note(
             "a beacon whose status is not understood is counted as working. Write ok or dead in "
             f"place of {listed(unknown)}.",
             is_doubt=True,
         )
-    return np.array([_DEAD.fullmatch(_plain(status)) is not None for status in statuses])
-
-
-def unknown_statuses(statuses: Sequence[str], names: Sequence[str] | None) -> list[str]:
-    """Quote each status that is not understood, with its beacon's name or else its row number."""
-    return [
-        f"{excerpt(statuses[row])} for beacon {excerpt(names[row]) if names else row + 1}"
-        for row, word in enumerate(map(_plain, statuses))
-        if not (word in NOT_GIVEN or _DEAD.fullmatch(word) or _WORKING.fullmatch(word))
-    ]
-
-
-def _plain(status: str) -> str:
-    return re.sub(r"[\s_-]+", " ", tidy(status)).strip(" .!")
+    return np.array([bool(_DEAD.fullmatch(word)) for word in words]) if words else None, unknown

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -13,19 +13,24 @@ from placement._errors import InputError
 from placement._limits import MAX_BEACONS
 from placement._readers.source import Source
 from placement._readers.tables.body import DISABLING_MARKS, END_COMMENT, read_rows
-from placement._readers.tables.cells import read_name
+from placement._readers.tables.cells import NOT_A_NUMBER, read_name
 from placement._readers.tables.columns import (
     DECIMAL_COMMA_NOTE,
     count_angle_parts,
     read_columns,
     unpacked,
 )
-from placement._readers.tables.context import check_second_depth, settle_headings, table_remarks
+from placement._readers.tables.context import (
+    SAME_LENGTH,
+    check_second_depth,
+    redundant_roles,
+    settle_headings,
+    table_remarks,
+)
 from placement._readers.tables.datums import settle_crs
 from placement._readers.tables.header import Header, TableKind, find_header
 from placement._readers.tables.headings import (
     ANGLES,
-    LABELS,
     LENGTHS,
     LOOSE_RANK,
     TEXT_ROLES,
@@ -39,18 +44,14 @@ from placement._readers.text import excerpt
 
 # This matches a point or comma that cannot be a thousands separator, given the digits around it.
 _PLAIN_DECIMAL = re.compile(r"[.,](?:\d{1,2}|\d{4,})\b|\d{4}[.,]")
-# Two columns with the same role may differ only by the rounding of a converted unit.
-_LENGTH_TOLERANCE = 0.2  # Metres.
-_ANGLE_TOLERANCE = 1e-5  # Degrees.
+# Two columns of the same angles may differ by this many degrees, through rounding.
+_SAME_ANGLE = 1e-5
 # Only this many lines of a workbook's sheet are examined to decide whether it holds a table.
 _LINES_PROBED = 600
 # The unused columns are examined in about this many rows, which covers every row of a layout.
 _ROWS_SAMPLED = 2 * MAX_BEACONS + 2
 _MISSING = -999999999
 """The replacement for words such as NaN in a table with gaps, so that every value is a number."""
-_NOT_A_NUMBER = re.compile(
-    r"(?<![\w.])(?:[-+]?(?:nan|inf|1\.#[a-z]+0*)|#?n/?a|null)(?![\w.])", re.I
-)
 
 
 @dataclass(frozen=True)
@@ -61,15 +62,14 @@ class Table:
     columns: dict[str, np.ndarray]
     """The values by role, in metres, degrees or map units. NaN marks an allowed blank cell."""
     names: tuple[str, ...] | None
-    lines: Sequence[int]
-    """The line of the file that each row came from."""
-    has_header: bool
-    converted: frozenset[str]
+    lines: Sequence[int] = ()
+    """The line of the file that each row came from. A map's features have names instead."""
+    has_header: bool = True
+    converted: frozenset[str] = frozenset()
     """The roles whose headings name a unit."""
-    ignored: tuple[str, ...]
+    ignored: tuple[str, ...] = ()
     """The headings that were not understood."""
-    labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    """The text of each row's status, by role, if the table has that column."""
+    statuses: tuple[str, ...] | None = None
     texts: tuple[tuple[str, tuple[str, ...]], ...] = ()
     """For beacons and vertices, the heading and cells of each column with no number or name."""
     crs: str | None = None
@@ -86,9 +86,13 @@ class Table:
             rule: The rest of the message, which follows an opening such as "depth is -30, ".
         """
         if wrong.any():
-            row = int(wrong.argmax())
-            value = self.columns[role][row]
-            raise self.source.error(f"{role} is {value:.10g}, {rule}", self.lines[row])
+            raise self.source.error(*self.finding(role, int(wrong.argmax()), rule))
+
+    def finding(self, role: str, row: int, rule: str) -> tuple[str, int | None]:
+        """Return a message that gives the value of `role` in `row` and a `rule`, and its line."""
+        owner = f" of {excerpt(self.names[row])}" if self.names and not self.lines else ""
+        message = f"{role}{owner} is {self.columns[role][row]:.10g}, {rule}"
+        return message, self.lines[row] if self.lines else None
 
 
 class _Body(NamedTuple):
@@ -123,7 +127,7 @@ def parse_table(text: str, kind: TableKind, source: Source, max_rows: int) -> Ta
         InputError: If the table is unreadable, ambiguous or too long, or lacks a required column.
     """
     if kind.has_gaps:
-        text = _NOT_A_NUMBER.sub(str(_MISSING), text)
+        text = NOT_A_NUMBER.sub(str(_MISSING), text)
     lines = text.rstrip().split("\n")
     unwrap_headings(lines)
     header = find_header(lines, kind, source)
@@ -132,10 +136,10 @@ def parse_table(text: str, kind: TableKind, source: Source, max_rows: int) -> Ta
             f"the table has more rows than the limit of {max_rows:,}. Remove some rows."
         )
     body = _read_body(lines, header, kind)
-    wanted = _best_columns(header, body.filled)
+    wanted = best_columns(header, body.filled)
     name_column = next((i for i in wanted if header.headings[i].role == "name"), None)
     names = None if name_column is None else _read_names(body.rows, name_column, source)
-    labels = _read_labels(body.rows, header, wanted)
+    statuses = _read_statuses(body.rows, header, wanted)
     wanted = [i for i in wanted if header.headings[i].role not in TEXT_ROLES]
 
     sample = [*body.rows[: -1 : len(body.rows) // _ROWS_SAMPLED + 1], body.rows[-1]]
@@ -147,9 +151,9 @@ def parse_table(text: str, kind: TableKind, source: Source, max_rows: int) -> Ta
         read = partial(read_columns, body.rows, header, may_be_blank=kind.may_be_blank)
     else:
         read = partial(_scaled_columns, body.values, header)
-    columns = _read_with_fallback(read, header, wanted)
+    columns = read_with_fallback(read, header, wanted)
     if not any(columns.keys() >= set(need) for need in kind.needs):
-        exempt = (*columns, "name", *LABELS)
+        exempt = (*columns, *TEXT_ROLES)
         empty = [h.text for h in header.headings if h.role and h.role not in exempt]
         raise source.error(f"there are no values under {', '.join(empty)}. Fill in the cells.")
     used = [header.headings[index] for index in wanted]
@@ -166,22 +170,10 @@ def parse_table(text: str, kind: TableKind, source: Source, max_rows: int) -> Ta
     texts = tuple(
         (read_name(heading.text), tuple(read_name(row.cells[index]) for row in body.rows))
         for index, heading in enumerate(header.headings)
-        if (kind.has_labels or kind.has_parts) and index not in (*wanted, name_column)
+        if (kind.is_layout or kind.has_parts) and index not in (*wanted, name_column)
     )
-    has_header, line_numbers = not header.assumed, body.line_numbers
-    return Table(
-        source,
-        columns,
-        names,
-        line_numbers,
-        has_header,
-        converted,
-        ignored,
-        labels,
-        texts,
-        crs,
-        lonlat_crs,
-    )
+    table = Table(source, columns, names, body.line_numbers, not header.assumed, converted, ignored)
+    return replace(table, statuses=statuses, texts=texts, crs=crs, lonlat_crs=lonlat_crs)
 
 
 def _read_body(lines: list[str], header: Header, kind: TableKind) -> _Body:
@@ -197,7 +189,7 @@ def _read_body(lines: list[str], header: Header, kind: TableKind) -> _Body:
     numbers: Sequence[int] = range(header.body_start + 1, len(lines) + 1)
     if len(numbers) != len(values):
         numbers = [number for number in numbers if lines[number - 1].strip()]
-    step = 1 if kind.has_labels or kind.has_parts else len(numbers) // _ROWS_SAMPLED + 1
+    step = 1 if kind.is_layout or kind.has_parts else len(numbers) // _ROWS_SAMPLED + 1
     delimiter = None if header.delimiter in GAPS else header.delimiter
     rows = [Row(n, [*map(str.strip, lines[n - 1].split(delimiter))]) for n in numbers[::step]]
     return _Body(rows, numbers, list(everything), [], values)
@@ -237,20 +229,15 @@ def require_table(kind: TableKind, text: str, source: Source) -> None:
 
 def _scaled_columns(values: np.ndarray, header: Header, wanted: list[int]) -> dict[int, np.ndarray]:
     """Return the `wanted` columns of `values` by index, each converted from its heading's unit."""
-    columns = {i: values[:, i] * (header.headings[i].scale or 1.0) for i in wanted}
-    for index in (index for index in wanted if header.headings[index].packing):
-        columns[index] = unpacked(columns[index], header.headings[index], header.source)
-    return columns
+    return {index: values[:, index] * (header.headings[index].scale or 1.0) for index in wanted}
 
 
-def _read_with_fallback(
+def read_with_fallback(
     read: Callable[[list[int]], dict[int, np.ndarray]], header: Header, wanted: list[int]
 ) -> dict[str, np.ndarray]:
     """Read the wanted columns of a table, and retry without the redundant columns if that fails.
 
-    A bad cell in a redundant column thus gives a note instead of an error. Longitude and latitude
-    are redundant if the table has x and y. Of depth, z and height, only the first that the table
-    has is needed.
+    A bad cell in a redundant column thus gives a note instead of an error.
 
     Args:
         read: A function that takes column indices, and returns the columns' values by index.
@@ -264,12 +251,7 @@ def _read_with_fallback(
         return _columns_by_role(read(wanted), header)
     except InputError:
         roles = {header.headings[index].role for index in wanted}
-        redundant = {*ANGLES} if roles >= {"x", "y"} else set()
-        if "depth" in roles:
-            redundant |= {"height", "z"}
-        elif "z" in roles:
-            redundant.add("height")
-        if not roles & redundant:
+        if not roles & (redundant := redundant_roles(roles)):
             raise
     needed = [index for index in wanted if header.headings[index].role not in redundant]
     columns = _columns_by_role(read(needed), header)
@@ -339,7 +321,7 @@ def _read_plain_numbers(lines: list[str], header: Header) -> np.ndarray | None:
     return values
 
 
-def _best_columns(header: Header, indices: list[int]) -> list[int]:
+def best_columns(header: Header, indices: list[int]) -> list[int]:
     """Select, from the columns at `indices`, the most plainly headed one for each quantity.
 
     For example, "Depth" is preferred to "Water depth". Columns that tie are all returned, so that
@@ -379,7 +361,9 @@ def _columns_by_role(by_index: dict[int, np.ndarray], header: Header) -> dict[st
                 f"the column {title} is in {heading.unreadable_unit}, which cannot be converted. "
                 "Give lengths in m, km, ft or fathoms, errors as one sigma, and angles in degrees."
             )
-        tolerance = _LENGTH_TOLERANCE if role in ("x", "y", *VERTICALS) else _ANGLE_TOLERANCE
+        if heading.packing:
+            values = unpacked(values, heading, header.source)
+        tolerance = SAME_LENGTH if role in ("x", "y", *VERTICALS) else _SAME_ANGLE
         if (abs(columns.setdefault(role, values) - values) > tolerance).any():
             raise _disagreement_error(role, header)
         if heading.rank >= LOOSE_RANK:
@@ -396,22 +380,16 @@ def _read_names(rows: list[Row], index: int, source: Source) -> tuple[str, ...]:
     return tuple(read_name(row.cells[index]) or str(number) for number, row in enumerate(rows, 1))
 
 
-def _read_labels(rows: list[Row], header: Header, wanted: list[int]) -> dict[str, tuple[str, ...]]:
-    """Return each row's status as text, by role, from the `wanted` columns.
-
-    Raises:
-        InputError: If two columns with the same role disagree.
-    """
-    labels: dict[str, tuple[str, ...]] = {}
-    for index in wanted:
-        if (role := header.headings[index].role) not in LABELS:
-            continue
-        cells = tuple(read_name(row.cells[index]) for row in rows)
-        if role == "status":
-            cells = tuple(END_COMMENT.split(cell)[0] for cell in cells)
-        if labels.setdefault(role, cells) != cells:
-            raise _disagreement_error(role, header)
-    return labels
+def _read_statuses(rows: list[Row], header: Header, wanted: list[int]) -> tuple[str, ...] | None:
+    """Return each row's status from the `wanted` columns, and refuse columns that disagree."""
+    columns = {
+        tuple(END_COMMENT.split(read_name(row.cells[index]))[0] for row in rows)
+        for index in wanted
+        if header.headings[index].role == "status"
+    }
+    if len(columns) > 1:
+        raise _disagreement_error("status", header)
+    return next(iter(columns), None)
 
 
 def _disagreement_error(role: str, header: Header) -> InputError:

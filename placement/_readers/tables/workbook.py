@@ -10,7 +10,8 @@ from placement._errors import InputError
 from placement._limits import MAX_SHEET_CELLS
 from placement._readers.archive import ZIP, unpack
 from placement._readers.source import Source
-from placement._readers.tables.number_formats import CELL, column_number, format_asides, show_units
+from placement._readers.tables.cells import as_text
+from placement._readers.tables.number_formats import CELL, column_number, show_units, xls_asides
 from placement._readers.text import decode, excerpt, listed, read_bytes
 
 _XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
@@ -34,10 +35,10 @@ def read_sheets(data: bytes, source: Source) -> dict[str, str] | None:
         parts = unpack(data, lambda name: name.endswith((".xml", ".rels")), source)
         for name in filter(re.compile(r"worksheets/.*xml$").search, parts):
             _check_cells(parts[name], source)
-    elif not (data.startswith(_XLS_SIGNATURE) and "Workbook".encode("utf-16-le") in data):
+    elif data.startswith(_XLS_SIGNATURE) and "Workbook".encode("utf-16-le") in data:
+        source.asides.extend(xls_asides(data))
+    else:
         return None
-    if "xl/workbook.xml" not in parts:
-        source.asides.extend(format_asides(b"".join(parts.values()) or data))
     for name in filter(re.compile(r"xl/comments.*xml$").search, parts):
         notes = re.findall(r"(?s)<text>(.*?)</text>", parts[name].decode(errors="replace"))
         source.asides.extend(re.sub(r"<[^>]*>", "", note) for note in notes)
@@ -51,7 +52,9 @@ def read_sheets(data: bytes, source: Source) -> dict[str, str] | None:
                 rows, text = book.get_sheet_by_name(sheet.name).to_python(False), io.StringIO()
                 show_units(rows, sheet.name, parts)
                 writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-                writer.writerows(map(_as_text, row) for row in rows)
+                writer.writerows(
+                    [" ".join(as_text(cell).splitlines()) for cell in row] for row in rows
+                )
                 sheets[sheet.name] = text.getvalue()
     return sheets
 
@@ -105,11 +108,6 @@ def read_table_text(source: Source, probe: Callable[[str, Source], object]) -> t
     data = read_bytes(source)
     sheets = read_sheets(data, source)
     return choose_sheet({"": decode(data, source)} if sheets is None else sheets, probe, source)
-
-
-def _as_text(value: object) -> str:
-    # Excel shows 15 digits and stores whole numbers as floats. This format writes 8.0 as "8".
-    return f"{value:.15g}" if isinstance(value, float) else " ".join(str(value).splitlines())
 
 
 def _check_cells(sheet: bytes, source: Source) -> None:

@@ -225,7 +225,7 @@ def test_names_round_trip(read):
         ("x,y,depth\n1,2,-30\n1,2,-9999", "line 3: depth is -9999.*no data"),
         ("lon,lat\n-121.8,36.8\n0,0", "line 3: lon is 0, and so is lat"),
         ("x,y\n0,0\n605100,4072700", "line 2: x is 0, and so is y"),
-        ("name,x,y,sigma\nA,1,2,0", "sigma of beacon 'A' is 0.*above 0"),
+        ("name,x,y,sigma\nA,1,2,0", "line 2: sigma is 0.*above 0"),
         ("x,y,box in\n1,2,maybe", "line 2: box in is 'maybe'.*yes or no"),
         ("x,y,sigma (ms)\n1,2,3", "in ms"),
         ("x,y,Position sigma (95%)\n1,2,3", "one sigma"),

@@ -1,6 +1,5 @@
 """Tests of `placement check`, and of the record of how each file was understood."""
 
-import pickle
 import re
 from pathlib import Path
 
@@ -9,8 +8,6 @@ import pytest
 from PIL import Image
 from typer.testing import CliRunner
 
-import placement as pl
-from placement._assessment.results import readings_of
 from placement._cli.app import app
 from placement._output.figures import colours
 
@@ -81,10 +78,3 @@ def test_check_refuses_bad_input_and_writes_nothing(name, old, new, message):
     done = run("check job.toml layout.csv")
     assert (done.exit_code, message in done.stderr) == (2, True)
     assert not Path("placement-out").exists()
-
-
-def test_a_result_keeps_the_record_of_its_layout_file():
-    Path("ring.csv").write_text("x,y,depth\n900,0,0\n0,900,0\n-900,0,0\n0,-900,0")
-    result = pl.assess(pl.load("square"), "ring.csv", bound=False, compare=False)
-    (reading,) = readings_of(pickle.loads(pickle.dumps(result)))
-    assert (reading.file, reading.use, reading.holds) == ("ring.csv", "layout", "4 beacons")

@@ -3,6 +3,7 @@
 import csv
 import dataclasses
 import json
+import pickle
 import re
 import tomllib
 
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 
 import placement as pl
-from placement._assessment.results import Drift, Outage
+from placement._assessment.results import Drift, Outage, readings_of
 from placement._output.exports.deployment import baselines_of
 from placement._output.exports.record import result_json
 from placement._output.figures import colours
@@ -74,6 +75,16 @@ def test_the_verdict_has_the_zone_and_its_name_stays_text(plan):
     assert "The layout breaks the limit on HPA in <b>$Well$." in leading(result)
     assert "<b>$Well" not in (folder / "report.html").read_text("utf-8")
     assert pl.Problem(**tomllib.loads(scenario_toml(PROBLEM))) == PROBLEM
+
+
+def test_the_report_says_how_the_layout_was_read(plan):
+    result, folder = plan
+    page = (folder / "report.html").read_text("utf-8")
+    section = page.partition("How the input files were read")[2].partition("</section>")[0]
+    for fact in ("layout.csv", "5 beacons", "x -300.0 to 300.0", "500.0 to 500.0 m"):
+        assert fact in section
+    (reading,) = readings_of(pickle.loads(pickle.dumps(result)))
+    assert (reading.file, reading.use, reading.holds) == ("layout.csv", "layout", "5 beacons")
 
 
 def test_the_map_has_the_network_the_box_ins_the_zone_and_the_obstacle(plan):

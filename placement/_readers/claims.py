@@ -134,7 +134,7 @@ def _claims_of_unit(found: re.Match[str], lead: str, is_labelled: bool) -> Itera
         # A file with any coordinate in feet may well have its depths in feet too.
         if is_imperial and roles != SPECS[1:]:
             yield Claim(unit, VERTICALS, Strength.INDIRECT if is_related else Strength.GENERAL)
-        if not (is_related and is_imperial and "depth" in roles):
+        if not (is_related and is_imperial and "depth" in roles):  # "Max depth" may be a rating.
             yield Claim(unit, roles, Strength.SPECIFIC, is_clear)
     elif roles is None and is_labelled and (is_clear or (is_imperial and len(written) > 2)):
         yield Claim(unit, (*VERTICALS, "pressure"), Strength.GENERAL, is_clear)

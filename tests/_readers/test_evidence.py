@@ -54,7 +54,7 @@ def warnings(notes):
         (f"{HEADER},Depth unit\nA,1,2,100,'", FOOT),
         ("Unit of measure: foot\nname,lat,lon,depth\nA,1,2,100", FOOT),
         ("Units: feet\nname,lat,lon,depth\nA,1,2,100", FOOT),
-        (geojson(("Point", [1, 2], {"depth": 100, "depth_unit": "ft"})), FOOT),
+        (geojson(("Point", [1, 2], {"depth": 100, "depth_unit": "ft", "sigma": "NaN"})), FOOT),
     ],
 )
 def test_a_clear_statement_of_a_unit_is_obeyed_with_a_note(file, text, metres):

@@ -431,7 +431,7 @@ class _Builder:
         """Return the grid of the seabed around the work area, or None if the scenario has none.
 
         The grid covers the vehicle's region `flat`, the `area` in which beacons must lie, and the
-        further (n, 2) positions `fixed`. The `ranges` set its border, and `source` is the grid's file.
+        further (n, 2) positions `fixed`. The `ranges` set its border, and `source` is its file.
         """
         depth = self.problem.site.seabed_depth
         if self.raster is None or source is None:

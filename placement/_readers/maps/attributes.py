@@ -16,6 +16,8 @@ from placement._readers.tables.rows import Row
 from placement._readers.tables.table import Table, best_columns, read_with_fallback
 from placement._readers.text import excerpt
 
+_BLANKS = (*NOT_GIVEN, "nan")
+
 
 def attribute_table(features: list[Feature], kind: TableKind, source: Source) -> Table:
     """Return the names and attributes of `features` as a table, with one row for each vertex.
@@ -47,7 +49,7 @@ def _read_attributes(feature: Feature, roles: set[str], source: Source) -> dict[
 
     Features need not have the same attributes, so each is read as a table of one row.
     """
-    given = {key: text for key, text in feature.texts.items() if tidy(text) not in NOT_GIVEN}
+    given = {key: text for key, text in feature.texts.items() if tidy(text) not in _BLANKS}
     # Map programs use short names such as "alt" and "ele" for values of their own.
     headings = [
         heading

@@ -34,7 +34,8 @@ def show_units(rows: list[list[Any]], sheet: str, parts: dict[str, bytes]) -> No
     """
     shown: dict[int, dict[int, str]] = defaultdict(dict)
     for row, column, unit in (_ods_units if "content.xml" in parts else _xlsx_units)(sheet, parts):
-        if row < len(rows) and column < len(rows[row]) and read_number(str(rows[row][column])):
+        cell = row < len(rows) and column < len(rows[row]) and read_number(str(rows[row][column]))
+        if cell and not cell.scale:  # Text such as "12 ft" already has its unit.
             shown[column][row] = unit
     for column, by_row in shown.items():
         if not (with_unit := [row for row, unit in by_row.items() if unit]):
@@ -69,7 +70,8 @@ def _unit_of_format(code: str) -> str:
 def _unit_in(text: str) -> str:
     """Return the unit of length or pressure with which the `text` after a number starts, or ""."""
     unit = text.lower().replace("us ft", "usft").strip(" .()[]").partition(" ")[0]
-    return "ft" if unit == "'" else unit if unit in METRES_PER_UNIT | DECIBARS else ""
+    unit = "ft" if unit == "'" else unit
+    return unit if unit in METRES_PER_UNIT | DECIBARS else ""
 
 
 def _xlsx_units(sheet: str, parts: dict[str, bytes]) -> Iterator[tuple[int, int, str]]:

@@ -80,7 +80,7 @@ def run_planner(
             finally:
                 closing.start()
                 write("Stopping the planner.\n", to_stderr=True)
-                while closing.is_alive() and len(received) < 2:
+                while closing.is_alive() and not _is_repeated(received):
                     closing.join(_SIGNAL_INTERVAL)
     if closing.is_alive():
         _exit_at_once(plan)
@@ -106,6 +106,14 @@ def _recording_stop_signals() -> Iterator[list[int]]:
     finally:
         for number, handler in earlier.items():
             signal.signal(number, signal.SIG_IGN if received else handler)
+
+
+def _is_repeated(received: list[int]) -> bool:
+    """Tell from the stop signals `received` whether the user has asked to stop a second time.
+
+    A later SIGHUP does not count, because one closing of a terminal sends that signal twice.
+    """
+    return any(signal.Signals(number).name != "SIGHUP" for number in received[1:])
 
 
 def _keep_work(plan: "Plan") -> None:

@@ -3,10 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+import numpy as np
 from numpy import ndarray
 
 from placement._jobs.given_layout import Columns, given_layout
 from placement._output.text.wording import counted, listed
+from placement._planner.beacon_edits import relocated
 from placement._planner.layout import (
     SAME_COORDINATE,
     Beacon,
@@ -19,7 +21,6 @@ from placement._planner.layout import (
     layout_from_columns,
     layout_positions,
     layout_to_columns,
-    relocated,
     working,
 )
 from placement._planner.scenario import LoadedScenario
@@ -44,7 +45,7 @@ def adapt_layout(scenario: LoadedScenario, layout: Layout) -> Layout:
 def describe_changes(
     scenario: LoadedScenario, before: Layout, after: Layout, previous: LoadedScenario | None = None
 ) -> list[str]:
-    """Say which beacons an update to `scenario` removed, and how the layout differs from it.
+    """Say what an update to `scenario` did to a layout, and which settings the layout differs from.
 
     Args:
         scenario: The scenario that is now in use.
@@ -53,7 +54,7 @@ def describe_changes(
         previous: The scenario before the update, if known. A setting that it shares with `scenario`
             is not mentioned.
     """
-    sentences, after = describe_removals(scenario, before, after), working(after)
+    sentences, after = describe_adaptation(scenario, before, after), working(after)
     count, box_ins = _wanted_numbers(scenario)
     earlier_count, earlier_box_ins = _wanted_numbers(previous) if previous else (None, None)
     if count not in (None, len(after), earlier_count):
@@ -62,7 +63,7 @@ def describe_changes(
             f"{counted(len(after), 'beacon')}. Add or delete beacons to match."
         )
     boxed = sum(bool(beacon.boxed) for beacon in after)
-    if box_ins not in (None, earlier_box_ins) and min(box_ins or 0, len(after)) != boxed:
+    if box_ins is not None and box_ins != earlier_box_ins and min(box_ins, len(after)) != boxed:
         sentences.append(
             f"The scenario sets calibration.box_in = {box_ins}, but the layout has "
             f'{counted(boxed, "box-in")}. Use the "box in" buttons to match.'
@@ -70,16 +71,22 @@ def describe_changes(
     return sentences
 
 
-def describe_removals(scenario: LoadedScenario, before: Layout, after: Layout) -> list[str]:
-    """Say which beacons an update to `scenario` removed from the layout `before`, and why."""
-    kept = {beacon.name for beacon in after}
-    removed = [beacon.name for beacon in before if beacon.name not in kept]
+def describe_adaptation(scenario: LoadedScenario, before: Layout, after: Layout) -> list[str]:
+    """Say which beacons `adapt_layout` removed, moved or added to turn `before` into `after`."""
+    old, new = ({b.name: (b.x, b.y) for b in working(each)} for each in (before, after))
+    removed = [name for name in old if name not in new]
     sentences = []
     if lost := [name for name in removed if name in scenario.scene.dead]:
         sentences.append(f"The planner removed {listed(lost)}, which the scenario marks as dead.")
     if dropped := [name for name in removed if name not in lost]:
         sentences.append(
             f"The planner removed {listed(dropped)}, which the scenario no longer fixes."
+        )
+    if moved := [name for name in new if old.get(name, new[name]) != new[name]]:
+        sentences.append(f"The planner moved {listed(moved)} to match beacons.fixed.")
+    if added := [name for name in new if name not in old]:
+        sentences.append(
+            f"The layout lacked {listed(added)}, so the scenario's fixed beacons were added."
         )
     return sentences
 
@@ -113,9 +120,11 @@ def _with_fixed_beacons(scenario: LoadedScenario, layout: Layout, lost: Layout) 
     missing = _missing_fixed_beacons(scenario, indices)
     kept = []
     for beacon, index in zip(layout, indices.tolist(), strict=True):
-        if index < 0 and beacon.name in missing:
-            # The beacon is taken to be the fixed beacon of its name, which an edit has moved.
-            fixed = missing.pop(beacon.name)
+        fixed = missing.get(beacon.name) if index < 0 else None
+        # A planned beacon that has been laid lies near its plan. If another beacon is nearer, the
+        # shared name is a coincidence, such as the B1 of an older array.
+        if fixed and (beacon.from_scenario or _nearest(scenario, layout, fixed) is beacon):
+            del missing[beacon.name]
             moved = relocated(scenario, beacon, fixed.x, fixed.y, fixed.z)
             boxed = beacon.boxed if fixed.boxed is None else fixed.boxed
             kept.append(
@@ -126,6 +135,12 @@ def _with_fixed_beacons(scenario: LoadedScenario, layout: Layout, lost: Layout) 
         elif index >= 0 or not beacon.from_scenario:
             kept.append(beacon)
     return (*_rename_duplicates(missing.values(), (*kept, *lost)), *kept)
+
+
+def _nearest(scenario: LoadedScenario, layout: Layout, target: Beacon) -> Beacon:
+    """Return the beacon of `layout` that is horizontally nearest to `target`."""
+    xy = scenario.scene.frame.to_metres(layout_positions((target, *layout)))[:, :2]
+    return layout[np.square(xy[1:] - xy[0]).sum(axis=1).argmin()]
 
 
 def _missing_fixed_beacons(scenario: LoadedScenario, indices: ndarray) -> dict[str, Beacon]:

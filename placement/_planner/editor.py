@@ -9,20 +9,12 @@ from numpy import ndarray
 
 from placement._errors import InputError
 from placement._limits import MAX_BEACONS
+from placement._planner.beacon_edits import move_beacon, new_beacon, with_coordinate, with_name
 from placement._planner.free_position import free_position
-from placement._planner.history import OPENED_OPTION, UNSAVED_OPTION, Work
-from placement._planner.layout import (
-    Beacon,
-    Layout,
-    fixed_indices,
-    move_beacon,
-    new_beacon,
-    with_coordinate,
-    with_name,
-    working,
-)
+from placement._planner.history import OPENED_OPTION, SAVED_OPTION, UNSAVED_OPTION, Work
+from placement._planner.layout import Beacon, Layout, fixed_indices, working
+from placement._planner.notice import Notice
 from placement._planner.scenario import LoadedScenario
-from placement._planner.state import Notice
 
 
 class _Drag(NamedTuple):
@@ -145,7 +137,7 @@ class Editor(ABC):
         """
         with self._editing():
             layout, options = self._nonempty_layout("keep"), self._work.options
-            automatic = OPENED_OPTION, UNSAVED_OPTION
+            automatic = OPENED_OPTION, SAVED_OPTION, UNSAVED_OPTION
             copies = [n for n in options if options[n] == layout and not n.startswith(automatic)]
             if copies and not name.strip():
                 self._notice = Notice(f'This layout is kept as the option "{copies[-1]}".')

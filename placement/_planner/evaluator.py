@@ -1,6 +1,5 @@
 """Evaluation of the newest layout in background threads: first roughly, and then densely."""
 
-import logging
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -9,11 +8,11 @@ from typing import NamedTuple
 
 from numpy import ndarray
 
-from placement._errors import InfeasibleError, InputError
 from placement._output.figures.route import Route, route_of
 from placement._output.text.reserves import thin_baselines
 from placement._planner.heatmap import Heatmap, build_heatmap
 from placement._planner.layout import Layout, layout_to_array
+from placement._planner.notice import explain_error
 from placement._planner.scenario import LoadedScenario
 from placement._planner.statistics import (
     DenseStatistics,
@@ -266,16 +265,3 @@ class Evaluator:
 
 def _names(layout: Layout) -> tuple[str, ...]:
     return tuple(beacon.name for beacon in layout)
-
-
-def explain_error(error: Exception) -> str:
-    """Return the message to show on the page for an error that a background thread caught.
-
-    An unexpected error is also logged with its traceback, because the planner keeps running.
-    """
-    if isinstance(error, InputError):
-        return str(error)
-    if isinstance(error, InfeasibleError):
-        return f"The search failed. {error}"
-    logging.getLogger("placement").error("The planner had an internal error:", exc_info=error)
-    return f"The planner had an internal error. This is a bug in placement: {error!r}"

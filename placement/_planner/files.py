@@ -3,9 +3,10 @@
 import hashlib
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Self
 
-from placement._planner.layout import Layout, is_same_position, load_layout
+from placement._errors import InputError
+from placement._planner.layout import Layout, is_same_position, working
+from placement._planner.layout_file import load_layout
 from placement._planner.scenario import LoadedScenario
 
 
@@ -19,35 +20,32 @@ def file_digest(path: Path) -> str:
 
 @dataclass(frozen=True)
 class LayoutVersion:
-    """What a layout file held when the planner read it.
+    """One version of a layout file, by which the planner can tell later whether the file changed.
 
     Attributes:
-        layout: The file's beacons.
-        digest: The digest of the file's contents. It is "" in a work file of format 1.
+        digest: The digest of the file's contents.
+        layout: The file's beacons, if a work file of format 1 recorded them in place of a digest.
     """
 
-    layout: Layout = ()
     digest: str = ""
+    layout: Layout = ()
 
-    @classmethod
-    def read(cls, scenario: LoadedScenario, path: Path) -> tuple[Self, tuple[str, ...]]:
-        """Read a layout file, and return its contents with notes on what had to be inferred."""
-        layout, notes = load_layout(scenario, path)
-        return cls(layout, file_digest(path)), notes
+    def is_in(self, scenario: LoadedScenario, path: Path) -> bool:
+        """Tell whether the file at `path` holds this version.
 
-    def matches(self, scenario: LoadedScenario, other: Self) -> bool:
-        """Tell whether the file `other`, which has just been read, holds this version.
-
-        The digests decide if this version has one, because the beacons that a file gives also
-        depend on the scenario's depth.
+        A digest is compared without reading the beacons. They depend on the scenario's depth, and
+        after an edit to the scenario they may not be readable at all.
         """
         if self.digest:
-            return self.digest == other.digest
-        others = [beacon for beacon in other.layout if not beacon.dead]  # Format 1 had no dead.
-        return len(self.layout) == len(others) and all(
+            return self.digest == file_digest(path)
+        try:
+            found = working(load_layout(scenario, path)[0]) if self.layout else ()
+        except InputError:
+            return False
+        return 0 < len(found) == len(self.layout) and all(
             (old.name, old.boxed, dict(old.specs)) == (new.name, new.boxed, dict(new.specs))
             and is_same_position(scenario, old, new)
-            for old, new in zip(self.layout, others, strict=True)
+            for old, new in zip(self.layout, found, strict=True)
         )
 
 
@@ -57,7 +55,7 @@ class FileRecord:
 
     Attributes:
         opened: The layout file that was last given on the command line.
-        written: The `beacons.csv` that the planner last saved since that layout was opened.
+        written: The output folder's `beacons.csv`, as the planner last saved or opened it since.
         saved: The layout that the user last saved, without its flags.
         digests: The digest of each file that the last save wrote, by the file's name.
     """
@@ -67,6 +65,6 @@ class FileRecord:
     saved: Layout = ()
     digests: dict[str, str] = field(default_factory=dict)
 
-    def is_source(self, scenario: LoadedScenario, given: LayoutVersion) -> bool:
-        """Tell whether the user's present work continues from the layout file `given`."""
-        return any(version.matches(scenario, given) for version in (self.opened, self.written))
+    def is_source(self, scenario: LoadedScenario, path: Path) -> bool:
+        """Tell whether the user's present work continues from the layout file at `path`."""
+        return any(version.is_in(scenario, path) for version in (self.opened, self.written))

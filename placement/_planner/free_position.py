@@ -6,14 +6,8 @@ from numpy import ndarray
 from placement._constraints.baselines import MinBaselines, Redundancy
 from placement._constraints.catalogue import constraints_of
 from placement._errors import InputError
-from placement._planner.layout import (
-    Beacon,
-    Layout,
-    are_too_far,
-    layout_positions,
-    new_beacon,
-    working,
-)
+from placement._planner.beacon_edits import new_beacon
+from placement._planner.layout import Beacon, Layout, are_too_far, layout_positions, working
 from placement._planner.scenario import LoadedScenario
 from placement._problem.array import BeaconArray
 

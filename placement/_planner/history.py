@@ -9,8 +9,8 @@ from placement._planner.scenario import LoadedScenario
 
 # The length of the undo history in memory. Older steps are dropped.
 _MAX_STEPS = 500
-# The names of the two options that the planner adds by itself.
-OPENED_OPTION, UNSAVED_OPTION = "As opened", "Unsaved earlier"
+# The names of the options that the planner adds by itself when it opens a layout file.
+OPENED_OPTION, SAVED_OPTION, UNSAVED_OPTION = "As opened", "Saved earlier", "Unsaved earlier"
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,7 @@
 Layouts are immutable and hashable, so they serve as undo steps and as cache keys.
 """
 
-import math
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 from numpy import ndarray
@@ -14,15 +12,10 @@ from placement._assessment.rounding import METRE_DECIMALS
 from placement._errors import InputError
 from placement._jobs.given_layout import Columns, given_layout
 from placement._limits import MAX_PROJECTED_RADIUS
-from placement._output.text.names import printable
-from placement._output.text.wording import listed
 from placement._planner.scenario import LoadedScenario
-from placement._problem.arguments import as_layout, name_beacons, name_key
+from placement._problem.arguments import name_beacons
 from placement._problem.array import BeaconArray
-from placement._problem.build.builder import read_layout_file
-from placement._problem.build.extra_columns import ExtraColumns, describes_position
-from placement._problem.build.layout_file import dead_beacons_text
-from placement._readers.text import excerpt
+from placement._problem.build.extra_columns import ExtraColumns
 from placement._site.terrain.seabed import surface_at
 
 # Coordinates count as equal if they differ by less than this many metres, because a search and
@@ -30,11 +23,9 @@ from placement._site.terrain.seabed import surface_at
 SAME_COORDINATE = 2.5e-3
 # Positions are held to this many decimals of a metre. That removes the noise of a projection, but
 # unlike rounding to the millimetre, it does not push a beacon that lies on a limit over that limit.
-_HELD_DECIMALS = 6
+HELD_DECIMALS = 6
 # The greatest distance of a beacon from the region in metres, as for a beacon in a layout file.
 _MAX_DISTANCE = 2 * MAX_PROJECTED_RADIUS
-# The greatest depth that the user may type, in metres. No sea is deeper.
-_MAX_DEPTH = 12_000
 
 
 @dataclass(frozen=True)
@@ -135,27 +126,9 @@ def layout_to_array(scenario: LoadedScenario, layout: Layout) -> BeaconArray:
     return given_layout(scenario.problem, layout_to_columns(scenario, layout)).array
 
 
-def load_layout(scenario: LoadedScenario, path: Path) -> tuple[Layout, tuple[str, ...]]:
-    """Read a layout file, and return the layout with notes on what the reader had to infer."""
-    file, scene = read_layout_file(path, scenario.problem), scenario.scene
-    names = file.names or name_beacons((), len(file.beacons), scene.dead)
-    # The scenario supplies the dead beacons that it lists, and decides about its fixed beacons.
-    lost = {n: xy for n, xy in file.dead.items() if n not in (*scene.dead, *scene.fixed_names)}
-    notes = [*file.notes]
-    if lost:
-        notes.append(dead_beacons_text(lost, scene.calibration is not None))
-    if revived := [name for name in file.dead if name in scene.fixed_names]:
-        notes.append(
-            f"The layout marks {listed(revived)} as dead, but beacons.fixed does not. The planner "
-            "follows beacons.fixed, so correct that if it is out of date."
-        )
-    columns = Columns(as_layout(file.beacons), names, file.specs, file.extra_columns, lost)
-    return layout_from_columns(scenario, columns), tuple(notes)
-
-
 def layout_from_columns(scenario: LoadedScenario, columns: Columns) -> Layout:
     """Build a layout from arrays of positions, names and other columns. The dead come last."""
-    specs, decimals = dict(columns.specs), scenario.sheet.decimals(_HELD_DECIMALS)
+    specs, decimals = dict(columns.specs), scenario.sheet.decimals(HELD_DECIMALS)
     boxed, usual_z = specs.pop("box_in", None), default_z(scenario, columns.beacons)
 
     def cells(name: str) -> tuple[tuple[str, str], ...]:
@@ -167,7 +140,7 @@ def layout_from_columns(scenario: LoadedScenario, columns: Columns) -> Layout:
             name,
             round(x, decimals),
             round(y, decimals),
-            round(z, _HELD_DECIMALS),
+            round(z, HELD_DECIMALS),
             seated=bool(abs(z - usual_z[row]) < SAME_COORDINATE),
             boxed=None if boxed is None else bool(boxed[row] == 1),
             specs=tuple((k, float(v[row])) for k, v in specs.items() if not np.isnan(v[row])),
@@ -184,98 +157,6 @@ def layout_from_columns(scenario: LoadedScenario, columns: Columns) -> Layout:
 def unused_names(scenario: LoadedScenario, layout: Layout, count: int) -> tuple[str, ...]:
     """Return `count` names such as B1, which no beacon of `layout` has, and no dead beacon had."""
     return name_beacons((), count, [*(beacon.name for beacon in layout), *scenario.scene.dead])
-
-
-def relocated(scenario: LoadedScenario, beacon: Beacon, x: float, y: float, z: float) -> Beacon:
-    """Return the beacon at (x, y, z). A move blanks its cells in columns such as "Water depth"."""
-    moved = replace(beacon, x=x, y=y, z=z)
-    if is_same_position(scenario, beacon, moved):
-        return moved
-    cells = tuple((key, "" if describes_position(key) else text) for key, text in beacon.columns)
-    return replace(moved, columns=cells)
-
-
-def new_beacon(scenario: LoadedScenario, layout: Layout, x: float, y: float) -> Beacon:
-    """Create a beacon at (x, y), at the default depth and with a name that `layout` lacks."""
-    (name,) = unused_names(scenario, layout, 1)
-    # The beacon stays at the depth of the region's centre only if there is no default depth.
-    z = float(scenario.scene.region.centre[2])
-    boxed = False if scenario.scene.calibration else None
-    beacon = Beacon(name, x, y, z, seated=True, boxed=boxed, from_scenario=False)
-    return move_beacon(scenario, beacon, x, y)
-
-
-def move_beacon(scenario: LoadedScenario, beacon: Beacon, x: float, y: float) -> Beacon:
-    """Return the beacon moved to (x, y), at the scenario's default depth for that position.
-
-    There is one exception. If the scenario allows a range of depths, a beacon that has a depth of
-    its own keeps it, provided that the new position is deep enough.
-    """
-    decimals = scenario.sheet.decimals(_HELD_DECIMALS)
-    x, y = round(x, decimals), round(y, decimals)
-    check_near_region(scenario, (replace(beacon, x=x, y=y),))
-    (usual_z,) = default_z(scenario, np.array([[x, y, beacon.z]])).tolist()
-    if has_depth_range(scenario) and not beacon.seated and beacon.z > usual_z:
-        return relocated(scenario, beacon, x, y, beacon.z)
-    z = beacon.z if math.isnan(usual_z) else usual_z
-    return replace(relocated(scenario, beacon, x, y, z), seated=True)
-
-
-def with_name(scenario: LoadedScenario, layout: Layout, beacon: Beacon, text: str) -> Beacon:
-    """Return a beacon of `layout` with the name that the user typed, less any spaces around it.
-
-    Raises:
-        InputError: If the name is blank, has a control character, or belongs to another beacon.
-    """
-    if not (name := text.strip()) or printable(name) != name:
-        raise InputError(
-            f"{excerpt(text)} cannot be a beacon's name. Type a name of letters, digits or signs."
-        )
-    for other in (*(each.name for each in dead(layout)), *scenario.scene.dead):
-        if name_key(other) == name_key(name):
-            raise InputError(
-                f"A dead beacon is named {excerpt(other)}. Type a name that cannot be taken for it."
-            )
-    if any(other.name == name and other is not beacon for other in layout):
-        raise InputError(f"Another beacon is named {excerpt(name)}. Type a different name.")
-    return replace(beacon, name=name)
-
-
-def with_coordinate(scenario: LoadedScenario, beacon: Beacon, field: str, text: str) -> Beacon:
-    """Return the beacon with one coordinate set to the number that the user typed.
-
-    Args:
-        scenario: The scenario, which gives the coordinate system and the default depth.
-        beacon: The beacon to change.
-        field: "x", "y" or "depth".
-        text: The typed text. A blank depth restores the scenario's default depth.
-
-    Raises:
-        InputError: If the text is not a number, or the number is out of range.
-    """
-    if field == "depth" and not text.strip():
-        return move_beacon(scenario, replace(beacon, seated=True), beacon.x, beacon.y)
-    heading = dict(zip("xy", scenario.sheet.headings, strict=True)).get(field, "depth (m)")
-    try:
-        value = float(text.replace("−", "-"))
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(
-            f"{heading} = {excerpt(text)} is not a number. Type a number such as 12.5, with a "
-            "point before the decimals."
-        )
-    if field != "depth":
-        x, y = (value, beacon.y) if field == "x" else (beacon.x, value)
-        return move_beacon(scenario, beacon, x, y)
-    if not 0 <= value <= _MAX_DEPTH:
-        raise InputError(
-            f"{heading} = {value:g} is out of range. Depth is positive down, from 0 to "
-            f"{_MAX_DEPTH:,} m. Type another depth, or leave the field blank to use the "
-            "scenario's depth."
-        )
-    z = round(0.0 - value, _HELD_DECIMALS)
-    return replace(relocated(scenario, beacon, beacon.x, beacon.y, z), seated=False)
 
 
 def has_depth_range(scenario: LoadedScenario) -> bool:

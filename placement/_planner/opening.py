@@ -1,26 +1,27 @@
 """The choice of the layout to show when the planner starts, or opens a layout file."""
 
 from dataclasses import replace
+from pathlib import Path
 
-from placement._output.text.wording import listed
-from placement._planner.adaptation import adapt_layout, describe_changes, describe_removals
-from placement._planner.files import FileRecord, LayoutVersion
-from placement._planner.history import OPENED_OPTION, UNSAVED_OPTION, Work
-from placement._planner.layout import Layout, is_same_position, without_flags, working
+from placement._planner.adaptation import adapt_layout, describe_adaptation, describe_changes
+from placement._planner.files import FileRecord, LayoutVersion, file_digest
+from placement._planner.history import OPENED_OPTION, SAVED_OPTION, UNSAVED_OPTION, Work
+from placement._planner.layout import Layout, is_same_position, without_flags
+from placement._planner.layout_file import load_layout
 from placement._planner.scenario import LoadedScenario
 from placement._planner.search import is_better
 from placement._planner.work_file import Session
 
 
 def resume(
-    scenario: LoadedScenario, earlier: Session, given: LayoutVersion | None
-) -> tuple[Work, FileRecord, str]:
+    scenario: LoadedScenario, earlier: Session, given: Path | None
+) -> tuple[Work, FileRecord, list[str]]:
     """Combine the `earlier` run's work with the layout file `given` on the command line, if any.
 
     The earlier work is continued, unless `given` is a file that this work did not come from.
 
     Returns:
-        The work to start with, the record of its files, and a message for the user.
+        The work to start with, the record of its files, and sentences for the user.
     """
     work, files, notes = earlier.work, earlier.files, []
     if earlier.unfinished:
@@ -30,40 +31,39 @@ def resume(
             notes.append("The map shows the best layout of the search that was interrupted.")
     before, work = work.layout, work.adapted_to(scenario)
     if given and not (before and files.is_source(scenario, given)):
-        work, note = open_layout(scenario, work if before else work.with_current(()), files, given)
-        return work, replace(files, opened=given, written=LayoutVersion()), note
+        opened = LayoutVersion(file_digest(given))
+        work, notes = open_layout(scenario, work if before else work.with_current(()), files, given)
+        return work, replace(files, opened=opened, written=LayoutVersion()), notes
     if before:
         notes.insert(0, "Your work from last time was restored.")
         notes += describe_changes(scenario, before, work.layout)
-    return work, files, " ".join(notes)
+    return work, files, notes
 
 
 def open_layout(
-    scenario: LoadedScenario, work: Work, files: FileRecord, given: LayoutVersion
-) -> tuple[Work, str]:
-    """Make the layout of a file the current layout, and keep it as an option too.
+    scenario: LoadedScenario, work: Work, files: FileRecord, path: Path
+) -> tuple[Work, list[str]]:
+    """Make the layout in the file at `path` the current layout, and keep it as an option too.
 
-    The layout that it replaces is kept as an option if it is unsaved. A layout file has no pins, so
-    a beacon is pinned if the replaced layout has a pinned beacon in the same position.
+    The layout that it replaces is kept as an option even if it was saved, because saved files get
+    replaced. A layout file has no pins, so a beacon is pinned if the replaced layout has a pinned
+    beacon in the same position.
 
     Returns:
-        The new work, and a message that names the beacons that the scenario added or removed.
+        The new work, and sentences on what was kept, changed and inferred.
     """
-    layout = _with_pins_of(scenario, adapt_layout(scenario, given.layout), work.layout)
-    new_options = {OPENED_OPTION: layout}
-    if without_flags(work.layout) not in ((), without_flags(files.saved)):
-        new_options = {UNSAVED_OPTION: work.layout} | new_options
-    work = work.with_step(layout) if work.layout else work.with_current(layout)
-    for name, option in new_options.items():
-        if without_flags(option) not in map(without_flags, work.options.values()):
-            work = work.with_option(name, option)
-    known = {beacon.name for beacon in working(given.layout)}
-    notes = describe_removals(scenario, given.layout, layout)
-    if added := [beacon.name for beacon in working(layout) if beacon.name not in known]:
-        notes.append(
-            f"The layout lacked {listed(added)}, so the scenario's fixed beacons were added."
-        )
-    return work, " ".join(notes)
+    (given, reading_notes), previous = load_layout(scenario, path), work.layout
+    layout = _with_pins_of(scenario, adapt_layout(scenario, given), previous)
+    kept, notes = {*map(without_flags, work.options.values())}, []
+    if without_flags(previous) not in {(), without_flags(layout), *kept}:
+        is_saved = without_flags(previous) == without_flags(files.saved)
+        work = work.with_option(SAVED_OPTION if is_saved else UNSAVED_OPTION, previous)
+        notes.append(f'Your earlier layout is kept as the option "{[*work.options][-1]}".')
+    if without_flags(layout) not in kept:
+        work = work.with_option(OPENED_OPTION, layout)
+    notes += describe_adaptation(scenario, given, layout)
+    work = work.with_step(layout) if previous else work.with_current(layout)
+    return work, notes + reading_notes
 
 
 def _with_pins_of(scenario: LoadedScenario, layout: Layout, other: Layout) -> Layout:

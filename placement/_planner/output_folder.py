@@ -1,7 +1,7 @@
 """Saving to the output folder, which other commands and the user may also write to."""
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from placement._errors import InputError
@@ -9,6 +9,7 @@ from placement._jobs.assess import assess
 from placement._output.save import check_output_files, save
 from placement._planner.files import FileRecord, LayoutVersion, file_digest
 from placement._planner.layout import Layout, layout_to_columns, without_flags
+from placement._planner.layout_file import is_repair_table
 from placement._planner.scenario import LoadedScenario, file_signature
 
 TABLE, REPORT, _RECORD = "beacons.csv", "report.html", "result.json"
@@ -45,7 +46,7 @@ class OutputFolder:
         return self._saved == (scenario, without_flags(layout))
 
     def refresh(self) -> bool:
-        """Check whether any saved file has changed, and return whether one has just done so."""
+        """Look at the saved files, and return true the first time that one of them has changed."""
         saved, signatures = self._saved, self._signatures
         if saved is None or all(file_signature(path) == signatures[path] for path in signatures):
             return False
@@ -55,8 +56,9 @@ class OutputFolder:
     def conflict(self, scenario: LoadedScenario) -> Conflict | None:
         """Find the files that a save must not replace without asking, or return None.
 
-        The results of another command are no conflict if they are for this scenario, and for a
-        layout that the user's work continues from.
+        The results of another command are no conflict if they plan, for this scenario, a layout
+        that the user's work continues from. A check of an array as laid, or a repair, is always a
+        conflict, because a save cannot write it again.
 
         Raises:
             InputError: If the files cannot be written.
@@ -64,17 +66,21 @@ class OutputFolder:
         names = check_output_files(scenario.scene, self.path)
         found = {name: file_digest(self.path / name) for name in names}
         foreign = {n: d for n, d in found.items() if d not in ("", self.record.digests.get(n))}
-        if TABLE in foreign and self._is_table_a_source(scenario):
+        table = self.path / TABLE
+        # A table without a `result.json` beside it is the user's own, and not a command's result.
+        is_result = TABLE in foreign and found[_RECORD] and not is_repair_table(table)
+        if is_result and self.record.is_source(scenario, table):
             del foreign[TABLE]
         if _RECORD not in foreign:
             return Conflict(foreign) if foreign else None
-        is_other = self._recorded_scenario() != _as_recorded(scenario)
-        return Conflict(foreign, is_other) if is_other or TABLE in foreign else None
+        settings, is_as_laid = _read_record(self.path / _RECORD)
+        is_other = settings != json.loads(scenario.problem.model_dump_json(exclude_none=True))
+        return Conflict(foreign, is_other) if is_other or is_as_laid or TABLE in foreign else None
 
     def save(self, scenario: LoadedScenario, layout: Layout, agreed: Conflict | None) -> list[Path]:
         """Assess `layout`, write the output files, and return their paths.
 
-        `agreed` holds the files of others that the user has agreed to replace.
+        `agreed` lists any files that the planner did not write, but that the user lets it replace.
 
         Raises:
             InputError: If the files cannot be written, or changed during the assessment.
@@ -88,31 +94,20 @@ class OutputFolder:
         self._saved = None
         paths = save(result, self.path)
         self._signatures = {path: file_signature(path) for path in paths}
-        self.record = replace(
-            self.record,
-            written=LayoutVersion.read(scenario, self.path / TABLE)[0],
-            saved=without_flags(layout),
-            digests={path.name: file_digest(path) for path in paths},
-        )
+        digests = {path.name: file_digest(path) for path in paths}
+        written = LayoutVersion(digests[TABLE])
+        self.record = FileRecord(self.record.opened, written, without_flags(layout), digests)
         self._saved = scenario, self.record.saved
         return paths
 
-    def _is_table_a_source(self, scenario: LoadedScenario) -> bool:
-        """Tell whether the user's work continues from the `beacons.csv` in the folder."""
-        try:
-            table = LayoutVersion.read(scenario, self.path / TABLE)[0]
-        except InputError:
-            return False
-        return self.record.is_source(scenario, table)
 
-    def _recorded_scenario(self) -> object:
-        """Return the scenario that the folder's `result.json` gives, or None if it gives none."""
-        try:
-            return json.loads((self.path / _RECORD).read_bytes())["scenario"]
-        except (OSError, ValueError, TypeError, KeyError):
-            return None
+def _read_record(path: Path) -> tuple[object, bool]:
+    """Return the scenario's settings in a `result.json`, and whether its array was as laid.
 
-
-def _as_recorded(scenario: LoadedScenario) -> object:
-    """Return the scenario's settings in the form that `result.json` has them."""
-    return json.loads(scenario.problem.model_dump_json(exclude_none=True))
+    The settings are None if the file cannot be understood.
+    """
+    try:
+        record = json.loads(path.read_bytes())
+        return record["scenario"], bool(record.get("as_laid"))
+    except (OSError, ValueError, TypeError, KeyError):
+        return None, False

@@ -14,8 +14,8 @@ from placement._output.save import check_output_files
 from placement._output.text.wording import counted
 from placement._planner.adaptation import adapt_layout, describe_changes
 from placement._planner.editor import Editor
-from placement._planner.evaluator import Evaluator, Request, explain_error
-from placement._planner.files import LayoutVersion
+from placement._planner.evaluator import Evaluator, Request
+from placement._planner.files import LayoutVersion, file_digest
 from placement._planner.layout import (
     Layout,
     check_near_region,
@@ -24,11 +24,12 @@ from placement._planner.layout import (
     without_flags,
     working,
 )
+from placement._planner.notice import Notice, explain_error
 from placement._planner.opening import open_layout, resume
 from placement._planner.output_folder import REPORT, TABLE, Conflict, OutputFolder
 from placement._planner.scenario import LoadedScenario, ScenarioWatcher
 from placement._planner.search import is_better, search
-from placement._planner.state import SAVING, SEARCHING, Job, Notice, Option, State
+from placement._planner.state import SAVING, SEARCHING, Job, Option, State
 from placement._planner.work_file import Session, WorkFile
 from placement._problem.load import example_files
 from placement._problem.schema.problem import Problem
@@ -48,7 +49,7 @@ class Plan(Editor):
         source: The path of a scenario file, or the name of a built-in scenario.
         layout_file: The layout to open. With None, the plan resumes the earlier work, or searches
             for a layout if there is no earlier work.
-        out: The folder for the saved undo history, and for the files that `save` writes.
+        out: The folder for the work file, and for the files that `save` writes.
         problem: The problem in `source`, if the caller has already loaded it.
 
     Attributes:
@@ -63,12 +64,11 @@ class Plan(Editor):
         self.title, self.out = path.stem, out
         # Refuse an unusable output folder before any work is done.
         check_output_files(scenario.scene, out)
-        given, notes = LayoutVersion.read(scenario, layout_file) if layout_file else (None, ())
         self.work_file = WorkFile(out, path, is_built_in=path in example_files().values())
-        earlier, damage_note = self.work_file.read()
-        work, files, opening_note = resume(scenario, earlier, given)
+        earlier, damage_notes = self.work_file.read()
+        work, files, opening_notes = resume(scenario, earlier, layout_file)
         super().__init__(scenario, work)
-        self._notice = Notice(" ".join(filter(None, [damage_note, opening_note, *notes])))
+        self._notice = Notice(" ".join(damage_notes + opening_notes))
         self._layer: str = scenario.scene.objective.metric
         self._job: Job | None = None
         self._folder = OutputFolder(out, files)
@@ -201,7 +201,7 @@ class Plan(Editor):
                 self._conflict = conflict
 
     def cancel_save(self) -> None:
-        """Withdraw the question of whether a save may replace files of others."""
+        """Clear `state.conflict`, and leave the files that it lists as they are."""
         with self._changing():
             self._conflict = None
 
@@ -209,12 +209,11 @@ class Plan(Editor):
         """Make the `beacons.csv` in the output folder the current layout, as a new undo step."""
         with self._editing():
             self._check_no_job()
-            scenario, record = self._scenario, self._folder.record
-            table, notes = LayoutVersion.read(scenario, self.out / TABLE)
-            self._work, note = open_layout(scenario, self._work, record, table)
-            self._folder.record = replace(record, written=table)
-            opened = f"The map shows {self.out / TABLE}. Undo brings your layout back."
-            self._notice = Notice(" ".join(filter(None, [opened, note, *notes])))
+            table, record = self.out / TABLE, self._folder.record
+            version = LayoutVersion(file_digest(table))
+            self._work, notes = open_layout(self._scenario, self._work, record, table)
+            self._folder.record = replace(record, written=version)
+            self._notice = Notice(" ".join([f"The map shows {table}.", *notes]))
 
     @property
     def _is_searching(self) -> bool:
@@ -326,7 +325,7 @@ class Plan(Editor):
         return "The search is done."
 
     def _save(self, agreed: Conflict | None, job: Job, scenario: LoadedScenario) -> str:
-        """Save the job's layout, replacing the `agreed` files too, and say what was written."""
+        """Save the job's layout, and say what was written. The user `agreed` to lose some files."""
         report, *others = self._folder.save(scenario, job.layout, agreed)
         names = ", ".join(path.name for path in others)
         return f"The planner wrote {report}, and these files in the same folder: {names}."

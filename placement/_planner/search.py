@@ -18,6 +18,7 @@ from placement._jobs.result_fields import choose_strategy
 from placement._jobs.results import Result
 from placement._jobs.size import size
 from placement._planner.adaptation import adapt_layout
+from placement._planner.beacon_edits import relocated
 from placement._planner.layout import (
     Beacon,
     Layout,
@@ -25,11 +26,11 @@ from placement._planner.layout import (
     check_near_region,
     dead,
     fixed_indices,
+    is_same_position,
     layout_from_columns,
     layout_positions,
     layout_to_array,
     layout_to_columns,
-    relocated,
     unused_names,
     working,
 )
@@ -110,28 +111,38 @@ def is_better(scenario: LoadedScenario, found: Layout, start: Layout) -> bool:
 
     A search can end worse than it began. It may be stopped early, and it does not know the user's
     own hardware and box-ins. So both layouts get the dense check, exactly as the page would show
-    them. Any layout is better than one that has only fixed beacons.
+    them. Any layout is better than one that has only fixed beacons. A layout that differs from the
+    start only by rounding is better only if it breaks fewer rules.
     """
     found, start = working(found), working(start)
     if (fixed_indices(scenario, start) >= 0).all():
         return True
     if are_too_far(scenario, (*found, *start)).any():
         return False
-    return _rank(scenario, found) < _rank(scenario, start)
+    (found_broken, found_rank), (start_broken, start_rank) = (
+        _rank(scenario, layout) for layout in (found, start)
+    )
+    if found_broken != start_broken:
+        return found_broken < start_broken
+    is_unchanged = len(found) == len(start) and all(
+        is_same_position(scenario, one, other) and bool(one.boxed) == bool(other.boxed)
+        for one, other in zip(found, start, strict=True)
+    )
+    return found_rank < start_rank and not is_unchanged
 
 
-def _rank(scenario: LoadedScenario, layout: Layout) -> tuple[float, ...]:
-    """Return a sort key for a layout, on which the best layout is the lowest.
+def _rank(scenario: LoadedScenario, layout: Layout) -> tuple[tuple[int, bool], tuple[float, ...]]:
+    """Return two sort keys for a layout, on each of which the best layout is the lowest.
 
-    The number of violations comes first, then whether a limit is broken, and then the search's own
-    order of layouts.
+    The first is the number of violations, and then whether a limit is broken. The second is the
+    search's own order of layouts.
     """
     scene, array = scenario.scene, layout_to_array(scenario, layout)
     check, names = DenseCheck(array), tuple(beacon.name for beacon in layout)
     violations = find_breaches(array, names, constraints_of(scene)).violations
     score = score_of(array, objective_terms(scene), check)
     strategy = choose_strategy(Space.of(scene, len(layout)), None)
-    return len(violations), bool(check.missed()), *strategy.rank(score)
+    return (len(violations), bool(check.missed())), tuple(strategy.rank(score))
 
 
 def _moved(scenario: LoadedScenario, beacon: Beacon, target: Beacon) -> Beacon:

@@ -9,6 +9,7 @@ from numpy import ndarray
 
 from placement._planner.evaluator import Evaluation
 from placement._planner.layout import Layout, fixed_indices, without_flags
+from placement._planner.notice import Notice
 from placement._planner.output_folder import Conflict
 from placement._planner.scenario import LoadedScenario
 from placement._planner.statistics import DenseStatistics
@@ -36,13 +37,6 @@ class Job:
     stop: threading.Event = field(default_factory=threading.Event)
     share: float = 0.0
     best: Layout = ()
-
-
-class Notice(NamedTuple):
-    """A message that tells the user the outcome of the last command."""
-
-    text: str = ""
-    is_error: bool = False
 
 
 class Violation(NamedTuple):

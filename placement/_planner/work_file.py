@@ -65,11 +65,11 @@ class WorkFile:
         self._written, self._signature = Session(), file_signature(self.path)
         self._lock = threading.Lock()
 
-    def read(self) -> tuple[Session, str]:
-        """Read the work of an earlier run, and return it with a message for the user.
+    def read(self) -> tuple[Session, list[str]]:
+        """Read the work of an earlier run, and return it with sentences for the user.
 
         A missing file gives empty work. A damaged file gives empty work too, and is renamed. The
-        message reports the renaming, and is otherwise "".
+        sentences report the renaming, and otherwise there are none.
 
         Raises:
             InputError: If a newer release wrote the file. The file is left as it is.
@@ -80,21 +80,21 @@ class WorkFile:
             if number <= FORMAT:
                 self._written = TypeAdapter(Session).validate_python(_migrated(record, number))
         except FileNotFoundError:
-            return Session(), ""
+            return Session(), []
         except (ValueError, TypeError, KeyError, RecursionError):
             renamed = self._rename("damaged")
             self._signature = None
-            return Session(), (
+            return Session(), [
                 f"The work file {self.path} is damaged, so it was not used. It was renamed to "
                 f"{renamed.name}."
-            )
+            ]
         if number > FORMAT:
             raise InputError(
                 f"The work file {self.path} has format {number}, and this release of placement "
                 f"reads formats up to {FORMAT}. The file was not changed. Upgrade placement to "
                 "continue that work, or give another folder with --out to start afresh."
             )
-        return self._written, ""
+        return self._written, []
 
     def write(self, session: Session, *, is_last: bool = False) -> None:
         """Write `session` unless the file already holds it, and record any error in `failure`.

@@ -224,6 +224,17 @@ def test_a_search_that_ends_worse_than_it_began_leaves_the_layout(opened, monkey
     assert "was stopped" in state.notice.text and "found no better" not in state.notice.text
 
 
+def test_a_search_that_only_rounds_the_layout_has_found_nothing(opened, monkeypatch):
+    plan = opened()
+    before = plan.state.layout
+    for shift in (0.001, -0.001):  # One of these two lowers the error by a trace.
+        found = replace(before[0], x=before[0].x + shift), *before[1:]
+        monkeypatch.setattr("placement._planner.plan.search", lambda *_, found=found: found)
+        plan.optimize()
+        state = wait_until(plan, lambda state: not state.job)
+        assert state.layout == before and "found no better" in state.notice.text
+
+
 def test_a_search_meets_the_limits_on_integrity(opened):
     limits = "require = {heard = 5, azimuth_gap = 150, blunder = 0.5}"
     layout = "x,y\n" + "".join(f"{x},-400\n" for x in range(-200, 201, 100))
@@ -321,7 +332,7 @@ def test_the_page_tells_a_failure_after_calibration_from_a_deletion(opened):
     page = panels_html("", wait_until(plan, lambda s: s.without_selected), Legend([], [], False))
     # Three beacons give a fix, but cannot have three baselines each.
     assert "If it fails after the calibration, the layout meets every limit without drift." in page
-    assert re.search("If you delete it, the layout breaks [^.]*a constraint", page)
+    assert re.search("If you delete it, the layout breaks a constraint", page)
     assert "The map is drawn without drift" in page
 
 

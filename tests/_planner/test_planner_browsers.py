@@ -12,14 +12,14 @@ import pytest
 from browser import CHROMIUM, Browser
 from firefox import FIREFOX, Firefox
 from planner_page import Page
+from planner_plan import SLOPE
 
 from placement._planner import evaluator
 from placement._planner import plan as plan_module
 from placement._planner.page.server import open_listener, serve
 from placement._planner.plan import Plan
 
-# The seabed falls from 100 m at x = 0 by 1 m in 20, so each new x gives a new depth.
-SLOPE = "ncols 3\nnrows 3\nxllcenter -400\nyllcenter -400\ncellsize 400\n" + "-80 -100 -120\n" * 3
+# The seabed slopes, so each new x gives a new depth.
 SITE = """
 region = {shape = "points", points = [[-60, -40, 70], [60, 0, 70], [0, 40, 70]]}
 objective = {metric = "hpa"}
@@ -231,6 +231,9 @@ def test_a_resize_keeps_the_view_and_the_selected_row_is_not_hidden(plan, page):
     assert sum(page.browser.evaluate(RANGES)[:2]) == pytest.approx(west + east)
     assert west == pytest.approx(fitted[0] - 100, abs=5)
     page.browser.resize(*SIZE)
+    assert page.browser.evaluate(
+        '[document.querySelector("#layers")].every(e => e.scrollWidth <= e.clientWidth)'
+    )
     page.press("fit")
 
     for x in range(-350, 351, 100):

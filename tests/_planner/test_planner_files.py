@@ -23,8 +23,8 @@ def quick_saves(monkeypatch, opened):
     monkeypatch.setattr("placement._output.save.PlotRenderer.collect", lambda *_: b"image")
 
 
-def quick_assess(problem, layout):
-    return pl.assess(problem, layout, bound=False, compare=False)
+def quick_assess(problem, layout, **options):
+    return pl.assess(problem, layout, bound=False, compare=False, **options)
 
 
 def after_save(plan, replacing=False):
@@ -81,8 +81,12 @@ def test_the_same_command_continues_saved_work_with_its_pins(opened):
     # The file has no depths, so it reads differently under this scenario, but is the same file.
     plan = opened(SITE.replace("97", "95"))
     assert positions(plan)["B"] == (150, -100, 95) and plan.state.layout[0].pinned
+    # This scenario needs a file with depths, but the work has its own.
+    assert positions(opened(SITE.replace("97", "[50, 99]")))["B"] == (150, -100, 95)
     # After work on another layout, the saved table is opened again and not passed over.
-    opened(layout=LAYOUT.replace("150", "170"))
+    state = opened(layout=LAYOUT.replace("150", "170")).state
+    assert {each.name: each.layout for each in state.options}["Saved earlier"] == work
+    assert '"Saved earlier"' in state.notice.text
     assert positions(opened(layout=Path("out/beacons.csv")))["B"] == (150, -100, 97)
 
 
@@ -118,6 +122,22 @@ def test_a_save_asks_before_it_replaces_the_results_of_another_layout_or_scenari
     assert after_save(plan, replacing=True).is_saved and b"\nA," in saved_files()["beacons.csv"]
 
 
+def test_a_save_asks_before_it_replaces_a_typed_table_an_as_laid_check_or_a_repair(opened):
+    table = Path("out/beacons.csv")
+    table.parent.mkdir()
+    table.write_text(LAYOUT)
+    assert list(after_save(opened(layout=table)).conflict.digests) == ["beacons.csv"]
+
+    pl.save(quick_assess(pl.load("site.toml"), table, as_laid=True), "out")
+    assert "report.html" in after_save(opened(layout=table)).conflict.digests
+
+    table.write_text("name,x,y,repair_task\nA,-200,-150,\nB,200,-150,\nC,0,150,lay")
+    pl.save(quick_assess(pl.load("site.toml"), table), "out")
+    plan = opened(layout=table)
+    assert "laid beacons count as new" in plan.state.notice.text
+    assert "beacons.csv" in after_save(plan).conflict.digests
+
+
 def test_extra_columns_and_dead_beacons_reach_the_saved_files(opened):
     layout = """name,x,y,status,address,serial number,KP
 A,-200,-150,ok,,=1+1,101
@@ -147,13 +167,16 @@ D,-200,150,,008,<b>,104
     assert record.extra_columns["address"]["North"] == "007"
 
 
-def test_a_beacon_that_the_scenario_marks_as_dead_leaves_and_its_name_is_not_reused(opened):
+def test_the_layout_follows_the_laid_and_dead_beacons_that_the_scenario_fixes(opened):
     plan = opened(layout=LAYOUT.replace("A,", "B1,"))
-    Path("laid.csv").write_text("name,x,y,status\nB1,-201,-150,lost\nB,202,-150,ok")
+    # B was laid 2 m from its plan. The laid C is far from the planned C, so it is another beacon.
+    Path("laid.csv").write_text("name,x,y,status\nB1,-201,-150,lost\nB,202,-150,ok\nC,-99,99,ok")
     edit_scenario(SITE + 'fixed = "laid.csv"')
-    assert "removed B1" in wait_until(plan, lambda state: state.dead).notice.text
+    notice = wait_until(plan, lambda state: state.dead).notice.text
+    assert "removed B1" in notice and "moved B to" in notice and "lacked C (fixed)" in notice
     plan.add(-200, -100)
-    assert list(positions(plan)) == ["B", "C", "D", "B2"] and positions(plan)["B"][0] == 202
+    eastings = [(name, x) for name, (x, *_) in positions(plan).items()]
+    assert eastings == [("C (fixed)", -99), ("B", 202), ("C", 200), ("D", -200), ("B2", -200)]
 
 
 def test_a_deleted_output_folder_gets_the_work_again(opened):

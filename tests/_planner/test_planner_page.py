@@ -7,6 +7,7 @@ import re
 import shutil
 import signal
 import socket
+import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -165,6 +166,9 @@ def test_a_second_ctrl_c_keeps_the_best_layout_even_without_the_folder(tmp_path,
         run.process.send_signal(signal.SIGINT)
         while "asked to stop" not in (line := run.process.stdout.readline()):
             assert line
+        run.process.send_signal(signal.SIGHUP)  # A closed terminal must not end the wait.
+        with pytest.raises(subprocess.TimeoutExpired):
+            run.process.wait(0.5)
         Path("b").symlink_to("site.toml")  # The folder's parent is replaced by a file.
         while Path("b").is_symlink():
             with suppress(OSError):

@@ -11,7 +11,15 @@ from bokeh.plotting import figure
 from placement._output.figures.colours import Marker, Style
 
 _PIXELS_PER_POINT = 4 / 3
-_SYMBOLS = {"^": "triangle", "s": "square", "D": "diamond", "X": "circle_x", "o": "circle"}
+# Bokeh's name for each of matplotlib's marker codes that the planner uses.
+_SYMBOLS = {
+    "^": "triangle",
+    "v": "inverted_triangle",
+    "s": "square",
+    "D": "diamond",
+    "X": "circle_x",
+    "o": "circle",
+}
 # These colours match the report's style sheet.
 _LABEL_COLOUR, _FRAME_COLOUR = "#55636e", "#9aa7b1"
 # Bokeh asks for Helvetica alone, which Firefox replaces with a serif font if it is not installed.

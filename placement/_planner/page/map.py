@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 from bokeh.core.properties import value
-from bokeh.models import WheelZoomTool
+from bokeh.models import NoOverlap, WheelZoomTool
 from numpy import ndarray
 
 from placement._output.figures import colours
@@ -47,6 +47,8 @@ _MARKER_SIZE, _FEW_BEACONS, _SMALL_MARKER_SIZE = 15, 24, 11
 _CONTOUR_MARGIN = 0.5
 # The room that a beacon needs from the map's edge, as a share of the view.
 _BEACON_ROOM = 0.04
+# A low map leaves out some labels of its y axis, to keep this many pixels between the others.
+_TICK_LABEL_GAP = 8
 
 
 class Legend(NamedTuple):
@@ -80,6 +82,7 @@ class Map:
         plot.toolbar.active_scroll = zoom
         # Labels parallel to the axis have a constant width, so panning never moves the frame.
         plot.yaxis.major_label_orientation = "parallel"
+        plot.yaxis.major_label_policy = NoOverlap(min_distance=_TICK_LABEL_GAP)
         for side in ("inner_width", "inner_height"):
             plot.on_change(side, lambda attr, old, new: self._keep_view())
         self._scenario: LoadedScenario | None = None
@@ -119,9 +122,9 @@ class Map:
         plot.multi_line(source=self._track.source, **line_style(colours.TRACK))
         for style, data in self._areas.items():
             plot.multi_polygons(source=data.source, **area_style(style))
-        plot.line(source=self._laying.source, **line_style(overlays.LAYING))
         for style, data in self._baselines.items():
             plot.segment(source=data.source, **line_style(style))
+        plot.line(source=self._laying.source, **line_style(colours.LAYING))
         plot.ellipse(source=self._drift.source, **area_style(colours.DRIFT))
         plot.line(source=self._range.source, **line_style(_RANGE))
         text = {"anchor": "center", "border_radius": 3, "padding": (2, 0), "text_font": value(FONT)}
@@ -273,7 +276,7 @@ class Map:
         # The legend lists only the styles that the map is showing.
         evaluation = state.evaluation
         shown = lines | {
-            overlays.LAYING: len(laying) > 1,
+            colours.LAYING: len(laying) > 1,
             colours.DRIFT: drifting,
             colours.WITHOUT_FIX: evaluation and np.isinf(evaluation.heatmap.values).any(),
             _RANGE: len(circle),

@@ -19,13 +19,10 @@ from placement._site.geometry.region import Stations
 
 PINNED = Marker("pinned", "^", colours.BLUE)
 VIOLATION = Marker("breaks a constraint", "o", colours.GAP_EDGE + "40", colours.GAP_EDGE, 1.65)
-DEAD = Marker("dead beacon", "X", colours.CONTOUR, "#ffffff")
 SELECTED = Marker("", "o", "#ffffff99", colours.BLUE, 2)
 WORST = Marker("worst point", "o", "#ffffff55", "#000000", 1.2)
 SELECTED_BASELINE = colours.BASELINE._replace(label="", edge=colours.BASELINE.edge[:7], width=1.8)
 BASELINES = colours.BASELINE, SELECTED_BASELINE, colours.THIN_BASELINE
-# The line is wide and pale, so that it shows beside a baseline between the same two beacons.
-LAYING = Style("order of laying (#)", "#009e7355", width=4, is_line=True)
 # The distances in pixels from a beacon and from a zone to their labels.
 _NAME_OFFSET, _ZONE_OFFSET = 22, 14
 # A longer name is cut short on the map, unless its beacon is selected.
@@ -46,7 +43,7 @@ def markers(state: State, xy: ndarray) -> Iterator[tuple[Marker, ndarray]]:
         )
         if worst := state.dense.result.worst_points.get(state.layer):
             yield WORST, state.scenario.sheet.unwrapped(np.array([worst]))[0]
-    yield from ((DEAD, position) for position in _dead_positions(state))
+    yield from ((colours.DEAD, position) for position in _dead_positions(state))
     for beacon, position, is_fixed in zip(state.layout, xy, state.is_fixed, strict=True):
         if beacon.name == state.selected:
             yield SELECTED, position

@@ -175,8 +175,8 @@ def _conflict_text(state: State) -> str:
 def _describe_selection(state: State) -> list[str]:
     """Return the sentences that the page shows about the beacon that the user has selected.
 
-    They say how widely the beacon is heard, what its extra columns hold, what would happen if it
-    failed or were deleted, and which beacons it ranges to. The first sentence lacks its subject,
+    They say how widely the beacon is heard, what would happen if it failed or were deleted, which
+    beacons it ranges to, and what its extra columns hold. The first sentence lacks its subject,
     because the page puts the beacon's name before it.
     """
     if state.evaluation is None or (row := state.selected_row) is None:
@@ -184,40 +184,42 @@ def _describe_selection(state: State) -> list[str]:
     rough, array, dense = state.evaluation.rough, state.evaluation.heatmap.array, state.dense
     share = float(rough.heard_share[row])
     sentences = [f"is heard in about {share:.0%} of the region."]
-    own = next((each.columns for each in state.layout if each.name == state.selected), ())
-    sentences += [f"Its {heading} is {text}." for heading, text in own if text]
     if dense and dense.result.outages:
         when = "after the calibration" if state.scenario.scene.calibration else "during the work"
         missed = dense.result.outages[row].missed
-        outcome = f"breaks {_limits_text(missed)}" if missed else "meets every limit"
+        outcome = _outcome(missed)
         if dense.result.drift and not missed:
             outcome += " without drift"
         sentences.append(f"If it fails {when}, the layout {outcome}.")
     if dense and state.without_selected:
-        sentences.append(f"If you delete it, the layout {_outcome(state.without_selected.result)}.")
+        rest = state.without_selected.result
+        outcome = _outcome(_missed_limits(rest), rest.violations)
+        sentences.append(f"If you delete it, the layout {outcome}.")
     if state.scenario.scene.calibration:
         others = [n for n, on in zip(rough.result.names, array.baselines[row], strict=True) if on]
         if others:
             sentences.append(f"It has baselines to {wording.listed(others)}.")
         else:
             sentences.append("It has no baselines.")
+    own = next((each.columns for each in state.layout if each.name == state.selected), ())
+    sentences += [f"Its {heading} is {text}." for heading, text in own if text]
     return [printable(sentence) for sentence in sentences]
 
 
-def _outcome(result: Assessment) -> str:
-    """Say what an assessed layout breaks, as the end of a sentence that starts "The layout"."""
+def _missed_limits(result: Assessment) -> list[str]:
+    """Name the limits that an assessed layout breaks, as in "thu" or "Target box: thu"."""
     missed = [check.name for check in result.requirements if not check.met]
     for zone in result.zones:
         missed += [f"{zone['name']}: {k}" for k, c in zone["requirements"].items() if not c["met"]]
-    broken = [_limits_text(missed)] if missed else []
-    if result.violations:
-        broken.append("a constraint")
-    return f"breaks {', and '.join(broken)}" if broken else "meets every limit"
+    return missed
 
 
-def _limits_text(names: Sequence[str]) -> str:
-    """Name some limits, as in "the limits on THU, coverage"."""
-    return f"the {'limit' if len(names) == 1 else 'limits'} on {wording.missed_list(names)}"
+def _outcome(missed: Sequence[str], violations: Sequence[str] = ()) -> str:
+    """End a sentence that starts "The layout", given the limits and constraints that it breaks."""
+    broken = ["a constraint"] if violations else []
+    if missed:
+        broken.append(f"{wording.counted(len(missed), 'limit')} ({wording.missed_list(missed)})")
+    return f"breaks {' and '.join(broken)}" if broken else "meets every limit"
 
 
 def _comparison_table(state: State) -> TextTable:

@@ -13,7 +13,8 @@ from bokeh.model import DataModel
 from bokeh.models import CustomJS
 
 from placement._output.text.names import printable
-from placement._planner.evaluator import Evaluation, explain_error
+from placement._planner.evaluator import Evaluation
+from placement._planner.notice import explain_error
 from placement._planner.page.glyphs import Outbox
 from placement._planner.page.map import Map
 from placement._planner.page.panels import FOLDER, TEMPLATES, panels_html

@@ -74,17 +74,33 @@ def run_planner(
         plan = Plan(scenario, layout, out, problem)
         with _recording_stop_signals() as received:
             plan.start()
-            closing = threading.Thread(target=plan.close, daemon=True)
             try:
                 serve(plan, listener, announce, should_stop=lambda: bool(received))
             finally:
-                closing.start()
-                write("Stopping the planner.\n", to_stderr=True)
-                while closing.is_alive() and not _is_repeated(received):
-                    closing.join(_SIGNAL_INTERVAL)
-    if closing.is_alive():
+                is_closed = _close(plan, received)
+    if not is_closed:
         _exit_at_once(plan)
     _keep_work(plan)
+
+
+def _close(plan: "Plan", received: list[int]) -> bool:
+    """Close the plan, and return whether it closed before the user asked a second time to stop.
+
+    `received` is the list to which each stop signal is appended. The page can no longer report on a
+    save that is under way, so the terminal says if the save did not succeed.
+    """
+    state, closing = plan.state, threading.Thread(target=plan.close, daemon=True)
+    closing.start()
+    write("Stopping the planner.\n", to_stderr=True)
+    if state.job:
+        job = "search" if state.is_searching else "save"
+        write(f"Waiting for the {job} to end. Press Ctrl-C again to stop now.\n", to_stderr=True)
+    while closing.is_alive() and not _is_repeated(received):
+        closing.join(_SIGNAL_INTERVAL)
+    if state.job and not state.is_searching and ((end := plan.state).job or end.notice.is_error):
+        reason = "" if end.job else f" {printable(end.notice.text)}"
+        write(f"The save was not completed.{reason}\n", to_stderr=True)
+    return not closing.is_alive()
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from placement._limits import MAX_BEACONS
 from placement._planner.beacon_edits import move_beacon, new_beacon, with_coordinate, with_name
 from placement._planner.free_position import free_position
 from placement._planner.history import OPENED_OPTION, SAVED_OPTION, UNSAVED_OPTION, Work
-from placement._planner.layout import Beacon, Layout, fixed_indices, working
+from placement._planner.layout import Beacon, Layout, dead, fixed_indices, working
 from placement._planner.notice import Notice
 from placement._planner.scenario import LoadedScenario
 
@@ -91,7 +91,8 @@ class Editor(ABC):
                     "you add another."
                 )
             beacon = new_beacon(self._scenario, layout, *self._round_position(x, y))
-            self._work, self._selected = self._work.with_step((*layout, beacon)), beacon.name
+            self._work = self._work.with_step((*working(layout), beacon, *dead(layout)))
+            self._selected = beacon.name
 
     def add_near(self, corners: ndarray) -> None:
         """Add a beacon where it fits, near the middle of the rectangle with these two `corners`."""

@@ -1,6 +1,7 @@
 """The layout that the user edits: a tuple of named beacons in the scenario's coordinates.
 
-Layouts are immutable and hashable, so they serve as undo steps and as cache keys.
+Layouts are immutable and hashable, so they serve as undo steps and as cache keys. Dead beacons
+always come last.
 """
 
 from dataclasses import dataclass, replace

@@ -4,6 +4,8 @@ import logging
 from typing import NamedTuple
 
 from placement._errors import InfeasibleError, InputError
+from placement._output.text.wording import counted, listed
+from placement._planner.layout import Layout
 
 
 class Notice(NamedTuple):
@@ -11,6 +13,35 @@ class Notice(NamedTuple):
 
     text: str = ""
     is_error: bool = False
+
+
+def describe_search(start: Layout, adopted: Layout | None) -> str:
+    """Report a search that ran to its end. `adopted` is None if it did not improve on `start`."""
+    if adopted is None:
+        return "The search found no better layout."
+    sentences = ["The search is done."]
+    if pinned := sum(beacon.pinned for beacon in adopted):
+        sentences.append(f"It left {counted(pinned, 'pinned beacon')} in position.")
+    return " ".join(sentences + _describe_box_ins(start, adopted))
+
+
+def describe_stopped_search(start: Layout, adopted: Layout | None, reason: str) -> str:
+    """Report a search that was stopped early. `adopted` is None if it had not improved on `start`.
+
+    `reason` is "", or a clause such as " because the scenario changed".
+    """
+    sentences = [f"The search was stopped{reason}."]
+    if adopted is None:
+        sentences.append("Your layout is unchanged, because the search had not yet improved on it.")
+    else:
+        sentences += ["The map shows its best layout so far.", *_describe_box_ins(start, adopted)]
+    return " ".join(sentences)
+
+
+def _describe_box_ins(start: Layout, found: Layout) -> list[str]:
+    """Name the box-ins of the layout that a search `found`, if they replace those of `start`."""
+    old, new = ([beacon.name for beacon in layout if beacon.boxed] for layout in (start, found))
+    return [f"It changed the box-ins to {listed(new)}."] if old and new and old != new else []
 
 
 def explain_error(error: Exception) -> str:

@@ -11,7 +11,6 @@ from typing import Self
 
 from placement._errors import InputError
 from placement._output.save import check_output_files
-from placement._output.text.wording import counted
 from placement._planner.adaptation import adapt_layout, describe_changes
 from placement._planner.editor import Editor
 from placement._planner.evaluator import Evaluator, Request
@@ -24,7 +23,12 @@ from placement._planner.layout import (
     without_flags,
     working,
 )
-from placement._planner.notice import Notice, explain_error
+from placement._planner.notice import (
+    Notice,
+    describe_search,
+    describe_stopped_search,
+    explain_error,
+)
 from placement._planner.opening import open_layout, resume
 from placement._planner.output_folder import REPORT, TABLE, Conflict, OutputFolder
 from placement._planner.scenario import LoadedScenario, ScenarioWatcher
@@ -310,19 +314,10 @@ class Plan(Editor):
             if is_adopted:
                 self._work = self._work.with_step(adapt_layout(self._scenario, found))
             job.best = ()
-        if was_stopped:
-            reason = "" if scenario is self._scenario else " because the scenario changed"
-            if is_adopted:
-                return f"The search was stopped{reason}. The map shows its best layout so far."
-            return (
-                f"The search was stopped{reason}. Your layout is unchanged, because the search had "
-                "not yet improved on it."
-            )
-        if not is_adopted:
-            return "The search found no better layout."
-        if pinned := sum(beacon.pinned for beacon in found):
-            return f"The search is done. It left {counted(pinned, 'pinned beacon')} in position."
-        return "The search is done."
+        if not was_stopped:
+            return describe_search(job.layout, found if is_adopted else None)
+        reason = "" if scenario is self._scenario else " because the scenario changed"
+        return describe_stopped_search(job.layout, found if is_adopted else None, reason)
 
     def _save(self, agreed: Conflict | None, job: Job, scenario: LoadedScenario) -> str:
         """Save the job's layout, and say what was written. The user `agreed` to lose some files."""

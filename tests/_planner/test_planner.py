@@ -224,8 +224,9 @@ def test_a_search_that_ends_worse_than_it_began_leaves_the_layout(opened, monkey
     assert "was stopped" in state.notice.text and "found no better" not in state.notice.text
 
 
-def test_a_search_that_only_rounds_the_layout_has_found_nothing(opened, monkeypatch):
-    plan = opened()
+def test_a_search_that_moves_nothing_counts_only_if_it_improves_the_box_ins(opened, monkeypatch):
+    rows = "name,x,y,box_in\nA,-200,-150,1\nB,-190,-130,1\nC,200,150,0\nD,-200,150,0"
+    plan = opened(SITE + "[calibration]", rows)
     before = plan.state.layout
     for shift in (0.001, -0.001):  # One of these two lowers the error by a trace.
         found = replace(before[0], x=before[0].x + shift), *before[1:]
@@ -233,6 +234,10 @@ def test_a_search_that_only_rounds_the_layout_has_found_nothing(opened, monkeypa
         plan.optimize()
         state = wait_until(plan, lambda state: not state.job)
         assert state.layout == before and "found no better" in state.notice.text
+    apart = tuple(replace(each, boxed=each.name in "AC") for each in before)
+    monkeypatch.setattr("placement._planner.plan.search", lambda *_: apart)
+    plan.optimize()
+    assert "box-ins to A and C" in wait_until(plan, lambda state: not state.job).notice.text
 
 
 def test_a_search_meets_the_limits_on_integrity(opened):

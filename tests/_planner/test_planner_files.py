@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+import signal
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,7 @@ from failing_disk import binding_permissions, full_disk
 from planner_plan import LAYOUT, SITE, edit_scenario, positions, wait_until
 
 import placement as pl
+from placement._cli import planner as command
 from placement._output.folder import write_together
 from placement._planner import output_folder
 from placement._planner.plan import Plan
@@ -150,6 +152,11 @@ D,-200,150,,008,<b>,104
     with pytest.raises(pl.InputError, match="A dead beacon is named 'B1'"):
         plan.rename("A", "b-01")
     plan.add(200, -150)
+    plan.keep("")
+    plan.undo()
+    plan.redo()
+    plan.keep("")  # The layout is the same again, with its dead beacon last, so no copy is kept.
+    assert len(plan.state.options) == 2
     plan.toggle_pin("D")
     plan.optimize()
     wait_until(plan, lambda state: not state.job)
@@ -251,6 +258,20 @@ def test_a_full_disk_leaves_the_earlier_files_and_the_work(opened):
         state = after_save(plan)
     assert state.notice.is_error and "Free some space" in state.notice.text and not state.is_saved
     assert positions(opened())["A"] == (-10, -10, 97) and saved_files() == before
+
+
+def test_the_terminal_reports_a_save_that_fails_while_the_planner_stops(
+    opened, monkeypatch, capsys
+):
+    def fail_on_stop(*_):
+        plan.state.job.stop.wait(60)
+        raise pl.InputError("The disk is full.")
+
+    monkeypatch.setattr(output_folder, "save", fail_on_stop)
+    plan = opened()
+    plan.save()
+    assert command._close(plan, [signal.SIGINT])
+    assert "The save was not completed. The disk is full." in capsys.readouterr().err
 
 
 def test_a_file_that_cannot_be_replaced_leaves_all_the_earlier_files(opened, monkeypatch):

@@ -153,6 +153,7 @@ def search(scenario, layout, stop, on_progress):
     print("asked to stop", flush=True)
     threading.Event().wait()
 
+plan.Evaluator.submit = lambda *_, **__: None  # No page shows the statistics.
 plan.search, start = search, plan.Plan.start
 plan.Plan.start = lambda self: start(self) or self.optimize()
 main()
@@ -175,7 +176,7 @@ def test_a_second_ctrl_c_keeps_the_best_layout_even_without_the_folder(tmp_path,
                 shutil.rmtree("a", ignore_errors=True)
                 Path("b").replace("a")
         status, _, stderr = run.interrupt()
-    assert status == 2 and "Traceback" not in stderr
+    assert status == 2 and "Waiting for the search" in stderr and "Traceback" not in stderr
     Path("a").unlink()
     Path("a/out").mkdir(parents=True)
     shutil.move(re.search("A copy of your work is in '(.*?)'", stderr)[1], "a/out")

@@ -73,6 +73,9 @@ def plan(session):
 def page(session):
     """The shared page, with the first layout and no selection."""
     plan, page = session
+    # A test that failed may have left another tab or a dialog open.
+    page.browser.evaluate("""(document.querySelector("#to-beacons").checked = true,
+        document.querySelector("#rename").close())""")
     plan.restore("As opened")
     plan.select("")
     catch_up(plan, page)
@@ -87,7 +90,9 @@ def catch_up(plan, page):
     """
     title = int(plan.title) + 1
     page.browser.evaluate('document.querySelector("#layers button").click()')
-    page.until(f'document.querySelector("#bar h2").textContent === "{title}"')
+    # Late statistics could move a control between the measuring of its position and the click.
+    page.until(f"""document.querySelector("#bar h2").textContent === "{title}"
+        && document.querySelector("#verdict").dataset.stage !== 'stale'""")
 
 
 def layout_of(plan, page):
@@ -165,11 +170,11 @@ def test_a_double_click_acts_once(plan, page, monkeypatch):
     page.browser.click("#options form button", count=2)
     catch_up(plan, page)
     plan.keep("last")
+    catch_up(plan, page)  # The new column moves the other columns' buttons.
     page.press("forget", "mine", count=2)
     catch_up(plan, page)
     assert [each.name for each in plan.state.options] == ["As opened", "last"]
     page.press("undo")
-    page.browser.click("label:has(#to-beacons)")
     catch_up(plan, page)
     assert [each.name for each in plan.state.options] == ["As opened", "mine", "last"]
 

@@ -94,6 +94,7 @@ def test_a_user_can_drag_pin_optimize_compare_and_save(browser):
         browser.press_keys("z", control=True)
         page.until_text("#verdict h1", "Requirement met")
         page.drag(page.positions()["A"], (-150, -60), (-100, -50))
+        page.until('document.querySelector("tr.selected input")?.value > -110')
         page.press("toggle_pin", "A")
         page.until('document.querySelector(".pin[aria-pressed=true]")')
         pinned = page.positions()["A"]

@@ -12,14 +12,14 @@ import pytest
 from browser import CHROMIUM, Browser
 from firefox import FIREFOX, Firefox
 from planner_page import Page
+from planner_plan import SLOPE
 
 from placement._planner import evaluator
 from placement._planner import plan as plan_module
 from placement._planner.page.server import open_listener, serve
 from placement._planner.plan import Plan
 
-# The seabed falls from 100 m at x = 0 by 1 m in 20, so each new x gives a new depth.
-SLOPE = "ncols 3\nnrows 3\nxllcenter -400\nyllcenter -400\ncellsize 400\n" + "-80 -100 -120\n" * 3
+# The seabed slopes, so each new x gives a new depth.
 SITE = """
 region = {shape = "points", points = [[-60, -40, 70], [60, 0, 70], [0, 40, 70]]}
 objective = {metric = "hpa"}
@@ -73,6 +73,9 @@ def plan(session):
 def page(session):
     """The shared page, with the first layout and no selection."""
     plan, page = session
+    # A test that failed may have left another tab or a dialog open.
+    page.browser.evaluate("""(document.querySelector("#to-beacons").checked = true,
+        document.querySelector("#rename").close())""")
     plan.restore("As opened")
     plan.select("")
     catch_up(plan, page)
@@ -87,7 +90,9 @@ def catch_up(plan, page):
     """
     title = int(plan.title) + 1
     page.browser.evaluate('document.querySelector("#layers button").click()')
-    page.until(f'document.querySelector("#bar h2").textContent === "{title}"')
+    # Late statistics could move a control between the measuring of its position and the click.
+    page.until(f"""document.querySelector("#bar h2").textContent === "{title}"
+        && document.querySelector("#verdict").dataset.stage !== 'stale'""")
 
 
 def layout_of(plan, page):
@@ -165,11 +170,11 @@ def test_a_double_click_acts_once(plan, page, monkeypatch):
     page.browser.click("#options form button", count=2)
     catch_up(plan, page)
     plan.keep("last")
+    catch_up(plan, page)  # The new column moves the other columns' buttons.
     page.press("forget", "mine", count=2)
     catch_up(plan, page)
     assert [each.name for each in plan.state.options] == ["As opened", "last"]
     page.press("undo")
-    page.browser.click("label:has(#to-beacons)")
     catch_up(plan, page)
     assert [each.name for each in plan.state.options] == ["As opened", "mine", "last"]
 
@@ -231,6 +236,9 @@ def test_a_resize_keeps_the_view_and_the_selected_row_is_not_hidden(plan, page):
     assert sum(page.browser.evaluate(RANGES)[:2]) == pytest.approx(west + east)
     assert west == pytest.approx(fitted[0] - 100, abs=5)
     page.browser.resize(*SIZE)
+    assert page.browser.evaluate(
+        '[document.querySelector("#layers")].every(e => e.scrollWidth <= e.clientWidth)'
+    )
     page.press("fit")
 
     for x in range(-350, 351, 100):

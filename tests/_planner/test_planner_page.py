@@ -7,6 +7,7 @@ import re
 import shutil
 import signal
 import socket
+import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -93,6 +94,7 @@ def test_a_user_can_drag_pin_optimize_compare_and_save(browser):
         browser.press_keys("z", control=True)
         page.until_text("#verdict h1", "Requirement met")
         page.drag(page.positions()["A"], (-150, -60), (-100, -50))
+        page.until('document.querySelector("tr.selected input")?.value > -110')
         page.press("toggle_pin", "A")
         page.until('document.querySelector(".pin[aria-pressed=true]")')
         pinned = page.positions()["A"]
@@ -152,6 +154,7 @@ def search(scenario, layout, stop, on_progress):
     print("asked to stop", flush=True)
     threading.Event().wait()
 
+plan.Evaluator.submit = lambda *_, **__: None  # No page shows the statistics.
 plan.search, start = search, plan.Plan.start
 plan.Plan.start = lambda self: start(self) or self.optimize()
 main()
@@ -165,13 +168,16 @@ def test_a_second_ctrl_c_keeps_the_best_layout_even_without_the_folder(tmp_path,
         run.process.send_signal(signal.SIGINT)
         while "asked to stop" not in (line := run.process.stdout.readline()):
             assert line
+        run.process.send_signal(signal.SIGHUP)  # A closed terminal must not end the wait.
+        with pytest.raises(subprocess.TimeoutExpired):
+            run.process.wait(0.5)
         Path("b").symlink_to("site.toml")  # The folder's parent is replaced by a file.
         while Path("b").is_symlink():
             with suppress(OSError):
                 shutil.rmtree("a", ignore_errors=True)
                 Path("b").replace("a")
         status, _, stderr = run.interrupt()
-    assert status == 2 and "Traceback" not in stderr
+    assert status == 2 and "Waiting for the search" in stderr and "Traceback" not in stderr
     Path("a").unlink()
     Path("a/out").mkdir(parents=True)
     shutil.move(re.search("A copy of your work is in '(.*?)'", stderr)[1], "a/out")

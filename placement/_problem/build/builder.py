@@ -81,24 +81,6 @@ def scene_of(problem: Problem) -> Scene:
     return _built[id(problem)][0]
 
 
-def read_layout(
-    path: Path, problem: Problem
-) -> tuple[ndarray, tuple[str, ...] | None, tuple[str, ...], dict[str, ndarray]]:
-    """Read the working beacons of a layout file, for a caller that needs no extra columns.
-
-    Returns:
-        A tuple of four items. The first is the (n, 3) positions, with x and y in the scenario's
-        coordinates and z up in metres. The second is the beacons' names, or None if the file has
-        none. The third is the notes on what was inferred, and on any dead beacons. The fourth is
-        the file's further columns, such as each beacon's `max_range`, as (n,) arrays keyed by name.
-    """
-    file = read_layout_file(path, problem)
-    notes = file.notes
-    if file.dead:
-        notes += (Doubt(dead_beacons_text(file.dead, problem.calibration is not None)),)
-    return file.beacons, file.names, notes, file.specs
-
-
 def read_layout_file(path: Path, problem: Problem, as_laid: bool = False) -> LayoutFile:
     """Read a layout of beacons from a table or a map file, and set its dead beacons apart.
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from map_site import CENTRE, GEOD, RING, geojson, problem_in, project
 
 import placement as pl
-from placement._problem.build.builder import read_layout, scene_of
+from placement._problem.build.builder import read_layout_file, scene_of
 
 AREA = abs(GEOD.polygon_area_perimeter(*np.transpose(RING))[0])
 KML_RING = "\n".join(f"{lon}, {lat},0" for lon, lat in [*RING, RING[0]])
@@ -95,7 +95,8 @@ def test_a_kmz_follows_internal_links_and_ignores_camera_settings(tmp_path):
         links = link.format("layers/a.kml") + link.format("outside.kml")
         archive.writestr("doc.kml", f"<kml>{links}</kml>")
     (tmp_path / "outside.kml").write_bytes(KML)
-    beacons, names, notes = read_layout(tmp_path / "job.kmz", problem_in())[:3]
+    file = read_layout_file(tmp_path / "job.kmz", problem_in())
+    beacons, names, notes = file.beacons, file.names, file.notes
     assert (names, beacons[0, 2]) == (("A",), -95)
     assert "'outside.kml' leaves the file" in notes[0]
     track = pl.Points(file=tmp_path / "job.kmz", depth=20)
@@ -111,7 +112,7 @@ def test_real_map_files(data):
     assert abs(scene.region.outline.signed_distance(scene.fixed[:, :2])).max() < 10
     track = data / "areas" / "rednode_track_22_10_2020.geojson"
     problem = problem_in(pl.Corridor(file=track, width=20, depth=5), None)
-    assert read_layout(track, problem)[0][0].tolist() == [37.469684, 55.838203, -150]
+    assert read_layout_file(track, problem).beacons[0].tolist() == [37.469684, 55.838203, -150]
 
 
 @pytest.fixture(scope="module")

@@ -7,14 +7,15 @@ import pytest
 from map_site import CENTRE, RING, geojson, problem_in, project
 
 import placement as pl
-from placement._problem.build.builder import read_layout, scene_of
+from placement._problem.build.builder import read_layout_file, scene_of
 
 
 @pytest.fixture
 def layout(tmp_path):
     def read(text, problem=None):
         (tmp_path / "layout").write_text(text)
-        return read_layout(tmp_path / "layout", problem or problem_in())[:3]
+        file = read_layout_file(tmp_path / "layout", problem or problem_in())
+        return file.beacons, file.names, file.notes
 
     return read
 
@@ -44,7 +45,8 @@ def test_every_exported_layout_can_be_read_back(tmp_path, crs):
     assert {path.suffix for path in files} == set(kinds)
     to_metres = scene_of(problem).frame.to_metres
     for path in files:
-        found, names, *_ = read_layout(path, problem)
+        file = read_layout_file(path, problem)
+        found, names = file.beacons, file.names
         assert names == ("B1", "B2", "B3", "B4")
         tolerance = {".json": 1e-8, ".csv": 6e-4}.get(path.suffix, 0.01)
         assert to_metres(found) == pytest.approx(to_metres(beacons), abs=tolerance, rel=0)
@@ -118,12 +120,13 @@ def test_heights_and_altitudes_are_measured_from_the_seabed(tmp_path, layout):
 def test_a_beacon_very_far_from_the_region_is_refused(tmp_path, rows):
     (tmp_path / "layout.csv").write_text(rows)
     with pytest.raises(pl.InputError, match="over 1,000 km from the region"):
-        read_layout(tmp_path / "layout.csv", problem_in())
+        read_layout_file(tmp_path / "layout.csv", problem_in())
 
 
 def test_a_note_names_an_unread_column_that_may_be_the_depth(tmp_path):
     (tmp_path / "layout.csv").write_text("x,y,Tiefe\n605100,4072700,120")
-    layout, _, notes, _ = read_layout(tmp_path / "layout.csv", problem_in())
+    file = read_layout_file(tmp_path / "layout.csv", problem_in())
+    layout, notes = file.beacons, file.notes
     assert layout.tolist() == [[605100, 4072700, -150]]
     assert "columns were not read: 'Tiefe'" in notes[0]
 
@@ -135,4 +138,4 @@ def test_a_water_depth_property_is_used_only_if_depth_is_absent(tmp_path, proper
     point = {"type": "Point", "coordinates": CENTRE}
     path = tmp_path / "layout.geojson"
     path.write_text(json.dumps({"type": "Feature", "properties": properties, "geometry": point}))
-    assert read_layout(path, problem_in())[0][0, 2] == z
+    assert read_layout_file(path, problem_in()).beacons[0, 2] == z

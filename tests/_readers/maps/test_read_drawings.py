@@ -15,7 +15,7 @@ from ezdxf.render import R12Spline
 import placement as pl
 from placement._errors import Doubt
 from placement._output.exports.dxf import beacons_dxf
-from placement._problem.build.builder import read_layout, scene_of
+from placement._problem.build.builder import read_layout_file, scene_of
 from placement._readers import archive
 from placement._readers.maps import gis
 
@@ -37,7 +37,8 @@ def zone(shape, path, **keys):
 
 
 def layout(path, **site):
-    beacons, names, notes = read_layout(path, job(site=site))[:3]
+    file = read_layout_file(path, job(site=site))
+    beacons, names, notes = file.beacons, file.names, file.notes
     return (beacons - [EAST, NORTH, 0]).round(3).tolist(), names, " ".join(notes)
 
 
@@ -207,7 +208,7 @@ def test_beacons_from_a_gis_layer(tmp_path, form):
         path.with_suffix(".cpg").unlink()
     path = zipped(path) if form == "zip" else path
     assert layout(path)[:2] == ([[0, 5, -30.48], [70, 5, -150]], ("Север", "Восток"))
-    assert read_layout(path, job())[3]["depth_sigma"].tolist() == [0.1, 0.2]
+    assert read_layout_file(path, job()).specs["depth_sigma"].tolist() == [0.1, 0.2]
 
 
 def test_a_keep_out_zone_or_an_obstacle_takes_a_whole_layer(tmp_path):

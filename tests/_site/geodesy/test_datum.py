@@ -9,7 +9,7 @@ from map_site import GEOD, geojson, problem_in, project
 
 import placement as pl
 from placement._errors import Doubt
-from placement._problem.build.builder import read_layout, scene_of
+from placement._problem.build.builder import read_layout_file, scene_of
 
 
 def test_one_datum_shift_is_used_for_the_whole_site():
@@ -65,8 +65,8 @@ def test_naming_a_datum_shift_selects_it_and_removes_the_warning(name):
 def test_a_named_shift_is_applied_to_a_file_in_another_datum(tmp_path, crs):
     path, place = tmp_path / "laid.geojson", (410_000, 6_374_000)
     path.write_text(geojson(("Point", place, {}), crs={"properties": {"name": "EPSG:23031"}}))
-    assert "datum_shift" in read_layout(path, north_sea(crs))[2][0]
-    found = read_layout(path, north_sea(crs, datum_shift=1311))[0][0, :2]
+    assert "datum_shift" in read_layout_file(path, north_sea(crs)).notes[0]
+    found = read_layout_file(path, north_sea(crs, datum_shift=1311)).beacons[0, :2]
     assert found == pytest.approx(project([lonlat_by_epsg_1311(*place)], crs)[0], rel=1e-8)
 
 

@@ -14,10 +14,11 @@ from placement._assessment.outages import outages
 from placement._assessment.score import Score
 from placement._assessment.summary_fields import summary_fields
 from placement._errors import Doubt
+from placement._limits import MAX_BEACONS
 from placement._model.bounds import least_at_a_point
 from placement._model.parameters import MetricParams
 from placement._objective.tangent import OutOfTimeError
-from placement._problem.arguments import name_beacons
+from placement._problem.arguments import name_beacons, name_key
 from placement._problem.array import BeaconArray
 from placement._problem.box_in import with_box_in
 from placement._problem.scene import Scene
@@ -127,7 +128,7 @@ def compute_result_fields(
     array, scene = found.array, strategy.scene
     if names is None:
         array = array if strategy.runs_user_code else _sort_free_beacons(array)
-        names = name_beacons(scene.fixed_names, len(array.beacons), scene.dead)
+        names = name_beacons(scene.fixed_names, len(array.beacons), _retired_names(scene))
     with_bound = with_bound and not found.stopped
     fields = compute_assessment_fields(
         problem, strategy, array, names, found.references, with_bound, is_late
@@ -168,6 +169,20 @@ def has_default_equipment(array: BeaconArray) -> bool:
         if usual is not None and usual.sum() != array.box_in.sum():
             return False
     return sorted(array.hardware.tolist()) == sorted(scene.hardware(count).tolist())
+
+
+def _retired_names(scene: Scene) -> list[str]:
+    """List the names that no new beacon may take, besides those of the fixed beacons.
+
+    These are the names of dead beacons. A repair also skips any gap in the numbers of the laid
+    beacons, because the beacon that is missing there may lie on the seabed.
+    """
+    if not scene.is_repair:
+        return list(scene.dead)
+    used = {name_key(name) for name in (*scene.fixed_names, *scene.dead)}
+    numbered = name_beacons((), MAX_BEACONS)
+    last = max((k for k, name in enumerate(numbered) if name_key(name) in used), default=0)
+    return [*scene.dead, *numbered[:last]]
 
 
 def _summarize_references(strategy: Strategy, references: ReferenceLayouts) -> dict[str, Any]:

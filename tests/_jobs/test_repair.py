@@ -110,6 +110,12 @@ def test_a_laid_beacon_out_of_range_gets_advice_that_needs_no_new_hardware():
         pl.size(job, laid=laid())
 
 
+def test_a_new_beacon_does_not_take_the_name_of_a_missing_one():
+    rows = [f"{name},{ROWS[name]}" for name in ("B1", "B3", "B5")]
+    Path("gaps.csv").write_text("\n".join(["name,x,y,depth,box_in,address", *rows]))
+    assert pl.size(pl.load("job.toml"), laid="gaps.csv").names == ("B1", "B3", "B5", "B6")
+
+
 def test_an_array_that_passes_needs_no_repair():
     found = pl.size(pl.load("job.toml"), laid=laid("B2"))
     assert found.count == 4 and "needs no repair" in str(found)

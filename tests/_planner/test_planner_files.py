@@ -133,7 +133,7 @@ def test_a_save_asks_before_it_replaces_a_typed_table_an_as_laid_check_or_a_repa
     pl.save(quick_assess(pl.load("site.toml"), table, as_laid=True), "out")
     assert "report.html" in after_save(opened(layout=table)).conflict.digests
 
-    table.write_text("name,x,y,repair_task\nA,-200,-150,\nB,200,-150,\nC,0,150,lay")
+    table.write_text("name,x,y,repair_task\nA,-200,-150,none\nB,200,-150,none\nC,0,150,lay")
     pl.save(quick_assess(pl.load("site.toml"), table), "out")
     plan = opened(layout=table)
     assert "laid beacons count as new" in plan.state.notice.text

@@ -11,6 +11,12 @@ _TIMEOUT = 240
 _KEYS = "Tab", "Enter", "Escape", "Delete", "F2"
 
 
+def _restore_signals():
+    """A background job ignores SIGINT, and `nohup` ignores SIGHUP. A child would inherit that."""
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
+
+
 class Planner:
     """A running `placement plan` subprocess, with the `address` and `port` of its page."""
 
@@ -23,8 +29,7 @@ class Planner:
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,
-            # A shell's background job ignores SIGINT, and its children would inherit that.
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            preexec_fn=_restore_signals,
         )
         found = re.search(r"http://127\.0\.0\.1:(\d+)/", self.process.stdout.readline())
         assert found, self.process.communicate()

@@ -20,7 +20,7 @@ from placement._site.geometry.region import Region
 # The share of a region without a fix, and a term's mean or worst value over the rest of the region.
 TermResult = tuple[float, float]
 
-_COVERAGE_TOLERANCE = 1e-12  # Coverage is a sum of weights, so it carries rounding error.
+COVERAGE_TOLERANCE = 1e-12  # Coverage is a sum of weights, so it carries rounding error.
 
 
 class DenseCheck:
@@ -186,7 +186,7 @@ def checks_of(zone: Zone, worst: dict[str, float], no_fix_share: float) -> list[
         achieved = LIMIT_KINDS[key].value_of(severity)
         checks.append(Check(key, getattr(zone.require, key), achieved, severity <= term.limit))
     coverage, required = 1 - no_fix_share, zone.require.coverage
-    is_covered = coverage >= required - _COVERAGE_TOLERANCE
+    is_covered = coverage >= required - COVERAGE_TOLERANCE
     return [*checks, Check("coverage", required, coverage, is_covered)]
 
 

@@ -259,6 +259,15 @@ class Assessment(_LoadsOldPickles):
         return BeaconArray(scene, scene.frame.to_metres(self.beacons), hardware, boxed)
 
 
+def broken_limits(result: Assessment) -> list[str]:
+    """List the names of the limits that a layout breaks, such as "coverage" or "Well: hpa"."""
+    broken = [check.name for check in result.requirements if not check.met]
+    for zone in result.zones:
+        checks = zone["requirements"].items()
+        broken += [f"{zone['name']}: {name}" for name, check in checks if not check["met"]]
+    return broken
+
+
 def scene_of_result(result: Assessment) -> Scene:
     """Return the prepared job (`Scene`) that `result` was assessed in, rebuilding it if needed."""
     return result._scene or scene_of(result.problem)

@@ -15,7 +15,7 @@ import numpy as np
 from numpy import ndarray
 
 from placement._assessment.dense import DenseCheck
-from placement._assessment.results import Assessment, array_of
+from placement._assessment.results import Assessment, array_of, broken_limits
 from placement._constraints.catalogue import constraints_of, find_breaches
 from placement._problem.arguments import name_beacons
 from placement._problem.array import BeaconArray
@@ -107,12 +107,8 @@ def written_layout(result: Assessment) -> WrittenLayout:
     if np.array_equal(_rounded(result.beacons, decimals), result.beacons):
         return written(result.beacons, 0)
     broken = broken_constraints(array)
-    if result.custom_loss:  # Its own rule for a fix does not apply to the file.
-        missed = set(DenseCheck(array).missed())
-    else:
-        missed = {check.name for check in result.requirements if not check.met}
-        for zone, fields in zip(array.scene.zones, result.zones, strict=True):
-            missed |= {zone.label(k) for k, c in fields["requirements"].items() if not c["met"]}
+    # A custom loss may have its own rule for a fix, which does not apply to the file.
+    missed = set(DenseCheck(array).missed() if result.custom_loss else broken_limits(result))
     for extra in range(_MAX_EXTRA_DECIMALS):
         options = roundings(result.beacons, decimals + extra, array.is_fixed)
         moved = ((each, replace(array, beacons=frame.to_metres(each))) for each in options)

@@ -83,7 +83,7 @@ class ErrorFloor:
                 f"floor: {bound}."
             )
         assert scene.calibration
-        boxed, sigma = _box_ins(scene, count), scene.calibration.box_in_sigma
+        boxed, sigma = scene.box_in_count(count), scene.calibration.box_in_sigma
         subject = "1 box-in" if boxed == 1 else f"{boxed} box-ins"
         alone = math.sqrt(self._horizontal_weight * 2 / boxed) * sigma
         return (
@@ -107,7 +107,7 @@ class ErrorFloor:
             return advice
         lacking = 2 * self._horizontal_weight * (1 / room - 1 / parts.in_plan)  # In 1/m².
         more = math.ceil(lacking * self.scene.calibration.box_in_sigma**2)
-        if (needed := _box_ins(self.scene, count) + more) > count:
+        if (needed := self.scene.box_in_count(count) + more) > count:
             return f"{advice} Boxing in all {count} beacons would not bring it below the limit."
         return f"{advice} Otherwise it takes at least {needed} box-ins to bring it below the limit."
 
@@ -122,7 +122,7 @@ class ErrorFloor:
 
     def _plan_key(self, count: int) -> str:
         """Return the key of the sigma that limits a horizontal shift of `count` beacons."""
-        has_box_ins = _box_ins(self.scene, count)
+        has_box_ins = self.scene.box_in_count(count)
         return "calibration.box_in_sigma" if has_box_ins else "beacons.position_sigma"
 
     @property
@@ -140,7 +140,7 @@ class ErrorFloor:
             in_plan = (hardware["position_sigma"] ** -2.0).sum()
             in_depth = (hardware["depth_sigma"] ** -2.0).sum()
         if scene.calibration:
-            in_plan += _box_ins(scene, count) / scene.calibration.box_in_sigma**2
+            in_plan += scene.box_in_count(count) / scene.calibration.box_in_sigma**2
         return _Variances(
             float(2 * self._horizontal_weight / in_plan),
             float(params["vertical"] / in_depth),
@@ -167,20 +167,12 @@ def lifts(floors: Sequence[ErrorFloor], count: int) -> list[list[Lift]]:
     return [ladder for ladder in ladders if ladder]
 
 
-def _box_ins(scene: Scene, count: int) -> int:
-    """Count the beacons that are boxed in (surveyed from the ship), out of `count` beacons."""
-    if scene.calibration is None:
-        return 0
-    already = int((scene.fixed_specs.get("box_in", np.zeros(0)) == 1).sum())
-    return min(max(scene.calibration.box_in, already), count)
-
-
 def _more_box_ins(scene: Scene, count: int) -> list[Lift]:
     """List growing numbers of box-ins, up to all `count` beacons. Buoys cannot be boxed in."""
     depths = scene.beacons.depth
     if scene.calibration is None and depths and depths[1] < _SURFACE_LAYER:
         return []
-    found, boxed = [], _box_ins(scene, MAX_BEACONS)
+    found, boxed = [], scene.box_in_count(MAX_BEACONS)
     while boxed < count:
         boxed = min(max(boxed + 1, int(_BOX_IN_GROWTH * boxed)), count)
         calibration = (scene.calibration or Calibration()).replace(box_in=boxed)

@@ -6,8 +6,6 @@ A box-in is a survey of one beacon's position from the ship.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from placement._assessment.cost import hours_by_part, laying_order, measures_baselines
 from placement._problem.array import BeaconArray
 from placement._problem.scene import Scene
@@ -45,16 +43,14 @@ class Plans:
     def __init__(self, scene: Scene, rates: Cost | None) -> None:
         self.scene, self.rates = scene, rates
         self.chooses_box_ins = rates is not None and scene.calibration is not None
-        self._done = int(np.sum(scene.fixed_specs.get("box_in", 0) == 1))
+        self._done = int(scene.fixed_boxed_in.sum())
         self._scenes: dict[int, Scene] = {}
 
     def box_in_choices(self, count: int) -> range:
         """Return the numbers of box-ins that a plan of `count` beacons may have."""
-        if self.scene.calibration is None:
-            return range(1)
         if self.chooses_box_ins:
             return range(self._done, count + 1)
-        given = min(max(self.scene.calibration.box_in, self._done), count)
+        given = self.scene.box_in_count(count)
         return range(given, given + 1)
 
     def scene_with(self, box_ins: int) -> Scene:

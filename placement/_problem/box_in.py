@@ -232,8 +232,7 @@ def already_boxed_in(array: BeaconArray) -> ndarray:
 
     These are the fixed beacons that the user's file marks as such.
     """
-    boxed = array.scene.fixed_specs.get("box_in", np.zeros(len(array.scene.fixed))) == 1
-    return np.append(boxed, False)[array.scene.find_fixed(array.beacons)]
+    return np.append(array.scene.fixed_boxed_in, False)[array.scene.find_fixed(array.beacons)]
 
 
 def _far_apart(beacons: ndarray, boxed: ndarray, wanted: int) -> ndarray:

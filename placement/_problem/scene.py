@@ -298,6 +298,17 @@ class Scene:
             survey["scale_sigma"] = self.ranging.sound_speed_sigma / NOMINAL_SPEED
         return survey
 
+    @property
+    def fixed_boxed_in(self) -> ndarray:
+        """A mask (k,) of the fixed beacons that are already boxed in (surveyed from the ship)."""
+        return self.fixed_specs.get("box_in", np.zeros(len(self.fixed))) == 1
+
+    def box_in_count(self, count: int) -> int:
+        """Return how many of `count` beacons the scenario boxes in, with any that already are."""
+        if self.calibration is None:
+            return 0
+        return min(max(self.calibration.box_in, int(self.fixed_boxed_in.sum())), count)
+
     def min_baselines(self, count: int) -> int:
         """Return to how many other beacons each beacon must be able to range, for calibration.
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Container
 
-from placement._assessment.results import Assessment, Drift, Outage, Sizing, array_of
+from placement._assessment.results import Assessment, Drift, Outage, Sizing, array_of, broken_limits
 from placement._model.limits.catalogue import LIMIT_KINDS
 from placement._output.text.acoustics import ranges_text
 from placement._output.text.beacon_tables import box_ins_to_do
@@ -16,7 +16,6 @@ from placement._output.text.sizing import sizing_findings
 from placement._output.text.wording import (
     BLUNDER,
     ERROR_SOURCES,
-    broken_limits,
     change_text,
     counted,
     excess_over_tight_bound,

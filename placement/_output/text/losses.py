@@ -6,13 +6,12 @@ A column is a heading, with a cell for each beacon.
 import math
 from statistics import mode
 
-from placement._assessment.results import Assessment, Outage
+from placement._assessment.results import Assessment, Outage, broken_limits
 from placement._output.text.beacon_tables import by_beacon
 from placement._output.text.names import printable
 from placement._output.text.text_table import TextTable, Words
 from placement._output.text.wording import (
     NO_FIX,
-    broken_limits,
     coverage_text,
     limits_by_name,
     missed_list,

@@ -315,15 +315,6 @@ def limits_by_name(result: Assessment) -> dict[str, float]:
     return {z.label(m): limit for z in zones for m, limit in point_limits(z.require).items()}
 
 
-def broken_limits(result: Assessment) -> list[str]:
-    """List the names of the limits that a layout breaks, such as "coverage" or "Well: hpa"."""
-    broken = [check.name for check in result.requirements if not check.met]
-    for zone in result.zones:
-        checks = zone["requirements"].items()
-        broken += [f"{zone['name']}: {name}" for name, check in checks if not check["met"]]
-    return broken
-
-
 def missed_list(missed: Sequence[str], without_fix: Container[str] = ()) -> str:
     """Name every broken limit for a table cell, and name each zone only once.
 

@@ -1,7 +1,7 @@
 """The record of the combinations of beacons and box-ins tried, and the choice of the next one.
 
-The choice assumes that more beacons or more box-ins never make the limits harder to meet. A failure
-then also stands for every smaller combination. That is an assumption, and proves nothing.
+The choice assumes that more beacons or more box-ins never make the limits harder to meet. So if a
+combination fails, every smaller combination is assumed to fail too. That assumption is no proof.
 """
 
 import math
@@ -23,8 +23,6 @@ from placement._search.solve import Solution
 # It takes this many box-ins to determine both the position and the rotation of an array. Fewer are
 # tried only once a plan with one more has met the limits.
 USUAL_MIN_BOX_INS = 2
-# Each beacon is charged this many further hours, so that fewer are preferred even if they are free.
-_TIE_BREAK = 1e3 * HOURS_TOLERANCE
 
 
 @dataclass(eq=False)
@@ -38,8 +36,8 @@ class Frontier:
         plans: The combinations that the job allows, with their hours.
         bounds: The job's lower bounds.
         judge: Compares a layout with the job's limits.
-        hopeless: A combination gets no full search if its `shortfall` is above this. A full search
-            often halves the shortfall that a quick search leaves, and seldom does much more.
+        hopeless: A combination gets no full search if its `shortfall` is above this, because a
+            full search is unlikely to close so large a gap.
         gap_weight: Each share of the region without a fix adds this much to the shortfall.
         limit_weight: Each share of the region that breaks a geometric limit adds this much.
         fault_weight: Each missing baseline adds this much, for each beacon that lacks it.
@@ -81,8 +79,12 @@ class Frontier:
 
     @property
     def best(self) -> Combination | None:
-        """The cheapest combination that has met the limits, or None if none has."""
-        return min(self._hours, key=lambda c: (self._charge(c, self._hours[c]), c), default=None)
+        """The cheapest combination that has met the limits, or None if none has.
+
+        Of two combinations that take the same hours, the one with fewer beacons is the best.
+        """
+        hours = self._hours
+        return min(hours, key=lambda c: (round(hours[c] / HOURS_TOLERANCE), c), default=None)
 
     def has_met(self, combination: Combination) -> bool:
         """Return whether this `combination`, or a smaller one, has met the limits."""
@@ -184,10 +186,6 @@ class Frontier:
         best = self.best
         assert best is not None
         return best
-
-    def _charge(self, combination: Combination, hours: float) -> float:
-        """Return the number by which plans are compared, for a `combination` and its `hours`."""
-        return round(hours + _TIE_BREAK * combination.beacons, 9)
 
     def _may_be_cheaper(self, combination: Combination) -> bool:
         """Estimate whether a layout with this `combination` could be cheaper than the best plan."""

@@ -1,13 +1,12 @@
 """The comparison of a search's layouts with a job's limits, for sizing."""
 
+from placement._assessment.dense import COVERAGE_TOLERANCE
 from placement._assessment.score import Score
 from placement._constraints.baselines import violated_network_keys
 from placement._model.limits.catalogue import LIMIT_KINDS
 from placement._problem.scene import Scene
 from placement._problem.terms import limit_terms, objective_terms, region_and_zones
 from placement._search.solve import Solution
-
-_COVERAGE_TOLERANCE = 1e-12  # Coverage is a sum of weights, so it carries rounding error.
 
 
 class Judge:
@@ -33,7 +32,7 @@ class Judge:
         score, missed = found.score, []
         for term, (gap, worst) in zip(self.terms.all, score.terms, strict=True):
             zone = self._zones[term.region]
-            if 1 - gap < zone.require.coverage - _COVERAGE_TOLERANCE:
+            if 1 - gap < zone.require.coverage - COVERAGE_TOLERANCE:
                 missed.append(zone.label("coverage"))
             if term.is_limit and worst > term.limit:
                 missed.append(term.label)
@@ -54,7 +53,7 @@ class Judge:
         """
         gaps = zip(self.terms.all, score.terms, strict=True)
         share = max(gap - 1 + self._zones[term.region].require.coverage for term, (gap, _) in gaps)
-        return share if share > _COVERAGE_TOLERANCE else 0.0
+        return share if share > COVERAGE_TOLERANCE else 0.0
 
     def worst(self, found: Solution) -> dict[str, float]:
         """Return the worst value that the layout `found` gives each limited metric, by name.
